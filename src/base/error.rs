@@ -1,0 +1,124 @@
+//! Errors as data: what is wrong, where, and what to try.
+
+use std::fmt;
+
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+
+use super::source::Place;
+use super::words::printable_lines;
+
+/// The result of anything in this library that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call failed, broadly.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// Bad rules, a bad query, bad data, or a fault of the machine.
+    Input,
+    /// Options that do not go together.
+    Usage,
+    /// The input is fine, but no exact answer can be given.
+    Inexact,
+    /// Whoever was reading the output has stopped.
+    ClosedOutput,
+}
+
+/// A failure. Displaying it shows the place in the user's text and what to try.
+#[derive(Debug, Clone)]
+pub struct Error(Box<Details>);
+
+#[derive(Debug, Clone)]
+struct Details {
+    kind: ErrorKind,
+    message: String,
+    place: Option<Place>,
+    notes: Vec<String>,
+    helps: Vec<String>,
+    /// Independent errors that were found in the same pass.
+    others: Vec<Error>,
+}
+
+impl Error {
+    fn new(kind: ErrorKind, message: String) -> Self {
+        let (notes, helps, others) = Default::default();
+        Self(Box::new(Details { kind, message, place: None, notes, helps, others }))
+    }
+
+    pub(crate) fn input(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Input, message.into())
+    }
+
+    pub(crate) fn usage(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Usage, message.into())
+    }
+
+    pub(crate) fn inexact(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Inexact, message.into())
+    }
+
+    /// A failed read or write. `doing` continues "cannot ...", as in "read people.csv".
+    pub(crate) fn io(doing: impl fmt::Display, cause: &std::io::Error) -> Self {
+        let closed = cause.kind() == std::io::ErrorKind::BrokenPipe;
+        let kind = if closed { ErrorKind::ClosedOutput } else { ErrorKind::Input };
+        Self::new(kind, format!("cannot {doing}: {cause}"))
+    }
+
+    pub(crate) fn at(mut self, place: &Place) -> Self {
+        self.0.place = Some(place.clone());
+        self
+    }
+
+    pub(crate) fn note(mut self, note: impl Into<String>) -> Self {
+        self.0.notes.push(note.into());
+        self
+    }
+
+    pub(crate) fn help(mut self, help: impl Into<String>) -> Self {
+        self.0.helps.push(help.into());
+        self
+    }
+
+    /// All the values, or all the errors as one.
+    pub(crate) fn gather<T>(results: impl IntoIterator<Item = Result<T>>) -> Result<Vec<T>> {
+        const MOST_SHOWN: usize = 10;
+        let mut values = Vec::new();
+        let mut first: Option<Error> = None;
+        for result in results {
+            match (result, &mut first) {
+                (Ok(value), _) => values.push(value),
+                (Err(error), None) => first = Some(error),
+                (Err(_), Some(first)) if first.0.others.len() + 1 == MOST_SHOWN => break,
+                (Err(error), Some(first)) => first.0.others.push(error),
+            }
+        }
+        first.map_or(Ok(values), Err)
+    }
+
+    /// The broad cause, which decides the command's exit status.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// The first line of the report, without the place or the advice.
+    pub fn message(&self) -> &str {
+        &self.0.message
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Details { message, place, notes, helps, others, .. } = &*self.0;
+        let mut group = Group::with_title(Level::ERROR.primary_title(message));
+        if let Some(Place { source, bytes }) = place {
+            let mark = AnnotationKind::Primary.span(bytes.clone());
+            group = group.element(Snippet::source(&*source.text).path(&*source.name).annotation(mark));
+        }
+        group = group.elements(notes.iter().map(|note| Level::NOTE.message(note)));
+        group = group.elements(helps.iter().map(|help| Level::HELP.message(help)));
+        out.write_str(&printable_lines(&Renderer::plain().render(&[group])))?;
+        others.iter().try_for_each(|other| write!(out, "\n\n{other}"))
+    }
+}
+
+impl std::error::Error for Error {}
