@@ -2,8 +2,13 @@
 
 pub mod column;
 pub mod error;
+pub mod expr;
 pub mod missing;
+pub mod names;
+pub mod schema;
+pub mod sets;
 pub mod source;
+pub mod syntax;
 pub mod value;
 pub mod watch;
 pub mod words;

@@ -39,3 +39,10 @@ impl Place {
         1 + self.source.text[..self.bytes.start].matches('\n').count()
     }
 }
+
+/// A name as the user wrote it, without its quotes.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Name {
+    pub text: String,
+    pub place: Place,
+}

@@ -1,0 +1,233 @@
+//! Scalar expressions. A query's terms and the SQL tree differ only in their leaves.
+
+use super::value::{Affinity, Value};
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Expr<Leaf> {
+    Leaf(Leaf),
+    Literal(Value),
+    Apply(Op, Vec<Expr<Leaf>>),
+}
+
+/// An operation, with the meaning that SQLite gives it.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Op {
+    /// Of any number of operands; of none it is true.
+    And,
+    /// Of any number of operands; of none it is false.
+    Or,
+    Not,
+    Compare(Comparison),
+    IsNull,
+    IsTrue,
+    Arithmetic(Arithmetic),
+    Negate,
+    Concat,
+    /// The first operand is among the others.
+    InList,
+    /// Text, pattern, and perhaps an escape character.
+    Like,
+    Glob,
+    /// Conditions and results in turn, then the result when no condition holds.
+    Case,
+    Coalesce,
+    /// Of operands that are never NULL.
+    Least,
+    Greatest,
+    Cast(Affinity),
+    /// Text that spells a number becomes that number; all else stays.
+    AsNumber,
+    /// The value itself, without its column's affinity.
+    Unconverted,
+    Collate(String),
+    /// A scalar function, by its name in SQLite.
+    Call(&'static str),
+    /// Of one operand, or of none for `COUNT(*)`.
+    Aggregate { function: Aggregate, distinct: bool },
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Comparison {
+    Equal,
+    NotEqual,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+    /// Equal, or both NULL.
+    Same,
+}
+
+impl Comparison {
+    pub fn orders(self) -> bool {
+        matches!(self, Self::Less | Self::AtMost | Self::Greater | Self::AtLeast)
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Arithmetic {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Aggregate {
+    Count,
+    Sum,
+    Min,
+    Max,
+    Avg,
+}
+
+impl Aggregate {
+    pub const ALL: [Self; 5] = [Self::Count, Self::Sum, Self::Min, Self::Max, Self::Avg];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Count => "count",
+            Self::Sum => "sum",
+            Self::Min => "min",
+            Self::Max => "max",
+            Self::Avg => "avg",
+        }
+    }
+
+    pub fn of<L>(self, operand: Expr<L>) -> Expr<L> {
+        Op::Aggregate { function: self, distinct: false }.of([operand])
+    }
+}
+
+impl Op {
+    pub fn of<L>(self, operands: impl IntoIterator<Item = Expr<L>>) -> Expr<L> {
+        Expr::Apply(self, operands.into_iter().collect())
+    }
+}
+
+impl<L> Expr<L> {
+    pub const NULL: Self = Self::Literal(Value::Null);
+
+    pub fn integer(number: impl TryInto<i64>) -> Self {
+        Self::Literal(Value::Integer(number.try_into().unwrap_or(i64::MAX)))
+    }
+
+    pub fn text(text: impl Into<String>) -> Self {
+        Self::Literal(Value::Text(text.into()))
+    }
+
+    pub fn count_rows() -> Self {
+        Op::Aggregate { function: Aggregate::Count, distinct: false }.of([])
+    }
+
+    pub fn all(conditions: impl IntoIterator<Item = Self>) -> Self {
+        Self::joined(Op::And, conditions)
+    }
+
+    pub fn any(conditions: impl IntoIterator<Item = Self>) -> Self {
+        Self::joined(Op::Or, conditions)
+    }
+
+    fn joined(op: Op, operands: impl IntoIterator<Item = Self>) -> Self {
+        let flat: Vec<Self> = operands.into_iter().flat_map(|operand| operand.split(&op)).collect();
+        match <[Self; 1]>::try_from(flat) {
+            Ok([only]) => only,
+            Err(flat) => Self::Apply(op, flat),
+        }
+    }
+
+    /// The operands if this is an `op`, and otherwise the expression alone.
+    pub fn split(self, op: &Op) -> Vec<Self> {
+        match self {
+            Self::Apply(own, operands) if own == *op => operands,
+            other => vec![other],
+        }
+    }
+
+    pub fn case(branches: impl IntoIterator<Item = (Self, Self)>, otherwise: Self) -> Self {
+        Op::Case.of(branches.into_iter().flat_map(<[Self; 2]>::from).chain([otherwise]))
+    }
+
+    /// `then` where this holds, and `otherwise` elsewhere.
+    pub fn choose(self, then: Self, otherwise: Self) -> Self {
+        Self::case([(self, then)], otherwise)
+    }
+
+    pub fn compare(self, comparison: Comparison, other: Self) -> Self {
+        Op::Compare(comparison).of([self, other])
+    }
+
+    pub fn equals(self, other: Self) -> Self {
+        self.compare(Comparison::Equal, other)
+    }
+
+    pub fn below(self, other: Self) -> Self {
+        self.compare(Comparison::Less, other)
+    }
+
+    pub fn above(self, other: Self) -> Self {
+        self.compare(Comparison::Greater, other)
+    }
+
+    pub fn null(self) -> Self {
+        Op::IsNull.of([self])
+    }
+
+    pub fn not_null(self) -> Self {
+        !self.null()
+    }
+
+    pub fn or_else(self, other: Self) -> Self {
+        Op::Coalesce.of([self, other])
+    }
+
+    pub fn cast(self, affinity: Affinity) -> Self {
+        Op::Cast(affinity).of([self])
+    }
+
+    pub fn arithmetic(self, operation: Arithmetic, other: Self) -> Self {
+        Op::Arithmetic(operation).of([self, other])
+    }
+
+    /// Calls `visit` on the expression and all its parts, outermost first. Leaves stay closed.
+    pub fn walk<'a>(&'a self, visit: &mut dyn FnMut(&'a Self)) {
+        visit(self);
+        if let Self::Apply(_, operands) = self {
+            operands.iter().for_each(|operand| operand.walk(visit));
+        }
+    }
+
+    pub fn leaves(&self) -> Vec<&L> {
+        let mut leaves = Vec::new();
+        self.walk(&mut |part| {
+            if let Self::Leaf(leaf) = part {
+                leaves.push(leaf);
+            }
+        });
+        leaves
+    }
+
+    pub fn has_aggregate(&self) -> bool {
+        let mut found = false;
+        self.walk(&mut |part| found |= matches!(part, Self::Apply(Op::Aggregate { .. }, _)));
+        found
+    }
+
+    /// The same expression with each leaf replaced.
+    pub fn map<M>(&self, replace: &mut dyn FnMut(&L) -> Expr<M>) -> Expr<M> {
+        match self {
+            Self::Leaf(leaf) => replace(leaf),
+            Self::Literal(value) => Expr::Literal(value.clone()),
+            Self::Apply(op, operands) => op.clone().of(operands.iter().map(|operand| operand.map(replace))),
+        }
+    }
+}
+
+impl<L> std::ops::Not for Expr<L> {
+    type Output = Self;
+
+    fn not(self) -> Self {
+        Op::Not.of([self])
+    }
+}

@@ -1,0 +1,112 @@
+//! What the compiler knows about the data: names and types, and no rows.
+
+use super::error::{Error, Result};
+use super::source::Name;
+use super::value::Affinity;
+use super::words::suggestion;
+
+/// A table's position in its [`Schema`].
+pub type TableId = usize;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct ColumnId {
+    pub table: TableId,
+    pub index: usize,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Schema {
+    pub tables: Vec<Table>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Table {
+    pub name: String,
+    pub columns: Vec<Field>,
+    /// The name under which SQL reads a row's number. Views and WITHOUT ROWID tables have none.
+    pub rowid: Option<&'static str>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Field {
+    pub name: String,
+    pub affinity: Affinity,
+    /// A declared collation, or "BINARY" where one may be in force unseen, as in a view.
+    pub collation: Option<String>,
+    /// The stored values are not all text, but rules and queries read them as text.
+    pub read_as_text: bool,
+    /// Why a column that holds numbers counts as text, and what would change that.
+    pub text_because: Option<String>,
+}
+
+impl Field {
+    pub fn new(name: &str, affinity: Affinity) -> Self {
+        Self { name: name.to_owned(), affinity, collation: None, read_as_text: false, text_because: None }
+    }
+
+    /// Whether values of the two can be compared as they are stored.
+    pub fn is_like(&self, other: &Self) -> bool {
+        self.affinity == other.affinity || (self.affinity.is_numeric() && other.affinity.is_numeric())
+    }
+}
+
+impl Table {
+    /// A table whose rows are numbered, unless its columns hide every name for the number.
+    pub fn with_rowid(name: &str, columns: Vec<Field>) -> Self {
+        let is_free = |alias: &&str| !columns.iter().any(|field| field.name.eq_ignore_ascii_case(alias));
+        let rowid = ["rowid", "_rowid_", "oid"].into_iter().find(is_free);
+        Self { name: name.to_owned(), columns, rowid }
+    }
+
+    pub fn column(&self, name: &Name) -> Result<usize> {
+        let names = || self.columns.iter().map(|field| field.name.as_str());
+        position(names(), &name.text).ok_or_else(|| {
+            Error::input(format!("table `{}` has no column `{}`", self.name, name.text))
+                .at(&name.place)
+                .help(suggestion(&name.text, "columns", names()))
+        })
+    }
+}
+
+/// Where `name` stands among `names`. Case is ignored, beyond ASCII too if nothing else fits.
+pub fn position<'a>(names: impl Iterator<Item = &'a str> + Clone, name: &str) -> Option<usize> {
+    let among = |same: &dyn Fn(&str) -> bool| names.clone().position(same);
+    among(&|other| other == name)
+        .or_else(|| among(&|other| other.eq_ignore_ascii_case(name)))
+        .or_else(|| among(&|other| other.to_lowercase() == name.to_lowercase()))
+}
+
+impl Schema {
+    pub fn find(&self, name: &str) -> Option<TableId> {
+        position(self.names(), name)
+    }
+
+    pub fn table(&self, name: &Name) -> Result<TableId> {
+        self.find(&name.text).ok_or_else(|| {
+            Error::input(format!("there is no table `{}`", name.text))
+                .at(&name.place)
+                .help(suggestion(&name.text, "tables", self.names()))
+        })
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &str> + Clone {
+        self.tables.iter().map(|table| table.name.as_str())
+    }
+
+    pub fn columns(&self, table: TableId) -> impl Iterator<Item = ColumnId> + use<> {
+        (0..self.tables[table].columns.len()).map(move |index| ColumnId { table, index })
+    }
+
+    pub fn field(&self, column: ColumnId) -> &Field {
+        &self.tables[column.table].columns[column.index]
+    }
+
+    pub fn field_mut(&mut self, column: ColumnId) -> &mut Field {
+        &mut self.tables[column.table].columns[column.index]
+    }
+
+    /// "people.phone".
+    pub fn label(&self, column: ColumnId) -> String {
+        format!("{}.{}", self.tables[column.table].name, self.field(column).name)
+    }
+}

@@ -1,0 +1,150 @@
+//! Rules, a query and a schema in; one SQL statement out. No I/O.
+
+use std::collections::BTreeSet;
+
+use crate::analysis::{Analysis, ClassId, Kind, Route, Ties};
+use crate::base::error::{Error, Result};
+use crate::base::schema::Schema;
+use crate::base::source::Source;
+use crate::base::words::{clipped, listed, printable};
+use crate::plan::{Guard, Lower, Plan, Shape, Voted, Wanted, vote};
+use crate::query::Query;
+use crate::rules::RuleFile;
+use crate::sql::Dialect;
+
+/// A query rewritten into SQL.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Compiled {
+    /// One statement under a header of comments, without a closing semicolon.
+    pub sql: String,
+    /// Whether the SQL gives exactly the certain answers. If not, it gives only certain ones, or
+    /// ranges that may be too wide.
+    pub exact: bool,
+    /// What the user should know, such as why the SQL is not exact.
+    pub notices: Vec<String>,
+}
+
+/// The rules and the query, checked against a schema.
+pub struct Problem {
+    /// The schema as the rules and the query read it.
+    pub schema: Schema,
+    pub analysis: Analysis,
+    pub query: Query,
+    pub source: Source,
+}
+
+/// The rules over a schema, and that schema as they read it.
+pub fn analyse(rules: &RuleFile, schema: &Schema) -> Result<(Schema, Analysis)> {
+    let analysis = Analysis::new(rules.bind(schema)?);
+    let mut schema = schema.clone();
+    analysis.unify_types(&mut schema);
+    Ok((schema, analysis))
+}
+
+/// Stored votes, and the guard that fails when they are stale.
+pub type Stored = (Voted, Vec<Guard>);
+
+impl Problem {
+    pub fn new(rules: &RuleFile, source: &Source, schema: &Schema) -> Result<Self> {
+        let (schema, analysis) = analyse(rules, schema)?;
+        Ok(Self { query: Query::bind(source, &schema)?, schema, analysis, source: source.clone() })
+    }
+
+    /// The classes of the changeable columns that the query reads.
+    pub fn classes(&self) -> BTreeSet<ClassId> {
+        self.analysis.classes_of(self.query.columns())
+    }
+
+    /// The route that holds on any data, with the cells that may be tied.
+    pub fn route(&self) -> (Ties, Route) {
+        let ties = Ties::new(&self.query, &self.analysis, |_| true);
+        let route = Route::new(&self.query, &self.analysis, &ties, &self.schema);
+        (ties, route)
+    }
+
+    /// How the SQL of a route falls short of exact, or an error if the route has no SQL.
+    pub fn shortfall(&self, route: &Route) -> Result<Option<String>> {
+        let run = "`resolq run` gives the exact answers";
+        match route {
+            Route::Plain | Route::Rewrite | Route::Keys(_) => Ok(None),
+            Route::Search { cause, monotone: true } => Ok(Some(format!("it may miss certain answers, because {cause}"))),
+            Route::Search { cause, monotone: false } => {
+                Err(Error::inexact("no SQL gives this query's certain answers").note(cause).help(run))
+            }
+            Route::Ranges(how) if how.searched => Err(Error::inexact("no SQL bounds this query's aggregates")
+                .note("ties decide which rows there are to aggregate")
+                .help("`resolq run` gives valid ranges")),
+            Route::Ranges(how) => {
+                let is_grouped = self.query.aggregation().is_some_and(|(_, grouping)| !grouping.keys.is_empty());
+                let groups = if is_grouped && !how.independent { " and it may miss groups" } else { "" };
+                Ok(how.loose.map(|cause| format!("its ranges may not be tight{groups}, because {cause}")))
+            }
+            Route::TieFree(construct) => Err(Route::tied(construct)),
+        }
+    }
+
+    /// `exact` refuses SQL that may miss answers. `stored` reads stored votes and computes none.
+    pub fn compile(&self, dialect: Dialect, exact: bool, stored: Option<Stored>) -> Result<Compiled> {
+        let mut plan = Plan::new(&self.schema, &self.analysis, dialect);
+        let is_stored = stored.is_some();
+        let (voted, mut guards) = match stored {
+            Some(stored) => stored,
+            None => {
+                let guards = self.guards_of_rules(&plan)?;
+                (vote(&mut plan, &self.query.columns()), guards)
+            }
+        };
+        let (ties, route) = self.route();
+        let shortfall = self.shortfall(&route)?;
+        if let (Some(shortfall), true) = (&shortfall, exact) {
+            return Err(Error::inexact("the SQL for this query would not be exact")
+                .note(shortfall)
+                .help("use `resolq run`, or leave out --exact to get that SQL all the same"));
+        }
+        if let Route::Keys(order) = &route {
+            let why = "this SQL could miss answers; use resolq run";
+            guards.extend(order.needs_values.iter().map(|column| plan.no_missing_value(*column, why)));
+        }
+        let has_guards = !guards.is_empty();
+        let wanted = Wanted::of(&self.query, &plan);
+        let seam = plan.resolve(&voted, &wanted, guards);
+        let shape = Shape::new(&self.query, true);
+        let answers = Lower::new(&mut plan, &seam, &ties, &self.query.relation).certain(&shape, &route);
+        let (sql, functions) = shape.statement(plan.steps, answers).pruned().text_and_functions(dialect);
+
+        let mut header = vec![format!("Query: {}", clipped(&self.source.text.split_whitespace().collect::<Vec<_>>().join(" "), 300))];
+        header.push(match (&shortfall, self.query.aggregation()) {
+            (None, None) => "Guarantee: exactly the certain answers.".to_owned(),
+            (None, Some(_)) => "Guarantee: exactly the certain groups, each aggregate with its least and greatest value.".to_owned(),
+            (Some(shortfall), _) => format!("Guarantee: NOT EXACT. Every row is right, but {shortfall}."),
+        });
+        if has_guards {
+            let when = if is_stored { "the stored closure is stale" } else { "the data does not allow that" };
+            header.push(format!("It fails with an error if {when}."));
+        }
+        header.push(match functions.is_empty() {
+            true => "Needs: no extension.".to_owned(),
+            false => format!("Needs: the resolq extension, for {}.", listed(functions)),
+        });
+        // A query's text could otherwise end a block comment that someone wraps this SQL in.
+        let comments: String = header.iter().map(|line| format!("-- {}\n", printable(line).replace("*/", "* /"))).collect();
+        let mut notices = self.query.notices.clone();
+        notices.extend(shortfall.iter().map(|shortfall| format!("this SQL is not exact: {shortfall}")));
+        Ok(Compiled { sql: format!("-- Compiled by resolq.\n{comments}{sql}"), exact: shortfall.is_none(), notices })
+    }
+
+    /// The checks on the data that make the groups exact, or an error if SQL cannot make them.
+    fn guards_of_rules(&self, plan: &Plan<'_>) -> Result<Vec<Guard>> {
+        let mut guards = Vec::new();
+        for part in self.analysis.parts_of(&self.classes()) {
+            if part.kind > Kind::Cycles {
+                let finding = "`run` and `store` check that on the data, but compiled SQL cannot".to_owned();
+                return Err(self.analysis.refusal(part, &self.schema, &[finding]));
+            }
+            let why = format!("the answers under {} may not be exact; use resolq run", self.analysis.title(part));
+            guards.extend(part.needs_values.iter().map(|column| plan.no_missing_value(*column, &why)));
+        }
+        Ok(guards)
+    }
+}

@@ -1,0 +1,126 @@
+//! Builds the SQL tree: matches, groups, votes, and then the query over the resolved columns.
+//!
+//! The first three stages end in a [`Seam`]. The native closure and the stored one fill the same
+//! seam, so the last stage never knows where its groups came from.
+
+mod answers;
+mod candidates;
+mod components;
+mod groups;
+mod keys;
+mod lineage;
+mod lower;
+mod matches;
+mod options;
+mod ranges;
+mod reading;
+mod resolved;
+mod sound;
+mod votes;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+pub use answers::Shape;
+pub use lineage::{ALWAYS, NEVER, function as lineage_function};
+pub use lower::Lower;
+pub use reading::{as_text, read};
+pub use resolved::{Guard, Membership, Voted, Wanted};
+pub use votes::vote;
+
+use crate::analysis::{Analysis, ClassId};
+use crate::base::names::Names;
+use crate::base::schema::{ColumnId, Schema, TableId};
+use crate::sql::{Cte, Dialect, Query};
+
+/// Where the resolved data can be read.
+#[derive(Debug, Clone, Default)]
+pub struct Seam {
+    /// A table that is not here is read as it is stored.
+    pub tables: BTreeMap<TableId, Resolved>,
+    /// For each class with ties, a relation with a row for each winner of each tied group:
+    /// `tie`, `value`, and `winners`, the number of such rows.
+    pub winners: BTreeMap<ClassId, String>,
+}
+
+/// A relation with a table's rows. A changeable column holds its winner, or NULL if it is tied.
+#[derive(Debug, Clone)]
+pub struct Resolved {
+    pub relation: String,
+    /// For each column that may be tied, the column that names its tied group or is NULL.
+    pub ties: BTreeMap<usize, String>,
+}
+
+impl Resolved {
+    /// Names the tie columns, for these columns of `table`.
+    pub fn new(relation: String, schema: &Schema, table: TableId, tied: impl IntoIterator<Item = usize>) -> Self {
+        let fields = &schema.tables[table].columns;
+        let mut names = Names::avoiding(fields.iter().map(|field| field.name.as_str()));
+        Self { relation, ties: tied.into_iter().map(|index| (index, names.plain(&fields[index].name, "tie"))).collect() }
+    }
+}
+
+/// The named steps of a statement, in the making.
+pub struct Plan<'a> {
+    pub schema: &'a Schema,
+    pub analysis: &'a Analysis,
+    pub dialect: Dialect,
+    pub steps: Vec<Cte>,
+    names: Names,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(schema: &'a Schema, analysis: &'a Analysis, dialect: Dialect) -> Self {
+        Self { schema, analysis, dialect, steps: Vec::new(), names: Names::avoiding(schema.names()) }
+    }
+
+    /// Reserves a name, for a step that must mention itself or for a relation made elsewhere.
+    pub fn name(&mut self, stem: &str, suffix: &str) -> String {
+        self.names.plain(stem, suffix)
+    }
+
+    /// Adds a step that the engine may merge into its reader, and returns its name.
+    fn inline(&mut self, stem: &str, suffix: &str, query: impl Into<Query>) -> String {
+        let name = self.name(stem, suffix);
+        self.steps.push(Cte { name: name.clone(), query: query.into(), comment: None, materialized: false, recursive: false });
+        name
+    }
+
+    /// Adds a step that is computed once, and returns its name.
+    fn step(&mut self, stem: &str, suffix: &str, query: impl Into<Query>) -> String {
+        let name = self.inline(stem, suffix, query);
+        self.steps.last_mut().into_iter().for_each(|step| step.materialized = true);
+        name
+    }
+
+    fn recursive_step(&mut self, name: &str, query: Query) {
+        self.steps.push(Cte { name: name.to_owned(), query, comment: None, materialized: true, recursive: true });
+    }
+
+    /// Puts a comment above the steps that `build` adds.
+    fn section<T>(&mut self, comment: String, build: impl FnOnce(&mut Self) -> T) -> T {
+        let first = self.steps.len();
+        let result = build(self);
+        if let Some(step) = self.steps.get_mut(first) {
+            step.comment = Some(comment);
+        }
+        result
+    }
+
+    fn table_name(&self, table: TableId) -> &'a str {
+        &self.schema.tables[table].name
+    }
+}
+
+/// `prefix1`, `prefix2` and so on.
+fn numbered(prefix: &str, count: usize) -> Vec<String> {
+    (1..=count).map(|number| format!("{prefix}{number}")).collect()
+}
+
+/// The columns of each table, from a set of columns.
+pub fn by_table(columns: impl IntoIterator<Item = ColumnId>) -> BTreeMap<TableId, BTreeSet<usize>> {
+    let mut tables: BTreeMap<TableId, BTreeSet<usize>> = BTreeMap::new();
+    for column in columns {
+        tables.entry(column.table).or_default().insert(column.index);
+    }
+    tables
+}

@@ -1,0 +1,50 @@
+//! How rules and votes read a stored value: exactly, and knowing what is missing.
+
+use super::Plan;
+use crate::base::expr::Op;
+use crate::base::schema::{ColumnId, Field};
+use crate::base::value::Affinity;
+use crate::sql::{Atom, Sql, column};
+
+/// The alias of the table that a step reads.
+pub const TABLE: &str = "t";
+
+/// A column of the table with the alias `t`, free of any collation that it declares.
+pub fn read(field: &Field) -> Sql {
+    let stored = column(TABLE, &field.name);
+    let value = if field.read_as_text { as_text(stored, Affinity::Any) } else { stored };
+    if field.collation.is_some() { Op::Collate("BINARY".to_owned()).of([value]) } else { value }
+}
+
+/// The value as text. A whole real loses its ".0", so that it meets the code it stands for.
+pub fn as_text(value: Sql, affinity: Affinity) -> Sql {
+    match affinity {
+        Affinity::Text => value,
+        Affinity::Integer => value.cast(Affinity::Text),
+        Affinity::Real | Affinity::Numeric | Affinity::Any => {
+            let whole = value.clone().cast(Affinity::Integer);
+            let is_real = Sql::call("typeof", [value.clone()]).equals(Sql::text("real"));
+            Sql::all([is_real, value.clone().equals(whole.clone())]).choose(whole, value).cast(Affinity::Text)
+        }
+    }
+}
+
+impl Plan<'_> {
+    /// True if a value of this affinity is not missing, and otherwise false or NULL.
+    pub(super) fn is_present(&self, value: Sql, affinity: Affinity) -> Sql {
+        let missing = &self.analysis.rules.missing;
+        let mut listed: Vec<Sql> = missing.words().iter().map(Sql::text).collect();
+        let mut tested = value.clone();
+        if affinity != Affinity::Text {
+            listed.extend(missing.numbers().iter().cloned().map(Sql::Literal));
+            tested = Op::Unconverted.of([tested]);
+        }
+        let is_unlisted = (!listed.is_empty()).then(|| !Op::InList.of([tested].into_iter().chain(listed)));
+        Sql::all([!Sql::Leaf(Atom::Blank(Box::new(value)))].into_iter().chain(is_unlisted))
+    }
+
+    pub(super) fn has_value(&self, column: ColumnId) -> Sql {
+        let field = self.schema.field(column);
+        self.is_present(read(field), field.affinity)
+    }
+}

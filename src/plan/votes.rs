@@ -1,0 +1,67 @@
+//! The vote, by COUNT: the most frequent values of each group.
+
+use std::collections::BTreeSet;
+
+use super::Plan;
+use super::groups::Groups;
+use super::reading::{TABLE, read};
+use super::resolved::Voted;
+use crate::analysis::ClassId;
+use crate::base::expr::Aggregate;
+use crate::base::schema::ColumnId;
+use crate::base::value::Affinity;
+use crate::base::words::listed;
+use crate::sql::{Query, Select, Sql, column, name};
+
+/// Adds the matches, groups and votes that resolve the changeable ones among `columns`.
+pub fn vote(plan: &mut Plan<'_>, columns: &BTreeSet<ColumnId>) -> Voted {
+    let analysis = plan.analysis;
+    let classes = analysis.classes_of(columns.iter().copied());
+    let mut voted = Voted::default();
+    let mut groups = Groups::new(plan, &classes, columns);
+    for class in classes.iter().map(|class| &analysis.classes[*class]) {
+        for slot in 0..class.columns.len() {
+            voted.members.insert((class.closure, slot), groups.membership(class.closure, slot));
+        }
+    }
+    voted.rows = groups.rows.into_iter().map(|(table, (relation, _))| (table, relation)).collect();
+    for class in classes {
+        let labels = listed(analysis.classes[class].columns.iter().map(|column| plan.schema.label(*column)));
+        plan.section(format!("the vote on {labels}"), |plan| count(plan, class, &mut voted));
+    }
+    voted
+}
+
+fn count(plan: &mut Plan<'_>, id: ClassId, voted: &mut Voted) {
+    let class = &plan.analysis.classes[id];
+    let stem = &plan.schema.field(class.columns[0]).name;
+    let ballots = class.columns.iter().enumerate().map(|(slot, voter)| {
+        let members = &voted.members[&(class.closure, slot)];
+        members
+            .join(Select::from(&voted.rows[&voter.table], TABLE), "g", false)
+            .column("grp", column("g", members.group))
+            .column("value", read(plan.schema.field(*voter)))
+            .filter(plan.has_value(*voter))
+    });
+    let votes = Select::from(Query::union_all(ballots), "ballots")
+        .per(["grp", "value"])
+        .column("votes", Sql::count_rows())
+        .column("most", Aggregate::Max.of(Sql::count_rows()).over([name("grp")]));
+    let votes = plan.inline(stem, "votes", votes);
+    let winners = plan.step(stem, "winners", Select::of(&votes).keep(["grp", "value"]).filter(name("votes").equals(name("most"))));
+
+    let outcome = Select::of(&winners)
+        .column("grp", name("grp").cast(Affinity::Integer))
+        .column("value", Aggregate::Min.of(name("value")))
+        .column("winners", Sql::count_rows())
+        .group_by([column(&winners, "grp")]);
+    let outcome = plan.step(stem, "outcome", outcome);
+    let ties = Select::from(&winners, "w")
+        .then_join(&outcome, "o", [column("o", "grp").equals(column("w", "grp"))])
+        .column("tie", column("o", "grp"))
+        .column("value", column("w", "value"))
+        .column("winners", column("o", "winners"))
+        .filter(column("o", "winners").above(Sql::integer(1)));
+    voted.winners.insert(id, plan.step(stem, "ties", ties));
+    voted.outcomes.insert(id, outcome);
+}

@@ -1,0 +1,12 @@
+//! The SQL that we emit: a tree, and the one printer that turns it into text.
+
+mod dialect;
+mod print;
+mod print_expr;
+mod prune;
+mod quote;
+mod tree;
+
+pub use dialect::Dialect;
+pub use quote::{identifier, string};
+pub use tree::{Atom, Cte, Order, Query, Select, Sql, Statement, Table, Window, column, name};

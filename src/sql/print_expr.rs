@@ -1,0 +1,213 @@
+//! Prints expressions, with the parentheses that their operators need.
+
+use super::print::Printer;
+use super::quote::{identifier, literal, string};
+use super::tree::{Atom, Sql, Window};
+use crate::base::expr::{Arithmetic, Comparison, Op};
+use crate::base::missing::BLANKS;
+use crate::base::value::Affinity;
+
+/// SQLite refuses an expression 1000 operators deep, so longer runs are cut into parentheses.
+const LONGEST_RUN: usize = 100;
+
+/// How tightly an operator binds.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Binding {
+    Or,
+    And,
+    Not,
+    Comparison,
+    /// Engines differ on where `||` stands among the arithmetic operators.
+    Concat,
+    Sum,
+    Product,
+    Prefix,
+    Atom,
+}
+
+impl Printer {
+    pub(super) fn expr(&mut self, expr: &Sql) -> String {
+        self.printed(expr).0
+    }
+
+    /// An operand of an operator that binds as tightly as `outer`.
+    fn inside(&mut self, expr: &Sql, outer: Binding) -> String {
+        match self.printed(expr) {
+            (text, binding) if binding > outer => text,
+            (text, _) => format!("({text})"),
+        }
+    }
+
+    fn list(&mut self, items: &[Sql]) -> String {
+        items.iter().map(|item| self.expr(item)).collect::<Vec<_>>().join(", ")
+    }
+
+    /// The operands of AND or OR.
+    pub(super) fn operands(&mut self, op: &Op, operands: &[Sql]) -> Vec<String> {
+        if operands.len() > LONGEST_RUN {
+            let runs: Vec<Sql> = operands.chunks(LONGEST_RUN).map(|run| op.clone().of(run.to_vec())).collect();
+            return self.operands(op, &runs);
+        }
+        operands.iter().map(|operand| self.inside(operand, Binding::And)).collect()
+    }
+
+    fn printed(&mut self, expr: &Sql) -> (String, Binding) {
+        match expr {
+            Sql::Literal(value) => {
+                let text = literal(value);
+                let binding = if text.starts_with('-') { Binding::Prefix } else { Binding::Atom };
+                (text, binding)
+            }
+            Sql::Leaf(atom) => self.atom(atom, false),
+            Sql::Apply(Op::Not, operands) => self.negated(&operands[0]),
+            Sql::Apply(op, operands) => self.applied(op, operands),
+        }
+    }
+
+    fn negated(&mut self, operand: &Sql) -> (String, Binding) {
+        match operand {
+            Sql::Apply(op @ (Op::IsNull | Op::IsTrue | Op::InList | Op::Compare(Comparison::Same)), operands) => {
+                self.test(op, operands, "NOT ")
+            }
+            Sql::Leaf(atom @ (Atom::In(..) | Atom::Blank(_))) => self.atom(atom, true),
+            other => (format!("NOT {}", self.inside(other, Binding::Comparison)), Binding::Not),
+        }
+    }
+
+    /// An operator that takes its NOT in the middle.
+    fn test(&mut self, op: &Op, operands: &[Sql], not: &str) -> (String, Binding) {
+        let rest = match op {
+            Op::IsNull => format!("IS {not}NULL"),
+            // In a table with a column named "true", SQLite would read that column for TRUE.
+            Op::IsTrue => {
+                let [yes, no] = if not.is_empty() { [1, 0] } else { [0, 1] };
+                return self.printed(&Op::Compare(Comparison::Equal).of([
+                    operands[0].clone().choose(Sql::integer(yes), Sql::integer(no)),
+                    Sql::integer(1),
+                ]));
+            }
+            Op::InList => format!("{not}IN ({})", self.list(&operands[1..])),
+            _ => format!("IS {not}{}", self.inside(&operands[1], Binding::Comparison)),
+        };
+        (format!("{} {rest}", self.inside(&operands[0], Binding::Comparison)), Binding::Comparison)
+    }
+
+    fn infix(&mut self, operator: &str, operands: &[Sql], binding: Binding) -> (String, Binding) {
+        let outer = if binding == Binding::Concat { Binding::Product } else { binding };
+        let left = match self.printed(&operands[0]) {
+            (text, own) if own > outer || (own == binding && own > Binding::Comparison) => text,
+            (text, _) => format!("({text})"),
+        };
+        (format!("{left} {operator} {}", self.inside(&operands[1], outer)), binding)
+    }
+
+    fn function(&mut self, name: &str, arguments: &[Sql]) -> (String, Binding) {
+        (format!("{name}({})", self.list(arguments)), Binding::Atom)
+    }
+
+    fn applied(&mut self, op: &Op, operands: &[Sql]) -> (String, Binding) {
+        match op {
+            Op::And | Op::Or if operands.is_empty() => (u8::from(*op == Op::And).to_string(), Binding::Atom),
+            Op::And => (self.operands(op, operands).join(" AND "), Binding::And),
+            Op::Or => (self.operands(op, operands).join(" OR "), Binding::Or),
+            Op::Not => self.negated(&operands[0]),
+            Op::IsNull | Op::IsTrue | Op::InList | Op::Compare(Comparison::Same) => self.test(op, operands, ""),
+            Op::Compare(comparison) => {
+                let operator = match comparison {
+                    Comparison::Equal | Comparison::Same => "=",
+                    Comparison::NotEqual => "<>",
+                    Comparison::Less => "<",
+                    Comparison::AtMost => "<=",
+                    Comparison::Greater => ">",
+                    Comparison::AtLeast => ">=",
+                };
+                self.infix(operator, operands, Binding::Comparison)
+            }
+            Op::Arithmetic(Arithmetic::Add) => self.infix("+", operands, Binding::Sum),
+            Op::Arithmetic(Arithmetic::Subtract) => self.infix("-", operands, Binding::Sum),
+            Op::Arithmetic(Arithmetic::Multiply) => self.infix("*", operands, Binding::Product),
+            Op::Arithmetic(Arithmetic::Divide) => self.infix("/", operands, Binding::Product),
+            Op::Arithmetic(Arithmetic::Remainder) => self.infix("%", operands, Binding::Product),
+            Op::Concat => self.infix("||", operands, Binding::Concat),
+            Op::Glob => self.infix("GLOB", operands, Binding::Comparison),
+            Op::Like => {
+                let like = self.infix("LIKE", operands, Binding::Comparison).0;
+                let escape = operands.get(2).map(|escape| format!(" ESCAPE {}", self.inside(escape, Binding::Prefix)));
+                (like + &escape.unwrap_or_default(), Binding::Comparison)
+            }
+            Op::Negate => (format!("-{}", self.inside(&operands[0], Binding::Prefix)), Binding::Prefix),
+            Op::Unconverted => (format!("+{}", self.inside(&operands[0], Binding::Prefix)), Binding::Prefix),
+            Op::Collate(name) => {
+                (format!("{} COLLATE {}", self.inside(&operands[0], Binding::Prefix), identifier(name)), Binding::Prefix)
+            }
+            Op::Case => (self.case(operands), Binding::Atom),
+            Op::Coalesce => self.function("coalesce", operands),
+            Op::Least => self.function("min", operands),
+            Op::Greatest => self.function("max", operands),
+            Op::Cast(affinity) => {
+                let declared = if *affinity == Affinity::Any { "BLOB" } else { affinity.declared() };
+                (format!("CAST({} AS {declared})", self.expr(&operands[0])), Binding::Atom)
+            }
+            Op::AsNumber => {
+                // Comparing with a cast converts the other side, but only if all of it is a number.
+                let (value, number) = (operands[0].clone(), operands[0].clone().cast(Affinity::Numeric));
+                self.printed(&number.clone().equals(value.clone()).choose(number, value))
+            }
+            Op::Call(name) => {
+                self.functions.extend(name.starts_with("resolq_").then_some(name));
+                self.function(name, operands)
+            }
+            Op::Aggregate { function, distinct } => {
+                let operand = if operands.is_empty() { "*".to_owned() } else { self.list(operands) };
+                (format!("{}({}{operand})", function.name(), if *distinct { "DISTINCT " } else { "" }), Binding::Atom)
+            }
+        }
+    }
+
+    fn case(&mut self, operands: &[Sql]) -> String {
+        let part = |part: &[Sql]| match part {
+            [condition, result] => format!(" WHEN {} THEN {}", self.expr(condition), self.expr(result)),
+            [otherwise] if *otherwise != Sql::NULL => format!(" ELSE {}", self.expr(otherwise)),
+            _ => String::new(),
+        };
+        format!("CASE{} END", operands.chunks(2).map(part).collect::<String>())
+    }
+
+    fn atom(&mut self, atom: &Atom, negated: bool) -> (String, Binding) {
+        let text = match atom {
+            Atom::Column { table: Some(table), name } => format!("{}.{}", identifier(table), identifier(name)),
+            Atom::Column { table: None, name } => identifier(name),
+            Atom::Exists(query) => format!("EXISTS {}", self.nested(query)),
+            Atom::Scalar(query) => self.nested(query),
+            Atom::Window(window) => self.window(window),
+            // SQLite has no function for raising an error, but it quotes a bad JSON path.
+            Atom::Fail(message) => format!("json_extract('0', {})", string(&format!("resolq: {message}"))),
+            Atom::In(needles, query) => {
+                let needle = match needles.as_slice() {
+                    [only] => self.inside(only, Binding::Comparison),
+                    several => format!("({})", self.list(several)),
+                };
+                let not = if negated { "NOT " } else { "" };
+                return (format!("{needle} {not}IN {}", self.nested(query)), Binding::Comparison);
+            }
+            Atom::Blank(value) => {
+                // A BLOB is never blank, and every BLOB sorts at or above the empty one.
+                let blanks = BLANKS.map(|blank| (blank as u32).to_string()).join(", ");
+                let trimmed = format!("trim({}, char({blanks}))", self.expr(value));
+                let value = self.inside(value, Binding::Comparison);
+                return match negated {
+                    false => (format!("{trimmed} = '' AND {value} < x''"), Binding::And),
+                    true => (format!("{trimmed} <> '' OR {value} >= x''"), Binding::Or),
+                };
+            }
+        };
+        (text, Binding::Atom)
+    }
+
+    fn window(&mut self, window: &Window) -> String {
+        let clauses = [("PARTITION BY", &window.partition), ("ORDER BY", &window.order)];
+        let present = clauses.into_iter().filter(|(_, keys)| !keys.is_empty());
+        let clauses: Vec<String> = present.map(|(keyword, keys)| format!("{keyword} {}", self.list(keys))).collect();
+        format!("{} OVER ({})", self.expr(&window.function), clauses.join(" "))
+    }
+}
