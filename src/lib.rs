@@ -5,6 +5,9 @@
 compile_error!("build the extension with `--no-default-features --features extension`");
 
 mod base;
+mod functions;
+#[cfg(feature = "bundled")]
+mod native;
 mod similarity;
 
 pub use base::error::{Error, ErrorKind, Result};

@@ -1,5 +1,26 @@
 //! What it means for two values to be similar.
+//!
+//! Every measure is symmetric and holds between equal values. A value that a measure cannot read
+//! (a BLOB, broken UTF-8, a word where a number should be) is similar only to an identical value.
 
+mod dates;
+pub mod edits;
+pub mod hash;
+pub mod jaro;
+mod keys;
+mod measure;
+mod normalise;
+pub mod numbers;
+#[cfg(test)]
+pub mod samples;
+pub mod segments;
+pub mod sets;
+pub mod share;
 mod spec;
+#[cfg(test)]
+mod tests;
+pub mod text;
 
-pub use spec::{Measure, Normaliser, Similarity, Step};
+pub use keys::KeySide;
+pub use normalise::normalise;
+pub use spec::{DateOrder, Measure, Normaliser, Similarity, Step};

@@ -1,6 +1,9 @@
 //! Similarities as the rule language names them.
 
 use std::fmt;
+use std::str::FromStr;
+
+use crate::base::words::suggestion;
 
 /// Any number of normalisers, then one measure.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -33,9 +36,17 @@ pub enum Measure {
     Jaccard(f64),
     Trigram(f64),
     Within(f64),
-    Days(u32),
+    /// The order, if one is given, settles dates such as 01/02/2024.
+    Days(u32, Option<DateOrder>),
     /// The pairs listed in the first two columns of the table with this name.
     Table(String),
+}
+
+/// Which of the first two numbers in a date is the day.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum DateOrder {
+    DayFirst,
+    MonthFirst,
 }
 
 /// One word of a similarity.
@@ -95,7 +106,10 @@ impl Step {
             "equal" => bare(Self::Measure(Measure::Equal)),
             "levenshtein" => whole(0).map(|edits| Self::Measure(Measure::Levenshtein(edits as usize))),
             "damerau" => whole(0).map(|edits| Self::Measure(Measure::Damerau(edits as usize))),
-            "days" => whole(0).map(|days| Self::Measure(Measure::Days(days))),
+            "days" => argument
+                .and_then(days)
+                .map(Self::Measure)
+                .ok_or_else(|| wanted("a whole number, and `dmy` or `mdy` if the dates need it", "3, dmy")),
             "levenshtein_ratio" => share(Measure::LevenshteinRatio),
             "jaro_winkler" => share(Measure::JaroWinkler),
             "jaccard" => share(Measure::Jaccard),
@@ -109,6 +123,52 @@ impl Step {
                 .ok_or_else(|| wanted("the name of a table of similar pairs", "nicknames")),
             _ => return None,
         })
+    }
+}
+
+fn days(argument: &str) -> Option<Measure> {
+    let (count, order) = match argument.split_once(',') {
+        Some((count, order)) => (count, Some(order.parse().ok()?)),
+        None => (argument, None),
+    };
+    Some(Measure::Days(count.trim().parse().ok()?, order))
+}
+
+impl FromStr for DateOrder {
+    type Err = ();
+
+    fn from_str(text: &str) -> Result<Self, ()> {
+        match text.trim().to_ascii_lowercase().as_str() {
+            "dmy" => Ok(Self::DayFirst),
+            "mdy" => Ok(Self::MonthFirst),
+            _ => Err(()),
+        }
+    }
+}
+
+/// Reads what `Display` writes, which is how SQL functions are told of a similarity.
+impl FromStr for Similarity {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let mut similarity = Self::default();
+        let mut rest = Some(text);
+        while let Some(text) = rest {
+            // A table's name may hold a `|`, and nothing can follow it.
+            let is_table = text.trim_start().starts_with("table(");
+            let (step, after) = text.split_once('|').filter(|_| !is_table).unzip();
+            let step = step.unwrap_or(text).trim();
+            let call = step.strip_suffix(')').and_then(|call| call.split_once('('));
+            let (name, argument) = call.map_or((step, None), |(name, argument)| (name.trim(), Some(argument.trim())));
+            let unknown = || format!("unknown similarity `{name}`: {}", suggestion(name, "names", Step::NAMES));
+            match Step::parse(name, argument).ok_or_else(unknown)?? {
+                Step::Normaliser(normaliser) => similarity.normalisers.push(normaliser),
+                Step::Measure(_) if after.is_some() => return Err(format!("nothing can follow the measure `{name}`")),
+                Step::Measure(measure) => similarity.measure = measure,
+            }
+            rest = after;
+        }
+        Ok(similarity)
     }
 }
 
@@ -139,7 +199,9 @@ impl fmt::Display for Measure {
             Self::Jaccard(threshold) => write!(out, "jaccard({threshold})"),
             Self::Trigram(threshold) => write!(out, "trigram({threshold})"),
             Self::Within(distance) => write!(out, "within({distance})"),
-            Self::Days(days) => write!(out, "days({days})"),
+            Self::Days(days, None) => write!(out, "days({days})"),
+            Self::Days(days, Some(DateOrder::DayFirst)) => write!(out, "days({days}, dmy)"),
+            Self::Days(days, Some(DateOrder::MonthFirst)) => write!(out, "days({days}, mdy)"),
             Self::Table(table) => write!(out, "table({table})"),
         }
     }

@@ -1,0 +1,47 @@
+//! Many short lists in one allocation, filled by a counting sort.
+
+/// Lists numbered from 0. Each keeps its items in the order in which they were given.
+pub struct Buckets<T> {
+    starts: Vec<u32>,
+    items: Vec<T>,
+}
+
+impl<T: Copy + Default> Buckets<T> {
+    /// Goes through the pairs of bucket and item twice. There must be fewer than 2^32 of them.
+    pub fn new(count: usize, pairs: impl Iterator<Item = (usize, T)> + Clone) -> Self {
+        // Each start is kept one place late, so that filling moves it to the start of the next bucket.
+        let mut starts = vec![0u32; count + 2];
+        pairs.clone().for_each(|(bucket, _)| starts[bucket + 2] += 1);
+        let mut total = 0;
+        for start in &mut starts {
+            total += *start;
+            *start = total;
+        }
+        let mut items = vec![T::default(); total as usize];
+        pairs.for_each(|(bucket, item)| {
+            items[starts[bucket + 1] as usize] = item;
+            starts[bucket + 1] += 1;
+        });
+        starts.pop();
+        Self { starts, items }
+    }
+
+    pub fn count(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    #[inline]
+    pub fn get(&self, bucket: usize) -> &[T] {
+        &self.items[self.starts[bucket] as usize..self.starts[bucket + 1] as usize]
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &[T]> {
+        (0..self.count()).map(|bucket| self.get(bucket))
+    }
+}
+
+/// Spreads hashes over `count` buckets by their leading bits.
+#[inline]
+pub fn bucket_of(hash: u64, count: usize) -> usize {
+    (((hash >> 32) * count as u64) >> 32) as usize
+}

@@ -1,0 +1,114 @@
+//! Numbers the distinct items of a long list, in the order of their first appearance.
+//!
+//! Hashes are split by their leading bits so that each hash table fits the cache, as in a radix
+//! join (Manegold, Boncz and Kersten 2002). Items are compared only afterwards, in list order,
+//! where the processor can overlap the cache misses. The result does not depend on the hash.
+
+use std::collections::HashMap;
+use std::sync::atomic::AtomicU32;
+use std::sync::atomic::Ordering::Relaxed;
+
+use rayon::prelude::*;
+
+use super::buckets::{Buckets, bucket_of};
+
+/// The number of an item that takes no part.
+pub const UNLINKED: u32 = u32::MAX;
+
+/// The low bits of an entry hold the item's place in its chunk, and the rest hold its hash.
+const PLACE_BITS: u32 = 16;
+const CHUNK: usize = 1 << PLACE_BITS;
+const ITEMS_PER_PARTITION: usize = 1 << 13;
+
+pub struct Interned {
+    /// For each item, its number or `UNLINKED`.
+    pub ids: Vec<u32>,
+    /// For each number, the first item that has it.
+    pub firsts: Vec<u32>,
+}
+
+/// Items without a hash take no part. `count` must be less than `UNLINKED`.
+pub fn intern(
+    count: usize,
+    hash: impl Fn(usize) -> Option<u64> + Sync,
+    same: impl Fn(usize, usize) -> bool + Sync,
+) -> Interned {
+    let mut ids = first_with_same_hash(count, &hash);
+    let is_collision = |(item, first): &(usize, &u32)| (**first as usize) < *item && !same(**first as usize, *item);
+    let collisions: Vec<usize> = ids.par_iter().enumerate().filter(is_collision).map(|(item, _)| item).collect();
+    let mut rivals: HashMap<u32, Vec<usize>> = HashMap::new();
+    for item in collisions {
+        let rivals = rivals.entry(ids[item]).or_default();
+        let first = rivals.iter().copied().find(|rival| same(*rival, item));
+        rivals.extend(first.is_none().then_some(item));
+        ids[item] = first.unwrap_or(item) as u32;
+    }
+    let firsts = number_by_first(&mut ids);
+    Interned { ids, firsts }
+}
+
+/// Turns links, each to the item itself, to an earlier item or to `UNLINKED`, into dense numbers.
+/// Returns the items that linked to themselves.
+pub fn number_by_first(links: &mut [u32]) -> Vec<u32> {
+    let count = (0..).zip(&*links).filter(|(item, link)| item == *link).count();
+    let mut firsts = vec![0; count + 1];
+    let mut next = 0;
+    // Whether an item is a first is unpredictable, so nothing here branches on it.
+    for item in 0..links.len() {
+        let link = links[item] as usize;
+        let inherited = links[link.min(item)];
+        firsts[next] = item as u32;
+        links[item] = std::hint::select_unpredictable(link == item, next as u32, inherited);
+        next += usize::from(link == item);
+    }
+    firsts.truncate(count);
+    firsts
+}
+
+fn first_with_same_hash(count: usize, hash: &(impl Fn(usize) -> Option<u64> + Sync)) -> Vec<u32> {
+    let partitions = count.div_ceil(ITEMS_PER_PARTITION).clamp(1, 1 << 10);
+    let chunk = |start: usize| {
+        let mut entries = Vec::with_capacity(CHUNK.min(count - start));
+        let entry = |item: usize| Some(hash(item)? << PLACE_BITS | (item - start) as u64);
+        entries.extend((start..count.min(start + CHUNK)).filter_map(entry));
+        Buckets::new(partitions, entries.iter().map(|entry| (bucket_of(*entry, partitions), *entry)))
+    };
+    let chunks: Vec<Buckets<u64>> = (0..count.div_ceil(CHUNK)).into_par_iter().map(|n| chunk(n * CHUNK)).collect();
+
+    let firsts: Vec<AtomicU32> = (0..count).into_par_iter().map(|_| AtomicU32::new(UNLINKED)).collect();
+    (0..partitions).into_par_iter().for_each_init(hashbrown::HashTable::<(u32, u32)>::new, |table, partition| {
+        let spread = |tag: u32| u64::from(tag).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        table.clear();
+        for (number, chunk) in chunks.iter().enumerate() {
+            for entry in chunk.get(partition) {
+                let (tag, item) = ((entry >> PLACE_BITS) as u32, number * CHUNK + *entry as usize % CHUNK);
+                let seen = table.entry(spread(tag), |seen| seen.0 == tag, |seen| spread(seen.0));
+                firsts[item].store(seen.or_insert((tag, item as u32)).get().1, Relaxed);
+            }
+        }
+    });
+    firsts.into_iter().map(AtomicU32::into_inner).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::similarity::hash::mix;
+
+    #[test]
+    fn items_are_numbered_by_first_appearance_even_when_hashes_collide() {
+        let count = 2 * CHUNK + 100;
+        let value = |item: usize| Some(mix(0, item as u64) % 50_000).filter(|value| value % 7 != 0);
+        let mut numbers = HashMap::new();
+        let mut firsts = Vec::new();
+        let mut number = |item: usize, value: u64| {
+            *numbers.entry(value).or_insert_with(|| {
+                firsts.push(item as u32);
+                firsts.len() as u32 - 1
+            })
+        };
+        let ids: Vec<u32> = (0..count).map(|item| value(item).map_or(UNLINKED, |value| number(item, value))).collect();
+        let found = intern(count, |item| Some(mix(0, value(item)? / 3)), |a, b| value(a) == value(b));
+        assert!(found.ids == ids && found.firsts == firsts);
+    }
+}

@@ -1,0 +1,116 @@
+//! The similarity join: which rows does a rule link?
+//!
+//! Rows with equal normalised values collapse into nodes. Nodes that agree on the rule's equalities
+//! form a block. Within a block one fuzzy comparison finds its matches through a lossless filter,
+//! and the other comparisons are checked on those. Matches are never stored.
+
+mod by_edits;
+mod by_jaro;
+mod by_lookup;
+mod by_order;
+mod by_tokens;
+mod join;
+mod nodes;
+mod operands;
+mod search;
+#[cfg(test)]
+mod tests;
+mod texts;
+mod union_find;
+
+use rayon::prelude::*;
+
+use self::join::Join;
+pub use self::nodes::Nodes;
+use self::operands::Operands;
+use self::search::{Outcome, Tuning};
+pub use self::union_find::UnionFind;
+use super::intern::{UNLINKED, number_by_first};
+use crate::base::column::Column;
+use crate::base::error::Result;
+use crate::base::missing::Missing;
+use crate::base::watch::Watch;
+use crate::similarity::Similarity;
+
+/// One condition of a rule.
+pub struct Comparison<'a> {
+    pub left: &'a Column,
+    pub right: &'a Column,
+    pub similarity: &'a Similarity,
+    /// The two columns have unlike types: compare numbers as their text, before normalising.
+    pub as_text: bool,
+    /// For `Measure::Table`: the table's first two columns. Pairs count both ways round, are read
+    /// and normalised as the compared columns are, and are ignored if an entry is missing.
+    pub listed: Option<(&'a Column, &'a Column)>,
+}
+
+/// The conditions of a rule, over columns in memory.
+pub struct Matcher<'a> {
+    /// For messages, as in "rule same_person".
+    pub name: &'a str,
+    pub comparisons: Vec<Comparison<'a>>,
+    /// Both sides are the same columns of one table.
+    pub symmetric: bool,
+    pub missing: &'a Missing,
+}
+
+/// The connected components of the match graph, labelled in the order of their first rows.
+///
+/// A row with a missing value is `UNLINKED`. So is a row with no partner, unless the matcher is
+/// symmetric, in which case the row matches itself.
+#[derive(Debug, PartialEq)]
+pub struct Links {
+    pub left: Vec<u32>,
+    /// Empty when the matcher is symmetric.
+    pub right: Vec<u32>,
+    pub count: u32,
+}
+
+impl Matcher<'_> {
+    pub fn link(&self, watch: &Watch) -> Result<Links> {
+        self.link_tuned(watch, Tuning::default())
+    }
+
+    pub fn nodes(&self) -> Result<Nodes> {
+        Nodes::new(&self.operands()?, self.symmetric)
+    }
+
+    /// Visits every pair of nodes that match once, the lesser node first, from any thread. If the
+    /// matcher is not symmetric, that is a left node and then a right node.
+    pub fn each_match(&self, nodes: &Nodes, watch: &Watch, visit: &(dyn Fn(u32, u32) + Sync)) -> Result<()> {
+        Join { name: self.name, operands: &self.operands()?, nodes, watch, tuning: Tuning::default() }
+            .run(Outcome::Visit(visit));
+        Ok(())
+    }
+
+    fn operands(&self) -> Result<Vec<Operands<'_>>> {
+        self.comparisons.iter().map(|comparison| Operands::new(comparison, self.symmetric, self.missing)).collect()
+    }
+
+    fn link_tuned(&self, watch: &Watch, tuning: Tuning) -> Result<Links> {
+        let operands = self.operands()?;
+        let nodes = Nodes::new(&operands, self.symmetric)?;
+        if self.symmetric && operands.iter().all(Operands::is_equality) {
+            return Ok(Links { left: nodes.left, right: nodes.right, count: nodes.count });
+        }
+        let sets = UnionFind::new(nodes.count as usize);
+        Join { name: self.name, operands: &operands, nodes: &nodes, watch, tuning }.run(Outcome::Link(&sets));
+        let (labels, count) = if self.symmetric { sets.into_labels() } else { labels_of_partners(&sets, nodes.count) };
+        let Nodes { mut left, mut right, .. } = nodes;
+        for side in [&mut left, &mut right] {
+            side.par_iter_mut().for_each(|node| *node = labels.get(*node as usize).copied().unwrap_or(UNLINKED));
+        }
+        Ok(Links { left, right, count })
+    }
+}
+
+/// Like `into_labels`, but a node that is alone gets no label.
+fn labels_of_partners(sets: &UnionFind, count: u32) -> (Vec<u32>, u32) {
+    let mut labels = vec![UNLINKED; count as usize];
+    for (node, root) in (0..count).map(|node| (node, sets.find(node))).filter(|(node, root)| node != root) {
+        labels[node as usize] = root;
+        labels[root as usize] = root;
+    }
+    let count = number_by_first(&mut labels).len();
+    (labels, count as u32)
+}

@@ -1,0 +1,66 @@
+//! Jaro-Winkler similarity (Winkler 1990), as one division of whole numbers so that a pair exactly
+//! on a threshold is not lost to rounding.
+
+use super::edits::{Symbol, common_prefix};
+
+/// The most characters of a common prefix that earn a bonus.
+pub const LONGEST_PREFIX: usize = 4;
+
+pub fn jaro_winkler<T: Symbol>(a: &[T], b: &[T]) -> f64 {
+    let window = (a.len().max(b.len()) / 2).saturating_sub(1);
+    let (matches, misplaced) =
+        if a.len().max(b.len()) <= u64::BITS as usize { match_short(a, b, window) } else { match_long(a, b, window) };
+    score((a.len(), b.len()), matches, misplaced / 2, common_prefix(a, b).min(LONGEST_PREFIX))
+}
+
+/// It never falls as `matches` or `prefix` grows, nor as `transpositions` shrinks.
+pub fn score(lengths: (usize, usize), matches: usize, transpositions: usize, prefix: usize) -> f64 {
+    if matches == 0 {
+        return if lengths == (0, 0) { 1.0 } else { 0.0 };
+    }
+    let [a, b, m, t, prefix] = [lengths.0, lengths.1, matches, transpositions, prefix].map(|count| count as f64);
+    let (jaro, whole) = (m * m * (a + b) + (m - t) * a * b, 3.0 * a * b * m);
+    let bonus = if 10.0 * jaro > 7.0 * whole { prefix } else { 0.0 };
+    (10.0 * jaro + bonus * (whole - jaro)) / (10.0 * whole)
+}
+
+/// The number of matched characters, and how many of them are out of order.
+fn match_short<T: Symbol>(a: &[T], b: &[T], window: usize) -> (usize, usize) {
+    let (mut in_a, mut in_b) = (0u64, 0u64);
+    for (i, symbol) in a.iter().enumerate() {
+        let mut near = i.saturating_sub(window)..b.len().min(i + window + 1);
+        if let Some(j) = near.find(|&j| b[j] == *symbol && in_b >> j & 1 == 0) {
+            in_a |= 1 << i;
+            in_b |= 1 << j;
+        }
+    }
+    let (mut matches, mut misplaced) = (0, 0);
+    while in_a != 0 {
+        matches += 1;
+        misplaced += usize::from(a[in_a.trailing_zeros() as usize] != b[in_b.trailing_zeros() as usize]);
+        in_a &= in_a - 1;
+        in_b &= in_b - 1;
+    }
+    (matches, misplaced)
+}
+
+/// The same without scanning windows: the places of each character are matched in one merge.
+fn match_long<T: Symbol>(a: &[T], b: &[T], window: usize) -> (usize, usize) {
+    let by_symbol = |text: &[T]| {
+        let mut places: Vec<(T, usize)> = text.iter().copied().zip(0..).collect();
+        places.sort_unstable();
+        places.into_iter().peekable()
+    };
+    let (mut in_a, mut in_b) = (Vec::new(), Vec::new());
+    let mut unused = by_symbol(b);
+    for (symbol, i) in by_symbol(a) {
+        while unused.next_if(|place| *place < (symbol, i.saturating_sub(window))).is_some() {}
+        if let Some((_, j)) = unused.next_if(|place| *place <= (symbol, i + window)) {
+            in_a.push(i);
+            in_b.push(j);
+        }
+    }
+    in_a.sort_unstable();
+    in_b.sort_unstable();
+    (in_a.len(), in_a.iter().zip(&in_b).filter(|(i, j)| a[**i] != b[**j]).count())
+}

@@ -1,0 +1,52 @@
+//! The pigeonhole filter for edit distance, after Pass-Join (Li, Deng, Wang and Feng 2011).
+//!
+//! Cut the shorter text into more parts than there are edits. Then some part, number `p` counting
+//! from 0, is untouched and has exactly `p` edits before it, which bounds how far it has moved.
+//! What is left of the two texts without that part is no further apart than they were.
+
+use std::ops::Range;
+
+use super::edits::Edits;
+
+/// How texts of one length are cut.
+#[derive(Debug, Clone)]
+pub struct Cut {
+    length: usize,
+    parts: Vec<Range<usize>>,
+}
+
+impl Edits {
+    /// The number of parts that is enough for a text of this length, whatever its partner.
+    pub fn parts(self, length: usize) -> usize {
+        self.allowed(self.longest_partner(length)).saturating_add(1)
+    }
+
+    /// It is `None` if the text is too short for that many parts.
+    pub fn cut(self, length: usize, parts: usize) -> Option<Cut> {
+        // A swap could spoil two parts that touch, so a character is left out between them.
+        let gap = usize::from(matches!(self, Self::Damerau(_)));
+        let usable = length.checked_sub(gap * (parts - 1)).filter(|usable| *usable >= parts)?;
+        let part = |part: usize| part * usable / parts + part * gap..(part + 1) * usable / parts + part * gap;
+        Some(Cut { length, parts: (0..parts).map(part).collect() })
+    }
+}
+
+impl Cut {
+    pub fn parts(&self) -> &[Range<usize>] {
+        &self.parts
+    }
+
+    /// Visits each place where a part can lie in a text of length `longer`, at most `edits` away.
+    #[inline]
+    pub fn each_place(&self, longer: usize, edits: usize, mut visit: impl FnMut(usize, Range<usize>)) {
+        let extra = longer - self.length;
+        for (before, part) in self.parts.iter().enumerate().take(edits + 1) {
+            let after = edits - before;
+            let first = part.start.saturating_sub(before).max((part.start + extra).saturating_sub(after));
+            let last = (part.start + before.min(extra + after)).min(longer - part.len());
+            for start in first..last + 1 {
+                visit(before, start..start + part.len());
+            }
+        }
+    }
+}
