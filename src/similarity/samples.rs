@@ -17,8 +17,8 @@ const ALPHABET: [char; 12] = ['a', 'b', 'c', 'a', 'b', ' ', 'A', '-', 'é', 'ũ'
 /// Variants of a few texts, each some edits away from its original.
 pub fn texts(count: std::ops::Range<usize>) -> impl Strategy<Value = Vec<String>> {
     let length = prop_oneof![4 => 0..16usize, 1 => 44..70usize];
-    (select(&[5, 8, ALPHABET.len()]), length).prop_flat_map(move |(letters, length)| {
-        let letter = || select(&ALPHABET[..letters]);
+    (select(vec![5, 8, ALPHABET.len()]), length).prop_flat_map(move |(letters, length)| {
+        let letter = || select(ALPHABET[..letters].to_vec());
         let originals = prop::collection::vec(prop::collection::vec(letter(), length), 1..3);
         let edits = prop::collection::vec((0..4u8, any::<usize>(), letter()), 0..5);
         (originals, prop::collection::vec(edits, count.clone())).prop_map(|(originals, variants)| {
@@ -81,7 +81,7 @@ fn number() -> impl Strategy<Value = Value> {
         (-30..30).prop_map(|tenths| Value::Real(f64::from(tenths) / 10.0)),
         (-30..30).prop_map(|tenths| Value::Text(format!("{tenths}0e-2"))),
         (-4..4i64).prop_map(Value::Integer),
-        (0..4).prop_map(|less| Value::Integer(i64::MAX - less)),
+        (0..4i64).prop_map(|less| Value::Integer(i64::MAX - less)),
         select(&[1e300, -1e300, 2e300, 1e-300, -1e-300, f64::INFINITY]).prop_map(Value::Real),
     ]
 }
