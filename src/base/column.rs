@@ -1,4 +1,8 @@
 //! One column of a table, held in memory.
+//!
+//! Each row has one 64-bit slot, so a read at random costs one cache miss, and one more for text.
+
+use std::borrow::Cow;
 
 use super::value::ValueRef;
 
@@ -7,52 +11,146 @@ pub trait Cells: Send + Sync {
     fn get(&self, row: usize) -> ValueRef<'_>;
 }
 
-/// Values of any kind, packed end to end.
+// A slot's lowest bits are its kind. A small integer fills the rest. Any other slot holds the length and
+// then the start of its bytes: the text, the BLOB, or the spelling, with a number's eight bytes just before.
+const NULL: u64 = 0;
+const SMALL_INTEGER: u64 = 1;
+const INTEGER: u64 = 2;
+const REAL: u64 = 3;
+const TEXT: u64 = 4;
+const BLOB: u64 = 5;
+
+const KIND_BITS: u32 = 3;
+const KIND_MASK: u64 = (1 << KIND_BITS) - 1;
+const LENGTH_BITS: u32 = 21;
+const START_SHIFT: u32 = KIND_BITS + LENGTH_BITS;
+/// The length in the slot of a value whose true length is in `Column::long`.
+const LONG: usize = (1 << LENGTH_BITS) - 1;
+
+/// Values of any kind, each with the text that it was read from.
 #[derive(Debug, Clone, Default)]
 pub struct Column {
-    kinds: Vec<u8>,
-    ends: Vec<usize>,
+    slots: Vec<u64>,
     bytes: Vec<u8>,
+    /// The start and length of each very long value, in order.
+    long: Vec<(usize, usize)>,
 }
 
 impl Column {
     pub fn len(&self) -> usize {
-        self.kinds.len()
+        self.slots.len()
     }
 
+    #[inline]
     pub fn push(&mut self, value: ValueRef<'_>) {
-        let (kind, bytes): (u8, &[u8]) = match value {
-            ValueRef::Null => (0, &[]),
-            ValueRef::Integer(number) => (1, &number.to_le_bytes()),
-            ValueRef::Real(number) => (2, &number.to_le_bytes()),
-            ValueRef::Text(bytes) => (3, bytes),
-            ValueRef::Blob(bytes) => (4, bytes),
+        self.push_spelled(value, &[]);
+    }
+
+    /// Adds a number or a NULL together with the text that stood for it, such as `9,50` or `N/A`.
+    #[inline(always)]
+    pub fn push_spelled(&mut self, value: ValueRef<'_>, spelling: &[u8]) {
+        let slot = self.store(value, spelling);
+        self.slots.push(slot);
+    }
+
+    /// Replaces a value. The room that the old one took is not reused.
+    pub fn set(&mut self, row: usize, value: ValueRef<'_>) {
+        self.slots[row] = self.store(value, &[]);
+    }
+
+    #[inline(always)]
+    fn store(&mut self, value: ValueRef<'_>, spelling: &[u8]) -> u64 {
+        let (kind, bytes) = match value {
+            ValueRef::Null => (NULL, spelling),
+            ValueRef::Integer(number) if spelling.is_empty() && (number << KIND_BITS) >> KIND_BITS == number => {
+                return (number << KIND_BITS) as u64 | SMALL_INTEGER;
+            }
+            ValueRef::Integer(number) => {
+                self.bytes.extend_from_slice(&number.to_le_bytes());
+                (INTEGER, spelling)
+            }
+            ValueRef::Real(number) => {
+                self.bytes.extend_from_slice(&number.to_le_bytes());
+                (REAL, spelling)
+            }
+            ValueRef::Text(bytes) => (TEXT, bytes),
+            ValueRef::Blob(bytes) => (BLOB, bytes),
         };
+        let start = self.bytes.len();
         self.bytes.extend_from_slice(bytes);
-        self.kinds.push(kind);
-        self.ends.push(self.bytes.len());
+        if bytes.len() >= LONG {
+            self.long.push((start, bytes.len()));
+        }
+        (start as u64) << START_SHIFT | (bytes.len().min(LONG) as u64) << KIND_BITS | kind
+    }
+
+    /// Moves every row of `other` to the end of this column. `other` keeps its memory for reuse.
+    pub fn append(&mut self, other: &mut Self) {
+        let offset = self.bytes.len();
+        let shift = (offset as u64) << START_SHIFT;
+        let moved = |slot: u64| if slot & KIND_MASK == SMALL_INTEGER { slot } else { slot + shift };
+        self.slots.extend(other.slots.drain(..).map(moved));
+        self.long.extend(other.long.drain(..).map(|(start, length)| (start + offset, length)));
+        self.bytes.append(&mut other.bytes);
+    }
+
+    pub fn clear(&mut self) {
+        self.slots.clear();
+        self.bytes.clear();
+        self.long.clear();
     }
 
     #[inline]
     pub fn get(&self, row: usize) -> ValueRef<'_> {
-        let start = if row == 0 { 0 } else { self.ends[row - 1] };
-        let bytes = &self.bytes[start..self.ends[row]];
-        let eight = || bytes.try_into().unwrap_or_default();
-        match self.kinds[row] {
-            0 => ValueRef::Null,
-            1 => ValueRef::Integer(i64::from_le_bytes(eight())),
-            2 => ValueRef::Real(f64::from_le_bytes(eight())),
-            3 => ValueRef::Text(bytes),
-            _ => ValueRef::Blob(bytes),
+        let slot = self.slots[row];
+        match slot & KIND_MASK {
+            TEXT => ValueRef::Text(self.bytes_of(slot)),
+            SMALL_INTEGER => ValueRef::Integer(slot as i64 >> KIND_BITS),
+            NULL => ValueRef::Null,
+            INTEGER => ValueRef::Integer(i64::from_le_bytes(self.number_of(slot))),
+            REAL => ValueRef::Real(f64::from_le_bytes(self.number_of(slot))),
+            _ => ValueRef::Blob(self.bytes_of(slot)),
         }
+    }
+
+    /// The cell as its file spelled it: `9,50` for the number 9.5, or `N/A` for a NULL.
+    pub fn raw(&self, row: usize) -> Cow<'_, str> {
+        match self.spelling(row) {
+            [] => self.get(row).spelled(),
+            spelling => String::from_utf8_lossy(spelling),
+        }
+    }
+
+    /// The spelling that came with a number or a NULL, if any did.
+    pub fn spelling(&self, row: usize) -> &[u8] {
+        let slot = self.slots[row];
+        if matches!(slot & KIND_MASK, NULL | INTEGER | REAL) { self.bytes_of(slot) } else { &[] }
     }
 
     pub fn iter(&self) -> impl Iterator<Item = ValueRef<'_>> {
         (0..self.len()).map(|row| self.get(row))
     }
+
+    #[inline]
+    fn bytes_of(&self, slot: u64) -> &[u8] {
+        let start = (slot >> START_SHIFT) as usize;
+        let length = (slot >> KIND_BITS) as usize & LONG;
+        &self.bytes[start..start + if length == LONG { self.long_length(start) } else { length }]
+    }
+
+    #[cold]
+    fn long_length(&self, start: usize) -> usize {
+        self.long[self.long.partition_point(|long| long.0 < start)].1
+    }
+
+    #[inline]
+    fn number_of(&self, slot: u64) -> [u8; 8] {
+        self.bytes[..(slot >> START_SHIFT) as usize].last_chunk().copied().unwrap_or_default()
+    }
 }
 
 impl Cells for Column {
+    #[inline]
     fn get(&self, row: usize) -> ValueRef<'_> {
         Column::get(self, row)
     }
@@ -63,5 +161,32 @@ impl<'a> FromIterator<ValueRef<'a>> for Column {
         let mut column = Self::default();
         values.into_iter().for_each(|value| column.push(value));
         column
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use ValueRef::*;
+
+    #[test]
+    fn values_come_back_unchanged_after_an_append() {
+        let long = vec![b'x'; LONG + 1];
+        let mut values = vec![Null, Text(b""), Text(&long), Blob(&long[1..]), Text(&long[2..]), Real(-0.5), Blob(b"b")];
+        values.extend([0, -1, (1 << 60) - 1, 1 << 60, -(1 << 60), i64::MIN, i64::MAX].map(Integer));
+        let mut column: Column = values.iter().copied().collect();
+        column.append(&mut column.clone());
+        assert!(column.iter().eq(values.repeat(2)));
+    }
+
+    #[test]
+    fn a_cell_remembers_its_spelling() {
+        let mut column = Column::default();
+        column.push_spelled(Real(9.5), b"9,50");
+        column.push_spelled(Null, b"N/A");
+        column.push_spelled(Integer(7), b"007");
+        column.push(Integer(8));
+        assert!(column.iter().eq([Real(9.5), Null, Integer(7), Integer(8)]));
+        assert_eq!([0, 1, 2, 3].map(|row| column.raw(row)), ["9,50", "N/A", "007", "8"]);
     }
 }

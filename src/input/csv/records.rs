@@ -1,0 +1,197 @@
+//! Splits bytes into records and fields.
+//!
+//! Quoting follows RFC 4180, with two allowances for files that people type: spaces may surround a quoted
+//! field, and a field such as `"Big" Joe`, whose quotes hide no separator or line end, is taken literally.
+
+use memchr::{memchr, memchr3};
+
+use crate::base::missing::is_blank;
+
+const BLOCK: usize = 64;
+
+/// All the bytes between two separators.
+#[derive(Debug, Clone, Copy)]
+pub struct Field {
+    pub start: usize,
+    pub end: usize,
+    pub quoted: bool,
+}
+
+impl Field {
+    /// The field's value. `padded` drops the spaces after the separator.
+    #[inline]
+    pub fn value<'a>(self, bytes: &'a [u8], padded: bool, scratch: &'a mut Vec<u8>) -> &'a [u8] {
+        let raw = &bytes[self.start..self.end];
+        if self.quoted {
+            unquote(raw, scratch)
+        } else if padded {
+            &raw[leading_spaces(raw)..]
+        } else {
+            raw
+        }
+    }
+
+    #[inline]
+    pub fn is_blank(self, bytes: &[u8]) -> bool {
+        let raw = &bytes[self.start..self.end];
+        // Old Windows tools end a file with Ctrl-Z.
+        if self.quoted { is_blank(inside_quotes(raw)) } else { is_blank(raw) || raw == b"\x1a" }
+    }
+}
+
+pub fn leading_spaces(bytes: &[u8]) -> usize {
+    bytes.iter().take_while(|&&byte| byte == b' ').count()
+}
+
+fn inside_quotes(raw: &[u8]) -> &[u8] {
+    let quoted = raw.trim_ascii();
+    &quoted[1..quoted.len() - 1]
+}
+
+fn unquote<'a>(raw: &'a [u8], scratch: &'a mut Vec<u8>) -> &'a [u8] {
+    let mut rest = inside_quotes(raw);
+    if !rest.contains(&b'"') {
+        return rest;
+    }
+    scratch.clear();
+    while let Some(quote) = memchr(b'"', rest) {
+        scratch.extend_from_slice(&rest[..=quote]);
+        rest = &rest[quote + 2..];
+    }
+    scratch.extend_from_slice(rest);
+    scratch
+}
+
+/// Why there is no next record.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Stop {
+    /// The bytes are used up, or hold only the start of a record.
+    Exhausted,
+    /// The quote at this offset opens a field that never ends properly.
+    UnclosedQuote(usize),
+}
+
+pub struct Records<'a> {
+    bytes: &'a [u8],
+    delimiter: u8,
+    /// Whether the file ends where the bytes do.
+    complete: bool,
+    /// Where the next record starts.
+    position: usize,
+    /// One bit for each separator or line end still ahead in the block that starts at `block`.
+    stops: u64,
+    block: usize,
+}
+
+impl<'a> Records<'a> {
+    pub fn new(bytes: &'a [u8], position: usize, delimiter: u8, complete: bool) -> Self {
+        Self { bytes, delimiter, complete, position, stops: stops_at(bytes, position, delimiter), block: position }
+    }
+
+    pub fn position(&self) -> usize {
+        self.position
+    }
+
+    /// Reads one record, which has at least one field. Must not be called again after it has stopped.
+    #[inline]
+    pub fn next(&mut self, fields: &mut Vec<Field>) -> Result<(), Stop> {
+        let (bytes, delimiter) = (self.bytes, self.delimiter);
+        let (mut start, mut stops, mut block) = (self.position, self.stops, self.block);
+        if start >= bytes.len() {
+            return Err(Stop::Exhausted);
+        }
+        fields.clear();
+        let end = loop {
+            let mut quoted = false;
+            if matches!(bytes.get(start), Some(b'"' | b' '))
+                && let Some(end) = self.quoted_end(start)?
+            {
+                quoted = true;
+                if end < block + BLOCK {
+                    stops &= u64::MAX << end.saturating_sub(block);
+                } else {
+                    (block, stops) = (end, stops_at(bytes, end, delimiter));
+                }
+            }
+            while stops == 0 {
+                block += BLOCK;
+                stops = stops_at(bytes, block, delimiter);
+            }
+            let end = block + stops.trailing_zeros() as usize;
+            stops &= stops - 1;
+            fields.push(Field { start, end, quoted });
+            if bytes.get(end) != Some(&delimiter) {
+                break end;
+            }
+            start = end + 1;
+        };
+        self.position = match bytes[end..] {
+            [] | [b'\r'] if !self.complete => return Err(Stop::Exhausted),
+            [] => end,
+            [b'\r', b'\n', ..] => {
+                if stops == 0 {
+                    (block, stops) = (end + 1, stops_at(bytes, end + 1, delimiter));
+                }
+                stops &= stops - 1;
+                end + 2
+            }
+            _ => end + 1,
+        };
+        (self.stops, self.block) = (stops, block);
+        Ok(())
+    }
+
+    /// Where the field at `start` ends, if it is a quoted one.
+    fn quoted_end(&self, start: usize) -> Result<Option<usize>, Stop> {
+        let bytes = self.bytes;
+        let past_spaces = |at: usize| if self.delimiter == b' ' { at } else { at + leading_spaces(&bytes[at..]) };
+        let open = past_spaces(start);
+        if bytes.get(open) != Some(&b'"') {
+            return Ok(None);
+        }
+        let mut after = open + 1;
+        loop {
+            let unclosed = if self.complete { Stop::UnclosedQuote(open) } else { Stop::Exhausted };
+            after += memchr(b'"', &bytes[after..]).ok_or(unclosed)? + 1;
+            if bytes.get(after) != Some(&b'"') {
+                break;
+            }
+            after += 1;
+        }
+        let end = past_spaces(after);
+        match bytes.get(end) {
+            None | Some(b'\n' | b'\r') => Ok(Some(end)),
+            Some(&next) if next == self.delimiter => Ok(Some(end)),
+            Some(_) if memchr3(self.delimiter, b'\n', b'\r', &bytes[open..after]).is_none() => Ok(None),
+            Some(_) => Err(Stop::UnclosedQuote(open)),
+        }
+    }
+}
+
+/// One bit for each separator or line end among 64 bytes. Everything past the end counts as a line end.
+#[inline]
+fn stops_at(bytes: &[u8], start: usize, delimiter: u8) -> u64 {
+    let rest = bytes.get(start..).unwrap_or_default();
+    let mut padded;
+    let block: &[u8; BLOCK] = match rest.first_chunk() {
+        Some(block) => block,
+        None => {
+            padded = [b'\n'; BLOCK];
+            padded[..rest.len()].copy_from_slice(rest);
+            &padded
+        }
+    };
+    // The compiler turns the comparisons into vector instructions, and each product gathers eight of them.
+    let mut hits = [0; BLOCK];
+    for (hit, &byte) in hits.iter_mut().zip(block) {
+        *hit = u8::from((byte == delimiter) | (byte == b'\n') | (byte == b'\r'));
+    }
+    let gather = |eight: &[u8; 8]| u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56;
+    hits.as_chunks().0.iter().enumerate().fold(0, |stops, (at, eight)| stops | gather(eight) << (8 * at))
+}
+
+/// An empty line, or a spreadsheet's row of separators. In a table of one column, `""` is a row all the same.
+#[inline]
+pub fn is_empty_row(fields: &[Field], bytes: &[u8], width: usize) -> bool {
+    fields.iter().all(|field| field.is_blank(bytes)) && !(width == 1 && fields[0].quoted)
+}
