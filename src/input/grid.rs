@@ -61,9 +61,14 @@ impl Grid {
         let integers = has(|cell| matches!(cell, ValueRef::Integer(_)));
         let reals = has(|cell| matches!(cell, ValueRef::Real(_)));
         let first_word = source.iter().position(is_word);
+        let is_mixed = first_word.is_some() && (integers || reals);
+        if typing.forced.map_or(is_mixed, |forced| forced == ColumnType::Number)
+            && let Some(numbers) = self.with_text_as_numbers(typing, watch)?
+        {
+            return Ok(numbers);
+        }
         let affinity = match (typing.forced, integers, reals) {
             (Some(ColumnType::Text), ..) => Affinity::Text,
-            (Some(ColumnType::Number), ..) => return self.forced_to_numbers(typing, watch),
             _ if has(|cell| matches!(cell, ValueRef::Blob(_))) => Affinity::Any,
             _ if first_word.is_some() => Affinity::Text,
             (_, true, true) => Affinity::Numeric,
@@ -89,8 +94,8 @@ impl Grid {
         Ok(LoadedColumn { cells: Arc::new(cells), affinity, text_because })
     }
 
-    /// Reads the text cells as a CSV column would be read, and keeps the others.
-    fn forced_to_numbers(&self, typing: &Typing, watch: &Watch) -> Result<LoadedColumn> {
+    /// The column with its text cells as numbers, if a CSV column of those cells would hold numbers.
+    fn with_text_as_numbers(&self, typing: &Typing, watch: &Watch) -> Result<Option<LoadedColumn>> {
         let source = &self.columns[typing.column];
         let mut draft = Draft::default();
         for (cell, &place) in source.iter().zip(&self.places) {
@@ -98,11 +103,14 @@ impl Grid {
         }
         let describe = |place| Ok(format!("{} {place}", self.unit));
         let read = draft.finish(typing, &Setting { comma_is_usual: false, describe: &describe, watch })?;
+        if !read.affinity.is_numeric() {
+            return Ok(None);
+        }
         let mut cells = Column::default();
         for (row, cell) in source.iter().enumerate() {
             copy_cell(if matches!(cell, ValueRef::Text(_)) { &read.cells } else { source }, row, &mut cells);
         }
-        Ok(LoadedColumn { cells: Arc::new(cells), ..read })
+        Ok(Some(LoadedColumn { cells: Arc::new(cells), affinity: Affinity::Numeric, text_because: None }))
     }
 
     pub fn rewrite(&self, names: &[String], edits: &Edits, out: &mut dyn Write) -> Result<()> {

@@ -1,4 +1,4 @@
-//! Finds the row that names the columns, and makes the names usable.
+//! Tells a table's header from its title and its data, and makes the column names usable.
 
 use std::collections::HashSet;
 
@@ -77,6 +77,16 @@ pub fn report_guess(rows: &[Shape], position: usize, number: usize, unit: &str, 
 
 fn is_like_data(rows: &[Shape]) -> bool {
     matches!(rows, [first, second, ..] if first.numbers > 0 && first.numbers >= second.numbers)
+}
+
+/// Whether the first cell of a table's last row marks it as a row of sums.
+pub fn is_total(first_cell: &[u8]) -> bool {
+    let word = first_cell.strip_suffix(b":").unwrap_or(first_cell).trim_ascii();
+    ["total", "totals", "grand total", "sum"].iter().any(|known| word.eq_ignore_ascii_case(known.as_bytes()))
+}
+
+pub fn report_total(number: usize, unit: &str, label: &str, watch: &Watch) {
+    watch.notice(&format!("{unit} {number} of {label} looks like a total, but is read as a row like any other"));
 }
 
 pub fn numbered(width: usize) -> Vec<String> {

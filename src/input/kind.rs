@@ -5,8 +5,8 @@ use std::io::Read;
 use std::path::Path;
 
 use super::content::{Content, is_standard_input, unreadable};
-use super::encoding;
 use super::options::{InputFormat, ReadOptions};
+use super::{encoding, header};
 use crate::base::error::{Error, Result};
 
 const SQLITE_MAGIC: &[u8] = b"SQLite format 3\0";
@@ -76,6 +76,9 @@ fn extension(path: &Path) -> String {
 }
 
 pub fn format_of(path: &Path, content: &Content, options: &ReadOptions) -> Result<InputFormat> {
+    if content.len() == 0 {
+        return Err(header::no_table(content.label()));
+    }
     if let Some(format) = options.format {
         return Ok(format);
     }

@@ -15,6 +15,8 @@ mod number;
 mod options;
 mod panics;
 mod parquet;
+#[cfg(test)]
+pub mod tests;
 mod typing;
 mod xlsx;
 

@@ -43,25 +43,34 @@ pub fn plain_integer(text: &[u8]) -> Option<i64> {
     digits.iter().try_fold(0, add).map(|size| sign * size)
 }
 
-/// A quick test that every number passes, and that names, dates and most phone numbers fail.
+/// A quick test that every number and amount passes, and that names, dates and most phone numbers fail.
 #[inline]
 pub fn may_be_number(text: &[u8]) -> bool {
+    const FULL_WIDTH_LEAD: u8 = 0xef;
     let mut before = b' ';
-    text.iter().all(|&byte| {
-        let fits = match byte {
-            b'0'..=b'9' | b'.' | b',' | b' ' | b'\t' | b'\'' | 0x80.. => true,
-            b'e' | b'E' => before.is_ascii_digit(),
-            b'-' | b'+' => !before.is_ascii_digit(),
-            _ => false,
-        };
-        before = byte;
-        fits
-    })
+    let fits = |&byte: &u8| {
+        let after_digit = std::mem::replace(&mut before, byte).is_ascii_digit();
+        match byte {
+            b'e' | b'E' => after_digit,
+            b'-' | b'+' => !after_digit,
+            b'0'..=b'9' | b'.' | b',' | b'\'' | b'$' | b'%' | b'(' | b')' | 0x80.. => true,
+            _ => byte.is_ascii_whitespace(),
+        }
+    };
+    text.iter().all(fits) && text.iter().any(|&byte| byte.is_ascii_digit() || byte == FULL_WIDTH_LEAD)
 }
 
-/// Whether the text is a number of any form, under either decimal mark.
+/// Whether a person would call the text a number: one of any form, or an amount such as `$9.50` or `12%`.
 pub fn is_number(text: &[u8]) -> bool {
-    may_be_number(text) && [DecimalMark::Point, DecimalMark::Comma].iter().any(|mark| read(text, *mark).is_some())
+    let narrow = |character: char| match character {
+        '０'..='９' | '．' | '，' => char::from_u32(u32::from(character) - 0xfee0),
+        '$' | '%' | '(' | ')' | '€' | '£' | '¥' | '₹' | '°' => None,
+        _ => Some(character),
+    };
+    may_be_number(text) && {
+        let bare: String = String::from_utf8_lossy(text).chars().filter_map(narrow).collect();
+        [DecimalMark::Point, DecimalMark::Comma].iter().any(|mark| read(bare.as_bytes(), *mark).is_some())
+    }
 }
 
 pub fn read(text: &[u8], mark: DecimalMark) -> Option<Number> {

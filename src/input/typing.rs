@@ -112,7 +112,7 @@ impl Draft {
             return;
         }
         let numbers = MARKS.map(|mark| number::read(text, mark));
-        evidence.any_number |= numbers.iter().any(Option::is_some);
+        evidence.any_number = evidence.any_number || number::is_number(text);
         if matches!(numbers, [Some(one), Some(other)] if one.value != other.value) {
             note(&mut evidence.ambiguous, place, text);
         }

@@ -61,6 +61,11 @@ pub fn read(content: Content, options: &ReadOptions, watch: &Watch) -> Result<(V
             cells.push_spelled(sheet.values.get(at), sheet.values.spelling(at));
         }
     }
+    if let Some((number, cells)) = sheet.rows().last().filter(|row| row.0 > top)
+        && header::is_total(sheet.values.raw(cells[0].1).as_bytes())
+    {
+        header::report_total(number, "row", label, watch);
+    }
     Ok((names, grid.finish()))
 }
 

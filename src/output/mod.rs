@@ -4,6 +4,8 @@ mod csv;
 mod json;
 mod pending;
 mod table;
+#[cfg(test)]
+mod tests;
 
 use std::io::{self, Write};
 

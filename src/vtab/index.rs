@@ -24,9 +24,17 @@ pub struct Indexes {
     searches: Mutex<Vec<Planned>>,
 }
 
+/// A column that is searched.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Key {
+    pub column: usize,
+    /// True of `IS`, but not of `=`.
+    pub finds_null: bool,
+}
+
 /// Columns that are searched together, and their indexes so far.
 struct Planned {
-    columns: Vec<usize>,
+    keys: Vec<Key>,
     built: Vec<Search>,
 }
 
@@ -38,8 +46,8 @@ pub struct Search {
 }
 
 struct Index {
-    /// Each column, and whether it is hashed as text.
-    columns: Vec<(usize, bool)>,
+    /// Each key, and whether it is hashed as text.
+    keys: Vec<(Key, bool)>,
     hasher: RandomState,
     /// The first row of each bucket. Their count is a power of two.
     heads: Vec<u32>,
@@ -79,10 +87,10 @@ impl Indexes {
     }
 
     /// The number by which [`Indexes::find`] searches these columns.
-    pub fn search(&self, columns: Vec<usize>) -> usize {
+    pub fn search(&self, keys: Vec<Key>) -> usize {
         let mut searches = self.searches();
-        searches.iter().position(|known| known.columns == columns).unwrap_or_else(|| {
-            searches.push(Planned { columns, built: Vec::new() });
+        searches.iter().position(|known| known.keys == keys).unwrap_or_else(|| {
+            searches.push(Planned { keys, built: Vec::new() });
             searches.len() - 1
         })
     }
@@ -94,13 +102,13 @@ impl Indexes {
         operands: impl Fn() -> I,
         last: &mut Option<Search>,
     ) -> Result<Matches> {
-        let as_text = |column: usize, operand: ValueRef| {
-            !self.table.columns[column].affinity.is_numeric()
+        let as_text = |key: Key, operand: ValueRef| {
+            !self.table.columns[key.column].affinity.is_numeric()
                 && !matches!(operand, ValueRef::Integer(_) | ValueRef::Real(_))
         };
         let suits = |search: &Search| {
-            let mut columns = search.index.columns.iter().zip(operands());
-            search.number == number && columns.all(|(&(column, text), operand)| text == as_text(column, operand))
+            let mut keys = search.index.keys.iter().zip(operands());
+            search.number == number && keys.all(|(&(key, text), operand)| text == as_text(key, operand))
         };
         let search = match last {
             Some(search) if suits(search) => search,
@@ -108,15 +116,17 @@ impl Indexes {
                 let planned = &mut self.searches()[number];
                 let at = planned.built.iter().position(suits).unwrap_or(planned.built.len());
                 if at == planned.built.len() {
-                    let columns = planned.columns.iter().zip(operands());
-                    let columns = columns.map(|(&column, operand)| (column, as_text(column, operand))).collect();
-                    planned.built.push(Search { number, index: Arc::new(Index::build(&self.table, columns)?) });
+                    let keys = planned.keys.iter().zip(operands());
+                    let keys = keys.map(|(&key, operand)| (key, as_text(key, operand))).collect();
+                    planned.built.push(Search { number, index: Arc::new(Index::build(&self.table, keys)?) });
                 }
                 last.insert(planned.built[at].clone())
             }
         };
         let (bucket, tag) = search.index.place(operands())?;
-        Ok(Matches { row: search.index.heads[bucket], tag })
+        let hopeless =
+            search.index.keys.iter().zip(operands()).any(|(key, value)| value.is_null() && !key.0.finds_null);
+        Ok(Matches { row: if hopeless { END } else { search.index.heads[bucket] }, tag })
     }
 }
 
@@ -136,11 +146,11 @@ impl Search {
 }
 
 impl Index {
-    fn build(table: &MemoryTable, columns: Vec<(usize, bool)>) -> Result<Self> {
+    fn build(table: &MemoryTable, keys: Vec<(Key, bool)>) -> Result<Self> {
         let heads = vec![END; table.rows.next_power_of_two()];
-        let mut index = Self { columns, hasher: RandomState::default(), heads, links: Vec::with_capacity(table.rows) };
+        let mut index = Self { keys, hasher: RandomState::default(), heads, links: Vec::with_capacity(table.rows) };
         for row in 0..table.rows {
-            let (bucket, tag) = index.place(index.columns.iter().map(|key| table.columns[key.0].cells.get(row)))?;
+            let (bucket, tag) = index.place(index.keys.iter().map(|key| table.columns[key.0.column].cells.get(row)))?;
             index.links.push((bucket as u32, tag));
         }
         // Linking is a pass of its own so that its cache misses overlap, and runs backwards to keep rows in order.
@@ -150,11 +160,11 @@ impl Index {
         Ok(index)
     }
 
-    /// The bucket and the tag of a key.
+    /// The bucket and the tag of one value for each key.
     #[inline]
-    fn place<'a>(&self, key: impl Iterator<Item = ValueRef<'a>>) -> Result<(usize, u32)> {
+    fn place<'a>(&self, values: impl Iterator<Item = ValueRef<'a>>) -> Result<(usize, u32)> {
         let mut hasher = self.hasher.build_hasher();
-        for (value, &(_, as_text)) in key.zip(&self.columns) {
+        for (value, &(_, as_text)) in values.zip(&self.keys) {
             match value {
                 _ if !as_text => as_number(value)?.hash(&mut hasher),
                 ValueRef::Integer(_) | ValueRef::Real(_) => {

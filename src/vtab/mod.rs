@@ -2,8 +2,14 @@
 //!
 //! SQLite builds no automatic index on a virtual table, so this one offers its own for `=` and `IS`. A lookup
 //! may return too many rows but never too few, and SQLite checks each of them, so its comparison has the last word.
+//!
+//! One case differs from a real table. In `(a, b) IN (SELECT x, y ...)` SQLite checks the rows without the
+//! affinities of `x` and `y`, and does not say that the lookup is for `IN`. So if `a` is not numeric and `x` is
+//! of another affinity, text and numbers may match wrongly. `EXISTS` has no such gap.
 
 mod index;
+#[cfg(test)]
+mod tests;
 
 use std::borrow::Cow;
 use std::ffi::{CStr, CString, c_int};
@@ -16,7 +22,7 @@ use rusqlite::vtab::{
 };
 use rusqlite::{Connection, Result};
 
-use self::index::{Indexes, Matches, Search, as_number};
+use self::index::{Indexes, Key, Matches, Search, as_number};
 use crate::base::column::Cells;
 use crate::base::value::{Affinity, ValueRef};
 
@@ -36,16 +42,21 @@ pub fn expose(connection: &Connection, name: &str, table: MemoryTable) -> Result
     const MODULE: Module<'static, Table> = Module::read_only_module();
     // Each table has a module of its own, which owns the columns.
     let module = format!("resolq memory {name}");
-    connection.execute_batch(&format!("DROP TABLE IF EXISTS temp.{}", quoted(name)))?;
-    connection.create_module(module.as_str(), &MODULE, Some(Arc::new(Indexes::new(table))))?;
-    let create = format!("CREATE VIRTUAL TABLE temp.{} USING {}", quoted(name), quoted(&module));
+    let (table, indexes) = (quoted(name), Arc::new(Indexes::new(table)));
+    let create = || {
+        connection.create_module(module.as_str(), &MODULE, Some(indexes))?;
+        connection.execute_batch(&format!("CREATE VIRTUAL TABLE temp.{table} USING {}", quoted(&module)))
+    };
     if !name.to_ascii_lowercase().starts_with("sqlite_") {
-        return connection.execute_batch(&create);
+        connection.execute_batch(&format!("DROP TABLE IF EXISTS temp.{table}"))?;
+        return create();
     }
-    // SQLite keeps such names for itself, but a file may well be called sqlite_export.csv.
-    connection.pragma_update(None, "writable_schema", true)?;
-    let created = connection.execute_batch(&create);
-    connection.pragma_update(None, "writable_schema", false).and(created)
+    // SQLite will neither make nor drop a table of such a name, but a file may well be called sqlite_export.csv.
+    connection.execute_batch("PRAGMA writable_schema = ON")?;
+    let created = (connection.execute("DELETE FROM sqlite_temp_schema WHERE name = ?1 COLLATE NOCASE", [name]))
+        .and_then(|_| connection.execute_batch("PRAGMA writable_schema = RESET; PRAGMA writable_schema = ON"))
+        .and_then(|()| create());
+    connection.execute_batch("PRAGMA writable_schema = OFF").and(created)
 }
 
 fn quoted(name: &str) -> String {
@@ -99,20 +110,21 @@ unsafe impl<'vtab> VTab<'vtab> for Table {
                 info.set_order_by_consumed(by_rowid);
                 (SCAN, rows, rows + 10.0)
             }
-            Some((ROWID_COLUMN, _)) => {
+            Some(Usable { column: ROWID_COLUMN, .. }) => {
                 usable.truncate(1);
                 (BY_ROWID, 1.0, 1.0)
             }
             Some(_) => {
-                let columns: Vec<usize> = usable.iter().map(|&(column, _)| column as usize).collect();
-                let found = columns.iter().map(|&column| self.indexes.share_alike(column)).product::<f64>() * rows;
+                let key = |usable: &Usable| Key { column: usable.column as usize, finds_null: usable.finds_null };
+                let keys: Vec<Key> = usable.iter().map(key).collect();
+                let found = keys.iter().map(|key| self.indexes.share_alike(key.column)).product::<f64>() * rows;
                 // A search on more columns must look cheaper, even where the estimates cannot tell.
-                let cost = found + 2.0 + 4.0 / columns.len() as f64;
-                (self.indexes.search(columns) as c_int, found, cost)
+                let cost = found + 2.0 + 4.0 / keys.len() as f64;
+                (self.indexes.search(keys) as c_int, found, cost)
             }
         };
-        for (argument, (_, constraint)) in (1..).zip(usable) {
-            info.constraint_usage(constraint).set_argv_index(argument);
+        for (argument, constraint) in (1..).zip(usable) {
+            info.constraint_usage(constraint.position).set_argv_index(argument);
         }
         info.set_idx_num(plan);
         info.set_estimated_rows(found.max(1.0) as i64);
@@ -126,14 +138,23 @@ unsafe impl<'vtab> VTab<'vtab> for Table {
     }
 }
 
+/// A constraint that an index could serve.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Usable {
+    column: c_int,
+    finds_null: bool,
+    position: usize,
+}
+
 impl Table {
-    /// The columns that an index could serve, in order and each once, with the position of their constraints.
-    fn usable_constraints(&self, info: &IndexInfo) -> Result<Vec<(c_int, usize)>> {
+    /// At most one constraint for each column, in column order.
+    fn usable_constraints(&self, info: &IndexInfo) -> Result<Vec<Usable>> {
         use IndexConstraintOp::{SQLITE_INDEX_CONSTRAINT_EQ, SQLITE_INDEX_CONSTRAINT_IS};
         let table = &self.indexes.table;
         let mut usable = Vec::new();
         for (at, constraint) in info.constraints().enumerate().take(MOST_CONSTRAINTS) {
-            let is_equality = matches!(constraint.operator(), SQLITE_INDEX_CONSTRAINT_EQ | SQLITE_INDEX_CONSTRAINT_IS);
+            let finds_null = constraint.operator() == SQLITE_INDEX_CONSTRAINT_IS;
+            let is_equality = finds_null || constraint.operator() == SQLITE_INDEX_CONSTRAINT_EQ;
             if !constraint.is_usable() || !is_equality || !info.collation(at)?.eq_ignore_ascii_case("BINARY") {
                 continue;
             }
@@ -144,11 +165,11 @@ impl Table {
             };
             // SQLite checks the rows found for `IN` without the list's affinity, which matters to other columns.
             if is_numeric || !info.is_in_constraint(at)? {
-                usable.push((constraint.column(), at));
+                usable.push(Usable { column: constraint.column(), finds_null, position: at });
             }
         }
         usable.sort_unstable();
-        usable.dedup_by_key(|constraint| constraint.0);
+        usable.dedup_by_key(|constraint| constraint.column);
         Ok(usable)
     }
 }

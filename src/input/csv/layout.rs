@@ -170,7 +170,7 @@ fn describe(sample: &Sample, bytes: &[u8], start: usize, has_header: bool) -> (V
     // A blank field too many is harmless only if every row has it. Otherwise it may be a shifted value.
     let most_fields = data().map(Vec::len).min().unwrap_or(0).max(top.len());
 
-    let later_fields = || data().flat_map(|row| &row[1..]).filter(|field| field.start < field.end);
+    let later_fields = || data().flat_map(|row| &row[1..]).filter(|field| field.start < field.end && !field.quoted);
     let padded = later_fields().next().is_some() && later_fields().all(|field| bytes[field.start] == b' ');
 
     let name = |field: &Field| String::from_utf8_lossy(field.value(bytes, false, &mut Vec::new())).into_owned();

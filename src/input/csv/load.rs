@@ -15,9 +15,9 @@ use super::{CsvFile, MOST_ROW_BYTES, fault_at, row_too_long, unclosed_quote};
 use crate::base::error::{Error, Result};
 use crate::base::watch::Watch;
 use crate::base::words::counted;
-use crate::input::Loaded;
 use crate::input::content::{Content, line_starts};
 use crate::input::typing::{Draft, Setting, Typing};
+use crate::input::{Loaded, header};
 
 const CHUNKS_PER_THREAD: usize = 4;
 
@@ -33,6 +33,7 @@ struct Tally {
     rows: usize,
     short_rows: usize,
     first_short_row: Option<usize>,
+    last_row: Option<usize>,
 }
 
 #[derive(Default)]
@@ -62,14 +63,8 @@ impl CsvFile {
             self.decoded.get_or_init(|| decoded);
             return self.load(typings, watch);
         };
-        if let (Ok(()), Some(offset)) = (self.checked.set(()), tally.first_short_row) {
-            watch.notice(&format!(
-                "{} has {} with fewer than {} fields, first on line {}; the cells left out are NULL",
-                content.label(),
-                counted(tally.short_rows, "row"),
-                layout.width,
-                content.line_at(offset)?
-            ));
+        if self.checked.set(()).is_ok() {
+            job.report(tally, watch)?;
         }
         let describe = |offset| Ok(format!("line {}", content.line_at(offset)?));
         let setting = Setting { comma_is_usual: layout.delimiter == b';', describe: &describe, watch };
@@ -107,6 +102,7 @@ impl Job<'_> {
                 }
                 tally.rows += chunk.tally.rows;
                 tally.short_rows += chunk.tally.short_rows;
+                tally.last_row = chunk.tally.last_row.or(tally.last_row);
                 tally.first_short_row = tally.first_short_row.or(chunk.tally.first_short_row);
             }
             append(&mut whole, wave.iter_mut().map(|worker| &mut worker.0));
@@ -186,6 +182,29 @@ impl Job<'_> {
                 draft.push(text.unwrap_or_default(), offset, typing);
             }
             chunk.tally.rows += 1;
+            chunk.tally.last_row = Some(offset);
+        }
+        Ok(())
+    }
+
+    /// Gives the notices about rows that may not be what the user takes them for.
+    fn report(&self, tally: Tally, watch: &Watch) -> Result<()> {
+        const ENOUGH_FOR_A_WORD: usize = 64;
+        let Self { content, layout, .. } = self;
+        if let Some(offset) = tally.first_short_row {
+            watch.notice(&format!(
+                "{} has {} with fewer than {} fields, first on line {}; the cells left out are NULL",
+                content.label(),
+                counted(tally.short_rows, "row"),
+                layout.width,
+                content.line_at(offset)?
+            ));
+        }
+        let (Some(offset), mut buffer) = (tally.last_row, Vec::new()) else { return Ok(()) };
+        let start = content.read(offset..offset + ENOUGH_FOR_A_WORD, &mut buffer)?;
+        let mut pieces = start.split(|&byte| byte == layout.delimiter || byte == b'"');
+        if pieces.find(|piece| !piece.is_empty()).is_some_and(header::is_total) {
+            header::report_total(content.line_at(offset)?, "line", content.label(), watch);
         }
         Ok(())
     }

@@ -4,6 +4,8 @@ mod layout;
 mod load;
 mod records;
 mod rewrite;
+#[cfg(test)]
+mod tests;
 
 use std::ops::Range;
 use std::sync::OnceLock;
