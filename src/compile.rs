@@ -12,6 +12,27 @@ use crate::query::Query;
 use crate::rules::RuleFile;
 use crate::sql::Dialect;
 
+/// The contents of a rule file.
+#[derive(Debug, Clone)]
+pub struct Rules(pub(crate) RuleFile);
+
+impl Rules {
+    /// Reads the rule language. Tables and columns are checked when the rules meet data.
+    pub fn parse(text: &str) -> Result<Self> {
+        RuleFile::parse(&Source::new("rules", text)).map(Self)
+    }
+}
+
+/// How to compile a query.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct CompileOptions {
+    /// The engine that will run the SQL.
+    pub dialect: Dialect,
+    /// Fail rather than give SQL that may miss answers.
+    pub exact: bool,
+}
+
 /// A query rewritten into SQL.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
@@ -68,7 +89,9 @@ impl Problem {
         let run = "`resolq run` gives the exact answers";
         match route {
             Route::Plain | Route::Rewrite | Route::Keys(_) => Ok(None),
-            Route::Search { cause, monotone: true } => Ok(Some(format!("it may miss certain answers, because {cause}"))),
+            Route::Search { cause, monotone: true } => {
+                Ok(Some(format!("it may miss certain answers, because {cause}")))
+            }
             Route::Search { cause, monotone: false } => {
                 Err(Error::inexact("no SQL gives this query's certain answers").note(cause).help(run))
             }
@@ -113,10 +136,15 @@ impl Problem {
         let answers = Lower::new(&mut plan, &seam, &ties, &self.query.relation).certain(&shape, &route);
         let (sql, functions) = shape.statement(plan.steps, answers).pruned().text_and_functions(dialect);
 
-        let mut header = vec![format!("Query: {}", clipped(&self.source.text.split_whitespace().collect::<Vec<_>>().join(" "), 300))];
+        let mut header = vec![format!(
+            "Query: {}",
+            clipped(&self.source.text.split_whitespace().collect::<Vec<_>>().join(" "), 300)
+        )];
         header.push(match (&shortfall, self.query.aggregation()) {
             (None, None) => "Guarantee: exactly the certain answers.".to_owned(),
-            (None, Some(_)) => "Guarantee: exactly the certain groups, each aggregate with its least and greatest value.".to_owned(),
+            (None, Some(_)) => {
+                "Guarantee: exactly the certain groups, each aggregate with its least and greatest value.".to_owned()
+            }
             (Some(shortfall), _) => format!("Guarantee: NOT EXACT. Every row is right, but {shortfall}."),
         });
         if has_guards {
@@ -128,7 +156,8 @@ impl Problem {
             false => format!("Needs: the resolq extension, for {}.", listed(functions)),
         });
         // A query's text could otherwise end a block comment that someone wraps this SQL in.
-        let comments: String = header.iter().map(|line| format!("-- {}\n", printable(line).replace("*/", "* /"))).collect();
+        let comments: String =
+            header.iter().map(|line| format!("-- {}\n", printable(line).replace("*/", "* /"))).collect();
         let mut notices = self.query.notices.clone();
         notices.extend(shortfall.iter().map(|shortfall| format!("this SQL is not exact: {shortfall}")));
         Ok(Compiled { sql: format!("-- Compiled by resolq.\n{comments}{sql}"), exact: shortfall.is_none(), notices })

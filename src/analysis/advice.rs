@@ -28,7 +28,8 @@ impl Analysis {
     /// Why the part is of its kind.
     pub fn cause(&self, part: &Part, schema: &Schema) -> String {
         let graph = Graph::new(&self.rules);
-        let is_shown = |reader: &usize| part.rules.contains(reader) && !matches!(part.kind, Kind::Hard(loose) if loose != *reader);
+        let is_shown =
+            |reader: &usize| part.rules.contains(reader) && !matches!(part.kind, Kind::Hard(loose) if loose != *reader);
         let arrows = graph.arrows.iter().filter(|((_, reader), _)| is_shown(reader)).take(6);
         let feeds = arrows.map(|((writer, reader), columns)| {
             let (from, to) = (self.rules.rules[*writer].title(), self.rules.rules[*reader].title());

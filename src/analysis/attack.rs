@@ -54,7 +54,8 @@ impl Attacks {
                 row.insert(group(entry));
                 attacks.choices.push((entry.0, group(entry), value(entry.0)));
                 let Some(key) = key_of(analysis, entry.1) else { continue };
-                let key_values: Variables = key.iter().map(|column| value(Cell { index: column.index, ..entry.0 })).collect();
+                let key_values: Variables =
+                    key.iter().map(|column| value(Cell { index: column.index, ..entry.0 })).collect();
                 attacks.dependencies.push(([group(entry)].into(), key_values.clone()));
                 if trust_keys && table.left_join.is_none() {
                     attacks.dependencies.push((key_values, [group(entry)].into()));
@@ -90,11 +91,14 @@ impl Attacks {
     /// What a choice's key determines without that choice's help.
     fn determined(&self, choice: usize) -> Variables {
         let others = self.choices.iter().enumerate().filter(|(other, _)| *other != choice);
-        let others: Vec<(Variables, Variables)> = others.map(|(_, (_, group, value))| ([*group].into(), [*value].into())).collect();
+        let others: Vec<(Variables, Variables)> =
+            others.map(|(_, (_, group, value))| ([*group].into(), [*value].into())).collect();
         let mut known = self.constants.clone();
         known.insert(self.choices[choice].1);
-        let adds = |known: &Variables, (from, to): &(Variables, Variables)| from.is_subset(known) && !to.is_subset(known);
-        while let Some((_, more)) = self.dependencies.iter().chain(&others).find(|dependency| adds(&known, dependency)) {
+        let adds =
+            |known: &Variables, (from, to): &(Variables, Variables)| from.is_subset(known) && !to.is_subset(known);
+        while let Some((_, more)) = self.dependencies.iter().chain(&others).find(|dependency| adds(&known, dependency))
+        {
             known.extend(more);
         }
         known
@@ -116,7 +120,8 @@ impl Attacks {
 /// The key columns, if a cell's group is simply the rows with its key, and that key never changes.
 fn key_of(analysis: &Analysis, tied: Tied) -> Option<Vec<ColumnId>> {
     let closure = &analysis.closures[tied.groups.0];
-    let ([Link { matches: Matches::Rule(rule), .. }], [_]) = (closure.links.as_slice(), closure.tables.as_slice()) else {
+    let ([Link { matches: Matches::Rule(rule), .. }], [_]) = (closure.links.as_slice(), closure.tables.as_slice())
+    else {
         return None;
     };
     let rule = &analysis.rules.rules[*rule];

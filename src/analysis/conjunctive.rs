@@ -63,7 +63,9 @@ impl<'a> Conjunctive<'a> {
         for (position, output) in select.outputs.iter().enumerate().rev() {
             fixed.extend(output.as_cell().map(|cell| (variables.leader(cell), Role::Output(position))));
         }
-        for [one, other] in select.filters.iter().filter_map(equated).flat_map(|[left, right]| [[left, right], [right, left]]) {
+        for [one, other] in
+            select.filters.iter().filter_map(equated).flat_map(|[left, right]| [[left, right], [right, left]])
+        {
             if let (Some(cell), Term::Literal(value)) = (one.as_cell(), other) {
                 fixed.insert(variables.leader(cell), Role::Constant(value.clone()));
             }
@@ -71,7 +73,11 @@ impl<'a> Conjunctive<'a> {
         let joins = select.uses.iter().filter_map(|table| table.left_join.clone().map(Term::all)).collect::<Vec<_>>();
         let others = select.filters.iter().filter(|filter| joined_cells(filter).is_none());
         let open = |term: &Term| {
-            term.free_cells().into_iter().map(|cell| variables.leader(cell)).filter(|one| !fixed.contains_key(one)).collect()
+            term.free_cells()
+                .into_iter()
+                .map(|cell| variables.leader(cell))
+                .filter(|one| !fixed.contains_key(one))
+                .collect()
         };
         let tests = others.chain(&joins).chain(&select.outputs).map(open).collect();
         Self { select, tied: ties.of_select(select), variables, fixed, tests }

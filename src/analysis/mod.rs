@@ -69,7 +69,10 @@ pub enum Matches {
     Rule(RuleId),
     /// The rows of each group of a cycle's closure that has a value in one of the `gates`.
     /// A match travels round a cycle only through values.
-    Carried { cycle: ClosureId, gates: Vec<ColumnId> },
+    Carried {
+        cycle: ClosureId,
+        gates: Vec<ColumnId>,
+    },
 }
 
 impl Analysis {
@@ -87,7 +90,8 @@ impl Analysis {
             rule.outputs.iter().map(|pair| (Matches::Rule(id), *pair)).collect::<Vec<_>>()
         };
         let links: Vec<(Matches, Pair)> = rules.rules.iter().enumerate().flat_map(own).collect();
-        let whole = Part { rules: (0..rules.rules.len()).collect(), kind: Kind::NonInteracting, needs_values: BTreeSet::new() };
+        let whole =
+            Part { rules: (0..rules.rules.len()).collect(), kind: Kind::NonInteracting, needs_values: BTreeSet::new() };
         Self { parts: vec![whole], ..Self::unlinked(rules) }.with_links(&links)
     }
 
@@ -111,7 +115,9 @@ impl Analysis {
         }
         let mut part_of = BTreeMap::new();
         for (index, part) in self.parts.iter().enumerate() {
-            part_of.extend(part.rules.iter().flat_map(|rule| self.rules.rules[*rule].writes()).map(|column| (column, index)));
+            part_of.extend(
+                part.rules.iter().flat_map(|rule| self.rules.rules[*rule].writes()).map(|column| (column, index)),
+            );
         }
         for (columns, links) in classes.into_iter().zip(linked) {
             let tables = columns.iter().map(|column| column.table).collect();
@@ -178,7 +184,8 @@ impl Analysis {
     /// Makes the columns of a class with unlike types all text, since they vote together.
     pub fn unify_types(&self, schema: &mut Schema) {
         for Class { columns, .. } in &self.classes {
-            let Some(odd) = columns.iter().find(|column| !schema.field(**column).is_like(schema.field(columns[0]))) else {
+            let Some(odd) = columns.iter().find(|column| !schema.field(**column).is_like(schema.field(columns[0])))
+            else {
                 continue;
             };
             let (first, odd) = (schema.label(columns[0]), schema.label(*odd));

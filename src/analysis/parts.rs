@@ -127,8 +127,12 @@ impl Flow {
         let blocks = self.split(component[0]).1;
         let is_simple = |id: &RuleId| {
             let (rule, (changing, fixed)) = (self.rule(*id), self.split(*id));
-            let same_blocks = fixed.len() == blocks.len() && fixed.iter().all(|one| one.is_equality() && blocks.contains(one));
-            rule.is_symmetric() && rule.outputs.iter().all(|pair| pair.is_one_column()) && changing.len() == 1 && same_blocks
+            let same_blocks =
+                fixed.len() == blocks.len() && fixed.iter().all(|one| one.is_equality() && blocks.contains(one));
+            rule.is_symmetric()
+                && rule.outputs.iter().all(|pair| pair.is_one_column())
+                && changing.len() == 1
+                && same_blocks
         };
         match component.iter().find(|id| !is_fixed(id) && !is_on_cycle(id)) {
             Some(loose) => Kind::Hard(*loose),
@@ -171,7 +175,8 @@ impl Flow {
 
     /// Each rule applies to whole groups of the cycle, but only where its own column has a value.
     fn gated_links(&self, component: &[RuleId], closures: &mut Vec<Closure>) -> Vec<(Matches, Pair)> {
-        let links: Vec<Link> = component.iter().map(|id| Link { matches: Matches::Rule(*id), left: 0, right: 0 }).collect();
+        let links: Vec<Link> =
+            component.iter().map(|id| Link { matches: Matches::Rule(*id), left: 0, right: 0 }).collect();
         let cycle = shared(closures, Closure { tables: vec![self.rule(component[0]).tables()[0]], links });
         let all_gates: BTreeSet<ColumnId> = component.iter().map(|id| self.gate(*id)).collect();
         let pairs: BTreeSet<Pair> = component.iter().flat_map(|id| self.rule(*id).outputs.iter().copied()).collect();

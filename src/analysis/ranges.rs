@@ -77,7 +77,8 @@ fn least_count(condition: &Term) -> Option<&Term> {
     let is_count = matches!(operands[0], Term::Apply(Op::Aggregate { function: Aggregate::Count, distinct: false }, _));
     let needs_rows = matches!(
         (comparison, &operands[1]),
-        (Comparison::Greater, Term::Literal(Value::Integer(0..))) | (Comparison::AtLeast, Term::Literal(Value::Integer(1..)))
+        (Comparison::Greater, Term::Literal(Value::Integer(0..)))
+            | (Comparison::AtLeast, Term::Literal(Value::Integer(1..)))
     );
     (is_count && needs_rows).then_some(&operands[0])
 }

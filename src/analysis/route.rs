@@ -21,7 +21,10 @@ pub enum Route {
     /// The rewriting for consistent answers under keys.
     Keys(KeyOrder),
     /// A SAT solver decides. If the query is `monotone`, SQL alone finds a subset of the answers.
-    Search { cause: String, monotone: bool },
+    Search {
+        cause: String,
+        monotone: bool,
+    },
     Ranges(RangePlan),
     /// This construct can be answered only if no tie reaches it.
     TieFree(&'static str),
@@ -49,14 +52,19 @@ impl Route {
         let joined: Vec<_> = arms.iter().flat_map(|arm| arm.cells_with(|role| *role == Role::Joined)).collect();
         if let Some((one, other)) = rivals(&arms) {
             let (one, other) = (label(one), label(other));
-            return search(format!("{one} and {other} can be in one tied group, so an answer can hold however it falls"));
+            return search(format!(
+                "{one} and {other} can be in one tied group, so an answer can hold however it falls"
+            ));
         }
         let order = match (arms.as_slice(), joined.len()) {
             (_, 0) => return Self::Rewrite,
-            ([only], ..=MOST_JOINED_CELLS) if matches!(query.relation, Relation::Select(_)) => key_order(only, analysis),
+            ([only], ..=MOST_JOINED_CELLS) if matches!(query.relation, Relation::Select(_)) => {
+                key_order(only, analysis)
+            }
             _ => return search(format!("the query joins on {}, which is changeable", label(joined[0]))),
         };
-        order.map_or_else(|| search(format!("the joins on {} have a cyclic attack graph", label(joined[0]))), Self::Keys)
+        order
+            .map_or_else(|| search(format!("the joins on {} have a cyclic attack graph", label(joined[0]))), Self::Keys)
     }
 
     pub fn name(&self) -> &'static str {
@@ -80,7 +88,9 @@ impl Route {
         };
         let shape = if arms.len() == 1 { "a conjunctive query" } else { "a union of conjunctive queries" };
         match arms.iter().find_map(Conjunctive::bound_join) {
-            Some(cell) => format!("{shape} outside ucajCQ: it joins on {}, which is changeable", query.label(cell, schema)),
+            Some(cell) => {
+                format!("{shape} outside ucajCQ: it joins on {}, which is changeable", query.label(cell, schema))
+            }
             None => format!("{shape} in ucajCQ: it joins on no changeable column that it does not return"),
         }
     }

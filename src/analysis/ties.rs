@@ -80,14 +80,17 @@ impl Ties {
 
     /// Whether ties change only the values in a fixed set of joined rows, which terms then test.
     pub fn is_conjunctive(&self, select: &Select) -> bool {
-        !select.nested().any(|relation| self.within(relation)) && !select.uses.iter().any(|table| self.steers_join(table))
+        !select.nested().any(|relation| self.within(relation))
+            && !select.uses.iter().any(|table| self.steers_join(table))
     }
 
     /// The construct through which a tied row can take an answer away, if there is one.
     pub fn negation(&self, relation: &Relation) -> Option<&'static str> {
         match relation {
             _ if !self.within(relation) => None,
-            Relation::Combine(Combine::Except, parts) if parts[1..].iter().any(|part| self.within(part)) => Some("EXCEPT"),
+            Relation::Combine(Combine::Except, parts) if parts[1..].iter().any(|part| self.within(part)) => {
+                Some("EXCEPT")
+            }
             Relation::Combine(_, parts) => parts.iter().find_map(|part| self.negation(part)),
             Relation::Select(select) if select.uses.iter().any(|table| self.steers_join(table)) => Some("LEFT JOIN"),
             Relation::Select(select) if select.filters.iter().any(|filter| self.negates(filter)) => Some("negation"),
@@ -124,7 +127,9 @@ impl Ties {
     /// Whether its tied subqueries stand only under AND, OR, NOT and IS TRUE.
     fn is_logical(&self, term: &Term) -> bool {
         match term {
-            Term::Apply(Op::And | Op::Or | Op::Not | Op::IsTrue, operands) => operands.iter().all(|one| self.is_logical(one)),
+            Term::Apply(Op::And | Op::Or | Op::Not | Op::IsTrue, operands) => {
+                operands.iter().all(|one| self.is_logical(one))
+            }
             Term::Leaf(Leaf::Exists(_)) => true,
             Term::Leaf(Leaf::In(needle, _)) => !self.within_subquery(needle),
             _ => !self.within_subquery(term),

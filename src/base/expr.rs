@@ -43,7 +43,10 @@ pub enum Op {
     /// A scalar function, by its name in SQLite.
     Call(&'static str),
     /// Of one operand, or of none for `COUNT(*)`.
-    Aggregate { function: Aggregate, distinct: bool },
+    Aggregate {
+        function: Aggregate,
+        distinct: bool,
+    },
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

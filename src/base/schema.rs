@@ -83,9 +83,11 @@ impl Schema {
 
     pub fn table(&self, name: &Name) -> Result<TableId> {
         self.find(&name.text).ok_or_else(|| {
-            Error::input(format!("there is no table `{}`", name.text))
-                .at(&name.place)
-                .help(suggestion(&name.text, "tables", self.names()))
+            Error::input(format!("there is no table `{}`", name.text)).at(&name.place).help(suggestion(
+                &name.text,
+                "tables",
+                self.names(),
+            ))
         })
     }
 

@@ -4,5 +4,6 @@ mod buckets;
 mod intern;
 mod link;
 
+pub use buckets::Buckets;
 pub use intern::{Interned, UNLINKED, intern};
 pub use link::{Comparison, Links, Matcher, Nodes, UnionFind};

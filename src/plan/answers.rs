@@ -80,10 +80,12 @@ impl Lower<'_, '_> {
     pub fn certain(&mut self, shape: &Shape<'_>, route: &Route) -> sql::Query {
         let relation = &shape.query.relation;
         match (route, relation, shape.query.aggregation()) {
-            (Route::Ranges(how), _, Some((select, grouping))) => Select::from(self.ranges(select, grouping, how), "ranges")
-                .keep(shape.inner_names())
-                .filter(name("sure").equals(Sql::integer(1)))
-                .into(),
+            (Route::Ranges(how), _, Some((select, grouping))) => {
+                Select::from(self.ranges(select, grouping, how), "ranges")
+                    .keep(shape.inner_names())
+                    .filter(name("sure").equals(Sql::integer(1)))
+                    .into()
+            }
             (_, _, Some((select, _))) => {
                 let outputs = shape.outputs.iter().map(|index| select.outputs[*index].clone()).collect();
                 self.plain(&query::Select { outputs, ..select.clone() }.into())

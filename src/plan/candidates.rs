@@ -102,7 +102,9 @@ impl Plan<'_> {
         let joins = match driver.map(|(index, condition)| (index, &condition.similarity.measure)) {
             None | Some((_, Measure::JaroWinkler(_))) => vec![search.verified(search.all_pairs(), None, true)],
             Some((driver, Measure::Table(_))) => through_list(&search, driver),
-            Some((driver, Measure::Jaccard(share) | Measure::Trigram(share))) => vec![self.by_rare_tokens(&search, driver, *share)],
+            Some((driver, Measure::Jaccard(share) | Measure::Trigram(share))) => {
+                vec![self.by_rare_tokens(&search, driver, *share)]
+            }
             Some((driver, _)) => self.by_candidate_keys(&search, driver),
         };
         self.step(stem, "pairs", Query::union_all(joins).distinct())
@@ -112,7 +114,11 @@ impl Plan<'_> {
         let listed = condition.listed?;
         let one_way = |columns: [_; 2]| {
             let [(x, has_x), (y, has_y)] = columns.map(|column| self.compared(condition, column));
-            Select::from(self.table_name(listed.left.table), TABLE).column("x", x).column("y", y).filter(has_x).filter(has_y)
+            Select::from(self.table_name(listed.left.table), TABLE)
+                .column("x", x)
+                .column("y", y)
+                .filter(has_x)
+                .filter(has_y)
         };
         let both_ways = Query::union_all([listed.columns(), listed.flipped().columns()].map(one_way));
         Some(self.step(stem, "listed", both_ways.distinct()))
@@ -186,7 +192,11 @@ impl Plan<'_> {
 fn without_index(mut select: Select, search: &Search<'_>) -> Select {
     for block in search.blocks() {
         let hidden = Op::Compare(Comparison::Equal).of(search.both(block).map(|key| Op::Unconverted.of([key])));
-        select.filters.iter_mut().filter(|filter| **filter == search.same(block)).for_each(|filter| *filter = hidden.clone());
+        select
+            .filters
+            .iter_mut()
+            .filter(|filter| **filter == search.same(block))
+            .for_each(|filter| *filter = hidden.clone());
     }
     select
 }

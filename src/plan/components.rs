@@ -44,7 +44,11 @@ impl Plan<'_> {
         let alias = |round: usize| format!("r{}", round + 1);
         let mut labels = Select::from(&forests[0], &alias(0)).filter(column(&alias(0), "node").not_null());
         for (round, forest) in forests.iter().enumerate().skip(1) {
-            labels = labels.left_join(forest, &alias(round), [column(&alias(round), "node").equals(column(&alias(round - 1), "root"))]);
+            labels = labels.left_join(
+                forest,
+                &alias(round),
+                [column(&alias(round), "node").equals(column(&alias(round - 1), "root"))],
+            );
         }
         let last_root = Op::Coalesce.of((0..forests.len()).rev().map(|round| column(&alias(round), "root")));
         self.step(stem, "components", labels.column("node", column(&alias(0), "node")).column("grp", id(last_root)))
@@ -54,7 +58,8 @@ impl Plan<'_> {
     fn forest(&mut self, stem: &str, round: usize, edges: &str) -> String {
         let (twice, end) = ends(edges);
         let least = Sql::call("nullif", [Aggregate::Min.of(name("a")), name("node")]);
-        let parents = Select::from(twice.column("node", id(end)).keep(["a"]), "ends").per(["node"]).column("parent", id(least));
+        let parents =
+            Select::from(twice.column("node", id(end)).keep(["a"]), "ends").per(["node"]).column("parent", id(least));
         let parents = self.step(stem, &format!("parents_{round}"), parents);
 
         let roots = self.name(stem, &format!("roots_{round}"));

@@ -42,13 +42,16 @@ impl<'p, 'a> Groups<'p, 'a> {
         let closures = || classes.iter().map(|class| &analysis.closures[analysis.classes[*class].closure]);
         let linked: BTreeSet<TableId> = closures().flat_map(|closure| closure.tables.clone()).collect();
         // Rowids can be so large that numbering cells by them would overflow.
-        let slotted: BTreeSet<TableId> = closures().filter(|one| one.tables.len() > 1).flat_map(|one| one.tables.clone()).collect();
+        let slotted: BTreeSet<TableId> =
+            closures().filter(|one| one.tables.len() > 1).flat_map(|one| one.tables.clone()).collect();
         let mut rows = Rows::new();
         for (id, columns) in by_table(analysis.inputs(classes).union(carried).copied()) {
             let table = &plan.schema.tables[id];
             match table.rowid {
                 _ if !linked.contains(&id) => {}
-                Some(rowid) if !slotted.contains(&id) => _ = rows.insert(id, (table.name.clone(), column(TABLE, rowid))),
+                Some(rowid) if !slotted.contains(&id) => {
+                    _ = rows.insert(id, (table.name.clone(), column(TABLE, rowid)))
+                }
                 _ => {
                     let number = Names::avoiding(table.columns.iter().map(|field| field.name.as_str())).exact("row_id");
                     let kept = columns.iter().map(|index| &table.columns[*index].name);
@@ -77,11 +80,13 @@ impl<'p, 'a> Groups<'p, 'a> {
         let (analysis, schema) = (self.plan.analysis, self.plan.schema);
         let closure = &analysis.closures[id];
         let matched: Vec<Matched> = closure.links.iter().map(|link| self.matched(&link.matches)).collect();
-        let columns: Vec<ColumnId> = analysis.classes.iter().filter(|class| class.closure == id).map(|class| class.columns[0]).collect();
+        let columns: Vec<ColumnId> =
+            analysis.classes.iter().filter(|class| class.closure == id).map(|class| class.columns[0]).collect();
         let stem = columns.first().map_or("cycle", |column| &schema.field(*column).name);
         let rules = listed(analysis.rules_of(id).into_iter().map(|rule| analysis.rules.rules[rule].title()));
-        let closed = self.plan.section(format!("the groups of cells that chains of matches link, under {rules}"), |plan| {
-            match (closure.links.as_slice(), matched.as_slice()) {
+        let closed = self.plan.section(
+            format!("the groups of cells that chains of matches link, under {rules}"),
+            |plan| match (closure.links.as_slice(), matched.as_slice()) {
                 ([link], [only]) if closure.tables.len() == 1 && analysis.is_symmetric(&link.matches) => {
                     plan.close_leaders(stem, only)
                 }
@@ -94,8 +99,8 @@ impl<'p, 'a> Groups<'p, 'a> {
                     });
                     (plan.components(stem, union_of_many(edges.collect())), ["node", "grp"])
                 }
-            }
-        });
+            },
+        );
         self.closed.insert(id, closed.clone());
         closed
     }
@@ -171,8 +176,11 @@ fn edges(link: &Link, matched: &Matched, symmetric: bool, closure: &Closure) -> 
         Select::of(from).column("a", a).column("b", b)
     };
     let is_follower = || name("row_id").compare(Comparison::NotEqual, name("leader"));
-    let star = |side: usize, slot: usize| edge(&matched.sides[side], [("row_id", slot), ("leader", slot)]).filter(is_follower());
-    let mut edges: Vec<Select> = matched.pairs.iter().map(|pairs| edge(pairs, [("a", link.left), ("b", link.right)])).collect();
+    let star = |side: usize, slot: usize| {
+        edge(&matched.sides[side], [("row_id", slot), ("leader", slot)]).filter(is_follower())
+    };
+    let mut edges: Vec<Select> =
+        matched.pairs.iter().map(|pairs| edge(pairs, [("a", link.left), ("b", link.right)])).collect();
     if symmetric {
         edges.push(star(0, link.left));
         // Every row matches itself, which joins its cells in the two slots.
@@ -181,7 +189,8 @@ fn edges(link: &Link, matched: &Matched, symmetric: bool, closure: &Closure) -> 
         }
     } else {
         // Equal rows on one side are linked only through a partner on the other.
-        let has_partner = |end: &str| name("leader").among(Select::of(matched.pairs.as_deref().unwrap_or_default()).keep([end]));
+        let has_partner =
+            |end: &str| name("leader").among(Select::of(matched.pairs.as_deref().unwrap_or_default()).keep([end]));
         edges.extend([star(0, link.left).filter(has_partner("a")), star(1, link.right).filter(has_partner("b"))]);
     }
     edges

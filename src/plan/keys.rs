@@ -16,10 +16,12 @@ use crate::sql::{Query, Select, Sql, name};
 impl Lower<'_, '_> {
     pub fn keys(&mut self, select: &query::Select, order: &KeyOrder) -> Query {
         let shape = Conjunctive::new(select, self.ties);
-        let decided = shape.cells_with(|role| matches!(role, Role::Output(_) | Role::Constant(_))).into_iter().collect();
+        let decided =
+            shape.cells_with(|role| matches!(role, Role::Output(_) | Role::Constant(_))).into_iter().collect();
         let chosen: BTreeSet<Cell> = order.cells.iter().copied().collect();
         let joined = self.joined(select, |lower, table| lower.options(select, table, &chosen));
-        let mut witnesses = self.surely_filtered(joined, &select.filters, &decided, &chosen).columns(self.outputs(&select.outputs));
+        let mut witnesses =
+            self.surely_filtered(joined, &select.filters, &decided, &chosen).columns(self.outputs(&select.outputs));
 
         let [ties, choices, sizes] = ["tie", "choice", "winners"].map(|prefix| numbered(prefix, order.cells.len()));
         for (level, cell) in order.cells.iter().enumerate() {

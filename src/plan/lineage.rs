@@ -52,25 +52,52 @@ fn some(rows: Select, lineage: Sql) -> Sql {
 }
 
 impl Lower<'_, '_> {
+    /// Like `lineage`, but a row may come once for each way to it. `only_tied` leaves out the ways
+    /// that need no tie.
+    pub fn witnesses(&mut self, relation: &Relation, only_tied: bool) -> Query {
+        match relation {
+            Relation::Combine(Combine::Union | Combine::UnionAll, parts) => {
+                Query::union_all(parts.iter().map(|part| self.witnesses(part, only_tied)))
+            }
+            Relation::Select(select) if self.ties.within(relation) => {
+                let rows = self.lineage_select(select);
+                let cells = self.ties.of_select(select);
+                let is_tied = (only_tied && self.ties.is_conjunctive(select))
+                    .then(|| Sql::any(cells.iter().map(|(cell, _)| self.tie(*cell).not_null())));
+                rows.filter(Sql::all(is_tied)).into()
+            }
+            _ => self.lineage(relation),
+        }
+    }
+
     /// The rows that the relation has in any instance, with a last column `lineage`.
     pub fn lineage(&mut self, relation: &Relation) -> Query {
         let outputs = output_names(relation.width());
         let any = |lineage: Sql| Sql::call(function::ANY, [lineage]);
-        let merged = |rows: Query| Select::from(rows, "merged").per(&outputs).column(LINEAGE, any(name(LINEAGE))).into();
+        let merged =
+            |rows: Query| Select::from(rows, "merged").per(&outputs).column(LINEAGE, any(name(LINEAGE))).into();
         match relation {
             _ if !self.ties.within(relation) => {
                 Select::from(self.plain(relation), "fixed").keep(&outputs).column(LINEAGE, Sql::integer(ALWAYS)).into()
             }
             Relation::Select(select) if select.distinct => merged(self.lineage_select(select).into()),
             Relation::Select(select) => self.lineage_select(select).into(),
-            Relation::Combine(Combine::UnionAll, parts) => Query::union_all(parts.iter().map(|part| self.lineage(part))),
-            Relation::Combine(Combine::Union, parts) => merged(Query::union_all(parts.iter().map(|part| self.lineage(part)))),
+            Relation::Combine(Combine::UnionAll, parts) => {
+                Query::union_all(parts.iter().map(|part| self.lineage(part)))
+            }
+            Relation::Combine(Combine::Union, parts) => {
+                merged(Query::union_all(parts.iter().map(|part| self.lineage(part))))
+            }
             Relation::Combine(how, parts) => {
                 let tagged = parts.iter().enumerate().map(|(position, part)| {
-                    Select::from(self.lineage(part), "arm").keep(&outputs).keep([LINEAGE]).column("arm", Sql::integer(position))
+                    Select::from(self.lineage(part), "arm")
+                        .keep(&outputs)
+                        .keep([LINEAGE])
+                        .column("arm", Sql::integer(position))
                 });
                 let in_arm = |position: usize| {
-                    let is_there = any(name("arm").equals(Sql::integer(position)).choose(name(LINEAGE), Sql::integer(NEVER)));
+                    let is_there =
+                        any(name("arm").equals(Sql::integer(position)).choose(name(LINEAGE), Sql::integer(NEVER)));
                     if *how == Combine::Except && position > 0 { not(is_there) } else { is_there }
                 };
                 let lineage = both((0..parts.len()).map(in_arm).collect());
@@ -104,7 +131,9 @@ impl Lower<'_, '_> {
     /// A table with its ties expanded, and the lineage of its row.
     fn lineage_table(&mut self, select: &query::Select, used: &TableUse, expanded: &BTreeSet<Cell>) -> (Table, Sql) {
         match &used.origin {
-            Origin::Derived(relation) if self.ties.within(relation) => (self.hoisted(relation), column(&used.alias, LINEAGE)),
+            Origin::Derived(relation) if self.ties.within(relation) => {
+                (self.hoisted(relation), column(&used.alias, LINEAGE))
+            }
             _ => {
                 let choice = |(cell, tied): (Cell, Tied)| {
                     let arguments = [Sql::integer(tied.class), self.tie(cell), self.value(cell), self.size(cell)];
@@ -119,7 +148,11 @@ impl Lower<'_, '_> {
     /// The relation with its lineage, computed once if it does not depend on an enclosing row.
     fn hoisted(&mut self, relation: &Relation) -> Table {
         let query = self.lineage(relation);
-        if relation.free_cells().is_empty() { Table::Named(self.plan.step("subquery", "", query)) } else { query.into() }
+        if relation.free_cells().is_empty() {
+            Table::Named(self.plan.step("subquery", "", query))
+        } else {
+            query.into()
+        }
     }
 
     /// Each left row comes twice: with each partner that may exist, and alone in case none does.
@@ -133,7 +166,8 @@ impl Lower<'_, '_> {
         let (conditions, mut partner) = self.split_conditions(on);
         partner.push(own);
         let partner = both(partner);
-        let has_partner = some(Select::from(table.clone(), &used.alias).filter(Sql::all(conditions.clone())), partner.clone());
+        let has_partner =
+            some(Select::from(table.clone(), &used.alias).filter(Sql::all(conditions.clone())), partner.clone());
         let alias = self.aliases.exact("padding");
         let is_paired = || column(&alias, "side").equals(Sql::integer(0));
         factors.push(is_paired().choose(partner, not(has_partner)));
@@ -147,7 +181,10 @@ impl Lower<'_, '_> {
     /// The conditions that SQL can decide, and the formulas for those with tied subqueries.
     fn split_conditions(&mut self, conditions: &[Term]) -> (Vec<Sql>, Vec<Sql>) {
         let (tied, plain): (Vec<&Term>, Vec<&Term>) = conditions.iter().partition(|one| self.ties.within_subquery(one));
-        (plain.into_iter().map(|one| self.term(one)).collect(), tied.into_iter().map(|one| self.comes_out(one, true)).collect())
+        (
+            plain.into_iter().map(|one| self.term(one)).collect(),
+            tied.into_iter().map(|one| self.comes_out(one, true)).collect(),
+        )
     }
 
     /// The formula for a condition being true, or being false. If it is NULL, it is neither.
@@ -163,7 +200,9 @@ impl Lower<'_, '_> {
                 }
             },
             Term::Leaf(Leaf::Exists(relation)) if self.ties.within(relation) => holds(self.has_row(relation)),
-            Term::Leaf(Leaf::In(needle, relation)) if self.ties.within(relation) => holds(self.has_value(needle, relation, !truth)),
+            Term::Leaf(Leaf::In(needle, relation)) if self.ties.within(relation) => {
+                holds(self.has_value(needle, relation, !truth))
+            }
             _ => {
                 let value = self.term(condition);
                 if truth { value } else { !value }.choose(Sql::integer(ALWAYS), Sql::integer(NEVER))
@@ -191,7 +230,8 @@ impl Lower<'_, '_> {
             let unknown = or_null.then(|| Sql::any([needle.null(), value.null()]));
             return some(Select::from(table, &alias).filter(Sql::any([is_needle].into_iter().chain(unknown))), lineage);
         }
-        let values = Select::from(table, &alias).per(["c1"]).column(LINEAGE, Sql::call(function::ANY, [lineage.clone()]));
+        let values =
+            Select::from(table, &alias).per(["c1"]).column(LINEAGE, Sql::call(function::ANY, [lineage.clone()]));
         let values = self.plan.step("subquery", "values", values);
         let among = |test: Sql| some(Select::from(&values, &alias).filter(test), lineage.clone());
         match or_null {

@@ -57,7 +57,11 @@ impl<'p, 'a> Lower<'p, 'a> {
     }
 
     /// The select's FROM clause, with each table as `lower` gives it.
-    pub(super) fn joined(&mut self, select: &query::Select, mut lower: impl FnMut(&mut Self, &TableUse) -> Table) -> Select {
+    pub(super) fn joined(
+        &mut self,
+        select: &query::Select,
+        mut lower: impl FnMut(&mut Self, &TableUse) -> Table,
+    ) -> Select {
         select.uses.iter().fold(Select::default(), |joined, used| {
             let table = lower(self, used);
             match &used.left_join {

@@ -22,7 +22,11 @@ pub struct Matched {
 
 impl Plan<'_> {
     pub(super) fn matches(&mut self, rule: &Rule, rows: &Rows) -> Matched {
-        let stem = if rule.names[0].parse::<usize>().is_ok() { format!("rule_{}", rule.names[0]) } else { rule.names[0].clone() };
+        let stem = if rule.names[0].parse::<usize>().is_ok() {
+            format!("rule_{}", rule.names[0])
+        } else {
+            rule.names[0].clone()
+        };
         self.section(format!("{}: {}", rule.title(), rule.label(self.schema)), |plan| {
             let needs_pairs = !rule.is_symmetric() || !rule.conditions.iter().all(Condition::is_equality);
             let mut side = |side: usize, suffix: &str| {

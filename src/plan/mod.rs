@@ -55,7 +55,10 @@ impl Resolved {
     pub fn new(relation: String, schema: &Schema, table: TableId, tied: impl IntoIterator<Item = usize>) -> Self {
         let fields = &schema.tables[table].columns;
         let mut names = Names::avoiding(fields.iter().map(|field| field.name.as_str()));
-        Self { relation, ties: tied.into_iter().map(|index| (index, names.plain(&fields[index].name, "tie"))).collect() }
+        Self {
+            relation,
+            ties: tied.into_iter().map(|index| (index, names.plain(&fields[index].name, "tie"))).collect(),
+        }
     }
 }
 
@@ -68,9 +71,24 @@ pub struct Plan<'a> {
     names: Names,
 }
 
+/// The steps so far and the names in use, for several statements to build on.
+#[derive(Debug, Clone)]
+pub struct Steps {
+    pub with: Vec<Cte>,
+    names: Names,
+}
+
 impl<'a> Plan<'a> {
     pub fn new(schema: &'a Schema, analysis: &'a Analysis, dialect: Dialect) -> Self {
         Self { schema, analysis, dialect, steps: Vec::new(), names: Names::avoiding(schema.names()) }
+    }
+
+    pub fn into_steps(self) -> Steps {
+        Steps { with: self.steps, names: self.names }
+    }
+
+    pub fn resume(&mut self, steps: Steps) {
+        (self.steps, self.names) = (steps.with, steps.names);
     }
 
     /// Reserves a name, for a step that must mention itself or for a relation made elsewhere.
@@ -81,7 +99,13 @@ impl<'a> Plan<'a> {
     /// Adds a step that the engine may merge into its reader, and returns its name.
     fn inline(&mut self, stem: &str, suffix: &str, query: impl Into<Query>) -> String {
         let name = self.name(stem, suffix);
-        self.steps.push(Cte { name: name.clone(), query: query.into(), comment: None, materialized: false, recursive: false });
+        self.steps.push(Cte {
+            name: name.clone(),
+            query: query.into(),
+            comment: None,
+            materialized: false,
+            recursive: false,
+        });
         name
     }
 

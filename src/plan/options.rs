@@ -34,21 +34,26 @@ impl Lower<'_, '_> {
         // An engine can index the winners only in a stored result. One table can be the outer loop.
         let is_outer = !std::mem::replace(&mut self.has_outer_options, true) && table.left_join.is_none();
         for batch in own.chunks(MOST_AT_ONCE) {
-            let mut rows = Select::from(source, "t").columns(names.iter().map(|name| (name.clone(), column("t", name))));
+            let mut rows =
+                Select::from(source, "t").columns(names.iter().map(|name| (name.clone(), column("t", name))));
             for (position, cell) in batch.iter().enumerate() {
                 let (alias, name) = (format!("w{}", position + 1), self.column_name(*cell));
                 let is_its_group = column(&alias, "tie").equals(column("t", self.tie_name(*cell)));
-                rows = rows.left_join(self.winners(*cell), &alias, [is_its_group]).column(&self.size_name(*cell), column(&alias, "winners"));
+                rows = rows
+                    .left_join(self.winners(*cell), &alias, [is_its_group])
+                    .column(&self.size_name(*cell), column(&alias, "winners"));
                 names.push(self.size_name(*cell));
                 for (_, value) in rows.columns.iter_mut().filter(|(own, _)| *own == name) {
                     *value = column(&alias, "value").or_else(column("t", &name));
                 }
             }
             let stem = self.plan.table_name(*id);
-            source = Table::Named(match is_outer && own.len() <= MOST_AT_ONCE && select.uses.len() + own.len() < MOST_AT_ONCE {
-                true => self.plan.inline(stem, "options", rows),
-                false => self.plan.step(stem, "options", rows),
-            });
+            source = Table::Named(
+                match is_outer && own.len() <= MOST_AT_ONCE && select.uses.len() + own.len() < MOST_AT_ONCE {
+                    true => self.plan.inline(stem, "options", rows),
+                    false => self.plan.step(stem, "options", rows),
+                },
+            );
         }
         source
     }

@@ -57,7 +57,8 @@ impl Measured {
             _ => {
                 // Under a choice that leaves it no value, a unit adds nothing.
                 let with_zero = |extreme: Aggregate, pick: Op| {
-                    let never_empty = Sql::any([is_every_choice(Count.of(value())), Count.of(value()).equals(Sql::integer(0))]);
+                    let never_empty =
+                        Sql::any([is_every_choice(Count.of(value())), Count.of(value()).equals(Sql::integer(0))]);
                     never_empty.choose(extreme.of(value()), pick.of([extreme.of(value()), Sql::integer(0)]))
                 };
                 vec![("low", with_zero(Min, Op::Least)), ("high", with_zero(Max, Op::Greatest))]
@@ -105,10 +106,12 @@ impl Lower<'_, '_> {
                 bounds.push([low, high]);
                 continue;
             }
-            let same_group = units.keys.iter().map(|key| column(&one.input, key).compare(Comparison::Same, column("g", key)));
+            let same_group =
+                units.keys.iter().map(|key| column(&one.input, key).compare(Comparison::Same, column("g", key)));
             groups = groups.left_join(&self.distinct_values(&units, one), &one.input, same_group);
             let [sure, possible] = ["sure", "possible"].map(|count| column(&one.input, count).or_else(Sql::integer(0)));
-            bounds.push([Op::Greatest.of([sure, Op::Least.of([low, Sql::integer(1)])]), Op::Least.of([possible, high])]);
+            bounds
+                .push([Op::Greatest.of([sure, Op::Least.of([low, Sql::integer(1)])]), Op::Least.of([possible, high])]);
         }
 
         let at_bound = |term: &Term, side: usize| {
@@ -117,7 +120,8 @@ impl Lower<'_, '_> {
             over_group(term, &keys.chain(aggregates).collect::<Vec<_>>())
         };
         let sides = |output: &Term| if output.has_aggregate() { 0..2 } else { 0..1 };
-        let outputs: Vec<Sql> = select.outputs.iter().flat_map(|output| sides(output).map(|side| at_bound(output, side))).collect();
+        let outputs: Vec<Sql> =
+            select.outputs.iter().flat_map(|output| sides(output).map(|side| at_bound(output, side))).collect();
         let having = |side: usize| grouping.having.iter().map(move |condition| at_bound(condition, side));
         let exists = (!units.keys.is_empty()).then(|| column("g", "sure").equals(Sql::integer(1)));
         (groups.columns(output_names(outputs.len()).into_iter().zip(outputs)))
@@ -139,12 +143,16 @@ impl Lower<'_, '_> {
             Select::from(self.lineage(&select.ungrouped(terms)).named(&names), "found")
                 .keep(&names)
                 .keep(["lineage"])
-                .column("choices", name("lineage").equals(Sql::integer(ALWAYS)).choose(Sql::integer(1), Sql::integer(2)))
+                .column(
+                    "choices",
+                    name("lineage").equals(Sql::integer(ALWAYS)).choose(Sql::integer(1), Sql::integer(2)),
+                )
                 .filter(name("lineage").compare(Comparison::NotEqual, Sql::integer(NEVER)))
         } else {
             let expanded: BTreeSet<Cell> = cells.iter().map(|(cell, _)| *cell).collect();
             let mut rows = self.joined(select, |lower, table| lower.options(select, table, &expanded));
-            rows = rows.filter(Sql::all(self.terms(&select.filters))).columns(names.into_iter().zip(self.terms(&terms)));
+            rows =
+                rows.filter(Sql::all(self.terms(&select.filters))).columns(names.into_iter().zip(self.terms(&terms)));
             let mut factors = Vec::new();
             for (position, (cell, tied)) in cells.iter().enumerate() {
                 rows = rows.column(&ties[position], self.tie(*cell)).column(&choices[position], self.choice(*cell));
@@ -152,7 +160,10 @@ impl Lower<'_, '_> {
                 // Two cells in one group take the same winner, and count as one choice.
                 for (earlier, _) in cells[..position].iter().filter(|(_, other)| other.class == tied.class) {
                     let is_same_group = self.tie(*cell).equals(self.tie(*earlier));
-                    rows = rows.filter(Sql::any([!Op::IsTrue.of([is_same_group.clone()]), self.value(*cell).equals(self.value(*earlier))]));
+                    rows = rows.filter(Sql::any([
+                        !Op::IsTrue.of([is_same_group.clone()]),
+                        self.value(*cell).equals(self.value(*earlier)),
+                    ]));
                     repeats.push(is_same_group);
                 }
                 let size = self.size(*cell).or_else(Sql::integer(1));
@@ -191,7 +202,8 @@ impl Lower<'_, '_> {
         let per_unit = (Select::from(seen, "seen").per(&units.keys).per([&one.input]))
             .group_by(units.ties.iter().map(|tie| name(tie)))
             .column("sure", flag(is_every_choice(Sql::count_rows())));
-        let per_value = Select::from(per_unit, "units").per(&units.keys).group_by([value()]).column("sure", Max.of(name("sure")));
+        let per_value =
+            Select::from(per_unit, "units").per(&units.keys).group_by([value()]).column("sure", Max.of(name("sure")));
         let counts = (Select::from(per_value, "found").per(&units.keys))
             .column("sure", Sum.of(name("sure")))
             .column("possible", Sql::count_rows());

@@ -62,10 +62,11 @@ impl Wanted {
     pub fn of(query: &Query, plan: &Plan<'_>) -> Self {
         let cells = query.relation.stored_cells();
         let conditions = query.relation.selects().into_iter().flat_map(|select| select.conditions());
-        let joined = conditions.map(Term::free_cells).filter(|cells| {
-            cells.first().map(|first| first.source) != cells.last().map(|last| last.source)
-        });
-        let changeable = joined.flatten().filter_map(|cell| cells.get(&cell)).filter(|one| plan.analysis.class_of(**one).is_some());
+        let joined = conditions
+            .map(Term::free_cells)
+            .filter(|cells| cells.first().map(|first| first.source) != cells.last().map(|last| last.source));
+        let changeable =
+            joined.flatten().filter_map(|cell| cells.get(&cell)).filter(|one| plan.analysis.class_of(**one).is_some());
         Self { indexed: changeable.map(|column| column.table).collect(), columns: query.columns() }
     }
 }
@@ -74,7 +75,10 @@ impl Plan<'_> {
     /// A guard against missing values in a column. `why` says what depends on there being none.
     pub fn no_missing_value(&self, column: ColumnId, why: &str) -> Guard {
         let gaps = Select::from(self.table_name(column.table), TABLE).filter(!Op::IsTrue.of([self.has_value(column)]));
-        Guard { broken: Sql::exists(gaps), message: format!("{} has a missing value, so {why}", self.schema.label(column)) }
+        Guard {
+            broken: Sql::exists(gaps),
+            message: format!("{} has a missing value, so {why}", self.schema.label(column)),
+        }
     }
 
     /// Adds a relation for each table that cannot be read as it is stored.
@@ -83,13 +87,17 @@ impl Plan<'_> {
         let mut seam = Seam { tables: BTreeMap::new(), winners: voted.winners.clone() };
         for (table, indexes) in by_table(wanted.columns.iter().copied()) {
             let columns: Vec<ColumnId> = indexes.into_iter().map(|index| ColumnId { table, index }).collect();
-            let has_outcome = |column: &ColumnId| self.analysis.class_of(*column).is_some_and(|one| voted.outcomes.contains_key(&one));
+            let has_outcome = |column: &ColumnId| {
+                self.analysis.class_of(*column).is_some_and(|one| voted.outcomes.contains_key(&one))
+            };
             let changeable: Vec<ColumnId> = columns.iter().copied().filter(has_outcome).collect();
-            let is_as_stored = |one: &ColumnId| read(self.schema.field(*one)) == column(TABLE, &self.schema.field(*one).name);
+            let is_as_stored =
+                |one: &ColumnId| read(self.schema.field(*one)) == column(TABLE, &self.schema.field(*one).name);
             if changeable.is_empty() && columns.iter().all(is_as_stored) {
                 continue;
             }
-            let mut resolved = Resolved::new(String::new(), self.schema, table, changeable.iter().map(|column| column.index));
+            let mut resolved =
+                Resolved::new(String::new(), self.schema, table, changeable.iter().map(|column| column.index));
             let source = voted.rows.get(&table).map_or(self.table_name(table), String::as_str);
             // The guard is the outermost loop, so it is checked even if no row is read.
             let rows = match &guard {
@@ -98,9 +106,10 @@ impl Plan<'_> {
             };
             let select = self.resolved_columns(rows, &columns, &changeable, voted, &resolved);
             let (name, indexed) = (self.table_name(table), wanted.indexed.contains(&table));
-            resolved.relation = self.section(format!("{name}, with each winner in place and NULL for each tie"), |plan| {
-                if indexed { plan.step(name, "resolved", select) } else { plan.inline(name, "resolved", select) }
-            });
+            resolved.relation =
+                self.section(format!("{name}, with each winner in place and NULL for each tie"), |plan| {
+                    if indexed { plan.step(name, "resolved", select) } else { plan.inline(name, "resolved", select) }
+                });
             seam.tables.insert(table, resolved);
         }
         seam
@@ -108,12 +117,15 @@ impl Plan<'_> {
 
     /// A relation of one row, which fails when it is read if any guard is broken.
     fn guard(&mut self, guards: Vec<Guard>) -> Option<String> {
-        let failures: Vec<(Sql, Sql)> = guards.into_iter().map(|guard| (guard.broken, Sql::Leaf(Atom::Fail(guard.message)))).collect();
+        let failures: Vec<(Sql, Sql)> =
+            guards.into_iter().map(|guard| (guard.broken, Sql::Leaf(Atom::Fail(guard.message)))).collect();
         (!failures.is_empty()).then(|| {
             let checked = Select::from(Select::default().column("one", Sql::integer(1)), "once")
                 .column("failures", Sql::count_rows())
                 .filter(Sql::case(failures, Sql::NULL).not_null());
-            self.section("fails rather than give an answer that may be wrong".to_owned(), |plan| plan.inline("checked", "", checked))
+            self.section("fails rather than give an answer that may be wrong".to_owned(), |plan| {
+                plan.inline("checked", "", checked)
+            })
         })
     }
 
@@ -134,15 +146,21 @@ impl Plan<'_> {
         // Too many to join at once: resolve them in batches, and put the batches side by side.
         let table = columns[0].table;
         let source = voted.rows.get(&table).map_or(self.table_name(table), String::as_str);
-        let first = self.analysis.slot_of(changeable[0]).map(|(class, slot)| (self.analysis.classes[class].closure, slot));
+        let first =
+            self.analysis.slot_of(changeable[0]).map(|(class, slot)| (self.analysis.classes[class].closure, slot));
         let identity = first.map(|first| voted.members[&first].keys.clone()).unwrap_or_default();
         let mut names = Names::avoiding(self.schema.tables[table].columns.iter().map(|field| field.name.as_str()));
-        let identity: Vec<(String, Sql)> = identity.into_iter().map(|(key, value)| (names.exact(&key), value)).collect();
+        let identity: Vec<(String, Sql)> =
+            identity.into_iter().map(|(key, value)| (names.exact(&key), value)).collect();
         for batch in changeable.chunks(MOST_AT_ONCE) {
             let some = self.with_outcomes(Select::from(source, TABLE), batch, voted, resolved);
             let made: Vec<String> = some.columns.iter().map(|(name, _)| name.clone()).collect();
             let step = self.step(self.table_name(table), "batch", some.columns(identity.clone()));
-            rows = rows.then_join(&step, &step, identity.iter().map(|(key, value)| column(&step, key).equals(value.clone())));
+            rows = rows.then_join(
+                &step,
+                &step,
+                identity.iter().map(|(key, value)| column(&step, key).equals(value.clone())),
+            );
             rows = rows.columns(made.into_iter().map(|name| (name.clone(), column(&step, &name))));
         }
         rows

@@ -48,7 +48,11 @@ fn count(plan: &mut Plan<'_>, id: ClassId, voted: &mut Voted) {
         .column("votes", Sql::count_rows())
         .column("most", Aggregate::Max.of(Sql::count_rows()).over([name("grp")]));
     let votes = plan.inline(stem, "votes", votes);
-    let winners = plan.step(stem, "winners", Select::of(&votes).keep(["grp", "value"]).filter(name("votes").equals(name("most"))));
+    let winners = plan.step(
+        stem,
+        "winners",
+        Select::of(&votes).keep(["grp", "value"]).filter(name("votes").equals(name("most"))),
+    );
 
     let outcome = Select::of(&winners)
         .column("grp", name("grp").cast(Affinity::Integer))

@@ -67,6 +67,8 @@ fn substituted(term: &Term, id: SourceId, outputs: &[Term]) -> Term {
         Leaf::Cell(cell) => Term::cell(*cell),
         Leaf::Exists(relation) => Term::Leaf(Leaf::Exists(within(relation))),
         Leaf::Scalar(relation) => Term::Leaf(Leaf::Scalar(within(relation))),
-        Leaf::In(needle, relation) => Term::Leaf(Leaf::In(Box::new(substituted(needle, id, outputs)), within(relation))),
+        Leaf::In(needle, relation) => {
+            Term::Leaf(Leaf::In(Box::new(substituted(needle, id, outputs)), within(relation)))
+        }
     })
 }

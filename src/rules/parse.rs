@@ -52,6 +52,10 @@ fn children(node: Node<'_>, kind: Rule) -> impl Iterator<Item = Node<'_>> {
 }
 
 impl RuleFile {
+    pub fn is_empty(&self) -> bool {
+        self.rules.is_empty()
+    }
+
     pub fn parse(source: &Source) -> Result<Self> {
         check_text(source)?;
         let file = Grammar::parse(Rule::file, &source.text)

@@ -64,13 +64,16 @@ impl Printer {
         match (statement.limit, statement.offset) {
             (None, 0) => {}
             (Some(limit), 0) => lines.push(format!("LIMIT {}", most(limit))),
-            (limit, offset) => lines.push(format!("LIMIT {} OFFSET {}", limit.map_or("-1".to_owned(), most), most(offset))),
+            (limit, offset) => {
+                lines.push(format!("LIMIT {} OFFSET {}", limit.map_or("-1".to_owned(), most), most(offset)))
+            }
         }
         lines.join(BREAK)
     }
 
     fn cte(&mut self, cte: &Cte) -> String {
-        let comment = cte.comment.as_ref().map(|comment| format!("-- {}{BREAK}", printable(comment))).unwrap_or_default();
+        let comment =
+            cte.comment.as_ref().map(|comment| format!("-- {}{BREAK}", printable(comment))).unwrap_or_default();
         let hint = if cte.materialized && !cte.recursive { "MATERIALIZED " } else { "" };
         format!("{comment}{} AS {hint}({BREAK}{}{BREAK})", identifier(&cte.name), indented(&self.query(&cte.query)))
     }
@@ -151,7 +154,8 @@ impl Printer {
             several => self.operands(&Op::And, several),
         };
         let line = format!("{keyword} {}", parts.join(" AND "));
-        let below: String = parts[1..].iter().map(|part| format!("{BREAK}{}", indented(&format!("AND {part}")))).collect();
+        let below: String =
+            parts[1..].iter().map(|part| format!("{BREAK}{}", indented(&format!("AND {part}")))).collect();
         Some(if fits(&line) { line } else { format!("{keyword} {}{below}", parts[0]) })
     }
 

@@ -81,10 +81,10 @@ impl Printer {
             // In a table with a column named "true", SQLite would read that column for TRUE.
             Op::IsTrue => {
                 let [yes, no] = if not.is_empty() { [1, 0] } else { [0, 1] };
-                return self.printed(&Op::Compare(Comparison::Equal).of([
-                    operands[0].clone().choose(Sql::integer(yes), Sql::integer(no)),
-                    Sql::integer(1),
-                ]));
+                return self.printed(
+                    &Op::Compare(Comparison::Equal)
+                        .of([operands[0].clone().choose(Sql::integer(yes), Sql::integer(no)), Sql::integer(1)]),
+                );
             }
             Op::InList => format!("{not}IN ({})", self.list(&operands[1..])),
             _ => format!("IS {not}{}", self.inside(&operands[1], Binding::Comparison)),
@@ -137,9 +137,10 @@ impl Printer {
             }
             Op::Negate => (format!("-{}", self.inside(&operands[0], Binding::Prefix)), Binding::Prefix),
             Op::Unconverted => (format!("+{}", self.inside(&operands[0], Binding::Prefix)), Binding::Prefix),
-            Op::Collate(name) => {
-                (format!("{} COLLATE {}", self.inside(&operands[0], Binding::Prefix), identifier(name)), Binding::Prefix)
-            }
+            Op::Collate(name) => (
+                format!("{} COLLATE {}", self.inside(&operands[0], Binding::Prefix), identifier(name)),
+                Binding::Prefix,
+            ),
             Op::Case => (self.case(operands), Binding::Atom),
             Op::Coalesce => self.function("coalesce", operands),
             Op::Least => self.function("min", operands),

@@ -34,8 +34,10 @@ pub fn string(text: &str) -> String {
     // Each control character stands in the text as a character that the text does not use.
     let mut stand_ins = "^~`|".chars().chain('\u{2400}'..).filter(|stand_in| !text.contains(*stand_in));
     let swaps: Vec<(char, char)> = controls.into_iter().zip(&mut stand_ins).collect();
-    let shown = swaps.iter().fold(text.to_owned(), |text, (control, stand_in)| text.replace(*control, &stand_in.to_string()));
-    let restore = |sql, (control, stand_in): &(char, char)| format!("replace({sql}, '{stand_in}', char({}))", *control as u32);
+    let shown =
+        swaps.iter().fold(text.to_owned(), |text, (control, stand_in)| text.replace(*control, &stand_in.to_string()));
+    let restore =
+        |sql, (control, stand_in): &(char, char)| format!("replace({sql}, '{stand_in}', char({}))", *control as u32);
     swaps.iter().fold(quoted(&shown), restore)
 }
 

@@ -7,7 +7,10 @@ pub type Sql = Expr<Atom>;
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Atom {
-    Column { table: Option<String>, name: String },
+    Column {
+        table: Option<String>,
+        name: String,
+    },
     Exists(Box<Query>),
     Scalar(Box<Query>),
     In(Vec<Sql>, Box<Query>),
@@ -120,7 +123,11 @@ impl Sql {
 
     /// This aggregate over all the rows that share `partition`.
     pub fn over(self, partition: impl IntoIterator<Item = Self>) -> Self {
-        Self::Leaf(Atom::Window(Box::new(Window { function: self, partition: partition.into_iter().collect(), order: Vec::new() })))
+        Self::Leaf(Atom::Window(Box::new(Window {
+            function: self,
+            partition: partition.into_iter().collect(),
+            order: Vec::new(),
+        })))
     }
 
     pub fn row_number(partition: Vec<Self>, order: Vec<Self>) -> Self {
@@ -220,10 +227,25 @@ impl Query {
     /// Renames the leading columns.
     pub fn named(mut self, names: &[String]) -> Self {
         match &mut self {
-            Self::Select(select) => select.columns.iter_mut().zip(names).for_each(|(column, new)| column.0.clone_from(new)),
-            Self::Combine(_, parts) => *parts = std::mem::take(parts).into_iter().map(|part| part.named(names)).collect(),
+            Self::Select(select) => {
+                select.columns.iter_mut().zip(names).for_each(|(column, new)| column.0.clone_from(new))
+            }
+            Self::Combine(_, parts) => {
+                *parts = std::mem::take(parts).into_iter().map(|part| part.named(names)).collect()
+            }
         }
         self
+    }
+
+    /// The same rows, without the work of dropping repeats where that can be saved.
+    pub fn with_repeats(self) -> Self {
+        match self {
+            Self::Select(select) => Select { distinct: false, ..*select }.into(),
+            Self::Combine(Combine::Union | Combine::UnionAll, parts) => {
+                Self::union_all(parts.into_iter().map(Self::with_repeats))
+            }
+            set => set,
+        }
     }
 
     /// The same rows, none of them twice.

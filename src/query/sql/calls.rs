@@ -1,6 +1,8 @@
 //! Function calls and aggregates.
 
-use sqlparser::ast::{self, DuplicateTreatment, Expr as Node, FunctionArg, FunctionArgExpr, FunctionArguments, Spanned};
+use sqlparser::ast::{
+    self, DuplicateTreatment, Expr as Node, FunctionArg, FunctionArgExpr, FunctionArguments, Spanned,
+};
 
 use super::Binder;
 use crate::base::error::{Error, Result};
@@ -64,7 +66,10 @@ impl Binder<'_> {
             }
             _ => {
                 let typed = self.scalar(&name, &arguments, node)?;
-                self.refuse(&[(distinct || function.filter.is_some(), "DISTINCT or FILTER outside an aggregate")], node)?;
+                self.refuse(
+                    &[(distinct || function.filter.is_some(), "DISTINCT or FILTER outside an aggregate")],
+                    node,
+                )?;
                 Ok(typed)
             }
         }
@@ -96,7 +101,8 @@ impl Binder<'_> {
         }
         // SQL would hand such an aggregate to the enclosing query.
         let cells = operand.as_ref().map(Term::free_cells).unwrap_or_default();
-        let own = self.scope().tables.iter().flat_map(|table| &table.columns).filter_map(|one| one.value.term.as_cell());
+        let own =
+            self.scope().tables.iter().flat_map(|table| &table.columns).filter_map(|one| one.value.term.as_cell());
         if !cells.is_empty() && !own.into_iter().any(|cell| cells.contains(&cell)) {
             return Err(self.unsupported("an aggregate over an enclosing query's columns", node));
         }

@@ -60,7 +60,12 @@ impl Binder<'_> {
     }
 
     /// Applies `op`. A COLLATE that the query wrote on an operand passes to the result.
-    pub(super) fn apply<'n>(&mut self, op: Op, yields: Yields, nodes: impl IntoIterator<Item = &'n Node>) -> Result<Typed> {
+    pub(super) fn apply<'n>(
+        &mut self,
+        op: Op,
+        yields: Yields,
+        nodes: impl IntoIterator<Item = &'n Node>,
+    ) -> Result<Typed> {
         let operands = nodes.into_iter().map(|node| self.expression(node)).collect::<Result<Vec<_>>>()?;
         let collation = operands.iter().filter_map(|operand| operand.kind.collation.clone()).find(|one| one.written);
         let term = op.of(operands.into_iter().map(|operand| operand.term));
@@ -100,7 +105,9 @@ impl Binder<'_> {
                 let operands = [&**expr, &**pattern].into_iter().chain(escape_char.as_deref());
                 Ok(truth(self.apply(Op::Like, Yields::Number, operands)?.term, *negated))
             }
-            Node::In { expr, target, negated, global: false } => Ok(truth(self.membership(expr, target, node)?, *negated)),
+            Node::In { expr, target, negated, global: false } => {
+                Ok(truth(self.membership(expr, target, node)?, *negated))
+            }
             Node::Exists { subquery, negated } => {
                 let mut relation = self.subquery(subquery)?.relation;
                 if let Relation::Select(select) = &mut relation
@@ -220,7 +227,9 @@ impl Binder<'_> {
             Node::BinaryOp { op: Binary::Eq | Binary::NotEq, .. }
             | Node::Between { .. }
             | Node::In { .. }
-            | Node::Like { .. } => Err(self.error("engines differ on what comes first here", right).help("add parentheses")),
+            | Node::Like { .. } => {
+                Err(self.error("engines differ on what comes first here", right).help("add parentheses"))
+            }
             _ => Ok(()),
         }
     }

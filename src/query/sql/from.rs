@@ -34,7 +34,10 @@ impl Binder<'_> {
             };
             let is_nested = matches!(join.relation, TableFactor::NestedJoin { .. });
             let needs_one_table = is_left || !matches!(constraint, JoinConstraint::On(_) | JoinConstraint::None);
-            self.refuse(&[(join.global, "GLOBAL JOIN"), (is_nested && needs_one_table, "this join in parentheses")], join)?;
+            self.refuse(
+                &[(join.global, "GLOBAL JOIN"), (is_nested && needs_one_table, "this join in parentheses")],
+                join,
+            )?;
             self.table(&join.relation, select)?;
             let conditions = self.join_conditions(constraint, join)?;
             match select.uses.last_mut() {
@@ -96,10 +99,11 @@ impl Binder<'_> {
                 inheritance: None,
             } if with_hints.is_empty() && partitions.is_empty() && index_directives.is_empty() => {
                 let name = self.table_name(name);
-                let origin = match self.ctes.iter().rposition(|cte| cte.alias.name.value.eq_ignore_ascii_case(&name.text)) {
-                    Some(position) => self.with_query(position)?.into_table(),
-                    None => self.stored_table(&name)?,
-                };
+                let origin =
+                    match self.ctes.iter().rposition(|cte| cte.alias.name.value.eq_ignore_ascii_case(&name.text)) {
+                        Some(position) => self.with_query(position)?.into_table(),
+                        None => self.stored_table(&name)?,
+                    };
                 (name.text, origin, alias)
             }
             TableFactor::Derived { lateral: false, subquery, alias, sample: None } => {
@@ -112,7 +116,9 @@ impl Binder<'_> {
             TableFactor::NestedJoin { table_with_joins, alias: None } => {
                 return self.joined_tables(table_with_joins, select);
             }
-            other => return Err(self.unsupported(format!("`{other}`"), other).help("FROM takes tables and subqueries")),
+            other => {
+                return Err(self.unsupported(format!("`{other}`"), other).help("FROM takes tables and subqueries"));
+            }
         };
         let name = alias.as_ref().map_or(own_name, |alias| alias.name.value.clone());
         let is_named = alias.is_some() || matches!(factor, TableFactor::Table { .. });
@@ -143,7 +149,8 @@ impl Binder<'_> {
 
     /// A table's name, with any qualifier joined to it by a dot.
     fn table_name(&self, name: &ast::ObjectName) -> Name {
-        let part = |part: &ast::ObjectNamePart| part.as_ident().map_or_else(|| part.to_string(), |ident| ident.value.clone());
+        let part =
+            |part: &ast::ObjectNamePart| part.as_ident().map_or_else(|| part.to_string(), |ident| ident.value.clone());
         Name { text: name.0.iter().map(part).collect::<Vec<_>>().join("."), place: self.place(name.span()) }
     }
 
@@ -167,7 +174,8 @@ impl Binder<'_> {
 
     fn rename(&self, columns: &mut [(String, Type)], alias: &ast::TableAlias) -> Result<()> {
         if !alias.columns.is_empty() && alias.columns.len() != columns.len() {
-            let message = format!("this names {}, but there are {}", counted(alias.columns.len(), "column"), columns.len());
+            let message =
+                format!("this names {}, but there are {}", counted(alias.columns.len(), "column"), columns.len());
             return Err(self.error(message, alias));
         }
         let is_typed = alias.columns.iter().any(|column| column.data_type.is_some());

@@ -107,7 +107,8 @@ impl Binder<'_> {
                 return Err(Error::input(format!("this holds {what}")).at(&self.place(token.span)).help(help));
             }
         }
-        let words: Vec<usize> = (0..tokens.len()).filter(|at| !matches!(tokens[*at].token, Token::Whitespace(_))).collect();
+        let words: Vec<usize> =
+            (0..tokens.len()).filter(|at| !matches!(tokens[*at].token, Token::Whitespace(_))).collect();
         let spell = |at: &usize| tokens[*at].token.to_string().to_uppercase();
         let hints = [["AS", "MATERIALIZED", "("].as_slice(), &["AS", "NOT", "MATERIALIZED", "("]];
         let is_hint = |run: &&[usize]| hints.iter().any(|hint| run.iter().map(spell).eq(hint.iter().copied()));

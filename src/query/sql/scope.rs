@@ -91,7 +91,9 @@ impl Binder<'_> {
                 let value = &scope.aliases[index].1;
                 if value.term.has_aggregate() && (level > 0 || !self.aggregates) {
                     let help = "filter on aggregates with HAVING";
-                    return Err(self.error(format!("`{name}` is an aggregate, which cannot stand here"), &whole).help(help));
+                    return Err(self
+                        .error(format!("`{name}` is an aggregate, which cannot stand here"), &whole)
+                        .help(help));
                 }
                 return Ok(value.clone());
             }

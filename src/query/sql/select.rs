@@ -28,7 +28,10 @@ impl Binder<'_> {
     }
 
     pub(super) fn subquery(&mut self, query: &ast::Query) -> Result<Bound> {
-        let clauses = [(query.limit_clause.is_some(), "LIMIT in a subquery"), (query.order_by.is_some(), "ORDER BY in a subquery")];
+        let clauses = [
+            (query.limit_clause.is_some(), "LIMIT in a subquery"),
+            (query.order_by.is_some(), "ORDER BY in a subquery"),
+        ];
         self.refuse(&clauses, query).map_err(|error| error.help("these apply to the answers, so put them last"))?;
         let (ctes, aggregates) = (self.ctes.len(), self.aggregates);
         let bound = self.open(query).and_then(|()| self.deeper(query, 4, |binder| binder.body(&query.body)));
@@ -182,7 +185,9 @@ impl Binder<'_> {
             SelectItem::ExprWithAlias { expr, alias } => {
                 return Ok(vec![(alias.value.clone(), self.group_expression(expr)?)]);
             }
-            SelectItem::Wildcard(options) => (self.scopes.last().into_iter().flat_map(|scope| &scope.tables).collect(), options),
+            SelectItem::Wildcard(options) => {
+                (self.scopes.last().into_iter().flat_map(|scope| &scope.tables).collect(), options)
+            }
             SelectItem::QualifiedWildcard(ast::SelectItemQualifiedWildcardKind::ObjectName(name), options) => {
                 let table = ast::Ident::with_span(name.span(), self.simple_name(name)?.text);
                 (vec![self.visible_table(&table)?], options)
@@ -218,7 +223,8 @@ impl Binder<'_> {
                     let mut term = self.row_expression(key)?.term;
                     if let Term::Literal(Value::Integer(position)) = term {
                         let output = usize::try_from(position - 1).ok().and_then(|index| outputs.get(index));
-                        let wrong = || self.error(format!("there is no plain output column {position} to group by"), key);
+                        let wrong =
+                            || self.error(format!("there is no plain output column {position} to group by"), key);
                         term = output.filter(|output| !output.has_aggregate()).ok_or_else(wrong)?.clone();
                     }
                     grouping.keys.push(term);

@@ -1,0 +1,42 @@
+//! SQLite's failures, in words that say what to do.
+
+use std::fmt::Display;
+
+use rusqlite::ErrorCode;
+
+use crate::base::error::{Error, Result};
+use crate::base::words::clipped;
+
+pub trait Explain<T> {
+    /// `task` continues "cannot ...", as in "open people.db".
+    fn doing(self, task: impl Display) -> Result<T>;
+}
+
+impl<T> Explain<T> for rusqlite::Result<T> {
+    #[inline]
+    fn doing(self, task: impl Display) -> Result<T> {
+        self.map_err(|failure| explained(&failure, &task))
+    }
+}
+
+#[cold]
+fn explained(failure: &rusqlite::Error, task: &dyn Display) -> Error {
+    let (code, reason) = match failure {
+        rusqlite::Error::SqlInputError { error, msg, .. } => (Some(error.code), msg.clone()),
+        other => (other.sqlite_error_code(), other.to_string()),
+    };
+    let reason = reason.trim_start_matches("error: ").lines().next().unwrap_or_default();
+    let error = Error::input(format!("cannot {task}: {}", clipped(reason, 400)));
+    match code {
+        Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked) => {
+            error.help("another process is writing to it; try again when that is done")
+        }
+        Some(ErrorCode::DatabaseCorrupt) => error.help("`.recover` in the sqlite3 shell can rescue a damaged database"),
+        Some(ErrorCode::NotADatabase) => error.help("check that the file is a SQLite database, and is not encrypted"),
+        Some(ErrorCode::DiskFull) => error.help("free some space, also in the folder that TMPDIR names"),
+        Some(ErrorCode::ReadOnly | ErrorCode::CannotOpen | ErrorCode::PermissionDenied) => {
+            error.help("check the permissions of the file and of its folder")
+        }
+        _ => error,
+    }
+}

@@ -1,0 +1,75 @@
+//! The user's data, opened as one SQLite connection and read as one snapshot.
+
+mod faults;
+mod load;
+mod open;
+mod script;
+mod snapshot;
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use rusqlite::Connection;
+
+pub use faults::Explain;
+pub use open::{Access, Input};
+pub use snapshot::{Snapshot, text_form};
+
+use crate::base::error::{Error, Result};
+use crate::base::schema::{ColumnId, Schema};
+use crate::base::watch::Watch;
+use crate::input::{LoadedColumn, TableFile};
+use crate::sql::{Dialect, Statement};
+
+pub struct Session {
+    /// The first SQLite file is its `main` database.
+    pub connection: Connection,
+    /// The columns of a file count as text until they are loaded.
+    pub schema: Schema,
+    /// Where each table of the schema lives.
+    pub homes: Vec<Home>,
+    /// The files that no output may replace.
+    pub paths: Vec<PathBuf>,
+    pub watch: Watch,
+    loaded: BTreeMap<ColumnId, LoadedColumn>,
+    /// Tables and views that SQLite cannot read, with the reasons.
+    unreadable: Vec<(String, String)>,
+}
+
+pub enum Home {
+    /// `identity` is as in [`crate::catalog::Entry`].
+    Sqlite {
+        database: String,
+        identity: Vec<String>,
+    },
+    File(TableFile),
+}
+
+impl Session {
+    /// Runs `statement` and shows each row to `visit`, until that returns false.
+    pub fn each_row(
+        &self,
+        statement: &Statement,
+        mut visit: impl FnMut(&rusqlite::Row<'_>) -> Result<bool>,
+    ) -> Result<()> {
+        let mut prepared = self.connection.prepare(&statement.text(Dialect::Sqlite)).doing("run the query")?;
+        let mut rows = prepared.raw_query();
+        while let Some(row) = rows.next().doing("run the query")?
+            && visit(row)?
+        {}
+        Ok(())
+    }
+
+    /// Adds the reason to an error about a table that exists but cannot be read.
+    pub fn with_hidden_cause(&self, error: Error) -> Error {
+        let is_meant = |(name, _): &&(String, String)| {
+            error.message().eq_ignore_ascii_case(&format!("there is no table `{name}`"))
+        };
+        match self.unreadable.iter().find(is_meant) {
+            Some((name, reason)) => {
+                error.note(format!("`{name}` is in the database, but SQLite cannot read it: {reason}"))
+            }
+            None => error,
+        }
+    }
+}

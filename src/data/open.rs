@@ -1,0 +1,163 @@
+//! Opens SQLite files, SQL scripts and table files side by side.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use rusqlite::{Connection, OpenFlags};
+
+use super::script::{copy_in, run_scripts};
+use super::{Explain, Home, Session};
+use crate::base::error::{Error, Result};
+use crate::base::schema::{Field, Table};
+use crate::base::source::Source;
+use crate::base::value::Affinity;
+use crate::base::watch::Watch;
+use crate::base::words::suggestion;
+use crate::input::{Kind, ReadOptions, TableFile, kind_of, read_text, table_name};
+use crate::{catalog, functions};
+
+/// How long to wait for another process's lock.
+const PATIENCE: Duration = Duration::from_secs(3);
+
+#[derive(Debug, Clone)]
+pub enum Input {
+    /// A file of any kind. The name is for a file that holds one table.
+    Path {
+        path: PathBuf,
+        name: Option<String>,
+    },
+    Script(Source),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    Read,
+    /// The first SQLite file can be written.
+    Write,
+}
+
+impl Session {
+    pub fn open(inputs: &[Input], options: &ReadOptions, access: Access, watch: &Watch) -> Result<Self> {
+        let (mut databases, mut scripts, mut files, mut paths) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        for input in inputs {
+            let (path, name) = match input {
+                Input::Script(script) => {
+                    scripts.push(script.clone());
+                    continue;
+                }
+                Input::Path { path, name } => (path, name),
+            };
+            match (kind_of(path)?, name) {
+                (Kind::Table, _) => files.push((path, name.clone().unwrap_or_else(|| table_name(path)))),
+                (_, Some(name)) => {
+                    let message = format!("{} names its own tables, so it cannot be called `{name}`", path.display());
+                    return Err(Error::usage(message).help(format!("write `-d {}`", path.display())));
+                }
+                (Kind::Script, _) => scripts.push(Source::new(&path.to_string_lossy(), &read_text(path)?)),
+                (Kind::Sqlite, _) => databases.push(path),
+            }
+            paths.push(path.clone());
+        }
+
+        let mut connection = match databases.first() {
+            Some(path) => open_file(path, access)?,
+            None => Connection::open_in_memory().doing("start SQLite")?,
+        };
+        functions::register(&connection).doing("start SQLite")?;
+        let mut labels: Vec<(String, String)> = Vec::new();
+        for (position, path) in databases.iter().enumerate() {
+            let database = if position == 0 { "main".to_owned() } else { format!("file_{position}") };
+            if position > 0 {
+                let attach = format!("ATTACH ?1 AS {database}");
+                connection
+                    .execute(&attach, [uri(path, Access::Read)])
+                    .doing(format_args!("open {}", path.display()))?;
+            }
+            labels.push((database, path.display().to_string()));
+        }
+        if let Some(first) = scripts.first() {
+            copy_in(&run_scripts(&scripts)?, &mut connection).doing(format_args!("load {}", first.name))?;
+            labels.push(("script".to_owned(), first.name.to_string()));
+        }
+        // Every read from here on sees each database as it is now.
+        let begin = if access == Access::Write { "BEGIN IMMEDIATE" } else { "BEGIN" };
+        let first = labels.first().map_or("the data", |(_, label)| label);
+        connection
+            .execute_batch(&format!("PRAGMA temp.cache_size = -262144; {begin}"))
+            .doing(format_args!("open {first}"))?;
+
+        let (schema, homes, loaded, unreadable) = Default::default();
+        let mut session = Self { connection, schema, homes, paths, watch: watch.clone(), loaded, unreadable };
+        for (database, label) in labels {
+            session.add_database(&database, &label)?;
+        }
+        for (path, name) in files {
+            let file = TableFile::open(path, options, watch)?;
+            let fields = file.names().iter().map(|name| Field::new(name, Affinity::Text)).collect();
+            session.add(Table::with_rowid(&name, fields), Home::File(file), &path.display().to_string())?;
+        }
+        session.check_typed_columns(options)?;
+        Ok(session)
+    }
+
+    fn add_database(&mut self, database: &str, label: &str) -> Result<()> {
+        let entries = catalog::entries(&self.connection, database).doing(format_args!("read {label}"))?;
+        let has_store = entries.iter().any(|(name, _)| name == "resolq_objects");
+        for (name, entry) in entries {
+            match entry {
+                _ if has_store && name.starts_with("resolq_") && !name.starts_with("resolq_certain_") => {}
+                Ok(entry) => self.add(
+                    entry.table,
+                    Home::Sqlite { database: database.to_owned(), identity: entry.identity },
+                    label,
+                )?,
+                Err(reason) => self.unreadable.push((name, reason.to_string())),
+            }
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, table: Table, home: Home, label: &str) -> Result<()> {
+        let rename = "name a file's table with `-d NAME=PATH`";
+        if self.schema.names().any(|name| name.eq_ignore_ascii_case(&table.name)) {
+            return Err(Error::input(format!("table `{}` is given a second time, in {label}", table.name)).help(rename));
+        }
+        if table.name.to_ascii_lowercase().starts_with("sqlite_") {
+            return Err(Error::input(format!("SQLite reserves the table name `{}`", table.name)).help(rename));
+        }
+        self.schema.tables.push(table);
+        self.homes.push(home);
+        Ok(())
+    }
+
+    fn check_typed_columns(&self, options: &ReadOptions) -> Result<()> {
+        let files = self.homes.iter().filter_map(|home| if let Home::File(file) = home { Some(file) } else { None });
+        let names: Vec<&str> = files.flat_map(TableFile::names).map(String::as_str).collect();
+        match options.types.iter().find(|(typed, _)| !names.iter().any(|name| name.eq_ignore_ascii_case(typed))) {
+            Some((typed, _)) => Err(Error::usage(format!("--type names `{typed}`, but no file has that column"))
+                .help(suggestion(typed, "columns of files", names))),
+            None => Ok(()),
+        }
+    }
+}
+
+fn open_file(path: &Path, access: Access) -> Result<Connection> {
+    // The URI's mode applies to this file alone, so that a script's memory can still be written.
+    let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_URI | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+    let open = || {
+        let connection = Connection::open_with_flags(uri(path, access), flags)?;
+        connection.busy_timeout(PATIENCE)?;
+        Ok(connection)
+    };
+    open().doing(format_args!("open {}", path.display()))
+}
+
+fn uri(path: &Path, access: Access) -> String {
+    let escape = |byte: &u8| match byte {
+        b'a'..=b'z' | b'A'..=b'Z' | b'0'..=b'9' | b'.' | b'_' | b'-' => char::from(*byte).to_string(),
+        _ => format!("%{byte:02X}"),
+    };
+    let absolute = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+    let escaped: String = absolute.as_os_str().as_encoded_bytes().iter().map(escape).collect();
+    format!("file:{escaped}?mode={}", if access == Access::Write { "rw" } else { "ro" })
+}

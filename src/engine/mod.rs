@@ -1,0 +1,8 @@
+//! One module for each job. They join the compiler, the data and the native closure, and print nothing.
+
+pub mod check;
+pub mod prepare;
+pub mod resolve;
+pub mod run;
+pub mod store;
+pub mod verify;

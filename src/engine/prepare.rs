@@ -1,0 +1,73 @@
+//! Binds rules and a query to the data. A file's types are known only once its columns are read,
+//! and which columns to read is known only once all is bound, so we bind twice.
+
+use std::collections::BTreeSet;
+
+use crate::analysis::Analysis;
+use crate::base::error::Result;
+use crate::base::schema::{ColumnId, Schema};
+use crate::base::source::Source;
+use crate::compile::{Problem, analyse};
+use crate::data::{Home, Session, Snapshot};
+use crate::query::Query;
+use crate::resolution::Matching;
+use crate::rules::RuleFile;
+
+/// The rules with every column that they mention in memory.
+pub struct Loaded {
+    pub schema: Schema,
+    pub analysis: Analysis,
+    pub snapshot: Snapshot,
+}
+
+impl Loaded {
+    pub fn matching<'a>(&'a self, session: &'a Session) -> Matching<'a> {
+        Matching::new(&self.schema, &self.snapshot, &self.analysis.rules.missing, &session.watch)
+    }
+}
+
+impl Session {
+    fn untyped(&self, rules: &RuleFile) -> Result<Analysis> {
+        rules.bind(&self.schema).map(Analysis::new).map_err(|error| self.with_hidden_cause(error))
+    }
+
+    pub fn problem(&mut self, rules: &RuleFile, query: &Source) -> Result<Problem> {
+        if self.homes.iter().any(|home| matches!(home, Home::File(_))) {
+            let analysis = self.untyped(rules)?;
+            let query = Query::bind(query, &self.schema).map_err(|error| self.with_hidden_cause(error))?;
+            self.load_files(&needed(&query, &analysis), &analysis)?;
+        }
+        Problem::new(rules, query, &self.schema).map_err(|error| self.with_hidden_cause(error))
+    }
+
+    /// The columns that the rules mention, and those that `more` adds. Their files are loaded.
+    pub fn rule_columns(
+        &mut self,
+        rules: &RuleFile,
+        more: impl FnOnce(&Schema, &Analysis) -> Vec<ColumnId>,
+    ) -> Result<BTreeSet<ColumnId>> {
+        let analysis = self.untyped(rules)?;
+        let mentioned = analysis.rules.rules.iter().flat_map(|rule| rule.inputs().chain(rule.writes()));
+        let columns = mentioned.chain(more(&self.schema, &analysis)).collect();
+        self.load_files(&columns, &analysis)?;
+        Ok(columns)
+    }
+
+    /// Reads the columns that the rules mention, and those that `more` adds.
+    pub fn load(&mut self, rules: &RuleFile, more: impl FnOnce(&Schema, &Analysis) -> Vec<ColumnId>) -> Result<Loaded> {
+        let columns = self.rule_columns(rules, more)?;
+        let (schema, analysis) = analyse(rules, &self.schema)?;
+        Ok(Loaded { snapshot: self.snapshot(&schema, &columns)?, schema, analysis })
+    }
+}
+
+/// The columns that answering a query reads. Every table has one at least, which gives its rows.
+fn needed(query: &Query, analysis: &Analysis) -> BTreeSet<ColumnId> {
+    let mut columns = &query.columns() | &analysis.inputs(&analysis.classes_of(query.columns()));
+    for table in query.tables() {
+        if columns.iter().all(|column| column.table != table) {
+            columns.insert(ColumnId { table, index: 0 });
+        }
+    }
+    columns
+}

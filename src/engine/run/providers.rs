@@ -1,0 +1,158 @@
+//! The ways to fill the seam. Each gives the seam and the steps that its relations still need.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use super::views::{Slot, winners};
+use crate::base::error::Result;
+use crate::base::schema::ColumnId;
+use crate::base::value::Affinity;
+use crate::base::words::counted;
+use crate::compile::Problem;
+use crate::data::{Explain, Session, Snapshot};
+use crate::engine::store;
+use crate::plan::{Plan, Resolved, Seam, Steps, Voted, Wanted, by_table, vote};
+use crate::resolution::{Closer, Matching, clean, settle};
+use crate::sql::{Dialect, Select, Statement, identifier};
+use crate::vtab::{MemoryColumn, MemoryTable, expose};
+
+type Filled = (Seam, Steps);
+
+/// For each changeable column, its values and perhaps its ties.
+type Slots = BTreeMap<ColumnId, (Slot, Option<Slot>)>;
+
+fn plan_for(problem: &Problem) -> Plan<'_> {
+    Plan::new(&problem.schema, &problem.analysis, Dialect::Sqlite)
+}
+
+/// All that the rules need, and all that the query reads from the tables that they change.
+fn snapshot(session: &Session, problem: &Problem) -> Result<Snapshot> {
+    let read = problem.query.columns();
+    let changed = by_table(read.iter().copied().filter(|column| problem.analysis.class_of(*column).is_some()));
+    let mut columns = problem.analysis.inputs(&problem.classes());
+    columns.extend(read.iter().filter(|column| changed.contains_key(&column.table)));
+    session.snapshot(&problem.schema, &columns)
+}
+
+pub fn native(session: &Session, problem: &mut Problem) -> Result<Filled> {
+    let snapshot = snapshot(session, problem)?;
+    let missing = problem.analysis.rules.missing.clone();
+    let matching = Matching::new(&problem.schema, &snapshot, &missing, &session.watch);
+    problem.analysis = settle(&problem.analysis, &matching, &problem.query.columns())?;
+    let (closer, mut plan) = (Closer::new(&problem.analysis, &matching), plan_for(problem));
+    let (mut slots, mut voted) = (Slots::new(), Voted::default());
+    for class in problem.classes() {
+        let vote = Arc::new(closer.vote(class)?);
+        for (column, start) in vote.cells.ids.iter().zip(vote.cells.groups.starts.iter().copied()) {
+            let tie = (!vote.ties.is_empty()).then(|| Slot::Tie { vote: vote.clone(), start });
+            slots.insert(*column, (Slot::Certain { vote: vote.clone(), start }, tie));
+        }
+        if !vote.ties.is_empty() {
+            let name = plan.name(&problem.schema.field(vote.cells.ids[0]).name, "ties");
+            expose(&session.connection, &name, winners(&vote)).doing("show the ties to SQLite")?;
+            voted.winners.insert(class, name);
+        }
+    }
+    closer.warn_of_giants();
+    in_memory(session, problem, plan, &snapshot, slots, &voted)
+}
+
+pub fn one_instance(session: &Session, problem: &Problem) -> Result<Filled> {
+    let snapshot = snapshot(session, problem)?;
+    let matching = Matching::new(&problem.schema, &snapshot, &problem.analysis.rules.missing, &session.watch);
+    let instance = clean(&problem.analysis, &matching, &problem.query.columns(), true, false)?;
+    let ties = counted(instance.iter().map(|cleaned| cleaned.ties).sum::<usize>(), "tie");
+    session.watch.notice(&format!(
+        "these answers are not certain: they come from one resolved instance, perhaps not a minimal one, with {ties} broken"
+    ));
+    let mut slots = Slots::new();
+    for cleaned in instance.into_iter().map(Arc::new) {
+        for (column, start) in cleaned.cells.ids.iter().zip(cleaned.cells.groups.starts.iter().copied()) {
+            slots.insert(*column, (Slot::Cleaned { cleaned: cleaned.clone(), start }, None));
+        }
+    }
+    in_memory(session, problem, plan_for(problem), &snapshot, slots, &Voted::default())
+}
+
+/// Makes a virtual table of each table that the query reads a slot of.
+fn in_memory(
+    session: &Session,
+    problem: &Problem,
+    mut plan: Plan<'_>,
+    snapshot: &Snapshot,
+    mut slots: Slots,
+    voted: &Voted,
+) -> Result<Filled> {
+    let read = problem.query.columns();
+    let changed: BTreeSet<_> =
+        read.iter().filter(|column| slots.contains_key(column)).map(|column| column.table).collect();
+    let (own, others): (BTreeSet<ColumnId>, _) = read.into_iter().partition(|column| changed.contains(&column.table));
+    let mut seam = plan.resolve(voted, &Wanted { columns: others, ..Wanted::default() }, Vec::new());
+    for (table, indexes) in by_table(own) {
+        let id = |index: usize| ColumnId { table, index };
+        let tied = indexes.iter().copied().filter(|index| slots.get(&id(*index)).is_some_and(|(_, tie)| tie.is_some()));
+        let name = &problem.schema.tables[table].name;
+        let resolved = Resolved::new(plan.name(name, "resolved"), &problem.schema, table, tied);
+        let mut columns = Vec::new();
+        for index in indexes {
+            let field = problem.schema.field(id(index));
+            let Some((value, tie)) = slots.remove(&id(index)) else {
+                columns.push(MemoryColumn {
+                    name: field.name.clone(),
+                    affinity: field.affinity,
+                    cells: snapshot.column(id(index)).clone(),
+                });
+                continue;
+            };
+            // Its class may mix whole numbers and reals, and SQLite must not convert one to the other.
+            let affinity = if field.affinity.is_numeric() { Affinity::Numeric } else { field.affinity };
+            columns.push(MemoryColumn { name: field.name.clone(), affinity, cells: Arc::new(value) });
+            columns.extend(tie.map(|tie| MemoryColumn {
+                name: resolved.ties[&index].clone(),
+                affinity: Affinity::Integer,
+                cells: Arc::new(tie),
+            }));
+        }
+        expose(&session.connection, &resolved.relation, MemoryTable { rows: snapshot.rows(table), columns })
+            .doing(format_args!("show {name} to SQLite"))?;
+        seam.tables.insert(table, resolved);
+    }
+    Ok((seam, plan.into_steps()))
+}
+
+/// Runs the compiled steps one by one into temporary tables, since several statements will read them.
+pub fn sql(session: &Session, problem: &mut Problem) -> Result<Filled> {
+    if !problem.analysis.parts_of(&problem.classes()).iter().all(|part| part.is_always_exact()) {
+        let snapshot = session.snapshot(&problem.schema, &problem.analysis.inputs(&problem.classes()))?;
+        let matching = Matching::new(&problem.schema, &snapshot, &problem.analysis.rules.missing, &session.watch);
+        problem.analysis = settle(&problem.analysis, &matching, &problem.query.columns())?;
+    }
+    let mut plan = plan_for(problem);
+    let voted = vote(&mut plan, &problem.query.columns());
+    let seam = plan.resolve(&voted, &Wanted::of(&problem.query, &plan), Vec::new());
+    let mut inline = Vec::new();
+    session.watch.stage("closing in SQL", plan.steps.len() as u64);
+    for step in std::mem::take(&mut plan.steps) {
+        session.watch.advance(1);
+        if !step.materialized {
+            inline.push(step);
+            continue;
+        }
+        let name = identifier(&step.name);
+        let statement = match step.recursive {
+            true => Statement::new(vec![step.clone()], Select::of(&step.name).keep(step.query.names())),
+            false => Statement::new(inline.clone(), step.query).pruned(),
+        };
+        let create = format!("CREATE TEMP TABLE {name} AS {}", statement.text(Dialect::Sqlite));
+        session.connection.execute(&create, []).doing("compute the groups")?;
+    }
+    plan.steps = inline;
+    Ok((seam, plan.into_steps()))
+}
+
+pub fn stored(session: &Session, problem: &Problem) -> Result<Filled> {
+    let mut plan = plan_for(problem);
+    let voted = store::Layout::new(session, &problem.schema, &problem.analysis)?.voted(&problem.classes());
+    let seam = plan.resolve(&voted, &Wanted::of(&problem.query, &plan), Vec::new());
+    Ok((seam, plan.into_steps()))
+}

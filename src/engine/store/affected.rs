@@ -1,0 +1,190 @@
+//! Brings a stored closure up to date by recomputing only the groups that written rows touch.
+//!
+//! The affected rows are the written ones, the rows that now match one of those, and everything
+//! that shares a stored group with an affected row. No match leaves that set, before or after.
+
+use std::collections::BTreeSet;
+
+use super::freshness;
+use super::layout::Layout;
+use super::objects::typed_keys;
+use super::write::{self, Rows, insert};
+use crate::analysis::{ClosureId, Part};
+use crate::base::error::Result;
+use crate::base::expr::Op;
+use crate::base::schema::TableId;
+use crate::data::Explain;
+use crate::native::UNLINKED;
+use crate::plan::read;
+use crate::resolution::Matching;
+use crate::rules::{Condition, Rule};
+use crate::sql::{Atom, Dialect, Select, Sql, Statement};
+
+const TASK: &str = "update the stored closure";
+/// Beyond this many written rows, starting afresh is as quick.
+const MOST_WRITTEN: usize = 50_000;
+
+/// The number of written rows, or `None` if the closure has to be built afresh.
+pub fn update(layout: &Layout<'_>) -> Result<Option<usize>> {
+    let conditions = layout.analysis.rules.rules.iter().flat_map(|rule| &rule.conditions);
+    let lists: Vec<TableId> = conditions.filter_map(|condition| Some(condition.listed?.left.table)).collect();
+    let mut written = 0;
+    for table in layout.watched.keys().copied() {
+        let count = format!(
+            "SELECT count(*) FROM (SELECT DISTINCT {} FROM {})",
+            layout.keys(table).join(", "),
+            layout.log(table)
+        );
+        let count = layout.session.connection.query_row(&count, [], |row| row.get::<_, u32>(0)).doing(TASK)? as usize;
+        if (count > 0 && lists.contains(&table)) || !freshness::log_is_complete(layout, table)? {
+            return Ok(None);
+        }
+        written += count;
+    }
+    // Whether other rules are exact is a property of all the data.
+    if written > MOST_WRITTEN || !layout.analysis.parts.iter().all(Part::is_always_exact) {
+        return Ok(None);
+    }
+    for part in &layout.analysis.parts {
+        Update { layout, part, lists: &lists }.run()?;
+    }
+    Ok(Some(written))
+}
+
+struct Update<'u> {
+    layout: &'u Layout<'u>,
+    part: &'u Part,
+    /// The tables of similar pairs, which are always read whole.
+    lists: &'u [TableId],
+}
+
+impl Update<'_> {
+    fn rules(&self) -> impl Iterator<Item = &Rule> {
+        self.part.rules.iter().map(|id| &self.layout.analysis.rules.rules[*id])
+    }
+
+    fn affected(&self, table: TableId) -> String {
+        format!("resolq_affected_{}", self.layout.watched[&table])
+    }
+
+    fn execute(&self, sql: &str) -> Result<usize> {
+        self.layout.session.connection.execute(sql, []).doing(TASK)
+    }
+
+    /// True for the rows of a table whose keys are in `relation`.
+    fn is_in(&self, table: TableId, relation: &str) -> Sql {
+        let keys = Select::of(relation).keep(self.layout.keys(table));
+        Sql::Leaf(Atom::In(self.layout.session.identity(table), Box::new(keys.into())))
+    }
+
+    fn run(&self) -> Result<()> {
+        let layout = self.layout;
+        let tables: BTreeSet<TableId> = self.rules().flat_map(Rule::tables).collect();
+        for table in tables.iter().copied() {
+            let (affected, keys) = (self.affected(table), layout.keys(table).join(", "));
+            self.execute(&format!("DROP TABLE IF EXISTS temp.{affected}"))?;
+            self.execute(&format!(
+                "CREATE TEMP TABLE {affected} ({}, PRIMARY KEY ({keys})) WITHOUT ROWID",
+                typed_keys(layout, table)
+            ))?;
+            // A table of similar pairs is read whole, so if it has groups too, all are made anew.
+            let source = match self.lists.contains(&table) {
+                true => self.all_keys(table),
+                false => format!("SELECT {keys} FROM {}", layout.log(table)),
+            };
+            self.execute(&format!("INSERT OR IGNORE INTO {affected} {source}"))?;
+        }
+        for rule in self.rules() {
+            self.add_partners(rule)?;
+            if !rule.is_symmetric() {
+                self.add_partners(&rule.flipped())?;
+            }
+        }
+        let is_own =
+            |closure: &ClosureId| layout.analysis.rules_of(*closure).iter().all(|rule| self.part.rules.contains(rule));
+        let closures: BTreeSet<ClosureId> = (0..layout.analysis.closures.len()).filter(is_own).collect();
+        while closures.iter().try_fold(0, |taken, closure| Ok(taken + self.take_groups(*closure)?))? > 0 {}
+
+        let columns = self.rules().flat_map(|rule| rule.inputs().chain(rule.writes()));
+        let filter =
+            |table| if self.lists.contains(&table) { Sql::all([]) } else { self.is_in(table, &self.affected(table)) };
+        write::some(layout, &Rows::read(layout, columns, filter)?, &closures)
+    }
+
+    fn all_keys(&self, table: TableId) -> String {
+        let keys = self.layout.keys(table).into_iter().zip(self.layout.session.identity(table));
+        Statement::new(Vec::new(), Select::from(&self.layout.schema.tables[table].name, "t").columns(keys))
+            .text(Dialect::Sqlite)
+    }
+
+    /// Adds the right rows that match a written left row.
+    fn add_partners(&self, rule: &Rule) -> Result<()> {
+        let layout = self.layout;
+        let [left, right] = rule.tables();
+        let side = |side: usize| rule.conditions.iter().map(move |condition| condition.pair.columns()[side]);
+        let written = Rows::read(layout, side(0), |_| self.is_in(left, &layout.log(left)))?;
+        if written.snapshot.rows(left) == 0 {
+            return Ok(());
+        }
+        // SQLite can rule out most rows by the plain equalities, and by an index if there is one.
+        let is_plain =
+            |condition: &&Condition| condition.similarity.is_identity() && !condition.compares_text(layout.schema);
+        let among_written = |condition: &Condition| {
+            let [wanted, own] = condition.pair.columns().map(|column| read(layout.schema.field(column)));
+            let wanted = Op::Unconverted.of([wanted]);
+            own.among(
+                Select::from(&layout.schema.tables[left].name, "t")
+                    .column("wanted", wanted)
+                    .filter(self.is_in(left, &layout.log(left))),
+            )
+        };
+        let others =
+            Rows::read(layout, side(1), |_| Sql::all(rule.conditions.iter().filter(is_plain).map(among_written)))?;
+        let listed = rule.conditions.iter().filter_map(|condition| condition.listed).flat_map(|pair| pair.columns());
+        let lists = layout.session.snapshot(layout.schema, &listed.collect())?;
+        let matching = Matching::new(layout.schema, &lists, &layout.analysis.rules.missing, &layout.session.watch);
+        let linked = matching.link_between(rule, [&written.snapshot, &others.snapshot], false)?;
+        let partners = linked.sides[1].iter().enumerate().filter(|(_, label)| **label != UNLINKED);
+        insert(
+            layout,
+            &self.affected(right),
+            layout.keys(right).len(),
+            partners.map(|(row, _)| others.key(right, row).collect()),
+        )
+    }
+
+    /// Moves every stored group that holds an affected row out of the store and among the affected.
+    /// Returns how many groups those are.
+    fn take_groups(&self, closure: ClosureId) -> Result<usize> {
+        let layout = self.layout;
+        let slots = || {
+            layout
+                .slots()
+                .filter(|(id, ..)| *id == closure)
+                .map(|(_, slot, table)| (layout.groups(closure, slot), table))
+        };
+        self.execute("CREATE TEMP TABLE resolq_touched (grp INTEGER PRIMARY KEY)")?;
+        let mut taken = 0;
+        for (groups, table) in slots() {
+            let (affected, keys) = (self.affected(table), layout.keys(table).join(", "));
+            taken += self.execute(&format!(
+                "INSERT OR IGNORE INTO resolq_touched SELECT grp FROM {affected} CROSS JOIN {groups} USING ({keys})"
+            ))?;
+        }
+        for (groups, table) in slots() {
+            let (affected, keys) = (self.affected(table), layout.keys(table).join(", "));
+            self.execute(&format!(
+                "INSERT OR IGNORE INTO {affected} SELECT {keys} FROM {groups} WHERE grp IN resolq_touched"
+            ))?;
+            self.execute(&format!("DELETE FROM {groups} WHERE grp IN resolq_touched"))?;
+        }
+        for class in
+            (0..layout.analysis.classes.len()).filter(|class| layout.analysis.classes[*class].closure == closure)
+        {
+            self.execute(&format!("DELETE FROM {} WHERE grp IN resolq_touched", layout.outcomes(class)))?;
+            self.execute(&format!("DELETE FROM {} WHERE tie IN resolq_touched", layout.ties(class)))?;
+        }
+        self.execute("DROP TABLE temp.resolq_touched")?;
+        Ok(taken)
+    }
+}

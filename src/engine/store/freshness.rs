@@ -1,0 +1,130 @@
+//! Whether the stored closure still describes the data. `run` and stored SQL make the same tests.
+
+use super::layout::{FORMAT, Layout};
+use super::objects;
+use crate::base::error::Result;
+use crate::base::expr::{Aggregate, Comparison};
+use crate::base::schema::TableId;
+use crate::data::Explain;
+use crate::plan::Guard;
+use crate::sql::{Dialect, Select, Sql, Statement, column, identifier, name};
+
+pub enum State {
+    Absent,
+    Fresh,
+    /// Only rows have changed, and the logs say which.
+    RowsChanged,
+    Unusable(&'static str),
+}
+
+fn other_rules(layout: &Layout<'_>) -> Sql {
+    let ours =
+        [name("format").equals(Sql::integer(FORMAT)), name("fingerprint").equals(Sql::text(layout.fingerprint()))];
+    !Sql::exists(Select::of("resolq_store").filter(Sql::all(ours)))
+}
+
+/// A table that is dropped and made again loses its triggers, so this notices that too.
+fn schema_changed() -> Sql {
+    let same = ["name", "sql"].map(|part| column("now", part).equals(column("stored", part)));
+    Sql::exists(
+        Select::from("resolq_objects", "stored")
+            .filter(!Sql::exists(Select::from("sqlite_master", "now").filter(Sql::all(same)))),
+    )
+}
+
+fn rows_changed(layout: &Layout<'_>) -> Sql {
+    Sql::any(
+        layout
+            .watched
+            .keys()
+            .flat_map(|table| [Sql::exists(Select::of(&layout.log(*table))), renumbered(layout, *table)]),
+    )
+}
+
+/// VACUUM and a restore from a dump fire no trigger but may close the gaps between rowids.
+/// If they do, the first or the last rowid moves.
+fn renumbered(layout: &Layout<'_>, id: TableId) -> Sql {
+    let table = &layout.schema.tables[id];
+    let Some(rowid) = table.rowid else { return Sql::any([]) };
+    let same = [("first_rowid", Aggregate::Min), ("last_rowid", Aggregate::Max)].map(|(stored, extreme)| {
+        let now = Select::from(&table.name, "t").column("now", extreme.of(column("t", rowid)));
+        name(stored).compare(Comparison::Same, Sql::scalar(now))
+    });
+    let its_own = name("number").equals(Sql::integer(layout.watched[&id]));
+    !Sql::exists(Select::of("resolq_tables").filter(its_own).filter(Sql::all(same)))
+}
+
+pub fn guard(layout: &Layout<'_>) -> Guard {
+    let broken = Sql::any([other_rules(layout), schema_changed(), rows_changed(layout)]);
+    Guard { broken, message: "the stored closure is stale; run resolq store".to_owned() }
+}
+
+pub fn state(layout: &Layout<'_>) -> Result<State> {
+    let connection = &layout.session.connection;
+    let holds = |condition: Sql| {
+        let sql = Statement::new(Vec::new(), Select::default().column("holds", condition)).text(Dialect::Sqlite);
+        connection.query_row(&sql, [], |row| row.get::<_, bool>(0)).doing("read the stored closure")
+    };
+    Ok(if !objects::exist(connection)? {
+        State::Absent
+    } else if holds(schema_changed())? {
+        State::Unusable("the schema has changed")
+    } else if holds(other_rules(layout))? {
+        State::Unusable("it was stored for other rules, or by another release")
+    } else if holds(rows_changed(layout))? {
+        State::RowsChanged
+    } else {
+        State::Fresh
+    })
+}
+
+/// The count of a table's rows, and a sum of their rowids that cannot overflow.
+fn census(layout: &Layout<'_>, id: TableId) -> String {
+    let table = &layout.schema.tables[id];
+    let sum = table.rowid.map_or("0".to_owned(), |rowid| format!("coalesce(sum({rowid} % {MODULUS}), 0)"));
+    format!("SELECT count(*) AS row_count, {sum} AS rowid_sum FROM main.{}", identifier(&table.name))
+}
+
+const MODULUS: i64 = 1 << 31;
+
+/// Whether the log accounts for every row that came, went or was renumbered. REPLACE deletes rows
+/// and VACUUM renumbers them without a trace in it. If it does, the table's record is carried forward.
+pub fn log_is_complete(layout: &Layout<'_>, table: TableId) -> Result<bool> {
+    let logged = if layout.schema.tables[table].rowid.is_some() {
+        format!("change * (key1 % {MODULUS})")
+    } else {
+        "0".to_owned()
+    };
+    let sql = format!(
+        "UPDATE resolq_tables AS stored SET row_count = now.row_count, rowid_sum = now.rowid_sum \
+         FROM ({}) AS now, (SELECT total(change) AS row_count, coalesce(sum({logged}), 0) AS rowid_sum FROM {}) AS log \
+         WHERE number = ?1 AND now.row_count = stored.row_count + log.row_count AND now.rowid_sum = stored.rowid_sum + log.rowid_sum",
+        census(layout, table),
+        layout.log(table),
+    );
+    Ok(layout.session.connection.execute(&sql, [layout.watched[&table] as i64]).doing("read the stored closure")? == 1)
+}
+
+pub fn mark_fresh(layout: &Layout<'_>) -> Result<()> {
+    let mut script =
+        format!("DELETE FROM resolq_store; INSERT INTO resolq_store VALUES ({FORMAT}, '{}');", layout.fingerprint());
+    for (id, number) in &layout.watched {
+        let table = &layout.schema.tables[*id];
+        let extreme = |function: &str| {
+            table.rowid.map_or("NULL".to_owned(), |rowid| {
+                format!("(SELECT {function}({rowid}) FROM main.{})", identifier(&table.name))
+            })
+        };
+        script += &format!(
+            "DELETE FROM {}; \
+             INSERT INTO resolq_tables (number, row_count, rowid_sum) SELECT {number}, census.* \
+             FROM (SELECT 1 WHERE NOT EXISTS (SELECT 1 FROM resolq_tables WHERE number = {number}) LIMIT 1) CROSS JOIN ({}) AS census; \
+             UPDATE resolq_tables SET first_rowid = {}, last_rowid = {} WHERE number = {number};",
+            layout.log(*id),
+            census(layout, *id),
+            extreme("min"),
+            extreme("max"),
+        );
+    }
+    layout.session.connection.execute_batch(&script).doing("store the closure")
+}

@@ -1,0 +1,100 @@
+//! Which stored table holds what. It follows from the rules and the schema alone.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::analysis::{Analysis, ClassId, ClosureId};
+use crate::base::digest::Digest;
+use crate::base::error::{Error, Result};
+use crate::base::schema::{ColumnId, Schema, TableId};
+use crate::data::{Home, Session};
+use crate::plan::{Membership, Voted};
+
+/// The version of the stored format.
+pub const FORMAT: i64 = 1;
+
+pub struct Layout<'a> {
+    pub session: &'a Session,
+    pub schema: &'a Schema,
+    pub analysis: &'a Analysis,
+    /// Every table that a rule mentions, with its number in the names of stored tables.
+    pub watched: BTreeMap<TableId, usize>,
+}
+
+impl<'a> Layout<'a> {
+    pub fn new(session: &'a Session, schema: &'a Schema, analysis: &'a Analysis) -> Result<Self> {
+        let mut tables = BTreeSet::new();
+        for rule in &analysis.rules.rules {
+            for table in rule.inputs().map(|column| column.table) {
+                let is_table = matches!(&session.homes[table], Home::Sqlite { database, identity } if database == "main" && !identity.is_empty());
+                if !is_table {
+                    return Err(Error::input(format!(
+                        "a closure over `{}` cannot be stored",
+                        schema.tables[table].name
+                    ))
+                    .at(&rule.place)
+                    .note("writes can only be noticed in the ordinary tables of the SQLite file that holds the closure")
+                    .help("copy views and files into tables of that database first"));
+                }
+                tables.insert(table);
+            }
+        }
+        Ok(Self { session, schema, analysis, watched: tables.into_iter().zip(1..).collect() })
+    }
+
+    /// Every column that a rule mentions.
+    pub fn columns(&self) -> BTreeSet<ColumnId> {
+        self.analysis.rules.rules.iter().flat_map(|rule| rule.inputs().chain(rule.writes())).collect()
+    }
+
+    /// The names that stored tables give to the identity of a table's rows.
+    pub fn keys(&self, table: TableId) -> Vec<String> {
+        (1..=self.session.identity(table).len()).map(|number| format!("key{number}")).collect()
+    }
+
+    pub fn log(&self, table: TableId) -> String {
+        format!("resolq_written_{}", self.watched[&table])
+    }
+
+    pub fn groups(&self, closure: ClosureId, slot: usize) -> String {
+        format!("resolq_groups_{}_{}", closure + 1, slot + 1)
+    }
+
+    pub fn outcomes(&self, class: ClassId) -> String {
+        format!("resolq_outcomes_{}", class + 1)
+    }
+
+    pub fn ties(&self, class: ClassId) -> String {
+        format!("resolq_ties_{}", class + 1)
+    }
+
+    /// Each stored table of groups, as its closure, its slot and that slot's table.
+    pub fn slots(&self) -> impl Iterator<Item = (ClosureId, usize, TableId)> + '_ {
+        let closures = self.analysis.closures.iter().enumerate();
+        closures
+            .flat_map(|(id, closure)| closure.tables.iter().enumerate().map(move |(slot, table)| (id, slot, *table)))
+    }
+
+    pub fn voted(&self, classes: &BTreeSet<ClassId>) -> Voted {
+        let membership = |(closure, slot, table)| {
+            let keys = self.keys(table).into_iter().zip(self.session.identity(table)).collect();
+            ((closure, slot), Membership { relation: self.groups(closure, slot), keys, group: "grp" })
+        };
+        Voted {
+            rows: BTreeMap::new(),
+            members: self.slots().map(membership).collect(),
+            outcomes: classes.iter().map(|class| (*class, self.outcomes(*class))).collect(),
+            winners: classes.iter().map(|class| (*class, self.ties(*class))).collect(),
+        }
+    }
+
+    /// Covers what the rules mean, and which stored table each column's groups are in.
+    /// Comments, spacing and the names of rules do not count.
+    pub fn fingerprint(&self) -> String {
+        let rules = self.analysis.rules.rules.iter().map(|rule| rule.label(self.schema));
+        let classes = self.analysis.classes.iter().flat_map(|class| {
+            class.columns.iter().map(|column| self.schema.label(*column)).chain([class.closure.to_string()])
+        });
+        let parts = rules.chain(self.analysis.rules.missing.words().iter().cloned()).chain(classes);
+        parts.fold(Digest::EMPTY, |digest, part| digest.bytes(part.as_bytes()).bytes(&[0xff])).to_string()
+    }
+}

@@ -1,0 +1,92 @@
+//! Stored closures: groups and winners kept in `resolq_*` tables of the user's database.
+//! docs/store.md describes the format.
+
+mod affected;
+mod freshness;
+mod layout;
+mod objects;
+mod write;
+
+pub use layout::Layout;
+pub use objects::drop_all;
+
+use self::freshness::State;
+use crate::base::error::{Error, Result};
+use crate::compile::{Problem, Stored, analyse};
+use crate::data::{Explain, Session};
+use crate::rules::RuleFile;
+
+/// What `store` did.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Outcome {
+    Built { views: Vec<String> },
+    Updated { changed_rows: usize },
+    AlreadyFresh,
+}
+
+/// Builds the stored closure or brings it up to date, in the session's one transaction.
+pub fn store(session: &Session, rules: &RuleFile) -> Result<Outcome> {
+    let (schema, analysis) = analyse(rules, &session.schema)?;
+    let layout = Layout::new(session, &schema, &analysis)?;
+    let updated = match freshness::state(&layout)? {
+        State::Fresh => return Ok(Outcome::AlreadyFresh),
+        State::RowsChanged => affected::update(&layout)?,
+        State::Absent | State::Unusable(_) => None,
+    };
+    let outcome = match updated {
+        Some(changed_rows) => Outcome::Updated { changed_rows },
+        None => {
+            objects::drop_all(&session.connection)?;
+            let views = objects::create(&layout, || write::everything(&layout))?;
+            Outcome::Built { views }
+        }
+    };
+    freshness::mark_fresh(&layout)?;
+    commit(session).map(|()| outcome)
+}
+
+/// Removes every trace. It says whether there was anything to remove.
+pub fn drop(session: &Session) -> Result<bool> {
+    let was_there = objects::drop_all(&session.connection)?;
+    commit(session).map(|()| was_there)
+}
+
+fn commit(session: &Session) -> Result<()> {
+    session.connection.execute_batch("COMMIT").doing("write to the database")
+}
+
+fn no_store() -> Error {
+    Error::input("the data has no stored closure").help("make one with `resolq store`, and give that database first")
+}
+
+/// Whether the stored closure can answer. If there is one that cannot, the user is told why.
+pub fn is_usable(session: &Session, problem: &Problem, is_required: bool) -> Result<bool> {
+    if !objects::exist(&session.connection)? {
+        return if is_required { Err(no_store()) } else { Ok(false) };
+    }
+    let reason = match Layout::new(session, &problem.schema, &problem.analysis).map(|layout| freshness::state(&layout))
+    {
+        Ok(Ok(State::Fresh)) => return Ok(true),
+        Ok(Ok(State::RowsChanged)) => "the data has changed".to_owned(),
+        Ok(Ok(State::Unusable(reason))) => reason.to_owned(),
+        Ok(Ok(State::Absent)) => return Ok(false),
+        Ok(Err(error)) => error.message().to_owned(),
+        Err(_) => "it was stored for other rules".to_owned(),
+    };
+    session
+        .watch
+        .notice(&format!("the stored closure is stale ({reason}), so it is recomputed; `resolq store` renews it"));
+    Ok(false)
+}
+
+/// The stored votes that a query needs, for compiling against them.
+pub fn for_compiling(session: &Session, problem: &Problem) -> Result<Stored> {
+    let layout = Layout::new(session, &problem.schema, &problem.analysis)?;
+    match freshness::state(&layout)? {
+        State::Absent => Err(no_store()),
+        State::Unusable(reason) => {
+            Err(Error::input(format!("the stored closure is stale: {reason}")).help("run `resolq store`"))
+        }
+        State::Fresh | State::RowsChanged => Ok((layout.voted(&problem.classes()), vec![freshness::guard(&layout)])),
+    }
+}

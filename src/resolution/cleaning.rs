@@ -1,0 +1,191 @@
+//! One resolved instance: a minimal one where the groups are exact, and otherwise the one that
+//! enforcing the rules step by step leads to (the paper's Theorem 2).
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use super::groups::Closer;
+use super::matching::Matching;
+use super::settle::settle;
+use super::vote::{ClassCells, Vote};
+use crate::analysis::{Analysis, ClassId, Part};
+use crate::base::column::Column;
+use crate::base::error::{ErrorKind, Result};
+use crate::base::schema::ColumnId;
+use crate::base::value::ValueRef;
+use crate::native::UNLINKED;
+use crate::rules::{Rule, RuleSet};
+
+/// After this many steps by majority, which can go round in circles, the backstop takes over.
+const STEPS_BY_MAJORITY: usize = 25;
+
+/// One class of columns in a resolved instance.
+pub struct Cleaned {
+    /// The cells as they were.
+    pub cells: ClassCells,
+    /// For each cell, the cell whose old value it now holds: itself if it has not changed.
+    pub sources: Vec<u32>,
+    /// How many ties were broken.
+    pub ties: usize,
+    /// Whether the instance is known to be minimal.
+    pub minimal: bool,
+    /// Why each changed cell last changed, if that was asked for.
+    pub reasons: BTreeMap<u32, Reason>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Reason {
+    /// The rules under which the cell's row matches another.
+    pub rules: String,
+    pub votes: u32,
+    pub tied: bool,
+}
+
+impl Cleaned {
+    #[inline]
+    pub fn get(&self, cell: u32) -> ValueRef<'_> {
+        self.cells.get(self.sources[cell as usize])
+    }
+
+    pub fn changes(&self) -> impl Iterator<Item = u32> + '_ {
+        (0..self.cells.len()).filter(|cell| self.sources[*cell as usize] != *cell)
+    }
+
+    /// The instance in which each tie falls to the given winner.
+    pub fn of(vote: &Vote, tie_winners: &[u32]) -> Self {
+        let (cells, sources) = (vote.cells.clone(), vote.sources(tie_winners));
+        Self { cells, sources, ties: vote.ties.len(), minimal: true, reasons: BTreeMap::new() }
+    }
+}
+
+/// Resolves `columns`, part by part. Without `any_rules`, a part that is not exact is an error.
+pub fn clean(
+    analysis: &Analysis,
+    matching: &Matching<'_>,
+    columns: &BTreeSet<ColumnId>,
+    any_rules: bool,
+    with_reasons: bool,
+) -> Result<Vec<Cleaned>> {
+    let mut cleaned = Vec::new();
+    for part in analysis.parts_of(&analysis.classes_of(columns.iter().copied())) {
+        let all: BTreeSet<ColumnId> = part.rules.iter().flat_map(|id| analysis.rules.rules[*id].writes()).collect();
+        let asked = &all & columns;
+        // Judging all of a part keeps the instance the same whichever of its columns are asked for.
+        match settle(analysis, matching, if any_rules { &all } else { &asked }) {
+            Err(error) if any_rules && error.kind() == ErrorKind::Inexact => {
+                cleaned.extend(enforce(analysis, part, matching, with_reasons, STEPS_BY_MAJORITY)?);
+            }
+            settled => {
+                let settled = settled?;
+                let closer = Closer::new(&settled, matching);
+                for class in settled.classes_of(asked) {
+                    let vote = closer.vote(class)?;
+                    let mut one = Cleaned::of(&vote, &vote.tie_breaks());
+                    if with_reasons {
+                        one.reasons = reasons(&closer, class, &vote, &one.sources)?;
+                    }
+                    cleaned.push(one);
+                }
+                closer.warn_of_giants();
+            }
+        }
+    }
+    Ok(cleaned)
+}
+
+fn reasons(closer: &Closer<'_>, class: ClassId, vote: &Vote, sources: &[u32]) -> Result<BTreeMap<u32, Reason>> {
+    let mut rules: Vec<(&Rule, _, Vec<u32>)> = Vec::new();
+    for id in closer.analysis.rules_of(closer.analysis.classes[class].closure) {
+        let rule = &closer.analysis.rules.rules[id];
+        let linked = closer.matching.linked(rule)?;
+        let mut sizes = vec![0; linked.count as usize];
+        let sides = if rule.is_symmetric() && rule.outputs.iter().all(|pair| pair.is_one_column()) { 1 } else { 2 };
+        let labels = linked.sides[..sides].iter().flat_map(|side| side.iter()).filter(|label| **label != UNLINKED);
+        labels.for_each(|label| sizes[*label as usize] += 1);
+        rules.push((rule, linked, sizes));
+    }
+    let reason = |cell: u32| {
+        let (column, row) = vote.cells.place(cell);
+        let matching = rules.iter().filter(|(rule, linked, sizes)| {
+            let has_partner = |side: usize| sizes.get(linked.sides[side][row] as usize).is_some_and(|size| *size > 1);
+            (0..2).any(|side| rule.tables()[side] == column.table && has_partner(side))
+        });
+        let rules = matching.map(|(rule, ..)| rule.name()).collect::<Vec<_>>().join(", ");
+        let conflict = vote.conflict(cell)?;
+        Some((cell, Reason { rules, votes: conflict.votes, tied: conflict.winners > 1 }))
+    };
+    Ok((0..vote.cells.len()).filter(|cell| sources[*cell as usize] != *cell).filter_map(reason).collect())
+}
+
+/// Enforces a part's rules, all at once in each step, until the data is stable.
+fn enforce(
+    analysis: &Analysis,
+    part: &Part,
+    original: &Matching<'_>,
+    with_reasons: bool,
+    by_majority: usize,
+) -> Result<Vec<Cleaned>> {
+    let rules = part.rules.iter().map(|id| analysis.rules.rules[*id].clone()).collect();
+    let analysis = Analysis::one_step(RuleSet { rules, missing: analysis.rules.missing.clone() });
+    let mut current = original.snapshot.clone();
+    let mut cleaned: Vec<Cleaned> = Vec::new();
+    for step in 0.. {
+        let matching = original.over(&current);
+        let closer = Closer::new(&analysis, &matching);
+        let votes = (0..analysis.classes.len()).map(|class| closer.vote(class)).collect::<Result<Vec<_>>>()?;
+        if step == 0 {
+            let unchanged = |vote: &Vote| Cleaned {
+                sources: (0..vote.cells.len()).collect(),
+                ties: 0,
+                minimal: false,
+                ..Cleaned::of(vote, &[])
+            };
+            cleaned = votes.iter().map(unchanged).collect();
+        }
+        if votes.iter().all(|vote| vote.conflicts.is_empty()) {
+            closer.warn_of_giants();
+            break;
+        }
+        let mut next = current.clone();
+        for (class, (vote, so_far)) in votes.iter().zip(&mut cleaned).enumerate() {
+            let sources =
+                if step < by_majority { vote.sources(&vote.tie_breaks()) } else { upwards(vote, so_far, &matching) };
+            if with_reasons {
+                so_far.reasons.extend(reasons(&closer, class, vote, &sources)?);
+            }
+            let origin = |(source, cell): (&u32, u32)| {
+                let origin = so_far.sources[*source as usize];
+                if so_far.cells.get(origin) == so_far.cells.get(cell) { cell } else { origin }
+            };
+            so_far.sources = sources.iter().zip(0..).map(origin).collect();
+            so_far.ties += vote.ties.len();
+            for (id, cells) in so_far.cells.ids.iter().zip(so_far.cells.groups.starts.windows(2)) {
+                next.columns
+                    .insert(*id, Arc::new((cells[0]..cells[1]).map(|cell| so_far.get(cell)).collect::<Column>()));
+            }
+        }
+        current = next;
+    }
+    Ok(cleaned)
+}
+
+/// The backstop: each group takes its highest value in one fixed order, which is by frequency in
+/// the original data. Cells then only move upwards in that order, so the steps must end.
+fn upwards(vote: &Vote, so_far: &Cleaned, matching: &Matching<'_>) -> Vec<u32> {
+    let involved = vote.conflicts.iter().flat_map(|conflict| vote.members(conflict.group));
+    let frequencies = so_far.cells.frequencies(involved.map(|cell| so_far.sources[*cell as usize]));
+    let mut sources: Vec<u32> = (0..vote.cells.len()).collect();
+    for conflict in &vote.conflicts {
+        let members = vote.members(conflict.group);
+        let voters = members.iter().copied().filter(|cell| !matching.missing.covers(so_far.get(*cell)));
+        let highest = voters
+            .min_by_key(|cell| (Reverse(frequencies[&so_far.get(*cell)]), so_far.get(*cell)))
+            .unwrap_or(conflict.winner);
+        members
+            .iter()
+            .filter(|cell| so_far.get(**cell) != so_far.get(highest))
+            .for_each(|cell| sources[*cell as usize] = highest);
+    }
+    sources
+}

@@ -1,0 +1,13 @@
+//! The native closure: matches, groups and votes over columns in memory. No SQL runs here.
+
+mod cleaning;
+mod groups;
+mod matching;
+mod settle;
+mod vote;
+
+pub use cleaning::{Cleaned, clean};
+pub use groups::{Closer, Groups};
+pub use matching::Matching;
+pub use settle::settle;
+pub use vote::{ClassCells, Vote};
