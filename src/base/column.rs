@@ -41,7 +41,7 @@ impl Column {
         self.slots.len()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, value: ValueRef<'_>) {
         self.push_spelled(value, &[]);
     }
@@ -100,7 +100,7 @@ impl Column {
         self.long.clear();
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, row: usize) -> ValueRef<'_> {
         let slot = self.slots[row];
         match slot & KIND_MASK {

@@ -46,8 +46,16 @@ impl Text {
 
     /// The whole text, without its mark.
     pub fn into_string(self, watch: &Watch) -> Result<String> {
-        let checked = if str::from_utf8(&self.content.all()?).is_ok() { self } else { self.decode_again(watch)? };
-        Ok(String::from_utf8_lossy(&checked.content.all()?).trim_start_matches(MARK).to_owned())
+        let label = self.content.label().to_owned();
+        let mut text = match String::from_utf8(self.content.into_bytes()?) {
+            Ok(text) => text,
+            Err(bad) => {
+                let content = Content::in_memory(&label, bad.into_bytes());
+                return Self { content, ..self }.decode_again(watch)?.into_string(watch);
+            }
+        };
+        text.drain(..text.len() - text.trim_start_matches(MARK).len());
+        Ok(text)
     }
 
     fn decode(content: &Content, encoding: &'static Encoding) -> Result<Self> {

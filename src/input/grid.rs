@@ -140,8 +140,8 @@ pub fn push_decimal(cells: &mut Column, digits: &str) {
     if let Some(integer) = number::plain_integer(digits) {
         return cells.push(ValueRef::Integer(integer));
     }
-    let number = number::read(digits, DecimalMark::Point).filter(|number| number.form != number::Form::TooLong);
-    cells.push_spelled(number.map_or(ValueRef::Text(digits), |number| number.value), digits);
+    let number = number::read(digits, DecimalMark::Point).filter(|number| number.form() != number::Form::TooLong);
+    cells.push_spelled(number.map_or(ValueRef::Text(digits), |number| number.value()), digits);
 }
 
 fn copy_cell(source: &Column, row: usize, target: &mut Column) {

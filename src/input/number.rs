@@ -7,10 +7,19 @@ use crate::base::value::ValueRef;
 /// Every decimal number of this many digits survives a trip through an `f64`.
 const SAFE_DIGITS: usize = 15;
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Number {
-    pub value: ValueRef<'static>,
-    pub form: Form,
+const MINUS: char = '\u{2212}';
+
+/// Text that has the syntax of a number, in its parts.
+#[derive(Debug, Clone, Copy)]
+pub struct Number<'a> {
+    text: &'a str,
+    /// The digits before the mark, with whatever separates their thousands.
+    whole: &'a str,
+    grouping: Option<char>,
+    /// The digits after the mark, if there is one.
+    fraction: &'a str,
+    /// What follows the `e`, if there is one.
+    exponent: &'a str,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -47,17 +56,18 @@ pub fn plain_integer(text: &[u8]) -> Option<i64> {
 #[inline]
 pub fn may_be_number(text: &[u8]) -> bool {
     const FULL_WIDTH_LEAD: u8 = 0xef;
-    let mut before = b' ';
-    let fits = |&byte: &u8| {
-        let after_digit = std::mem::replace(&mut before, byte).is_ascii_digit();
-        match byte {
-            b'e' | b'E' => after_digit,
-            b'-' | b'+' => !after_digit,
-            b'0'..=b'9' | b'.' | b',' | b'\'' | b'$' | b'%' | b'(' | b')' | 0x80.. => true,
-            _ => byte.is_ascii_whitespace(),
+    let fits = |byte: u8| byte.is_ascii_whitespace() || !byte.is_ascii() || b".,'$%()".contains(&byte);
+    let (mut after_digit, mut any_digit) = (false, false);
+    for &byte in text {
+        let is_digit = byte.is_ascii_digit();
+        let is_misplaced = || if after_digit { !b"eE".contains(&byte) } else { !b"+-".contains(&byte) };
+        if !is_digit && is_misplaced() && !fits(byte) {
+            return false;
         }
-    };
-    text.iter().all(fits) && text.iter().any(|&byte| byte.is_ascii_digit() || byte == FULL_WIDTH_LEAD)
+        after_digit = is_digit;
+        any_digit |= is_digit | (byte == FULL_WIDTH_LEAD);
+    }
+    any_digit
 }
 
 /// Whether a person would call the text a number: one of any form, or an amount such as `$9.50` or `12%`.
@@ -73,72 +83,94 @@ pub fn is_number(text: &[u8]) -> bool {
     }
 }
 
-pub fn read(text: &[u8], mark: DecimalMark) -> Option<Number> {
+pub fn read(text: &[u8], mark: DecimalMark) -> Option<Number<'_>> {
     let text = str::from_utf8(text).ok()?.trim_matches(BLANKS);
     let (point, other) = if mark == DecimalMark::Point { ('.', ',') } else { (',', '.') };
-    let negative = text.starts_with(['-', '\u{2212}']);
-    let unsigned = text.strip_prefix(['-', '\u{2212}', '+']).unwrap_or(text);
-    let (mantissa, exponent) = split(unsigned, ['e', 'E']);
-    let (whole, fraction) = split(mantissa, [point; 2]);
-    let grouping = whole.chars().find(|character| !character.is_ascii_digit());
-    let well_formed = fraction.map_or(!whole.is_empty(), is_digits)
-        && exponent.is_none_or(|exponent| is_digits(exponent.strip_prefix(['+', '-']).unwrap_or(exponent)))
-        && grouping.is_none_or(|gap| {
-            [other, ' ', '\'', '\u{a0}', '\u{202f}', '\u{2019}'].contains(&gap) && is_in_thousands(whole, gap)
-        });
-    if !well_formed {
-        return None;
+    let unsigned = text.strip_prefix(['-', MINUS, '+']).unwrap_or(text);
+    let (first, mut rest) = split_digits(unsigned);
+    let gaps = [other, ' ', '\'', '\u{a0}', '\u{202f}', '\u{2019}'];
+    let grouping = rest.chars().next().filter(|gap| gaps.contains(gap));
+    while let Some((group, after)) = grouping.and_then(|gap| rest.strip_prefix(gap)).map(split_digits) {
+        if group.len() != 3 || !(1..=3).contains(&first.len()) || first.starts_with('0') {
+            return None;
+        }
+        rest = after;
+    }
+    let whole = &unsigned[..unsigned.len() - rest.len()];
+    let (fraction, rest) = match rest.strip_prefix(point) {
+        Some(rest) => Some(split_digits(rest)).filter(|(digits, _)| !digits.is_empty())?,
+        None if whole.is_empty() => return None,
+        None => ("", rest),
+    };
+    let exponent = rest.strip_prefix(['e', 'E']).unwrap_or_default();
+    let (power, after) = split_digits(exponent.strip_prefix(['+', '-']).unwrap_or(exponent));
+    let ends_well = rest.is_empty() || (!power.is_empty() && after.is_empty());
+    ends_well.then_some(Number { text, whole, grouping, fraction, exponent })
+}
+
+fn split_digits(text: &str) -> (&str, &str) {
+    text.split_at(text.bytes().take_while(u8::is_ascii_digit).count())
+}
+
+impl Number<'_> {
+    pub fn is_whole(&self) -> bool {
+        self.fraction.is_empty() && self.exponent.is_empty()
     }
 
-    let tidy: String;
-    let standard = if grouping.is_none() && text.is_ascii() && (point == '.' || fraction.is_none()) {
-        text
-    } else {
-        let rest = unsigned[whole.len()..].chars().map(|character| if character == point { '.' } else { character });
-        tidy =
-            negative.then_some('-').into_iter().chain(whole.chars().filter(char::is_ascii_digit)).chain(rest).collect();
-        &tidy
-    };
-    let is_whole = fraction.is_none() && exponent.is_none();
-    let value = match standard.parse().ok().filter(|_| is_whole) {
-        Some(integer) => ValueRef::Integer(integer),
-        None => ValueRef::Real(standard.parse().ok()?),
-    };
-    let form = match value {
-        ValueRef::Real(real) if is_whole || !keeps_digits(real, mantissa) => Form::TooLong,
-        _ if text.starts_with('+') || (whole.len() > 1 && whole.starts_with('0')) => Form::Code,
-        _ if fraction.is_some() || exponent.is_some_and(|exponent| !is_digits(exponent)) => Form::Fraction,
-        _ if exponent.is_some() || matches!(grouping, Some('.' | ' ')) => Form::Doubtful,
-        _ => Form::Whole,
-    };
-    Some(Number { value, form })
-}
-
-fn split(text: &str, marks: [char; 2]) -> (&str, Option<&str>) {
-    text.split_once(marks).map_or((text, None), |(before, after)| (before, Some(after)))
-}
-
-fn is_digits(text: &str) -> bool {
-    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
-}
-
-fn is_in_thousands(whole: &str, gap: char) -> bool {
-    let mut groups = whole.split(gap);
-    groups.next().is_some_and(|first| is_digits(first) && first.len() <= 3 && !first.starts_with('0'))
-        && groups.all(|group| is_digits(group) && group.len() == 3)
-}
-
-/// Whether printing the number gives the digits that it was read from.
-fn keeps_digits(real: f64, mantissa: &str) -> bool {
-    if real.is_normal() && mantissa.len() <= SAFE_DIGITS {
-        return true;
+    pub fn value(&self) -> ValueRef<'static> {
+        let parse = |text: &str| match self.is_whole().then(|| text.parse()) {
+            Some(Ok(integer)) => Some(ValueRef::Integer(integer)),
+            _ => text.parse().ok().map(ValueRef::Real),
+        };
+        let as_written = if self.grouping.is_none() { parse(self.text) } else { None };
+        as_written.or_else(|| parse(&self.tidied())).unwrap_or(ValueRef::Null)
     }
-    let significant = |text: &str| {
-        let digits: String = split(text, ['e'; 2]).0.chars().filter(char::is_ascii_digit).collect();
-        digits.trim_matches('0').to_owned()
-    };
-    let given = significant(mantissa);
-    // Programs print either the fewest digits that tell a number apart, or a fixed count of them.
-    let decimals = given.len().clamp(1, 40) - 1;
-    real.is_finite() && [format!("{real:e}"), format!("{real:.decimals$e}")].iter().any(|it| significant(it) == given)
+
+    /// The number as a program would write it.
+    fn tidied(&self) -> String {
+        let mut tidy = String::with_capacity(self.text.len());
+        tidy.extend(self.text.starts_with(['-', MINUS]).then_some('-'));
+        tidy.extend(self.whole.chars().filter(char::is_ascii_digit));
+        for (mark, part) in [(".", self.fraction), ("e", self.exponent)] {
+            tidy.extend([mark, part].into_iter().filter(|_| !part.is_empty()));
+        }
+        tidy
+    }
+
+    pub fn form(&self) -> Form {
+        if !self.keeps_digits() {
+            Form::TooLong
+        } else if self.text.starts_with('+') || (self.whole.len() > 1 && self.whole.starts_with('0')) {
+            Form::Code
+        } else if !self.fraction.is_empty() || self.exponent.starts_with(['+', '-']) {
+            Form::Fraction
+        } else if !self.exponent.is_empty() || matches!(self.grouping, Some('.' | ' ')) {
+            Form::Doubtful
+        } else {
+            Form::Whole
+        }
+    }
+
+    /// Whether printing the value gives the digits that it was read from.
+    fn keeps_digits(&self) -> bool {
+        if self.exponent.is_empty() && self.whole.len() + self.fraction.len() <= SAFE_DIGITS {
+            return true;
+        }
+        let ValueRef::Real(real) = self.value() else { return true };
+        let given = significant(self.whole.bytes().chain(self.fraction.bytes()));
+        // Programs print either the fewest digits that tell a number apart, or a fixed count of them.
+        let decimals = given.len().clamp(1, 40) - 1;
+        !self.is_whole()
+            && real.is_finite()
+            && (significant(zmij::Buffer::new().format(real).bytes()) == given
+                || significant(format!("{real:.decimals$e}").bytes()) == given)
+    }
+}
+
+/// The digits before any exponent, without the zeros at either end.
+fn significant(text: impl Iterator<Item = u8>) -> Vec<u8> {
+    let mut digits = Vec::with_capacity(24);
+    digits.extend(text.take_while(|&byte| byte != b'e').filter(u8::is_ascii_digit).skip_while(|&digit| digit == b'0'));
+    while digits.pop_if(|digit| *digit == b'0').is_some() {}
+    digits
 }

@@ -5,8 +5,10 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::LoadedColumn;
-use super::number::{self, Form, Number};
+use super::number::{self, Form};
 use super::options::{ColumnType, DecimalMark};
 use crate::base::column::Column;
 use crate::base::error::{Error, Result};
@@ -15,6 +17,8 @@ use crate::base::value::{Affinity, ValueRef};
 use crate::base::watch::Watch;
 
 const MARKS: [DecimalMark; 2] = [DecimalMark::Point, DecimalMark::Comma];
+
+const ROWS_PER_TASK: usize = 1 << 16;
 
 /// One column to load, and what the user said about it.
 pub struct Typing<'a> {
@@ -48,6 +52,8 @@ struct Reading {
     not_number: Example,
     doubtful: Example,
     fraction: Example,
+    /// An integer that a column of reals could not hold.
+    wide: Example,
     any_real: bool,
 }
 
@@ -56,8 +62,6 @@ struct Evidence {
     readings: [Reading; 2],
     /// A number under both marks, but not the same one.
     ambiguous: Example,
-    /// An integer that a column of reals could not hold.
-    wide: Example,
     any_number: bool,
     any_cell_as_text: bool,
     /// The rows before this one may hold integers, which a text column must spell out again.
@@ -80,7 +84,7 @@ impl Draft {
         self.is_text = whole.is_text;
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, text: &[u8], place: usize, typing: &Typing) {
         if is_blank(text) {
             return self.cells.push_spelled(ValueRef::Null, text);
@@ -111,21 +115,25 @@ impl Draft {
         if typing.missing.covers(ValueRef::Text(text)) {
             return;
         }
-        let numbers = MARKS.map(|mark| number::read(text, mark));
         evidence.any_number = evidence.any_number || number::is_number(text);
-        if matches!(numbers, [Some(one), Some(other)] if one.value != other.value) {
+        let is_open =
+            |mark: DecimalMark| typing.forced.is_some() || evidence.readings[mark as usize].not_number.is_none();
+        let numbers = MARKS.map(|mark| if is_open(mark) { number::read(text, mark) } else { None });
+        if matches!(numbers, [Some(one), Some(other)] if one.is_whole() != other.is_whole()) {
             note(&mut evidence.ambiguous, place, text);
         }
         for (reading, number) in evidence.readings.iter_mut().zip(numbers) {
-            match number.map(|number| number.form) {
+            match number.map(|number| number.form()) {
                 None | Some(Form::Code | Form::TooLong) => note(&mut reading.not_number, place, text),
                 Some(Form::Doubtful) => note(&mut reading.doubtful, place, text),
                 Some(Form::Fraction) => note(&mut reading.fraction, place, text),
                 Some(Form::Whole) => {}
             }
-            match number.map(|number| number.value) {
-                Some(ValueRef::Integer(integer)) if !fits_real(integer) => note(&mut evidence.wide, place, text),
-                value => reading.any_real |= matches!(value, Some(ValueRef::Real(_))),
+            let Some(number) = number else { continue };
+            if !number.is_whole() {
+                reading.any_real = true;
+            } else if matches!(number.value(), ValueRef::Integer(integer) if !fits_real(integer)) {
+                note(&mut reading.wide, place, text);
             }
         }
         self.is_text = typing.forced.is_none() && evidence.readings.iter().all(|reading| reading.not_number.is_some());
@@ -139,10 +147,10 @@ impl Draft {
             first(&mut ours.not_number, theirs.not_number);
             first(&mut ours.doubtful, theirs.doubtful);
             first(&mut ours.fraction, theirs.fraction);
+            first(&mut ours.wide, theirs.wide);
             ours.any_real |= theirs.any_real;
         }
         first(&mut ours.ambiguous, theirs.ambiguous);
-        first(&mut ours.wide, theirs.wide);
         ours.any_number |= theirs.any_number;
         ours.any_cell_as_text |= theirs.any_cell_as_text;
         if theirs.integers_end > 0 {
@@ -164,11 +172,9 @@ impl Draft {
         };
         let reading = &self.evidence.readings[mark as usize];
         let vouched_for = reading.fraction.is_some() || (typing.decimal.is_some() && !reading.any_real);
-        let obstacle = (reading.not_number.as_ref()).or(reading.doubtful.as_ref().filter(|_| !vouched_for)).or(self
-            .evidence
-            .wide
-            .as_ref()
-            .filter(|_| reading.any_real));
+        let obstacle = (reading.not_number.as_ref())
+            .or(reading.doubtful.as_ref().filter(|_| !vouched_for))
+            .or(reading.wide.as_ref().filter(|_| reading.any_real));
         if let Some(example) = obstacle.filter(|_| !forced) {
             let because = holds(example)?;
             return Ok(self.into_text(Some(because)));
@@ -230,22 +236,34 @@ impl Draft {
         if !self.evidence.any_cell_as_text {
             return LoadedColumn { cells: Arc::new(self.cells), affinity, text_because: None };
         }
-        let mut cells = Column::default();
-        for (row, cell) in self.cells.iter().enumerate() {
-            let value = match cell {
-                ValueRef::Text(_) if missing.covers(cell) => ValueRef::Null,
-                ValueRef::Text(text) => number::read(text, mark).map_or(cell, |Number { value, .. }| value),
-                _ => cell,
-            };
-            match (cell, value) {
-                (_, ValueRef::Integer(integer)) if affinity == Affinity::Real => {
-                    cells.push_spelled(ValueRef::Real(integer as f64), self.cells.raw(row).as_bytes());
-                }
-                (ValueRef::Text(text), _) => cells.push_spelled(value, text),
-                _ => cells.push_spelled(value, self.cells.spelling(row)),
+        let rows = self.cells.len();
+        let convert = |start: usize| {
+            let mut cells = Column::default();
+            for row in start..rows.min(start + ROWS_PER_TASK) {
+                self.convert(row, affinity, mark, missing, &mut cells);
             }
-        }
+            cells
+        };
+        let parts: Vec<Column> = (0..rows).into_par_iter().step_by(ROWS_PER_TASK).map(convert).collect();
+        drop(self);
+        let mut cells = Column::default();
+        parts.into_iter().for_each(|mut part| cells.append(&mut part));
         LoadedColumn { cells: Arc::new(cells), affinity, text_because: None }
+    }
+
+    fn convert(&self, row: usize, affinity: Affinity, mark: DecimalMark, missing: &Missing, cells: &mut Column) {
+        let cell = self.cells.get(row);
+        let (value, spelling) = match cell {
+            ValueRef::Text(text) if missing.covers(cell) => (ValueRef::Null, text),
+            ValueRef::Text(text) => (number::read(text, mark).map_or(cell, |number| number.value()), text),
+            _ => (cell, self.cells.spelling(row)),
+        };
+        match value {
+            ValueRef::Integer(integer) if affinity == Affinity::Real => {
+                cells.push_spelled(ValueRef::Real(integer as f64), self.cells.raw(row).as_bytes());
+            }
+            _ => cells.push_spelled(value, spelling),
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! CSV as RFC 4180 has it, but with LF line ends.
 
-use super::{Style, push_integer};
+use super::{Style, push_integer, push_real};
 use crate::base::value::ValueRef;
 use crate::base::words::printable;
 
@@ -17,7 +17,8 @@ pub fn push_row(buffer: &mut Vec<u8>, row: &[ValueRef], style: Style) {
             ValueRef::Integer(number) => push_integer(buffer, number),
             ValueRef::Text(text) if style.terminal || style.escape_formulas => push_guarded(buffer, text, style),
             ValueRef::Text(text) => push_csv_field(buffer, text, b',', text.is_empty()),
-            ValueRef::Real(_) | ValueRef::Blob(_) => buffer.extend_from_slice(value.spelled().as_bytes()),
+            ValueRef::Real(number) => push_real(buffer, number),
+            ValueRef::Blob(_) => buffer.extend_from_slice(value.spelled().as_bytes()),
         }
     }
     buffer.push(b'\n');

@@ -1,6 +1,6 @@
 //! Rows as JSON objects.
 
-use super::{Style, push_integer};
+use super::{Style, push_integer, push_real};
 use crate::base::value::ValueRef;
 use crate::base::words::printable;
 
@@ -25,7 +25,7 @@ impl Keys {
             match *value {
                 ValueRef::Null => buffer.extend_from_slice(b"null"),
                 ValueRef::Integer(number) => push_integer(buffer, number),
-                ValueRef::Real(number) if number.is_finite() => buffer.extend_from_slice(value.spelled().as_bytes()),
+                ValueRef::Real(number) if number.is_finite() => push_real(buffer, number),
                 ValueRef::Text(text) => push_string(buffer, text, style),
                 // JSON has no infinities and no bytes.
                 ValueRef::Real(_) | ValueRef::Blob(_) => push_string(buffer, value.spelled().as_bytes(), style),

@@ -110,6 +110,15 @@ pub fn write_failed(cause: &io::Error) -> Error {
     Error::io("write the output", cause)
 }
 
+/// Spells a real as [`ValueRef::spelled`] does, but faster where no exponent is needed.
+fn push_real(buffer: &mut Vec<u8>, number: f64) {
+    if (1e-4..1e9).contains(&number.abs()) {
+        buffer.extend_from_slice(zmij::Buffer::new().format(number).as_bytes());
+    } else {
+        buffer.extend_from_slice(ValueRef::Real(number).spelled().as_bytes());
+    }
+}
+
 #[inline]
 fn push_integer(buffer: &mut Vec<u8>, number: i64) {
     buffer.extend_from_slice(itoa::Buffer::new().format(number).as_bytes());

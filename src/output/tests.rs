@@ -66,6 +66,12 @@ proptest! {
     #![proptest_config(seeded(500))]
 
     #[test]
+    fn reals_are_spelled_as_everywhere_else(digits in -99_999_999..99_999_999, power in -14..14) {
+        let value = Real(format!("{digits}e{power}").parse().unwrap());
+        prop_assert_eq!(written(Format::Csv, PLAIN, ["a"], &[[value]]), format!("a\n{}\n", value.spelled()));
+    }
+
+    #[test]
     fn other_readers_get_the_text_back(text in "(\\PC|[\\x00-\\x20\",\\\\\\x7f-\\x9f]){0,12}") {
         let rows = [[ValueRef::text(&text)]];
         let csv = written(Format::Csv, PLAIN, ["a"], &rows);
@@ -156,4 +162,19 @@ fn descriptors_and_pipes_are_written_through() {
     pending.commit().unwrap();
     drop(writer);
     assert_eq!(io::read_to_string(reader).unwrap(), "by path");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_named_pipe_is_not_replaced() {
+    let folder = TempDir::new().unwrap();
+    let path = folder.path().join("pipe");
+    assert!(std::process::Command::new("mkfifo").arg(&path).status().unwrap().success());
+    let reading = std::thread::spawn({
+        let path = path.clone();
+        || fs::read(path).unwrap()
+    });
+    started(&path).commit().unwrap();
+    assert!(!path.is_file());
+    assert_eq!(reading.join().unwrap(), b"new");
 }

@@ -78,7 +78,7 @@ pub struct Records<'a> {
     complete: bool,
     /// Where the next record starts.
     position: usize,
-    /// One bit for each separator or line end still ahead in the block that starts at `block`.
+    /// One bit for each separator, quote or line end still ahead in the block that starts at `block`.
     stops: u64,
     block: usize,
 }
@@ -93,38 +93,46 @@ impl<'a> Records<'a> {
     }
 
     /// Reads one record, which has at least one field. Must not be called again after it has stopped.
-    #[inline]
+    #[inline(always)]
     pub fn next(&mut self, fields: &mut Vec<Field>) -> Result<(), Stop> {
         let (bytes, delimiter) = (self.bytes, self.delimiter);
         let (mut start, mut stops, mut block) = (self.position, self.stops, self.block);
         if start >= bytes.len() {
             return Err(Stop::Exhausted);
         }
-        fields.clear();
+        // The last record's fields are overwritten, which is faster than clearing and pushing.
+        let (mut count, mut slots) = (0, fields.as_mut_slice());
+        let (mut quoted, mut literal) = (false, false);
         let end = loop {
-            let mut quoted = false;
-            if matches!(bytes.get(start), Some(b'"' | b' '))
-                && let Some(end) = self.quoted_end(start)?
-            {
-                quoted = true;
-                if end < block + BLOCK {
-                    stops &= u64::MAX << end.saturating_sub(block);
-                } else {
-                    (block, stops) = (end, stops_at(bytes, end, delimiter));
-                }
-            }
             while stops == 0 {
                 block += BLOCK;
                 stops = stops_at(bytes, block, delimiter);
             }
             let end = block + stops.trailing_zeros() as usize;
             stops &= stops - 1;
-            fields.push(Field { start, end, quoted });
-            if bytes.get(end) != Some(&delimiter) {
+            let stop = bytes.get(end).copied().unwrap_or(b'\n');
+            if stop == b'"' {
+                match if literal { None } else { quoted_end(bytes, start, delimiter, self.complete)? } {
+                    Some(end) if end < block + BLOCK => (quoted, stops) = (true, stops & u64::MAX << (end - block)),
+                    Some(end) => (quoted, block, stops) = (true, end, stops_at(bytes, end, delimiter)),
+                    None => literal = true,
+                }
+                continue;
+            }
+            let field = Field { start, end, quoted };
+            if let Some(slot) = slots.get_mut(count) {
+                *slot = field;
+            } else {
+                fields.push(field);
+                slots = fields.as_mut_slice();
+            }
+            count += 1;
+            if stop != delimiter {
                 break end;
             }
-            start = end + 1;
+            (start, quoted, literal) = (end + 1, false, false);
         };
+        fields.truncate(count);
         self.position = match bytes[end..] {
             [] | [b'\r'] if !self.complete => return Err(Stop::Exhausted),
             [] => end,
@@ -140,35 +148,34 @@ impl<'a> Records<'a> {
         (self.stops, self.block) = (stops, block);
         Ok(())
     }
+}
 
-    /// Where the field at `start` ends, if it is a quoted one.
-    fn quoted_end(&self, start: usize) -> Result<Option<usize>, Stop> {
-        let bytes = self.bytes;
-        let past_spaces = |at: usize| if self.delimiter == b' ' { at } else { at + leading_spaces(&bytes[at..]) };
-        let open = past_spaces(start);
-        if bytes.get(open) != Some(&b'"') {
-            return Ok(None);
+/// Where the field at `start` ends, if it is a quoted one.
+fn quoted_end(bytes: &[u8], start: usize, delimiter: u8, complete: bool) -> Result<Option<usize>, Stop> {
+    let past_spaces = |at: usize| if delimiter == b' ' { at } else { at + leading_spaces(&bytes[at..]) };
+    let open = past_spaces(start);
+    if bytes.get(open) != Some(&b'"') {
+        return Ok(None);
+    }
+    let mut after = open + 1;
+    loop {
+        let unclosed = if complete { Stop::UnclosedQuote(open) } else { Stop::Exhausted };
+        after += memchr(b'"', &bytes[after..]).ok_or(unclosed)? + 1;
+        if bytes.get(after) != Some(&b'"') {
+            break;
         }
-        let mut after = open + 1;
-        loop {
-            let unclosed = if self.complete { Stop::UnclosedQuote(open) } else { Stop::Exhausted };
-            after += memchr(b'"', &bytes[after..]).ok_or(unclosed)? + 1;
-            if bytes.get(after) != Some(&b'"') {
-                break;
-            }
-            after += 1;
-        }
-        let end = past_spaces(after);
-        match bytes.get(end) {
-            None | Some(b'\n' | b'\r') => Ok(Some(end)),
-            Some(&next) if next == self.delimiter => Ok(Some(end)),
-            Some(_) if memchr3(self.delimiter, b'\n', b'\r', &bytes[open..after]).is_none() => Ok(None),
-            Some(_) => Err(Stop::UnclosedQuote(open)),
-        }
+        after += 1;
+    }
+    let end = past_spaces(after);
+    match bytes.get(end) {
+        None | Some(b'\n' | b'\r') => Ok(Some(end)),
+        Some(&next) if next == delimiter => Ok(Some(end)),
+        Some(_) if memchr3(delimiter, b'\n', b'\r', &bytes[open..after]).is_none() => Ok(None),
+        Some(_) => Err(Stop::UnclosedQuote(open)),
     }
 }
 
-/// One bit for each separator or line end among 64 bytes. Everything past the end counts as a line end.
+/// One bit for each separator, quote or line end among 64 bytes. Everything past the end counts as a line end.
 #[inline]
 fn stops_at(bytes: &[u8], start: usize, delimiter: u8) -> u64 {
     let rest = bytes.get(start..).unwrap_or_default();
@@ -184,7 +191,7 @@ fn stops_at(bytes: &[u8], start: usize, delimiter: u8) -> u64 {
     // The compiler turns the comparisons into vector instructions, and each product gathers eight of them.
     let mut hits = [0; BLOCK];
     for (hit, &byte) in hits.iter_mut().zip(block) {
-        *hit = u8::from((byte == delimiter) | (byte == b'\n') | (byte == b'\r'));
+        *hit = u8::from((byte == delimiter) | (byte == b'"') | (byte == b'\n') | (byte == b'\r'));
     }
     let gather = |eight: &[u8; 8]| u64::from_le_bytes(*eight).wrapping_mul(0x0102_0408_1020_4080) >> 56;
     hits.as_chunks().0.iter().enumerate().fold(0, |stops, (at, eight)| stops | gather(eight) << (8 * at))
@@ -193,5 +200,6 @@ fn stops_at(bytes: &[u8], start: usize, delimiter: u8) -> u64 {
 /// An empty line, or a spreadsheet's row of separators. In a table of one column, `""` is a row all the same.
 #[inline]
 pub fn is_empty_row(fields: &[Field], bytes: &[u8], width: usize) -> bool {
-    fields.iter().all(|field| field.is_blank(bytes)) && !(width == 1 && fields[0].quoted)
+    let starts_with_value = matches!(bytes[fields[0].start..fields[0].end], [b'#'..=b'~', ..]);
+    !starts_with_value && fields.iter().all(|field| field.is_blank(bytes)) && !(width == 1 && fields[0].quoted)
 }

@@ -97,7 +97,7 @@ proptest! {
 
     #[test]
     fn every_printed_number_is_read_back(real in prop::num::f64::NORMAL, integer: i64) {
-        let read = |text: String| number::read(text.as_bytes(), DecimalMark::Point).map(|it| (it.value, it.form));
+        let read = |text: String| number::read(text.as_bytes(), DecimalMark::Point).map(|it| (it.value(), it.form()));
         let (value, form) = read(format!("{real:?}")).unwrap();
         prop_assert!(value == ValueRef::Real(real) && form != number::Form::TooLong);
         prop_assert_eq!(read(integer.to_string()), Some((ValueRef::Integer(integer), number::Form::Whole)));
@@ -106,7 +106,7 @@ proptest! {
     #[test]
     fn the_quick_tests_agree_with_the_full_reading(text in "[-+0-9.,eE '\u{a0}\u{2212}\t\n]{0,7}|-?[0-9]{1,20}") {
         let readings = [DecimalMark::Point, DecimalMark::Comma].map(|mark| number::read(text.as_bytes(), mark));
-        prop_assert!(number::may_be_number(text.as_bytes()) || readings == [None, None]);
+        prop_assert!(number::may_be_number(text.as_bytes()) || readings.iter().all(Option::is_none));
         if let Some(integer) = number::plain_integer(text.as_bytes()) {
             prop_assert_eq!(integer.to_string(), text);
         }
