@@ -1,5 +1,7 @@
 //! Many short lists in one allocation, filled by a counting sort.
 
+use std::ops::Range;
+
 /// Lists numbered from 0. Each keeps its items in the order in which they were given.
 pub struct Buckets<T> {
     starts: Vec<u32>,
@@ -35,8 +37,15 @@ impl<T: Copy + Default> Buckets<T> {
         &self.items[self.starts[bucket] as usize..self.starts[bucket + 1] as usize]
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &[T]> {
-        (0..self.count()).map(|bucket| self.get(bucket))
+    /// Where a bucket lies among the items.
+    pub fn places(&self, bucket: usize) -> Range<u32> {
+        self.starts[bucket]..self.starts[bucket + 1]
+    }
+
+    /// The items of all the buckets, in order.
+    #[inline]
+    pub fn items(&self) -> &[T] {
+        &self.items
     }
 }
 

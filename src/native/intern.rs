@@ -1,8 +1,8 @@
 //! Numbers the distinct items of a long list, in the order of their first appearance.
 //!
 //! Hashes are split by their leading bits so that each hash table fits the cache, as in a radix
-//! join (Manegold, Boncz and Kersten 2002). Items are compared only afterwards, in list order,
-//! where the processor can overlap the cache misses. The result does not depend on the hash.
+//! join (Manegold, Boncz and Kersten 2002). Items are compared only afterwards, in batches
+//! whose cache misses overlap. The result does not depend on the hash.
 
 use std::collections::HashMap;
 use std::sync::atomic::AtomicU32;
@@ -11,6 +11,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use rayon::prelude::*;
 
 use super::buckets::{Buckets, bucket_of};
+use super::prefetch::BATCH;
 
 /// The number of an item that takes no part.
 pub const UNLINKED: u32 = u32::MAX;
@@ -27,19 +28,25 @@ pub struct Interned {
     pub firsts: Vec<u32>,
 }
 
-/// Items without a hash take no part. `count` must be less than `UNLINKED`.
-pub fn intern(
-    count: usize,
-    hash: impl Fn(usize) -> Option<u64> + Sync,
-    same: impl Fn(usize, usize) -> bool + Sync,
-) -> Interned {
-    let mut ids = first_with_same_hash(count, &hash);
-    let is_collision = |(item, first): &(usize, &u32)| (**first as usize) < *item && !same(**first as usize, *item);
-    let collisions: Vec<usize> = ids.par_iter().enumerate().filter(is_collision).map(|(item, _)| item).collect();
+/// A list to be interned, whose items are known by their places.
+pub trait Items: Sync {
+    /// It must be less than `UNLINKED`.
+    fn count(&self) -> usize;
+    /// An item without a hash takes no part.
+    fn hash(&self, item: usize) -> Option<u64>;
+    fn same(&self, a: usize, b: usize) -> bool;
+    /// These items are about to be compared.
+    fn prefetch(&self, _items: &[u32]) {}
+}
+
+pub fn intern(items: &impl Items) -> Interned {
+    let mut ids = first_with_same_hash(items);
+    let chunks = ids.par_chunks(CHUNK).enumerate();
+    let collisions: Vec<usize> = chunks.flat_map_iter(|(n, firsts)| collisions(items, n * CHUNK, firsts)).collect();
     let mut rivals: HashMap<u32, Vec<usize>> = HashMap::new();
     for item in collisions {
         let rivals = rivals.entry(ids[item]).or_default();
-        let first = rivals.iter().copied().find(|rival| same(*rival, item));
+        let first = rivals.iter().copied().find(|rival| items.same(*rival, item));
         rivals.extend(first.is_none().then_some(item));
         ids[item] = first.unwrap_or(item) as u32;
     }
@@ -65,11 +72,29 @@ pub fn number_by_first(links: &mut [u32]) -> Vec<u32> {
     firsts
 }
 
-fn first_with_same_hash(count: usize, hash: &(impl Fn(usize) -> Option<u64> + Sync)) -> Vec<u32> {
+/// The items from `start` on that differ from the first item with their hash.
+fn collisions(items: &impl Items, start: usize, firsts: &[u32]) -> Vec<usize> {
+    let mut collisions = Vec::new();
+    let (mut repeats, mut originals) = ([0; BATCH], [0; BATCH]);
+    for (start, firsts) in (start..).step_by(BATCH).zip(firsts.chunks(BATCH)) {
+        let mut count = 0;
+        for (item, first) in (start..).zip(firsts) {
+            (repeats[count], originals[count]) = (item, *first);
+            count += usize::from((*first as usize) < item);
+        }
+        items.prefetch(&originals[..count]);
+        let pairs = repeats.iter().zip(&originals[..count]);
+        collisions.extend(pairs.filter(|(item, first)| !items.same(**first as usize, **item)).map(|(item, _)| item));
+    }
+    collisions
+}
+
+fn first_with_same_hash(items: &impl Items) -> Vec<u32> {
+    let count = items.count();
     let partitions = count.div_ceil(ITEMS_PER_PARTITION).clamp(1, 1 << 10);
     let chunk = |start: usize| {
         let mut entries = Vec::with_capacity(CHUNK.min(count - start));
-        let entry = |item: usize| Some(hash(item)? << PLACE_BITS | (item - start) as u64);
+        let entry = |item: usize| Some(items.hash(item)? << PLACE_BITS | (item - start) as u64);
         entries.extend((start..count.min(start + CHUNK)).filter_map(entry));
         Buckets::new(partitions, entries.iter().map(|entry| (bucket_of(*entry, partitions), *entry)))
     };
@@ -95,10 +120,29 @@ mod tests {
     use super::*;
     use crate::similarity::hash::mix;
 
+    fn value(item: usize) -> Option<u64> {
+        Some(mix(0, item as u64) % 50_000).filter(|value| value % 7 != 0)
+    }
+
+    struct ThreeToAHash(usize);
+
+    impl Items for ThreeToAHash {
+        fn count(&self) -> usize {
+            self.0
+        }
+
+        fn hash(&self, item: usize) -> Option<u64> {
+            Some(mix(0, value(item)? / 3))
+        }
+
+        fn same(&self, a: usize, b: usize) -> bool {
+            value(a) == value(b)
+        }
+    }
+
     #[test]
     fn items_are_numbered_by_first_appearance_even_when_hashes_collide() {
         let count = 2 * CHUNK + 100;
-        let value = |item: usize| Some(mix(0, item as u64) % 50_000).filter(|value| value % 7 != 0);
         let mut numbers = HashMap::new();
         let mut firsts = Vec::new();
         let mut number = |item: usize, value: u64| {
@@ -108,7 +152,7 @@ mod tests {
             })
         };
         let ids: Vec<u32> = (0..count).map(|item| value(item).map_or(UNLINKED, |value| number(item, value))).collect();
-        let found = intern(count, |item| Some(mix(0, value(item)? / 3)), |a, b| value(a) == value(b));
+        let found = intern(&ThreeToAHash(count));
         assert!(found.ids == ids && found.firsts == firsts);
     }
 }

@@ -3,6 +3,7 @@
 mod buckets;
 mod intern;
 mod link;
+mod prefetch;
 
-pub use intern::{Interned, UNLINKED, intern};
+pub use intern::UNLINKED;
 pub use link::{Comparison, Links, Matcher, Nodes, UnionFind};

@@ -1,174 +1,117 @@
-//! The filter for edit distances: Pass-Join's parts (see [`crate::similarity::segments`]), applied
-//! again wherever a part is too common to be selective.
-//!
-//! Texts of one length are indexed by each of their parts. Where many share a part, such as a first
-//! name or a mail domain, they are indexed once more by the parts of what remains without it. A
-//! probe follows the same path, and so reaches every text within its allowance of edits.
+//! The filter for edit distances. The texts of each length get the index that suits their number
+//! and the edits allowed, and are probed by the texts that are as long or a little longer.
 
 use std::ops::Range;
 
-use super::search::{Probing, Search, Sides, Ties};
-use super::texts::{Class, Texts};
-use crate::native::buckets::{Buckets, bucket_of};
+use super::one_edit::{self, OneEdit, Peers};
+use super::part_tree::{Plan, Tree};
+use super::search::{Found, Probing, Search, Sides, Ties};
+use super::texts::{Class, Scan, Texts};
 use crate::similarity::edits::Edits;
-use crate::similarity::hash::mix_bytes;
-use crate::similarity::segments::Cut;
 
-/// How many times over the texts may be indexed on one level of the tree.
-const MOST_COPIES: f64 = 8.0;
-const MOST_LEVELS: usize = 10;
+/// How many times cheaper it is to scan the sketches of a whole class than those of a bucket.
+const CLASS_SCAN_ADVANTAGE: usize = 4;
+
+enum Index {
+    Scan(Scan),
+    OneEdit(OneEdit),
+    Parts(Tree),
+}
 
 pub fn search(search: &Search<'_>, block: Sides<&[u32]>, edits: Edits) {
     for (targets, probes, ties) in Texts::of(search, block).passes() {
-        targets.each_class(|class| search_class(search, edits, (targets, class), probes, ties));
+        targets.each_class(|class| Pass { search, edits, targets, probes, ties }.search(class));
     }
 }
 
-/// Matches the targets of one length with the probes of that length or more.
-fn search_class(search: &Search<'_>, edits: Edits, (targets, class): (&Texts, &Class), probes: &Texts, ties: Ties) {
-    let longer = probes.classes_from(class.length + usize::from(ties == Ties::None));
-    let longest = edits.longest_partner(class.length);
-    let longer = &longer[..longer.partition_point(|longer| longer.length <= longest)];
-    let Some(last) = longer.last() else { return };
+struct Pass<'a> {
+    search: &'a Search<'a>,
+    edits: Edits,
+    targets: &'a Texts,
+    probes: &'a Texts,
+    ties: Ties,
+}
 
-    let parts = edits.allowed(last.length).saturating_add(1);
-    let lookups = parts.saturating_mul(parts).div_ceil(2);
-    let plan = Plan { edits, parts, most_scanned: search.tuning.scanned_per_lookup.saturating_mul(lookups).max(1) };
-    let entry = |place: usize| Entry { sketch: targets.sketches[place], place: place as u32 };
-    let entries: Vec<Entry> = class.places.clone().map(entry).collect();
-    let tree = plan.tree(&entries, targets.symbols(class), MOST_COPIES, MOST_LEVELS);
+impl Pass<'_> {
+    fn search(&self, class: &Class) {
+        let longer = self.probes.classes_from(class.length + usize::from(self.ties == Ties::None));
+        let longest = self.edits.longest_partner(class.length);
+        let longer = &longer[..longer.partition_point(|longer| longer.length <= longest)];
+        if let Some(index) = self.index(class, longer) {
+            longer.iter().for_each(|probe_class| self.probe(class, &index, probe_class, longer.len()));
+        }
+    }
 
-    for probe_class in longer {
+    /// It is `None` if there are no probes.
+    fn index(&self, class: &Class, probe_classes: &[Class]) -> Option<Index> {
+        let Self { edits, targets, probes, ties, .. } = *self;
+        let (first, last) = (probe_classes.first()?, probe_classes.last()?);
+        let parts = edits.allowed(last.length).saturating_add(1);
+        let lookups = parts.saturating_mul(parts).div_ceil(2);
+        let most_scanned = self.search.tuning.scanned_per_lookup.saturating_mul(lookups).max(1);
+        let scan = || Index::Scan(Scan::new(targets, class));
+        let fewer = class.places.len().min(last.places.end - first.places.start);
+        Some(if fewer / CLASS_SCAN_ADVANTAGE < self.search.tuning.scanned_per_lookup.saturating_mul(lookups) {
+            scan()
+        } else if parts == 2 && (1..=one_edit::LONGEST).contains(&class.length) {
+            let peers = match ties {
+                Ties::Earlier => Peers::Themselves,
+                _ => Peers::Others(if first.length == class.length { probes.symbols(first) } else { &[] }),
+            };
+            Index::OneEdit(OneEdit::new(targets, class, peers, matches!(edits, Edits::Damerau(_))))
+        } else {
+            Plan { edits, parts, most_scanned }.index(targets, class).map_or_else(scan, Index::Parts)
+        })
+    }
+
+    fn probe(&self, class: &Class, index: &Index, probe_class: &Class, rounds: usize) {
+        let Self { search, edits, targets, probes, ties } = *self;
         let (allowed, extra) = (edits.allowed(probe_class.length), probe_class.length - class.length);
         // An edit changes two bits of a sketch at most, and one that only adds a character changes one.
         let most_bits = (allowed.saturating_mul(2) - extra).min(64) as u32;
-        let candidates = |probe: usize, found: &mut Vec<u32>| {
-            let end = if extra == 0 { ties.end(probe, class.places.clone()) } else { class.places.end };
-            let sketch = probes.sketches[probe];
-            let mut walk = Walk { sketch, most_bits, allowed, end: end as u32, found, examined: 0 };
-            match &tree {
-                Some(tree) => walk.descend(tree, probes.text(probe_class, probe)),
-                None => walk.scan(&entries),
+        let end = |probe: usize| if extra == 0 { ties.end(probe, class.places.clone()) } else { class.places.end };
+        let candidates = |batch: Range<usize>, found: &mut Found| match index {
+            Index::Scan(scan) => batch.for_each(|probe| {
+                let sketch = probes.sketches[probe];
+                found.examined += end(probe) - class.places.start;
+                scan.each_near(sketch, most_bits, end(probe), |target| {
+                    if (targets.sketches[target] ^ sketch).count_ones() <= most_bits {
+                        found.add(probe, target as u32);
+                    }
+                });
+            }),
+            Index::OneEdit(index) => index.each_candidate(probes, probe_class, batch, |probe, target| {
+                found.examined += 1;
+                if (target as usize) < end(probe) {
+                    found.add(probe, target);
+                }
+            }),
+            Index::Parts(tree) => {
+                let texts = batch.map(|probe| (probe, probes.text(probe_class, probe)));
+                tree.each_leaf(texts, allowed, |probe, entries| {
+                    let (sketch, end) = (probes.sketches[probe], end(probe));
+                    found.examined += entries.len();
+                    for entry in entries.iter().take_while(|entry| (entry.place as usize) < end) {
+                        if (entry.sketch ^ sketch).count_ones() <= most_bits {
+                            found.add(probe, entry.place);
+                        }
+                    }
+                });
             }
-            walk.examined
         };
         let verify = |probe: usize, target: usize| {
             let (a, b) = (probes.text(probe_class, probe), targets.text(class, target));
             let is_exact = || a.is_ascii() || b.is_ascii();
             edits.hold(a, b) && (is_exact() || search.driver.holds(probes.nodes[probe], targets.nodes[target]))
         };
+        let (probe_nodes, target_nodes) = (&probes.nodes, &targets.nodes);
         search.probe(Probing {
             probes: probe_class.places.clone(),
-            probe_nodes: &probes.nodes,
-            target_nodes: &targets.nodes,
-            rounds: longer.len(),
+            probe_nodes,
+            target_nodes,
+            rounds,
             candidates,
             verify,
         });
-    }
-}
-
-#[derive(Clone, Copy, Default)]
-#[repr(Rust, packed(4))]
-struct Entry {
-    sketch: u64,
-    place: u32,
-}
-
-/// An index of texts of one length. Buckets hold no keys: a collision only adds candidates.
-struct Tree {
-    cut: Cut,
-    /// The buckets of the first part, then those of the second, and so on. Entries ascend by place.
-    buckets: Buckets<Entry>,
-    buckets_per_part: usize,
-    most_scanned: usize,
-    subtrees: foldhash::HashMap<usize, Tree>,
-}
-
-#[inline]
-fn bucket(part: usize, symbols: &[u8], buckets_per_part: usize) -> usize {
-    part * buckets_per_part + bucket_of(mix_bytes(0, symbols), buckets_per_part)
-}
-
-struct Plan {
-    edits: Edits,
-    parts: usize,
-    most_scanned: usize,
-}
-
-impl Plan {
-    /// `symbols` holds the entries' texts end to end. It is `None` if they are better scanned.
-    fn tree(&self, entries: &[Entry], symbols: &[u8], copies: f64, levels: usize) -> Option<Tree> {
-        let postings = entries.len().checked_mul(self.parts).filter(|postings| *postings < u32::MAX as usize / 2)?;
-        if entries.len() <= self.most_scanned || copies < 1.0 || levels == 0 {
-            return None;
-        }
-        let length = symbols.len() / entries.len();
-        let cut = self.edits.cut(length, self.parts)?;
-        let buckets_per_part = 2 * entries.len();
-        let mut homes = Vec::with_capacity(postings);
-        for (part, place) in cut.parts().iter().enumerate() {
-            let home = |text: &[u8]| bucket(part, &text[place.clone()], buckets_per_part) as u32;
-            homes.extend(symbols.chunks_exact(length).map(home));
-        }
-        let homes_by_part = homes.chunks_exact(entries.len());
-        let filed = homes_by_part.flat_map(|homes| homes.iter().zip(entries).map(|(home, e)| (*home as usize, *e)));
-        let buckets = Buckets::new(self.parts * buckets_per_part, filed);
-
-        let mut crowds: foldhash::HashMap<usize, Vec<u8>> = Default::default();
-        let mut crowded = 0;
-        for (place, homes) in cut.parts().iter().zip(homes.chunks_exact(entries.len())) {
-            for (home, text) in homes.iter().map(|home| *home as usize).zip(symbols.chunks_exact(length)) {
-                if buckets.get(home).len() > self.most_scanned {
-                    let remainders = crowds.entry(home).or_default();
-                    remainders.extend_from_slice(&text[..place.start]);
-                    remainders.extend_from_slice(&text[place.end..]);
-                    crowded += 1;
-                }
-            }
-        }
-        let copies = copies / (f64::from(crowded) / entries.len() as f64).max(1.0);
-        let subtree =
-            |(home, rest): (usize, Vec<u8>)| Some((home, self.tree(buckets.get(home), &rest, copies, levels - 1)?));
-        let subtrees = crowds.into_iter().filter_map(subtree).collect();
-        Some(Tree { cut, buckets, buckets_per_part, most_scanned: self.most_scanned, subtrees })
-    }
-}
-
-/// One probe's way through a tree.
-struct Walk<'a> {
-    sketch: u64,
-    most_bits: u32,
-    allowed: usize,
-    /// Targets from this place on are not this probe's to find.
-    end: u32,
-    found: &'a mut Vec<u32>,
-    examined: usize,
-}
-
-impl Walk<'_> {
-    fn descend(&mut self, tree: &Tree, text: &[u8]) {
-        tree.cut.each_place(text.len(), self.allowed, |part, place| {
-            let home = bucket(part, &text[place.clone()], tree.buckets_per_part);
-            let entries = tree.buckets.get(home);
-            match (entries.len() > tree.most_scanned).then(|| tree.subtrees.get(&home)).flatten() {
-                Some(subtree) => self.descend_without(subtree, text, place),
-                None => self.scan(entries),
-            }
-        });
-    }
-
-    fn descend_without(&mut self, tree: &Tree, text: &[u8], place: Range<usize>) {
-        self.descend(tree, &[&text[..place.start], &text[place.end..]].concat());
-    }
-
-    #[inline]
-    fn scan(&mut self, entries: &[Entry]) {
-        for entry in entries.iter().take_while(|entry| entry.place < self.end) {
-            if (entry.sketch ^ self.sketch).count_ones() <= self.most_bits {
-                self.found.push(entry.place);
-            }
-        }
-        self.examined += entries.len();
     }
 }

@@ -3,7 +3,7 @@
 //! Two lengths and a common prefix fix how many characters must match. Sketches show how many at
 //! least cannot. Every pair of compatible lengths is examined, but at a few instructions each.
 
-use super::search::{Probing, Search, Sides, Ties};
+use super::search::{Found, Probing, Search, Sides, Ties, one_by_one};
 use super::texts::{Class, Texts, head};
 use crate::similarity::jaro::{LONGEST_PREFIX, jaro_winkler, score};
 
@@ -17,7 +17,7 @@ pub fn search(search: &Search<'_>, block: Sides<&[u32]>, threshold: f64) {
             for longer in probes.classes_from(class.length + usize::from(ties == Ties::None)) {
                 let Some(spare) = spare_characters(class, longer, threshold) else { break };
                 let extra = (longer.length - class.length) as i64;
-                let candidates = |probe: usize, found: &mut Vec<u32>| {
+                let candidates = |probe: usize, found: &mut Found| {
                     let end = if extra == 0 { ties.end(probe, class.places.clone()) } else { class.places.end };
                     let (sketch, own_head) = (probes.sketches[probe], head(probes.text(longer, probe)));
                     let places = class.places.start..end;
@@ -26,10 +26,10 @@ pub fn search(search: &Search<'_>, block: Sides<&[u32]>, threshold: f64) {
                         if i64::from((other & !sketch).count_ones()) <= spare
                             && i64::from((sketch & !other).count_ones()) <= spare + extra
                         {
-                            found.push(place as u32);
+                            found.add(probe, place as u32);
                         }
                     }
-                    places.len()
+                    found.examined += places.len();
                 };
                 let verify =
                     |probe: usize, target: usize| match (probes.text(longer, probe), targets.text(class, target)) {
@@ -41,7 +41,7 @@ pub fn search(search: &Search<'_>, block: Sides<&[u32]>, threshold: f64) {
                     probe_nodes: &probes.nodes,
                     target_nodes: &targets.nodes,
                     rounds: targets.classes.len().div_ceil(2),
-                    candidates,
+                    candidates: one_by_one(candidates),
                     verify,
                 });
             }

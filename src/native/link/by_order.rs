@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::by_lookup::readable;
-use super::search::{Probing, Search, Sides};
+use super::search::{Probing, Search, Sides, one_by_one};
 use crate::similarity::numbers::Decimal;
 
 pub fn search(search: &Search<'_>, block: Sides<&[u32]>, reach: Decimal) {
@@ -27,10 +27,8 @@ pub fn search(search: &Search<'_>, block: Sides<&[u32]>, reach: Decimal) {
         };
         runs.push(first as u32..end as u32);
     }
-    let candidates = |probe: usize, found: &mut Vec<u32>| {
-        found.extend(runs[probe].clone());
-        found.len()
-    };
+    let candidates =
+        one_by_one(|probe, found| found.add_all(probe, runs[probe].start as usize..runs[probe].end as usize));
     let (probes, verify) = (0..points.len(), |_, _| true);
     search.probe(Probing { probes, probe_nodes, target_nodes, rounds: 1, candidates, verify });
 }

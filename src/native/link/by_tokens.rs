@@ -7,7 +7,7 @@
 use rayon::prelude::*;
 
 use super::by_lookup::readable;
-use super::search::{Probing, Search, Sides};
+use super::search::{Found, Probing, Search, Sides, one_by_one};
 use crate::native::buckets::Buckets;
 use crate::similarity::sets::{Token, jaccard};
 use crate::similarity::share::{least_part, share};
@@ -20,7 +20,7 @@ pub fn search(search: &Search<'_>, block: Sides<&[u32]>, threshold: f64) {
     let measure = search.driver.measure;
     let texts = readable(search, block, |value| text_of(value).filter(|text| measure.has_tokens(text)));
     let mut vocabulary = Vocabulary::default();
-    let numbered = Sides { left: &texts.left, right: texts.right.as_ref() }.map(|texts| {
+    let numbered = texts.as_ref().map(|texts| {
         let mut sets = Sets::default();
         for batch in texts.chunks(BATCH) {
             let tokens: Vec<_> = batch.par_iter().with_min_len(256).map(|(text, _)| measure.tokens(text)).collect();
@@ -33,12 +33,11 @@ pub fn search(search: &Search<'_>, block: Sides<&[u32]>, threshold: f64) {
     let ranks = vocabulary.into_ranks();
     for (targets, probes, ties) in numbered.map(|sets| sets.ranked(&ranks)).passes() {
         let index = targets.index(ranks.len(), threshold);
-        let candidates = |probe: usize, found: &mut Vec<u32>| {
+        let candidates = |probe: usize, found: &mut Found| {
             let (tokens, sketch) = (probes.get(probe), probes.sketches[probe]);
             let (size, least) = (tokens.len(), least_part(tokens.len(), threshold));
             let start = targets.first_of_size(least);
             let end = ties.end(probe, targets.first_of_size(size)..targets.first_of_size(size + 1));
-            let mut examined = 0;
             for (position, token) in tokens[..=size - least].iter().enumerate() {
                 let postings = index.get(*token as usize);
                 let postings = &postings[postings.partition_point(|posting| (posting.place as usize) < start)..];
@@ -49,21 +48,20 @@ pub fn search(search: &Search<'_>, block: Sides<&[u32]>, threshold: f64) {
                     if !reaches((size - position).min(posting.size as usize)) {
                         break;
                     }
-                    examined += 1;
+                    found.examined += 1;
                     let unshared = (sketch ^ posting.sketch).count_ones() as usize;
                     if reaches((both - unshared) / 2) {
-                        found.push(posting.place);
+                        found.add(probe, posting.place);
                     }
                 }
             }
-            examined
         };
         search.probe(Probing {
             probes: 0..probes.nodes.len(),
             probe_nodes: &probes.nodes,
             target_nodes: &targets.nodes,
             rounds: 1,
-            candidates,
+            candidates: one_by_one(candidates),
             verify: |probe, target| jaccard(probes.get(probe), targets.get(target)) >= threshold,
         });
     }

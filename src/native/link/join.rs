@@ -5,13 +5,14 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use rayon::prelude::*;
 
-use super::nodes::{Condition, Nodes};
+use super::blocks::{Blocks, Condition};
+use super::nodes::Nodes;
 use super::operands::Operands;
 use super::search::{Meter, Outcome, Search, Sides, Tuning};
+use super::union_find::UnionFind;
 use super::{by_edits, by_jaro, by_lookup, by_order, by_tokens};
 use crate::base::watch::Watch;
 use crate::base::words::listed;
-use crate::native::buckets::Buckets;
 use crate::similarity::Measure;
 use crate::similarity::edits::Edits;
 
@@ -30,63 +31,76 @@ pub struct Join<'a> {
 }
 
 impl Join<'_> {
-    pub fn run(&self, outcome: Outcome<'_>) {
-        let blocks = self.nodes.blocks(self.operands);
+    /// For each node, the least node that matches connect it with.
+    pub fn roots(&self) -> Vec<u32> {
+        let blocks = Blocks::new(self.nodes, self.operands);
+        let sets = UnionFind::new(self.nodes.count as usize);
+        self.run(&blocks, Outcome::Link(&sets));
+        let mut roots = vec![0; self.nodes.count as usize];
+        (0..self.nodes.count).for_each(|node| roots[blocks.original(node) as usize] = blocks.original(sets.find(node)));
+        roots
+    }
+
+    pub fn each_match(&self, visit: &(dyn Fn(u32, u32) + Sync)) {
+        let blocks = Blocks::new(self.nodes, self.operands);
+        self.run(&blocks, Outcome::Visit(&|a, b| visit(blocks.original(a), blocks.original(b))));
+    }
+
+    fn run(&self, blocks: &Blocks<'_>, outcome: Outcome<'_>) {
         let fuzzy = self.operands.iter().filter(|operands| !operands.is_equality());
-        let mut conditions: Vec<Condition<'_>> = fuzzy.map(|operands| Condition::new(operands, self.nodes)).collect();
+        let mut conditions: Vec<Condition<'_>> = fuzzy.map(|operands| Condition::new(operands, blocks)).collect();
         if conditions.len() > 1 {
-            let sample = sample_of_largest(&blocks);
-            conditions.sort_by_cached_key(|condition| self.cost(condition, &sample));
+            let sample = sample_of_largest(blocks);
+            conditions.sort_by_cached_key(|condition| self.cost(condition, blocks.sides(&sample)));
         }
         let Some((driver, others)) = conditions.split_first() else {
             // With equalities alone, a block is a single node or one from each side.
-            return blocks.iter().filter_map(<[u32]>::first_chunk).for_each(|[a, b]| outcome.record(*a, *b));
+            let pairs = (0..blocks.count()).map(|block| blocks.get(block)).filter(|block| block.len() == 2);
+            return pairs.for_each(|block| outcome.record(block.start, block.start + 1));
         };
 
         self.watch.stage(&format!("matching {}", self.name), self.nodes.count.into());
-        let (warn, advance) = (|heaviest: &[u32]| self.warn(heaviest), |steps: u64| self.watch.advance(steps));
+        let warn = |heaviest: &[u32]| self.warn(heaviest.iter().map(|node| blocks.original(*node)));
+        let advance = |steps: u64| self.watch.advance(steps);
         let meter = Meter::new(self.tuning.alarming_pairs, &warn, &advance);
-        (0..blocks.count().div_ceil(BLOCKS_PER_TASK)).into_par_iter().with_max_len(16).for_each(|task| {
-            let blocks = (task * BLOCKS_PER_TASK..blocks.count()).take(BLOCKS_PER_TASK).map(|block| blocks.get(block));
-            let search = Search::new(driver, others, outcome, &meter, self.tuning, blocks.clone().flatten().count());
-            blocks.for_each(|block| search_block(&search, self.sides(block)));
+        (0..blocks.count()).into_par_iter().step_by(BLOCKS_PER_TASK).with_max_len(4).for_each(|first| {
+            let task = (first..blocks.count()).take(BLOCKS_PER_TASK).map(|block| blocks.get(block));
+            let size = task.clone().map(|block| block.len()).sum();
+            let search = Search::new(driver, others, outcome, &meter, self.tuning, size);
+            for block in task.filter(|block| block.len() > 1) {
+                search_block(&search, blocks.sides(&Vec::from_iter(block)));
+            }
             search.finish();
         });
     }
 
-    fn sides<'b>(&self, block: &'b [u32]) -> Sides<&'b [u32]> {
-        let Some(first_right) = self.nodes.first_right else { return Sides { left: block, right: None } };
-        let (left, right) = block.split_at(block.partition_point(|node| *node < first_right));
-        Sides { left, right: Some(right) }
-    }
-
     /// The work of letting this comparison drive the search of the sample.
-    fn cost(&self, condition: &Condition<'_>, sample: &[u32]) -> u64 {
+    fn cost(&self, condition: &Condition<'_>, sample: Sides<&[u32]>) -> u64 {
         let matches = AtomicU64::new(0);
         let count = |_, _| _ = matches.fetch_add(1, Relaxed);
         let meter = Meter::new(u64::MAX, &|_| {}, &|_| {});
         let search = Search::new(condition, &[], Outcome::Visit(&count), &meter, self.tuning, 0);
-        search_block(&search, self.sides(sample));
+        search_block(&search, sample);
         meter.pairs() + COST_OF_A_MATCH * matches.load(Relaxed)
     }
 
-    fn warn(&self, heaviest: &[u32]) {
-        let describe = |node: &u32| {
-            let values: Vec<String> = self.operands.iter().map(|each| self.nodes.value(each, *node).quoted()).collect();
+    fn warn(&self, heaviest: impl Iterator<Item = u32>) {
+        let describe = |node: u32| {
+            let values: Vec<String> = self.operands.iter().map(|each| self.nodes.value(each, node).quoted()).collect();
             if values.len() == 1 { values.concat() } else { format!("({})", values.join(", ")) }
         };
         self.watch.notice(&format!(
             "{} is going to compare billions of pairs; the heaviest values include {}. Add an equality to the \
              rule, tighten its similarity, or list placeholder values under `missing`",
             self.name,
-            listed(heaviest.iter().map(describe)),
+            listed(heaviest.map(describe)),
         ));
     }
 }
 
-fn sample_of_largest(blocks: &Buckets<u32>) -> Vec<u32> {
-    let largest = blocks.iter().max_by_key(|block| block.len()).unwrap_or_default();
-    largest.iter().copied().step_by(largest.len() / TRIAL_NODES + 1).collect()
+fn sample_of_largest(blocks: &Blocks<'_>) -> Vec<u32> {
+    let largest = (0..blocks.count()).map(|block| blocks.get(block)).max_by_key(|block| block.len()).unwrap_or(0..0);
+    largest.clone().step_by(largest.len() / TRIAL_NODES + 1).collect()
 }
 
 fn search_block(search: &Search<'_>, block: Sides<&[u32]>) {

@@ -4,6 +4,7 @@
 //! form a block. Within a block one fuzzy comparison finds its matches through a lossless filter,
 //! and the other comparisons are checked on those. Matches are never stored.
 
+mod blocks;
 mod by_edits;
 mod by_jaro;
 mod by_lookup;
@@ -11,7 +12,9 @@ mod by_order;
 mod by_tokens;
 mod join;
 mod nodes;
+mod one_edit;
 mod operands;
+mod part_tree;
 mod search;
 #[cfg(test)]
 mod tests;
@@ -23,7 +26,7 @@ use rayon::prelude::*;
 use self::join::Join;
 pub use self::nodes::Nodes;
 use self::operands::Operands;
-use self::search::{Outcome, Tuning};
+use self::search::Tuning;
 pub use self::union_find::UnionFind;
 use super::intern::{UNLINKED, number_by_first};
 use crate::base::column::Column;
@@ -79,7 +82,7 @@ impl Matcher<'_> {
     /// matcher is not symmetric, that is a left node and then a right node.
     pub fn each_match(&self, nodes: &Nodes, watch: &Watch, visit: &(dyn Fn(u32, u32) + Sync)) -> Result<()> {
         Join { name: self.name, operands: &self.operands()?, nodes, watch, tuning: Tuning::default() }
-            .run(Outcome::Visit(visit));
+            .each_match(visit);
         Ok(())
     }
 
@@ -93,9 +96,11 @@ impl Matcher<'_> {
         if self.symmetric && operands.iter().all(Operands::is_equality) {
             return Ok(Links { left: nodes.left, right: nodes.right, count: nodes.count });
         }
-        let sets = UnionFind::new(nodes.count as usize);
-        Join { name: self.name, operands: &operands, nodes: &nodes, watch, tuning }.run(Outcome::Link(&sets));
-        let (labels, count) = if self.symmetric { sets.into_labels() } else { labels_of_partners(&sets, nodes.count) };
+        let mut labels = Join { name: self.name, operands: &operands, nodes: &nodes, watch, tuning }.roots();
+        if !self.symmetric {
+            unlink_loners(&mut labels);
+        }
+        let count = number_by_first(&mut labels).len() as u32;
         let Nodes { mut left, mut right, .. } = nodes;
         for side in [&mut left, &mut right] {
             side.par_iter_mut().for_each(|node| *node = labels.get(*node as usize).copied().unwrap_or(UNLINKED));
@@ -104,13 +109,10 @@ impl Matcher<'_> {
     }
 }
 
-/// Like `into_labels`, but a node that is alone gets no label.
-fn labels_of_partners(sets: &UnionFind, count: u32) -> (Vec<u32>, u32) {
-    let mut labels = vec![UNLINKED; count as usize];
-    for (node, root) in (0..count).map(|node| (node, sets.find(node))).filter(|(node, root)| node != root) {
-        labels[node as usize] = root;
-        labels[root as usize] = root;
+fn unlink_loners(roots: &mut [u32]) {
+    // A root comes before the rest of its set, so the next member restores it.
+    for node in 0..roots.len() {
+        let root = roots[node];
+        roots[root as usize] = if root as usize == node { UNLINKED } else { root };
     }
-    let count = number_by_first(&mut labels).len();
-    (labels, count as u32)
 }

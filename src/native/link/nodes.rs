@@ -4,12 +4,10 @@ use std::hash::{BuildHasher, Hash, Hasher};
 
 use foldhash::quality::RandomState;
 
-use super::operands::{Operands, Partners, Values};
+use super::operands::{Operands, Values};
 use crate::base::error::{Error, Result};
 use crate::base::value::ValueRef;
-use crate::native::buckets::Buckets;
-use crate::native::intern::{Interned, UNLINKED, intern};
-use crate::similarity::Measure;
+use crate::native::intern::{Interned, Items, UNLINKED, intern};
 
 /// Each row's node, or `UNLINKED` if it has a missing value.
 ///
@@ -33,8 +31,8 @@ impl Nodes {
             return Err(Error::input(format!("a rule can compare {} rows at most", UNLINKED - 1)));
         }
         let collapse = |is_right: bool| {
-            let columns: Vec<&Values<'_>> = operands.iter().map(|operands| operands.side(is_right)).collect();
-            intern_tuples(rows(is_right), &columns, |column, row| column.present(row), |column, row| column.get(row))
+            let columns = operands.iter().map(|operands| operands.side(is_right)).collect();
+            intern(&Rows { count: rows(is_right), columns, state: RandomState::default() })
         };
         let Interned { ids: left, firsts: mut first_rows } = collapse(false);
         let first_right = (!symmetric).then_some(first_rows.len() as u32);
@@ -48,66 +46,52 @@ impl Nodes {
     }
 
     #[inline]
+    pub(super) fn is_right(&self, node: u32) -> bool {
+        self.first_right.is_some_and(|first| node >= first)
+    }
+
+    #[inline(always)]
     pub(super) fn value<'a>(&self, operands: &'a Operands<'a>, node: u32) -> ValueRef<'a> {
-        let is_right = self.first_right.is_some_and(|first| node >= first);
-        operands.side(is_right).get(self.first_rows[node as usize] as usize)
-    }
-
-    /// The nodes that agree on every equality, each list in ascending order.
-    pub(super) fn blocks(&self, operands: &[Operands<'_>]) -> Buckets<u32> {
-        let equalities: Vec<&Operands<'_>> = operands.iter().filter(|operands| operands.is_equality()).collect();
-        if equalities.is_empty() {
-            return Buckets::new(1, (0..self.count).map(|node| (0, node)));
-        }
-        let blocks = intern_tuples(
-            self.count as usize,
-            &equalities,
-            |operands, node| Some(self.value(operands, node as u32)),
-            |operands, node| self.value(operands, node as u32),
-        );
-        Buckets::new(blocks.firsts.len(), blocks.ids.iter().map(|block| *block as usize).zip(0..))
+        operands.side(self.is_right(node)).get(self.first_rows[node as usize] as usize)
     }
 }
 
-/// `present` and `value` agree wherever `present` finds a value.
-fn intern_tuples<'a, C: Sync>(
+/// Text is the usual case, and is worth keeping apart from the code for numbers.
+#[inline(always)]
+pub(super) fn feed(hasher: &mut impl Hasher, value: ValueRef<'_>) {
+    match value {
+        ValueRef::Text(bytes) => hasher.write(bytes),
+        other => other.hash(hasher),
+    }
+}
+
+/// The rows of one side, as tuples of all their compared values.
+struct Rows<'a> {
     count: usize,
-    columns: &[&'a C],
-    present: impl Fn(&'a C, usize) -> Option<ValueRef<'a>> + Sync,
-    value: impl Fn(&'a C, usize) -> ValueRef<'a> + Sync,
-) -> Interned {
-    let state = RandomState::default();
-    let hash = |item: usize| {
-        let mut hasher = state.build_hasher();
-        for column in columns {
-            present(column, item)?.hash(&mut hasher);
-        }
-        Some(hasher.finish())
-    };
-    intern(count, hash, |a, b| columns.iter().all(|column| value(column, a) == value(column, b)))
+    columns: Vec<&'a Values<'a>>,
+    state: RandomState,
 }
 
-/// A comparison other than equality, as a test on nodes.
-pub struct Condition<'a> {
-    pub measure: &'a Measure,
-    pub partners: Partners<'a>,
-    operands: &'a Operands<'a>,
-    nodes: &'a Nodes,
-}
-
-impl<'a> Condition<'a> {
-    pub fn new(operands: &'a Operands<'a>, nodes: &'a Nodes) -> Self {
-        Self { measure: operands.measure, partners: operands.partners(), operands, nodes }
+impl Items for Rows<'_> {
+    fn count(&self) -> usize {
+        self.count
     }
 
     #[inline]
-    pub fn value(&self, node: u32) -> ValueRef<'a> {
-        self.nodes.value(self.operands, node)
+    fn hash(&self, row: usize) -> Option<u64> {
+        let mut hasher = self.state.build_hasher();
+        for column in &self.columns {
+            feed(&mut hasher, column.present(row)?);
+        }
+        Some(hasher.finish())
     }
 
-    pub fn holds(&self, a: u32, b: u32) -> bool {
-        let (a, b) = (self.value(a), self.value(b));
-        // Values on which a measure fails were refused when the operands were made.
-        self.measure.holds(a, b).unwrap_or(false) || self.partners.get(&a).is_some_and(|listed| listed.contains(&b))
+    #[inline]
+    fn same(&self, a: usize, b: usize) -> bool {
+        self.columns.iter().all(|column| column.get(a) == column.get(b))
+    }
+
+    fn prefetch(&self, rows: &[u32]) {
+        self.columns.iter().for_each(|column| column.prefetch(rows.iter().map(|row| *row as usize)));
     }
 }

@@ -8,6 +8,7 @@ use crate::base::column::Column;
 use crate::base::error::Result;
 use crate::base::missing::Missing;
 use crate::base::value::ValueRef;
+use crate::native::prefetch::prefetch;
 use crate::similarity::{Measure, normalise};
 
 const CHUNK: usize = 1 << 14;
@@ -47,7 +48,7 @@ impl<'a> Values<'a> {
     }
 
     /// For a row whose value is known not to be missing.
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, row: usize) -> ValueRef<'_> {
         match self.normalised.get(row / CHUNK) {
             Some(chunk) => chunk.get(row % CHUNK),
@@ -55,7 +56,16 @@ impl<'a> Values<'a> {
         }
     }
 
-    #[inline]
+    /// In two steps, because the address of a text is known only once its row has been read.
+    pub fn prefetch(&self, rows: impl Iterator<Item = usize> + Clone) {
+        prefetch(rows.clone().map(|row| self.get(row).is_null().into()));
+        prefetch(rows.map(|row| match self.get(row) {
+            ValueRef::Text([first, .., last]) => (first ^ last).into(),
+            _ => 0,
+        }));
+    }
+
+    #[inline(always)]
     pub fn present(&self, row: usize) -> Option<ValueRef<'_>> {
         let value = self.get(row);
         let is_missing = if self.normalised.is_empty() { self.missing.covers(value) } else { value.is_null() };

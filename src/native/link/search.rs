@@ -7,12 +7,15 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use rayon::prelude::*;
 
-use super::nodes::Condition;
+use super::blocks::Condition;
 use super::union_find::UnionFind;
+use crate::native::prefetch::BATCH;
 
 /// Fewer items than this are not worth sharing among threads.
 pub const PARALLEL_FROM: usize = 1 << 12;
 const PROBES_PER_TASK: usize = 1 << 9;
+const MOST_PAIRS_PER_BATCH: usize = 1 << 23;
+const FEWEST_PROBES_PER_BATCH: usize = 8;
 const SAMPLED_PROBES: usize = 128;
 
 /// Cut-offs that change speed and warnings, never results.
@@ -27,7 +30,7 @@ pub struct Tuning {
 
 impl Default for Tuning {
     fn default() -> Self {
-        Self { few_pairs: 6, scanned_per_lookup: 8, alarming_pairs: 2_000_000_000 }
+        Self { few_pairs: 6, scanned_per_lookup: 6, alarming_pairs: 2_000_000_000 }
     }
 }
 
@@ -61,6 +64,10 @@ impl Ties {
 impl<T> Sides<T> {
     pub fn map<U>(self, mut change: impl FnMut(T) -> U) -> Sides<U> {
         Sides { left: change(self.left), right: self.right.map(change) }
+    }
+
+    pub fn as_ref(&self) -> Sides<&T> {
+        Sides { left: &self.left, right: self.right.as_ref() }
     }
 
     /// Targets and probes such that every pair meets once, if probes meet the targets smaller than them.
@@ -120,14 +127,44 @@ impl<'a> Meter<'a> {
     }
 }
 
-/// A batch of probes against one index. Probes and targets are places in their lists of nodes.
+/// The candidates of some probes.
+#[derive(Default)]
+pub struct Found {
+    /// A probe in the high half and a target in the low half. Repeats are allowed.
+    pairs: Vec<u64>,
+    /// How many targets were looked at to find them.
+    pub examined: usize,
+}
+
+impl Found {
+    #[inline]
+    pub fn add(&mut self, probe: usize, target: u32) {
+        self.pairs.push((probe as u64) << 32 | u64::from(target));
+    }
+
+    pub fn add_all(&mut self, probe: usize, targets: Range<usize>) {
+        self.examined += targets.len();
+        targets.for_each(|target| self.add(probe, target as u32));
+    }
+
+    fn pairs(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.pairs.iter().map(|pair| ((pair >> 32) as usize, *pair as u32 as usize))
+    }
+}
+
+/// For a filter that gains nothing from seeing several probes at once.
+pub fn one_by_one(candidates: impl Fn(usize, &mut Found) + Sync) -> impl Fn(Range<usize>, &mut Found) + Sync {
+    move |probes, found| probes.for_each(|probe| candidates(probe, found))
+}
+
+/// Many probes against one index. Probes and targets are places in their lists of nodes.
 pub struct Probing<'a, Candidates, Verify> {
     pub probes: Range<usize>,
     pub probe_nodes: &'a [u32],
     pub target_nodes: &'a [u32],
-    /// How many batches like this one a probe takes part in, for the sake of progress reports.
+    /// How many indexes a probe meets in all, for the sake of progress reports.
     pub rounds: usize,
-    /// Adds the targets that may match a probe, repeats allowed, and says how many it examined.
+    /// Adds the targets that may match each of a few probes.
     pub candidates: Candidates,
     /// Whether the driving comparison holds between a probe and a target.
     pub verify: Verify,
@@ -188,30 +225,39 @@ impl<'a> Search<'a> {
 
     pub fn probe<Candidates, Verify>(&self, probing: Probing<'_, Candidates, Verify>)
     where
-        Candidates: Fn(usize, &mut Vec<u32>) -> usize + Sync,
+        Candidates: Fn(Range<usize>, &mut Found) + Sync,
         Verify: Fn(usize, usize) -> bool + Sync,
     {
         let Probing { probes, probe_nodes, target_nodes, rounds, candidates, verify } = probing;
+        // Even if each of its probes matches every target, a batch takes little memory.
+        let batch = (MOST_PAIRS_PER_BATCH / target_nodes.len().max(1)).clamp(FEWEST_PROBES_PER_BATCH, BATCH);
         let run = |probes: Range<usize>| {
-            let mut found = Vec::new();
-            let mut examined = 0;
-            for probe in probes {
-                examined += candidates(probe, &mut found) as u64;
+            let mut found = Found::default();
+            for start in probes.clone().step_by(batch) {
+                found.pairs.clear();
+                candidates(start..probes.end.min(start + batch), &mut found);
                 // The stable sort merges runs, and candidates come in runs.
-                found.sort();
-                found.dedup();
-                for target in found.drain(..).map(|target| target as usize) {
+                found.pairs.sort();
+                found.pairs.dedup();
+                if let Outcome::Link(sets) = self.outcome {
+                    sets.prefetch(found.pairs().flat_map(|(probe, target)| [probe_nodes[probe], target_nodes[target]]));
+                }
+                for (probe, target) in found.pairs() {
                     self.consider(probe_nodes[probe], target_nodes[target], || verify(probe, target));
                 }
             }
-            examined
+            found.examined as u64
         };
         if probes.len() <= PROBES_PER_TASK {
             return self.meter.add(run(probes.clone()), &probe_nodes[probes.clone()][..probes.len().min(1)]);
         }
 
         let stride = probes.len().div_ceil(SAMPLED_PROBES).max(SAMPLED_PROBES / 2);
-        let weigh = |probe: usize| (Reverse(candidates(probe, &mut Vec::new())), probe_nodes[probe]);
+        let weigh = |probe: usize| {
+            let mut found = Found::default();
+            candidates(probe..probe + 1, &mut found);
+            (Reverse(found.examined), probe_nodes[probe])
+        };
         let mut sample: Vec<(Reverse<usize>, u32)> =
             probes.clone().skip(stride / 2).step_by(stride).map(weigh).collect();
         sample.sort_unstable();

@@ -96,7 +96,7 @@ fn components(matches: &BTreeSet<(usize, usize)>, symmetric: bool) -> Links {
 fn visited(matcher: &Matcher<'_>, nodes: &Nodes, tuning: Tuning) -> Vec<(u32, u32)> {
     let pairs = Mutex::new(Vec::new());
     Join { name: "", operands: &matcher.operands().unwrap(), nodes, watch: &unwatched(), tuning }
-        .run(Outcome::Visit(&|a, b| pairs.lock().unwrap().push((a, b))));
+        .each_match(&|a, b| pairs.lock().unwrap().push((a, b)));
     let mut pairs = pairs.into_inner().unwrap();
     pairs.sort_unstable();
     pairs

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::by_lookup::readable;
+use super::by_lookup;
 use super::search::{PARALLEL_FROM, Search, Sides};
 use crate::base::value::ValueRef;
 use crate::similarity::text::text_of;
@@ -29,44 +29,50 @@ pub struct Texts {
 }
 
 impl Texts {
+    /// Also matches the values that are not text, which are similar only to identical ones.
     pub fn of(search: &Search<'_>, block: Sides<&[u32]>) -> Sides<Self> {
-        // Texts that start alike are kept together, because they visit the same parts of an index.
-        let order = |symbols: &[u8]| (symbols.len() as u32, head(symbols));
-        readable(search, block, |value| with_symbols(value, order)).map(|keyed| Self::new(search, keyed))
+        let sides = block.map(|nodes| Unsorted::read(search, nodes));
+        by_lookup::search(search, sides.as_ref().map(|side| &side.unreadable[..]));
+        sides.map(Self::new)
     }
 
-    fn new(search: &Search<'_>, mut keyed: Vec<((u32, u32), u32)>) -> Self {
-        keyed.par_sort_unstable_by_key(|((length, head), _)| u64::from(*length) << 32 | u64::from(*head));
+    fn new(Unsorted { mut texts, symbols: unsorted, .. }: Unsorted) -> Self {
+        let is_large = texts.len() >= PARALLEL_FROM;
+        // Texts that start alike are kept together, because they visit the same parts of an index.
+        let order = |text: &Text| u64::from(text.length) << 32 | u64::from(text.head);
+        if is_large {
+            texts.par_sort_unstable_by_key(order)
+        } else {
+            texts.sort_unstable_by_key(|text| text.length)
+        }
         let mut classes = Vec::new();
         let (mut place, mut first_symbol) = (0, 0);
-        for class in keyed.chunk_by(|((a, _), _), ((b, _), _)| a == b) {
-            let length = class[0].0.0 as usize;
+        for class in texts.chunk_by(|a, b| a.length == b.length) {
+            let length = class[0].length as usize;
             classes.push(Class { length, places: place..place + class.len(), first_symbol });
             place += class.len();
             first_symbol += class.len() * length;
         }
-        let nodes: Vec<u32> = keyed.iter().map(|(_, node)| *node).collect();
-        drop(keyed);
 
-        let (mut symbols, mut sketches) = (vec![0; first_symbol], vec![0; nodes.len()]);
-        let fill = |(nodes, symbols, sketches): (&[u32], &mut [u8], &mut [u64])| {
-            let length = symbols.len() / nodes.len();
-            for (node, text) in nodes.iter().zip(symbols.chunks_exact_mut(length.max(1))) {
-                with_symbols(search.driver.value(*node), |symbols| text.copy_from_slice(symbols));
+        let (mut symbols, mut sketches) = (vec![0; first_symbol], vec![0; texts.len()]);
+        let fill = |(texts, symbols, sketches): (&[Text], &mut [u8], &mut [u64])| {
+            let length = (symbols.len() / texts.len()).max(1);
+            for (text, sorted) in texts.iter().zip(symbols.chunks_exact_mut(length)) {
+                sorted.copy_from_slice(&unsorted[text.start..][..length]);
             }
-            sketches.iter_mut().zip(symbols.chunks_exact(length.max(1))).for_each(|(to, text)| *to = sketch(text));
+            sketches.iter_mut().zip(symbols.chunks_exact(length)).for_each(|(to, text)| *to = sketch(text));
         };
         let mut rest = (&mut symbols[..], &mut sketches[..]);
         let shares = classes.iter().filter_map(|class| {
-            let (count, nodes) = (class.places.len(), &nodes[class.places.clone()]);
-            Some((nodes, rest.0.split_off_mut(..count * class.length)?, rest.1.split_off_mut(..count)?))
+            let (count, texts) = (class.places.len(), &texts[class.places.clone()]);
+            Some((texts, rest.0.split_off_mut(..count * class.length)?, rest.1.split_off_mut(..count)?))
         });
-        if nodes.len() < PARALLEL_FROM {
-            shares.for_each(fill);
+        if is_large {
+            shares.par_bridge().for_each(fill)
         } else {
-            shares.par_bridge().for_each(fill);
+            shares.for_each(fill)
         }
-        Self { classes, nodes, sketches, symbols }
+        Self { classes, nodes: texts.iter().map(|text| text.node).collect(), sketches, symbols }
     }
 
     /// The texts of a class, end to end.
@@ -93,12 +99,72 @@ impl Texts {
     }
 }
 
-#[inline]
-fn with_symbols<T>(value: ValueRef<'_>, then: impl FnOnce(&[u8]) -> T) -> Option<T> {
-    let symbol = |c: char| if c.is_ascii() { c as u8 } else { c as u8 | 0x80 };
-    match value {
-        ValueRef::Text(bytes) if bytes.is_ascii() => Some(then(bytes)),
-        _ => Some(then(&text_of(value)?.chars().map(symbol).collect::<Vec<u8>>())),
+#[repr(Rust, packed(4))]
+struct Text {
+    length: u32,
+    head: u32,
+    node: u32,
+    start: usize,
+}
+
+/// The texts of some nodes, copied out of their column in one sweep.
+struct Unsorted {
+    texts: Vec<Text>,
+    symbols: Vec<u8>,
+    unreadable: Vec<u32>,
+}
+
+impl Unsorted {
+    fn read(search: &Search<'_>, nodes: &[u32]) -> Self {
+        let (mut texts, mut symbols) = (Vec::with_capacity(nodes.len()), Vec::with_capacity(16 * nodes.len()));
+        let mut unreadable = Vec::new();
+        let symbol = |c: char| if c.is_ascii() { c as u8 } else { c as u8 | 0x80 };
+        search.driver.each_value(nodes, |node, value| {
+            let start = symbols.len();
+            match value {
+                ValueRef::Text(bytes) if bytes.is_ascii() => symbols.extend_from_slice(bytes),
+                _ => match text_of(value) {
+                    Some(text) => symbols.extend(text.chars().map(symbol)),
+                    None => return unreadable.push(node),
+                },
+            }
+            texts.push(Text { length: (symbols.len() - start) as u32, head: head(&symbols[start..]), node, start });
+        });
+        Self { texts, symbols, unreadable }
+    }
+}
+
+const LANES: usize = 8;
+
+/// Half of each sketch of a class, in groups that the compiler turns into vector instructions.
+pub struct Scan {
+    first_place: usize,
+    halves: Vec<[u32; LANES]>,
+}
+
+impl Scan {
+    pub fn new(texts: &Texts, class: &Class) -> Self {
+        let halves = |group: &[u64]| std::array::from_fn(|lane| group.get(lane).map_or(u32::MAX, |all| *all as u32));
+        let halves = texts.sketches[class.places.clone()].chunks(LANES).map(halves).collect();
+        Self { first_place: class.places.start, halves }
+    }
+
+    /// Visits at least the places before `end` whose sketch differs in no more than `most_bits`.
+    #[inline]
+    pub fn each_near(&self, sketch: u64, most_bits: u32, end: usize, mut visit: impl FnMut(usize)) {
+        for (number, halves) in self.halves[..(end - self.first_place).div_ceil(LANES)].iter().enumerate() {
+            let mut near = 0u8;
+            for (lane, half) in halves.iter().enumerate() {
+                near |= u8::from((half ^ sketch as u32).count_ones() <= most_bits) << lane;
+            }
+            while near != 0 {
+                let place = self.first_place + number * LANES + near.trailing_zeros() as usize;
+                if place < end {
+                    visit(place);
+                }
+                near &= near - 1;
+            }
+        }
     }
 }
 

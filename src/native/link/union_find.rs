@@ -7,6 +7,7 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::native::intern::number_by_first;
+use crate::native::prefetch::prefetch;
 
 pub struct UnionFind {
     parents: Vec<AtomicU32>,
@@ -16,6 +17,11 @@ impl UnionFind {
     /// Each of the members below `count` starts alone.
     pub fn new(count: usize) -> Self {
         Self { parents: (0..count as u32).map(AtomicU32::new).collect() }
+    }
+
+    /// These members are about to be looked up.
+    pub(super) fn prefetch(&self, members: impl Iterator<Item = u32>) {
+        prefetch(members.map(|member| self.parents[member as usize].load(Relaxed)));
     }
 
     /// The least member of the set.

@@ -1,0 +1,14 @@
+//! Prefetching without intrinsics.
+//!
+//! A read at a random address waits for memory, and in a loop full of unpredictable branches it
+//! waits alone. A short loop that does nothing but read lets the processor have dozens under way,
+//! after which the real work finds them in the cache (Chen, Ailamaki, Gibbons and Mowry 2004).
+
+/// How many items to prefetch at a time: enough to overlap, few enough to stay in the nearest cache.
+pub const BATCH: usize = 128;
+
+/// Makes the reads that produce these numbers happen now.
+#[inline]
+pub fn prefetch(reads: impl Iterator<Item = u32>) {
+    std::hint::black_box(reads.fold(0, |all, read| all ^ read));
+}
