@@ -2,7 +2,7 @@
 
 use super::Measure;
 use super::share::share;
-use super::text::{is_word_character, words};
+use super::text::words;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Token<'a> {
@@ -19,11 +19,6 @@ impl Measure {
             Self::Trigram(_) => trigrams(text).into_iter().map(Token::Trigram).collect(),
             _ => Vec::new(),
         }
-    }
-
-    /// Whether `tokens` would find any.
-    pub fn has_tokens(&self, text: &str) -> bool {
-        matches!(self, Self::Trigram(_)) || (matches!(self, Self::Jaccard(_)) && text.contains(is_word_character))
     }
 }
 

@@ -6,14 +6,15 @@ use std::ops::Range;
 use super::one_edit::{self, OneEdit, Peers};
 use super::part_tree::{Plan, Tree};
 use super::search::{Found, Probing, Search, Sides, Ties};
-use super::texts::{Class, Scan, Texts};
+use super::sketch::Scan;
+use super::texts::{Class, Texts};
 use crate::similarity::edits::Edits;
 
 /// How many times cheaper it is to scan the sketches of a whole class than those of a bucket.
-const CLASS_SCAN_ADVANTAGE: usize = 4;
+const CLASS_SCAN_ADVANTAGE: usize = 6;
 
 enum Index {
-    Scan(Scan),
+    Scan(Scan<4>),
     OneEdit(OneEdit),
     Parts(Tree),
 }
@@ -48,10 +49,10 @@ impl Pass<'_> {
         let (first, last) = (probe_classes.first()?, probe_classes.last()?);
         let parts = edits.allowed(last.length).saturating_add(1);
         let lookups = parts.saturating_mul(parts).div_ceil(2);
-        let most_scanned = self.search.tuning.scanned_per_lookup.saturating_mul(lookups).max(1);
-        let scan = || Index::Scan(Scan::new(targets, class));
+        let most_scanned = self.search.tuning.scanned_per_lookup.saturating_mul(lookups);
+        let scan = || Index::Scan(Scan::new(&targets.sketches, class.places.clone()));
         let fewer = class.places.len().min(last.places.end - first.places.start);
-        Some(if fewer / CLASS_SCAN_ADVANTAGE < self.search.tuning.scanned_per_lookup.saturating_mul(lookups) {
+        Some(if fewer / CLASS_SCAN_ADVANTAGE < most_scanned {
             scan()
         } else if parts == 2 && (1..=one_edit::LONGEST).contains(&class.length) {
             let peers = match ties {
@@ -60,7 +61,9 @@ impl Pass<'_> {
             };
             Index::OneEdit(OneEdit::new(targets, class, peers, matches!(edits, Edits::Damerau(_))))
         } else {
-            Plan { edits, parts, most_scanned }.index(targets, class).map_or_else(scan, Index::Parts)
+            Plan { edits, parts, most_scanned: most_scanned.max(1) }
+                .index(targets, class)
+                .map_or_else(scan, Index::Parts)
         })
     }
 
@@ -74,7 +77,7 @@ impl Pass<'_> {
             Index::Scan(scan) => batch.for_each(|probe| {
                 let sketch = probes.sketches[probe];
                 found.examined += end(probe) - class.places.start;
-                scan.each_near(sketch, most_bits, end(probe), |target| {
+                scan.each_near(sketch, most_bits as usize, class.places.start..end(probe), |target| {
                     if (targets.sketches[target] ^ sketch).count_ones() <= most_bits {
                         found.add(probe, target as u32);
                     }

@@ -4,6 +4,7 @@
 //! least cannot. Every pair of compatible lengths is examined, but at a few instructions each.
 
 use super::search::{Found, Probing, Search, Sides, Ties, one_by_one};
+use super::sketch::Scan;
 use super::texts::{Class, Texts, head};
 use crate::similarity::jaro::{LONGEST_PREFIX, jaro_winkler, score};
 
@@ -12,50 +13,64 @@ const ROUNDING: f64 = 1e-12;
 
 pub fn search(search: &Search<'_>, block: Sides<&[u32]>, threshold: f64) {
     for (targets, probes, ties) in Texts::of(search, block).passes() {
-        targets.each_class(|class| {
-            let heads: Vec<u32> = class.places.clone().map(|place| head(targets.text(class, place))).collect();
-            for longer in probes.classes_from(class.length + usize::from(ties == Ties::None)) {
-                let Some(spare) = spare_characters(class, longer, threshold) else { break };
-                let extra = (longer.length - class.length) as i64;
-                let candidates = |probe: usize, found: &mut Found| {
-                    let end = if extra == 0 { ties.end(probe, class.places.clone()) } else { class.places.end };
-                    let (sketch, own_head) = (probes.sketches[probe], head(probes.text(longer, probe)));
-                    let places = class.places.start..end;
-                    for ((place, other), head) in places.clone().zip(&targets.sketches[places.clone()]).zip(&heads) {
-                        let spare = spare[(head ^ own_head).leading_zeros() as usize / 8];
-                        if i64::from((other & !sketch).count_ones()) <= spare
-                            && i64::from((sketch & !other).count_ones()) <= spare + extra
-                        {
-                            found.add(probe, place as u32);
-                        }
-                    }
-                    found.examined += places.len();
-                };
-                let verify =
-                    |probe: usize, target: usize| match (probes.text(longer, probe), targets.text(class, target)) {
-                        (a, b) if a.is_ascii() || b.is_ascii() => jaro_winkler(a, b) >= threshold,
-                        _ => search.driver.holds(probes.nodes[probe], targets.nodes[target]),
+        targets.each_class(|class| search_class(search, (targets, class), probes, ties, threshold));
+    }
+}
+
+/// Matches the targets of one length with the probes of that length or more.
+fn search_class(search: &Search<'_>, (targets, class): (&Texts, &Class), probes: &Texts, ties: Ties, threshold: f64) {
+    let scan = Scan::<8>::new(&targets.sketches, class.places.clone());
+    let heads: Vec<u32> = class.places.clone().map(|place| head(targets.text(class, place))).collect();
+    let first = class.places.start;
+    for longer in probes.classes_from(class.length + usize::from(ties == Ties::None)) {
+        let spare = spare_characters(class.length, longer.length, threshold);
+        if spare[LONGEST_PREFIX].is_none() {
+            break;
+        }
+        let extra = longer.length - class.length;
+        let candidates = |probe: usize, found: &mut Found| {
+            let end = if extra == 0 { ties.end(probe, class.places.clone()) } else { class.places.end };
+            found.examined += end - first;
+            let (sketch, own_head) = (probes.sketches[probe], head(probes.text(longer, probe)));
+            let prefix = |place: usize| (heads[place - first] ^ own_head).leading_zeros() as usize / 8;
+            // Targets are sorted by their heads, and only those with the probe's initial can earn a bonus.
+            let initial = own_head >> 24;
+            let same_initial = first + heads.partition_point(|head| head >> 24 < initial)
+                ..end.min(first + heads.partition_point(|head| head >> 24 <= initial));
+            for (places, prefixes) in [(first..end, 0..=0), (same_initial, 1..=LONGEST_PREFIX)] {
+                let Some(most) = spare[*prefixes.end()] else { continue };
+                scan.each_near(sketch, 2 * most + extra, places, |place| {
+                    let other = targets.sketches[place];
+                    let fits = |spare: usize| {
+                        (other & !sketch).count_ones() as usize <= spare
+                            && (sketch & !other).count_ones() as usize <= spare + extra
                     };
-                search.probe(Probing {
-                    probes: longer.places.clone(),
-                    probe_nodes: &probes.nodes,
-                    target_nodes: &targets.nodes,
-                    rounds: targets.classes.len().div_ceil(2),
-                    candidates: one_by_one(candidates),
-                    verify,
+                    if prefixes.contains(&prefix(place)) && spare[prefix(place)].is_some_and(fits) {
+                        found.add(probe, place as u32);
+                    }
                 });
             }
+        };
+        let verify = |probe: usize, target: usize| match (probes.text(longer, probe), targets.text(class, target)) {
+            (a, b) if a.is_ascii() || b.is_ascii() => jaro_winkler(a, b) >= threshold,
+            _ => search.driver.holds(probes.nodes[probe], targets.nodes[target]),
+        };
+        search.probe(Probing {
+            probes: longer.places.clone(),
+            probe_nodes: &probes.nodes,
+            target_nodes: &targets.nodes,
+            rounds: targets.classes.len().div_ceil(2),
+            candidates: one_by_one(candidates),
+            verify,
         });
     }
 }
 
-/// For each length of common prefix, how many characters of the shorter text may go unmatched, or -1
-/// if even none is too many. It is `None` if no texts of these lengths can be similar.
-fn spare_characters(shorter: &Class, longer: &Class, threshold: f64) -> Option<[i64; LONGEST_PREFIX + 1]> {
-    let spare = std::array::from_fn(|prefix| {
-        let suffices =
-            |matches: &usize| score((shorter.length, longer.length), *matches, 0, prefix) >= threshold - ROUNDING;
-        (0..=shorter.length).rev().take_while(suffices).count() as i64 - 1
-    });
-    (spare[LONGEST_PREFIX] >= 0).then_some(spare)
+/// For each length of common prefix, how many characters of the shorter text may go unmatched, if
+/// texts of these lengths can be similar at all.
+fn spare_characters(shorter: usize, longer: usize, threshold: f64) -> [Option<usize>; LONGEST_PREFIX + 1] {
+    std::array::from_fn(|prefix| {
+        let suffices = |spare: &usize| score((shorter, longer), shorter - spare, 0, prefix) >= threshold - ROUNDING;
+        (0..=shorter).take_while(suffices).last()
+    })
 }

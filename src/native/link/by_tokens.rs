@@ -9,16 +9,18 @@ use rayon::prelude::*;
 use super::by_lookup::readable;
 use super::search::{Found, Probing, Search, Sides, one_by_one};
 use crate::native::buckets::Buckets;
+use crate::similarity::Measure;
 use crate::similarity::sets::{Token, jaccard};
 use crate::similarity::share::{least_part, share};
-use crate::similarity::text::text_of;
+use crate::similarity::text::{is_word_character, text_of};
 
 /// Tokens are made for this many texts at a time, which bounds the memory that they take.
 const BATCH: usize = 1 << 14;
 
 pub fn search(search: &Search<'_>, block: Sides<&[u32]>, threshold: f64) {
     let measure = search.driver.measure;
-    let texts = readable(search, block, |value| text_of(value).filter(|text| measure.has_tokens(text)));
+    let has_tokens = |text: &str| matches!(measure, Measure::Trigram(_)) || text.contains(is_word_character);
+    let texts = readable(search, block, |value| text_of(value).filter(|text| has_tokens(text)));
     let mut vocabulary = Vocabulary::default();
     let numbered = texts.as_ref().map(|texts| {
         let mut sets = Sets::default();
@@ -41,16 +43,20 @@ pub fn search(search: &Search<'_>, block: Sides<&[u32]>, threshold: f64) {
             for (position, token) in tokens[..=size - least].iter().enumerate() {
                 let postings = index.get(*token as usize);
                 let postings = &postings[postings.partition_point(|posting| (posting.place as usize) < start)..];
+                let (mut both, mut needed) = (0, least);
                 for posting in postings.iter().take_while(|posting| (posting.place as usize) < end) {
-                    let both = size + posting.size as usize;
-                    let reaches = |common: usize| share(common, both - common) >= threshold;
-                    // Larger targets need even more tokens in common than this probe has left.
-                    if !reaches((size - position).min(posting.size as usize)) {
-                        break;
+                    if both != size + posting.size as usize {
+                        both = size + posting.size as usize;
+                        while share(needed, both - needed) < threshold {
+                            needed += 1;
+                        }
+                        // Larger targets need even more tokens in common than this probe has left.
+                        if needed > size - position {
+                            break;
+                        }
                     }
                     found.examined += 1;
-                    let unshared = (sketch ^ posting.sketch).count_ones() as usize;
-                    if reaches((both - unshared) / 2) {
+                    if (sketch ^ posting.sketch).count_ones() as usize <= both - 2 * needed {
                         found.add(probe, posting.place);
                     }
                 }

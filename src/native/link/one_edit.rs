@@ -17,14 +17,16 @@ pub const LONGEST: usize = 64;
 /// A symbol that no text has.
 const BLANK: u64 = 256;
 
+/// The middle bits of a key, and the place of its target.
+type Entry = (u32, u32);
+
 /// The index of targets of one length.
 pub struct OneEdit {
     /// What a symbol is multiplied by, for each place.
     weights: Vec<u64>,
     swaps: bool,
     sieve: Sieve,
-    /// The middle bits of a key, and the place of its target.
-    buckets: Buckets<(u32, u32)>,
+    buckets: Buckets<Entry>,
 }
 
 /// The probes that are as long as the targets.
@@ -77,7 +79,7 @@ impl OneEdit {
         batch: Range<usize>,
         mut visit: impl FnMut(usize, u32),
     ) {
-        let mut lookups: Vec<(usize, u64, &[(u32, u32)])> = Vec::with_capacity(2 * batch.len());
+        let mut lookups: Vec<(usize, u64, &[Entry])> = Vec::with_capacity(2 * batch.len());
         for probe in batch {
             self.each_key(probes.text(class, probe), |key| {
                 if self.sieve.may_hold(key) {

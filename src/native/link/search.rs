@@ -14,7 +14,7 @@ use crate::native::prefetch::BATCH;
 /// Fewer items than this are not worth sharing among threads.
 pub const PARALLEL_FROM: usize = 1 << 12;
 const PROBES_PER_TASK: usize = 1 << 9;
-const MOST_PAIRS_PER_BATCH: usize = 1 << 23;
+const MOST_PAIRS_PER_BATCH: usize = 1 << 22;
 const FEWEST_PROBES_PER_BATCH: usize = 8;
 const SAMPLED_PROBES: usize = 128;
 
@@ -139,7 +139,17 @@ pub struct Found {
 impl Found {
     #[inline]
     pub fn add(&mut self, probe: usize, target: u32) {
+        if self.pairs.len() == self.pairs.capacity() && self.pairs.len() >= MOST_PAIRS_PER_BATCH {
+            self.drop_repeats();
+            self.pairs.reserve(self.pairs.len());
+        }
         self.pairs.push((probe as u64) << 32 | u64::from(target));
+    }
+
+    fn drop_repeats(&mut self) {
+        // The stable sort merges runs, and candidates come in runs.
+        self.pairs.sort();
+        self.pairs.dedup();
     }
 
     pub fn add_all(&mut self, probe: usize, targets: Range<usize>) {
@@ -236,9 +246,7 @@ impl<'a> Search<'a> {
             for start in probes.clone().step_by(batch) {
                 found.pairs.clear();
                 candidates(start..probes.end.min(start + batch), &mut found);
-                // The stable sort merges runs, and candidates come in runs.
-                found.pairs.sort();
-                found.pairs.dedup();
+                found.drop_repeats();
                 if let Outcome::Link(sets) = self.outcome {
                     sets.prefetch(found.pairs().flat_map(|(probe, target)| [probe_nodes[probe], target_nodes[target]]));
                 }

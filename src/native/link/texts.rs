@@ -9,6 +9,7 @@ use rayon::prelude::*;
 
 use super::by_lookup;
 use super::search::{PARALLEL_FROM, Search, Sides};
+use super::sketch::sketch;
 use crate::base::value::ValueRef;
 use crate::similarity::text::text_of;
 
@@ -21,7 +22,7 @@ pub struct Class {
 }
 
 pub struct Texts {
-    /// In ascending order of length.
+    /// In ascending order of length. Within a class, texts ascend by their heads.
     pub classes: Vec<Class>,
     pub nodes: Vec<u32>,
     pub sketches: Vec<u64>,
@@ -40,11 +41,7 @@ impl Texts {
         let is_large = texts.len() >= PARALLEL_FROM;
         // Texts that start alike are kept together, because they visit the same parts of an index.
         let order = |text: &Text| u64::from(text.length) << 32 | u64::from(text.head);
-        if is_large {
-            texts.par_sort_unstable_by_key(order)
-        } else {
-            texts.sort_unstable_by_key(|text| text.length)
-        }
+        texts.par_sort_unstable_by_key(order);
         let mut classes = Vec::new();
         let (mut place, mut first_symbol) = (0, 0);
         for class in texts.chunk_by(|a, b| a.length == b.length) {
@@ -134,53 +131,9 @@ impl Unsorted {
     }
 }
 
-const LANES: usize = 8;
-
-/// Half of each sketch of a class, in groups that the compiler turns into vector instructions.
-pub struct Scan {
-    first_place: usize,
-    halves: Vec<[u32; LANES]>,
-}
-
-impl Scan {
-    pub fn new(texts: &Texts, class: &Class) -> Self {
-        let halves = |group: &[u64]| std::array::from_fn(|lane| group.get(lane).map_or(u32::MAX, |all| *all as u32));
-        let halves = texts.sketches[class.places.clone()].chunks(LANES).map(halves).collect();
-        Self { first_place: class.places.start, halves }
-    }
-
-    /// Visits at least the places before `end` whose sketch differs in no more than `most_bits`.
-    #[inline]
-    pub fn each_near(&self, sketch: u64, most_bits: u32, end: usize, mut visit: impl FnMut(usize)) {
-        for (number, halves) in self.halves[..(end - self.first_place).div_ceil(LANES)].iter().enumerate() {
-            let mut near = 0u8;
-            for (lane, half) in halves.iter().enumerate() {
-                near |= u8::from((half ^ sketch as u32).count_ones() <= most_bits) << lane;
-            }
-            while near != 0 {
-                let place = self.first_place + number * LANES + near.trailing_zeros() as usize;
-                if place < end {
-                    visit(place);
-                }
-                near &= near - 1;
-            }
-        }
-    }
-}
-
 /// The first four symbols, the first in the highest byte.
 #[inline]
 pub fn head(symbols: &[u8]) -> u32 {
     let padded = || std::array::from_fn(|place| symbols.get(place).copied().unwrap_or_default());
     u32::from_be_bytes(symbols.first_chunk().copied().unwrap_or_else(padded))
-}
-
-/// For each of 32 kinds of symbol, a bit if it occurs and another if it occurs again. Each bit that
-/// one sketch has and another lacks is a character of the first text with no counterpart in the second.
-fn sketch(symbols: &[u8]) -> u64 {
-    let (once, twice) = symbols.iter().fold((0u32, 0u32), |(once, twice), symbol| {
-        let bit = 1 << (symbol % 32);
-        (once | bit, twice | (once & bit))
-    });
-    u64::from(twice) << 32 | u64::from(once)
 }

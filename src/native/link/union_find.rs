@@ -57,3 +57,20 @@ impl UnionFind {
         (labels, count as u32)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rayon::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn unions_from_many_threads_give_labels_by_first_member() {
+        const COUNT: u32 = 30_000;
+        let sets = UnionFind::new(COUNT as usize);
+        // Three chains, joined in a scrambled order.
+        let members = (0..COUNT).into_par_iter().map(|step| step * 7_919 % COUNT);
+        members.filter(|member| *member >= 3).for_each(|member| sets.union(member, member - 3));
+        assert!(sets.into_labels() == ((0..COUNT).map(|member| member % 3).collect(), 3));
+    }
+}
