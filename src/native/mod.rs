@@ -3,7 +3,8 @@
 mod buckets;
 mod intern;
 mod link;
+mod prefetch;
 
 pub use buckets::Buckets;
-pub use intern::{Interned, UNLINKED, intern};
+pub use intern::UNLINKED;
 pub use link::{Comparison, Links, Matcher, Nodes, UnionFind};

@@ -7,6 +7,7 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::native::intern::number_by_first;
+use crate::native::prefetch::prefetch;
 
 pub struct UnionFind {
     parents: Vec<AtomicU32>,
@@ -16,6 +17,11 @@ impl UnionFind {
     /// Each of the members below `count` starts alone.
     pub fn new(count: usize) -> Self {
         Self { parents: (0..count as u32).map(AtomicU32::new).collect() }
+    }
+
+    /// These members are about to be looked up.
+    pub(super) fn prefetch(&self, members: impl Iterator<Item = u32>) {
+        prefetch(members.map(|member| self.parents[member as usize].load(Relaxed)));
     }
 
     /// The least member of the set.
@@ -49,5 +55,22 @@ impl UnionFind {
         let mut labels: Vec<u32> = self.parents.into_iter().map(AtomicU32::into_inner).collect();
         let count = number_by_first(&mut labels).len();
         (labels, count as u32)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rayon::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn unions_from_many_threads_give_labels_by_first_member() {
+        const COUNT: u32 = 30_000;
+        let sets = UnionFind::new(COUNT as usize);
+        // Three chains, joined in a scrambled order.
+        let members = (0..COUNT).into_par_iter().map(|step| step * 7_919 % COUNT);
+        members.filter(|member| *member >= 3).for_each(|member| sets.union(member, member - 3));
+        assert!(sets.into_labels() == ((0..COUNT).map(|member| member % 3).collect(), 3));
     }
 }
