@@ -32,6 +32,10 @@ impl<T: Copy + Default> Buckets<T> {
         self.starts.len() - 1
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = &[T]> {
+        (0..self.count()).map(|bucket| self.get(bucket))
+    }
+
     #[inline]
     pub fn get(&self, bucket: usize) -> &[T] {
         &self.items[self.starts[bucket] as usize..self.starts[bucket + 1] as usize]

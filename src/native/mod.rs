@@ -7,4 +7,4 @@ mod prefetch;
 
 pub use buckets::Buckets;
 pub use intern::UNLINKED;
-pub use link::{Comparison, Links, Matcher, Nodes, UnionFind};
+pub use link::{Comparison, Matcher, Nodes, UnionFind};

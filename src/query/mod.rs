@@ -10,7 +10,7 @@ mod sql;
 mod tree;
 mod typing;
 
-pub use tree::{Cell, Combine, Grouping, Leaf, Origin, Query, Relation, Select, Sort, SourceId, TableUse, Term};
+pub use tree::{Cell, Combine, Grouping, Leaf, Origin, Query, Relation, Select, SourceId, TableUse, Term};
 
 use crate::base::error::{Error, Result};
 use crate::base::names::Names;

@@ -5,5 +5,5 @@ mod formulas;
 mod functions;
 
 pub use decide::{Decider, OutOfTime};
-pub use formulas::{Formula, Formulas};
+pub use formulas::Formula;
 pub use functions::{Shared, register};

@@ -8,5 +8,5 @@ mod quote;
 mod tree;
 
 pub use dialect::Dialect;
-pub use quote::{identifier, string};
-pub use tree::{Atom, Cte, Order, Query, Select, Sql, Statement, Table, Window, column, name};
+pub use quote::identifier;
+pub use tree::{Atom, Cte, Order, Query, Select, Sql, Statement, Table, column, name};

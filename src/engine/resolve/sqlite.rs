@@ -102,7 +102,10 @@ impl Instance<'_> {
                         .iter()
                         .map(|column| self.loaded.schema.field(**column).name.clone())
                         .chain(id_column.clone());
-                    let values = values.into_iter().chain(id.as_deref().map(ValueRef::text)).chain(keys.iter().map(|key| key.get(row)));
+                    let values = values
+                        .into_iter()
+                        .chain(id.as_deref().map(ValueRef::text))
+                        .chain(keys.iter().map(|key| key.get(row)));
                     set(names.collect())?.execute(params_from_iter(values))?;
                 }
             }
