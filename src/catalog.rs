@@ -41,7 +41,7 @@ fn entry(connection: &Connection, database: &str, name: &str, traits: [bool; 3])
         let affinity = if is_untyped { Affinity::Any } else { Affinity::of_declared(declared) };
         let collation =
             collation(connection, [database, name, column]).or_else(|| is_view.then(|| "BINARY".to_owned()));
-        Field { collation, ..Field::new(column, affinity) }
+        Field { collation, declared: declared.clone(), ..Field::new(column, affinity) }
     };
     let mut table = Table::with_rowid(name, columns.iter().map(field).collect());
     if is_view || without_rowid {

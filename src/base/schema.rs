@@ -3,7 +3,7 @@
 use super::error::{Error, Result};
 use super::source::Name;
 use super::value::Affinity;
-use super::words::suggestion;
+use super::words::{listed, suggestion};
 
 /// A table's position in its [`Schema`].
 pub type TableId = usize;
@@ -22,6 +22,8 @@ pub struct Schema {
 #[derive(Debug, Clone)]
 pub struct Table {
     pub name: String,
+    /// The parts of its full name, such as `public` and `people`. Empty if it has only one.
+    pub path: Vec<String>,
     pub columns: Vec<Field>,
     /// The name under which SQL reads a row's number. Views and WITHOUT ROWID tables have none.
     pub rowid: Option<&'static str>,
@@ -31,6 +33,8 @@ pub struct Table {
 pub struct Field {
     pub name: String,
     pub affinity: Affinity,
+    /// The type as its table declares it. The columns of files have none.
+    pub declared: String,
     /// A declared collation, or "BINARY" where one may be in force unseen, as in a view.
     pub collation: Option<String>,
     /// The stored values are not all text, but rules and queries read them as text.
@@ -41,7 +45,8 @@ pub struct Field {
 
 impl Field {
     pub fn new(name: &str, affinity: Affinity) -> Self {
-        Self { name: name.to_owned(), affinity, collation: None, read_as_text: false, text_because: None }
+        let (name, declared) = (name.to_owned(), String::new());
+        Self { name, affinity, declared, collation: None, read_as_text: false, text_because: None }
     }
 
     /// Whether values of the two can be compared as they are stored.
@@ -55,7 +60,7 @@ impl Table {
     pub fn with_rowid(name: &str, columns: Vec<Field>) -> Self {
         let is_free = |alias: &&str| !columns.iter().any(|field| field.name.eq_ignore_ascii_case(alias));
         let rowid = ["rowid", "_rowid_", "oid"].into_iter().find(is_free);
-        Self { name: name.to_owned(), columns, rowid }
+        Self { name: name.to_owned(), path: Vec::new(), columns, rowid }
     }
 
     pub fn column(&self, name: &Name) -> Result<usize> {
@@ -78,11 +83,22 @@ pub fn position<'a>(names: impl Iterator<Item = &'a str> + Clone, name: &str) ->
 
 impl Schema {
     pub fn find(&self, name: &str) -> Option<TableId> {
-        position(self.names(), name)
+        position(self.names(), name).or_else(|| <[_; 1]>::try_from(self.ending_in(name)).ok().map(|[only]| only))
+    }
+
+    /// The tables whose full names end in these dotted parts.
+    fn ending_in(&self, name: &str) -> Vec<TableId> {
+        let fits = |path: &[String]| (0..path.len()).any(|from| path[from..].join(".").eq_ignore_ascii_case(name));
+        (0..self.tables.len()).filter(|table| fits(&self.tables[*table].path)).collect()
     }
 
     pub fn table(&self, name: &Name) -> Result<TableId> {
         self.find(&name.text).ok_or_else(|| {
+            if let several @ [_, ..] = self.ending_in(&name.text).as_slice() {
+                let names = several.iter().map(|table| format!("`{}`", self.tables[*table].name));
+                let message = format!("more than one schema has a table `{}`", name.text);
+                return Error::input(message).at(&name.place).help(format!("choose between {}", listed(names)));
+            }
             Error::input(format!("there is no table `{}`", name.text)).at(&name.place).help(suggestion(
                 &name.text,
                 "tables",

@@ -27,7 +27,13 @@ pub fn place<R: RuleType>(source: &Source, pair: &Pair<'_, R>) -> Place {
 }
 
 pub fn name<R: RuleType>(source: &Source, pair: &Pair<'_, R>) -> Name {
-    Name { text: unquoted(pair.as_str()), place: place(source, pair) }
+    let mut is_quoted = false;
+    let separates = |character: char| {
+        is_quoted = if character == '"' { !is_quoted } else { character == '“' || (is_quoted && character != '”') };
+        character == '.' && !is_quoted
+    };
+    let parts: Vec<String> = pair.as_str().split(separates).map(unquoted).collect();
+    Name { text: parts.join("."), place: place(source, pair) }
 }
 
 /// The text between a token's quotes, in which a doubled quote stands for one.

@@ -98,13 +98,14 @@ impl Binder<'_> {
                 index_directives,
                 inheritance: None,
             } if with_hints.is_empty() && partitions.is_empty() && index_directives.is_empty() => {
+                let last = name.0.last().and_then(ast::ObjectNamePart::as_ident).map(|last| last.value.clone());
                 let name = self.table_name(name);
                 let origin =
                     match self.ctes.iter().rposition(|cte| cte.alias.name.value.eq_ignore_ascii_case(&name.text)) {
                         Some(position) => self.with_query(position)?.into_table(),
                         None => self.stored_table(&name)?,
                     };
-                (name.text, origin, alias)
+                (last.unwrap_or(name.text), origin, alias)
             }
             TableFactor::Derived { lateral: false, subquery, alias, sample: None } => {
                 // A derived table sees the enclosing queries, but not its neighbours.
