@@ -7,10 +7,10 @@ use crate::base::error::Result;
 use crate::base::source::Source;
 use crate::base::value::Value;
 use crate::base::watch::{Notices, Watch};
-use crate::data::{Access, Input, Session};
+use crate::data::{Input, Session};
 use crate::engine::run::{RunOptions, Running};
 use crate::input::ReadOptions;
-use crate::{CompileOptions, Compiled, Rules};
+use crate::{CompileOptions, Compiled, Dialect, Rules};
 
 /// Where the data is. Nothing is opened until a query needs it, and each query sees one snapshot.
 #[derive(Debug, Clone, Default)]
@@ -60,15 +60,15 @@ impl Data {
         Self { options, ..self }
     }
 
-    fn open(&self) -> Result<(Session, Arc<Notices>)> {
+    fn open(&self, dialect: Dialect) -> Result<(Session, Arc<Notices>)> {
         let notices = Arc::new(Notices::default());
         let watch: Watch = notices.clone();
-        Ok((Session::open(&self.inputs, &self.options, Access::Read, &watch)?, notices))
+        Ok((Session::open_for(dialect, &self.inputs, &self.options, &watch)?, notices))
     }
 
     /// Answers a query in SQL or Datalog.
     pub fn run(&self, rules: &Rules, query: &str, options: &RunOptions) -> Result<Answers> {
-        let (mut session, notices) = self.open()?;
+        let (mut session, notices) = self.open(Dialect::Sqlite)?;
         let problem = session.problem(&rules.0, &Source::new("query", query))?;
         let running = Running::new(&session, problem, options)?;
         let mut rows = Vec::new();
@@ -79,11 +79,11 @@ impl Data {
         Ok(Answers { columns: running.names(), rows, notices: notices.take().into_iter().chain(remark).collect() })
     }
 
-    /// Rewrites a query into SQL over this data's schema.
+    /// Rewrites a query into SQL over this data's schema. For a dialect other than SQLite, scripts
+    /// are not run but read as that engine's DDL.
     pub fn compile(&self, rules: &Rules, query: &str, options: &CompileOptions) -> Result<Compiled> {
-        let (mut session, notices) = self.open()?;
-        let mut compiled =
-            session.problem(&rules.0, &Source::new("query", query))?.compile(options.dialect, options.exact, None)?;
+        let (mut session, notices) = self.open(options.dialect)?;
+        let mut compiled = session.problem(&rules.0, &Source::new("query", query))?.compile(options, None)?;
         compiled.notices.splice(..0, notices.take());
         Ok(compiled)
     }

@@ -6,11 +6,11 @@ use crate::analysis::{Analysis, ClassId, Kind, Route, Ties};
 use crate::base::error::{Error, Result};
 use crate::base::schema::Schema;
 use crate::base::source::Source;
-use crate::base::words::{clipped, listed, printable};
-use crate::plan::{Guard, Lower, Plan, Shape, Voted, Wanted, vote};
+use crate::base::words::{clipped, listed};
+use crate::plan::{Guard, Lower, Plan, Shape, Voted, Wanted, check_similarities, vote};
 use crate::query::Query;
 use crate::rules::RuleFile;
-use crate::sql::Dialect;
+use crate::sql::{Closing, Dialect, comment};
 
 /// The contents of a rule file.
 #[derive(Debug, Clone)]
@@ -31,13 +31,15 @@ pub struct CompileOptions {
     pub dialect: Dialect,
     /// Fail rather than give SQL that may miss answers.
     pub exact: bool,
+    /// For Spark: the new table in which the script leaves the answers, rather than return them.
+    pub into: Option<String>,
 }
 
 /// A query rewritten into SQL.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Compiled {
-    /// One statement under a header of comments, without a closing semicolon.
+    /// One statement, or for Spark a script, under a header of comments and without a closing semicolon.
     pub sql: String,
     /// Whether the SQL gives exactly the certain answers. If not, it gives only certain ones, or
     /// ranges that may be too wide.
@@ -107,14 +109,23 @@ impl Problem {
         }
     }
 
-    /// `exact` refuses SQL that may miss answers. `stored` reads stored votes and computes none.
-    pub fn compile(&self, dialect: Dialect, exact: bool, stored: Option<Stored>) -> Result<Compiled> {
+    /// `stored` reads stored votes and computes none.
+    pub fn compile(&self, options: &CompileOptions, stored: Option<Stored>) -> Result<Compiled> {
+        let CompileOptions { dialect, exact, ref into } = *options;
+        let is_script = dialect.can().closing == Closing::Loop;
+        if into.is_some() && !is_script {
+            return Err(Error::usage(format!(
+                "only a script can leave its answers in a table, and {dialect} gets none"
+            ))
+            .help("write CREATE TABLE ... AS before the statement"));
+        }
         let mut plan = Plan::new(&self.schema, &self.analysis, dialect);
         let is_stored = stored.is_some();
         let (voted, mut guards) = match stored {
             Some(stored) => stored,
             None => {
                 let guards = self.guards_of_rules(&plan)?;
+                check_similarities(&plan, &self.classes())?;
                 (vote(&mut plan, &self.query.columns()), guards)
             }
         };
@@ -134,7 +145,12 @@ impl Problem {
         let seam = plan.resolve(&voted, &wanted, guards);
         let shape = Shape::new(&self.query, true);
         let answers = Lower::new(&mut plan, &seam, &ties, &self.query.relation).certain(&shape, &route);
-        let (sql, functions) = shape.statement(plan.steps, answers).pruned().text_and_functions(dialect);
+        let answers = plan.guarded(answers);
+        let statement = shape.statement(plan.steps, answers).pruned().adapted(&self.schema, dialect)?;
+        let (sql, needs) = match is_script {
+            true => (statement.script(dialect, plan.checked.as_deref(), into.as_deref()), BTreeSet::new()),
+            false => statement.text_and_needs(dialect),
+        };
 
         let mut header = vec![format!(
             "Query: {}",
@@ -151,13 +167,13 @@ impl Problem {
             let when = if is_stored { "the stored closure is stale" } else { "the data does not allow that" };
             header.push(format!("It fails with an error if {when}."));
         }
-        header.push(match functions.is_empty() {
-            true => "Needs: no extension.".to_owned(),
-            false => format!("Needs: the resolq extension, for {}.", listed(functions)),
+        header.push(match (needs.is_empty(), dialect.can().has_our_functions) {
+            (true, _) => format!("Needs: {}.", dialect.can().needs),
+            (false, true) => format!("Needs: the resolq extension, for {}.", listed(needs)),
+            (false, false) => format!("Needs: {}, with the extension {}.", dialect.can().needs, listed(needs)),
         });
         // A query's text could otherwise end a block comment that someone wraps this SQL in.
-        let comments: String =
-            header.iter().map(|line| format!("-- {}\n", printable(line).replace("*/", "* /"))).collect();
+        let comments: String = header.iter().map(|line| comment(&line.replace("*/", "* /")) + "\n").collect();
         let mut notices = self.query.notices.clone();
         notices.extend(shortfall.iter().map(|shortfall| format!("this SQL is not exact: {shortfall}")));
         Ok(Compiled { sql: format!("-- Compiled by resolq.\n{comments}{sql}"), exact: shortfall.is_none(), notices })

@@ -27,8 +27,8 @@
 //! |---|---|---|
 //! | Vocabulary | `base`, `similarity` | values, errors, schemas, measures |
 //! | Compiler, without I/O | `rules`, `query`, `analysis`, `sql`, `plan`, `compile` | one SQL statement |
-//! | SQLite | `functions`, `catalog`, `vtab` | functions, schemas and tables for a connection |
-//! | Data | `input`, `output`, `data` | a session over files and databases |
+//! | SQLite | `functions`, `catalog`, `connection`, `extension`, `vtab` | functions, schemas and tables for a connection |
+//! | Data | `input`, `output`, `ddl`, `data` | a session over files and databases |
 //! | In memory | `native`, `resolution`, `search` | groups, votes and verdicts |
 //! | Jobs | `engine`, `api`, `cli` | answers, cleaned data and reports |
 //!
@@ -45,6 +45,7 @@ mod analysis;
 mod base;
 mod catalog;
 mod compile;
+mod connection;
 mod functions;
 mod plan;
 mod query;
@@ -59,7 +60,11 @@ mod cli;
 #[cfg(feature = "bundled")]
 mod data;
 #[cfg(feature = "bundled")]
+mod ddl;
+#[cfg(feature = "bundled")]
 mod engine;
+#[cfg(feature = "extension")]
+mod extension;
 #[cfg(feature = "bundled")]
 mod input;
 #[cfg(feature = "bundled")]
@@ -76,6 +81,7 @@ mod vtab;
 pub use base::error::{Error, ErrorKind, Result};
 pub use base::value::Value;
 pub use compile::{CompileOptions, Compiled, Rules};
+pub use connection::{compile, register_functions};
 /// The version of rusqlite whose connections this library takes.
 pub use rusqlite;
 pub use sql::Dialect;
@@ -85,11 +91,6 @@ pub use {
     engine::run::{AnswerKind, Closure, RunOptions},
     input::{ColumnType, DecimalMark, Header, InputFormat, ReadOptions},
 };
-
-/// Adds the similarity functions to a connection, so that it can run any compiled SQL.
-pub fn register_functions(connection: &rusqlite::Connection) -> rusqlite::Result<()> {
-    functions::register(connection)
-}
 
 /// The `resolq` command. It is here for the binary alone, and is not part of the API.
 #[cfg(feature = "bundled")]

@@ -11,6 +11,7 @@ use crate::base::watch::Watch;
 use crate::data::{Access, Input, Session};
 use crate::input::{ColumnType, DecimalMark, Header, InputFormat, ReadOptions, read_text};
 use crate::rules::RuleFile;
+use crate::sql::Dialect;
 
 #[derive(Args)]
 pub struct Inputs {
@@ -64,7 +65,7 @@ pub struct Data {
 
 const READING: &str = "Reading files (each overrides a guess)";
 
-fn one_of<T: std::str::FromStr<Err = Error> + Clone + Send + Sync + 'static>(
+pub fn one_of<T: std::str::FromStr<Err = Error> + Clone + Send + Sync + 'static>(
     words: &'static [&'static str],
 ) -> impl TypedValueParser<Value = T> {
     PossibleValuesParser::new(words).try_map(|word| word.parse::<T>().map_err(|error| error.message().to_owned()))
@@ -112,9 +113,12 @@ impl Data {
         }
     }
 
+    fn inputs(&self) -> Vec<Input> {
+        self.data.iter().map(|argument| input(argument)).collect()
+    }
+
     pub fn open(&self, access: Access, watch: &Watch) -> Result<Session> {
-        let inputs: Vec<Input> = self.data.iter().map(|argument| input(argument)).collect();
-        Session::open(&inputs, &self.options(), access, watch)
+        Session::open(&self.inputs(), &self.options(), access, watch)
     }
 }
 
@@ -129,13 +133,17 @@ pub fn read_rules(path: &Path, watch: &Watch) -> Result<RuleFile> {
 impl Inputs {
     /// `query` is a file of the query, if there is one. No output may replace it either.
     pub fn open(&self, query: Option<&Path>, watch: &Watch) -> Result<(RuleFile, Session)> {
+        self.open_for(Dialect::Sqlite, query, watch)
+    }
+
+    pub fn open_for(&self, dialect: Dialect, query: Option<&Path>, watch: &Watch) -> Result<(RuleFile, Session)> {
         let is_stdin = |path: &Path| matches!(input(path), Input::Path { path, .. } if path == Path::new("-"));
         let all = self.data.data.iter().map(PathBuf::as_path).chain([self.rules.as_path()]).chain(query);
         if all.filter(|path| is_stdin(path)).count() > 1 {
             return Err(Error::usage("standard input can be read only once").help("give the others as files"));
         }
         let rules = read_rules(&self.rules, watch)?;
-        let mut session = self.data.open(Access::Read, watch)?;
+        let mut session = Session::open_for(dialect, &self.data.inputs(), &self.data.options(), watch)?;
         session.paths.extend([self.rules.as_path()].into_iter().chain(query).map(Path::to_owned));
         Ok((rules, session))
     }

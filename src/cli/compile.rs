@@ -1,11 +1,12 @@
 use std::path::PathBuf;
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 
-use super::args::{Inputs, QueryText};
+use super::args::{Inputs, QueryText, one_of};
 use super::output::Output;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::watch::Watch;
+use crate::compile::CompileOptions;
 use crate::engine::store;
 use crate::sql::Dialect;
 
@@ -18,9 +19,13 @@ pub struct Compile {
     #[command(flatten)]
     query: QueryText,
 
-    /// The engine that will run the SQL
-    #[arg(long, value_name = "ENGINE", default_value = "sqlite")]
-    dialect: Engine,
+    /// The engine that will run the SQL. A .sql file given as data is read as that engine's DDL
+    #[arg(long, value_name = "ENGINE", default_value = "sqlite", value_parser = one_of::<Dialect>(&Dialect::NAMES))]
+    dialect: Dialect,
+
+    /// For Spark: leave the answers in this new table, rather than return them to the driver
+    #[arg(long, value_name = "TABLE")]
+    into: Option<String>,
 
     /// Exit with status 3 rather than print SQL that may miss answers or give loose ranges
     #[arg(long)]
@@ -38,21 +43,17 @@ pub struct Compile {
     inputs: Inputs,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum Engine {
-    Sqlite,
-}
-
 impl Compile {
     pub fn execute(self, watch: &Watch) -> Result<()> {
-        let dialect = match self.dialect {
-            Engine::Sqlite => Dialect::Sqlite,
-        };
+        if self.stored && self.dialect != Dialect::Sqlite {
+            return Err(Error::usage("a stored closure lives in a SQLite file").help("leave out --stored or --dialect"));
+        }
         let query = self.query.require()?;
-        let (rules, mut session) = self.inputs.open(self.query.file.as_deref(), watch)?;
+        let (rules, mut session) = self.inputs.open_for(self.dialect, self.query.file.as_deref(), watch)?;
         let problem = session.problem(&rules, &query)?;
         let stored = self.stored.then(|| store::for_compiling(&session, &problem)).transpose()?;
-        let compiled = problem.compile(dialect, self.exact, stored)?;
+        let options = CompileOptions { dialect: self.dialect, exact: self.exact, into: self.into };
+        let compiled = problem.compile(&options, stored)?;
         compiled.notices.iter().for_each(|notice| watch.notice(notice));
         Output::new(self.output.as_deref(), &session)?.write_text(&(compiled.sql + "\n"))
     }

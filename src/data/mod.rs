@@ -1,5 +1,6 @@
 //! The user's data, opened as one SQLite connection and read as one snapshot.
 
+mod declared;
 mod faults;
 mod load;
 mod open;
@@ -32,7 +33,7 @@ pub struct Session {
     pub paths: Vec<PathBuf>,
     pub watch: Watch,
     loaded: BTreeMap<ColumnId, LoadedColumn>,
-    /// Tables and views that SQLite cannot read, with the reasons.
+    /// Tables and views that cannot be read, with the reasons.
     unreadable: Vec<(String, String)>,
 }
 
@@ -66,9 +67,7 @@ impl Session {
             error.message().eq_ignore_ascii_case(&format!("there is no table `{name}`"))
         };
         match self.unreadable.iter().find(is_meant) {
-            Some((name, reason)) => {
-                error.note(format!("`{name}` is in the database, but SQLite cannot read it: {reason}"))
-            }
+            Some((name, reason)) => error.note(format!("`{name}` is in the database, but cannot be read: {reason}")),
             None => error,
         }
     }

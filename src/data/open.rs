@@ -117,7 +117,7 @@ impl Session {
         Ok(())
     }
 
-    fn add(&mut self, table: Table, home: Home, label: &str) -> Result<()> {
+    pub(super) fn add(&mut self, table: Table, home: Home, label: &str) -> Result<()> {
         let rename = "name a file's table with `-d NAME=PATH`";
         if self.schema.names().any(|name| name.eq_ignore_ascii_case(&table.name)) {
             return Err(Error::input(format!("table `{}` is given a second time, in {label}", table.name)).help(rename));

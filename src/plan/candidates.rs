@@ -2,21 +2,23 @@
 //!
 //! One condition proposes the candidates. Every condition is then tested on each of them.
 
+use super::measures::written_out;
 use super::reading::TABLE;
 use super::{Plan, numbered};
 use crate::base::expr::{Aggregate, Arithmetic, Comparison, Op};
 use crate::base::value::{Affinity, Value};
 use crate::rules::{Condition, Rule};
 use crate::similarity::Measure;
-use crate::sql::{Atom, Query, Select, Sql, Table, column, name};
+use crate::sql::{Atom, Dialect, Query, Select, Sql, Table, column, name};
 
 /// A rule whose leaders are being compared, under the aliases `a` and `b`.
-struct Search<'r> {
-    rule: &'r Rule,
-    stem: &'r str,
-    keys: Vec<String>,
-    /// The leaders of each side, with their keys.
-    nodes: [String; 2],
+pub(super) struct Search<'r> {
+    pub rule: &'r Rule,
+    pub stem: &'r str,
+    dialect: Dialect,
+    pub keys: Vec<String>,
+    /// The leaders of each side, with their keys and features.
+    pub nodes: [String; 2],
     /// For each condition with the measure `table`, its pairs `x` and `y`, both ways round.
     lists: Vec<Option<String>>,
 }
@@ -38,7 +40,7 @@ impl Search<'_> {
         self.rule.conditions.iter().enumerate()
     }
 
-    fn measure(&self, condition: usize) -> &Measure {
+    pub fn measure(&self, condition: usize) -> &Measure {
         &self.rule.conditions[condition].similarity.measure
     }
 
@@ -50,7 +52,7 @@ impl Search<'_> {
         Op::Compare(Comparison::Equal).of(self.both(condition))
     }
 
-    fn blocks(&self) -> impl Iterator<Item = usize> + '_ {
+    pub fn blocks(&self) -> impl Iterator<Item = usize> + '_ {
         self.conditions().filter(|(_, condition)| condition.is_equality()).map(|(index, _)| index)
     }
 
@@ -62,46 +64,55 @@ impl Search<'_> {
                 Sql::any([self.same(condition), Sql::Leaf(is_listed)])
             }
             (None, Measure::Equal) => self.same(condition),
+            (None, _) if !self.dialect.can().has_our_functions => {
+                written_out(&self.rule.conditions[condition].similarity, &self.keys[condition])
+            }
             (None, measure) => Sql::call("resolq_similar", [a, b, Sql::text(measure.to_string())]),
         }
     }
 
     /// Finishes a join of `a` and `b`, in which the condition `settled` is known to hold.
     /// `both_ways` says that the join finds each pair of one table in either order.
-    fn verified(&self, joined: Select, settled: Option<usize>, both_ways: bool) -> Select {
+    pub fn verified(&self, joined: Select, settled: Option<usize>, both_ways: bool) -> Select {
         let [a, b] = ["a", "b"].map(|side| column(side, "leader"));
         let mut pairs = joined.column("a", a.clone()).column("b", b.clone());
         if self.rule.is_symmetric() {
             pairs = pairs.filter(a.compare(if both_ways { Comparison::Less } else { Comparison::NotEqual }, b));
         }
+        pairs.filter(self.all_hold(settled))
+    }
+
+    pub fn all_hold(&self, settled: Option<usize>) -> Sql {
         let open = self.conditions().map(|(index, _)| index).filter(|index| Some(*index) != settled);
-        pairs.filter(Sql::all(open.map(|index| self.holds(index))))
+        Sql::all(open.map(|index| self.holds(index)))
+    }
+
+    /// How many sides have leaders of their own.
+    pub fn sides(&self) -> usize {
+        if self.rule.is_symmetric() { 1 } else { 2 }
     }
 
     /// Every left leader with every right one. The equalities among the tests make it a real join.
-    fn all_pairs(&self) -> Select {
+    pub fn all_pairs(&self) -> Select {
         Select::from(&self.nodes[0], "a").then_join(&self.nodes[1], "b", [])
     }
 }
 
 impl Plan<'_> {
     /// Adds the step with the matching leaders `a` and `b`, and returns its name.
-    pub(super) fn pairs(&mut self, rule: &Rule, stem: &str, sides: &[String; 2]) -> String {
+    pub(super) fn pairs(&mut self, rule: &Rule, stem: &str, leaders: [String; 2]) -> String {
         let keys = numbered("key", rule.conditions.len());
-        let mut leaders = |side: &String| {
-            let leaders = Select::of(side).keep(["leader"]).keep(&keys).filter(name("row_id").equals(name("leader")));
-            self.step(side.strip_suffix("_rows").unwrap_or(side), "leaders", leaders)
-        };
-        let left = leaders(&sides[0]);
-        let nodes = [left.clone(), if rule.is_symmetric() { left } else { leaders(&sides[1]) }];
+        let left = self.with_features(rule, &leaders[0], 0);
+        let nodes = [left.clone(), if rule.is_symmetric() { left } else { self.with_features(rule, &leaders[1], 1) }];
         let lists = rule.conditions.iter().map(|condition| self.listed_pairs(condition, stem)).collect();
-        let search = Search { rule, stem, keys, nodes, lists };
+        let search = Search { rule, stem, dialect: self.dialect, keys, nodes, lists };
 
         let fuzzy = search.conditions().filter(|(_, condition)| !condition.is_equality());
         let driver = fuzzy.min_by_key(|(_, condition)| selectivity(&condition.similarity.measure));
         let joins = match driver.map(|(index, condition)| (index, &condition.similarity.measure)) {
             None | Some((_, Measure::JaroWinkler(_))) => vec![search.verified(search.all_pairs(), None, true)],
             Some((driver, Measure::Table(_))) => through_list(&search, driver),
+            Some((driver, _)) if !self.dialect.can().has_our_functions => vec![self.by_signatures(&search, driver)],
             Some((driver, Measure::Jaccard(share) | Measure::Trigram(share))) => {
                 vec![self.by_rare_tokens(&search, driver, *share)]
             }
@@ -152,7 +163,7 @@ impl Plan<'_> {
 
     /// The prefix filter: sets that overlap enough share one of each other's rarest tokens.
     fn by_rare_tokens(&mut self, search: &Search<'_>, driver: usize, share: f64) -> Select {
-        let sides = if search.rule.is_symmetric() { 1 } else { 2 };
+        let sides = search.sides();
         let tokens_of = |side: usize| {
             let arguments = [name(&search.keys[driver]), Sql::text(search.measure(driver).to_string())];
             Select::of(&search.nodes[side])
@@ -161,18 +172,7 @@ impl Plan<'_> {
                 .keep(["leader"])
                 .column("token", column("k", "value"))
         };
-        let owner = || vec![name("side"), name("leader")];
-        let counted = Select::from(Query::union_all((0..sides).map(tokens_of)), "tokens")
-            .keep(["side", "leader", "token"])
-            .column("uses", Sql::count_rows().over([name("token")]));
-        let ranked = Select::from(counted, "counted")
-            .keep(["side", "leader", "token"])
-            .column("rarity", Sql::row_number(owner(), vec![name("uses"), name("token")]))
-            .column("size", Aggregate::Count.of(name("token")).over(owner()));
-        let ranked = self.step(search.stem, "tokens", ranked);
-        // The slack keeps rounding from shortening a prefix.
-        let spare = column("r", "size").arithmetic(Arithmetic::Multiply, Sql::Literal(Value::Real(1.0 - share)));
-        let longest = spare.arithmetic(Arithmetic::Add, Sql::Literal(Value::Real(1.000_001)));
+        let (ranked, is_rare) = self.ranked(search.stem, Query::union_all((0..sides).map(tokens_of)), share);
         let prefix = |side: usize| {
             let rarest = Select::from(&ranked, "r")
                 .then_join(&search.nodes[side], "n", [column("n", "leader").equals(column("r", "leader"))])
@@ -180,12 +180,27 @@ impl Plan<'_> {
                 .keep(["token"])
                 .keep(&search.keys)
                 .filter(column("r", "side").equals(Sql::integer(side)))
-                .filter(column("r", "rarity").below(longest.clone()));
+                .filter(is_rare.clone());
             self.step(search.stem, "rarest", rarest)
         };
         let prefixes: Vec<String> = (0..sides).map(prefix).collect();
         let shared = column("b", "token").equals(column("a", "token"));
         search.verified(Select::from(&prefixes[0], "a").then_join(&prefixes[sides - 1], "b", [shared]), None, true)
+    }
+
+    /// Ranks the tokens of each `side` and `leader` by rarity. Returns that step, and the test, under
+    /// the alias `r`, for the rarest ones.
+    pub(super) fn ranked(&mut self, stem: &str, tokens: Query, share: f64) -> (String, Sql) {
+        let owner = || vec![name("side"), name("leader")];
+        let (counted, uses) = self.per_key(stem, "all_tokens", tokens, "token", Sql::count_rows());
+        let ranked = Select::from(counted.keep(["side", "leader", "token"]).column("uses", uses), "counted")
+            .keep(["side", "leader", "token"])
+            .column("rarity", Sql::row_number(owner(), vec![name("uses"), name("token")]))
+            .column("size", Aggregate::Count.of(name("token")).over(owner()));
+        // The slack keeps rounding from shortening a prefix.
+        let spare = column("r", "size").arithmetic(Arithmetic::Multiply, Sql::Literal(Value::Real(1.0 - share)));
+        let longest = spare.arithmetic(Arithmetic::Add, Sql::Literal(Value::Real(1.000_001)));
+        (self.step(stem, "tokens", ranked), column("r", "rarity").below(longest))
     }
 }
 

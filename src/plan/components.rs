@@ -12,7 +12,7 @@ use super::Plan;
 use crate::base::expr::{Aggregate, Comparison, Op};
 use crate::base::value::Affinity;
 use crate::query::Combine;
-use crate::sql::{Query, Select, Sql, column, name};
+use crate::sql::{Closing, Query, Select, Sql, column, name};
 
 const ROUNDS: usize = 4;
 
@@ -29,6 +29,9 @@ fn ends(edges: &str) -> (Select, Sql) {
 impl Plan<'_> {
     /// Adds the steps that give each `node` of the edges `a`, `b` its `grp`, which is a node too.
     pub(super) fn components(&mut self, stem: &str, edges: Query) -> String {
+        if self.dialect.can().closing != Closing::Forests {
+            return self.stars(stem, edges);
+        }
         let ordered = Select::from(edges, "links")
             .column("a", id(Op::Least.of([name("a"), name("b")])))
             .column("b", id(Op::Greatest.of([name("a"), name("b")])));

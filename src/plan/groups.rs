@@ -12,7 +12,7 @@ use crate::base::names::Names;
 use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::Affinity;
 use crate::base::words::listed;
-use crate::sql::{Query, Select, Sql, column, name};
+use crate::sql::{Builtin, Query, Select, Sql, column, name};
 
 /// For each table, the relation to read under the alias `t`, and the number of its row.
 pub type Rows = BTreeMap<TableId, (String, Sql)>;
@@ -49,14 +49,14 @@ impl<'p, 'a> Groups<'p, 'a> {
             let table = &plan.schema.tables[id];
             match table.rowid {
                 _ if !linked.contains(&id) => {}
-                Some(rowid) if !slotted.contains(&id) => {
+                Some(rowid) if plan.dialect.can().has_rowid && !slotted.contains(&id) => {
                     _ = rows.insert(id, (table.name.clone(), column(TABLE, rowid)))
                 }
                 _ => {
                     let number = Names::avoiding(table.columns.iter().map(|field| field.name.as_str())).exact("row_id");
                     let kept = columns.iter().map(|index| &table.columns[*index].name);
                     let numbered = Select::from(&table.name, TABLE)
-                        .column(&number, Sql::row_number(Vec::new(), Vec::new()).cast(Affinity::Integer))
+                        .column(&number, Builtin::RowNumber.of([]))
                         .columns(kept.map(|kept| (kept.clone(), column(TABLE, kept))));
                     rows.insert(id, (plan.step(&table.name, "numbered", numbered), column(TABLE, &number)));
                 }

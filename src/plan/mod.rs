@@ -11,11 +11,16 @@ mod keys;
 mod lineage;
 mod lower;
 mod matches;
+mod measures;
+mod normalisers;
 mod options;
 mod ranges;
 mod reading;
 mod resolved;
+mod signatures;
 mod sound;
+mod stars;
+mod unicode;
 mod votes;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -23,6 +28,7 @@ use std::collections::{BTreeMap, BTreeSet};
 pub use answers::Shape;
 pub use lineage::{ALWAYS, NEVER, function as lineage_function};
 pub use lower::Lower;
+pub use measures::check_similarities;
 pub use reading::{as_text, read};
 pub use resolved::{Guard, Membership, Voted, Wanted};
 pub use votes::vote;
@@ -30,7 +36,7 @@ pub use votes::vote;
 use crate::analysis::{Analysis, ClassId};
 use crate::base::names::Names;
 use crate::base::schema::{ColumnId, Schema, TableId};
-use crate::sql::{Cte, Dialect, Query};
+use crate::sql::{Cte, Dialect, Query, Select, Sql, Table, column, name};
 
 /// Where the resolved data can be read.
 #[derive(Debug, Clone, Default)]
@@ -68,6 +74,8 @@ pub struct Plan<'a> {
     pub analysis: &'a Analysis,
     pub dialect: Dialect,
     pub steps: Vec<Cte>,
+    /// The step that fails if a guard is broken.
+    pub checked: Option<String>,
     names: Names,
 }
 
@@ -80,7 +88,7 @@ pub struct Steps {
 
 impl<'a> Plan<'a> {
     pub fn new(schema: &'a Schema, analysis: &'a Analysis, dialect: Dialect) -> Self {
-        Self { schema, analysis, dialect, steps: Vec::new(), names: Names::avoiding(schema.names()) }
+        Self { schema, analysis, dialect, steps: Vec::new(), checked: None, names: Names::avoiding(schema.names()) }
     }
 
     pub fn into_steps(self) -> Steps {
@@ -99,13 +107,7 @@ impl<'a> Plan<'a> {
     /// Adds a step that the engine may merge into its reader, and returns its name.
     fn inline(&mut self, stem: &str, suffix: &str, query: impl Into<Query>) -> String {
         let name = self.name(stem, suffix);
-        self.steps.push(Cte {
-            name: name.clone(),
-            query: query.into(),
-            comment: None,
-            materialized: false,
-            recursive: false,
-        });
+        self.steps.push(Cte::new(&name, query));
         name
     }
 
@@ -117,7 +119,28 @@ impl<'a> Plan<'a> {
     }
 
     fn recursive_step(&mut self, name: &str, query: Query) {
-        self.steps.push(Cte { name: name.to_owned(), query, comment: None, materialized: true, recursive: true });
+        self.steps.push(Cte { materialized: true, recursive: true, ..Cte::new(name, query) });
+    }
+
+    /// Reads `rows` under the alias `t`, and gives each an aggregate over all that share its `key`.
+    fn per_key(
+        &mut self,
+        stem: &str,
+        suffix: &str,
+        rows: impl Into<Table>,
+        key: &str,
+        aggregate: Sql,
+    ) -> (Select, Sql) {
+        let rows = match rows.into() {
+            rows if self.dialect.can().prefers_windows => {
+                return (Select::from(rows, "t"), aggregate.over([name(key)]));
+            }
+            Table::Derived(query) => self.inline(stem, suffix, query).as_str().into(),
+            named => named,
+        };
+        let totals = Select::from(rows.clone(), "t").column("shared", name(key)).column("total", aggregate);
+        let is_its_key = column("totals", "shared").equals(column("t", key));
+        (Select::from(rows, "t").join(totals.group_by([name(key)]), "totals", [is_its_key]), column("totals", "total"))
     }
 
     /// Puts a comment above the steps that `build` adds.

@@ -4,7 +4,7 @@ use super::Plan;
 use crate::base::expr::Op;
 use crate::base::schema::{ColumnId, Field};
 use crate::base::value::Affinity;
-use crate::sql::{Atom, Sql, column};
+use crate::sql::{Atom, Builtin, Sql, column};
 
 /// The alias of the table that a step reads.
 pub const TABLE: &str = "t";
@@ -21,11 +21,7 @@ pub fn as_text(value: Sql, affinity: Affinity) -> Sql {
     match affinity {
         Affinity::Text => value,
         Affinity::Integer => value.cast(Affinity::Text),
-        Affinity::Real | Affinity::Numeric | Affinity::Any => {
-            let whole = value.clone().cast(Affinity::Integer);
-            let is_real = Sql::call("typeof", [value.clone()]).equals(Sql::text("real"));
-            Sql::all([is_real, value.clone().equals(whole.clone())]).choose(whole, value).cast(Affinity::Text)
-        }
+        Affinity::Real | Affinity::Numeric | Affinity::Any => Builtin::Spelling.of([value]),
     }
 }
 

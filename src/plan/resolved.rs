@@ -9,7 +9,7 @@ use crate::base::expr::Op;
 use crate::base::names::Names;
 use crate::base::schema::{ColumnId, TableId};
 use crate::query::{Query, Term};
-use crate::sql::{Atom, Select, Sql, column};
+use crate::sql::{self, Atom, Select, Sql, column};
 
 /// SQLite joins at most 64 tables, and each changeable column can take two.
 const MOST_AT_ONCE: usize = 28;
@@ -83,7 +83,8 @@ impl Plan<'_> {
 
     /// Adds a relation for each table that cannot be read as it is stored.
     pub fn resolve(&mut self, voted: &Voted, wanted: &Wanted, guards: Vec<Guard>) -> Seam {
-        let guard = self.guard(guards);
+        self.checked = self.guard(guards);
+        let guard = self.checked.clone();
         let mut seam = Seam { tables: BTreeMap::new(), winners: voted.winners.clone() };
         for (table, indexes) in by_table(wanted.columns.iter().copied()) {
             let columns: Vec<ColumnId> = indexes.into_iter().map(|index| ColumnId { table, index }).collect();
@@ -113,6 +114,16 @@ impl Plan<'_> {
             seam.tables.insert(table, resolved);
         }
         seam
+    }
+
+    /// The answers, and an arm that adds none but is sure to read the guard. An engine that picks its
+    /// own join order may skip the guard when there is nothing to join it with.
+    pub fn guarded(&self, answers: sql::Query) -> sql::Query {
+        let Some(checked) = self.checked.as_ref().filter(|_| !self.dialect.can().joins_by_loops) else {
+            return answers;
+        };
+        let nothing = Select::of(checked).columns(answers.names().into_iter().map(|name| (name, Sql::NULL)));
+        sql::Query::union_all([nothing.filter(column(checked, "failures").above(Sql::integer(0))).into(), answers])
     }
 
     /// A relation of one row, which fails when it is read if any guard is broken.

@@ -11,6 +11,7 @@ mod tree;
 mod typing;
 
 pub use tree::{Cell, Combine, Grouping, Leaf, Origin, Query, Relation, Select, SourceId, TableUse, Term};
+pub use typing::number;
 
 use crate::base::error::{Error, Result};
 use crate::base::names::Names;

@@ -1,12 +1,19 @@
-//! The SQL that we emit: a tree, and the one printer that turns it into text.
+//! The SQL that we emit: a tree with SQLite's meaning, its adaptation to other engines, and the one
+//! printer that turns it into text.
 
+mod builtin;
 mod dialect;
 mod print;
 mod print_expr;
 mod prune;
 mod quote;
+mod script;
+mod strict;
 mod tree;
 
-pub use dialect::Dialect;
+pub use builtin::Builtin;
+pub use dialect::{Closing, Dialect};
+pub use print::comment;
 pub use quote::identifier;
-pub use tree::{Atom, Cte, Order, Query, Select, Sql, Statement, Table, column, name};
+pub use strict::{Kind, NUMBER, retype};
+pub use tree::{Atom, Cte, Order, Query, Repeat, Select, Sql, Statement, Table, column, name};

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::dialect::Dialect;
-use super::quote::identifier;
+use super::script::scratch_table;
 use super::tree::{Atom, Cte, Join, JoinKind, Order, Query, Select, Sql, Statement, Table};
 use crate::base::expr::Op;
 use crate::base::value::{Affinity, Value};
@@ -18,20 +18,27 @@ pub(super) const BREAK: &str = "\0";
 
 pub(super) struct Printer {
     pub dialect: Dialect,
-    /// The functions called so far that SQLite does not have by itself.
-    pub functions: BTreeSet<&'static str>,
+    /// What the SQL so far needs that the engine does not have by itself: functions, or extensions.
+    pub needs: BTreeSet<&'static str>,
+    /// The steps that a script keeps in scratch tables.
+    pub staged: BTreeSet<String>,
 }
 
 impl Statement {
     pub fn text(&self, dialect: Dialect) -> String {
-        self.text_and_functions(dialect).0
+        self.text_and_needs(dialect).0
     }
 
-    /// The statement, and the functions of ours that it calls.
-    pub fn text_and_functions(&self, dialect: Dialect) -> (String, BTreeSet<&'static str>) {
-        let mut printer = Printer { dialect, functions: BTreeSet::new() };
-        (printer.statement(self).replace(BREAK, "\n"), printer.functions)
+    /// The statement, and the functions or extensions that must be added to the engine.
+    pub fn text_and_needs(&self, dialect: Dialect) -> (String, BTreeSet<&'static str>) {
+        let mut printer = Printer::new(dialect);
+        (printer.statement(self).replace(BREAK, "\n"), printer.needs)
     }
+}
+
+/// A line of comment. In Spark, a backslash at its end would make the next line part of it.
+pub fn comment(text: &str) -> String {
+    format!("-- {}{}", printable(text), if text.ends_with('\\') { "." } else { "" })
 }
 
 pub(super) fn indented(text: &str) -> String {
@@ -49,7 +56,11 @@ fn clause(keyword: &str, items: &[String]) -> String {
 }
 
 impl Printer {
-    fn statement(&mut self, statement: &Statement) -> String {
+    pub(super) fn new(dialect: Dialect) -> Self {
+        Self { dialect, needs: BTreeSet::new(), staged: BTreeSet::new() }
+    }
+
+    pub(super) fn statement(&mut self, statement: &Statement) -> String {
         let mut lines = Vec::new();
         if !statement.with.is_empty() {
             let is_recursive = statement.with.iter().any(|cte| cte.recursive);
@@ -65,25 +76,29 @@ impl Printer {
             (None, 0) => {}
             (Some(limit), 0) => lines.push(format!("LIMIT {}", most(limit))),
             (limit, offset) => {
-                lines.push(format!("LIMIT {} OFFSET {}", limit.map_or("-1".to_owned(), most), most(offset)))
+                let limit = limit.map_or(self.dialect.can().unlimited.to_owned(), most);
+                lines.push(format!("LIMIT {limit} OFFSET {}", most(offset)))
             }
         }
         lines.join(BREAK)
     }
 
     fn cte(&mut self, cte: &Cte) -> String {
-        let comment =
-            cte.comment.as_ref().map(|comment| format!("-- {}{BREAK}", printable(comment))).unwrap_or_default();
+        let comment = cte.comment.as_deref().map(|text| comment(text) + BREAK).unwrap_or_default();
         let hint = if cte.materialized && !cte.recursive { "MATERIALIZED " } else { "" };
-        format!("{comment}{} AS {hint}({BREAK}{}{BREAK})", identifier(&cte.name), indented(&self.query(&cte.query)))
+        format!(
+            "{comment}{} AS {hint}({BREAK}{}{BREAK})",
+            self.dialect.identifier(&cte.name),
+            indented(&self.query(&cte.query))
+        )
     }
 
     fn order(&mut self, order: &Order) -> String {
         let direction = if order.descending { " DESC" } else { "" };
         let nulls = match (order.descending, order.nulls_first) {
-            (false, false) => " NULLS LAST",
-            (true, true) => " NULLS FIRST",
-            _ => "",
+            (false, true) | (true, false) if self.dialect.can().null_is_least => "",
+            (_, true) => " NULLS FIRST",
+            (_, false) => " NULLS LAST",
         };
         format!("{}{direction}{nulls}", self.key(&order.key))
     }
@@ -131,7 +146,7 @@ impl Printer {
     fn select(&mut self, select: &Select) -> String {
         let column = |(name, value): &(String, Sql)| match value {
             Sql::Leaf(Atom::Column { name: own, .. }) if own == name && select.from.len() == 1 => self.expr(value),
-            _ => format!("{} AS {}", self.expr(value), identifier(name)),
+            _ => format!("{} AS {}", self.expr(value), self.dialect.identifier(name)),
         };
         let mut columns: Vec<String> = select.columns.iter().map(column).collect();
         if columns.is_empty() {
@@ -159,22 +174,30 @@ impl Printer {
         Some(if fits(&line) { line } else { format!("{keyword} {}{below}", parts[0]) })
     }
 
+    pub(super) fn path(&self, path: &[String]) -> String {
+        path.iter().map(|part| self.dialect.identifier(part)).collect::<Vec<_>>().join(".")
+    }
+
     fn join(&mut self, join: &Join, is_first: bool) -> String {
-        let alias = identifier(&join.alias);
+        let alias = self.dialect.identifier(&join.alias);
         let table = match &join.table {
+            Table::Named(name) if self.staged.contains(name) => format!("{} AS {alias}", scratch_table(name)),
+            Table::Qualified(path) => format!("{} AS {alias}", self.path(path)),
             Table::Named(name) if *name == join.alias => alias,
-            Table::Named(name) => format!("{} AS {alias}", identifier(name)),
+            Table::Named(name) => format!("{} AS {alias}", self.dialect.identifier(name)),
             Table::Derived(query) => format!("{} AS {alias}", self.nested(query)),
             Table::Each(list) => format!("json_each({}) AS {alias}", self.expr(list)),
         };
         let keyword = match join.kind {
             _ if is_first => "FROM",
-            JoinKind::Inner => "JOIN",
-            JoinKind::Ordered => "CROSS JOIN",
             JoinKind::Left => "LEFT JOIN",
+            JoinKind::Ordered if self.dialect.can().joins_by_loops => "CROSS JOIN",
+            _ if join.on.is_empty() && !self.dialect.can().joins_by_loops => "CROSS JOIN",
+            JoinKind::Inner | JoinKind::Ordered => "JOIN",
         };
         match self.conditions("ON", &join.on) {
             Some(on) => format!("{keyword} {table} {on}"),
+            None if join.kind == JoinKind::Left => format!("{keyword} {table} ON 1 = 1"),
             None => format!("{keyword} {table}"),
         }
     }

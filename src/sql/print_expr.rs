@@ -1,7 +1,7 @@
 //! Prints expressions, with the parentheses that their operators need.
 
+use super::builtin::Builtin;
 use super::print::Printer;
-use super::quote::{identifier, literal, string};
 use super::tree::{Atom, Sql, Window};
 use crate::base::expr::{Arithmetic, Comparison, Op};
 use crate::base::missing::BLANKS;
@@ -54,7 +54,7 @@ impl Printer {
     fn printed(&mut self, expr: &Sql) -> (String, Binding) {
         match expr {
             Sql::Literal(value) => {
-                let text = literal(value);
+                let text = self.dialect.literal(value);
                 let binding = if text.starts_with('-') { Binding::Prefix } else { Binding::Atom };
                 (text, binding)
             }
@@ -138,7 +138,7 @@ impl Printer {
             Op::Negate => (format!("-{}", self.inside(&operands[0], Binding::Prefix)), Binding::Prefix),
             Op::Unconverted => (format!("+{}", self.inside(&operands[0], Binding::Prefix)), Binding::Prefix),
             Op::Collate(name) => (
-                format!("{} COLLATE {}", self.inside(&operands[0], Binding::Prefix), identifier(name)),
+                format!("{} COLLATE {}", self.inside(&operands[0], Binding::Prefix), self.dialect.identifier(name)),
                 Binding::Prefix,
             ),
             Op::Case => (self.case(operands), Binding::Atom),
@@ -155,7 +155,7 @@ impl Printer {
                 self.printed(&number.clone().equals(value.clone()).choose(number, value))
             }
             Op::Call(name) => {
-                self.functions.extend(name.starts_with("resolq_").then_some(name));
+                self.needs.extend(name.starts_with("resolq_").then_some(name));
                 self.function(name, operands)
             }
             Op::Aggregate { function, distinct } => {
@@ -176,13 +176,16 @@ impl Printer {
 
     fn atom(&mut self, atom: &Atom, negated: bool) -> (String, Binding) {
         let text = match atom {
-            Atom::Column { table: Some(table), name } => format!("{}.{}", identifier(table), identifier(name)),
-            Atom::Column { table: None, name } => identifier(name),
+            Atom::Column { table: Some(table), name } => {
+                format!("{}.{}", self.dialect.identifier(table), self.dialect.identifier(name))
+            }
+            Atom::Column { table: None, name } => self.dialect.identifier(name),
             Atom::Exists(query) => format!("EXISTS {}", self.nested(query)),
             Atom::Scalar(query) => self.nested(query),
             Atom::Window(window) => self.window(window),
             // SQLite has no function for raising an error, but it quotes a bad JSON path.
-            Atom::Fail(message) => format!("json_extract('0', {})", string(&format!("resolq: {message}"))),
+            Atom::Fail(message) => format!("json_extract('0', {})", self.dialect.string(&format!("resolq: {message}"))),
+            Atom::Builtin(builtin, arguments) => return self.builtin(*builtin, arguments),
             Atom::In(needles, query) => {
                 let needle = match needles.as_slice() {
                     [only] => self.inside(only, Binding::Comparison),
@@ -203,6 +206,30 @@ impl Printer {
             }
         };
         (text, Binding::Atom)
+    }
+
+    /// Fills in a spelling. The plan uses no builtin that its dialect lacks.
+    fn builtin(&mut self, builtin: Builtin, arguments: &[Sql]) -> (String, Binding) {
+        self.needs.extend(builtin.extension(self.dialect));
+        let spelling = builtin.spelling(self.dialect).unwrap_or_default();
+        if spelling == "{0}" {
+            return self.printed(&arguments[0]);
+        }
+        let mut pieces = spelling.split('{');
+        let mut text = pieces.next().unwrap_or_default().to_owned();
+        for piece in pieces {
+            let (place, rest) = piece.split_once('}').unwrap_or_default();
+            let is_enclosed = (text.ends_with(['(', '[']) || text.ends_with(", "))
+                && (rest.starts_with([')', ']', ',']) || rest.starts_with(" AS "));
+            text += &match place.parse::<usize>() {
+                Ok(place) if is_enclosed => self.expr(&arguments[place]),
+                Ok(place) => self.inside(&arguments[place], Binding::Prefix),
+                Err(_) if place == "*" => self.list(arguments),
+                Err(_) => format!("{{{place}}}"),
+            };
+            text += rest;
+        }
+        (text, if spelling.starts_with('{') { Binding::Or } else { Binding::Atom })
     }
 
     fn window(&mut self, window: &Window) -> String {

@@ -31,6 +31,7 @@ impl Query {
         for join in &select.from {
             match &join.table {
                 Table::Named(name) => _ = names.insert(name.clone()),
+                Table::Qualified(_) => {}
                 Table::Derived(query) => query.relations(names),
                 Table::Each(list) => within(list, names),
             }
@@ -49,7 +50,9 @@ fn within(expr: &Sql, names: &mut BTreeSet<String>) {
                 needles.iter().for_each(|needle| within(needle, names));
                 query.relations(names);
             }
-            Atom::Column { .. } | Atom::Window(_) | Atom::Blank(_) | Atom::Fail(_) => {}
+            Atom::Builtin(_, arguments) => arguments.iter().for_each(|argument| within(argument, names)),
+            Atom::Blank(value) => within(value, names),
+            Atom::Column { .. } | Atom::Window(_) | Atom::Fail(_) => {}
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Names and constants as SQL text.
 
+use super::dialect::Dialect;
 use crate::base::value::Value;
 
 /// SQLite's keywords, and the two names that it takes for truth values.
@@ -14,38 +15,61 @@ const KEYWORDS: &str = "abort action add after all alter always analyze and as a
     table temp temporary then ties to transaction trigger true unbounded union unique update using vacuum values view \
     virtual when where window with without";
 
-/// A table or column name, in quotes if it needs them.
+/// The further words that one of the strict engines reserves, or would take for a function.
+const STRICT_KEYWORDS: &str = "analyse anti any array asof asymmetric at authorization bigint binary bit boolean both call \
+    char character coalesce collation columns concurrently current_catalog current_path current_role current_schema \
+    current_user dec decimal describe execute exists extract fetch float freeze grant greatest grouping grouping_id \
+    ilike inout int integer interval lambda lateral leading least localtime localtimestamp map minus national nchar \
+    none normalize nullif numeric only out overlaps overlay pivot pivot_longer pivot_wider placing position \
+    positional precision qualify real semi session_user setof show similar smallint some sql struct substring \
+    summarize symmetric system_user tablesample time timestamp trailing treat trim try_cast tuple unknown unpack \
+    unpivot user varchar variadic verbose within";
+
+/// A table or column name for SQLite, in quotes if it needs them.
 pub fn identifier(name: &str) -> String {
-    let is_word = name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_')
-        && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
-    if is_word && !KEYWORDS.split(' ').any(|keyword| keyword.eq_ignore_ascii_case(name)) {
-        name.to_owned()
-    } else {
-        format!("\"{}\"", name.replace('"', "\"\""))
+    Dialect::Sqlite.identifier(name)
+}
+
+impl Dialect {
+    pub(super) fn identifier(self, name: &str) -> String {
+        let can = self.can();
+        let is_word = name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_')
+            && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
+        let is_among = |keywords: &str| keywords.split(' ').any(|keyword| keyword.eq_ignore_ascii_case(name));
+        let is_reserved = is_among(KEYWORDS) || (can.strict_types && is_among(STRICT_KEYWORDS));
+        if is_word && !is_reserved && !(can.folds_names && name.bytes().any(|byte| byte.is_ascii_uppercase())) {
+            return name.to_owned();
+        }
+        let quote = can.name_quote;
+        format!("{quote}{}{quote}", name.replace(quote, &format!("{quote}{quote}")))
     }
-}
 
-/// A text constant. Control characters are spelled out, so that no shell or editor alters them.
-pub fn string(text: &str) -> String {
-    let quoted = |run: &str| format!("'{}'", run.replace('\'', "''"));
-    let mut controls: Vec<char> = text.chars().filter(|character| character.is_control()).collect();
-    controls.sort_unstable();
-    controls.dedup();
-    // Each control character stands in the text as a character that the text does not use.
-    let mut stand_ins = "^~`|".chars().chain('\u{2400}'..).filter(|stand_in| !text.contains(*stand_in));
-    let swaps: Vec<(char, char)> = controls.into_iter().zip(&mut stand_ins).collect();
-    let shown =
-        swaps.iter().fold(text.to_owned(), |text, (control, stand_in)| text.replace(*control, &stand_in.to_string()));
-    let restore =
-        |sql, (control, stand_in): &(char, char)| format!("replace({sql}, '{stand_in}', char({}))", *control as u32);
-    swaps.iter().fold(quoted(&shown), restore)
-}
+    /// A text constant. Control characters are spelled out, so that no shell or editor alters them.
+    pub(super) fn string(self, text: &str) -> String {
+        let quoted = |run: &str| match self.can().backslash_escapes {
+            // Spark would replace `${name}` by a setting's value, even in a constant.
+            true => format!("'{}'", run.replace('\\', "\\\\").replace('\'', "\\'").replace("${", "$\\u007b")),
+            false => format!("'{}'", run.replace('\'', "''")),
+        };
+        let mut controls: Vec<char> = text.chars().filter(|character| character.is_control()).collect();
+        controls.sort_unstable();
+        controls.dedup();
+        // Each control character stands in the text as a character that the text does not use.
+        let mut stand_ins = "^~`|".chars().chain('\u{2400}'..).filter(|stand_in| !text.contains(*stand_in));
+        let swaps: Vec<(char, char)> = controls.into_iter().zip(&mut stand_ins).collect();
+        let hide = |text: String, (control, stand_in): &(char, char)| text.replace(*control, &stand_in.to_string());
+        let restore = |sql, (control, stand_in): &(char, char)| {
+            format!("replace({sql}, '{stand_in}', {}({}))", self.can().character, *control as u32)
+        };
+        swaps.iter().fold(quoted(&swaps.iter().fold(text.to_owned(), hide)), restore)
+    }
 
-pub fn literal(value: &Value) -> String {
-    match value {
-        Value::Null => "NULL".to_owned(),
-        Value::Real(number) if number.is_infinite() => format!("{}e999", number.signum()),
-        Value::Text(text) => string(text),
-        other => other.to_string(),
+    pub(super) fn literal(self, value: &Value) -> String {
+        match value {
+            Value::Null => "NULL".to_owned(),
+            Value::Real(number) if number.is_infinite() => format!("{}e999", number.signum()),
+            Value::Text(text) => self.string(text),
+            other => other.to_string(),
+        }
     }
 }

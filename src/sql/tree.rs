@@ -1,5 +1,6 @@
 //! A SQL statement as data, with builders that read like the SQL they make.
 
+use super::builtin::Builtin;
 use crate::base::expr::{Expr, Op};
 use crate::query::Combine;
 
@@ -19,6 +20,7 @@ pub enum Atom {
     Blank(Box<Sql>),
     /// Stops the statement with this message when it is evaluated.
     Fail(String),
+    Builtin(Builtin, Vec<Sql>),
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -53,6 +55,16 @@ pub struct Cte {
     pub comment: Option<String>,
     pub materialized: bool,
     pub recursive: bool,
+    pub repeat: Option<Box<Repeat>>,
+}
+
+/// In a script, a step's rows are replaced by `next` for as long as `pending` has a row.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Repeat {
+    pub pending: Query,
+    /// It reads the step and `next` reads it, since no statement can read the table that it writes.
+    pub halfway: Cte,
+    pub next: Query,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -90,6 +102,8 @@ pub enum JoinKind {
 #[derive(Debug, Clone, PartialEq)]
 pub enum Table {
     Named(String),
+    /// A stored table, by the parts of its full name.
+    Qualified(Vec<String>),
     Derived(Query),
     /// A row for each element of a list, in the column `value`.
     Each(Sql),
@@ -255,6 +269,14 @@ impl Query {
             Self::Combine(Combine::UnionAll, parts) => Self::Combine(Combine::Union, parts),
             set => set,
         }
+    }
+}
+
+impl Cte {
+    /// A step that the engine may merge into its reader.
+    pub fn new(name: &str, query: impl Into<Query>) -> Self {
+        let (name, query) = (name.to_owned(), query.into());
+        Self { name, query, comment: None, materialized: false, recursive: false, repeat: None }
     }
 }
 

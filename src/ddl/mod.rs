@@ -1,0 +1,168 @@
+//! Reads tables from another engine's DDL, such as the output of `pg_dump --schema-only`.
+//!
+//! Such files hold much that no one parser knows, so this reads only the statements that decide
+//! which columns a table has. A table that it cannot follow is set aside with the reason, never guessed.
+
+mod columns;
+#[cfg(test)]
+mod tests;
+mod tokens;
+
+use columns::{Cursor, Domains};
+use tokens::{Statements, Token};
+
+use crate::base::error::{Error, Result};
+use crate::base::schema::{Field, Schema, Table};
+use crate::base::source::Source;
+use crate::query::{Query, Relation};
+use crate::sql::Dialect;
+
+const MODIFIERS: &str = "or replace temp temporary global local unlogged foreign external materialized virtual";
+const DECLARE_IT: &str = "declare its columns with CREATE TABLE";
+
+pub struct Declared {
+    pub schema: Schema,
+    /// The tables and views whose columns are unknown, with the reasons.
+    pub unreadable: Vec<(String, String)>,
+    dialect: Dialect,
+    domains: Domains,
+}
+
+impl Declared {
+    pub fn new(dialect: Dialect) -> Self {
+        Self { schema: Schema::default(), unreadable: Vec::new(), dialect, domains: Domains::new() }
+    }
+
+    pub fn read(&mut self, source: &Source) -> Result<()> {
+        if let Some(at) = source.text.find('\0') {
+            return Err(Error::input("this script holds a NUL character").at(&source.at(at..at + 1)));
+        }
+        let mut statements = Statements::new(source, self.dialect);
+        while let Some(tokens) = statements.next()? {
+            self.statement(Cursor::new(&tokens, self.dialect), source);
+        }
+        Ok(())
+    }
+
+    fn statement(&mut self, mut rest: Cursor<'_>, source: &Source) -> Option<()> {
+        let verb = rest.take_any("create alter drop")?;
+        while rest.take_any(MODIFIERS).is_some() {}
+        let noun = rest.take_any("table view domain")?;
+        let unless_there = rest.take_all("if not exists");
+        rest.take_all("if exists");
+        rest.take_all("only");
+        let path = rest.path()?;
+        if noun.is("domain") {
+            rest.take_all("as");
+            let base = rest.column(&path.join("."), &self.domains);
+            self.domains.extend(verb.is("create").then_some((path, base)));
+        } else if verb.is("drop") {
+            self.remove(&path);
+        } else if verb.is("alter") {
+            self.alter(&path, rest);
+        } else if !unless_there || self.position(&path).is_none() {
+            let columns = self.columns(rest, &noun, source);
+            self.remove(&path);
+            self.add(path, columns);
+        }
+        Some(())
+    }
+
+    fn position(&self, path: &[String]) -> Option<usize> {
+        let is_same = |a: &String, b: &String| a == b || (!self.dialect.can().folds_names && a.eq_ignore_ascii_case(b));
+        let has_path =
+            |table: &Table| table.path.len() == path.len() && table.path.iter().zip(path).all(|(a, b)| is_same(a, b));
+        self.schema.tables.iter().position(has_path)
+    }
+
+    /// A statement may name a table with more or fewer parts than its declaration did.
+    fn meant(&self, path: &[String]) -> Option<usize> {
+        let unqualified = || self.position(&path[path.len() - 1..]);
+        self.position(path).or_else(|| self.schema.find(&path.join("."))).or_else(unqualified)
+    }
+
+    fn remove(&mut self, path: &[String]) -> Option<Table> {
+        self.position(path).map(|position| self.schema.tables.remove(position))
+    }
+
+    fn add(&mut self, path: Vec<String>, columns: Result<Vec<Field>, String>) {
+        let name = path.join(".");
+        match columns {
+            Ok(columns) => self.schema.tables.push(Table { name, path, columns, rowid: None }),
+            Err(reason) => self.unreadable.extend((0..path.len()).map(|from| (path[from..].join("."), reason.clone()))),
+        }
+    }
+
+    fn columns_of(&self, mut name: Cursor<'_>) -> Result<Vec<Field>, String> {
+        let table = name.path().and_then(|path| self.meant(&path)).map(|table| &self.schema.tables[table]);
+        table.map(|table| table.columns.clone()).ok_or_else(|| format!("it copies an unknown table; {DECLARE_IT}"))
+    }
+
+    fn columns(&self, mut rest: Cursor<'_>, noun: &Token<'_>, source: &Source) -> Result<Vec<Field>, String> {
+        if rest.take_all("partition of") || rest.take_all("like") {
+            return self.columns_of(rest);
+        }
+        let listed = rest.parenthesised();
+        if let (None, Some(query)) = (&listed, rest.after("as")) {
+            return self.selected(&source.text[query.span()]).ok_or_else(|| {
+                format!("its query does more than pick columns, so their types are unknown; {DECLARE_IT}")
+            });
+        }
+        let listed = listed.filter(|_| noun.is("table") && rest.after("as select").is_none());
+        let mut columns: Vec<Field> = Vec::new();
+        for parent in rest.after("inherits").and_then(|mut parents| parents.parenthesised()).into_iter().flatten() {
+            columns.extend(self.columns_of(parent)?);
+        }
+        // Spark can declare columns among the partitions too.
+        let partitions = rest.after("partitioned by").and_then(|mut partitions| partitions.parenthesised());
+        let listed = listed.ok_or_else(|| format!("the types of its columns are not given; {DECLARE_IT}"))?;
+        for mut item in listed.into_iter().chain(partitions.into_iter().flatten().filter(Cursor::is_typed_name)) {
+            if item.take_all("like") {
+                columns.extend(self.columns_of(item)?);
+            } else if let Some(field) = item.definition(&self.domains)
+                && columns.iter().all(|known| known.name != field.name)
+            {
+                columns.push(field);
+            }
+        }
+        if rest.after("collation").is_some() {
+            columns.iter_mut().for_each(|field| field.collation = Some("BINARY".to_owned()));
+        }
+        if columns.is_empty() { Err("it has no columns".to_owned()) } else { Ok(columns) }
+    }
+
+    /// The columns of a query that only picks stored ones.
+    fn selected(&self, text: &str) -> Option<Vec<Field>> {
+        let query = Query::bind(&Source::new("view", text), &self.schema).ok()?;
+        let (Relation::Select(select), stored) = (&query.relation, query.relation.stored_cells()) else { return None };
+        let fields = select.outputs.iter().map(|output| Some(self.schema.field(*stored.get(&output.as_cell()?)?)));
+        let renamed = |(field, name): (Option<&Field>, &String)| {
+            let field = field?;
+            let folds = self.dialect.can().folds_names && *name != field.name && !text.contains(&format!("\"{name}\""));
+            let name = if folds { name.to_ascii_lowercase() } else { name.clone() };
+            Some(Field { name, ..field.clone() })
+        };
+        fields.zip(&query.names).map(renamed).collect()
+    }
+
+    fn alter(&mut self, path: &[String], rest: Cursor<'_>) {
+        let Some(position) = self.meant(path) else { return };
+        for mut action in rest.items() {
+            let is_retyped = action.is_at("alter") && action.changes_type();
+            let is_reshaped =
+                action.take_any("drop rename change replace").is_some() && !action.is_at("constraint partition");
+            if is_retyped || is_reshaped {
+                let table = self.schema.tables.remove(position);
+                return self
+                    .add(table.path, Err("ALTER TABLE changes its columns; dump the schema as it is now".to_owned()));
+            }
+            if action.take_all("add") && !action.is_at("partition") {
+                action.take_any("column columns");
+                action.take_all("if not exists");
+                let items = action.parenthesised().unwrap_or_else(|| vec![action]);
+                let added = items.into_iter().filter_map(|item| item.definition(&self.domains));
+                self.schema.tables[position].columns.extend(added);
+            }
+        }
+    }
+}

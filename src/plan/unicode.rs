@@ -1,0 +1,60 @@
+//! Our own Unicode tables as SQL constants. Each engine follows another version of Unicode, or the
+//! machine's locale, so none of them can be asked what a letter is.
+
+use std::ops::RangeInclusive;
+use std::sync::LazyLock;
+
+use unicode_normalization::char::decompose_canonical;
+
+use crate::similarity::Normaliser;
+use crate::similarity::text::is_word_character;
+
+/// No character after this has a case or an accent.
+const LAST_ALPHABET: char = '\u{1ffff}';
+
+/// The inside of a regular expression's class of the word characters.
+pub static WORD_CHARACTERS: LazyLock<String> = LazyLock::new(|| {
+    let mut runs: Vec<[char; 2]> = Vec::new();
+    for character in ('0'..=char::MAX).filter(|character| is_word_character(*character)) {
+        match runs.last_mut() {
+            Some([_, last]) if *last as u32 + 1 == character as u32 => *last = character,
+            _ => runs.push([character; 2]),
+        }
+    }
+    runs.iter().map(|[first, last]| if first == last { first.to_string() } else { format!("{first}-{last}") }).collect()
+});
+
+/// A class of the characters that an engine's NFC may get wrong: NUL, and the blocks with marks or
+/// compositions that are newer than Unicode 13.
+pub const NEW_TO_NFC: &str = "[\\x00\u{897}-\u{8d2}\u{c3c}\u{1715}\u{1ac1}-\u{1aff}\u{1dfa}\u{10000}-\u{1efff}]";
+
+/// The arguments of `translate` that put these characters in lower case.
+pub fn capitals(ranges: &[RangeInclusive<char>]) -> [String; 2] {
+    translation(Normaliser::Lower, ranges.iter().flat_map(|range| *range.start()..=LAST_ALPHABET.min(*range.end())))
+}
+
+/// The arguments of `translate` that remove accents, after which only NFC is left to do.
+pub fn accents() -> [String; 2] {
+    let has_accent = |character: &char| {
+        let mut found = false;
+        decompose_canonical(*character, |part| found |= ('\u{300}'..='\u{36f}').contains(&part));
+        found
+    };
+    translation(Normaliser::Unaccent, ('\u{80}'..=LAST_ALPHABET).filter(has_accent))
+}
+
+/// The characters that vanish come last, where `translate` has no partner for them.
+fn translation(normaliser: Normaliser, characters: impl Iterator<Item = char>) -> [String; 2] {
+    let (mut from, mut to, mut vanishing) = (String::new(), String::new(), String::new());
+    for character in characters {
+        match normaliser.apply(character.encode_utf8(&mut [0; 4])).chars().next() {
+            Some(same) if same == character => {}
+            Some(other) => {
+                from.push(character);
+                to.push(other);
+            }
+            None => vanishing.push(character),
+        }
+    }
+    [from + &vanishing, to]
+}

@@ -1,0 +1,268 @@
+//! Operations that each engine spells in its own way, and the table of those spellings.
+
+use super::dialect::Dialect;
+use super::tree::{Atom, Sql};
+
+/// Each gives NULL for a NULL argument, unless it is about NULLs. Text is counted in code points.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Builtin {
+    True,
+    False,
+    /// Whether a condition is true. No planner can see into it, so none makes a join of it.
+    Holds,
+    Same,
+    /// Stops the statement with a message, but only if it is reached.
+    Fail,
+    /// A number for each row. They need not be consecutive.
+    RowNumber,
+
+    /// The engine's own casts.
+    ToTruth,
+    ToInteger,
+    ToReal,
+    ToText,
+    ToBlob,
+    ToDate,
+    ToTimestamp,
+    ToZoned,
+    ToUuid,
+    /// To a decimal with 19 digits before the point and 18 after it.
+    ToExact,
+    TruthToInteger,
+    DateToText,
+    TimestampToText,
+    /// The text of a `CHAR(n)`.
+    Unpadded,
+    FromHex,
+    /// The text that rules compare: a whole real loses its ".0".
+    Spelling,
+
+    /// Of two integers, rounded toward zero.
+    Quotient,
+    Truncate,
+    /// Of decimals, with the sign of the first.
+    Remainder,
+    /// Of decimals, exactly.
+    Difference,
+    DayNumber,
+    /// `min` and `max` for BLOBs and UUIDs.
+    LeastBytes,
+    GreatestBytes,
+
+    /// Text without the collation that its column declares.
+    Uncollated,
+    /// Text that sorts by its bytes, whatever the database's locale.
+    Bytewise,
+    IsAscii,
+    /// Whether text holds nothing but [`Builtin::Blanks`].
+    IsBlank,
+    /// The characters of `base::missing::BLANKS`.
+    Blanks,
+    AsciiLower,
+    AsciiUpper,
+    /// Right for all but the capitals in `lower_misses`, which it leaves alone.
+    Lower,
+    /// Text, and the characters to remove.
+    Trim,
+    TrimStart,
+    TrimEnd,
+    Position,
+    /// Text, a start of 1 or more, and a length of 0 or more.
+    Substring,
+    Suffix,
+    /// Case counts, and `!` escapes.
+    Like,
+    /// Text, and a regular expression.
+    Matches,
+    FirstMatch,
+    WithoutMatches,
+    Translate,
+    /// A text, or if it is empty the next two arguments joined.
+    OrMarked,
+    /// Unicode's NFC.
+    Composed,
+    Levenshtein,
+    Damerau,
+
+    /// The distinct matches of a regular expression, as a list.
+    Words,
+    /// The distinct runs of three characters, as a list.
+    Trigrams,
+    /// A list, or if it is empty the list of the second argument alone.
+    OrOnly,
+    Size,
+    /// How many elements two lists without repeats share.
+    Overlap,
+    /// A list in byte order, joined by spaces.
+    Sentence,
+
+    /// These two multiply rows, and can only be a column of a select.
+    Elements,
+    Series,
+    /// An integer that is equal for equal arguments of the same types.
+    Hash,
+}
+
+impl Builtin {
+    pub fn of(self, arguments: impl IntoIterator<Item = Sql>) -> Sql {
+        Sql::Leaf(Atom::Builtin(self, arguments.into_iter().collect()))
+    }
+
+    /// The SQL, in which `{0}` is the first argument and `{*}` is all of them. A spelling that starts
+    /// with an argument is an operator, and any other must need no parentheses.
+    pub fn spelling(self, dialect: Dialect) -> Option<&'static str> {
+        let [duckdb, postgres, spark] = self.spellings();
+        let spelling = match (dialect, self) {
+            (Dialect::Sqlite, Self::Spelling) => {
+                "CAST(CASE WHEN typeof({0}) = 'real' AND {0} = CAST({0} AS INTEGER) \
+                 THEN CAST({0} AS INTEGER) ELSE {0} END AS TEXT)"
+            }
+            (Dialect::Sqlite, Self::RowNumber) => "CAST(row_number() OVER () AS INTEGER)",
+            (Dialect::Sqlite, _) => NONE,
+            (Dialect::DuckDb, _) => duckdb,
+            (Dialect::Postgres, _) => postgres,
+            (Dialect::Spark, _) => spark,
+        };
+        (spelling != NONE).then_some(spelling)
+    }
+
+    /// The extension that the engine needs for it.
+    pub fn extension(self, dialect: Dialect) -> Option<&'static str> {
+        ((dialect, self) == (Dialect::Postgres, Self::Levenshtein)).then_some("fuzzystrmatch")
+    }
+
+    /// For DuckDB, PostgreSQL and Spark.
+    fn spellings(self) -> [&'static str; 3] {
+        match self {
+            Self::True => ["TRUE"; 3],
+            Self::False => ["FALSE"; 3],
+            Self::Holds => ["coalesce({0}, FALSE)"; 3],
+            Self::Same => ["{0} IS NOT DISTINCT FROM {1}"; 3],
+            // The subquery keeps PostgreSQL from trying the cast while it plans.
+            Self::Fail => ["error({0})", "CAST(CAST((SELECT {0}) AS integer) AS text)", "raise_error({0})"],
+            Self::RowNumber => ["row_number() OVER ()", "row_number() OVER ()", "monotonically_increasing_id()"],
+
+            Self::ToTruth => ["CAST({0} AS BOOLEAN)"; 3],
+            Self::ToInteger => ["CAST({0} AS BIGINT)"; 3],
+            Self::ToReal => ["CAST({0} AS DOUBLE)", "CAST({0} AS DOUBLE PRECISION)", "CAST({0} AS DOUBLE)"],
+            Self::ToText => ["CAST({0} AS TEXT)", "CAST({0} AS TEXT)", "CAST({0} AS STRING)"],
+            Self::ToBlob => ["CAST({0} AS BLOB)", "CAST({0} AS BYTEA)", "CAST({0} AS BINARY)"],
+            Self::ToDate => ["CAST({0} AS DATE)"; 3],
+            Self::ToTimestamp => ["CAST({0} AS TIMESTAMP)"; 3],
+            Self::ToZoned => ["CAST({0} AS TIMESTAMPTZ)", "CAST({0} AS TIMESTAMPTZ)", "CAST({0} AS TIMESTAMP)"],
+            Self::ToUuid => ["CAST({0} AS UUID)", "CAST({0} AS UUID)", "CAST({0} AS STRING)"],
+            Self::ToExact => ["CAST({0} AS DECIMAL(37, 18))"; 3],
+            Self::TruthToInteger => ["CAST({0} AS INTEGER)"; 3],
+            // PostgreSQL's casts would follow the setting DateStyle.
+            Self::DateToText => ["CAST({0} AS TEXT)", "to_char({0}, 'YYYY-MM-DD')", "CAST({0} AS STRING)"],
+            Self::TimestampToText => [
+                "CAST({0} AS TEXT)",
+                "rtrim(rtrim(to_char({0}, 'YYYY-MM-DD HH24:MI:SS.US'), '0'), '.')",
+                "CAST({0} AS STRING)",
+            ],
+            Self::Unpadded => ["CAST({0} AS TEXT)", "CAST({0} AS TEXT)", "rtrim(CAST({0} AS STRING))"],
+            Self::FromHex => ["unhex({0})", "decode({0}, 'hex')", "unhex({0})"],
+            Self::Spelling => [NONE; 3],
+
+            Self::Quotient => ["{0} // {1}", "{0} / {1}", "{0} DIV {1}"],
+            Self::Truncate => ["trunc({0})", "trunc({0})", "{0}"],
+            Self::Remainder => ["{0} % {1}"; 3],
+            Self::Difference => ["{0} - {1}"; 3],
+            Self::DayNumber => [
+                "(CAST({0} AS DATE) - DATE '1970-01-01')",
+                "(CAST({0} AS DATE) - DATE '1970-01-01')",
+                "unix_date(CAST({0} AS DATE))",
+            ],
+            Self::LeastBytes => ["min({0})", "(array_agg({0} ORDER BY {0} NULLS LAST))[1]", "min({0})"],
+            Self::GreatestBytes => ["max({0})", "(array_agg({0} ORDER BY {0} DESC NULLS LAST))[1]", "max({0})"],
+
+            Self::Uncollated => ["{0} COLLATE \"C\"", "{0} COLLATE \"C\"", "collate({0}, 'UTF8_BINARY')"],
+            Self::Bytewise => ["{0}", "{0} COLLATE \"C\"", "{0}"],
+            Self::IsAscii => ["(strlen({0}) = length({0}))", OCTETS, OCTETS],
+            // DuckDB's trim is slow, and the first character nearly always settles it.
+            Self::IsBlank => [
+                "CASE WHEN {0} >= '!' AND {0} < chr(160) THEN FALSE ELSE regexp_full_match({0}, '[ \\t\\n\\r\\xa0]*') END",
+                "(length(ltrim({0}, E' \\t\\n\\r\\u00a0')) = 0)",
+                "(btrim({0}, ' \\t\\n\\r\\u00a0') = '')",
+            ],
+            Self::Blanks => {
+                ["concat(' ', chr(9), chr(10), chr(13), chr(160))", "E' \\t\\n\\r\\u00a0'", "' \\t\\n\\r\\u00a0'"]
+            }
+            Self::AsciiLower => [TO_LOWER, "lower({0} COLLATE \"C\")", TO_LOWER],
+            Self::AsciiUpper => [TO_UPPER, "upper({0} COLLATE \"C\")", TO_UPPER],
+            Self::Lower => ["lower({0})", "lower({0} COLLATE \"C\")", TO_LOWER],
+            Self::Trim => ["trim({0}, {1})", "btrim({0}, {1})", "btrim({0}, {1})"],
+            Self::TrimStart => ["ltrim({0}, {1})", "ltrim({0}, {1})", "trim(LEADING {1} FROM {0})"],
+            Self::TrimEnd => ["rtrim({0}, {1})", "rtrim({0}, {1})", "trim(TRAILING {1} FROM {0})"],
+            Self::Position => ["instr({0}, {1})", "strpos({0}, {1})", "instr({0}, {1})"],
+            Self::Substring => {
+                ["substr({*})", "substr({0}, CAST({1} AS INTEGER), CAST({2} AS INTEGER))", "substr({*})"]
+            }
+            Self::Suffix => ["substr({*})", "substr({0}, CAST({1} AS INTEGER))", "substr({*})"],
+            Self::Like => ["{0} LIKE {1} ESCAPE '!'"; 3],
+            Self::Matches => ["regexp_matches({0}, {1})", "{0} COLLATE \"C\" ~ {1}", "regexp_like({0}, {1})"],
+            Self::FirstMatch => [
+                "regexp_extract({0}, {1}, 1)",
+                "(regexp_match({0} COLLATE \"C\", {1}))[1]",
+                "regexp_extract({0}, {1}, 1)",
+            ],
+            Self::WithoutMatches => [
+                "regexp_replace({0}, {1}, '', 'g')",
+                "regexp_replace({0} COLLATE \"C\", {1}, '', 'g')",
+                "regexp_replace({0}, {1}, '')",
+            ],
+            Self::Translate => ["translate({*})"; 3],
+            Self::OrMarked => ["coalesce(nullif({0}, ''), {1} || {2})"; 3],
+            Self::Composed => ["nfc_normalize({0})", "normalize({0}, NFC)", NONE],
+            // Before 2.0, DuckDB counted bytes.
+            Self::Levenshtein => [
+                "CASE WHEN levenshtein('é', 'e') = 1 THEN levenshtein({*}) ELSE error('resolq: needs DuckDB 2.0') END",
+                "levenshtein({*})",
+                "levenshtein({*})",
+            ],
+            Self::Damerau => [
+                "CASE WHEN damerau_levenshtein('é', 'e') = 1 THEN damerau_levenshtein({*}) \
+                 ELSE error('resolq: needs DuckDB 2.0') END",
+                NONE,
+                NONE,
+            ],
+
+            Self::Words => [
+                "list_distinct(regexp_extract_all({0}, {1}))",
+                "ARRAY(SELECT DISTINCT word[1] FROM regexp_matches({0} COLLATE \"C\", {1}, 'g') AS word)",
+                "array_distinct(regexp_extract_all({0}, {1}, 0))",
+            ],
+            Self::Trigrams => [
+                "list_distinct(list_transform(range(1, length({0}) - 1), lambda i: substr({0}, i, 3)))",
+                "ARRAY(SELECT DISTINCT substr({0}, i, 3) COLLATE \"C\" FROM generate_series(1, length({0}) - 2) AS i)",
+                "array_distinct(transform(sequence(1, length({0}) - 2), i -> substr({0}, i, 3)))",
+            ],
+            Self::OrOnly => [
+                "coalesce(nullif({0}, []), [{1}])",
+                "coalesce(nullif({0}, '{}'), ARRAY[{1}])",
+                "coalesce(nullif({0}, array()), array({1}))",
+            ],
+            Self::Size => ["len({0})", "cardinality({0})", "array_size({0})"],
+            Self::Overlap => [
+                "len(list_intersect({0}, {1}))",
+                "(SELECT count(*) FROM unnest({0}) AS shared WHERE shared = ANY ({1}))",
+                "array_size(array_intersect({0}, {1}))",
+            ],
+            Self::Sentence => [
+                "array_to_string(list_sort({0}, 'ASC'), ' ')",
+                "array_to_string(ARRAY(SELECT word FROM unnest({0}) AS word ORDER BY word COLLATE \"C\"), ' ')",
+                "array_join(array_sort({0}), ' ')",
+            ],
+
+            Self::Elements => ["unnest({0})", "unnest({0})", "explode({0})"],
+            Self::Series => ["unnest(generate_series({*}))", "generate_series({*})", "explode(sequence({*}))"],
+            Self::Hash => ["hash({*})", "hash_record_extended(ROW({*}), 0)", "xxhash64({*})"],
+        }
+    }
+}
+
+/// The engine has nothing that means exactly this.
+const NONE: &str = "";
+const OCTETS: &str = "(octet_length({0}) = length({0}))";
+const TO_LOWER: &str = "translate({0}, 'ABCDEFGHIJKLMNOPQRSTUVWXYZ', 'abcdefghijklmnopqrstuvwxyz')";
+const TO_UPPER: &str = "translate({0}, 'abcdefghijklmnopqrstuvwxyz', 'ABCDEFGHIJKLMNOPQRSTUVWXYZ')";

@@ -1,0 +1,100 @@
+//! Lays out a statement as a Spark SQL script.
+//!
+//! Spark computes a CTE again at each mention and cannot recurse far, so the steps that must be
+//! computed once become scratch tables. Their names are new in each run, so runs cannot collide.
+
+use std::collections::BTreeSet;
+
+use super::Builtin;
+use super::dialect::Dialect;
+use super::print::{BREAK, Printer, comment, indented};
+use super::tree::{Atom, Cte, Query, Repeat, Select, Sql, Statement};
+
+const DECLARATION: &str = "DECLARE scratch STRING DEFAULT 'resolq_scratch_' || replace(uuid(), '-', '')";
+
+/// Step names need no escaping.
+pub(super) fn scratch_table(step: &str) -> String {
+    format!("IDENTIFIER(scratch || '_{step}')")
+}
+
+struct Script {
+    printer: Printer,
+    /// The steps so far that stay CTEs.
+    inline: Vec<Cte>,
+    statements: Vec<String>,
+}
+
+impl Statement {
+    /// `guard` is a step to read before anything is written. `into` names a table for the answers.
+    pub fn script(&self, dialect: Dialect, guard: Option<&str>, into: Option<&str>) -> String {
+        let mut script = Script { printer: Printer::new(dialect), inline: Vec::new(), statements: Vec::new() };
+        script.statements.push(DECLARATION.to_owned());
+        if let Some(guard) = self.with.iter().find(|step| Some(step.name.as_str()) == guard) {
+            let check = script
+                .printer
+                .statement(&Statement::new(vec![guard.clone()], Select::of(&guard.name).keep(["failures"])));
+            script.statements.push(check);
+        }
+        for step in &self.with {
+            if step.repeat.is_some() || numbers_rows(step) || (step.materialized && self.readers(step) > 1) {
+                script.stage(step);
+            } else {
+                script.inline.push(Cte { materialized: false, ..step.clone() });
+            }
+        }
+        let answers = script.printer.statement(&Self { with: script.inline, ..self.clone() }.pruned());
+        script.statements.push(match into {
+            Some(table) => {
+                let path: Vec<String> = table.split('.').map(str::to_owned).collect();
+                format!("CREATE TABLE {} AS{BREAK}{answers}", script.printer.path(&path))
+            }
+            None => answers,
+        });
+        let drops = script.printer.staged.iter().map(|step| format!("DROP TABLE {} PURGE", scratch_table(step)));
+        let drops = drops.collect::<Vec<_>>().join(&format!(";{BREAK}"));
+        script.statements.extend((!drops.is_empty()).then_some(drops));
+        format!("BEGIN{BREAK}{}{BREAK}END", block(&script.statements)).replace(BREAK, "\n")
+    }
+
+    fn readers(&self, step: &Cte) -> usize {
+        let reads = |query: &&Query| {
+            let mut read = BTreeSet::new();
+            query.relations(&mut read);
+            read.contains(&step.name)
+        };
+        self.with.iter().map(|other| &other.query).chain([&self.body]).filter(reads).count()
+    }
+}
+
+/// Such numbers differ each time that they are computed, so they must be written down.
+fn numbers_rows(step: &Cte) -> bool {
+    let is_number = |(_, value): &(String, Sql)| matches!(value, Sql::Leaf(Atom::Builtin(Builtin::RowNumber, _)));
+    matches!(&step.query, Query::Select(select) if select.columns.iter().any(is_number))
+}
+
+fn block(statements: &[String]) -> String {
+    indented(&(statements.join(&format!(";{BREAK}")) + ";"))
+}
+
+impl Script {
+    fn query(&mut self, query: &Query) -> String {
+        self.printer.statement(&Statement::new(self.inline.clone(), query.clone()).pruned())
+    }
+
+    fn create(&mut self, step: &Cte, limit: &str) {
+        let heading = step.comment.as_deref().map(|text| comment(text) + BREAK).unwrap_or_default();
+        let (table, query) = (scratch_table(&step.name), self.query(&step.query));
+        self.statements.push(format!("{heading}CREATE TABLE {table} USING parquet AS{BREAK}{query}{limit}"));
+        self.printer.staged.insert(step.name.clone());
+    }
+
+    fn stage(&mut self, step: &Cte) {
+        self.create(step, "");
+        let Some(Repeat { pending, halfway, next }) = step.repeat.as_deref() else { return };
+        self.create(halfway, &format!("{BREAK}LIMIT 0"));
+        let body = [(&halfway.name, &halfway.query), (&step.name, next)]
+            .map(|(name, query)| format!("INSERT OVERWRITE {}{BREAK}{}", scratch_table(name), self.query(query)));
+        let pending = self.printer.nested(pending);
+        self.statements.push(format!("WHILE EXISTS {pending} DO{BREAK}{}{BREAK}END WHILE", block(&body)));
+    }
+}
