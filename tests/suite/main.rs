@@ -1,0 +1,5 @@
+//! Tests through the library's public API and the command line. One binary keeps linking quick.
+
+mod oracle;
+mod properties;
+mod support;
