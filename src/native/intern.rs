@@ -5,13 +5,12 @@
 //! whose cache misses overlap. The result does not depend on the hash.
 
 use std::collections::HashMap;
-use std::sync::atomic::AtomicU32;
-use std::sync::atomic::Ordering::Relaxed;
 
+use hashbrown::HashTable;
 use rayon::prelude::*;
 
 use super::buckets::{Buckets, bucket_of};
-use super::prefetch::BATCH;
+use super::prefetch::{BATCH, prefetch};
 
 /// The number of an item that takes no part.
 pub const UNLINKED: u32 = u32::MAX;
@@ -60,10 +59,13 @@ pub fn number_by_first(links: &mut [u32]) -> Vec<u32> {
     let count = (0..).zip(&*links).filter(|(item, link)| item == *link).count();
     let mut firsts = vec![0; count + 1];
     let mut next = 0;
-    // Whether an item is a first is unpredictable, so nothing here branches on it.
     for item in 0..links.len() {
+        if item % BATCH == 0 {
+            prefetch(links[item..].iter().take(BATCH).map(|link| links[item.min(*link as usize)]));
+        }
         let link = links[item] as usize;
         let inherited = links[link.min(item)];
+        // Whether an item is a first is unpredictable, so nothing here branches on it.
         firsts[next] = item as u32;
         links[item] = std::hint::select_unpredictable(link == item, next as u32, inherited);
         next += usize::from(link == item);
@@ -100,19 +102,44 @@ fn first_with_same_hash(items: &impl Items) -> Vec<u32> {
     };
     let chunks: Vec<Buckets<u64>> = (0..count.div_ceil(CHUNK)).into_par_iter().map(|n| chunk(n * CHUNK)).collect();
 
-    let firsts: Vec<AtomicU32> = (0..count).into_par_iter().map(|_| AtomicU32::new(UNLINKED)).collect();
-    (0..partitions).into_par_iter().for_each_init(hashbrown::HashTable::<(u32, u32)>::new, |table, partition| {
+    let partition = |table: &mut _, partition: usize| Partition::new(&chunks, partition, table);
+    let partitions: Vec<Partition> = (0..partitions).into_par_iter().map_init(HashTable::new, partition).collect();
+
+    // Results go back chunk by chunk, so that the scattered writes stay in the cache.
+    let mut firsts = vec![0; count];
+    firsts.par_chunks_mut(CHUNK).zip(chunks).enumerate().for_each(|(number, (firsts, chunk))| {
+        firsts.fill(UNLINKED);
+        for (bucket, partition) in partitions.iter().enumerate() {
+            let found = &partition.firsts[partition.chunk_starts[number] as usize..];
+            chunk.get(bucket).iter().zip(found).for_each(|(entry, first)| firsts[*entry as usize % CHUNK] = *first);
+        }
+    });
+    firsts
+}
+
+/// For the entries of one partition, chunk after chunk: the first item with the same hash.
+struct Partition {
+    firsts: Vec<u32>,
+    chunk_starts: Vec<u32>,
+}
+
+impl Partition {
+    fn new(chunks: &[Buckets<u64>], partition: usize, table: &mut HashTable<(u32, u32)>) -> Self {
         let spread = |tag: u32| u64::from(tag).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let mut firsts = Vec::with_capacity(chunks.iter().map(|chunk| chunk.get(partition).len()).sum());
+        let mut chunk_starts = Vec::with_capacity(chunks.len());
         table.clear();
+        prefetch(chunks.iter().flat_map(|chunk| chunk.get(partition).iter().step_by(8)).map(|entry| *entry as u32));
         for (number, chunk) in chunks.iter().enumerate() {
+            chunk_starts.push(firsts.len() as u32);
             for entry in chunk.get(partition) {
                 let (tag, item) = ((entry >> PLACE_BITS) as u32, number * CHUNK + *entry as usize % CHUNK);
                 let seen = table.entry(spread(tag), |seen| seen.0 == tag, |seen| spread(seen.0));
-                firsts[item].store(seen.or_insert((tag, item as u32)).get().1, Relaxed);
+                firsts.push(seen.or_insert((tag, item as u32)).get().1);
             }
         }
-    });
-    firsts.into_iter().map(AtomicU32::into_inner).collect()
+        Self { firsts, chunk_starts }
+    }
 }
 
 #[cfg(test)]

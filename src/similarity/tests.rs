@@ -135,6 +135,22 @@ fn keys_tell_unlike_values_and_unlike_blocks_apart() {
     }
 }
 
+#[test]
+fn keys_meet_across_the_lengths_at_which_their_scheme_changes() {
+    let text: String = ('!'..='~').collect();
+    for measure in ["levenshtein(1)", "damerau(1)", "levenshtein_ratio(0.8)"].map(|measure| parsed(measure).measure) {
+        for length in 5..text.len() {
+            let keys = |length: usize, side| measure.keys(ValueRef::text(&text[..length]), side, None).unwrap();
+            let (index, probe) = (keys(length, KeySide::Index), keys(length + 1, KeySide::Probe));
+            assert!(index.iter().any(|key| probe.contains(key)), "{measure} at {length}");
+        }
+    }
+}
+
+fn strsim_distances(a: &str, b: &str) -> [(&'static str, usize); 2] {
+    [("levenshtein", strsim::levenshtein(a, b)), ("damerau", strsim::damerau_levenshtein(a, b))]
+}
+
 fn shared<T: Ord>(a: &BTreeSet<T>, b: &BTreeSet<T>) -> Option<f64> {
     (!a.is_empty() && !b.is_empty()).then(|| a.intersection(b).count() as f64 / a.union(b).count() as f64)
 }
@@ -145,7 +161,7 @@ proptest! {
     #[test]
     fn edit_distances_agree_with_strsim(texts in texts(2..3), limit in prop_oneof![0..6usize, 60..70usize]) {
         let (a, b) = (&texts[0], &texts[1]);
-        for (name, distance) in [("levenshtein", strsim::levenshtein(a, b)), ("damerau", strsim::damerau_levenshtein(a, b))] {
+        for (name, distance) in strsim_distances(a, b) {
             let measure = format!("{name}({limit})");
             prop_assert_eq!(score(&measure, a, b), Some(distance as f64));
             prop_assert_eq!(holds(&measure, ValueRef::text(a), ValueRef::text(b)), distance <= limit);
@@ -164,8 +180,8 @@ proptest! {
 
     #[test]
     fn set_measures_agree_with_plain_sets(texts in texts(2..3)) {
-        let words = |text: &str| text.split([' ', '-', '😀']).filter(|word| !word.is_empty()).map(String::from).collect();
-        let trigrams = |text: &str| format!("  {text} ").chars().collect::<Vec<_>>().windows(3).map(Vec::from).collect();
+        let words = |text: &str| text.split([' ', '-', '😀']).filter(|w| !w.is_empty()).map(String::from).collect();
+        let trigrams = |text: &str| Vec::from_iter(format!("  {text} ").chars()).windows(3).map(Vec::from).collect();
         let (a, b) = (&texts[0], &texts[1]);
         prop_assert_eq!(score("jaccard(1)", a, b), shared(&words(a), &words(b)));
         prop_assert_eq!(score("trigram(1)", a, b), shared(&trigrams(a), &trigrams(b)));
@@ -220,7 +236,7 @@ proptest! {
 
     #[test]
     fn distances_between_long_unrelated_texts_agree_with_strsim(a in "[abcé]{150,260}", b in "[abcé]{150,260}") {
-        for (name, distance) in [("levenshtein", strsim::levenshtein(&a, &b)), ("damerau", strsim::damerau_levenshtein(&a, &b))] {
+        for (name, distance) in strsim_distances(&a, &b) {
             let within = |limit: usize| holds(&format!("{name}({limit})"), ValueRef::text(&a), ValueRef::text(&b));
             prop_assert!(within(distance) && !within(distance - 1));
         }
@@ -229,7 +245,8 @@ proptest! {
     #[test]
     fn days_are_counted_as_sqlite_counts_them(offset in 0..3_000_000) {
         let sqlite = rusqlite::Connection::open_in_memory().unwrap();
-        let date: String = sqlite.query_row("SELECT date('1000-01-01', ?1 || ' days')", [offset], |row| row.get(0)).unwrap();
+        let later = "SELECT date('1000-01-01', ?1 || ' days')";
+        let date: String = sqlite.query_row(later, [offset], |row| row.get(0)).unwrap();
         prop_assert_eq!(score("days(0)", "1000-01-01", &date), Some(f64::from(offset)));
     }
 }
