@@ -131,7 +131,7 @@ impl Column {
         (0..self.len()).map(|row| self.get(row))
     }
 
-    #[inline]
+    #[inline(always)]
     fn bytes_of(&self, slot: u64) -> &[u8] {
         let start = (slot >> START_SHIFT) as usize;
         let length = (slot >> KIND_BITS) as usize & LONG;

@@ -201,6 +201,10 @@ impl Binder<'_> {
             Binary::LtEq => comparison(self, Comparison::AtMost),
             Binary::Gt => comparison(self, Comparison::Greater),
             Binary::GtEq => comparison(self, Comparison::AtLeast),
+            Binary::Is | Binary::IsNot => {
+                self.refuse_bare_comparison(right)?;
+                Ok(truth(self.comparison(Comparison::Same, left, right, node)?, *op == Binary::IsNot))
+            }
             Binary::Plus => arithmetic(self, Arithmetic::Add),
             Binary::Minus => arithmetic(self, Arithmetic::Subtract),
             Binary::Multiply => arithmetic(self, Arithmetic::Multiply),

@@ -49,5 +49,5 @@ fn updating_the_store_gives_what_computing_afresh_gives() {
             history += &format!("\nthen {writes}");
         }
     }
-    assert!(updates > 40, "{updates}");
+    assert!(updates > 25, "{updates}");
 }

@@ -1,0 +1,3 @@
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|body: &str| resolq_fuzz::query(&format!("Q({body}")));
