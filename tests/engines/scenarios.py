@@ -1,0 +1,114 @@
+"""What only one engine can show. Each scenario yields its faults."""
+
+import subprocess
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from drivers import DuckDb, Engine, Postgres, QueryFailed, Spark, SqliteShell
+
+ROWS = "VALUES (1, 'Ann', 'x'), (2, 'Anne', 'x'), (3, 'Anna', 'y'), (4, 'Bob', 'z')"
+ANSWERS = [(1, "x"), (2, "x"), (3, "x"), (4, "z")]
+RULE = "rule on people: name ~levenshtein(1) -> phone"
+QUERY = "SELECT id, phone FROM people"
+
+
+def compiled(engine: Engine, schema: Path, rules: str, query: str, *flags: str) -> str:
+    command = [str(engine.build / "resolq"), "compile", "--dialect", engine.dialect, "-r", "-", "-d", str(schema)]
+    return subprocess.run([*command, *flags, query], input=rules, stdout=subprocess.PIPE, text=True, check=True).stdout
+
+
+def expect(engine: Engine, sql: str, expected: list[Any]) -> Iterator[str]:
+    got = sorted(map(tuple, engine.query(sql)))
+    if got != expected:
+        yield f"{sql[:200]}: expected {expected}, got {got}"
+
+
+def expect_failure(engine: Engine, sql: str, message: str) -> Iterator[str]:
+    try:
+        yield f"{sql[:200]}: should fail, but gave {engine.query(sql)}"
+    except QueryFailed as error:
+        if message not in str(error):
+            yield f"{sql[:200]}: should say {message}, but said {error}"
+
+
+def compiler_function(engine: Engine) -> Iterator[str]:
+    engine.load(engine.folder / "people.db")
+    engine.query("CREATE TABLE people (id INTEGER, name TEXT, phone TEXT)")
+    script = f"INSERT INTO people {ROWS};"
+    subprocess.run(["sqlite3", str(engine.folder / "people.db"), script], check=True)
+    [(sql,)] = engine.query(f"SELECT resolq_compile('{RULE}', '{QUERY}')")
+    yield from expect(engine, sql, ANSWERS)
+    yield from expect(engine, f"SELECT resolq_compile('{RULE}', '{QUERY}', 'spark') LIKE '%BEGIN%' AS is_script", [(1,)])
+    yield from expect_failure(engine, f"SELECT resolq_compile('{RULE}', 'SELECT fone FROM people')", "`phone`")
+    if isinstance(engine, SqliteShell):
+        engine.query(f"CREATE VIEW certain AS {sql}")
+        yield from expect(engine, "SELECT id, resolq_trim(phone) FROM certain", ANSWERS)
+
+
+def real_dump(engine: Postgres) -> Iterator[str]:
+    engine.query(f"""
+        DROP SCHEMA public CASCADE; CREATE SCHEMA public; CREATE EXTENSION fuzzystrmatch;
+        CREATE SCHEMA "CRM";
+        CREATE COLLATION caseless (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
+        CREATE DOMAIN "CRM".serial_number AS integer CHECK (VALUE > 0);
+        CREATE TYPE mood AS ENUM ('sad', 'glad');
+        CREATE FUNCTION touch() RETURNS trigger LANGUAGE plpgsql AS $$
+            BEGIN CREATE TABLE IF NOT EXISTS ghost (id int); RETURN NEW; END $$;
+        CREATE TABLE people (
+            id "CRM".serial_number PRIMARY KEY, name varchar(9) DEFAULT 'it''s; fine', phone text COLLATE caseless,
+            mood mood DEFAULT 'sad', tags jsonb DEFAULT '{{}}', seen timestamptz, n serial
+        ) PARTITION BY RANGE (id);
+        CREATE TABLE early PARTITION OF people FOR VALUES FROM (1) TO (3);
+        CREATE TABLE late PARTITION OF people DEFAULT;
+        COMMENT ON TABLE people IS 'CREATE TABLE; no';
+        INSERT INTO people (id, name, phone) {ROWS.replace("'y'", "'X'")};
+        CREATE TRIGGER touched BEFORE UPDATE ON people FOR EACH ROW EXECUTE FUNCTION touch();
+        CREATE TABLE "CRM".late ("Id" bigint, "Name" char(8), "Phone" text);
+        INSERT INTO "CRM".late {ROWS};
+        CREATE VIEW contacts AS SELECT id, name, phone FROM people""")
+    dump = engine.dump()
+    for table in ["people", "public.people", '"public.people"', "contacts", "crm.late"]:
+        sql = compiled(engine, dump, RULE.replace("people", table), QUERY.replace("people", table))
+        engine.query(f"CREATE TEMPORARY VIEW certain AS {sql}")
+        yield from expect(engine, "SELECT * FROM certain", ANSWERS)
+        engine.query("DROP VIEW certain")
+    query = "SELECT people.mood, tags, seen FROM public.people WHERE id > 1 AND phone = 'x'"
+    yield from expect(engine, compiled(engine, dump, RULE, query), [("sad", "{}", None)])
+
+
+def view_in_a_schema(engine: DuckDb) -> Iterator[str]:
+    ddl = "CREATE SCHEMA crm; CREATE TABLE crm.people (id UTINYINT, name TEXT, phone TEXT COLLATE noaccent);"
+    engine.query(f"{ddl} INSERT INTO crm.people {ROWS.replace('y', 'ẋ')}")
+    (engine.folder / "crm.sql").write_text(ddl)
+    engine.query(f"CREATE VIEW certain AS {compiled(engine, engine.folder / 'crm.sql', RULE, QUERY)}")
+    yield from expect(engine, "SELECT * FROM certain", ANSWERS)
+
+
+def csv_as_schema(engine: DuckDb) -> Iterator[str]:
+    file = engine.folder / "visits.csv"
+    file.write_text("Name,Day,Fee\nAnn,2024-01-31,1.5\nAnn,2024-01-31,2\nAnn,2024-02-01,2\n")
+    engine.query(f"CREATE VIEW visits AS FROM '{file}'")
+    sql = compiled(engine, file, "rule on visits: name -> day", "SELECT day, sum(fee) FROM visits GROUP BY day")
+    yield from expect(engine, sql, [("2024-01-31", 5.5, 5.5)])
+
+
+def into_a_table(engine: Spark) -> Iterator[str]:
+    engine.query("CREATE DATABASE crm")
+    engine.query("CREATE TABLE crm.people (id INT, name VARCHAR(9), phone STRING COLLATE UTF8_LCASE) USING parquet")
+    engine.query(f"INSERT INTO crm.people {ROWS.replace('y', 'X')}")
+    [(ddl,)] = engine.query("SHOW CREATE TABLE crm.people")
+    (engine.folder / "crm.sql").write_text(ddl)
+    engine.query(compiled(engine, engine.folder / "crm.sql", RULE, QUERY, "--into", "crm.certain"))
+    yield from expect(engine, "SELECT * FROM crm.certain", ANSWERS)
+    # No script so far has left a scratch table, not even those whose guards failed.
+    yield from expect(engine, "SHOW TABLES LIKE 'resolq*'", [])
+
+
+SCENARIOS: dict[str, list[Callable[[Any], Iterator[str]]]] = {
+    "shell": [compiler_function],
+    "python": [compiler_function],
+    "duckdb": [view_in_a_schema, csv_as_schema],
+    "postgres": [real_dump],
+    "spark": [into_a_table],
+}
