@@ -4,6 +4,7 @@ mod args;
 mod check;
 mod compile;
 mod console;
+mod manual;
 mod output;
 mod resolve;
 mod run;
@@ -14,7 +15,7 @@ use std::io::Write;
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use self::console::Console;
 use crate::base::error::{Error, ErrorKind, Result};
@@ -46,6 +47,8 @@ enum Command {
     Resolve(resolve::Resolve),
     Verify(verify::Verify),
     Store(store::Store),
+    Completions(manual::Completions),
+    Man(manual::Manual),
 }
 
 /// Runs the `resolq` command with the process's arguments.
@@ -84,5 +87,7 @@ fn execute(cli: Cli, watch: &Watch) -> Result<()> {
         Command::Resolve(command) => command.execute(watch),
         Command::Verify(command) => command.execute(watch),
         Command::Store(command) => command.execute(watch),
+        Command::Completions(command) => command.execute(Cli::command()),
+        Command::Man(command) => command.execute(Cli::command()),
     }
 }

@@ -13,12 +13,13 @@ use crate::base::missing::Missing;
 use crate::base::schema::ColumnId;
 use crate::base::value::ValueRef;
 use crate::data::Snapshot;
+use crate::native::prefetch;
 
 /// The source of a cell whose group has several winners.
 const TIED: u32 = u32::MAX;
 /// Up to this size, a group is counted by comparing values, and beyond it by hashing them.
 const SMALL_GROUP: usize = 12;
-const GROUPS_PER_TASK: usize = 4096;
+const GROUPS_PER_TASK: usize = 512;
 
 /// The cells of one class, numbered as its groups number them.
 #[derive(Clone)]
@@ -37,7 +38,7 @@ impl ClassCells {
         self.groups.labels.len() as u32
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, cell: u32) -> ValueRef<'_> {
         let (slot, row) = self.groups.locate(cell);
         self.columns[slot].get(row)
@@ -90,7 +91,6 @@ pub struct Vote {
 /// One worker's count. `tally` holds each value of a group with its first cell and its votes.
 #[derive(Default)]
 struct Teller<'a> {
-    values: Vec<ValueRef<'a>>,
     tally: Vec<(ValueRef<'a>, u32, u32)>,
     positions: HashMap<ValueRef<'a>, usize>,
     conflicts: Vec<Conflict>,
@@ -98,15 +98,16 @@ struct Teller<'a> {
 }
 
 impl<'a> Teller<'a> {
-    fn count(&mut self, group: u32, cells: &'a ClassCells, missing: &Missing, sources: &[AtomicU32]) {
-        let members = cells.groups.members().get(group as usize);
-        if members.len() < 2 {
-            return;
-        }
-        self.values.clear();
-        self.values.extend(members.iter().map(|cell| cells.get(*cell)));
+    fn count(
+        &mut self,
+        group: u32,
+        members: &[u32],
+        values: &[ValueRef<'a>],
+        missing: &Missing,
+        sources: &[AtomicU32],
+    ) {
         self.tally.clear();
-        for (value, cell) in self.values.iter().zip(members).filter(|(value, _)| !missing.covers(**value)) {
+        for (value, cell) in values.iter().zip(members).filter(|(value, _)| !missing.covers(**value)) {
             let position = match members.len() <= SMALL_GROUP {
                 true => self.tally.iter().position(|(known, ..)| known == value).unwrap_or(self.tally.len()),
                 false => *self.positions.entry(*value).or_insert(self.tally.len()),
@@ -131,7 +132,7 @@ impl<'a> Teller<'a> {
         if is_tied {
             self.ties.push(Tie { group, winners: self.tally.iter().map(|(_, cell, _)| *cell).collect() });
         }
-        for (_, cell) in self.values.iter().zip(members).filter(|(value, _)| is_tied || **value != best) {
+        for (_, cell) in values.iter().zip(members).filter(|(value, _)| is_tied || **value != best) {
             sources[*cell as usize].store(if is_tied { TIED } else { winner }, Relaxed);
         }
     }
@@ -140,11 +141,21 @@ impl<'a> Teller<'a> {
 impl Vote {
     pub fn count(cells: ClassCells, missing: &Missing) -> Self {
         let sources: Vec<AtomicU32> = (0..cells.len()).map(AtomicU32::new).collect();
-        let groups = cells.groups.members().count();
+        let members = cells.groups.members();
+        let groups = members.count();
         let task = |first: usize| {
-            let mut teller = Teller::default();
-            (first..groups.min(first + GROUPS_PER_TASK))
-                .for_each(|group| teller.count(group as u32, &cells, missing, &sources));
+            let lists = (first..groups.min(first + GROUPS_PER_TASK)).map(|group| (group as u32, members.get(group)));
+            let shared = lists.filter(|(_, members)| members.len() > 1);
+            // Cells lie all over memory, so all are asked for before any is compared.
+            let mut values = Vec::new();
+            shared.clone().for_each(|(_, members)| values.extend(members.iter().map(|cell| cells.get(*cell))));
+            prefetch(
+                values.iter().map(|value| if let ValueRef::Text([first, ..]) = value { (*first).into() } else { 0 }),
+            );
+            let (mut teller, mut rest) = (Teller::default(), values.as_slice());
+            for (group, members) in shared {
+                teller.count(group, members, rest.split_off(..members.len()).unwrap_or_default(), missing, &sources);
+            }
             (teller.conflicts, teller.ties)
         };
         let (conflicts, ties): (Vec<_>, Vec<_>) =

@@ -69,6 +69,10 @@ impl Candidates {
 
     /// Whether some possible answer is not among `certain`. It stops at the first.
     pub fn exists_beyond(running: &Running<'_>, certain: &AnswerSet) -> Result<bool> {
+        // A lineage takes three of SQLite's 2000 columns for each tied cell. Past that, assume the worst.
+        if running.problem.query.columns().len() + 2 * running.ties.iter().count() >= 2000 {
+            return Ok(true);
+        }
         let formulas = search::register(&running.session.connection).doing("start the search")?;
         let relation = &running.problem.query.relation;
         let (mut decider, mut found) = (Decider::new(None), false);

@@ -1,0 +1,141 @@
+//! Stored closures: who can use them, and that a stale one never answers.
+
+use resolq::rusqlite::Connection;
+
+use crate::support::{Case, Folder, Lines, lines, select, try_rows};
+
+const RULES: &str = "rule on t: k ~levenshtein(1) -> v";
+const QUERY: &[&str] = &["SELECT id, v FROM t ORDER BY id"];
+
+/// The gap in the rowids is for VACUUM to close.
+fn stored(definition: &str) -> (Folder, Connection) {
+    let script = format!(
+        "CREATE TABLE t {definition}; CREATE TABLE resolq_mine (x);
+         INSERT INTO t VALUES (0, 'gone', ''), (1, 'anna', 'x'), (2, 'anne', NULL), (3, 'bo', 'y'), (4, 'bob', 'z'); DELETE FROM t WHERE id = 0;"
+    );
+    let folder = Case::new(RULES, &script).folder();
+    folder.on_case("store", &[]).ok();
+    let client = folder.connect("data.db");
+    (folder, client)
+}
+
+#[test]
+fn any_client_can_read_the_view_and_the_stored_sql() {
+    let (folder, client) = stored("(id, k, v)");
+    assert_eq!(select(&client, "SELECT id, v FROM resolq_certain_t"), lines(&["1|x", "2|x", "3|NULL", "4|NULL"]));
+    assert_eq!(select(&client, &folder.on_case("compile --stored", QUERY).ok()), lines(&["1|x", "2|x"]));
+    assert!(folder.on_case("store", &[]).stderr.contains("up to date"));
+}
+
+#[test]
+fn a_point_query_scans_no_large_table() {
+    let (folder, client) = stored("(id INTEGER PRIMARY KEY, k, v)");
+    for sql in [
+        folder.on_case("compile --stored", &["SELECT v FROM t WHERE id = 2"]).ok(),
+        "SELECT v FROM resolq_certain_t WHERE id = 2".to_owned(),
+    ] {
+        let plan = select(&client, &format!("EXPLAIN QUERY PLAN {sql}"));
+        assert!(plan.iter().any(|step| step.contains("SEARCH t USING INTEGER PRIMARY KEY")), "{plan:?}");
+        assert!(
+            !plan.iter().any(|step| ["SCAN t", "SCAN g", "SCAN o"].iter().any(|scan| step.ends_with(scan))),
+            "{plan:?}"
+        );
+    }
+}
+
+#[test]
+fn every_kind_of_write_is_noticed_and_can_be_caught_up_with() {
+    let writes = [
+        ("(id, k, v)", "UPDATE t SET v = 'y' WHERE id = 4", "1,x\n2,x\n3,y\n4,y\n"),
+        ("(id, k, v)", "INSERT INTO t VALUES (5, 'bobs', 'z')", "1,x\n2,x\n3,z\n4,z\n5,z\n"),
+        ("(id, k, v)", "DELETE FROM t", ""),
+        ("(id, k, v)", "VACUUM", "1,x\n2,x\n"),
+        ("(id, k, v)", "UPDATE t SET v = 'y' WHERE id = 4; VACUUM", "1,x\n2,x\n3,y\n4,y\n"),
+        ("(id UNIQUE, k, v)", "REPLACE INTO t VALUES (1, 'far', 'q')", "1,q\n2,\n"),
+        ("(id, k, v, PRIMARY KEY (k, id)) WITHOUT ROWID", "UPDATE t SET k = 'annex' WHERE id = 4", "3,y\n"),
+        ("(id, k, v)", "ALTER TABLE t ADD COLUMN w", "1,x\n2,x\n"),
+        (
+            "(id, k, v)",
+            "DROP TABLE t; CREATE TABLE t (id, k, v); INSERT INTO t (rowid, id, v) VALUES (2, 1, 'p'), (5, 2, 'q')",
+            "1,p\n2,q\n",
+        ),
+        ("(id, k, v)", "DROP TRIGGER resolq_written_1_update; UPDATE t SET v = 'new'", "1,new\n2,new\n3,new\n4,new\n"),
+    ];
+    for (definition, write, expected) in writes {
+        let (folder, client) = stored(definition);
+        let compiled = folder.on_case("compile --stored", QUERY).ok();
+        client.execute_batch(write).unwrap();
+        for sql in [compiled.as_str(), "SELECT v FROM resolq_certain_t WHERE id = 99"] {
+            assert!(try_rows(&client, sql).expect_err(write).to_string().contains("stale"), "{write}");
+        }
+        for is_stale in [true, false] {
+            let outcome = folder.on_case("run --closure stored", QUERY);
+            assert_eq!(outcome.stderr.contains("stale"), is_stale, "{write}");
+            assert_eq!(outcome.ok(), format!("id,v\n{expected}"), "{write}");
+            folder.on_case("store", &[]).ok();
+        }
+        assert_eq!(select(&client, &compiled).len(), expected.lines().count());
+    }
+}
+
+#[test]
+fn a_closure_answers_only_for_its_own_rules() {
+    let (folder, client) = stored("(id, k, v)");
+    let compiled = folder.on_case("compile --stored", QUERY).ok();
+    folder.write("case.rules", "# renamed\nrule other on T: K ~levenshtein(1) -> V");
+    assert!(!folder.on_case("run", QUERY).stderr.contains("stale"));
+    folder.write("case.rules", "rule on t: k -> v");
+    let outcome = folder.on_case("run", QUERY);
+    assert!(outcome.stderr.contains("other rules"));
+    assert_eq!(outcome.ok(), "id,v\n1,x\n2,\n3,y\n4,z\n");
+    folder.on_case("store", &[]).ok();
+    assert!(try_rows(&client, &compiled).unwrap_err().to_string().contains("stale"));
+}
+
+#[test]
+fn dropping_removes_every_trace_and_nothing_else() {
+    let (folder, client) = stored("(id, k, v)");
+    folder.call("store --drop -d data.db", &[]).ok();
+    assert_eq!(select(&client, "SELECT name FROM sqlite_master"), lines(&["t", "resolq_mine"]));
+    assert_eq!(select(&client, "SELECT v FROM t"), lines(&["x", "NULL", "y", "z"]));
+    assert!(folder.on_case("run --closure stored", QUERY).fails(1).contains("resolq store"));
+}
+
+#[test]
+fn what_cannot_be_watched_or_is_not_exact_is_not_stored() {
+    let script =
+        "CREATE TABLE t (a, b, c); INSERT INTO t VALUES (1, 1, 1), (1, 2, 2); CREATE VIEW v AS SELECT * FROM t;";
+    let folder = Case::new("rule on v: a -> b", script).folder();
+    assert!(folder.on_case("store", &[]).fails(1).contains("cannot be stored"));
+    folder.write("case.rules", "rule on t: a -> b  rule on t: b -> c").on_case("store", &[]).fails(3);
+    assert_eq!(select(&folder.connect("data.db"), "SELECT name FROM sqlite_master"), lines(&["t", "v"]));
+}
+
+#[test]
+fn a_store_that_is_killed_leaves_the_database_as_it_was() {
+    let script = "CREATE TABLE t AS WITH RECURSIVE n(id) AS (SELECT 1 UNION ALL SELECT id + 1 FROM n LIMIT 200000) SELECT id, id / 3 AS k, id % 2 AS v FROM n;";
+    let folder = Case::new("rule on t: k -> v", script).folder();
+    let mut child = folder.command("store -r case.rules -d data.db", &[]).spawn().unwrap();
+    while !folder.path("data.db-journal").exists() && child.try_wait().unwrap().is_none() {
+        std::thread::yield_now();
+    }
+    child.kill().unwrap();
+    child.wait().unwrap();
+    let client = folder.connect("data.db");
+    assert_eq!(select(&client, "PRAGMA integrity_check"), lines(&["ok"]));
+    assert_eq!(select(&client, "SELECT count(*), sum(v) FROM t"), lines(&["200000|100000"]));
+    let names: Lines = select(&client, "SELECT name FROM sqlite_master");
+    assert!(names.len() == 1 || names.contains("resolq_certain_t"), "{names:?}");
+}
+
+/// `fixtures/stored-format-1.sql` is a dump of what format 1 wrote. It must stay usable.
+#[test]
+fn a_closure_in_format_1_is_used_and_updated() {
+    let folder = Case::new(RULES, include_str!("../../fixtures/stored-format-1.sql")).folder();
+    let outcome = folder.on_case("run --closure stored", QUERY);
+    assert!(!outcome.stderr.contains("stale"), "{}", outcome.stderr);
+    assert_eq!(outcome.ok(), "id,v\n1,x\n2,x\n");
+    folder.connect("data.db").execute_batch("DELETE FROM t WHERE id = 3").unwrap();
+    assert!(folder.on_case("store", &[]).stderr.contains("updated"));
+    assert_eq!(folder.on_case("run --closure stored", QUERY).ok(), "id,v\n1,x\n2,x\n4,z\n");
+}
