@@ -7,7 +7,7 @@ use super::ranges::{RangePlan, range_plan};
 use super::ties::Ties;
 use crate::base::error::Error;
 use crate::base::schema::Schema;
-use crate::query::{Combine, Query, Relation};
+use crate::query::{Combine, Query, Relation, Select};
 
 /// The most joined cells that the key rewriting takes on. Each costs a level of SQL.
 const MOST_JOINED_CELLS: usize = 20;
@@ -83,7 +83,9 @@ impl Route {
         if query.aggregation().is_some() {
             return "an aggregate query".to_owned();
         }
-        let Some(arms) = conjunctive_arms(&query.relation, ties) else {
+        let is_flat = |select: &Select| select.nested().next().is_none() && select.uses.iter().all(|table| table.left_join.is_none());
+        let arms = conjunctive_arms(&query.relation, ties).filter(|arms| arms.len() == query.relation.arms().len());
+        let Some(arms) = arms.filter(|arms| arms.iter().all(|arm| is_flat(arm.select))) else {
             return "not a conjunctive query".to_owned();
         };
         let shape = if arms.len() == 1 { "a conjunctive query" } else { "a union of conjunctive queries" };

@@ -113,7 +113,7 @@ impl<'a> Binder<'a> {
             let shown = table.columns.iter().take(30).map(|field| &field.name);
             return Err(Error::input(format!("table `{name}` has {has}, but this atom gives {given} by position"))
                 .at(&here)
-                .note(format!("they begin with {}", listed(shown)))
+                .note(format!("they {} {}", if table.columns.len() > 30 { "begin with" } else { "are" }, listed(shown)))
                 .help(format!("give a term or `_` for each, or name all that you use, as in `{name}({first}: x)`")));
         }
         for (position, argument) in arguments.iter().enumerate() {
