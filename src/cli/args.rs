@@ -8,7 +8,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use crate::base::error::{Error, Result};
 use crate::base::source::Source;
 use crate::base::watch::Watch;
-use crate::data::{Access, Input, Session};
+use crate::data::{Input, Session};
 use crate::input::{ColumnType, DecimalMark, Header, InputFormat, ReadOptions, read_text};
 use crate::rules::RuleFile;
 use crate::sql::Dialect;
@@ -115,10 +115,6 @@ impl Data {
 
     fn inputs(&self) -> Vec<Input> {
         self.data.iter().map(|argument| input(argument)).collect()
-    }
-
-    pub fn open(&self, access: Access, watch: &Watch) -> Result<Session> {
-        Session::open(&self.inputs(), &self.options(), access, watch)
     }
 }
 

@@ -6,10 +6,15 @@ use super::measures::written_out;
 use super::reading::TABLE;
 use super::{Plan, numbered};
 use crate::base::expr::{Aggregate, Arithmetic, Comparison, Op};
-use crate::base::value::{Affinity, Value};
+use crate::base::value::Value;
 use crate::rules::{Condition, Rule};
 use crate::similarity::Measure;
-use crate::sql::{Atom, Dialect, Query, Select, Sql, Table, column, name};
+use crate::sql::{Atom, Builtin, Dialect, Query, Select, Sql, Table, column, name};
+
+const INDEX_KEYS: &str = "resolq_index_keys";
+const PROBE_KEYS: &str = "resolq_probe_keys";
+/// A bucket's lists of leaders, for each end of a pair.
+const ENDS: [&str; 2] = ["lefts", "rights"];
 
 /// A rule whose leaders are being compared, under the aliases `a` and `b`.
 pub(super) struct Search<'r> {
@@ -72,17 +77,16 @@ impl Search<'_> {
     }
 
     /// Finishes a join of `a` and `b`, in which the condition `settled` is known to hold.
-    /// `both_ways` says that the join finds each pair of one table in either order.
-    pub fn verified(&self, joined: Select, settled: Option<usize>, both_ways: bool) -> Select {
+    pub fn verified(&self, joined: Select, settled: Option<usize>) -> Select {
         let [a, b] = ["a", "b"].map(|side| column(side, "leader"));
         let mut pairs = joined.column("a", a.clone()).column("b", b.clone());
         if self.rule.is_symmetric() {
-            pairs = pairs.filter(a.compare(if both_ways { Comparison::Less } else { Comparison::NotEqual }, b));
+            pairs = pairs.filter(a.below(b));
         }
         pairs.filter(self.all_hold(settled))
     }
 
-    pub fn all_hold(&self, settled: Option<usize>) -> Sql {
+    fn all_hold(&self, settled: Option<usize>) -> Sql {
         let open = self.conditions().map(|(index, _)| index).filter(|index| Some(*index) != settled);
         Sql::all(open.map(|index| self.holds(index)))
     }
@@ -110,13 +114,13 @@ impl Plan<'_> {
         let fuzzy = search.conditions().filter(|(_, condition)| !condition.is_equality());
         let driver = fuzzy.min_by_key(|(_, condition)| selectivity(&condition.similarity.measure));
         let joins = match driver.map(|(index, condition)| (index, &condition.similarity.measure)) {
-            None | Some((_, Measure::JaroWinkler(_))) => vec![search.verified(search.all_pairs(), None, true)],
+            None | Some((_, Measure::JaroWinkler(_))) => vec![search.verified(search.all_pairs(), None)],
             Some((driver, Measure::Table(_))) => through_list(&search, driver),
             Some((driver, _)) if !self.dialect.can().has_our_functions => vec![self.by_signatures(&search, driver)],
             Some((driver, Measure::Jaccard(share) | Measure::Trigram(share))) => {
                 vec![self.by_rare_tokens(&search, driver, *share)]
             }
-            Some((driver, _)) => self.by_candidate_keys(&search, driver),
+            Some((driver, _)) => vec![self.by_candidate_keys(&search, driver)],
         };
         self.step(stem, "pairs", Query::union_all(joins).distinct())
     }
@@ -135,30 +139,77 @@ impl Plan<'_> {
         Some(self.step(stem, "listed", both_ways.distinct()))
     }
 
-    /// Joins on the keys of `resolq_probe_keys` and `resolq_index_keys`, which include the block.
-    fn by_candidate_keys(&mut self, search: &Search<'_>, driver: usize) -> Vec<Select> {
-        let keys_of = |function: &'static str, alias: &str| {
-            let value = [column(alias, &search.keys[driver]), Sql::text(search.measure(driver).to_string())];
-            let block = search.blocks().map(|index| column(alias, &search.keys[index]));
-            Table::Each(Sql::call(function, value.into_iter().chain(block)))
+    /// Brings together the leaders that share a key of `resolq_index_keys` and `resolq_probe_keys`.
+    /// It sorts them into buckets, because SQLite sorts much faster than it builds and probes an index.
+    fn by_candidate_keys(&mut self, search: &Search<'_>, driver: usize) -> Select {
+        let is_one_set = search.measure(driver).keys_are_symmetric(search.blocks().next().is_some());
+        // Each way to meet: the left side's function, and the right side's.
+        let ways: &[[&'static str; 2]] = match (is_one_set, search.rule.is_symmetric()) {
+            (true, _) => &[[INDEX_KEYS; 2]],
+            (false, true) => &[[INDEX_KEYS, PROBE_KEYS]],
+            (false, false) => &[[INDEX_KEYS, PROBE_KEYS], [PROBE_KEYS, INDEX_KEYS]],
         };
-        let both_ways = search.measure(driver).keys_are_symmetric(search.blocks().next().is_some());
-        let directions = if both_ways || search.rule.is_symmetric() { 1 } else { 2 };
-        let direction = |probing: usize| {
-            let (prober, indexed) = (["a", "b"][probing], ["b", "a"][probing]);
-            let index = Select::from(&search.nodes[1 - probing], "n")
-                .then_join(keys_of("resolq_index_keys", "n"), "k", [])
-                .column("candidate", column("k", "value").cast(Affinity::Integer))
-                .keep(["leader"])
-                .keep(&search.keys);
-            let index = self.step(search.stem, "index", index);
-            let joined = Select::from(&search.nodes[probing], prober)
-                .then_join(keys_of("resolq_probe_keys", prober), "k", [])
-                .then_join(&index, indexed, [column(indexed, "candidate").equals(column("k", "value"))]);
-            // Left as plain equalities, the blocks would tempt SQLite to index on them instead.
-            without_index(search.verified(joined, None, both_ways), search)
+        let roles = if is_one_set { search.sides() } else { 2 };
+        let meeting = |functions: &[&'static str; 2]| {
+            let keys = (0..roles).map(|role| {
+                let value = [name(&search.keys[driver]), Sql::text(search.measure(driver).to_string())];
+                let block = search.blocks().map(|index| name(&search.keys[index]));
+                Select::from(&search.nodes[role], "n")
+                    .then_join(Table::Each(Sql::call(functions[role], value.into_iter().chain(block))), "k", [])
+                    .column("bucket", column("k", "value"))
+                    .columns(
+                        (0..roles)
+                            .map(|one| (ENDS[one].to_owned(), if one == role { name("leader") } else { Sql::NULL })),
+                    )
+            });
+            let [a, b] = [ENDS[0], ENDS[roles - 1]].map(name);
+            let [lowest, highest] =
+                [Aggregate::Min, Aggregate::Max].map(|extreme| move |end: &Sql| extreme.of(end.clone()));
+            let has_pair = match search.rule.is_symmetric() {
+                true => {
+                    Sql::any([lowest(&a).below(highest(&b)), lowest(&b).below(highest(&a))].into_iter().take(roles))
+                }
+                false => Sql::all([lowest(&a).not_null(), lowest(&b).not_null()]),
+            };
+            let list = |end: &str| {
+                Op::Concat.of([Op::Concat.of([Sql::text("["), Sql::call("group_concat", [name(end)])]), Sql::text("]")])
+            };
+            let buckets = Select::from(Query::union_all(keys), "keys")
+                .columns(ENDS[..roles].iter().map(|end| ((*end).to_owned(), list(end))))
+                .group_by([name("bucket")])
+                .having(has_pair);
+            let buckets = self.inline(search.stem, "buckets", buckets);
+            let ends = || ["l", "r"].map(|alias| column(alias, "value"));
+            let met = Select::of(&buckets).then_join(Table::Each(name(ENDS[0])), "l", []).then_join(
+                Table::Each(name(ENDS[roles - 1])),
+                "r",
+                [],
+            );
+            let ([a, b], met) = match (search.rule.is_symmetric(), is_one_set) {
+                (false, _) => (ends(), met),
+                (true, true) => (ends(), met.filter(Op::Compare(Comparison::Less).of(ends()))),
+                (true, false) => (
+                    [Op::Least.of(ends()), Op::Greatest.of(ends())],
+                    met.filter(Op::Compare(Comparison::NotEqual).of(ends())),
+                ),
+            };
+            met.column("a", a).column("b", b)
         };
-        (0..directions).map(direction).collect()
+        let met = Query::union_all(ways.iter().map(meeting));
+        self.checked_candidates(search, Select::from(met, "met").per(["a", "b"]).into())
+    }
+
+    /// Those of the leaders `a` and `b` that meet every condition.
+    pub(super) fn checked_candidates(&mut self, search: &Search<'_>, candidates: Query) -> Select {
+        let candidates = self.step(search.stem, "candidates", candidates);
+        let leader = |side: &str| [column(side, "leader").equals(column("c", side))];
+        // In plain sight, the equalities would tempt a planner to compare all pairs of a block.
+        Select::from(&candidates, "c")
+            .then_join(&search.nodes[0], "a", leader("a"))
+            .then_join(&search.nodes[1], "b", leader("b"))
+            .column("a", column("c", "a"))
+            .column("b", column("c", "b"))
+            .filter(Builtin::Holds.of([search.all_hold(None)]))
     }
 
     /// The prefix filter: sets that overlap enough share one of each other's rarest tokens.
@@ -185,7 +236,7 @@ impl Plan<'_> {
         };
         let prefixes: Vec<String> = (0..sides).map(prefix).collect();
         let shared = column("b", "token").equals(column("a", "token"));
-        search.verified(Select::from(&prefixes[0], "a").then_join(&prefixes[sides - 1], "b", [shared]), None, true)
+        search.verified(Select::from(&prefixes[0], "a").then_join(&prefixes[sides - 1], "b", [shared]), None)
     }
 
     /// Ranks the tokens of each `side` and `leader` by rarity. Returns that step, and the test, under
@@ -204,18 +255,6 @@ impl Plan<'_> {
     }
 }
 
-fn without_index(mut select: Select, search: &Search<'_>) -> Select {
-    for block in search.blocks() {
-        let hidden = Op::Compare(Comparison::Equal).of(search.both(block).map(|key| Op::Unconverted.of([key])));
-        select
-            .filters
-            .iter_mut()
-            .filter(|filter| **filter == search.same(block))
-            .for_each(|filter| *filter = hidden.clone());
-    }
-    select
-}
-
 /// The listed pairs, and the equal values where those can still have different leaders.
 fn through_list(search: &Search<'_>, driver: usize) -> Vec<Select> {
     let [a, b] = search.both(driver);
@@ -227,5 +266,5 @@ fn through_list(search: &Search<'_>, driver: usize) -> Vec<Select> {
     if !search.rule.is_symmetric() || search.blocks().count() + 1 < search.keys.len() {
         joins.push(search.all_pairs().filter(search.same(driver)));
     }
-    joins.into_iter().map(|joined| search.verified(joined, Some(driver), true)).collect()
+    joins.into_iter().map(|joined| search.verified(joined, Some(driver))).collect()
 }

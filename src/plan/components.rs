@@ -1,4 +1,4 @@
-//! Connected components in one SQL statement, in near-linear time.
+//! Connected components in near-linear time, and how SQLite finds them in one statement.
 //!
 //! A round points each node at its least neighbour, walks that forest down from its roots, and
 //! keeps only the edges between different trees. That shrinks the graph several times over. After
@@ -29,9 +29,14 @@ fn ends(edges: &str) -> (Select, Sql) {
 impl Plan<'_> {
     /// Adds the steps that give each `node` of the edges `a`, `b` its `grp`, which is a node too.
     pub(super) fn components(&mut self, stem: &str, edges: Query) -> String {
-        if self.dialect.can().closing != Closing::Forests {
-            return self.stars(stem, edges);
+        match self.dialect.can().closing {
+            Closing::Forests => self.forests(stem, edges),
+            Closing::Keyed => self.labels(stem, edges),
+            Closing::Recursion | Closing::Loop => self.stars(stem, edges),
         }
+    }
+
+    fn forests(&mut self, stem: &str, edges: Query) -> String {
         let ordered = Select::from(edges, "links")
             .column("a", id(Op::Least.of([name("a"), name("b")])))
             .column("b", id(Op::Greatest.of([name("a"), name("b")])));

@@ -84,11 +84,15 @@ impl<'p, 'a> Groups<'p, 'a> {
             analysis.classes.iter().filter(|class| class.closure == id).map(|class| class.columns[0]).collect();
         let stem = columns.first().map_or("cycle", |column| &schema.field(*column).name);
         let rules = listed(analysis.rules_of(id).into_iter().map(|rule| analysis.rules.rules[rule].title()));
+        let are_symmetric = closure.links.iter().all(|link| analysis.is_symmetric(&link.matches));
+        let rows = &self.rows[&closure.tables[0]];
         let closed = self.plan.section(
             format!("the groups of cells that chains of matches link, under {rules}"),
             |plan| match (closure.links.as_slice(), matched.as_slice()) {
-                ([link], [only]) if closure.tables.len() == 1 && analysis.is_symmetric(&link.matches) => {
-                    plan.close_leaders(stem, only)
+                ([_], [only]) if closure.tables.len() == 1 && are_symmetric => plan.close_leaders(stem, only),
+                ([_, links @ ..], [first, others @ ..]) if closure.tables.len() == 1 && are_symmetric => {
+                    let others = links.iter().zip(others).flat_map(|(link, one)| edges(link, one, true, closure));
+                    (plan.close_over_leaders(stem, rows, first, others.collect()), ["row_id", "grp"])
                 }
                 ([link], [only]) if link.left != link.right && is_key_join(plan, link) => {
                     (plan.step(stem, "groups", partners(link, only, closure)), ["node", "grp"])
@@ -147,6 +151,31 @@ impl Plan<'_> {
             .column("row_id", column("m", "row_id"))
             .column("grp", column("c", "grp").or_else(column("m", "leader")).cast(Affinity::Integer));
         (self.step(stem, "groups", groups), ["row_id", "grp"])
+    }
+
+    /// The closure of several symmetric rules. Each row stands aside for its leader under the first
+    /// rule, which leaves few edges of the others when the rules mostly agree.
+    fn close_over_leaders(&mut self, stem: &str, rows: &(String, Sql), first: &Matched, others: Vec<Select>) -> String {
+        let (led, (relation, row)) = (&first.sides[0], rows);
+        let leading =
+            |rows: Select, alias: &str, row: Sql| rows.left_join(led, alias, [column(alias, "row_id").equals(row)]);
+        let [a, b] = ["a", "b"].map(|end| column(end, "leader").or_else(column("e", end)));
+        let ends = ["a", "b"].into_iter();
+        let moved = (ends
+            .fold(Select::from(union_of_many(others), "e"), |rows, end| leading(rows, end, column("e", end))))
+        .column("a", a.clone())
+        .column("b", b.clone())
+        .filter(a.compare(Comparison::NotEqual, b));
+        let own = first.pairs.iter().map(|pairs| Select::of(pairs).keep(["a", "b"]));
+        let components = self.components(stem, Query::union_all(own.chain([moved])).distinct());
+
+        let group = column("c", "grp").or_else(column("m", "leader"));
+        let groups = leading(Select::from(relation, TABLE), "m", row.clone())
+            .left_join(&components, "c", [column("c", "node").equals(column("m", "leader").or_else(row.clone()))])
+            .column("row_id", row.clone().cast(Affinity::Integer))
+            .column("grp", group.clone().cast(Affinity::Integer))
+            .filter(group.not_null());
+        self.step(stem, "groups", groups)
     }
 }
 

@@ -8,6 +8,7 @@ mod candidates;
 mod components;
 mod groups;
 mod keys;
+mod labels;
 mod lineage;
 mod lower;
 mod matches;

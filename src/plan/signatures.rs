@@ -163,23 +163,13 @@ impl Plan<'_> {
             }
             _ => match edits(measure, Sql::NULL) {
                 Sql::Literal(Value::Integer(most)) if most > MOST_EDITS as i64 => {
-                    return search.verified(search.all_pairs(), None, true);
+                    return search.verified(search.all_pairs(), None);
                 }
                 Sql::Literal(Value::Integer(most)) => self.sharing_parts(&driver, measure, most as usize),
                 _ => self.sharing_parts(&driver, measure, MOST_EDITS),
             },
         };
-        let candidates = self.step(search.stem, "candidates", candidates.distinct());
-        let leader = |side: &str| [column(side, "leader").equals(column("c", side))];
-        // In plain sight, the equalities would tempt a planner to compare all pairs of a block.
-        (Select::from(&candidates, "c").join(&search.nodes[0], "a", leader("a")).join(
-            &search.nodes[1],
-            "b",
-            leader("b"),
-        ))
-        .column("a", column("c", "a"))
-        .column("b", column("c", "b"))
-        .filter(Builtin::Holds.of([search.all_hold(None)]))
+        self.checked_candidates(search, candidates.distinct())
     }
 
     /// For signatures that are the same on both sides.

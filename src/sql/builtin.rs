@@ -117,6 +117,7 @@ impl Builtin {
                 "CAST(CASE WHEN typeof({0}) = 'real' AND {0} = CAST({0} AS INTEGER) \
                  THEN CAST({0} AS INTEGER) ELSE {0} END AS TEXT)"
             }
+            (Dialect::Sqlite, Self::Holds) => "coalesce({0}, 0)",
             (Dialect::Sqlite, Self::RowNumber) => "CAST(row_number() OVER () AS INTEGER)",
             (Dialect::Sqlite, _) => NONE,
             (Dialect::DuckDb, _) => duckdb,

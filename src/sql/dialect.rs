@@ -30,6 +30,8 @@ pub enum Closing {
     Forests,
     /// A recursive step sees the whole of the round before it.
     Recursion,
+    /// `USING KEY`: a recursive step keeps the least value for each key, and can read all of them.
+    Keyed,
     /// A script repeats statements over scratch tables.
     Loop,
 }
@@ -103,7 +105,7 @@ const DUCKDB: Capabilities = Capabilities {
         '\u{10d40}'..='\u{10d8f}',
         '\u{16ea0}'..='\u{16edf}',
     ],
-    closing: Closing::Recursion,
+    closing: Closing::Keyed,
     prefers_windows: false,
     joins_by_loops: false,
     misjudges_filters: false,
@@ -119,6 +121,7 @@ const POSTGRES: Capabilities = Capabilities {
     title: "PostgreSQL",
     needs: "PostgreSQL 15 or later, in a UTF-8 database",
     lower_misses: BEYOND_ASCII,
+    closing: Closing::Recursion,
     prefers_windows: true,
     misjudges_filters: true,
     folds_names: true,

@@ -86,11 +86,12 @@ impl Printer {
     fn cte(&mut self, cte: &Cte) -> String {
         let comment = cte.comment.as_deref().map(|text| comment(text) + BREAK).unwrap_or_default();
         let hint = if cte.materialized && !cte.recursive { "MATERIALIZED " } else { "" };
-        format!(
-            "{comment}{} AS {hint}({BREAK}{}{BREAK})",
-            self.dialect.identifier(&cte.name),
-            indented(&self.query(&cte.query))
-        )
+        let key = match cte.query.names().as_slice() {
+            [key, value] if cte.keyed => format!("({key}, {value}) USING KEY ({key}, min({value}))"),
+            _ => String::new(),
+        };
+        let name = self.dialect.identifier(&cte.name);
+        format!("{comment}{name}{key} AS {hint}({BREAK}{}{BREAK})", indented(&self.query(&cte.query)))
     }
 
     fn order(&mut self, order: &Order) -> String {
@@ -145,7 +146,11 @@ impl Printer {
 
     fn select(&mut self, select: &Select) -> String {
         let column = |(name, value): &(String, Sql)| match value {
-            Sql::Leaf(Atom::Column { name: own, .. }) if own == name && select.from.len() == 1 => self.expr(value),
+            Sql::Leaf(Atom::Column { name: own, .. })
+                if own == name && (select.from.len() == 1 || self.dialect.can().strict_types) =>
+            {
+                self.expr(value)
+            }
             _ => format!("{} AS {}", self.expr(value), self.dialect.identifier(name)),
         };
         let mut columns: Vec<String> = select.columns.iter().map(column).collect();
@@ -182,6 +187,7 @@ impl Printer {
         let alias = self.dialect.identifier(&join.alias);
         let table = match &join.table {
             Table::Named(name) if self.staged.contains(name) => format!("{} AS {alias}", scratch_table(name)),
+            Table::Recurring(name) => format!("recurring.{name} AS {alias}"),
             Table::Qualified(path) => format!("{} AS {alias}", self.path(path)),
             Table::Named(name) if *name == join.alias => alias,
             Table::Named(name) => format!("{} AS {alias}", self.dialect.identifier(name)),

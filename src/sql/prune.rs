@@ -31,7 +31,7 @@ impl Query {
         for join in &select.from {
             match &join.table {
                 Table::Named(name) => _ = names.insert(name.clone()),
-                Table::Qualified(_) => {}
+                Table::Qualified(_) | Table::Recurring(_) => {}
                 Table::Derived(query) => query.relations(names),
                 Table::Each(list) => within(list, names),
             }

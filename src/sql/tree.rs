@@ -55,6 +55,8 @@ pub struct Cte {
     pub comment: Option<String>,
     pub materialized: bool,
     pub recursive: bool,
+    /// Of its two columns, the recursion keeps the least second one for each first one.
+    pub keyed: bool,
     pub repeat: Option<Box<Repeat>>,
 }
 
@@ -105,6 +107,8 @@ pub enum Table {
     /// A stored table, by the parts of its full name.
     Qualified(Vec<String>),
     Derived(Query),
+    /// All that a keyed recursion has found so far. Its plain name means what has just changed.
+    Recurring(String),
     /// A row for each element of a list, in the column `value`.
     Each(Sql),
 }
@@ -276,7 +280,7 @@ impl Cte {
     /// A step that the engine may merge into its reader.
     pub fn new(name: &str, query: impl Into<Query>) -> Self {
         let (name, query) = (name.to_owned(), query.into());
-        Self { name, query, comment: None, materialized: false, recursive: false, repeat: None }
+        Self { name, query, comment: None, materialized: false, recursive: false, keyed: false, repeat: None }
     }
 }
 

@@ -136,13 +136,14 @@ impl<'a> Typer<'a> {
                 let columns = Columns::Computed(query.names().into_iter().zip(kinds).collect());
                 Ok((query.into(), columns))
             }
-            Table::Named(name) => match (self.steps.get(name), self.schema.tables.iter().find(|one| one.name == *name))
-            {
-                (Some(columns), _) => Ok((table.clone(), columns.clone())),
-                (None, Some(one)) if one.path.is_empty() => Ok((table.clone(), Columns::Stored(&one.columns))),
-                (None, Some(one)) => Ok((Table::Qualified(one.path.clone()), Columns::Stored(&one.columns))),
-                (None, None) => Err(self.dialect.cannot(format!("the table `{name}`"))),
-            },
+            Table::Named(name) | Table::Recurring(name) => {
+                match (self.steps.get(name), self.schema.tables.iter().find(|one| one.name == *name)) {
+                    (Some(columns), _) => Ok((table.clone(), columns.clone())),
+                    (None, Some(one)) if one.path.is_empty() => Ok((table.clone(), Columns::Stored(&one.columns))),
+                    (None, Some(one)) => Ok((Table::Qualified(one.path.clone()), Columns::Stored(&one.columns))),
+                    (None, None) => Err(self.dialect.cannot(format!("the table `{name}`"))),
+                }
+            }
             Table::Qualified(_) | Table::Each(_) => Err(self.dialect.cannot("a table that a function returns")),
         }
     }
