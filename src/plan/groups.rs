@@ -84,13 +84,15 @@ impl<'p, 'a> Groups<'p, 'a> {
             analysis.classes.iter().filter(|class| class.closure == id).map(|class| class.columns[0]).collect();
         let stem = columns.first().map_or("cycle", |column| &schema.field(*column).name);
         let rules = listed(analysis.rules_of(id).into_iter().map(|rule| analysis.rules.rules[rule].title()));
-        let are_symmetric = closure.links.iter().all(|link| analysis.is_symmetric(&link.matches));
+        let is_symmetric =
+            closure.tables.len() == 1 && closure.links.iter().all(|link| analysis.is_symmetric(&link.matches));
         let rows = &self.rows[&closure.tables[0]];
         let closed = self.plan.section(
             format!("the groups of cells that chains of matches link, under {rules}"),
             |plan| match (closure.links.as_slice(), matched.as_slice()) {
-                ([_], [only]) if closure.tables.len() == 1 && are_symmetric => plan.close_leaders(stem, only),
-                ([_, links @ ..], [first, others @ ..]) if closure.tables.len() == 1 && are_symmetric => {
+                ([_], [only]) if is_symmetric => plan.close_leaders(stem, only),
+                // With loops, the joins that this takes cost more than the edges that it saves.
+                ([_, links @ ..], [first, others @ ..]) if is_symmetric && !plan.dialect.can().joins_by_loops => {
                     let others = links.iter().zip(others).flat_map(|(link, one)| edges(link, one, true, closure));
                     (plan.close_over_leaders(stem, rows, first, others.collect()), ["row_id", "grp"])
                 }

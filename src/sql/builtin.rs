@@ -11,6 +11,8 @@ pub enum Builtin {
     /// Whether a condition is true. No planner can see into it, so none makes a join of it.
     Holds,
     Same,
+    /// The same test, for operands of one type, where a join cannot use `Same`.
+    SameKey,
     /// Stops the statement with a message, but only if it is reached.
     Fail,
     /// A number for each row. They need not be consecutive.
@@ -139,6 +141,7 @@ impl Builtin {
             Self::False => ["FALSE"; 3],
             Self::Holds => ["coalesce({0}, FALSE)"; 3],
             Self::Same => ["{0} IS NOT DISTINCT FROM {1}"; 3],
+            Self::SameKey => [NONE, "(ARRAY[{0}] = ARRAY[{1}])", NONE],
             // The subquery keeps PostgreSQL from trying the cast while it plans.
             Self::Fail => ["error({0})", "CAST(CAST((SELECT {0}) AS integer) AS text)", "raise_error({0})"],
             Self::RowNumber => ["row_number() OVER ()", "row_number() OVER ()", "monotonically_increasing_id()"],

@@ -58,6 +58,8 @@ pub struct Capabilities {
     pub joins_by_loops: bool,
     /// The planner takes a filter on a step to pass hardly a row, and then picks quadratic plans.
     pub misjudges_filters: bool,
+    /// `IS NOT DISTINCT FROM` can drive a join.
+    pub joins_on_same: bool,
 
     pub name_quote: char,
     /// A name without quotes means its lower case, and names that differ in case are different.
@@ -84,6 +86,7 @@ const SQLITE: Capabilities = Capabilities {
     prefers_windows: true,
     joins_by_loops: true,
     misjudges_filters: false,
+    joins_on_same: true,
     name_quote: '"',
     folds_names: false,
     backslash_escapes: false,
@@ -109,6 +112,7 @@ const DUCKDB: Capabilities = Capabilities {
     prefers_windows: false,
     joins_by_loops: false,
     misjudges_filters: false,
+    joins_on_same: true,
     name_quote: '"',
     folds_names: false,
     backslash_escapes: false,
@@ -124,6 +128,7 @@ const POSTGRES: Capabilities = Capabilities {
     closing: Closing::Recursion,
     prefers_windows: true,
     misjudges_filters: true,
+    joins_on_same: false,
     folds_names: true,
     ..DUCKDB
 };

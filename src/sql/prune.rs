@@ -1,8 +1,14 @@
-//! Drops the steps that nothing reads.
+//! Walks over a statement, to drop the steps that nothing reads and to measure expressions.
 
 use std::collections::BTreeSet;
 
 use super::tree::{Atom, Query, Sql, Statement, Table};
+
+/// What a walk meets.
+enum Part<'a> {
+    Relation(&'a str),
+    Node,
+}
 
 impl Statement {
     pub fn pruned(mut self) -> Self {
@@ -24,35 +30,53 @@ impl Statement {
 impl Query {
     /// Adds the names of the tables and steps that the query reads.
     pub fn relations(&self, names: &mut BTreeSet<String>) {
+        self.each_part(&mut |part| {
+            if let Part::Relation(name) = part {
+                names.insert(name.to_owned());
+            }
+        });
+    }
+
+    fn each_part(&self, visit: &mut dyn FnMut(Part<'_>)) {
         let select = match self {
-            Self::Combine(_, parts) => return parts.iter().for_each(|part| part.relations(names)),
+            Self::Combine(_, parts) => return parts.iter().for_each(|part| part.each_part(visit)),
             Self::Select(select) => select,
         };
         for join in &select.from {
             match &join.table {
-                Table::Named(name) => _ = names.insert(name.clone()),
-                Table::Qualified(_) | Table::Recurring(_) => {}
-                Table::Derived(query) => query.relations(names),
-                Table::Each(list) => within(list, names),
+                Table::Named(name) | Table::Recurring(name) => visit(Part::Relation(name)),
+                Table::Qualified(_) => {}
+                Table::Derived(query) => query.each_part(visit),
+                Table::Each(list) => list.each_part(visit),
             }
         }
         let values = select.columns.iter().map(|(_, value)| value);
         let conditions = select.from.iter().flat_map(|join| &join.on).chain(&select.filters).chain(&select.having);
-        values.chain(conditions).chain(&select.group_by).for_each(|expr| within(expr, names));
+        values.chain(conditions).chain(&select.group_by).for_each(|expr| expr.each_part(visit));
     }
 }
 
-fn within(expr: &Sql, names: &mut BTreeSet<String>) {
-    for atom in expr.leaves() {
-        match atom {
-            Atom::Exists(query) | Atom::Scalar(query) => query.relations(names),
-            Atom::In(needles, query) => {
-                needles.iter().for_each(|needle| within(needle, names));
-                query.relations(names);
+impl Sql {
+    /// How many nodes it has, with those of its subqueries.
+    pub(super) fn weight(&self) -> usize {
+        let mut nodes = 0;
+        self.each_part(&mut |_| nodes += 1);
+        nodes
+    }
+
+    fn each_part(&self, visit: &mut dyn FnMut(Part<'_>)) {
+        visit(Part::Node);
+        match self {
+            Self::Apply(_, operands) | Self::Leaf(Atom::Builtin(_, operands)) => {
+                operands.iter().for_each(|operand| operand.each_part(visit));
             }
-            Atom::Builtin(_, arguments) => arguments.iter().for_each(|argument| within(argument, names)),
-            Atom::Blank(value) => within(value, names),
-            Atom::Column { .. } | Atom::Window(_) | Atom::Fail(_) => {}
+            Self::Leaf(Atom::Exists(query) | Atom::Scalar(query)) => query.each_part(visit),
+            Self::Leaf(Atom::In(needles, query)) => {
+                needles.iter().for_each(|needle| needle.each_part(visit));
+                query.each_part(visit);
+            }
+            Self::Leaf(Atom::Blank(value)) => value.each_part(visit),
+            Self::Literal(_) | Self::Leaf(Atom::Column { .. } | Atom::Window(_) | Atom::Fail(_)) => {}
         }
     }
 }

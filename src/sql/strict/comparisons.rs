@@ -78,6 +78,9 @@ impl Typer<'_> {
         let kind = self.common([one, other])?;
         let [left, right] = sides.map(|side| self.unified(side, kind));
         Ok(match how {
+            Comparison::Same if !self.dialect.can().joins_on_same && kind != Kind::Decimal => {
+                Builtin::SameKey.of([left?, right?].map(|side| kind.cast().of([side])))
+            }
             Comparison::Same => Builtin::Same.of([left?, right?]),
             _ if how.orders() => kind.holding(left?).bytewise().compare(how, right?),
             _ => left?.compare(how, right?),

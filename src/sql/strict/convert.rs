@@ -19,7 +19,8 @@ impl Kind {
         Typed { sql, kind: self }
     }
 
-    fn cast(self) -> Builtin {
+    /// The cast to the widest type of this kind. Decimals have none, but mix with integers.
+    pub(super) fn cast(self) -> Builtin {
         match self {
             Self::Truth => Builtin::ToTruth,
             Self::Integer | Self::Decimal => Builtin::ToInteger,

@@ -3,11 +3,14 @@
 use super::comparisons::truth;
 use super::convert::real;
 use super::{Kind, Typed, Typer};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::expr::{Aggregate, Arithmetic, Op};
 use crate::base::value::Value;
 use crate::sql::tree::Window;
 use crate::sql::{Atom, Builtin, Sql};
+
+/// Some operations repeat their operands, so nesting them doubles the SQL at each level.
+const HEAVIEST: usize = 1_000_000;
 
 /// An integer in 64 bits, so that arithmetic on it has SQLite's range.
 fn wide(integer: Sql) -> Sql {
@@ -39,7 +42,13 @@ impl Typer<'_> {
                 Ok(Kind::Blob.holding(Builtin::FromHex.of([Sql::text(digits)])))
             }
             Sql::Leaf(atom) => self.atom(atom),
-            Sql::Apply(op, operands) => self.applied(op, operands),
+            Sql::Apply(op, operands) => match self.applied(op, operands)? {
+                typed if typed.sql.weight() > HEAVIEST => {
+                    Err(Error::input(format!("an expression is too large for {}", self.dialect))
+                        .help("nest fewer calls"))
+                }
+                typed => Ok(typed),
+            },
         }
     }
 
