@@ -20,6 +20,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import peers
@@ -101,7 +102,9 @@ class Bench:
                 self.answers.unlink()
         if len(digests) > 1:
             raise SystemExit("the answers differ")
-        return [Timing(*map(statistics.median, zip(*((one.wall, one.cpu) for one in own), strict=True))) for own in timings]
+        return [
+            Timing(*map(statistics.median, zip(*((one.wall, one.cpu) for one in own), strict=True))) for own in timings
+        ]
 
     def duckdb(self) -> None:
         source, target = str(self.people(self.options.rows)), str(self.answers)
@@ -137,34 +140,47 @@ class Bench:
 
     def spark(self) -> None:
         with closing(drivers.Spark(self.build, self.folder, {"spark.sql.shuffle.partitions": "8"})) as engine:
-            rows = engine.spark.read.csv(str(self.people(self.options.rows)), COLUMNS.replace("TEXT", "STRING"), header=True)
+            rows = engine.spark.read.csv(
+                str(self.people(self.options.rows)), COLUMNS.replace("TEXT", "STRING"), header=True
+            )
             rows.write.saveAsTable("people")
             self.serve(engine, engine.query, "--into", "answers")
 
     def sqlite(self) -> None:
         for workload in self.options.workload:
-            rules, small, large = WORKLOADS[workload], self.people(self.options.rows // 10), self.people(self.options.rows)
+            rules, small, large = (
+                WORKLOADS[workload],
+                self.people(self.options.rows // 10),
+                self.people(self.options.rows),
+            )
             native, tenth = self.race(partial(self.run, rules, small), partial(self.run, rules, small, "sql"))
             [whole] = self.race(partial(self.run, rules, large, "sql"))
-            print(f"sqlite {workload}: a tenth of the rows: native {native}, sql {tenth}, {tenth.against(native)}; ", end="")
+            print(
+                f"sqlite {workload}: a tenth of the rows: native {native}, sql {tenth}, {tenth.against(native)}; ",
+                end="",
+            )
             print(f"all rows: sql {whole}, {whole.against(tenth)}", flush=True)
 
     def graph(self, shape: str, rows: int) -> Path:
         rng, path = random.Random(1), self.folder / f"{shape}-{rows}.db"
         keys = [f"k{0 if shape == 'one key' else number}" for number in rng.sample(range(rows), rows)]
-        chain = list(zip(keys, keys[1:], strict=False)) if shape == "chain" else []
+        chain = list(pairwise(keys)) if shape == "chain" else []
         dense = [(key, rng.choice(keys)) for key in keys for _ in range(4)] if shape == "dense" else []
         rng.shuffle(keys)
         people = [(number, key, f"p{int(rng.random() ** 3 * 9)}") for number, key in enumerate(keys)]
         with closing(sqlite3.connect(path)) as db, db:
-            db.executescript("CREATE TABLE people (id INTEGER, name TEXT, phone TEXT); CREATE TABLE near (a TEXT, b TEXT)")
+            db.executescript(
+                "CREATE TABLE people (id INTEGER, name TEXT, phone TEXT); CREATE TABLE near (a TEXT, b TEXT)"
+            )
             db.executemany("INSERT INTO people VALUES (?, ?, ?)", people)
             db.executemany("INSERT INTO near VALUES (?, ?)", chain + dense)
         return path
 
     def shell(self, sql: str, database: Path) -> None:
         with self.answers.open("w") as out:
-            subprocess.run(["sqlite3", "-bail", "-csv", "-header", database], input=sql, text=True, stdout=out, check=True)
+            subprocess.run(
+                ["sqlite3", "-bail", "-csv", "-header", database], input=sql, text=True, stdout=out, check=True
+            )
 
     def shapes(self) -> None:
         rules = "rule on people: name ~table(near) -> phone"

@@ -76,7 +76,7 @@ fn a_name_in_two_schemas_must_be_qualified() {
 
 #[test]
 fn nesting_that_would_explode_is_an_error() {
-    let nested = (0..24).fold("id".to_owned(), |inner, _| format!("nullif({inner}, 1)"));
+    let nested = (0..24).fold("zip".to_owned(), |inner, _| format!("substr({inner}, id, id)"));
     let error = compile(Dialect::DuckDb, SCHEMA, "", &format!("SELECT {nested} FROM people")).unwrap_err();
     assert!(error.message().contains("too large"), "{error}");
 }

@@ -32,7 +32,9 @@ def fixtures() -> Iterator[Case]:
         file = tomllib.loads(path.read_text())
         for case in file["case"]:
             known = {key: case[key] for key in ("name", "data", "rules", "certain")}
-            yield Case(**known, queries=[case["sql"]], compiles=case.get("compiles", False), spark=case["name"] in FOR_SPARK)
+            yield Case(
+                **known, queries=[case["sql"]], compiles=case.get("compiles", False), spark=case["name"] in FOR_SPARK
+            )
         for case in file.get("comparison", []):
             yield Case(**{**case, "data": file["data"][case["data"]]})
 
@@ -60,10 +62,17 @@ def texts(rng: random.Random) -> list[object]:
         for _ in range(rng.choice([0, 1, 1, 2, 3, len(base) // 5])):
             at = rng.randrange(len(text) + 1)
             pair = text[at : at + 2]
-            text[at : at + 2] = rng.choice([pair[1:], pair[::-1], [rng.choice(LETTERS), *pair], [c.swapcase() for c in pair]])
+            text[at : at + 2] = rng.choice(
+                [pair[1:], pair[::-1], [rng.choice(LETTERS), *pair], [c.swapcase() for c in pair]]
+            )
         return "".join(text)
 
     return ["".join(base), misspelled(), rng.choice([misspelled(), misspelled(), None])]
+
+
+def common_texts(rng: random.Random) -> list[object]:
+    """Without the characters beyond U+FFFF, on which `unaccent` stops."""
+    return [text for text in texts(rng) if max(str(text), default="") <= "\uffff"]
 
 
 def numbers(rng: random.Random) -> list[object]:
@@ -94,7 +103,7 @@ SIMILARITIES: list[tuple[str, str, Values, bool]] = [
     ("digits", "TEXT", texts, False),
     ("lower | alnum", "TEXT", texts, False),
     ("trim | lower | fingerprint", "TEXT", texts, True),
-    ("unaccent | lower", "TEXT", lambda rng: [x for x in texts(rng) if max(str(x), default="") < "𐀀"], False),
+    ("unaccent | lower", "TEXT", common_texts, False),
     ("levenshtein(0)", "TEXT", texts, False),
     ("levenshtein(1)", "TEXT", texts, False),
     ("levenshtein(2)", "TEXT", texts, True),

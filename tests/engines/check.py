@@ -35,7 +35,9 @@ def lines(rows: Iterable[Row], query: str) -> list[str]:
 
 def difference(expected: list[str], got: list[str]) -> str:
     missing, extra = sorted(set(expected) - set(got)), sorted(set(got) - set(expected))
-    return f"missing {missing[:5]}, extra {extra[:5]}" if missing or extra else f"expected {expected[:9]}, got {got[:9]}"
+    return (
+        f"missing {missing[:5]}, extra {extra[:5]}" if missing or extra else f"expected {expected[:9]}, got {got[:9]}"
+    )
 
 
 class Trial:

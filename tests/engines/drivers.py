@@ -177,7 +177,13 @@ class Postgres(Engine):
         locale = ["--encoding=UTF8", "--locale=C", "--locale-provider=icu", "--icu-locale=tr-TR"]
         initdb = [str(self.programs / "initdb"), "--no-sync", "--auth=trust", "--username=resolq", *locale, str(data)]
         subprocess.run(initdb, user=user, cwd=folder, check=True, stdout=subprocess.DEVNULL)
-        settings = ["listen_addresses=", f"unix_socket_directories={folder}", "fsync=off", "jit=off", "DateStyle=German"]
+        settings = [
+            "listen_addresses=",
+            f"unix_socket_directories={folder}",
+            "fsync=off",
+            "jit=off",
+            "DateStyle=German",
+        ]
         command = [str(self.programs / "postgres"), "-D", str(data), "-p", "5432", *(f"--{one}" for one in settings)]
         with (folder / "server.log").open("w") as log:
             self.server = subprocess.Popen(command, user=user, cwd=folder, stderr=log)

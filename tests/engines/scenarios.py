@@ -39,7 +39,9 @@ def compiler_function(engine: Engine) -> Iterator[str]:
     subprocess.run(["sqlite3", str(engine.folder / "people.db"), script], check=True)
     [(sql,)] = engine.query(f"SELECT resolq_compile('{RULE}', '{QUERY}')")
     yield from expect(engine, sql, ANSWERS)
-    yield from expect(engine, f"SELECT resolq_compile('{RULE}', '{QUERY}', 'spark') LIKE '%BEGIN%' AS is_script", [(1,)])
+    yield from expect(
+        engine, f"SELECT resolq_compile('{RULE}', '{QUERY}', 'spark') LIKE '%BEGIN%' AS is_script", [(1,)]
+    )
     yield from expect_failure(engine, f"SELECT resolq_compile('{RULE}', 'SELECT fone FROM people')", "`phone`")
     if isinstance(engine, SqliteShell):
         engine.query(f"CREATE VIEW certain AS {sql}")

@@ -1,5 +1,6 @@
 //! Comparisons and sorting: by bytes unless a collation is named, and with numbers before text.
 
+use super::convert::FIRST_INEXACT;
 use super::{Kind, Typed, Typer};
 use crate::base::error::Result;
 use crate::base::expr::{Comparison, Op};
@@ -22,6 +23,10 @@ pub fn truth(holds: bool) -> Sql {
 /// The outcome of a comparison that only a NULL operand can change.
 fn unless_null(operands: impl IntoIterator<Item = Sql>, holds: bool) -> Sql {
     Sql::all(operands.into_iter().map(Sql::not_null)).choose(truth(holds), Sql::NULL)
+}
+
+fn is_small_real(operand: &Sql) -> bool {
+    matches!(operand, Sql::Literal(Value::Real(number)) if number.abs() < FIRST_INEXACT as f64)
 }
 
 impl Typer<'_> {
@@ -76,7 +81,9 @@ impl Typer<'_> {
             });
         }
         let kind = self.common([one, other])?;
-        let [left, right] = sides.map(|side| self.unified(side, kind));
+        // Rounding a large integer cannot carry it past a small constant.
+        let may_round = kind == Kind::Mixed && [left, right].into_iter().any(is_small_real);
+        let [left, right] = sides.map(|side| if may_round { Ok(side.real()) } else { self.unified(side, kind) });
         Ok(match how {
             Comparison::Same if !self.dialect.can().joins_on_same && kind != Kind::Decimal => {
                 Builtin::SameKey.of([left?, right?].map(|side| kind.cast().of([side])))

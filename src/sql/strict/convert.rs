@@ -7,7 +7,7 @@ use crate::base::value::{Affinity, Value};
 use crate::sql::{Builtin, Sql};
 
 /// From here on, not every integer is a real as well.
-const FIRST_INEXACT: i64 = 1 << 53;
+pub const FIRST_INEXACT: i64 = 1 << 53;
 
 /// What SQLite skips around a number in text.
 const SPACE: &str = "[ \\t\\n\\x0b\\f\\r]*";
