@@ -126,7 +126,7 @@ class DuckDb(Engine):
 
     def load(self, database: Path) -> Path:
         self.db.close()
-        self.db = self.duckdb.connect(config={"temp_directory": str(self.folder)})
+        self.db = self.duckdb.connect(config={"temp_directory": str(self.folder), "threads": 1})
         tables = sqlite_tables(database)
         for table in tables:
             self.db.execute(self.definition(table))
