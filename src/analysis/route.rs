@@ -83,7 +83,9 @@ impl Route {
         if query.aggregation().is_some() {
             return "an aggregate query".to_owned();
         }
-        let is_flat = |select: &Select| select.nested().next().is_none() && select.uses.iter().all(|table| table.left_join.is_none());
+        let is_flat = |select: &Select| {
+            select.nested().next().is_none() && select.uses.iter().all(|table| table.left_join.is_none())
+        };
         let arms = conjunctive_arms(&query.relation, ties).filter(|arms| arms.len() == query.relation.arms().len());
         let Some(arms) = arms.filter(|arms| arms.iter().all(|arm| is_flat(arm.select))) else {
             return "not a conjunctive query".to_owned();

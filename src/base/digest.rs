@@ -12,6 +12,11 @@ impl Digest {
         Self(bytes.iter().fold(self.0, |state, byte| (state ^ u64::from(*byte)).wrapping_mul(0x100_0000_01b3)))
     }
 
+    /// Folded to four bytes.
+    pub fn short(self) -> i32 {
+        (self.0 ^ (self.0 >> 32)) as i32
+    }
+
     /// Adds a value by its text, so that it does not matter which type a column was given.
     pub fn value(self, value: ValueRef<'_>) -> Self {
         match value {

@@ -9,7 +9,7 @@ use serde_json::Value as Json;
 use super::console::Console;
 use crate::base::error::Result;
 use crate::base::value::{Value, ValueRef};
-use crate::base::words::printable;
+use crate::base::words::{printable, printable_lines};
 use crate::data::Session;
 use crate::output::{Format, PendingFile, RowWriter, Style, write_failed};
 
@@ -82,6 +82,7 @@ impl Output {
 
     /// Writes a whole text and finishes.
     pub fn write_text(mut self, text: &str) -> Result<()> {
+        let text = if matches!(self, Self::Standard { is_terminal: true }) { &printable_lines(text) } else { text };
         self.write_all(text.as_bytes()).map_err(|cause| write_failed(&cause))?;
         self.finish()
     }

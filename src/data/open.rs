@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use rusqlite::{Connection, OpenFlags};
+use rusqlite::{Connection, OpenFlags, ffi};
 
 use super::script::{copy_in, run_scripts};
 use super::{Explain, Home, Session};
@@ -54,7 +54,10 @@ impl Session {
                     return Err(Error::usage(message).help(format!("write `-d {}`", path.display())));
                 }
                 (Kind::Script, _) => scripts.push(Source::new(&path.to_string_lossy(), &read_text(path)?)),
-                (Kind::Sqlite, _) => databases.push(path),
+                (Kind::Sqlite, _) => {
+                    roll_back_crashed_write(path, watch);
+                    databases.push(path);
+                }
             }
             paths.push(path.clone());
         }
@@ -147,9 +150,29 @@ fn open_file(path: &Path, access: Access) -> Result<Connection> {
     let open = || {
         let connection = Connection::open_with_flags(uri(path, access), flags)?;
         connection.busy_timeout(PATIENCE)?;
+        if access == Access::Write {
+            // What fits in the cache reaches the file only at the commit, so others can read until then.
+            connection.execute_batch("PRAGMA cache_size = -262144")?;
+        }
         Ok(connection)
     };
     open().doing(format_args!("open {}", path.display()))
+}
+
+/// A writer that was killed leaves a journal, which a read-only connection can neither undo nor
+/// read past. Undoing it restores the last commit, as any SQLite client would on opening the file.
+fn roll_back_crashed_write(path: &Path, watch: &Watch) {
+    let peek = |access| {
+        let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_URI;
+        let connection = Connection::open_with_flags(uri(path, access), flags)?;
+        connection.busy_timeout(Duration::ZERO)?;
+        connection.execute_batch("PRAGMA schema_version")
+    };
+    let is_crashed = peek(Access::Read)
+        .is_err_and(|failure| failure.sqlite_extended_error_code() == Some(ffi::SQLITE_READONLY_ROLLBACK));
+    if is_crashed && peek(Access::Write).is_ok() {
+        watch.notice(&format!("{} held an unfinished write, which SQLite has rolled back", path.display()));
+    }
 }
 
 fn uri(path: &Path, access: Access) -> String {

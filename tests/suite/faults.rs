@@ -37,6 +37,19 @@ fn a_damaged_file_and_a_file_that_is_no_database_are_errors() {
 }
 
 #[test]
+fn a_write_that_crashed_is_rolled_back_first() {
+    let folder = large();
+    let writer = folder.connect("data.db");
+    writer.execute_batch("PRAGMA cache_size = 1; BEGIN; UPDATE t SET v = 'never committed'").unwrap();
+    for suffix in ["", "-journal"] {
+        std::fs::copy(folder.path(&format!("data.db{suffix}")), folder.path(&format!("crashed.db{suffix}"))).unwrap();
+    }
+    let outcome = folder.call("run -r case.rules -d crashed.db", &["SELECT v FROM t WHERE id = 2"]);
+    assert!(outcome.stderr.contains("rolled back"), "{}", outcome.stderr);
+    assert_eq!(outcome.ok(), "v\nvalue 1\n");
+}
+
+#[test]
 fn a_read_only_file_can_be_queried() {
     let folder = large();
     let mut permissions = folder.path("data.db").metadata().unwrap().permissions();

@@ -53,6 +53,7 @@ fn every_kind_of_write_is_noticed_and_can_be_caught_up_with() {
         ("(id, k, v)", "UPDATE t SET v = 'y' WHERE id = 4; VACUUM", "1,x\n2,x\n3,y\n4,y\n"),
         ("(id UNIQUE, k, v)", "REPLACE INTO t VALUES (1, 'far', 'q')", "1,q\n2,\n"),
         ("(id, k, v, PRIMARY KEY (k, id)) WITHOUT ROWID", "UPDATE t SET k = 'annex' WHERE id = 4", "3,y\n"),
+        ("(id INTEGER PRIMARY KEY, k UNIQUE, v)", "REPLACE INTO t VALUES (9, 'anna', 'q')", "2,q\n9,q\n"),
         ("(id, k, v)", "ALTER TABLE t ADD COLUMN w", "1,x\n2,x\n"),
         (
             "(id, k, v)",

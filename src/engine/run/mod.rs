@@ -19,9 +19,10 @@ use crate::base::names::Names;
 use crate::base::value::ValueRef;
 use crate::base::words::{counted, listed};
 use crate::compile::Problem;
-use crate::data::Session;
+use crate::data::{Explain, Session};
 use crate::plan::{Lower, Plan, Seam, Shape, Steps};
 use crate::query::{self, Grouping, Relation};
+use crate::search;
 use crate::sql::{self, Dialect, Select, Sql, Statement, name};
 
 /// Which answers to return.
@@ -178,13 +179,29 @@ impl<'s> Running<'s> {
             (Route::Plain, _) => return self.answer_in_sql(&route, sink),
             (Route::Rewrite | Route::Keys(_), _) if !wants_possible => return self.answer_in_sql(&route, sink),
             _ => {
-                let candidates = Candidates::find(self, &query.relation)?;
+                let candidates = self.candidates(&query.relation, deadline)?;
                 let verdicts = candidates.decide(wants_possible, deadline, &self.session.watch)?;
                 (candidates.answers, verdicts)
             }
         };
         stream::deliver(self, &shape, answers, &verdicts, sink)?;
         (!wants_possible && verdicts.contains(&Verdict::Possible)).then(|| self.lost_rows()).transpose()
+    }
+
+    /// Listing the candidates is part of the search, since ties multiply the rows that SQL joins.
+    fn candidates(&self, relation: &Relation, deadline: Option<Instant>) -> Result<Candidates> {
+        const STEPS_BETWEEN_LOOKS: i32 = 1_000_000;
+        let is_late = move || deadline.is_some_and(|deadline| Instant::now() >= deadline);
+        let watch_clock =
+            |handler| self.session.connection.progress_handler(STEPS_BETWEEN_LOOKS, handler).doing("start the search");
+        watch_clock(Some(is_late))?;
+        let candidates = Candidates::find(self, relation);
+        watch_clock(None)?;
+        candidates.map_err(|error| match is_late() {
+            true => Error::inexact("the search ran out of time while listing its candidates, so all are undecided")
+                .help("raise --timeout"),
+            false => error,
+        })
     }
 
     fn answer_in_sql(&self, route: &Route, sink: Sink<'_>) -> Result<Option<String>> {
@@ -209,8 +226,10 @@ impl<'s> Running<'s> {
         deadline: Option<Instant>,
     ) -> Result<(AnswerSet, Vec<Verdict>)> {
         let mut groups = None;
+        // The statement may itself compute lineages.
+        search::register(&self.session.connection).doing("start the search")?;
         if let Some((select, grouping)) = searched.filter(|(_, grouping)| !grouping.keys.is_empty()) {
-            let candidates = Candidates::find(self, &select.ungrouped(grouping.keys.clone()))?;
+            let candidates = self.candidates(&select.ungrouped(grouping.keys.clone()), deadline)?;
             groups = Some((candidates.decide(true, deadline, &self.session.watch)?, candidates.answers));
         }
         let width = self.shape().names.len();

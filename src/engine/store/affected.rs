@@ -7,18 +7,18 @@ use std::collections::BTreeSet;
 
 use super::freshness;
 use super::layout::Layout;
+use super::lookup::{Keys, keyed_sides};
 use super::objects::typed_keys;
 use super::write::{self, Rows, insert};
 use crate::analysis::{ClosureId, Part};
 use crate::base::error::Result;
-use crate::base::expr::Op;
 use crate::base::schema::TableId;
+use crate::base::value::ValueRef;
 use crate::data::Explain;
 use crate::native::UNLINKED;
-use crate::plan::read;
 use crate::resolution::Matching;
-use crate::rules::{Condition, Rule};
-use crate::sql::{Atom, Dialect, Select, Sql, Statement};
+use crate::rules::{Rule, RuleId};
+use crate::sql::{Atom, Dialect, Select, Sql, Statement, name};
 
 const TASK: &str = "update the stored closure";
 /// Beyond this many written rows, starting afresh is as quick.
@@ -73,7 +73,11 @@ impl Update<'_> {
 
     /// True for the rows of a table whose keys are in `relation`.
     fn is_in(&self, table: TableId, relation: &str) -> Sql {
-        let keys = Select::of(relation).keep(self.layout.keys(table));
+        self.is_among(table, Select::of(relation))
+    }
+
+    fn is_among(&self, table: TableId, rows: Select) -> Sql {
+        let keys = rows.keep(self.layout.keys(table));
         Sql::Leaf(Atom::In(self.layout.session.identity(table), Box::new(keys.into())))
     }
 
@@ -94,11 +98,9 @@ impl Update<'_> {
             };
             self.execute(&format!("INSERT OR IGNORE INTO {affected} {source}"))?;
         }
-        for rule in self.rules() {
-            self.add_partners(rule)?;
-            if !rule.is_symmetric() {
-                self.add_partners(&rule.flipped())?;
-            }
+        for id in &self.part.rules {
+            let sides = if layout.analysis.rules.rules[*id].is_symmetric() { 1 } else { 2 };
+            (0..sides).try_for_each(|side| self.add_partners(*id, side))?;
         }
         let is_own =
             |closure: &ClosureId| layout.analysis.rules_of(*closure).iter().all(|rule| self.part.rules.contains(rule));
@@ -117,39 +119,40 @@ impl Update<'_> {
             .text(Dialect::Sqlite)
     }
 
-    /// Adds the right rows that match a written left row.
-    fn add_partners(&self, rule: &Rule) -> Result<()> {
-        let layout = self.layout;
-        let [left, right] = rule.tables();
-        let side = |side: usize| rule.conditions.iter().map(move |condition| condition.pair.columns()[side]);
-        let written = Rows::read(layout, side(0), |_| self.is_in(left, &layout.log(left)))?;
-        if written.snapshot.rows(left) == 0 {
+    /// Adds the rows on one side of a rule that match a written row on the other.
+    fn add_partners(&self, id: RuleId, side: usize) -> Result<()> {
+        let (layout, rule) = (self.layout, &self.layout.analysis.rules.rules[id]);
+        let columns = |side: usize| rule.conditions.iter().map(move |condition| condition.pair.columns()[side]);
+        let written = Rows::read(layout, columns(1 - side), |table| self.is_in(table, &layout.log(table)))?;
+        let (table, count) = (rule.tables()[side], written.snapshot.rows(rule.tables()[1 - side]));
+        if count == 0 {
             return Ok(());
         }
-        // SQLite can rule out most rows by the plain equalities, and by an index if there is one.
-        let is_plain =
-            |condition: &&Condition| condition.similarity.is_identity() && !condition.compares_text(layout.schema);
-        let among_written = |condition: &Condition| {
-            let [wanted, own] = condition.pair.columns().map(|column| read(layout.schema.field(column)));
-            let wanted = Op::Unconverted.of([wanted]);
-            own.among(
-                Select::from(&layout.schema.tables[left].name, "t")
-                    .column("wanted", wanted)
-                    .filter(self.is_in(left, &layout.log(left))),
-            )
-        };
-        let others =
-            Rows::read(layout, side(1), |_| Sql::all(rule.conditions.iter().filter(is_plain).map(among_written)))?;
         let listed = rule.conditions.iter().filter_map(|condition| condition.listed).flat_map(|pair| pair.columns());
         let lists = layout.session.snapshot(layout.schema, &listed.collect())?;
         let matching = Matching::new(layout.schema, &lists, &layout.analysis.rules.missing, &layout.session.watch);
-        let linked = matching.link_between(rule, [&written.snapshot, &others.snapshot], false)?;
-        let partners = linked.sides[1].iter().enumerate().filter(|(_, label)| **label != UNLINKED);
+
+        let mut may_match = Sql::all([]);
+        if keyed_sides(rule, layout.analysis) > 0 {
+            self.execute("DROP TABLE IF EXISTS temp.resolq_probes")?;
+            self.execute("CREATE TEMP TABLE resolq_probes (digest INTEGER PRIMARY KEY)")?;
+            let keys = Keys::new(rule, 1 - side, &matching.over(&written.snapshot))?;
+            let probes = (0..count).flat_map(|row| keys.of(row, true)).map(|digest| ValueRef::Integer(digest.into()));
+            insert(layout, "resolq_probes", 1, probes)?;
+            let found = Select::of(&layout.lookup(id, side))
+                .filter(name("digest").among(Select::of("resolq_probes").keep(["digest"])));
+            may_match = self.is_among(table, found);
+        }
+        let others = Rows::read(layout, columns(side), |_| may_match.clone())?;
+        let mut snapshots = [&others.snapshot, &written.snapshot];
+        snapshots.rotate_left(side);
+        let linked = matching.link_between(rule, snapshots, false)?;
+        let partners = linked.sides[side].iter().enumerate().filter(|(_, label)| **label != UNLINKED);
         insert(
             layout,
-            &self.affected(right),
-            layout.keys(right).len(),
-            partners.map(|(row, _)| others.key(right, row).collect()),
+            &self.affected(table),
+            layout.keys(table).len(),
+            partners.flat_map(|(row, _)| others.key(table, row)),
         )
     }
 

@@ -9,6 +9,8 @@ use crate::data::Explain;
 use crate::plan::Guard;
 use crate::sql::{Dialect, Select, Sql, Statement, column, identifier, name};
 
+const MODULUS: i64 = 1 << 31;
+
 pub enum State {
     Absent,
     Fresh,
@@ -79,30 +81,48 @@ pub fn state(layout: &Layout<'_>) -> Result<State> {
 }
 
 /// The count of a table's rows, and a sum of their rowids that cannot overflow.
-fn census(layout: &Layout<'_>, id: TableId) -> String {
-    let table = &layout.schema.tables[id];
-    let sum = table.rowid.map_or("0".to_owned(), |rowid| format!("coalesce(sum({rowid} % {MODULUS}), 0)"));
-    format!("SELECT count(*) AS row_count, {sum} AS rowid_sum FROM main.{}", identifier(&table.name))
+fn census(layout: &Layout<'_>, id: TableId) -> Result<String> {
+    let table = identifier(&layout.schema.tables[id].name);
+    let sum = loose_rowid(layout, id)?
+        .map_or("0".to_owned(), |rowid| format!("(SELECT coalesce(sum({rowid} % {MODULUS}), 0) FROM main.{table})"));
+    Ok(format!("SELECT (SELECT count(*) FROM main.{table}) AS row_count, {sum} AS rowid_sum"))
 }
 
-const MODULUS: i64 = 1 << 31;
+/// The table's rowid, unless an INTEGER PRIMARY KEY keeps it from ever being renumbered.
+fn loose_rowid(layout: &Layout<'_>, id: TableId) -> Result<Option<&'static str>> {
+    let table = &layout.schema.tables[id];
+    // Any other primary key has an index of its own.
+    let is_pinned = "SELECT EXISTS (SELECT 1 FROM pragma_table_info(?1, 'main') WHERE pk) \
+                     AND NOT EXISTS (SELECT 1 FROM pragma_index_list(?1, 'main') WHERE origin = 'pk')";
+    let is_pinned: bool =
+        layout.session.connection.query_row(is_pinned, [&table.name], |row| row.get(0)).doing("read the schema")?;
+    Ok(table.rowid.filter(|_| !is_pinned))
+}
 
 /// Whether the log accounts for every row that came, went or was renumbered. REPLACE deletes rows
 /// and VACUUM renumbers them without a trace in it. If it does, the table's record is carried forward.
 pub fn log_is_complete(layout: &Layout<'_>, table: TableId) -> Result<bool> {
-    let logged = if layout.schema.tables[table].rowid.is_some() {
-        format!("change * (key1 % {MODULUS})")
-    } else {
-        "0".to_owned()
-    };
+    let logged = loose_rowid(layout, table)?.map_or("0".to_owned(), |_| format!("change * (key1 % {MODULUS})"));
     let sql = format!(
         "UPDATE resolq_tables AS stored SET row_count = now.row_count, rowid_sum = now.rowid_sum \
          FROM ({}) AS now, (SELECT total(change) AS row_count, coalesce(sum({logged}), 0) AS rowid_sum FROM {}) AS log \
          WHERE number = ?1 AND now.row_count = stored.row_count + log.row_count AND now.rowid_sum = stored.rowid_sum + log.rowid_sum",
-        census(layout, table),
+        census(layout, table)?,
         layout.log(table),
     );
     Ok(layout.session.connection.execute(&sql, [layout.watched[&table] as i64]).doing("read the stored closure")? == 1)
+}
+
+/// Starts the record that `log_is_complete` carries forward.
+pub fn take_census(layout: &Layout<'_>) -> Result<()> {
+    for (table, number) in &layout.watched {
+        let record = format!(
+            "INSERT INTO resolq_tables (number, row_count, rowid_sum) SELECT {number}, * FROM ({})",
+            census(layout, *table)?
+        );
+        layout.session.connection.execute(&record, []).doing("store the closure")?;
+    }
+    Ok(())
 }
 
 pub fn mark_fresh(layout: &Layout<'_>) -> Result<()> {
@@ -110,21 +130,14 @@ pub fn mark_fresh(layout: &Layout<'_>) -> Result<()> {
         format!("DELETE FROM resolq_store; INSERT INTO resolq_store VALUES ({FORMAT}, '{}');", layout.fingerprint());
     for (id, number) in &layout.watched {
         let table = &layout.schema.tables[*id];
-        let extreme = |function: &str| {
+        let [first, last] = ["min", "max"].map(|extreme| {
             table.rowid.map_or("NULL".to_owned(), |rowid| {
-                format!("(SELECT {function}({rowid}) FROM main.{})", identifier(&table.name))
+                format!("(SELECT {extreme}({rowid}) FROM main.{})", identifier(&table.name))
             })
-        };
-        script += &format!(
-            "DELETE FROM {}; \
-             INSERT INTO resolq_tables (number, row_count, rowid_sum) SELECT {number}, census.* \
-             FROM (SELECT 1 WHERE NOT EXISTS (SELECT 1 FROM resolq_tables WHERE number = {number}) LIMIT 1) CROSS JOIN ({}) AS census; \
-             UPDATE resolq_tables SET first_rowid = {}, last_rowid = {} WHERE number = {number};",
-            layout.log(*id),
-            census(layout, *id),
-            extreme("min"),
-            extreme("max"),
-        );
+        });
+        script += &format!("DELETE FROM {};", layout.log(*id));
+        script +=
+            &format!("UPDATE resolq_tables SET first_rowid = {first}, last_rowid = {last} WHERE number = {number};");
     }
     layout.session.connection.execute_batch(&script).doing("store the closure")
 }

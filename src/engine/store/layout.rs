@@ -2,12 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::lookup::keyed_sides;
 use crate::analysis::{Analysis, ClassId, ClosureId};
 use crate::base::digest::Digest;
 use crate::base::error::{Error, Result};
 use crate::base::schema::{ColumnId, Schema, TableId};
 use crate::data::{Home, Session};
 use crate::plan::{Membership, Voted};
+use crate::rules::RuleId;
 
 /// The version of the stored format.
 pub const FORMAT: i64 = 1;
@@ -57,6 +59,18 @@ impl<'a> Layout<'a> {
 
     pub fn groups(&self, closure: ClosureId, slot: usize) -> String {
         format!("resolq_groups_{}_{}", closure + 1, slot + 1)
+    }
+
+    pub fn lookup(&self, rule: RuleId, side: usize) -> String {
+        format!("resolq_keys_{}_{}", rule + 1, side + 1)
+    }
+
+    /// Each stored table of keys, as its rule, its side and that side's table.
+    pub fn lookups(&self) -> impl Iterator<Item = (RuleId, usize, TableId)> + '_ {
+        let rules = self.analysis.rules.rules.iter().enumerate();
+        rules.flat_map(|(id, rule)| {
+            (0..keyed_sides(rule, self.analysis)).map(move |side| (id, side, rule.tables()[side]))
+        })
     }
 
     pub fn outcomes(&self, class: ClassId) -> String {

@@ -4,6 +4,7 @@
 mod affected;
 mod freshness;
 mod layout;
+mod lookup;
 mod objects;
 mod write;
 
@@ -38,6 +39,7 @@ pub fn store(session: &Session, rules: &RuleFile) -> Result<Outcome> {
         None => {
             objects::drop_all(&session.connection)?;
             let views = objects::create(&layout, || write::everything(&layout))?;
+            freshness::take_census(&layout)?;
             Outcome::Built { views }
         }
     };

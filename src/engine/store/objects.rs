@@ -79,6 +79,14 @@ pub fn create(layout: &Layout<'_>, fill: impl FnOnce() -> Result<()>) -> Result<
             "(tie INTEGER, value, winners INTEGER NOT NULL, PRIMARY KEY (tie, value)) WITHOUT ROWID".into(),
         )?;
     }
+    for (rule, side, table) in layout.lookups() {
+        let (typed, keys) = (typed_keys(layout, table), layout.keys(table).join(", "));
+        make(
+            "TABLE",
+            layout.lookup(rule, side),
+            format!("(digest INTEGER, {typed}, PRIMARY KEY (digest, {keys})) WITHOUT ROWID"),
+        )?;
+    }
     fill()?;
     layout.session.watch.stage("indexing the groups", 0);
     for groups in layout.slots().map(|(closure, slot, _)| layout.groups(closure, slot)) {

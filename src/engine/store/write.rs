@@ -3,9 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use rayon::prelude::*;
 use rusqlite::params_from_iter;
 
 use super::layout::Layout;
+use super::lookup::Keys;
 use crate::analysis::{ClassId, ClosureId};
 use crate::base::column::Column;
 use crate::base::error::{Error, Result};
@@ -14,6 +16,7 @@ use crate::base::value::ValueRef;
 use crate::data::{Explain, Snapshot};
 use crate::plan::{by_table, read};
 use crate::resolution::{Closer, Groups, Matching, Vote, settle};
+use crate::rules::RuleId;
 use crate::sql::Sql;
 
 const TASK: &str = "store the closure";
@@ -48,15 +51,31 @@ impl Rows {
     }
 }
 
+/// Inserts rows of `width` values each, given one after another.
 pub fn insert<'v>(
     layout: &Layout<'_>,
     table: &str,
     width: usize,
-    rows: impl Iterator<Item = Vec<ValueRef<'v>>>,
+    mut values: impl Iterator<Item = ValueRef<'v>>,
 ) -> Result<()> {
-    let sql = format!("INSERT OR IGNORE INTO {table} VALUES ({})", vec!["?"; width].join(", "));
-    let mut insert = layout.session.connection.prepare(&sql).doing(TASK)?;
-    rows.into_iter().try_for_each(|row| insert.execute(params_from_iter(row)).map(drop)).doing(TASK)
+    const ROWS_AT_ONCE: usize = 100;
+    let row = format!("({})", vec!["?"; width].join(", "));
+    let prepare = |rows: usize| {
+        layout
+            .session
+            .connection
+            .prepare(&format!("INSERT OR IGNORE INTO {table} VALUES {}", vec![row.as_str(); rows].join(", ")))
+    };
+    let mut insert = prepare(ROWS_AT_ONCE).doing(TASK)?;
+    loop {
+        let batch: Vec<ValueRef<'v>> = values.by_ref().take(ROWS_AT_ONCE * width).collect();
+        match batch.len() / width {
+            0 => return Ok(()),
+            ROWS_AT_ONCE => {}
+            rows => insert = prepare(rows).doing(TASK)?,
+        }
+        insert.execute(params_from_iter(batch)).doing(TASK)?;
+    }
 }
 
 pub fn everything(layout: &Layout<'_>) -> Result<()> {
@@ -97,6 +116,18 @@ pub fn some(layout: &Layout<'_>, rows: &Rows, closures: &BTreeSet<ClosureId>) ->
         write_groups(layout, rows, closure, &*shared.map_or_else(|| as_written.groups(closure), Ok)?, first)?;
     }
     closer.warn_of_giants();
+    let rules: BTreeSet<RuleId> = closures.iter().flat_map(|closure| analysis.rules_of(*closure)).collect();
+    for (rule, side, table) in layout.lookups().filter(|(rule, ..)| rules.contains(rule)) {
+        session.watch.stage("storing the keys", 0);
+        let keys = Keys::new(&analysis.rules.rules[rule], side, &matching)?;
+        let own = |row: usize| keys.of(row, false).into_iter().map(move |digest| (digest, row as u32));
+        let mut entries: Vec<(i32, u32)> = (0..rows.snapshot.rows(table)).into_par_iter().flat_map_iter(own).collect();
+        entries.par_sort_unstable();
+        let values = entries.iter().flat_map(|(digest, row)| {
+            [ValueRef::Integer((*digest).into())].into_iter().chain(rows.key(table, *row as usize))
+        });
+        insert(layout, &layout.lookup(rule, side), rows.keys[&table].len() + 1, values)?;
+    }
     Ok(())
 }
 
@@ -115,8 +146,8 @@ fn write_groups(layout: &Layout<'_>, rows: &Rows, closure: ClosureId, groups: &G
         let labels = (0..rows.snapshot.rows(*table)).map(|row| (row, groups.labels[groups.cell(slot, row) as usize]));
         let shared =
             labels.filter(|(_, label)| *label < groups.count && groups.members().get(*label as usize).len() > 1);
-        let entries = shared
-            .map(|(row, label)| rows.key(*table, row).chain([ValueRef::Integer(first + i64::from(label))]).collect());
+        let entries =
+            shared.flat_map(|(row, label)| rows.key(*table, row).chain([ValueRef::Integer(first + i64::from(label))]));
         insert(layout, &layout.groups(closure, slot), rows.keys[table].len() + 1, entries)?;
     }
     Ok(())
@@ -125,15 +156,15 @@ fn write_groups(layout: &Layout<'_>, rows: &Rows, closure: ClosureId, groups: &G
 /// Only groups in conflict are stored.
 fn write_vote(layout: &Layout<'_>, class: ClassId, vote: &Vote, first: i64) -> Result<()> {
     let entry = |group: u32, value, winners: usize| {
-        vec![ValueRef::Integer(first + i64::from(group)), value, ValueRef::Integer(winners as i64)]
+        [ValueRef::Integer(first + i64::from(group)), value, ValueRef::Integer(winners as i64)]
     };
     let outcomes = vote.conflicts.iter().map(|conflict| {
         entry(conflict.group, vote.certain(conflict.winner).unwrap_or(ValueRef::Null), conflict.winners as usize)
     });
-    insert(layout, &layout.outcomes(class), 3, outcomes)?;
+    insert(layout, &layout.outcomes(class), 3, outcomes.flatten())?;
     let ties = vote
         .ties
         .iter()
         .flat_map(|tie| tie.winners.iter().map(|winner| entry(tie.group, vote.cells.get(*winner), tie.winners.len())));
-    insert(layout, &layout.ties(class), 3, ties)
+    insert(layout, &layout.ties(class), 3, ties.flatten())
 }
