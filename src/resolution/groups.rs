@@ -100,7 +100,7 @@ impl<'a> Closer<'a> {
         Ok(groups)
     }
 
-    fn linked(&self, matches: &Matches) -> Result<Arc<Linked>> {
+    pub fn linked(&self, matches: &Matches) -> Result<Arc<Linked>> {
         let (cycle, gates) = match matches {
             Matches::Rule(rule) => return self.matching.linked(&self.analysis.rules.rules[*rule]),
             Matches::Carried { cycle, gates } => (self.groups(*cycle)?, gates),

@@ -1,6 +1,6 @@
 //! Whether a formula holds in some instance, decided component by component with CaDiCaL.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Instant;
 
 use foldhash::{HashMap, HashSet};
@@ -154,6 +154,12 @@ impl Decider {
         };
         Ok(is_satisfiable.then(|| ties.iter().map(chosen).collect()))
     }
+}
+
+/// The positions of the ties that a formula mentions.
+pub fn ties_in(formulas: &Formulas, formula: Formula) -> BTreeSet<u32> {
+    let tie = |node: usize| if let Node::Choice { tie, .. } = formulas.nodes[node] { Some(tie) } else { None };
+    reachable(formulas, &[formula]).into_iter().filter_map(tie).collect()
 }
 
 /// The nodes of these formulas, each after its parts.

@@ -4,6 +4,6 @@ mod decide;
 mod formulas;
 mod functions;
 
-pub use decide::{Decider, OutOfTime};
-pub use formulas::Formula;
+pub use decide::{Decider, OutOfTime, ties_in};
+pub use formulas::{Formula, Formulas};
 pub use functions::{Shared, register};

@@ -40,24 +40,33 @@ fn lineage_of(row: &[ValueRef<'_>]) -> Formula {
 }
 
 impl Candidates {
-    pub fn find(running: &Running<'_>, relation: &Relation) -> Result<Self> {
+    /// Shows `visit` each way to each row of the relation, with its lineage, until that returns false.
+    pub fn each_witness(
+        running: &Running<'_>,
+        relation: &Relation,
+        mut visit: impl FnMut(&[ValueRef<'_>], Formula, &Shared) -> bool,
+    ) -> Result<Shared> {
         let formulas = search::register(&running.session.connection).doing("start the search")?;
-        let statement = running.statement(relation, |lower| lower.witnesses(relation, false));
+        running.session.each_row(&running.statement(relation, |lower| lower.witnesses(relation, false)), |row| {
+            let row = values(row);
+            let lineage = lineage_of(&row);
+            Ok(lineage == Formula::NEVER || visit(&row[..row.len() - 1], lineage, &formulas))
+        })?;
+        Ok(formulas)
+    }
+
+    pub fn find(running: &Running<'_>, relation: &Relation) -> Result<Self> {
         let (mut answers, mut lineages) = (AnswerSet::new(relation.width()), Vec::new());
         // Further ways to the same answer, which are rare enough to keep apart.
         let mut others: Vec<(usize, Formula)> = Vec::new();
-        running.session.each_row(&statement, |row| {
-            let row = values(row);
-            let lineage = lineage_of(&row);
-            if lineage != Formula::NEVER {
-                match answers.insert(&row[..row.len() - 1]) {
-                    (_, true) => lineages.push(lineage),
-                    (position, _) if lineage == Formula::ALWAYS => lineages[position] = lineage,
-                    (position, _) if lineages[position] != Formula::ALWAYS => others.push((position, lineage)),
-                    _ => {}
-                }
+        let formulas = Self::each_witness(running, relation, |row, lineage, _| {
+            match answers.insert(row) {
+                (_, true) => lineages.push(lineage),
+                (position, _) if lineage == Formula::ALWAYS => lineages[position] = lineage,
+                (position, _) if lineages[position] != Formula::ALWAYS => others.push((position, lineage)),
+                _ => {}
             }
-            Ok(true)
+            true
         })?;
         others.sort_unstable();
         for ways in others.chunk_by(|one, other| one.0 == other.0) {

@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 
 pub use answer_set::AnswerSet;
 pub use candidates::{Candidates, Verdict};
+pub use providers::snapshot;
 
 use super::store;
 use crate::analysis::{Route, Ties};

@@ -26,7 +26,7 @@ fn plan_for(problem: &Problem) -> Plan<'_> {
 }
 
 /// All that the rules need, and all that the query reads from the tables that they change.
-fn snapshot(session: &Session, problem: &Problem) -> Result<Snapshot> {
+pub fn snapshot(session: &Session, problem: &Problem) -> Result<Snapshot> {
     let read = problem.query.columns();
     let changed = by_table(read.iter().copied().filter(|column| problem.analysis.class_of(*column).is_some()));
     let mut columns = problem.analysis.inputs(&problem.classes());
