@@ -1,3 +1,5 @@
+use std::path::PathBuf;
+
 use clap::Args;
 use serde_json::json;
 
@@ -8,6 +10,7 @@ use crate::base::error::{Error, Result};
 use crate::base::watch::Watch;
 use crate::base::words::{counted, listed};
 use crate::engine::check::{self, PartReport, QueryReport, RuleReport};
+use crate::engine::quality::{Quality, Score, Truth};
 
 /// Say what kind of rules and query these are, and what in the data violates the rules
 #[derive(Args)]
@@ -19,12 +22,24 @@ pub struct Check {
     query: QueryText,
 
     /// Print the MD-graph in Graphviz's DOT language, and nothing else
-    #[arg(long, conflicts_with_all = ["question", "strict", "format"])]
+    #[arg(long, conflicts_with_all = ["question", "strict", "format", "truth", "truth_pairs"])]
     graph: bool,
 
     /// Exit with status 1 if the data violates a rule
     #[arg(long)]
     strict: bool,
+
+    /// Measure precision and recall against this column, whose value is the same for true duplicates
+    #[arg(long, value_name = "COLUMN", help_heading = JUDGING, conflicts_with = "truth_pairs")]
+    truth: Option<String>,
+
+    /// Measure them against a file with two ids on each line, with or without a header
+    #[arg(long, value_name = "FILE", help_heading = JUDGING, requires = "id")]
+    truth_pairs: Option<PathBuf>,
+
+    /// The column that those ids are from. Give it twice if the file's two columns differ in this
+    #[arg(long, value_name = "[TABLE.]COLUMN", help_heading = JUDGING, requires = "truth_pairs")]
+    id: Vec<String>,
 
     #[command(flatten)]
     reporting: Reporting,
@@ -32,6 +47,8 @@ pub struct Check {
     #[command(flatten)]
     inputs: Inputs,
 }
+
+const JUDGING: &str = "Judging the rules against the truth";
 
 impl Check {
     pub fn execute(self, watch: &Watch) -> Result<()> {
@@ -43,7 +60,12 @@ impl Check {
         }
         let query =
             query.map(|query| session.problem(&rules, &query)).transpose()?.map(|problem| check::query(&problem));
-        let loaded = session.load(&rules, |_, _| Vec::new())?;
+        let truth = match (&self.truth, &self.truth_pairs) {
+            (Some(column), _) => Some(Truth::column(&session, &rules, column)?),
+            (_, Some(path)) => Some(Truth::pairs(&session, &rules, path, &self.id)?),
+            _ => None,
+        };
+        let loaded = session.load(&rules, |_, _| truth.iter().flat_map(Truth::columns).collect())?;
         let matching = loaded.matching(&session);
         let reports =
             loaded.analysis.rules.rules.iter().map(|rule| check::rule(rule, &matching)).collect::<Result<Vec<_>>>()?;
@@ -53,6 +75,9 @@ impl Check {
         add_parts(&mut findings, &check::parts(&loaded, &matching)?, &changeable);
         query.inspect(|query| add_query(&mut findings, query));
         add_rules(&mut findings, &reports, loaded.snapshot.columns.values().any(|column| column.len() > 0));
+        if let Some(truth) = &truth {
+            add_quality(&mut findings, &truth.judge(&loaded.analysis.rules, &matching)?);
+        }
         self.reporting.print(&findings, &session)?;
 
         let violated: Vec<&str> =
@@ -123,4 +148,24 @@ fn add_rules(findings: &mut Findings, rules: &[RuleReport], has_rows: bool) {
         })
     };
     findings.json["rules"] = rules.iter().map(rule).collect();
+}
+
+fn add_quality(findings: &mut Findings, quality: &Quality) {
+    let line = |title: &str, score: &Score| {
+        let [precision, recall, f1] = [score.precision(), score.recall(), score.f1()]
+            .map(|share| share.map_or("undefined".to_owned(), |share| format!("{share:.4}")));
+        let found = counted(score.found, "pair");
+        format!("  {title}: precision {precision}, recall {recall}, F1 {f1} ({found} found, {} true)", score.correct)
+    };
+    let fields = |name: Option<&str>, score: &Score| {
+        json!({
+            "name": name, "precision": score.precision(), "recall": score.recall(), "f1": score.f1(),
+            "found_pairs": score.found, "correct_pairs": score.correct,
+        })
+    };
+    let all = &quality.together;
+    findings.lines.extend([format!("Quality, against {}", counted(all.truth, "true pair")), line("all rules", all)]);
+    findings.lines.extend(quality.rules.iter().map(|(name, score)| line(&format!("rule {name}"), score)));
+    let rules: Vec<_> = quality.rules.iter().map(|(name, score)| fields(Some(name), score)).collect();
+    findings.json["quality"] = json!({ "true_pairs": all.truth, "together": fields(None, all), "rules": rules });
 }

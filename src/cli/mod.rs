@@ -4,7 +4,9 @@ mod args;
 mod check;
 mod compile;
 mod console;
+mod explain;
 mod output;
+mod report;
 mod resolve;
 mod run;
 mod store;
@@ -46,6 +48,8 @@ enum Command {
     Resolve(resolve::Resolve),
     Verify(verify::Verify),
     Store(store::Store),
+    Explain(explain::Explain),
+    Report(report::Report),
 }
 
 /// Runs the `resolq` command with the process's arguments.
@@ -84,5 +88,7 @@ fn execute(cli: Cli, watch: &Watch) -> Result<()> {
         Command::Resolve(command) => command.execute(watch),
         Command::Verify(command) => command.execute(watch),
         Command::Store(command) => command.execute(watch),
+        Command::Explain(command) => command.execute(watch),
+        Command::Report(command) => command.execute(watch),
     }
 }

@@ -1,7 +1,10 @@
 //! One module for each job. They join the compiler, the data and the native closure, and print nothing.
 
 pub mod check;
+pub mod explain;
 pub mod prepare;
+pub mod quality;
+pub mod report;
 pub mod resolve;
 pub mod run;
 pub mod store;

@@ -1,0 +1,145 @@
+//! Explanations for people. Each starts with its verdict.
+
+use crate::base::value::Value;
+use crate::base::words::{counted, listed};
+use crate::engine::explain::{AnswerStory, CellStory, Chain, Few, Outcome, PairStory, Standing, TieStory};
+use crate::engine::run::Verdict;
+
+fn quoted(value: &Value) -> String {
+    value.borrowed().quoted()
+}
+
+fn rest<T>(list: &Few<T>) -> Option<String> {
+    (list.hidden() > 0).then(|| format!("{} more", list.hidden()))
+}
+
+/// "a, b and 5 more".
+fn in_line<T>(list: &Few<T>, item: impl Fn(&T) -> String) -> String {
+    listed(list.shown.iter().map(item).chain(rest(list)))
+}
+
+fn indented<T>(list: &Few<T>, item: impl Fn(&T) -> String) -> Vec<String> {
+    let lines = list.shown.iter().map(item).chain(rest(list).map(|rest| format!("and {rest}")));
+    lines.map(|line| format!("  {line}")).collect()
+}
+
+fn chain(title: &str, chain: &Chain) -> Vec<String> {
+    let mut lines = vec![format!("{title}: {}", counted(chain.total, "link"))];
+    let gap = || format!("  … {} not shown", counted(chain.hidden(), "link"));
+    let mut last = 0;
+    for step in &chain.shown {
+        lines.extend((step.number > last + 1).then(gap));
+        let carried = if step.carried { ", carried round its cycle" } else { "" };
+        let [from, to] = &step.rows;
+        lines.push(format!("  {}. {from} matches {to} by rule {}{carried}", step.number, step.rule));
+        lines.extend(step.conditions.iter().map(|condition| format!("       {condition}")));
+        last = step.number;
+    }
+    lines.extend((last < chain.total).then(gap));
+    lines
+}
+
+pub fn cell(story: &CellStory) -> Vec<String> {
+    let mut lines = vec![format!("In {}, {} is {}.", story.row, story.column, quoted(&story.value))];
+    let winners = in_line(&story.winners, quoted);
+    lines.push(match story.winners.total {
+        _ if !story.changeable => "It stays: no rule changes this column.".to_owned(),
+        _ if story.group.total == 1 => "It stays: no match links it to another cell.".to_owned(),
+        _ if story.votes.total == 0 => "It stays: no cell of its group has a value.".to_owned(),
+        1 if story.chains.is_empty() => "It stays, for certain: its value wins the vote.".to_owned(),
+        1 => format!("It becomes {winners}, for certain."),
+        _ => format!("It has no certain value: {winners} are tied."),
+    });
+    if story.group.total == 1 {
+        return lines;
+    }
+    lines.push(format!("Group: {}", counted(story.group.total, "cell")));
+    lines.extend(indented(&story.group, |(row, column)| format!("{column} in {row}")));
+    lines.push("Votes".to_owned());
+    lines.extend(indented(&story.votes, |ballot| format!("{} for {}", ballot.votes, quoted(&ballot.value))));
+    lines.extend((story.abstentions > 0).then(|| format!("  {} missing, with no vote", story.abstentions)));
+    for (winner, links) in &story.chains {
+        lines.extend(chain(&format!("Shortest chain to {}", quoted(winner)), links));
+    }
+    lines
+}
+
+pub fn pair(story: &PairStory) -> Vec<String> {
+    let [first, second] = &story.rows;
+    let mut lines = vec![match &story.chain {
+        Some(_) => format!("A chain of matches joins {first} and {second}."),
+        None => format!("No chain of matches joins {first} and {second}."),
+    }];
+    if !story.inexact.is_empty() {
+        lines.push(format!(
+            "This is about the data as it stands, and is not certain: cleaning under {} can make and break matches.",
+            listed(&story.inexact)
+        ));
+    }
+    if let Some(links) = &story.chain {
+        lines.extend(match story.shared.total {
+            0 if !story.inexact.is_empty() => None,
+            0 => Some("They share no group, because no column is linked by every match on the way.".to_owned()),
+            _ => Some(format!("They share a group in {}.", in_line(&story.shared, String::clone))),
+        });
+        lines.extend(chain("Shortest chain", links));
+    } else if story.misses.is_empty() {
+        lines.push(format!("No rule compares a row of {} with a row of {}.", first.table, second.table));
+    }
+    for (rule, conditions) in &story.misses {
+        lines.push(format!("Rule {rule} does not match them{}", if story.chain.is_some() { " directly" } else { "" }));
+        lines.extend(conditions.iter().map(|condition| match condition.outcome {
+            Outcome::Holds => format!("  holds    {condition}"),
+            Outcome::Fails | Outcome::Missing => format!("  fails    {condition}"),
+            Outcome::Unmeasured => format!("  unknown  {condition}"),
+        }));
+    }
+    lines
+}
+
+fn tie(tie: &TieStory) -> String {
+    format!("{} in the group of {}", tie.column, tie.row)
+}
+
+pub fn answer(story: &AnswerStory) -> Vec<String> {
+    let values: Vec<String> = story.row.iter().map(quoted).collect();
+    let row = if values.is_empty() { "\"Yes\"".to_owned() } else { format!("({})", values.join(", ")) };
+    let among = |one: &TieStory| format!("{}: {} are tied", tie(one), in_line(&one.winners, quoted));
+    let mut lines = Vec::new();
+    match &story.standing {
+        Standing::Impossible => lines.push(format!("{row} is not an answer, however the duplicates are merged.")),
+        Standing::Ranges(verdict) => lines.extend([
+            match verdict {
+                Verdict::Impossible => format!("{row} is not among the rows that `run --answers all` gives."),
+                _ => format!("{row} is a {} answer.", verdict.word()),
+            },
+            "Each aggregate is a range over all choices of winners.".to_owned(),
+            "To see the ties behind it, explain a row of the query without its aggregates.".to_owned(),
+        ]),
+        Standing::Certain(ties) if ties.total == 0 => {
+            lines.push(format!("{row} is a certain answer. It needs no tie."))
+        }
+        Standing::Certain(ties) => {
+            let count = counted(ties.total, "tie");
+            lines.push(format!("{row} is a certain answer. It holds under every choice of winners in {count}:"));
+            lines.extend(indented(ties, among));
+        }
+        Standing::Possible(ties) => {
+            lines.push(format!("{row} is a possible answer, but not a certain one."));
+            lines.push(format!("It hangs on {}", counted(ties.total, "tie")));
+            lines.extend(indented(ties, among));
+            for (which, title) in ["It disappears with these winners", "It holds with these"].into_iter().enumerate() {
+                let winner = |one: &TieStory| one.choices.as_ref().map(|choices| quoted(&choices[which]));
+                lines.push(title.to_owned());
+                lines.extend(indented(ties, |one| format!("{}: {}", tie(one), winner(one).unwrap_or_default())));
+            }
+        }
+    }
+    let joined = |(table, column, key): &(String, String, Value)| format!("{table} ({column} {})", quoted(key));
+    lines.extend((!story.sources.is_empty()).then(|| "Rows behind it".to_owned()));
+    for source in &story.sources {
+        lines.push(format!("  {}", source.iter().map(joined).collect::<Vec<_>>().join(" with ")));
+    }
+    lines.extend(story.has_more_sources.then(|| "  and more".to_owned()));
+    lines
+}

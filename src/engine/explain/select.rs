@@ -1,0 +1,117 @@
+//! Finds the row that a user means, by a SQL condition on the dirty values.
+
+use crate::base::error::{Error, Result};
+use crate::base::schema::{ColumnId, Schema, TableId, position};
+use crate::base::words::{clipped, suggestion};
+use crate::data::{Explain, Home, Session, Snapshot};
+use crate::engine::prepare::Loaded;
+use crate::rules::{Rule, RuleFile};
+use crate::sql::identifier;
+use crate::vtab::{MemoryColumn, MemoryTable, expose};
+
+pub struct Selector<'a> {
+    pub table: TableId,
+    condition: &'a str,
+}
+
+impl<'a> Selector<'a> {
+    pub fn new(session: &Session, table: &str, condition: &'a str) -> Result<Self> {
+        let unknown = || {
+            let advice = suggestion(table, "tables", session.schema.names());
+            session.with_hidden_cause(Error::input(format!("there is no table `{table}`")).help(advice))
+        };
+        Ok(Self { table: session.schema.find(table).ok_or_else(unknown)?, condition })
+    }
+
+    pub(super) fn column(&self, schema: &Schema, name: &str) -> Result<ColumnId> {
+        let table = &schema.tables[self.table];
+        let names = || table.columns.iter().map(|field| field.name.as_str());
+        let unknown = || {
+            Error::input(format!("table `{}` has no column `{name}`", table.name)).help(suggestion(
+                name,
+                "columns",
+                names(),
+            ))
+        };
+        Ok(ColumnId { table: self.table, index: position(names(), name).ok_or_else(unknown)? })
+    }
+
+    /// Reads what the rules and the conditions need, `more`, and a first column to name rows by.
+    pub(super) fn load(
+        selectors: &[&Self],
+        more: Option<ColumnId>,
+        session: &mut Session,
+        rules: &RuleFile,
+    ) -> Result<Loaded> {
+        let loaded = session.load(rules, |schema, analysis| {
+            let matched = analysis.rules.rules.iter().flat_map(Rule::tables);
+            let tables = matched.chain(selectors.iter().map(|selector| selector.table));
+            let mentioned = selectors.iter().flat_map(|selector| selector.mentioned(schema));
+            tables.map(|table| ColumnId { table, index: 0 }).chain(mentioned).chain(more).collect()
+        })?;
+        session.expose_files()?;
+        Ok(loaded)
+    }
+
+    /// Every column that the condition reads, and perhaps others.
+    fn mentioned(&self, schema: &Schema) -> Vec<ColumnId> {
+        let folded = |text: &str| text.to_lowercase().replace(['"', '`'], "");
+        let text = folded(self.condition);
+        let is_named = |name: &str| text.contains(&folded(name));
+        let tables = (0..schema.tables.len()).filter(|id| *id == self.table || is_named(&schema.tables[*id].name));
+        let columns = tables.flat_map(|table| schema.columns(table));
+        columns
+            .filter(|column| column.index == 0 || text.contains('*') || is_named(&schema.field(*column).name))
+            .collect()
+    }
+
+    /// The first row that it selects, other than `taken`. A notice says if there are more.
+    pub(super) fn row(&self, session: &Session, loaded: &Loaded, taken: Option<usize>) -> Result<usize> {
+        let (name, condition) = (&loaded.schema.tables[self.table].name, clipped(self.condition, 200));
+        let mut rows = self.rows(session, &loaded.schema, &loaded.snapshot)?;
+        let selects_any = !rows.is_empty();
+        rows.retain(|row| Some(*row) != taken);
+        match rows.as_slice() {
+            [] if selects_any => Err(Error::input("both conditions select the same row, and no other")),
+            [] => Err(Error::input(format!("no row of {name} meets the condition `{condition}`"))
+                .help("it is tested on the values as they are before cleaning; put text in single quotes")),
+            [only] => Ok(*only),
+            [first, ..] => {
+                let count = rows.len();
+                session.watch.notice(&format!("`{condition}` selects {count} rows of {name}; this is about the first"));
+                Ok(*first)
+            }
+        }
+    }
+
+    fn rows(&self, session: &Session, schema: &Schema, snapshot: &Snapshot) -> Result<Vec<usize>> {
+        const TASK: &str = "test the condition";
+        let (name, rows) = (identifier(&schema.tables[self.table].name), snapshot.rows(self.table));
+        let source = match &session.homes[self.table] {
+            Home::File(_) => name,
+            Home::Sqlite { identity, .. } if !identity.is_empty() => {
+                let keys: Vec<String> = identity.iter().map(|key| identifier(key)).collect();
+                format!("{name} ORDER BY {}", keys.join(", "))
+            }
+            // A view may list its rows in another order each time, so we test the rows that were read.
+            Home::Sqlite { .. } => {
+                const COPY: &str = "resolq rows of a view";
+                let read = snapshot.columns.iter().filter(|(column, _)| column.table == self.table);
+                let columns = read.map(|(column, cells)| {
+                    let field = schema.field(*column);
+                    MemoryColumn { name: field.name.clone(), affinity: field.affinity, cells: cells.clone() }
+                });
+                expose(&session.connection, COPY, MemoryTable { rows, columns: columns.collect() }).doing(TASK)?;
+                format!("{} AS {name}", identifier(COPY))
+            }
+        };
+        // One statement that starts with SELECT can only read. The line break ends a comment.
+        let sql = format!("SELECT CASE WHEN ({}\n) THEN 1 ELSE 0 END FROM {source}", self.condition);
+        let mut statement = session.connection.prepare(&sql).doing(TASK)?;
+        let passes: Vec<bool> = statement.query_map([], |row| row.get(0)).and_then(Iterator::collect).doing(TASK)?;
+        if passes.len() != rows {
+            return Err(Error::input("the condition must be true or false of each row by itself"));
+        }
+        Ok((0..rows).filter(|row| passes[*row]).collect())
+    }
+}

@@ -1,0 +1,336 @@
+//! `explain`: its wording, its limits, and its agreement with obvious twins and the exhaustive solver.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde_json::{Value as Json, json};
+
+use crate::oracle::{COLUMNS, Instance, MISSING, Rule, TABLES, World, worlds};
+use crate::support::{Case, Folder, Outcome, Random, database, seeds, select};
+
+fn on_sample(sample: &str, words: &str, last: &[&str]) -> Outcome {
+    let folder = Folder::new();
+    for name in [format!("{sample}.rules"), format!("{sample}.csv")] {
+        folder.write(&name, std::fs::read(format!("{}/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap());
+    }
+    folder.call(&format!("explain -r {sample}.rules -d {sample}.csv {words}"), last)
+}
+
+fn on_csv(rules: &str, csv: &str, words: &str) -> Outcome {
+    Folder::new().write("t.rules", rules).write("t.csv", csv).call(&format!("explain -r t.rules -d t.csv {words}"), &[])
+}
+
+#[test]
+fn cells_read_well() {
+    let cells =
+        ["phone --where id=3", "phone --where id=5", "phone --where id=6", "city --where id=1", "zip --where id=1"];
+    insta::assert_snapshot!(cells.map(|cell| on_sample("people", &format!("people {cell}"), &[]).ok()).join("\n"));
+}
+
+#[test]
+fn pairs_read_well() {
+    let pair = |(a, b)| on_sample("customers", &format!("customers --where id={a} --and id={b}"), &[]).ok();
+    insta::assert_snapshot!([(1, 2), (3, 6), (12, 14)].map(pair).join("\n"));
+}
+
+#[test]
+fn answers_read_well() {
+    let asked = [
+        ("SELECT name, phone FROM people", "--answer Nobody --answer 555-0101"),
+        ("SELECT phone FROM people", "--answer 555-0101"),
+        ("SELECT phone FROM people", "--answer 555-0123"),
+        ("SELECT id FROM people WHERE phone LIKE '555-01%'", "--answer-json [6]"),
+        ("Q() :- people(id: 6, phone: p), people(id: 7, phone: p).", ""),
+        ("SELECT zip, count(*) FROM people WHERE phone = '555-0123' GROUP BY zip", "--answer-json [\"94110\",2,2]"),
+        ("SELECT count(*) FROM people WHERE phone = '555-0123'", "--answer 0 --answer 2"),
+    ];
+    insta::assert_snapshot!(asked.map(|(query, row)| on_sample("people", row, &["--query", query]).ok()).join("\n"));
+}
+
+#[test]
+fn each_measure_says_by_how_much_it_failed() {
+    let rules = "rule on t: a ~jaro_winkler(0.9), a ~trigram(0.5), a ~soundex, n ~within(0.5), d ~days(3), e -> x";
+    let csv = "id,a,n,d,e,x\n1,dwayne,1.5,2024-01-01,,p\n2,duane,2.25,2024-01-11,k,q\n";
+    insta::assert_snapshot!(on_csv(rules, csv, "t --where id=1 --and id=2").ok());
+}
+
+#[test]
+fn a_condition_selects_one_row_and_only_reads() {
+    let phone = |condition: &str| on_sample("people", "people phone --where", &[condition]);
+    assert!(phone("id = 99").fails(1).contains("no row of people meets"));
+    let many = phone("zip = '94110' -- both");
+    assert!(many.stderr.contains("selects 2 rows") && many.stdout.starts_with("In row 6 "), "{many:?}");
+    assert!(phone("id = (SELECT max(id) FROM people)").ok().starts_with("In row 7 "));
+    for bad in ["nmae = 1", "count(*) > 0", "id = ?", "1) THEN 1 END FROM people; DROP TABLE people; --", ""] {
+        phone(bad).fails(1);
+    }
+    assert!(on_sample("people", "people --where id=1 --and id=1", &[]).fails(1).contains("the same row"));
+    assert!(on_sample("people", "people fone --where id=1", &[]).fails(1).contains("`phone`"));
+    for wrong in ["people phone", "people --where id=1", "people phone --where id=1 --and id=2", "--answer 1"] {
+        on_sample("people", wrong, &[]).fails(2);
+    }
+}
+
+#[test]
+fn rows_of_views_and_of_tables_without_rowid_are_found() {
+    let script = "CREATE TABLE w (id INTEGER PRIMARY KEY, k, x) WITHOUT ROWID; CREATE INDEX by_k ON w (k DESC);
+                  INSERT INTO w VALUES (3, 'b', 'p'), (1, 'a', 'q'), (2, 'b', NULL); CREATE VIEW v AS SELECT * FROM w;";
+    let folder = Case::new("rule on w: k -> x\nrule on v: k -> x", script).folder();
+    for table in ["w", "v"] {
+        let story = folder.on_case(&format!("explain {table} x --where id=2 --format json"), &[]).json();
+        assert_eq!((&story["row"]["key"], &story["winners"]["shown"]), (&json!({ "id": 2 }), &json!(["p"])));
+    }
+}
+
+#[test]
+fn an_ambiguous_answer_is_refused_and_types_settle_it() {
+    let folder =
+        Case::new("rule on t: k -> x", "CREATE TABLE t (k, x); INSERT INTO t VALUES (1, 7), (2, '7');").folder();
+    let ask =
+        |answer: &str| folder.on_case(&format!("explain --format json {answer}"), &["--query", "SELECT x FROM t"]);
+    assert!(ask("--answer 7").fails(2).contains("--answer-json"));
+    assert_eq!(ask("--answer-json [\"7\"]").json()["sources"], json!([[{ "table": "t", "key": { "k": 2 } }]]));
+    assert!(ask("--answer 7 --answer 8").fails(2).contains("2 values"));
+}
+
+#[test]
+fn under_inexact_rules_a_cell_is_refused_and_two_rows_are_not() {
+    let (rules, csv) = ("rule on t: a -> b\nrule on t: b -> c", "id,a,b,c\n1,1,x,p\n2,1,y,q\n3,2,y,r\n");
+    assert!(on_csv(rules, csv, "t c --where id=1").fails(3).contains("no exact answer"));
+    let pair = on_csv(rules, csv, "t --where id=1 --and id=3").ok();
+    assert!(pair.contains("is not certain") && pair.contains("2 links") && !pair.contains("share"), "{pair}");
+}
+
+#[test]
+fn a_match_is_carried_round_a_cycle() {
+    let (rules, csv) = ("rule ab on t: a -> b\nrule ba on t: b -> a", "id,a,b\n1,p,x\n2,p,y\n3,q,y\n4,q,y\n5,q,y\n");
+    insta::assert_snapshot!(on_csv(rules, csv, "t a --where id=1").ok());
+}
+
+#[test]
+fn groups_of_ten_thousand_stay_short() {
+    let rows = (0..10_000).map(|id| format!("{id},1,{},v{id}\n", if id == 9_999 { "won" } else { "" }));
+    let csv: String = ["id,k,x,y\n".to_owned()].into_iter().chain(rows).collect();
+    for (condition, links) in [("k", 1), ("id ~within(1)", 9_999), ("id ~within(4000)", 3)] {
+        let rules = format!("rule on t: {condition} -> x, y");
+        let story = on_csv(&rules, &csv, "t x --where id=0 --format json").json();
+        assert_eq!((&story["group"]["count"], &story["chains"][0]["links"]["count"]), (&json!(10_000), &json!(links)));
+        let tied = on_csv(&rules, &csv, "t y --where id=0").ok();
+        assert!(tied.lines().count() < 80 && tied.contains("9992 more are tied"), "{tied}");
+    }
+}
+
+#[test]
+fn matches_too_many_to_store_still_give_a_shortest_chain() {
+    // Under the first two rules a link spans 1,900 ids at most, forwards or backwards through the rule.
+    let rows = (0..6_000).map(|id| format!("{id},{},{}\n", id + 1_000, if id == 5_999 { "won" } else { "" }));
+    let csv = format!("id,far,x\n{}", String::from_iter(rows));
+    for (start, rules, links) in [
+        (0, "rule: t[far] ~within(900) t[id] -> t[x] <=> t[x]", 4),
+        (0, "rule: t[id] ~within(900) t[far] -> t[x] <=> t[x]", 4),
+        (3_000, "rule on t: id ~within(1000) -> x", 3),
+    ] {
+        let chain = on_csv(rules, &csv, &format!("t x --where id={start} --format json")).json()["chains"][0].take();
+        assert_eq!(chain["links"]["count"], links, "{rules}");
+        assert!(!chain.to_string().contains("\"holds\":false"), "{chain}");
+    }
+}
+
+#[test]
+fn huge_and_hostile_values_are_safe_to_show() {
+    let (one, other) = ("ab".repeat(500_000), "cd".repeat(500_000));
+    let csv = format!("id,k,a,x\n\u{1b}[2J,1,{one},p\n2,2,{other},q\n");
+    let rules = "rule on t: k, a ~damerau(100), a ~jaro_winkler(0.9), a ~levenshtein(2) -> x";
+    let text = on_csv(rules, &csv, "t --where k=1 --and k=2").ok();
+    assert_eq!((text.matches("too long to measure").count(), text.matches("not similar").count()), (2, 1));
+    assert!(text.len() < 1_000 && !text.contains('\u{1b}'), "{text}");
+}
+
+type Row = (usize, usize);
+
+fn random_world(random: &mut Random) -> World {
+    let rules = match random.below(6) {
+        0 | 1 => worlds::non_interacting(random),
+        2 | 3 => worlds::cycle(random, 2),
+        4 => worlds::cycle_feeding_another(random),
+        _ => worlds::other_cycles(random),
+    };
+    let has_missing = random.one_in(2);
+    worlds::world(random, rules, 5, has_missing)
+}
+
+fn rows_of(world: &World) -> Vec<Row> {
+    (0..3).flat_map(|table| (0..world.rows[table]).map(move |row| (table, row))).collect()
+}
+
+fn matches(world: &World, rule: &Rule, left: Row, right: Row) -> bool {
+    let holds = |&(x, y, listed): &(usize, usize, bool)| {
+        let (a, b) = (world.data[world.cell(left.0, left.1, x)], world.data[world.cell(right.0, right.1, y)]);
+        a != MISSING && (a == b || listed && (world.close.contains(&(a, b)) || world.close.contains(&(b, a))))
+    };
+    rule.tables == [left.0, right.0] && rule.conditions.iter().all(holds)
+}
+
+/// The length of a shortest path to each thing that can be reached.
+fn distances<T: Ord + Copy>(start: T, all: &[T], linked: impl Fn(T, T) -> bool) -> BTreeMap<T, usize> {
+    let mut known = BTreeMap::from([(start, 0)]);
+    for distance in 1..all.len() {
+        let is_next =
+            |to: &&T| !known.contains_key(to) && known.keys().any(|from| linked(*from, **to) || linked(**to, *from));
+        let next: Vec<T> = all.iter().filter(is_next).copied().collect();
+        known.extend(next.into_iter().map(|to| (to, distance)));
+    }
+    known
+}
+
+fn row_in(json: &Json) -> Row {
+    (TABLES.iter().position(|(name, _)| json["table"] == *name).unwrap(), json["row"].as_u64().unwrap() as usize - 1)
+}
+
+fn value_in(json: &Json) -> u8 {
+    json.to_string().trim_matches('"').parse().unwrap_or(MISSING)
+}
+
+/// Checks that each link is a match of the rule that it names, and returns where the chain ends.
+fn follow(world: &World, start: Row, chain: &Json) -> Row {
+    chain["shown"].as_array().unwrap().iter().fold(start, |from, link| {
+        let to = row_in(&link["to"]);
+        let number: usize = link["rule"].as_str().unwrap().split('+').next().unwrap().parse().unwrap();
+        let rule = &world.rules[number - 1];
+        assert_eq!(row_in(&link["from"]), from);
+        assert!(matches(world, rule, from, to) || matches(world, rule, to, from), "{link}\n{}", world.case());
+        assert!(link["conditions"].as_array().unwrap().iter().all(|condition| condition["holds"] == true), "{link}");
+        to
+    })
+}
+
+#[test]
+fn a_cell_has_the_solvers_values_and_true_chains_to_them() {
+    let (mut chains, mut carried, mut shortest) = (0, 0, 0);
+    for mut random in seeds(150) {
+        let world = random_world(&mut random);
+        let Some(minimal) = world.minimal() else { continue };
+        let (case, rule) = (world.case(), random.pick(&world.rules));
+        let (folder, table, column) = (case.folder(), rule.tables[0], random.pick(&rule.outputs).0);
+        for row in 0..world.rows[table] {
+            let (name, field) = (TABLES[table].0, COLUMNS[column]);
+            let outcome =
+                folder.on_case(&format!("explain {name} {field} --where rowid={} --format json", row + 1), &[]);
+            if outcome.status == 3 {
+                folder.on_case("run", &[&format!("SELECT {field} FROM {name}")]).fails(3);
+                break;
+            }
+            let (story, cell) = (outcome.json(), world.cell(table, row, column));
+            let winners: BTreeSet<u8> = story["winners"]["shown"].as_array().unwrap().iter().map(value_in).collect();
+            assert_eq!(winners, minimal.iter().map(|instance| instance[cell]).collect(), "{story}\n{case}");
+            let told = story["chains"].as_array().unwrap();
+            assert_eq!(told.len(), winners.iter().filter(|winner| **winner != world.data[cell]).count());
+            for chain in told {
+                let (end, winner) = (follow(&world, (table, row), &chain["links"]), value_in(&chain["winner"]));
+                assert!((0..TABLES[end.0].1).any(|column| world.data[world.cell(end.0, end.1, column)] == winner));
+                chains += 1;
+                if chain.to_string().contains("\"carried\":true") {
+                    carried += 1;
+                } else if let Some(length) = direct_distance(&world, ((table, row), column), winner) {
+                    let told = chain["links"]["count"].as_u64().unwrap() as usize;
+                    assert_eq!(told, length, "{story}\n{case}");
+                    shortest += 1;
+                }
+            }
+        }
+    }
+    assert!(chains > 100 && carried > 10 && shortest > 50, "{chains} {carried} {shortest}");
+}
+
+/// From a cell to the nearest with this value, through rules that write both cells of each link.
+fn direct_distance(world: &World, start: (Row, usize), value: u8) -> Option<usize> {
+    let cells = rows_of(world).into_iter().flat_map(|row| (0..TABLES[row.0].1).map(move |column| (row, column)));
+    let linked = |(a, x): (Row, usize), (b, y): (Row, usize)| {
+        world.rules.iter().any(|rule| rule.outputs.contains(&(x, y)) && matches(world, rule, a, b))
+    };
+    let reached = distances(start, &cells.collect::<Vec<_>>(), linked).into_iter();
+    reached
+        .filter(|((row, column), _)| world.data[world.cell(row.0, row.1, *column)] == value)
+        .map(|(_, far)| far)
+        .min()
+}
+
+#[test]
+fn two_rows_get_a_shortest_chain_or_a_failed_condition_of_each_rule() {
+    let (mut long, mut apart) = (0, 0);
+    for mut random in seeds(120) {
+        let rules = worlds::anything(&mut random);
+        let world = worlds::world(&mut random, rules, 8, true);
+        let (folder, rows) = (world.case().folder(), rows_of(&world));
+        let start = rows.iter().copied().find(|row| row.0 == world.rules[0].tables[0]).unwrap_or(rows[0]);
+        let known = distances(start, &rows, |a, b| world.rules.iter().any(|rule| matches(&world, rule, a, b)));
+        let farthest = known.iter().max_by_key(|(_, distance)| **distance).map(|(row, _)| *row);
+        for end in farthest.into_iter().chain([random.pick(&rows)]).filter(|end| *end != start) {
+            let (first, second, rowid) = (TABLES[start.0].0, TABLES[end.0].0, end.1 + 1);
+            let words =
+                format!("explain {first} --where rowid=1 --and-table {second} --and rowid={rowid} --format json");
+            let story = folder.on_case(&words, &[]).json();
+            assert_eq!(story["links"]["count"], json!(known.get(&end)), "{story}\n{}", world.case());
+            match known.get(&end) {
+                Some(length) => {
+                    assert_eq!(follow(&world, start, &story["links"]), end);
+                    long += usize::from(*length > 1);
+                }
+                None => apart += story["failed_rules"].as_array().unwrap().len(),
+            }
+            for rule in story["failed_rules"].as_array().unwrap() {
+                assert!(rule["conditions"].as_array().unwrap().iter().any(|one| one["holds"] == false), "{story}");
+            }
+        }
+    }
+    assert!(long > 20 && apart > 20, "{long} {apart}");
+}
+
+#[test]
+fn an_answer_disappears_and_holds_under_the_winners_that_are_named() {
+    const QUERIES: [&str; 5] = [
+        "SELECT B FROM R",
+        "SELECT x.A FROM R x, R y WHERE x.B = y.C",
+        "SELECT R.A FROM R, S WHERE R.B <> S.B",
+        "SELECT B FROM R EXCEPT SELECT C FROM R WHERE A <> D",
+        "SELECT B FROM R WHERE C = '1' UNION SELECT A FROM R WHERE B <> '2'",
+    ];
+    let mut seen: BTreeMap<(String, bool), usize> = BTreeMap::new();
+    for mut random in seeds(150) {
+        let world = World { types: [["TEXT"; 4]; 3], ..random_world(&mut random) };
+        let Some(minimal) = world.minimal().filter(|minimal| minimal.len() <= 64) else { continue };
+        let (folder, query) = (world.case().folder(), random.pick(&QUERIES));
+        let answers: Vec<_> =
+            minimal.iter().map(|instance| select(&database(&world.script(instance)), query)).collect();
+        for value in ["1", "2", "3"] {
+            let outcome =
+                folder.on_case(&format!("explain --format json --limit 99 --answer {value}"), &["--query", query]);
+            if outcome.status == 3 {
+                folder.on_case("run", &[query]).fails(3);
+                break;
+            }
+            let (story, holds) = (outcome.json(), Vec::from_iter(answers.iter().map(|rows| rows.contains(value))));
+            let verdict = match (holds.contains(&true), holds.contains(&false)) {
+                (true, false) => "certain",
+                (true, true) => "possible",
+                (false, _) => "none",
+            };
+            assert_eq!(story["verdict"], verdict, "{story}\n{query}\n{}", world.case());
+            *seen.entry((verdict.to_owned(), story["ties"]["count"].as_u64() > Some(0))).or_default() += 1;
+            for (key, expected) in
+                [("disappears_with", false), ("holds_with", true)].iter().filter(|_| verdict == "possible")
+            {
+                let is_chosen = |instance: &Instance| {
+                    story["ties"]["shown"].as_array().unwrap().iter().all(|tie| {
+                        let ((table, row), column) =
+                            (row_in(&tie["row"]), COLUMNS.iter().position(|name| tie["column"] == *name));
+                        instance[world.cell(table, row, column.unwrap())] == value_in(&tie[key])
+                    })
+                };
+                let chosen: BTreeSet<bool> =
+                    minimal.iter().zip(&holds).filter(|(one, _)| is_chosen(one)).map(|(_, holds)| *holds).collect();
+                assert_eq!(chosen, [*expected].into(), "{story}\n{query}\n{}", world.case());
+            }
+        }
+    }
+    assert!(seen.len() == 4 && seen.values().all(|count| *count >= 5), "{seen:?}");
+}
