@@ -5,6 +5,7 @@ mod check;
 mod compile;
 mod console;
 mod explain;
+mod manual;
 mod output;
 mod report;
 mod resolve;
@@ -16,7 +17,7 @@ use std::io::Write;
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use self::console::Console;
 use crate::base::error::{Error, ErrorKind, Result};
@@ -50,6 +51,8 @@ enum Command {
     Store(store::Store),
     Explain(explain::Explain),
     Report(report::Report),
+    Completions(manual::Completions),
+    Man(manual::Manual),
 }
 
 /// Runs the `resolq` command with the process's arguments.
@@ -90,5 +93,7 @@ fn execute(cli: Cli, watch: &Watch) -> Result<()> {
         Command::Store(command) => command.execute(watch),
         Command::Explain(command) => command.execute(watch),
         Command::Report(command) => command.execute(watch),
+        Command::Completions(command) => command.execute(Cli::command()),
+        Command::Man(command) => command.execute(Cli::command()),
     }
 }
