@@ -9,6 +9,7 @@ use crate::base::column::Column;
 use crate::base::error::{Error, Result};
 use crate::base::missing::Missing;
 use crate::base::schema::{ColumnId, Schema, TableId};
+use crate::base::sets::Sets;
 use crate::base::value::Affinity;
 use crate::input::Wanted;
 use crate::plan::{by_table, read};
@@ -22,15 +23,20 @@ impl Session {
     /// Loads those of `columns` that are in files, which settles their types in the schema.
     pub fn load_files(&mut self, columns: &BTreeSet<ColumnId>, analysis: &Analysis) -> Result<()> {
         let missing = &analysis.rules.missing;
-        self.load_plainly(columns.iter().copied().collect(), missing)?;
-
-        // A number must keep its spelling if it is to meet a text. Whole numbers have only one.
         let conditions = analysis.rules.rules.iter().flat_map(|rule| &rule.conditions);
         let compared = conditions.map(|condition| (condition.columns().collect::<Vec<_>>(), false));
         let equated = analysis.classes.iter().map(|class| (class.columns.clone(), true));
-        for (together, is_vote) in
-            equated.chain(compared).filter(|(together, _)| together.iter().all(|one| columns.contains(one)))
-        {
+        let paired: Vec<(Vec<ColumnId>, bool)> = equated.chain(compared).collect();
+
+        // A column's type depends on those that any rule pairs it with, and must not depend on the query.
+        let mut partners = Sets::new(columns.iter().copied());
+        paired.iter().flat_map(|(together, _)| together.windows(2)).for_each(|two| partners.join(two[0], two[1]));
+        let is_wanted = |linked: &Vec<ColumnId>| linked.iter().any(|one| columns.contains(one));
+        let columns: BTreeSet<ColumnId> = partners.into_lists().into_iter().filter(is_wanted).flatten().collect();
+        self.load_plainly(columns.iter().copied().collect(), missing)?;
+
+        // A number must keep its spelling if it is to meet a text. Whole numbers have only one.
+        for (together, is_vote) in paired.into_iter().filter(|(together, _)| columns.contains(&together[0])) {
             let affinity = |column: &ColumnId| self.schema.field(*column).affinity;
             let Some(text) = together.iter().find(|column| !affinity(column).is_numeric()) else { continue };
             let because = format!("a rule pairs it with {}, which is not numeric", self.schema.label(*text));

@@ -101,6 +101,15 @@ fn under_inexact_rules_a_cell_is_refused_and_two_rows_are_not() {
 }
 
 #[test]
+fn a_columns_type_is_the_same_for_every_query_and_for_explaining() {
+    let folder = Folder::new();
+    folder.write("t.rules", "rule on t: p -> x\nrule: t[p] = t[q] -> t[y] <=> t[y]");
+    folder.write("t.csv", "id,p,q,x,y\n1,1.5,u,a,1\n2,1.50,v,b,2\n3,1.5,v,a,2\n");
+    assert_eq!(folder.call("run -r t.rules -d t.csv", &["SELECT x FROM t WHERE id = 2"]).ok(), "x\nb\n");
+    assert!(folder.call("explain -r t.rules -d t.csv t x --where id=2", &[]).ok().contains("It stays"));
+}
+
+#[test]
 fn a_match_is_carried_round_a_cycle() {
     let (rules, csv) = ("rule ab on t: a -> b\nrule ba on t: b -> a", "id,a,b\n1,p,x\n2,p,y\n3,q,y\n4,q,y\n5,q,y\n");
     insta::assert_snapshot!(on_csv(rules, csv, "t a --where id=1").ok());
