@@ -16,7 +16,7 @@ function runCheck(name) {
 
   const checks = {
     sample() {
-      same("figures", texts("#figures b"), ["22", "5", "7", "14", "3"]);
+      same("figures", texts("#figures b"), ["22", "5", "7", "11", "3"]);
       same("rules drawn", texts("#md-graph text"), ["same_name", "same_email"]);
       same("bars", all("#histogram .bar").map((bar) => bar.getBBox().height > 0), [true, true, true, true, false, false, true]);
       same("ties and groups", [visible(".tie"), visible(".group"), visible("#inexact")], [3, 5, 0]);
@@ -33,7 +33,7 @@ function runCheck(name) {
       same("all are back", [visible(".tie"), visible(".group"), visible("#overview")], [3, 5, 1]);
     },
     hostile() {
-      ["</script><script>hacked=1</script>", '"><svg onload=hacked=1>', "&lt;u&gt;", "<u>first</u>", "{facts}"].forEach(says);
+      ["<\/script><script>hacked=1<\/script>", '"><svg onload=hacked=1>', "&lt;u&gt;", "<u>first</u>", "{facts}"].forEach(says);
       same("injected", [window.hacked, all("img, u, [onload]").length], [null, 0]);
       same("arrows", all("#md-graph .arrow").length, 2);
       says("are not certain");

@@ -16,11 +16,13 @@ const picture = (width, height, label, ...children) =>
 const number = (count) => count.toLocaleString("en");
 const compact = (count) => count.toLocaleString("en", { notation: "compact" });
 const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
-const clipped = (text, most) => ([...text].length > most ? [...text].slice(0, most - 1).join("") + "…" : text);
+// Names often differ only at their ends, so it is the middle that goes.
+const clipped = (text, most, all = [...text]) =>
+  all.length > most ? [...all.slice(0, most / 2 - 1), "…", ...all.slice(-most / 2)].join("") : text;
 const ruleColour = (rule) => `var(--rule-${rule % 6})`;
 
 function drawHistogram(bars) {
-  const step = Math.max(36, 330 / Math.max(bars.length, 4));
+  const step = Math.max(bars.some((bar) => bar.count > 999 || bar.to > 99) ? 34 : 24, 330 / Math.max(bars.length, 4));
   const [width, floor] = [Math.max(330, step * bars.length), 140];
   const tallest = Math.max(1, ...bars.map((bar) => bar.count));
   const drawBar = ({ from, to, count }, index) => {
@@ -38,7 +40,7 @@ function drawHistogram(bars) {
 
 // The rules stand on an ellipse, and arrows bend so that two opposite ones stay apart.
 function drawRules(rules, arrows) {
-  const [halfWidth, halfHeight] = [54, 14];
+  const [halfWidth, halfHeight] = [60, 14];
   const radius = rules.length === 1 ? 0 : Math.max(112, rules.length * 22);
   const squash = rules.length <= 2 ? 0 : rules.length <= 6 ? 0.55 : 0.9;
   const margin = arrows.some(({ from, to }) => from === to) ? 66 : 24;
@@ -72,7 +74,7 @@ function drawRules(rules, arrows) {
     const box = { x: x - halfWidth, y: y - halfHeight, width: 2 * halfWidth, height: 2 * halfHeight, rx: halfHeight };
     return svg("g", {}, svg("title", {}, `${rule.name}: ${rule.text}`),
       svg("rect", { class: "box", style: `stroke: ${ruleColour(index)}`, ...box }),
-      svg("text", { x, y }, clipped(rule.name, 14)));
+      svg("text", { x, y }, clipped(rule.name, 16)));
   };
   const head = svg("marker", { id: "head", viewBox: "0 0 8 8", refX: 7, refY: 4, markerWidth: 6, markerHeight: 6, orient: "auto" },
     svg("path", { d: "M0,0 L8,4 L0,8 z" }));

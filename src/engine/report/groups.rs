@@ -52,14 +52,18 @@ pub fn facts(analysis: &Analysis, matching: &Matching<'_>) -> Result<Json> {
     }))
 }
 
-/// Small sizes have a bar each, and from there each bar is twice as wide as the last.
+/// Each size has a bar if they are few. Otherwise only the small ones do, and the rest double in width.
 fn histogram(sizes: &BTreeMap<usize, usize>) -> Json {
-    const EACH_UP_TO: usize = 8;
-    let end_of = |size: usize| if size <= EACH_UP_TO { size } else { size.next_power_of_two() };
+    const FEW: usize = 14;
+    const SMALL: usize = 8;
+    let (Some((&least, _)), Some((&most, _))) = (sizes.first_key_value(), sizes.last_key_value()) else {
+        return json!([]);
+    };
+    let end_of = |size: usize| if size <= SMALL || most - least < FEW { size } else { size.next_power_of_two() };
     let mut counts: BTreeMap<usize, usize> = BTreeMap::new();
     sizes.iter().for_each(|(size, count)| *counts.entry(end_of(*size)).or_default() += count);
-    let last = counts.keys().next_back().copied().unwrap_or(0);
-    let starts = std::iter::successors(Some(1), |start| Some(end_of(*start) + 1)).take_while(|start| *start <= last);
+    let starts =
+        std::iter::successors(Some(least), |start| Some(end_of(*start) + 1)).take_while(|start| *start <= most);
     let bar = |from| json!({ "from": from, "to": end_of(from), "count": counts.get(&end_of(from)).unwrap_or(&0) });
     starts.map(bar).collect()
 }

@@ -16,12 +16,12 @@ use super::explain::Exactness;
 use super::prepare::Loaded;
 use crate::analysis::Graph;
 use crate::base::error::Result;
-use crate::base::schema::{ColumnId, TableId};
+use crate::base::schema::{ColumnId, Schema, TableId};
 use crate::base::value::ValueRef;
 use crate::base::words::{clipped, listed, printable};
 use crate::data::Session;
 use crate::resolution::Matching;
-use crate::rules::{Rule, RuleFile};
+use crate::rules::{Condition, Pair, Rule, RuleFile};
 
 /// The bytes for each of the three short lists, and for each of the two long ones: ties and groups.
 const SHORT_LIST: usize = 200_000;
@@ -92,13 +92,28 @@ fn cell(value: ValueRef<'_>, matching: &Matching<'_>) -> Json {
     json!((!matching.missing.covers(value)).then(|| phrase(&value.spelled())))
 }
 
+/// A rule in the short form if it has one, which names its table only once.
+fn wording(rule: &Rule, schema: &Schema) -> String {
+    if !rule.is_symmetric() || !rule.outputs.iter().all(|pair| pair.is_one_column()) {
+        return rule.label(schema);
+    }
+    let name = |pair: &Pair| schema.field(pair.left).name.clone();
+    let condition = |condition: &Condition| match condition.similarity.is_identity() {
+        true => name(&condition.pair),
+        false => format!("{} ~{}", name(&condition.pair), condition.similarity),
+    };
+    let conditions = Vec::from_iter(rule.conditions.iter().map(condition)).join(", ");
+    let outputs = Vec::from_iter(rule.outputs.iter().map(name)).join(", ");
+    format!("on {}: {conditions} -> {outputs}", schema.tables[rule.tables()[0]].name)
+}
+
 fn rules_of(loaded: &Loaded, matching: &Matching<'_>) -> Result<Json> {
     let Loaded { schema, analysis, .. } = loaded;
     let rule = |(id, rule): (usize, &Rule)| {
         let report = check::rule(rule, matching)?;
         let part = analysis.parts.iter().find(|part| part.rules.contains(&id));
         Ok(json!({
-            "name": phrase(&report.name), "text": sentence(&report.text), "kind": part.map(|part| analysis.kind_name(part)),
+            "name": phrase(&report.name), "text": sentence(&wording(rule, schema)), "kind": part.map(|part| analysis.kind_name(part)),
             "matches": report.matches, "groups": report.groups, "conflicts": report.conflicts, "ties": report.ties,
         }))
     };

@@ -55,9 +55,11 @@ function showOverview() {
 }
 
 function tieCard(tie) {
-  const ballot = ({ value, votes, holder }) =>
-    html("div", { class: votes === tie.votes[0].votes ? "ballot winner" : "ballot" },
-      html("b", {}, value), counted(votes, "vote"), html("small", {}, holder));
+  const ballot = ({ value, votes, holder }) => {
+    const isWinner = votes === tie.votes[0].votes;
+    return html("div", { class: isWinner ? "ballot winner" : "ballot", title: holder },
+      html("b", {}, value), counted(votes, "vote"), isWinner && html("small", {}, holder));
+  };
   const more = tie.values - tie.votes.length;
   return html("article", { class: "card tie" },
     html("h3", {}, tie.column, html("small", {}, counted(tie.cells, "cell") + (tie.exact ? "" : ", as the data stands"))),
@@ -122,9 +124,9 @@ function browser(section, list, { noun, pageSize, card, words }) {
   button.addEventListener("click", showMore);
   return (wanted) => {
     found = list.shown.filter((_, index) => wanted.every((word) => texts[index].includes(word)));
-    const held = isCut ? `the ${number(list.shown.length)} largest of ${counted(list.count, noun)}` : counted(list.count, noun);
+    const held = `${isCut ? `the ${number(list.shown.length)} largest of ` : ""}${counted(list.count, noun)}`;
     status.textContent = wanted.length ? `Found ${number(found.length)} among ${held}.`
-      : list.count === 0 ? "There are none." : `This page holds ${held}.`;
+      : list.count === 0 ? "There are none." : isCut ? `This page holds ${held}.` : "";
     cards.replaceChildren();
     showMore();
   };
