@@ -4,8 +4,10 @@ mod args;
 mod check;
 mod compile;
 mod console;
+mod explain;
 mod manual;
 mod output;
+mod report;
 mod resolve;
 mod run;
 mod store;
@@ -47,6 +49,8 @@ enum Command {
     Resolve(resolve::Resolve),
     Verify(verify::Verify),
     Store(store::Store),
+    Explain(explain::Explain),
+    Report(report::Report),
     Completions(manual::Completions),
     Man(manual::Manual),
 }
@@ -87,6 +91,8 @@ fn execute(cli: Cli, watch: &Watch) -> Result<()> {
         Command::Resolve(command) => command.execute(watch),
         Command::Verify(command) => command.execute(watch),
         Command::Store(command) => command.execute(watch),
+        Command::Explain(command) => command.execute(watch),
+        Command::Report(command) => command.execute(watch),
         Command::Completions(command) => command.execute(Cli::command()),
         Command::Man(command) => command.execute(Cli::command()),
     }
