@@ -7,10 +7,15 @@ use crate::base::error::{Error, Result};
 use crate::base::schema::Schema;
 use crate::base::source::Source;
 use crate::base::words::{clipped, listed};
-use crate::plan::{Guard, Lower, Plan, Shape, Voted, Wanted, check_similarities, vote};
+use crate::plan::{Guard, Lower, Plan, ROUNDS, Shape, Voted, Wanted, check_similarities, vote};
 use crate::query::Query;
 use crate::rules::RuleFile;
 use crate::sql::{Closing, Dialect, comment};
+
+/// SQLite refuses a statement that mentions one table more often than this.
+const MOST_MENTIONS: u64 = 65_000;
+/// Beyond this many mentions, parsing costs more than another round of contraction saves.
+const QUICK_MENTIONS: u64 = 15_000;
 
 /// The contents of a rule file.
 #[derive(Debug, Clone)]
@@ -111,6 +116,24 @@ impl Problem {
 
     /// `stored` reads stored votes and computes none.
     pub fn compile(&self, options: &CompileOptions, stored: Option<Stored>) -> Result<Compiled> {
+        for rounds in (1..=ROUNDS).rev() {
+            if let Some(compiled) = self.compile_with(options, stored.clone(), rounds)? {
+                return Ok(compiled);
+            }
+        }
+        Err(Error::inexact("the SQL for this query would be more than SQLite can parse")
+            .note("it resolves too many columns through recursive closures")
+            .help("read fewer columns, or use `resolq store` with --stored, or `resolq run`"))
+    }
+
+    /// `None` if the statement is too large with this many rounds of contraction, each of which
+    /// doubles it for SQLite's parser.
+    fn compile_with(
+        &self,
+        options: &CompileOptions,
+        stored: Option<Stored>,
+        rounds: usize,
+    ) -> Result<Option<Compiled>> {
         let CompileOptions { dialect, exact, ref into } = *options;
         let is_script = dialect.can().closing == Closing::Loop;
         if into.is_some() && !is_script {
@@ -120,6 +143,7 @@ impl Problem {
             .help("write CREATE TABLE ... AS before the statement"));
         }
         let mut plan = Plan::new(&self.schema, &self.analysis, dialect);
+        plan.rounds = rounds;
         let is_stored = stored.is_some();
         let (voted, mut guards) = match stored {
             Some(stored) => stored,
@@ -147,6 +171,10 @@ impl Problem {
         let answers = Lower::new(&mut plan, &seam, &ties, &self.query.relation).certain(&shape, &route);
         let answers = plan.guarded(answers);
         let statement = shape.statement(plan.steps, answers).pruned().adapted(&self.schema, dialect)?;
+        let most_mentions = if rounds > 1 { QUICK_MENTIONS } else { MOST_MENTIONS };
+        if dialect.can().closing == Closing::Forests && statement.mentions() > most_mentions {
+            return Ok(None);
+        }
         let (sql, needs) = match is_script {
             true => (statement.script(dialect, plan.checked.as_deref(), into.as_deref()), BTreeSet::new()),
             false => statement.text_and_needs(dialect),
@@ -176,7 +204,11 @@ impl Problem {
         let comments: String = header.iter().map(|line| comment(&line.replace("*/", "* /")) + "\n").collect();
         let mut notices = self.query.notices.clone();
         notices.extend(shortfall.iter().map(|shortfall| format!("this SQL is not exact: {shortfall}")));
-        Ok(Compiled { sql: format!("-- Compiled by resolq.\n{comments}{sql}"), exact: shortfall.is_none(), notices })
+        Ok(Some(Compiled {
+            sql: format!("-- Compiled by resolq.\n{comments}{sql}"),
+            exact: shortfall.is_none(),
+            notices,
+        }))
     }
 
     /// The checks on the data that make the groups exact, or an error if SQL cannot make them.

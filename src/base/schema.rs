@@ -49,6 +49,12 @@ impl Field {
         Self { name, affinity, declared, collation: None, read_as_text: false, text_because: None }
     }
 
+    /// The column's name in a relation of ours. SQLite renames a subquery's column `true` or `false`.
+    pub fn inner_name(&self) -> String {
+        let is_truth = ["true", "false"].iter().any(|word| self.name.eq_ignore_ascii_case(word));
+        if is_truth { format!("{} (a column)", self.name) } else { self.name.clone() }
+    }
+
     /// Whether values of the two can be compared as they are stored.
     pub fn is_like(&self, other: &Self) -> bool {
         self.affinity == other.affinity || (self.affinity.is_numeric() && other.affinity.is_numeric())

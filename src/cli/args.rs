@@ -11,7 +11,7 @@ use crate::base::watch::Watch;
 use crate::data::{Input, Session};
 use crate::input::{ColumnType, DecimalMark, Header, InputFormat, ReadOptions, read_text};
 use crate::rules::RuleFile;
-use crate::sql::Dialect;
+use crate::sql::{Dialect, identifier};
 
 #[derive(Args)]
 pub struct Inputs {
@@ -130,6 +130,18 @@ impl Inputs {
     /// `query` is a file of the query, if there is one. No output may replace it either.
     pub fn open(&self, query: Option<&Path>, watch: &Watch) -> Result<(RuleFile, Session)> {
         self.open_for(Dialect::Sqlite, query, watch)
+    }
+
+    /// With no data given, empty tables stand in for those that the rules name.
+    pub fn open_rules_alone(&self, watch: &Watch) -> Result<(RuleFile, Session)> {
+        let rules = read_rules(&self.rules, watch)?;
+        let create = |(table, columns): (String, Vec<String>)| {
+            let columns: Vec<String> = columns.iter().map(|column| identifier(column)).collect();
+            format!("CREATE TABLE {} ({});\n", identifier(&table), columns.join(", "))
+        };
+        let script =
+            Source::new("the rules' tables", &rules.implied_tables().into_iter().map(create).collect::<String>());
+        Ok((rules, Session::open_for(Dialect::Sqlite, &[Input::Script(script)], &ReadOptions::default(), watch)?))
     }
 
     pub fn open_for(&self, dialect: Dialect, query: Option<&Path>, watch: &Watch) -> Result<(RuleFile, Session)> {

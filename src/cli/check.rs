@@ -15,6 +15,7 @@ use crate::engine::quality::{Quality, Score, Truth};
 /// Say what kind of rules and query these are, and what in the data violates the rules
 #[derive(Args)]
 #[command(
+    mut_arg("data", |data| data.required(false)),
     after_help = "Example:\n  resolq check -r fixtures/people.rules -d fixtures/people.csv \"SELECT id, phone FROM people\""
 )]
 pub struct Check {
@@ -53,7 +54,15 @@ const JUDGING: &str = "Judging the rules against the truth";
 impl Check {
     pub fn execute(self, watch: &Watch) -> Result<()> {
         let query = self.query.read()?;
-        let (rules, mut session) = self.inputs.open(self.query.file.as_deref(), watch)?;
+        let needs_data = query.is_some() || self.strict || self.truth.is_some() || self.truth_pairs.is_some();
+        if needs_data && self.inputs.data.data.is_empty() {
+            return Err(Error::usage("only the rules can be checked without data")
+                .help("add -d; for a query, a script of CREATE TABLE statements is enough"));
+        }
+        let (rules, mut session) = match self.inputs.data.data.is_empty() {
+            true => self.inputs.open_rules_alone(watch)?,
+            false => self.inputs.open(self.query.file.as_deref(), watch)?,
+        };
         if self.graph {
             let rules = rules.bind(&session.schema)?;
             return Output::new(None, &session)?.write_text(&Graph::new(&rules).dot(&rules, &session.schema));

@@ -14,7 +14,7 @@ use crate::base::value::Affinity;
 use crate::query::Combine;
 use crate::sql::{Closing, Query, Select, Sql, column, name};
 
-const ROUNDS: usize = 4;
+pub const ROUNDS: usize = 4;
 
 fn id(value: Sql) -> Sql {
     value.cast(Affinity::Integer)
@@ -42,7 +42,7 @@ impl Plan<'_> {
             .column("b", id(Op::Greatest.of([name("a"), name("b")])));
         let mut edges = self.step(stem, "edges_1", ordered);
         let mut forests = Vec::new();
-        for round in 1..=ROUNDS {
+        for round in 1..=self.rounds {
             let roots = self.forest(stem, round, &edges);
             edges = self.step(stem, &format!("edges_{}", round + 1), contracted(&edges, &roots));
             forests.push(roots);

@@ -94,7 +94,10 @@ impl<'p, 'a> Lower<'p, 'a> {
 
     pub(super) fn column_name(&self, cell: Cell) -> String {
         match self.uses[&cell.source].origin {
-            Origin::Table(table) => self.plan.schema.tables[table].columns[cell.index].name.clone(),
+            Origin::Table(table) => {
+                let field = &self.plan.schema.tables[table].columns[cell.index];
+                if self.seam.tables.contains_key(&table) { field.inner_name() } else { field.name.clone() }
+            }
             Origin::Derived(_) => format!("c{}", cell.index + 1),
         }
     }

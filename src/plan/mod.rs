@@ -27,6 +27,7 @@ mod votes;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub use answers::Shape;
+pub use components::ROUNDS;
 pub use lineage::{ALWAYS, NEVER, function as lineage_function};
 pub use lower::Lower;
 pub use measures::check_similarities;
@@ -77,6 +78,8 @@ pub struct Plan<'a> {
     pub steps: Vec<Cte>,
     /// The step that fails if a guard is broken.
     pub checked: Option<String>,
+    /// How many times SQLite contracts a graph before it searches what is left.
+    pub rounds: usize,
     names: Names,
 }
 
@@ -89,7 +92,15 @@ pub struct Steps {
 
 impl<'a> Plan<'a> {
     pub fn new(schema: &'a Schema, analysis: &'a Analysis, dialect: Dialect) -> Self {
-        Self { schema, analysis, dialect, steps: Vec::new(), checked: None, names: Names::avoiding(schema.names()) }
+        Self {
+            schema,
+            analysis,
+            dialect,
+            steps: Vec::new(),
+            checked: None,
+            rounds: ROUNDS,
+            names: Names::avoiding(schema.names()),
+        }
     }
 
     pub fn into_steps(self) -> Steps {

@@ -150,7 +150,7 @@ impl Plan<'_> {
     ) -> Select {
         let field = |column: &ColumnId| self.schema.field(*column);
         let kept = columns.iter().filter(|column| !changeable.contains(column));
-        rows = rows.columns(kept.map(|column| (field(column).name.clone(), read(field(column)))));
+        rows = rows.columns(kept.map(|column| (field(column).inner_name(), read(field(column)))));
         if changeable.len() <= MOST_AT_ONCE {
             return self.with_outcomes(rows, changeable, voted, resolved);
         }
@@ -193,7 +193,10 @@ impl Plan<'_> {
             let own = (winners.clone().null(), read(field));
             rows = rows
                 .left_join(&voted.outcomes[&class], &alias, [group.clone().equals(column(groups, members.group))])
-                .column(&field.name, Sql::case([own, (winners.clone().equals(Sql::integer(1)), value)], Sql::NULL))
+                .column(
+                    &field.inner_name(),
+                    Sql::case([own, (winners.clone().equals(Sql::integer(1)), value)], Sql::NULL),
+                )
                 .column(&resolved.ties[&one.index], winners.above(Sql::integer(1)).choose(group, Sql::NULL));
         }
         rows

@@ -3,10 +3,30 @@
 use super::parse::{RuleFile, WrittenPair, WrittenRule, WrittenSimilarity};
 use super::{Condition, Pair, Rule, RuleSet};
 use crate::base::error::{Error, Result};
-use crate::base::schema::{ColumnId, Schema, TableId};
+use crate::base::schema::{ColumnId, Schema, TableId, position};
 use crate::base::source::Name;
 
 impl RuleFile {
+    /// Each table that the rules name, with the columns that they name in it.
+    pub fn implied_tables(&self) -> Vec<(String, Vec<String>)> {
+        let conditions = || self.rules.iter().flat_map(|rule| &rule.conditions);
+        let pairs = conditions().map(|(pair, _)| pair).chain(self.rules.iter().flat_map(|rule| &rule.outputs));
+        let lists = conditions().filter_map(|(_, similarity)| similarity.table.as_ref());
+        let listed = lists.flat_map(|table| [(table, "first of pair"), (table, "second of pair")]);
+        let mut tables: Vec<(String, Vec<String>)> = Vec::new();
+        for (table, column) in listed.chain(pairs.flatten().map(|(table, column)| (table, column.text.as_str()))) {
+            let known = position(tables.iter().map(|(name, _)| name.as_str()), &table.text).unwrap_or_else(|| {
+                tables.push((table.text.clone(), Vec::new()));
+                tables.len() - 1
+            });
+            let columns = &mut tables[known].1;
+            if position(columns.iter().map(String::as_str), column).is_none() {
+                columns.push(column.to_owned());
+            }
+        }
+        tables
+    }
+
     pub fn bind(&self, schema: &Schema) -> Result<RuleSet> {
         let written = Error::gather(self.rules.iter().map(|rule| bind_rule(rule, schema)))?;
         refuse_changing_lists(&written, schema)?;

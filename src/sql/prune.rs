@@ -1,6 +1,6 @@
 //! Walks over a statement, to drop the steps that nothing reads and to measure expressions.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::tree::{Atom, Query, Sql, Statement, Table};
 
@@ -24,6 +24,24 @@ impl Statement {
         kept.reverse();
         self.with = kept;
         self
+    }
+
+    /// How often the most-read table is mentioned once every mention of a step is replaced by a
+    /// copy of that step, which is how SQLite parses a statement.
+    pub fn mentions(&self) -> u64 {
+        let mut copies: BTreeMap<String, u64> = BTreeMap::new();
+        let steps = self.with.iter().rev().map(|step| (Some(&step.name), &step.query));
+        for (own, query) in [(None, &self.body)].into_iter().chain(steps) {
+            let times = own.map_or(1, |own| copies.remove(own).unwrap_or(0));
+            query.each_part(&mut |part| match part {
+                Part::Relation(name) if own.is_none_or(|own| own != name) => {
+                    let count = copies.entry(name.to_owned()).or_default();
+                    *count = count.saturating_add(times);
+                }
+                _ => {}
+            });
+        }
+        copies.into_values().max().unwrap_or(0)
     }
 }
 

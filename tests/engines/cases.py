@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-FIXTURES = Path(__file__).parents[2] / "fixtures"
+ROOT = Path(__file__).parents[2]
 # Spark takes seconds for each closure, so by default it runs these and the cases marked for it.
 FOR_SPARK = {"paper-tie-disjunction", "keys-1-1", "cycles-1-1"}
 
@@ -28,7 +28,7 @@ class Case:
 
 
 def fixtures() -> Iterator[Case]:
-    for path in sorted(FIXTURES.glob("*.toml")):
+    for path in sorted([*ROOT.glob("fixtures/*.toml"), *ROOT.glob("tests/cases/*.toml")]):
         file = tomllib.loads(path.read_text())
         for case in file["case"]:
             known = {key: case[key] for key in ("name", "data", "rules", "certain")}

@@ -85,6 +85,16 @@ fn check_counts_what_violates_each_rule_and_can_fail_on_it() {
 }
 
 #[test]
+fn rules_can_be_checked_without_data() {
+    let folder = Folder::new();
+    folder.write("r", "rule on t: a ~table(pairs) -> b  rule on T: B -> c");
+    let report = folder.call("check -r r", &[]).ok();
+    assert!(report.contains("rules 1 and 2: interacting") && !report.contains("this data"), "{report}");
+    assert!(folder.call("check -r r --graph", &[]).ok().contains("r0 -> r1"));
+    folder.call("check -r r --strict", &[]).fails(2);
+}
+
+#[test]
 fn a_group_that_swallows_the_table_is_reported_with_its_heaviest_value() {
     let script = "CREATE TABLE t AS WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n LIMIT 1500) SELECT iif(i % 2, 'none', i) AS k, 1 AS v FROM n;";
     let warning = Case::new("rule same on t: k -> v", script).folder().on_case("run", &["SELECT v FROM t"]).stderr;

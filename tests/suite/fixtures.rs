@@ -53,7 +53,7 @@ fn the_papers_examples_give_their_answers() {
 
 #[test]
 fn the_generated_cases_give_their_answers() {
-    cases("fixtures/random.toml").iter().for_each(check);
+    cases("tests/cases/random.toml").iter().for_each(check);
 }
 
 #[test]

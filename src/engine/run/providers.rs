@@ -98,7 +98,7 @@ fn in_memory(
             let field = problem.schema.field(id(index));
             let Some((value, tie)) = slots.remove(&id(index)) else {
                 columns.push(MemoryColumn {
-                    name: field.name.clone(),
+                    name: field.inner_name(),
                     affinity: field.affinity,
                     cells: snapshot.column(id(index)).clone(),
                 });
@@ -106,7 +106,7 @@ fn in_memory(
             };
             // Its class may mix whole numbers and reals, and SQLite must not convert one to the other.
             let affinity = if field.affinity.is_numeric() { Affinity::Numeric } else { field.affinity };
-            columns.push(MemoryColumn { name: field.name.clone(), affinity, cells: Arc::new(value) });
+            columns.push(MemoryColumn { name: field.inner_name(), affinity, cells: Arc::new(value) });
             columns.extend(tie.map(|tie| MemoryColumn {
                 name: resolved.ties[&index].clone(),
                 affinity: Affinity::Integer,

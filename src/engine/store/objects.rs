@@ -8,7 +8,7 @@ use crate::base::error::{Error, Result};
 use crate::base::schema::TableId;
 use crate::data::{Explain, Home};
 use crate::plan::{Plan, Wanted, by_table};
-use crate::sql::{Dialect, Select, Statement, identifier};
+use crate::sql::{Dialect, Select, Statement, identifier, name};
 
 const TASK: &str = "store the closure";
 /// A view has a column for each column and each tie while it is being resolved.
@@ -150,6 +150,7 @@ fn certain_values(layout: &Layout<'_>, table: TableId) -> String {
     let wanted = Wanted { columns: layout.schema.columns(table).collect(), ..Wanted::default() };
     let voted = layout.voted(&layout.analysis.classes_of(wanted.columns.iter().copied()));
     let seam = plan.resolve(&voted, &wanted, vec![freshness::guard(layout)]);
-    let columns = layout.schema.tables[table].columns.iter().map(|field| &field.name);
-    Statement::new(plan.steps, Select::of(&seam.tables[&table].relation).keep(columns)).text(Dialect::Sqlite)
+    let columns =
+        layout.schema.tables[table].columns.iter().map(|field| (field.name.clone(), name(&field.inner_name())));
+    Statement::new(plan.steps, Select::of(&seam.tables[&table].relation).columns(columns)).text(Dialect::Sqlite)
 }

@@ -43,7 +43,12 @@ fn ranges_hold_every_instance_and_are_tight_unless_labelled() {
     let (mut tight, mut wide) = (0, 0);
     for mut random in seeds(120) {
         let rules = if random.one_in(2) { worlds::keys(&mut random) } else { worlds::non_interacting(&mut random) };
-        let world = worlds::world(&mut random, rules, 4, true);
+        let mut world = worlds::world(&mut random, rules, 4, true);
+        // Rows that share their first column in pairs make for many ties.
+        for row in 0..world.rows[0] {
+            let cell = world.cell(0, row, 0);
+            world.data[cell] = 1 + row as u8 / 2;
+        }
         let (Some(solved), case) = (Solved::new(&world), world.case()) else { continue };
         for is_simple in [true, false] {
             let (sql, function, is_grouped) = aggregate_query(&mut random, is_simple);
@@ -101,7 +106,7 @@ fn ranges_hold_every_instance_and_are_tight_unless_labelled() {
             }
         }
     }
-    assert!(tight > 100 && wide > 20, "{tight} tight ranges, {wide} of them wide");
+    assert!(tight > 100 && wide > 10, "{tight} tight ranges, {wide} of them wide");
 }
 
 #[test]

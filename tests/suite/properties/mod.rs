@@ -2,6 +2,7 @@
 
 mod aggregates;
 mod answers;
+mod attacks;
 mod instances;
 mod larger;
 mod stored;
