@@ -41,8 +41,8 @@ function drawHistogram(bars) {
 // The rules stand on an ellipse, and arrows bend so that two opposite ones stay apart.
 function drawRules(rules, arrows) {
   const [halfWidth, halfHeight] = [60, 14];
-  const radius = rules.length === 1 ? 0 : Math.max(112, rules.length * 22);
-  const squash = rules.length <= 2 ? 0 : rules.length <= 6 ? 0.55 : 0.9;
+  const radius = rules.length === 1 ? 0 : Math.max(arrows.length && rules.length > 2 ? 140 : 112, rules.length * 24);
+  const squash = rules.length <= 2 ? 0 : rules.length <= 6 && !arrows.length ? 0.55 : 0.9;
   const margin = arrows.some(({ from, to }) => from === to) ? 66 : 24;
   const [width, height] = [Math.max(340, 2 * (radius + halfWidth + 4)), Math.max(150, 2 * (radius * squash + margin))];
   const centres = rules.map((_, index) => {
@@ -62,7 +62,7 @@ function drawRules(rules, arrows) {
     }
     const bend = [(x + endX) / 2 + (endY - y) * 0.2, (y + endY) / 2 - (endX - x) * 0.2];
     const [start, end] = [border(centres[from], bend), border(centres[to], bend)];
-    return [`M${start} Q${bend} ${end}`, [0, 1].map((axis) => (start[axis] + 2 * bend[axis] + end[axis]) / 4)];
+    return [`M${start} Q${bend} ${end}`, [0, 1].map((axis) => (start[axis] + 4 * bend[axis] + end[axis]) / 6)];
   };
   const drawArrow = ({ from, to, columns }) => {
     const [d, [x, y]] = curve(from, to);
