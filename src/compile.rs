@@ -6,11 +6,16 @@ use crate::analysis::{Analysis, ClassId, Kind, Route, Ties};
 use crate::base::error::{Error, Result};
 use crate::base::schema::Schema;
 use crate::base::source::Source;
-use crate::base::words::{clipped, listed, printable};
-use crate::plan::{Guard, Lower, Plan, Shape, Voted, Wanted, vote};
+use crate::base::words::{clipped, listed};
+use crate::plan::{Guard, Lower, Plan, ROUNDS, Shape, Voted, Wanted, check_similarities, vote};
 use crate::query::Query;
 use crate::rules::RuleFile;
-use crate::sql::Dialect;
+use crate::sql::{Closing, Dialect, comment};
+
+/// SQLite refuses a statement that mentions one table more often than this.
+const MOST_MENTIONS: u64 = 65_000;
+/// Beyond this many mentions, parsing costs more than another round of contraction saves.
+const QUICK_MENTIONS: u64 = 15_000;
 
 /// The contents of a rule file.
 #[derive(Debug, Clone)]
@@ -31,13 +36,15 @@ pub struct CompileOptions {
     pub dialect: Dialect,
     /// Fail rather than give SQL that may miss answers.
     pub exact: bool,
+    /// For Spark: the new table in which the script leaves the answers, rather than return them.
+    pub into: Option<String>,
 }
 
 /// A query rewritten into SQL.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Compiled {
-    /// One statement under a header of comments, without a closing semicolon.
+    /// One statement, or for Spark a script, under a header of comments and without a closing semicolon.
     pub sql: String,
     /// Whether the SQL gives exactly the certain answers. If not, it gives only certain ones, or
     /// ranges that may be too wide.
@@ -107,14 +114,42 @@ impl Problem {
         }
     }
 
-    /// `exact` refuses SQL that may miss answers. `stored` reads stored votes and computes none.
-    pub fn compile(&self, dialect: Dialect, exact: bool, stored: Option<Stored>) -> Result<Compiled> {
+    /// `stored` reads stored votes and computes none.
+    pub fn compile(&self, options: &CompileOptions, stored: Option<Stored>) -> Result<Compiled> {
+        for rounds in (1..=ROUNDS).rev() {
+            if let Some(compiled) = self.compile_with(options, stored.clone(), rounds)? {
+                return Ok(compiled);
+            }
+        }
+        Err(Error::inexact("the SQL for this query would be more than SQLite can parse")
+            .note("it resolves too many columns through recursive closures")
+            .help("read fewer columns, or use `resolq store` with --stored, or `resolq run`"))
+    }
+
+    /// `None` if the statement is too large with this many rounds of contraction, each of which
+    /// doubles it for SQLite's parser.
+    fn compile_with(
+        &self,
+        options: &CompileOptions,
+        stored: Option<Stored>,
+        rounds: usize,
+    ) -> Result<Option<Compiled>> {
+        let CompileOptions { dialect, exact, ref into } = *options;
+        let is_script = dialect.can().closing == Closing::Loop;
+        if into.is_some() && !is_script {
+            return Err(Error::usage(format!(
+                "only a script can leave its answers in a table, and {dialect} gets none"
+            ))
+            .help("write CREATE TABLE ... AS before the statement"));
+        }
         let mut plan = Plan::new(&self.schema, &self.analysis, dialect);
+        plan.rounds = rounds;
         let is_stored = stored.is_some();
         let (voted, mut guards) = match stored {
             Some(stored) => stored,
             None => {
                 let guards = self.guards_of_rules(&plan)?;
+                check_similarities(&plan, &self.classes())?;
                 (vote(&mut plan, &self.query.columns()), guards)
             }
         };
@@ -134,7 +169,16 @@ impl Problem {
         let seam = plan.resolve(&voted, &wanted, guards);
         let shape = Shape::new(&self.query, true);
         let answers = Lower::new(&mut plan, &seam, &ties, &self.query.relation).certain(&shape, &route);
-        let (sql, functions) = shape.statement(plan.steps, answers).pruned().text_and_functions(dialect);
+        let answers = plan.guarded(answers);
+        let statement = shape.statement(plan.steps, answers).pruned().adapted(&self.schema, dialect)?;
+        let most_mentions = if rounds > 1 { QUICK_MENTIONS } else { MOST_MENTIONS };
+        if dialect.can().closing == Closing::Forests && statement.mentions() > most_mentions {
+            return Ok(None);
+        }
+        let (sql, needs) = match is_script {
+            true => (statement.script(dialect, plan.checked.as_deref(), into.as_deref()), BTreeSet::new()),
+            false => statement.text_and_needs(dialect),
+        };
 
         let mut header = vec![format!(
             "Query: {}",
@@ -151,16 +195,20 @@ impl Problem {
             let when = if is_stored { "the stored closure is stale" } else { "the data does not allow that" };
             header.push(format!("It fails with an error if {when}."));
         }
-        header.push(match functions.is_empty() {
-            true => "Needs: no extension.".to_owned(),
-            false => format!("Needs: the resolq extension, for {}.", listed(functions)),
+        header.push(match (needs.is_empty(), dialect.can().has_our_functions) {
+            (true, _) => format!("Needs: {}.", dialect.can().needs),
+            (false, true) => format!("Needs: the resolq extension, for {}.", listed(needs)),
+            (false, false) => format!("Needs: {}, with the extension {}.", dialect.can().needs, listed(needs)),
         });
         // A query's text could otherwise end a block comment that someone wraps this SQL in.
-        let comments: String =
-            header.iter().map(|line| format!("-- {}\n", printable(line).replace("*/", "* /"))).collect();
+        let comments: String = header.iter().map(|line| comment(&line.replace("*/", "* /")) + "\n").collect();
         let mut notices = self.query.notices.clone();
         notices.extend(shortfall.iter().map(|shortfall| format!("this SQL is not exact: {shortfall}")));
-        Ok(Compiled { sql: format!("-- Compiled by resolq.\n{comments}{sql}"), exact: shortfall.is_none(), notices })
+        Ok(Some(Compiled {
+            sql: format!("-- Compiled by resolq.\n{comments}{sql}"),
+            exact: shortfall.is_none(),
+            notices,
+        }))
     }
 
     /// The checks on the data that make the groups exact, or an error if SQL cannot make them.

@@ -8,9 +8,10 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use crate::base::error::{Error, Result};
 use crate::base::source::Source;
 use crate::base::watch::Watch;
-use crate::data::{Access, Input, Session};
+use crate::data::{Input, Session};
 use crate::input::{ColumnType, DecimalMark, Header, InputFormat, ReadOptions, read_text};
 use crate::rules::RuleFile;
+use crate::sql::{Dialect, identifier};
 
 #[derive(Args)]
 pub struct Inputs {
@@ -64,7 +65,7 @@ pub struct Data {
 
 const READING: &str = "Reading files (each overrides a guess)";
 
-fn one_of<T: std::str::FromStr<Err = Error> + Clone + Send + Sync + 'static>(
+pub fn one_of<T: std::str::FromStr<Err = Error> + Clone + Send + Sync + 'static>(
     words: &'static [&'static str],
 ) -> impl TypedValueParser<Value = T> {
     PossibleValuesParser::new(words).try_map(|word| word.parse::<T>().map_err(|error| error.message().to_owned()))
@@ -112,9 +113,8 @@ impl Data {
         }
     }
 
-    pub fn open(&self, access: Access, watch: &Watch) -> Result<Session> {
-        let inputs: Vec<Input> = self.data.iter().map(|argument| input(argument)).collect();
-        Session::open(&inputs, &self.options(), access, watch)
+    fn inputs(&self) -> Vec<Input> {
+        self.data.iter().map(|argument| input(argument)).collect()
     }
 }
 
@@ -129,13 +129,29 @@ pub fn read_rules(path: &Path, watch: &Watch) -> Result<RuleFile> {
 impl Inputs {
     /// `query` is a file of the query, if there is one. No output may replace it either.
     pub fn open(&self, query: Option<&Path>, watch: &Watch) -> Result<(RuleFile, Session)> {
+        self.open_for(Dialect::Sqlite, query, watch)
+    }
+
+    /// With no data given, empty tables stand in for those that the rules name.
+    pub fn open_rules_alone(&self, watch: &Watch) -> Result<(RuleFile, Session)> {
+        let rules = read_rules(&self.rules, watch)?;
+        let create = |(table, columns): (String, Vec<String>)| {
+            let columns: Vec<String> = columns.iter().map(|column| identifier(column)).collect();
+            format!("CREATE TABLE {} ({});\n", identifier(&table), columns.join(", "))
+        };
+        let script =
+            Source::new("the rules' tables", &rules.implied_tables().into_iter().map(create).collect::<String>());
+        Ok((rules, Session::open_for(Dialect::Sqlite, &[Input::Script(script)], &ReadOptions::default(), watch)?))
+    }
+
+    pub fn open_for(&self, dialect: Dialect, query: Option<&Path>, watch: &Watch) -> Result<(RuleFile, Session)> {
         let is_stdin = |path: &Path| matches!(input(path), Input::Path { path, .. } if path == Path::new("-"));
         let all = self.data.data.iter().map(PathBuf::as_path).chain([self.rules.as_path()]).chain(query);
         if all.filter(|path| is_stdin(path)).count() > 1 {
             return Err(Error::usage("standard input can be read only once").help("give the others as files"));
         }
         let rules = read_rules(&self.rules, watch)?;
-        let mut session = self.data.open(Access::Read, watch)?;
+        let mut session = Session::open_for(dialect, &self.data.inputs(), &self.data.options(), watch)?;
         session.paths.extend([self.rules.as_path()].into_iter().chain(query).map(Path::to_owned));
         Ok((rules, session))
     }

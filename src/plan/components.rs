@@ -1,4 +1,4 @@
-//! Connected components in one SQL statement, in near-linear time.
+//! Connected components in near-linear time, and how SQLite finds them in one statement.
 //!
 //! A round points each node at its least neighbour, walks that forest down from its roots, and
 //! keeps only the edges between different trees. That shrinks the graph several times over. After
@@ -12,9 +12,9 @@ use super::Plan;
 use crate::base::expr::{Aggregate, Comparison, Op};
 use crate::base::value::Affinity;
 use crate::query::Combine;
-use crate::sql::{Query, Select, Sql, column, name};
+use crate::sql::{Closing, Query, Select, Sql, column, name};
 
-const ROUNDS: usize = 4;
+pub const ROUNDS: usize = 4;
 
 fn id(value: Sql) -> Sql {
     value.cast(Affinity::Integer)
@@ -29,12 +29,20 @@ fn ends(edges: &str) -> (Select, Sql) {
 impl Plan<'_> {
     /// Adds the steps that give each `node` of the edges `a`, `b` its `grp`, which is a node too.
     pub(super) fn components(&mut self, stem: &str, edges: Query) -> String {
+        match self.dialect.can().closing {
+            Closing::Forests => self.forests(stem, edges),
+            Closing::Keyed => self.labels(stem, edges),
+            Closing::Recursion | Closing::Loop => self.stars(stem, edges),
+        }
+    }
+
+    fn forests(&mut self, stem: &str, edges: Query) -> String {
         let ordered = Select::from(edges, "links")
             .column("a", id(Op::Least.of([name("a"), name("b")])))
             .column("b", id(Op::Greatest.of([name("a"), name("b")])));
         let mut edges = self.step(stem, "edges_1", ordered);
         let mut forests = Vec::new();
-        for round in 1..=ROUNDS {
+        for round in 1..=self.rounds {
             let roots = self.forest(stem, round, &edges);
             edges = self.step(stem, &format!("edges_{}", round + 1), contracted(&edges, &roots));
             forests.push(roots);

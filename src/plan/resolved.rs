@@ -9,7 +9,7 @@ use crate::base::expr::Op;
 use crate::base::names::Names;
 use crate::base::schema::{ColumnId, TableId};
 use crate::query::{Query, Term};
-use crate::sql::{Atom, Select, Sql, column};
+use crate::sql::{self, Atom, Select, Sql, column};
 
 /// SQLite joins at most 64 tables, and each changeable column can take two.
 const MOST_AT_ONCE: usize = 28;
@@ -83,7 +83,8 @@ impl Plan<'_> {
 
     /// Adds a relation for each table that cannot be read as it is stored.
     pub fn resolve(&mut self, voted: &Voted, wanted: &Wanted, guards: Vec<Guard>) -> Seam {
-        let guard = self.guard(guards);
+        self.checked = self.guard(guards);
+        let guard = self.checked.clone();
         let mut seam = Seam { tables: BTreeMap::new(), winners: voted.winners.clone() };
         for (table, indexes) in by_table(wanted.columns.iter().copied()) {
             let columns: Vec<ColumnId> = indexes.into_iter().map(|index| ColumnId { table, index }).collect();
@@ -115,6 +116,16 @@ impl Plan<'_> {
         seam
     }
 
+    /// The answers, and an arm that adds none but is sure to read the guard. An engine that picks its
+    /// own join order may skip the guard when there is nothing to join it with.
+    pub fn guarded(&self, answers: sql::Query) -> sql::Query {
+        let Some(checked) = self.checked.as_ref().filter(|_| !self.dialect.can().joins_by_loops) else {
+            return answers;
+        };
+        let nothing = Select::of(checked).columns(answers.names().into_iter().map(|name| (name, Sql::NULL)));
+        sql::Query::union_all([nothing.filter(column(checked, "failures").above(Sql::integer(0))).into(), answers])
+    }
+
     /// A relation of one row, which fails when it is read if any guard is broken.
     fn guard(&mut self, guards: Vec<Guard>) -> Option<String> {
         let failures: Vec<(Sql, Sql)> =
@@ -139,7 +150,7 @@ impl Plan<'_> {
     ) -> Select {
         let field = |column: &ColumnId| self.schema.field(*column);
         let kept = columns.iter().filter(|column| !changeable.contains(column));
-        rows = rows.columns(kept.map(|column| (field(column).name.clone(), read(field(column)))));
+        rows = rows.columns(kept.map(|column| (field(column).inner_name(), read(field(column)))));
         if changeable.len() <= MOST_AT_ONCE {
             return self.with_outcomes(rows, changeable, voted, resolved);
         }
@@ -182,7 +193,10 @@ impl Plan<'_> {
             let own = (winners.clone().null(), read(field));
             rows = rows
                 .left_join(&voted.outcomes[&class], &alias, [group.clone().equals(column(groups, members.group))])
-                .column(&field.name, Sql::case([own, (winners.clone().equals(Sql::integer(1)), value)], Sql::NULL))
+                .column(
+                    &field.inner_name(),
+                    Sql::case([own, (winners.clone().equals(Sql::integer(1)), value)], Sql::NULL),
+                )
                 .column(&resolved.ties[&one.index], winners.above(Sql::integer(1)).choose(group, Sql::NULL));
         }
         rows

@@ -1,8 +1,14 @@
-//! Drops the steps that nothing reads.
+//! Walks over a statement, to drop the steps that nothing reads and to measure expressions.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::tree::{Atom, Query, Sql, Statement, Table};
+
+/// What a walk meets.
+enum Part<'a> {
+    Relation(&'a str),
+    Node,
+}
 
 impl Statement {
     pub fn pruned(mut self) -> Self {
@@ -19,37 +25,76 @@ impl Statement {
         self.with = kept;
         self
     }
+
+    /// How often the most-read table is mentioned once every mention of a step is replaced by a
+    /// copy of that step, which is how SQLite parses a statement.
+    pub fn mentions(&self) -> u64 {
+        let mut copies: BTreeMap<String, u64> = BTreeMap::new();
+        let steps = self.with.iter().rev().map(|step| (Some(&step.name), &step.query));
+        for (own, query) in [(None, &self.body)].into_iter().chain(steps) {
+            let times = own.map_or(1, |own| copies.remove(own).unwrap_or(0));
+            query.each_part(&mut |part| match part {
+                Part::Relation(name) if own.is_none_or(|own| own != name) => {
+                    let count = copies.entry(name.to_owned()).or_default();
+                    *count = count.saturating_add(times);
+                }
+                _ => {}
+            });
+        }
+        copies.into_values().max().unwrap_or(0)
+    }
 }
 
 impl Query {
     /// Adds the names of the tables and steps that the query reads.
     pub fn relations(&self, names: &mut BTreeSet<String>) {
+        self.each_part(&mut |part| {
+            if let Part::Relation(name) = part {
+                names.insert(name.to_owned());
+            }
+        });
+    }
+
+    fn each_part(&self, visit: &mut dyn FnMut(Part<'_>)) {
         let select = match self {
-            Self::Combine(_, parts) => return parts.iter().for_each(|part| part.relations(names)),
+            Self::Combine(_, parts) => return parts.iter().for_each(|part| part.each_part(visit)),
             Self::Select(select) => select,
         };
         for join in &select.from {
             match &join.table {
-                Table::Named(name) => _ = names.insert(name.clone()),
-                Table::Derived(query) => query.relations(names),
-                Table::Each(list) => within(list, names),
+                Table::Named(name) | Table::Recurring(name) => visit(Part::Relation(name)),
+                Table::Qualified(_) => {}
+                Table::Derived(query) => query.each_part(visit),
+                Table::Each(list) => list.each_part(visit),
             }
         }
         let values = select.columns.iter().map(|(_, value)| value);
         let conditions = select.from.iter().flat_map(|join| &join.on).chain(&select.filters).chain(&select.having);
-        values.chain(conditions).chain(&select.group_by).for_each(|expr| within(expr, names));
+        values.chain(conditions).chain(&select.group_by).for_each(|expr| expr.each_part(visit));
     }
 }
 
-fn within(expr: &Sql, names: &mut BTreeSet<String>) {
-    for atom in expr.leaves() {
-        match atom {
-            Atom::Exists(query) | Atom::Scalar(query) => query.relations(names),
-            Atom::In(needles, query) => {
-                needles.iter().for_each(|needle| within(needle, names));
-                query.relations(names);
+impl Sql {
+    /// How many nodes it has, with those of its subqueries.
+    pub(super) fn weight(&self) -> usize {
+        let mut nodes = 0;
+        self.each_part(&mut |_| nodes += 1);
+        nodes
+    }
+
+    fn each_part(&self, visit: &mut dyn FnMut(Part<'_>)) {
+        visit(Part::Node);
+        match self {
+            Self::Apply(_, operands) | Self::Leaf(Atom::Builtin(_, operands)) => {
+                operands.iter().for_each(|operand| operand.each_part(visit));
             }
-            Atom::Column { .. } | Atom::Window(_) | Atom::Blank(_) | Atom::Fail(_) => {}
+            Self::Leaf(Atom::Exists(query) | Atom::Scalar(query)) => query.each_part(visit),
+            Self::Leaf(Atom::In(needles, query)) => {
+                needles.iter().for_each(|needle| needle.each_part(visit));
+                query.each_part(visit);
+            }
+            Self::Leaf(Atom::Blank(value)) => value.each_part(visit),
+            Self::Literal(_) | Self::Leaf(Atom::Column { .. } | Atom::Window(_) | Atom::Fail(_)) => {}
         }
     }
 }
