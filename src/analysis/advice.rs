@@ -76,7 +76,7 @@ impl Analysis {
     pub fn smallest_edit(&self, part: &Part, schema: &Schema) -> Option<String> {
         let rules: Vec<Rule> = part.rules.iter().map(|id| self.rules.rules[*id].clone()).collect();
         let read: Vec<_> = rules.iter().flat_map(Rule::reads).collect();
-        let (mut small, mut large): (Vec<(String, usize, Option<Rule>)>, Vec<_>) = Default::default();
+        let (mut small, mut large) = (Vec::new(), Vec::new());
         for (position, rule) in rules.iter().enumerate() {
             let title = rule.title();
             for (index, pair) in rule.outputs.iter().enumerate() {

@@ -36,14 +36,19 @@ impl Session {
         self.load_plainly(columns.iter().copied().collect(), missing)?;
 
         // A number must keep its spelling if it is to meet a text. Whole numbers have only one.
-        for (together, is_vote) in paired.into_iter().filter(|(together, _)| columns.contains(&together[0])) {
-            let affinity = |column: &ColumnId| self.schema.field(*column).affinity;
-            let Some(text) = together.iter().find(|column| !affinity(column).is_numeric()) else { continue };
-            let because = format!("a rule pairs it with {}, which is not numeric", self.schema.label(*text));
-            let is_lossy = |column: &&ColumnId| {
-                affinity(column).is_numeric() && (is_vote || affinity(column) != Affinity::Integer)
+        let must_be_text = |session: &Self, (together, is_vote): &(Vec<ColumnId>, bool)| {
+            let affinity = |column: &ColumnId| session.schema.field(*column).affinity;
+            let text = *together.iter().find(|column| !affinity(column).is_numeric())?;
+            let is_lossy = |column: &ColumnId| {
+                affinity(column).is_numeric() && (*is_vote || affinity(column) != Affinity::Integer)
             };
-            let numeric: Vec<ColumnId> = together.iter().filter(is_lossy).copied().collect();
+            let numeric: Vec<ColumnId> =
+                together.iter().copied().filter(|one| is_lossy(one) && session.loaded.contains_key(one)).collect();
+            (columns.contains(&text) && !numeric.is_empty()).then_some((text, numeric))
+        };
+        // Each column that becomes text can make its own partners text.
+        while let Some((text, numeric)) = paired.iter().find_map(|pairing| must_be_text(self, pairing)) {
+            let because = format!("a rule pairs it with {}, which is not numeric", self.schema.label(text));
             self.keep_as_text(numeric, &because, missing)?;
         }
         Ok(())

@@ -59,6 +59,15 @@ fn files_match_when_only_one_column_looks_numeric() {
 }
 
 #[test]
+fn being_text_spreads_through_every_rule() {
+    let files = [("a.csv", "k,v\n1,1.50\n1,1.50\n"), ("b.csv", "k,v,w\n1,1.5,x\n"), ("c.csv", "v,w\nnone,x\n")];
+    let folder = folder("rule: a[k] = b[k] -> a[v] <=> b[v]  rule: b[v] = c[v] -> b[w] <=> c[w]", &files);
+    let outcome =
+        folder.call("run -r r -d a.csv -d b.csv -d c.csv --one-instance", &["SELECT v FROM a UNION SELECT v FROM b"]);
+    assert_eq!(outcome.ok(), "v\n1.50\n");
+}
+
+#[test]
 fn rule_and_query_files_may_be_utf_16() {
     let utf16 = |text: &str| {
         "\u{feff}".encode_utf16().chain(text.encode_utf16()).flat_map(u16::to_le_bytes).collect::<Vec<u8>>()

@@ -87,7 +87,7 @@ impl Binder<'_> {
     }
 
     /// Deals with what word processors put in, and with what sqlparser's SQLite dialect lacks.
-    fn tidy(&self, tokens: &mut Vec<TokenWithSpan>) -> Result<()> {
+    fn tidy(&self, tokens: &mut [TokenWithSpan]) -> Result<()> {
         let is_operator = |token: &&TokenWithSpan| match &token.token {
             Token::Word(word) => word.keyword != Keyword::NoKeyword,
             Token::Whitespace(_) | Token::Comma | Token::Period | Token::Number(..) => false,

@@ -109,7 +109,7 @@ fn long_chains_close_completely() {
         let mut order: Vec<usize> = (0..3000).collect();
         (1..order.len()).for_each(|last| order.swap(last, random.below(last + 1)));
         // Two chains, each with one value at its far end.
-        let value = |link: usize| if link % 1500 == 0 { format!("'from {link}'") } else { "NULL".to_owned() };
+        let value = |link: usize| if link.is_multiple_of(1500) { format!("'from {link}'") } else { "NULL".to_owned() };
         let script = table("t", "k TEXT, v TEXT", order.iter().map(|link| format!("{link}, {}", value(*link))))
             + &table(
                 "next",
