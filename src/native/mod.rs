@@ -8,4 +8,4 @@ mod prefetch;
 pub use buckets::Buckets;
 pub use intern::UNLINKED;
 pub use link::{Comparison, Matcher, Nodes, UnionFind};
-pub use prefetch::prefetch;
+pub use prefetch::prefetch_text;

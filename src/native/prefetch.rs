@@ -4,8 +4,16 @@
 //! waits alone. A short loop that does nothing but read lets the processor have dozens under way,
 //! after which the real work finds them in the cache (Chen, Ailamaki, Gibbons and Mowry 2004).
 
+use crate::base::value::ValueRef;
+
 /// How many items to prefetch at a time: enough to overlap, few enough to stay in the nearest cache.
 pub const BATCH: usize = 128;
+
+/// Brings the text of these values into the cache.
+#[inline]
+pub fn prefetch_text<'a>(values: impl Iterator<Item = ValueRef<'a>>) {
+    prefetch(values.map(|value| if let ValueRef::Text([first, ..]) = value { (*first).into() } else { 0 }));
+}
 
 /// Makes the reads that produce these numbers happen now.
 #[inline]

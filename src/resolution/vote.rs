@@ -13,7 +13,7 @@ use crate::base::missing::Missing;
 use crate::base::schema::ColumnId;
 use crate::base::value::ValueRef;
 use crate::data::Snapshot;
-use crate::native::prefetch;
+use crate::native::prefetch_text;
 
 /// The source of a cell whose group has several winners.
 const TIED: u32 = u32::MAX;
@@ -149,9 +149,7 @@ impl Vote {
             // Cells lie all over memory, so all are asked for before any is compared.
             let mut values = Vec::new();
             shared.clone().for_each(|(_, members)| values.extend(members.iter().map(|cell| cells.get(*cell))));
-            prefetch(
-                values.iter().map(|value| if let ValueRef::Text([first, ..]) = value { (*first).into() } else { 0 }),
-            );
+            prefetch_text(values.iter().copied());
             let (mut teller, mut rest) = (Teller::default(), values.as_slice());
             for (group, members) in shared {
                 teller.count(group, members, rest.split_off(..members.len()).unwrap_or_default(), missing, &sources);
@@ -169,6 +167,16 @@ impl Vote {
     pub fn certain(&self, cell: u32) -> Option<ValueRef<'_>> {
         let source = self.sources[cell as usize];
         (source != TIED).then(|| self.cells.get(source))
+    }
+
+    /// Brings into the cache the winners that the next cells from `first` take from elsewhere.
+    pub fn look_ahead<const CELLS: usize>(&self, first: u32) {
+        let (mut elsewhere, mut count) = ([0; CELLS], 0);
+        for (source, cell) in self.sources[first as usize..].iter().zip(first..).take(CELLS) {
+            elsewhere[count] = *source;
+            count += usize::from(*source != cell && *source != TIED);
+        }
+        prefetch_text(elsewhere[..count].iter().map(|source| self.cells.get(*source)));
     }
 
     /// The cell's group, if it is tied.

@@ -7,6 +7,8 @@ use crate::base::value::{Affinity, ValueRef};
 use crate::resolution::{Cleaned, Vote};
 use crate::vtab::{MemoryColumn, MemoryTable};
 
+const AHEAD: usize = 256;
+
 /// The cells of one slot, the first of which is `start`.
 pub enum Slot {
     Certain { vote: Arc<Vote>, start: u32 },
@@ -19,7 +21,13 @@ impl Cells for Slot {
     fn get(&self, row: usize) -> ValueRef<'_> {
         let row = row as u32;
         match self {
-            Self::Certain { vote, start } => vote.certain(start + row).unwrap_or(ValueRef::Null),
+            Self::Certain { vote, start } => {
+                // A scan would otherwise wait for memory at each changed cell.
+                if (row as usize).is_multiple_of(AHEAD) {
+                    vote.look_ahead::<AHEAD>(start + row);
+                }
+                vote.certain(start + row).unwrap_or(ValueRef::Null)
+            }
             Self::Tie { vote, start } => {
                 vote.tie(start + row).map_or(ValueRef::Null, |group| ValueRef::Integer(group.into()))
             }
