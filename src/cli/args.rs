@@ -9,7 +9,7 @@ use crate::base::error::{Error, Result};
 use crate::base::source::Source;
 use crate::base::watch::Watch;
 use crate::data::{Input, Session};
-use crate::input::{ColumnType, DecimalMark, Header, InputFormat, ReadOptions, read_text};
+use crate::input::{ColumnType, DecimalMark, Header, InputFormat, ReadOptions, read_source};
 use crate::rules::RuleFile;
 use crate::sql::{Dialect, identifier};
 
@@ -94,10 +94,6 @@ pub fn input(argument: &Path) -> Input {
     }
 }
 
-fn source(path: &Path) -> Result<Source> {
-    Ok(Source::new(&path.to_string_lossy(), &read_text(path)?))
-}
-
 impl Data {
     pub fn options(&self) -> ReadOptions {
         let header = self.header_row.map(|row| Header::Row(row as usize)).or(self.no_header.then_some(Header::None));
@@ -119,7 +115,7 @@ impl Data {
 }
 
 pub fn read_rules(path: &Path, watch: &Watch) -> Result<RuleFile> {
-    let rules = RuleFile::parse(&source(path)?)?;
+    let rules = RuleFile::parse(&read_source(path, watch)?)?;
     if rules.is_empty() {
         watch.notice(&format!("{} holds no rule, so the data counts as clean", path.display()));
     }
@@ -170,15 +166,15 @@ pub struct QueryText {
 }
 
 impl QueryText {
-    pub fn read(&self) -> Result<Option<Source>> {
+    pub fn read(&self, watch: &Watch) -> Result<Option<Source>> {
         match (&self.query, &self.file) {
             (Some(text), _) => Ok(Some(Source::new("query", text))),
-            (None, file) => file.as_deref().map(source).transpose(),
+            (None, file) => file.as_deref().map(|path| read_source(path, watch)).transpose(),
         }
     }
 
-    pub fn require(&self) -> Result<Source> {
-        self.read()?
+    pub fn require(&self, watch: &Watch) -> Result<Source> {
+        self.read(watch)?
             .ok_or_else(|| Error::usage("there is no query").help("give it as the last argument, or in a file with -f"))
     }
 }

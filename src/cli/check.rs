@@ -53,7 +53,7 @@ const JUDGING: &str = "Judging the rules against the truth";
 
 impl Check {
     pub fn execute(self, watch: &Watch) -> Result<()> {
-        let query = self.query.read()?;
+        let query = self.query.read(watch)?;
         let needs_data = query.is_some() || self.strict || self.truth.is_some() || self.truth_pairs.is_some();
         if needs_data && self.inputs.data.data.is_empty() {
             return Err(Error::usage("only the rules can be checked without data")

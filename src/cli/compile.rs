@@ -48,7 +48,7 @@ impl Compile {
         if self.stored && self.dialect != Dialect::Sqlite {
             return Err(Error::usage("a stored closure lives in a SQLite file").help("leave out --stored or --dialect"));
         }
-        let query = self.query.require()?;
+        let query = self.query.require(watch)?;
         let (rules, mut session) = self.inputs.open_for(self.dialect, self.query.file.as_deref(), watch)?;
         let problem = session.problem(&rules, &query)?;
         let stored = self.stored.then(|| store::for_compiling(&session, &problem)).transpose()?;

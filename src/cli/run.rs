@@ -89,7 +89,7 @@ impl Run {
             Way::Stored => Closure::Stored,
         };
         let options = RunOptions { answers, closure, one_instance: self.one_instance, timeout: self.timeout };
-        let query = self.query.require()?;
+        let query = self.query.require(watch)?;
         let (rules, mut session) = self.inputs.open(self.query.file.as_deref(), watch)?;
         let output = Output::new(self.output.as_deref(), &session)?;
         let problem = session.problem(&rules, &query)?;

@@ -2,10 +2,9 @@
 
 use super::{Access, Home, Input, Session};
 use crate::base::error::Result;
-use crate::base::source::Source;
 use crate::base::watch::Watch;
 use crate::ddl::Declared;
-use crate::input::{Kind, ReadOptions, kind_of, read_text};
+use crate::input::{Kind, ReadOptions, kind_of, read_source};
 use crate::sql::{Dialect, retype};
 
 impl Session {
@@ -19,7 +18,7 @@ impl Session {
             match input {
                 Input::Script(script) => declared.read(script)?,
                 Input::Path { path, name: None } if kind_of(path)? == Kind::Script => {
-                    declared.read(&Source::new(&path.to_string_lossy(), &read_text(path)?))?;
+                    declared.read(&read_source(path, watch)?)?;
                     scripts.push(path.clone());
                 }
                 Input::Path { .. } => others.push(input.clone()),

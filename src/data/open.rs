@@ -13,7 +13,7 @@ use crate::base::source::Source;
 use crate::base::value::Affinity;
 use crate::base::watch::Watch;
 use crate::base::words::suggestion;
-use crate::input::{Kind, ReadOptions, TableFile, kind_of, read_text, table_name};
+use crate::input::{Kind, ReadOptions, TableFile, kind_of, read_source, table_name};
 use crate::{catalog, functions};
 
 /// How long to wait for another process's lock.
@@ -53,7 +53,7 @@ impl Session {
                     let message = format!("{} names its own tables, so it cannot be called `{name}`", path.display());
                     return Err(Error::usage(message).help(format!("write `-d {}`", path.display())));
                 }
-                (Kind::Script, _) => scripts.push(Source::new(&path.to_string_lossy(), &read_text(path)?)),
+                (Kind::Script, _) => scripts.push(read_source(path, watch)?),
                 (Kind::Sqlite, _) => {
                     roll_back_crashed_write(path, watch);
                     databases.push(path);

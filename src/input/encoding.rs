@@ -123,9 +123,12 @@ impl Text {
 }
 
 /// The text of a file that is not a table, for which there are no flags.
-pub fn decode_plain(content: Content) -> Result<String> {
-    let unheard: Watch = std::sync::Arc::new(Notices::default());
-    Text::open(content, None, &unheard)?.into_string(&unheard)
+pub fn decode_plain(content: Content, watch: &Watch) -> Result<String> {
+    let guesses = std::sync::Arc::new(Notices::default());
+    let heard: Watch = guesses.clone();
+    let text = Text::open(content, None, &heard)?.into_string(&heard)?;
+    guesses.take().iter().for_each(|guess| watch.notice(&guess.replace("use --encoding", "save it as UTF-8")));
+    Ok(text)
 }
 
 /// The first bytes of a file, decoded well enough to recognise ASCII.

@@ -35,6 +35,7 @@ use self::typing::Typing;
 use crate::base::column::Column;
 use crate::base::error::Result;
 use crate::base::missing::Missing;
+use crate::base::source::Source;
 use crate::base::value::Affinity;
 use crate::base::watch::Watch;
 
@@ -151,6 +152,6 @@ impl TableFile {
 }
 
 /// The text of a rule file, a query or a SQL script, in any of the usual encodings. `-` is standard input.
-pub fn read_text(path: &Path) -> Result<String> {
-    encoding::decode_plain(Content::open(path)?)
+pub fn read_source(path: &Path, watch: &Watch) -> Result<Source> {
+    Ok(Source::new(&path.to_string_lossy(), &encoding::decode_plain(Content::open(path)?, watch)?))
 }

@@ -77,6 +77,9 @@ fn rule_and_query_files_may_be_utf_16() {
         .write("r", utf16("# règles\r\nrule on t: clé -> v\r\n"))
         .write("q", utf16("-- q\r\nSELECT clé, v\r\nFROM t;\r\n"));
     assert_eq!(folder.call("run -r r -d t.csv -f q", &[]).ok(), "clé,v\né,x\n");
+    let legacy = folder.write("q", b"SELECT v FROM t WHERE cl\xe9 = '\xe9'").call("run -r r -d t.csv -f q", &[]);
+    assert!(legacy.stderr.contains("q is not UTF-8 and was read as windows-1252"), "{}", legacy.stderr);
+    assert_eq!(legacy.ok(), "v\nx\n");
 }
 
 #[test]

@@ -15,7 +15,7 @@ use crate::base::source::Source;
 use crate::base::value::Value;
 use crate::base::watch::Watch;
 use crate::engine::explain::{self, Asked, Selector};
-use crate::input::read_text;
+use crate::input::read_source;
 
 /// Say why a cell resolves as it does, why two rows are joined or not, or why a row is an answer
 #[derive(Args)]
@@ -90,7 +90,8 @@ impl Explain {
         let (rules, mut session) = self.inputs.open(self.file.as_deref(), watch)?;
         let limit = self.limit as usize;
         let Some((table, condition)) = self.table.as_deref().zip(self.condition.as_deref()) else {
-            let story = explain::answer(&mut session, &rules, (&self.query()?, &self.asked()?), self.timeout, limit)?;
+            let story =
+                explain::answer(&mut session, &rules, (&self.query(watch)?, &self.asked()?), self.timeout, limit)?;
             return self
                 .reporting
                 .print(&Findings { lines: text::answer(&story), json: json::answer(&story) }, &session);
@@ -107,9 +108,9 @@ impl Explain {
         self.reporting.print(&findings, &session)
     }
 
-    fn query(&self) -> Result<Source> {
+    fn query(&self, watch: &Watch) -> Result<Source> {
         Ok(match &self.file {
-            Some(path) => Source::new(&path.to_string_lossy(), &read_text(path)?),
+            Some(path) => read_source(path, watch)?,
             None => Source::new("query", self.query.as_deref().unwrap_or_default()),
         })
     }

@@ -47,6 +47,7 @@ fn text_that_cannot_be_decoded_is_an_error() {
 fn rule_files_are_decoded_too() {
     let marked = format!("\u{feff}{TEXT}");
     for bytes in [marked.as_bytes(), &utf16(&marked, u16::to_be_bytes), &utf16(TEXT, u16::to_le_bytes), LATIN] {
-        assert_eq!(read_text(&file("a.rules", bytes).path).unwrap(), TEXT);
+        let rules = file("a.rules", bytes);
+        assert_eq!(&*read_source(&rules.path, &rules.watch()).unwrap().text, TEXT);
     }
 }
