@@ -24,18 +24,12 @@ from itertools import pairwise
 from pathlib import Path
 
 import peers
+from harness import QUERY, WORKLOADS
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "engines"))
 import drivers
 
-QUERY = "SELECT id, phone FROM people WHERE phone IS NOT NULL"
 COLUMNS = "id INTEGER, entity TEXT, name TEXT, email TEXT, zip TEXT, phone TEXT, city TEXT"
-WORKLOADS = {
-    "key": "rule on people: email -> phone",
-    "multi": "rule on people: email -> phone\nrule on people: name, zip -> phone",
-    "fuzzy": "rule on people: zip, name ~levenshtein(2) -> phone",
-    "unblocked": "rule on people: name ~levenshtein(1) -> phone",
-}
 SHAPES = ["chain", "one key", "dense"]
 
 

@@ -47,7 +47,9 @@ fn run_script(sandbox: &Connection, script: &Source) -> Result<()> {
     if let Some(at) = script.text.find('\0') {
         return Err(Error::input("this script holds a NUL character").at(&script.at(at..at + 1)));
     }
-    let mut statements = Batch::new(sandbox, &script.text);
+    // Without the NUL, SQLite copies all the rest of the script for each statement.
+    let terminated = format!("{}\0", script.text);
+    let mut statements = Batch::new(sandbox, &terminated);
     let mut done = 0;
     let mut run_next = |done: &mut usize| {
         let Some(mut statement) = statements.next()? else { return Ok(false) };
