@@ -28,7 +28,7 @@
 //! | Vocabulary | `base`, `similarity` | values, errors, schemas, measures |
 //! | Compiler, without I/O | `rules`, `query`, `analysis`, `sql`, `plan`, `compile` | one SQL statement |
 //! | SQLite | `functions`, `catalog`, `connection`, `extension`, `vtab` | functions, schemas and tables for a connection |
-//! | Data | `input`, `output`, `ddl`, `data` | a session over files and databases |
+//! | Data | `output`, `input`, `ddl`, `data` | a session over files and databases |
 //! | In memory | `native`, `resolution`, `search` | groups, votes and verdicts |
 //! | Jobs | `engine`, `api`, `cli` | answers, cleaned data and reports |
 //!

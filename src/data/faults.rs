@@ -33,7 +33,7 @@ fn explained(failure: &rusqlite::Error, task: &dyn Display) -> Error {
         }
         Some(ErrorCode::DatabaseCorrupt) => error.help("`.recover` in the sqlite3 shell can rescue a damaged database"),
         Some(ErrorCode::NotADatabase) => error.help("check that the file is a SQLite database, and is not encrypted"),
-        Some(ErrorCode::DiskFull) => error.help("free some space on the disk"),
+        Some(ErrorCode::DiskFull) => error.help("free some space, also in the folder that TMPDIR names"),
         Some(ErrorCode::ReadOnly | ErrorCode::CannotOpen | ErrorCode::PermissionDenied) => {
             error.help("check the permissions of the file and of its folder")
         }

@@ -67,8 +67,7 @@ impl Session {
             None => Connection::open_in_memory().doing("start SQLite")?,
         };
         functions::register(&connection).doing("start SQLite")?;
-        // Otherwise every automatic index spills to a file past 2 MB, and is read back page by page.
-        connection.execute_batch("PRAGMA temp_store = MEMORY").doing("start SQLite")?;
+        connection.execute_batch("PRAGMA temp.cache_size = -524288").doing("start SQLite")?;
         let mut labels: Vec<(String, String)> = Vec::new();
         for (position, path) in databases.iter().enumerate() {
             let database = if position == 0 { "main".to_owned() } else { format!("file_{position}") };

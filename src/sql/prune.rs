@@ -55,6 +55,25 @@ impl Query {
         });
     }
 
+    /// Each relation that a join looks rows up in, with the column that it looks them up by.
+    pub fn lookups(&self) -> Vec<(String, String)> {
+        let select = match self {
+            Self::Combine(_, parts) => return parts.iter().flat_map(Self::lookups).collect(),
+            Self::Select(select) => select,
+        };
+        let mut lookups = Vec::new();
+        for join in &select.from {
+            match (&join.table, join.on.first().and_then(|condition| condition.leaves().first().copied())) {
+                (Table::Derived(query), _) => lookups.extend(query.lookups()),
+                (Table::Named(relation), Some(Atom::Column { table: Some(alias), name })) if *alias == join.alias => {
+                    lookups.push((relation.clone(), name.clone()));
+                }
+                _ => {}
+            }
+        }
+        lookups
+    }
+
     fn each_part(&self, visit: &mut dyn FnMut(Part<'_>)) {
         let select = match self {
             Self::Combine(_, parts) => return parts.iter().for_each(|part| part.each_part(visit)),

@@ -130,6 +130,7 @@ pub fn sql(session: &Session, problem: &mut Problem) -> Result<Filled> {
     let mut plan = plan_for(problem);
     let voted = vote(&mut plan, &problem.query.columns());
     let seam = plan.resolve(&voted, &Wanted::of(&problem.query, &plan), Vec::new());
+    let lookups: BTreeSet<(String, String)> = plan.steps.iter().flat_map(|step| step.query.lookups()).collect();
     let mut inline = Vec::new();
     session.watch.stage("closing in SQL", plan.steps.len() as u64);
     for step in std::mem::take(&mut plan.steps) {
@@ -138,13 +139,21 @@ pub fn sql(session: &Session, problem: &mut Problem) -> Result<Filled> {
             inline.push(step);
             continue;
         }
-        let name = identifier(&step.name);
+        let (name, columns) = (identifier(&step.name), step.query.names());
         let statement = match step.recursive {
-            true => Statement::new(vec![step.clone()], Select::of(&step.name).keep(step.query.names())),
+            true => Statement::new(vec![step.clone()], Select::of(&step.name).keep(&columns)),
             false => Statement::new(inline.clone(), step.query).pruned(),
         };
         let create = format!("CREATE TEMP TABLE {name} AS {}", statement.text(Dialect::Sqlite));
         session.connection.execute(&create, []).doing("compute the groups")?;
+        // An automatic index is filled row by row through a small cache, and again for each statement.
+        for (_, key) in lookups.iter().filter(|(relation, _)| *relation == step.name) {
+            let covered = [key].into_iter().chain(columns.iter().filter(|column| *column != key));
+            let covered: Vec<String> = covered.map(|column| identifier(column)).collect();
+            let index =
+                format!("CREATE INDEX temp.{} ON {name} ({})", plan.name(&step.name, "index"), covered.join(", "));
+            session.connection.execute(&index, []).doing("compute the groups")?;
+        }
     }
     plan.steps = inline;
     Ok((seam, plan.into_steps()))

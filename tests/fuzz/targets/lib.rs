@@ -15,7 +15,8 @@ fn answer(rules: &str, query: &str) {
     let data = Data::new().script(SCRIPT);
     let mut options = RunOptions::default();
     options.answers = AnswerKind::All;
-    let errors = [data.compile(&rules, query, &CompileOptions::default()).err(), data.run(&rules, query, &options).err()];
+    let errors =
+        [data.compile(&rules, query, &CompileOptions::default()).err(), data.run(&rules, query, &options).err()];
     errors.into_iter().flatten().for_each(|error| drop(error.to_string()));
 }
 
