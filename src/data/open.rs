@@ -67,7 +67,6 @@ impl Session {
             None => Connection::open_in_memory().doing("start SQLite")?,
         };
         functions::register(&connection).doing("start SQLite")?;
-        connection.execute_batch("PRAGMA temp.cache_size = -524288").doing("start SQLite")?;
         let mut labels: Vec<(String, String)> = Vec::new();
         for (position, path) in databases.iter().enumerate() {
             let database = if position == 0 { "main".to_owned() } else { format!("file_{position}") };
@@ -86,7 +85,9 @@ impl Session {
         // Every read from here on sees each database as it is now.
         let begin = if access == Access::Write { "BEGIN IMMEDIATE" } else { "BEGIN" };
         let first = labels.first().map_or("the data", |(_, label)| label);
-        connection.execute_batch(begin).doing(format_args!("open {first}"))?;
+        connection
+            .execute_batch(&format!("PRAGMA temp.cache_size = -524288; {begin}"))
+            .doing(format_args!("open {first}"))?;
 
         let (schema, homes, loaded, unreadable) = Default::default();
         let mut session = Self { connection, schema, homes, paths, watch: watch.clone(), loaded, unreadable };

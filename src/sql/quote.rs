@@ -1,5 +1,8 @@
 //! Names and constants as SQL text.
 
+use std::collections::HashSet;
+use std::sync::LazyLock;
+
 use super::dialect::Dialect;
 use crate::base::value::Value;
 
@@ -30,13 +33,16 @@ pub fn identifier(name: &str) -> String {
     Dialect::Sqlite.identifier(name)
 }
 
+static RESERVED: LazyLock<[HashSet<&str>; 2]> =
+    LazyLock::new(|| [KEYWORDS, STRICT_KEYWORDS].map(|words| words.split(' ').collect()));
+
 impl Dialect {
     pub(super) fn identifier(self, name: &str) -> String {
         let can = self.can();
         let is_word = name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_')
             && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
-        let is_among = |keywords: &str| keywords.split(' ').any(|keyword| keyword.eq_ignore_ascii_case(name));
-        let is_reserved = is_among(KEYWORDS) || (can.strict_types && is_among(STRICT_KEYWORDS));
+        let is_among = |keywords: &HashSet<&str>| keywords.contains(name.to_ascii_lowercase().as_str());
+        let is_reserved = is_among(&RESERVED[0]) || (can.strict_types && is_among(&RESERVED[1]));
         if is_word && !is_reserved && !(can.folds_names && name.bytes().any(|byte| byte.is_ascii_uppercase())) {
             return name.to_owned();
         }
