@@ -15,7 +15,7 @@ use crate::sql::{Closing, Dialect, comment};
 /// SQLite refuses a statement that mentions one table more often than this.
 const MOST_MENTIONS: u64 = 65_000;
 /// Beyond this many mentions, parsing costs more than another round of contraction saves.
-const QUICK_MENTIONS: u64 = 15_000;
+const QUICK_MENTIONS: u64 = 5_000;
 
 /// The contents of a rule file.
 #[derive(Debug, Clone)]

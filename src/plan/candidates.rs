@@ -129,7 +129,7 @@ impl Plan<'_> {
         let listed = condition.listed?;
         let one_way = |columns: [_; 2]| {
             let [(x, has_x), (y, has_y)] = columns.map(|column| self.compared(condition, column));
-            Select::from(self.table_name(listed.left.table), TABLE)
+            Select::from(self.source(listed.left.table), TABLE)
                 .column("x", x)
                 .column("y", y)
                 .filter(has_x)

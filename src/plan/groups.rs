@@ -54,11 +54,13 @@ impl<'p, 'a> Groups<'p, 'a> {
                 }
                 _ => {
                     let number = Names::avoiding(table.columns.iter().map(|field| field.name.as_str())).exact("row_id");
-                    let kept = columns.iter().map(|index| &table.columns[*index].name);
+                    let kept = columns.iter().map(|index| &table.columns[*index]);
                     let numbered = Select::from(&table.name, TABLE)
                         .column(&number, Builtin::RowNumber.of([]))
-                        .columns(kept.map(|kept| (kept.clone(), column(TABLE, kept))));
-                    rows.insert(id, (plan.step(&table.name, "numbered", numbered), column(TABLE, &number)));
+                        .columns(kept.map(|kept| (kept.inner_name(), column(TABLE, &kept.name))));
+                    let step = plan.step(&table.name, "numbered", numbered);
+                    plan.numbered.insert(id, step.clone());
+                    rows.insert(id, (step, column(TABLE, &number)));
                 }
             }
         }

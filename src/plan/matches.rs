@@ -5,7 +5,7 @@
 
 use super::groups::Rows;
 use super::normalisers::normalised;
-use super::reading::{TABLE, as_text, read};
+use super::reading::{TABLE, as_text};
 use super::{Plan, numbered};
 use crate::base::expr::Aggregate;
 use crate::base::schema::ColumnId;
@@ -82,8 +82,8 @@ impl Plan<'_> {
     pub(super) fn compared(&self, condition: &Condition, column: ColumnId) -> (Sql, Sql) {
         let field = self.schema.field(column);
         let (value, affinity) = match condition.compares_text(self.schema) {
-            true => (as_text(read(field), field.affinity), Affinity::Text),
-            false => (read(field), field.affinity),
+            true => (as_text(self.read(column), field.affinity), Affinity::Text),
+            false => (self.read(column), field.affinity),
         };
         let is_present = self.is_present(value.clone(), affinity);
         (normalised(value, &condition.similarity.normalisers, self.dialect), is_present)

@@ -80,6 +80,8 @@ pub struct Plan<'a> {
     pub checked: Option<String>,
     /// How many times SQLite contracts a graph before it searches what is left.
     pub rounds: usize,
+    /// The step that numbers a table's rows, where their own identity will not do.
+    numbered: BTreeMap<TableId, String>,
     names: Names,
 }
 
@@ -99,6 +101,7 @@ impl<'a> Plan<'a> {
             steps: Vec::new(),
             checked: None,
             rounds: ROUNDS,
+            numbered: BTreeMap::new(),
             names: Names::avoiding(schema.names()),
         }
     }

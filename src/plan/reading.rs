@@ -2,7 +2,7 @@
 
 use super::Plan;
 use crate::base::expr::Op;
-use crate::base::schema::{ColumnId, Field};
+use crate::base::schema::{ColumnId, Field, TableId};
 use crate::base::value::Affinity;
 use crate::sql::{Atom, Builtin, Sql, column};
 
@@ -11,7 +11,11 @@ pub const TABLE: &str = "t";
 
 /// A column of the table with the alias `t`, free of any collation that it declares.
 pub fn read(field: &Field) -> Sql {
-    let stored = column(TABLE, &field.name);
+    read_as(field, &field.name)
+}
+
+fn read_as(field: &Field, name: &str) -> Sql {
+    let stored = column(TABLE, name);
     let value = if field.read_as_text { as_text(stored, Affinity::Any) } else { stored };
     if field.collation.is_some() { Op::Collate("BINARY".to_owned()).of([value]) } else { value }
 }
@@ -26,6 +30,17 @@ pub fn as_text(value: Sql, affinity: Affinity) -> Sql {
 }
 
 impl Plan<'_> {
+    /// The relation from which steps read a table: the step that numbers its rows, if there is one.
+    pub(super) fn source(&self, table: TableId) -> &str {
+        self.numbered.get(&table).map_or(self.table_name(table), String::as_str)
+    }
+
+    /// Like [`read`], for the table's [`Plan::source`] under the alias `t`.
+    pub(super) fn read(&self, column: ColumnId) -> Sql {
+        let field = self.schema.field(column);
+        if self.numbered.contains_key(&column.table) { read_as(field, &field.inner_name()) } else { read(field) }
+    }
+
     /// True if a value of this affinity is not missing, and otherwise false or NULL.
     pub(super) fn is_present(&self, value: Sql, affinity: Affinity) -> Sql {
         let missing = &self.analysis.rules.missing;
@@ -41,6 +56,6 @@ impl Plan<'_> {
 
     pub(super) fn has_value(&self, column: ColumnId) -> Sql {
         let field = self.schema.field(column);
-        self.is_present(read(field), field.affinity)
+        self.is_present(self.read(column), field.affinity)
     }
 }

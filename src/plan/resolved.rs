@@ -74,7 +74,7 @@ impl Wanted {
 impl Plan<'_> {
     /// A guard against missing values in a column. `why` says what depends on there being none.
     pub fn no_missing_value(&self, column: ColumnId, why: &str) -> Guard {
-        let gaps = Select::from(self.table_name(column.table), TABLE).filter(!Op::IsTrue.of([self.has_value(column)]));
+        let gaps = Select::from(self.source(column.table), TABLE).filter(!Op::IsTrue.of([self.has_value(column)]));
         Guard {
             broken: Sql::exists(gaps),
             message: format!("{} has a missing value, so {why}", self.schema.label(column)),
@@ -150,7 +150,7 @@ impl Plan<'_> {
     ) -> Select {
         let field = |column: &ColumnId| self.schema.field(*column);
         let kept = columns.iter().filter(|column| !changeable.contains(column));
-        rows = rows.columns(kept.map(|column| (field(column).inner_name(), read(field(column)))));
+        rows = rows.columns(kept.map(|column| (field(column).inner_name(), self.read(*column))));
         if changeable.len() <= MOST_AT_ONCE {
             return self.with_outcomes(rows, changeable, voted, resolved);
         }
@@ -190,7 +190,7 @@ impl Plan<'_> {
             });
             let alias = aliases.exact("o");
             let [group, value, winners] = ["grp", "value", "winners"].map(|name| column(&alias, name));
-            let own = (winners.clone().null(), read(field));
+            let own = (winners.clone().null(), self.read(*one));
             rows = rows
                 .left_join(&voted.outcomes[&class], &alias, [group.clone().equals(column(groups, members.group))])
                 .column(

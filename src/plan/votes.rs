@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::Plan;
 use super::groups::Groups;
-use super::reading::{TABLE, read};
+use super::reading::TABLE;
 use super::resolved::Voted;
 use crate::analysis::ClassId;
 use crate::base::expr::Aggregate;
@@ -40,7 +40,7 @@ fn count(plan: &mut Plan<'_>, id: ClassId, voted: &mut Voted) {
         members
             .join(Select::from(&voted.rows[&voter.table], TABLE), "g", false)
             .column("grp", column("g", members.group))
-            .column("value", read(plan.schema.field(*voter)))
+            .column("value", plan.read(*voter))
             .filter(plan.has_value(*voter))
     });
     let votes = Select::from(Query::union_all(ballots), "ballots")

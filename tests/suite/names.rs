@@ -49,6 +49,14 @@ fn any_name_works_as_a_table_a_column_and_a_constant() {
             lines(&["far away"])
         );
 
+        let numbered = Case::new(
+            &format!("rule on seen: {key} -> {column}"),
+            &format!(
+                "{script} CREATE TABLE seen ({key}, {column}, id PRIMARY KEY) WITHOUT ROWID; INSERT INTO seen SELECT {key}, {column}, {table}._rowid_ FROM {table};"
+            ),
+        );
+        assert_eq!(numbered.certain(&format!("SELECT {column} FROM seen WHERE {key} = 'k'")), lines(&[odd]));
+
         let connection = database(&script);
         connection.execute_batch(&format!("CREATE VIEW answers AS {}", case.compile(&query).unwrap().sql)).unwrap();
         assert_eq!(select(&connection, "SELECT * FROM answers"), lines(&[odd]));

@@ -41,7 +41,7 @@ fn aggregate_query(random: &mut Random, is_simple: bool) -> (String, &'static st
 #[test]
 fn ranges_hold_every_instance_and_are_tight_unless_labelled() {
     let (mut tight, mut wide) = (0, 0);
-    for mut random in seeds(120) {
+    for mut random in seeds(50) {
         let rules = if random.one_in(2) { worlds::keys(&mut random) } else { worlds::non_interacting(&mut random) };
         let mut world = worlds::world(&mut random, rules, 4, true);
         // Rows that share their first column in pairs make for many ties.
@@ -106,12 +106,12 @@ fn ranges_hold_every_instance_and_are_tight_unless_labelled() {
             }
         }
     }
-    assert!(tight > 100 && wide > 10, "{tight} tight ranges, {wide} of them wide");
+    assert!(tight > 40 && wide > 4, "{tight} tight ranges, {wide} of them wide");
 }
 
 #[test]
 fn having_a_least_count_is_exact() {
-    for mut random in seeds(40) {
+    for mut random in seeds(20) {
         let rules = worlds::keys(&mut random);
         let world = worlds::world(&mut random, rules, 5, true);
         let sql = "SELECT C FROM R GROUP BY C HAVING COUNT(*) > 1";

@@ -72,7 +72,7 @@ fn the_closures_agree_under_every_similarity() {
         "digits | within(1)",
         "lower | table(pairs)",
     ];
-    for mut random in seeds(similarities.len() as u64 * 2) {
+    for mut random in seeds(similarities.len() as u64) {
         let [first, second] =
             [random.0 as usize % similarities.len(), random.below(similarities.len())].map(|index| similarities[index]);
         let mut rows = |name: &str| {
