@@ -176,7 +176,7 @@ impl Analysis {
             columns.extend(self.rules_of(class.closure).into_iter().flat_map(|id| rule(id).inputs()));
         }
         for part in self.parts_of(classes).into_iter().filter(|part| !part.is_always_exact()) {
-            columns.extend(part.rules.iter().flat_map(|id| rule(*id).inputs().chain(rule(*id).writes())));
+            columns.extend(part.rules.iter().flat_map(|id| rule(*id).columns()));
         }
         columns
     }

@@ -47,7 +47,7 @@ impl Session {
         more: impl FnOnce(&Schema, &Analysis) -> Vec<ColumnId>,
     ) -> Result<BTreeSet<ColumnId>> {
         let analysis = self.untyped(rules)?;
-        let mentioned = analysis.rules.rules.iter().flat_map(|rule| rule.inputs().chain(rule.writes()));
+        let mentioned = analysis.rules.rules.iter().flat_map(|rule| rule.columns());
         let columns = mentioned.chain(more(&self.schema, &analysis)).collect();
         self.load_files(&columns, &analysis)?;
         Ok(columns)

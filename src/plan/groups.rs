@@ -20,7 +20,7 @@ pub type Rows = BTreeMap<TableId, (String, Sql)>;
 /// Builds each rule's matches and each closure once, however many columns need them.
 pub struct Groups<'p, 'a> {
     plan: &'p mut Plan<'a>,
-    pub rows: Rows,
+    rows: Rows,
     matched: BTreeMap<Matches, Matched>,
     /// Each closure as a relation of `cell` and `grp`, or the like, with those two names.
     closed: BTreeMap<ClosureId, (String, [&'static str; 2])>,

@@ -17,8 +17,6 @@ const MOST_AT_ONCE: usize = 28;
 /// The results of the vote, in CTEs or in stored tables.
 #[derive(Debug, Clone, Default)]
 pub struct Voted {
-    /// The relation that stands for a table, where it is not the table itself.
-    pub rows: BTreeMap<TableId, String>,
     pub members: BTreeMap<(ClosureId, usize), Membership>,
     /// For each class: `grp`, `winners`, and the `value` if there is one winner. The cells of a
     /// group that is not listed stay as they are.
@@ -99,7 +97,7 @@ impl Plan<'_> {
             }
             let mut resolved =
                 Resolved::new(String::new(), self.schema, table, changeable.iter().map(|column| column.index));
-            let source = voted.rows.get(&table).map_or(self.table_name(table), String::as_str);
+            let source = &self.source(table).to_owned();
             // The guard is the outermost loop, so it is checked even if no row is read.
             let rows = match &guard {
                 Some(guard) => Select::from(guard, "guard").then_join(source, TABLE, []),
@@ -156,7 +154,7 @@ impl Plan<'_> {
         }
         // Too many to join at once: resolve them in batches, and put the batches side by side.
         let table = columns[0].table;
-        let source = voted.rows.get(&table).map_or(self.table_name(table), String::as_str);
+        let source = &self.source(table).to_owned();
         let first =
             self.analysis.slot_of(changeable[0]).map(|(class, slot)| (self.analysis.classes[class].closure, slot));
         let identity = first.map(|first| voted.members[&first].keys.clone()).unwrap_or_default();

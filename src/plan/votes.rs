@@ -24,7 +24,6 @@ pub fn vote(plan: &mut Plan<'_>, columns: &BTreeSet<ColumnId>) -> Voted {
             voted.members.insert((class.closure, slot), groups.membership(class.closure, slot));
         }
     }
-    voted.rows = groups.rows.into_iter().map(|(table, (relation, _))| (table, relation)).collect();
     for class in classes {
         let labels = listed(analysis.classes[class].columns.iter().map(|column| plan.schema.label(*column)));
         plan.section(format!("the vote on {labels}"), |plan| count(plan, class, &mut voted));
@@ -38,7 +37,7 @@ fn count(plan: &mut Plan<'_>, id: ClassId, voted: &mut Voted) {
     let ballots = class.columns.iter().enumerate().map(|(slot, voter)| {
         let members = &voted.members[&(class.closure, slot)];
         members
-            .join(Select::from(&voted.rows[&voter.table], TABLE), "g", false)
+            .join(Select::from(plan.source(voter.table), TABLE), "g", false)
             .column("grp", column("g", members.group))
             .column("value", plan.read(*voter))
             .filter(plan.has_value(*voter))

@@ -128,6 +128,11 @@ impl Rule {
         self.conditions.iter().flat_map(Condition::columns)
     }
 
+    /// Every column that it mentions.
+    pub fn columns(&self) -> impl Iterator<Item = ColumnId> + '_ {
+        self.inputs().chain(self.writes())
+    }
+
     /// The same rule, with the left row and the right row swapped.
     pub fn flipped(&self) -> Self {
         let mut rule = self.clone();

@@ -107,7 +107,7 @@ impl Update<'_> {
         let closures: BTreeSet<ClosureId> = (0..layout.analysis.closures.len()).filter(is_own).collect();
         while closures.iter().try_fold(0, |taken, closure| Ok(taken + self.take_groups(*closure)?))? > 0 {}
 
-        let columns = self.rules().flat_map(|rule| rule.inputs().chain(rule.writes()));
+        let columns = self.rules().flat_map(|rule| rule.columns());
         let filter =
             |table| if self.lists.contains(&table) { Sql::all([]) } else { self.is_in(table, &self.affected(table)) };
         write::some(layout, &Rows::read(layout, columns, filter)?, &closures)

@@ -45,7 +45,7 @@ impl<'a> Layout<'a> {
 
     /// Every column that a rule mentions.
     pub fn columns(&self) -> BTreeSet<ColumnId> {
-        self.analysis.rules.rules.iter().flat_map(|rule| rule.inputs().chain(rule.writes())).collect()
+        self.analysis.rules.rules.iter().flat_map(|rule| rule.columns()).collect()
     }
 
     /// The names that stored tables give to the identity of a table's rows.
@@ -94,7 +94,6 @@ impl<'a> Layout<'a> {
             ((closure, slot), Membership { relation: self.groups(closure, slot), keys, group: "grp" })
         };
         Voted {
-            rows: BTreeMap::new(),
             members: self.slots().map(membership).collect(),
             outcomes: classes.iter().map(|class| (*class, self.outcomes(*class))).collect(),
             winners: classes.iter().map(|class| (*class, self.ties(*class))).collect(),
