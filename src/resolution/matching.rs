@@ -1,7 +1,7 @@
 //! Runs the similarity join for a rule, once.
 
 use std::cell::RefCell;
-use std::collections::HashMap;
+
 use std::sync::Arc;
 
 use crate::base::column::Column;
@@ -43,7 +43,8 @@ pub struct Matching<'a> {
     pub snapshot: &'a Snapshot,
     pub missing: &'a Missing,
     pub watch: &'a Watch,
-    known: RefCell<HashMap<String, Arc<Linked>>>,
+    /// By their conditions, since two rules can go by one name: an unnamed rule has its number.
+    known: RefCell<Vec<(Vec<Condition>, Arc<Linked>)>>,
 }
 
 impl<'a> Matching<'a> {
@@ -57,11 +58,11 @@ impl<'a> Matching<'a> {
     }
 
     pub fn linked(&self, rule: &Rule) -> Result<Arc<Linked>> {
-        if let Some(linked) = self.known.borrow().get(&rule.name()) {
+        if let Some((_, linked)) = self.known.borrow().iter().find(|(conditions, _)| *conditions == rule.conditions) {
             return Ok(linked.clone());
         }
         let linked = Arc::new(self.link_between(rule, [self.snapshot; 2], rule.is_symmetric())?);
-        self.known.borrow_mut().insert(rule.name(), linked.clone());
+        self.known.borrow_mut().push((rule.conditions.clone(), linked.clone()));
         Ok(linked)
     }
 

@@ -79,6 +79,17 @@ fn any_name_works_as_a_table_a_column_and_a_constant() {
 }
 
 #[test]
+fn rules_that_go_by_one_name_keep_their_own_matches() {
+    let script =
+        "CREATE TABLE t (a, b, x, y); INSERT INTO t VALUES ('k', 'p', 1, 7), ('k', 'q', 1, 8), ('k', 'r', 2, 8);";
+    let like_a_number = "rule \"2\" on t: a -> x  rule on t: b -> y";
+    let like_merged_rules = "rule m on t: a -> x  rule n on t: a -> x  rule \"m+n\" on t: b -> y";
+    for rules in [like_a_number, like_merged_rules] {
+        assert_eq!(Case::new(rules, script).certain("SELECT b, x, y FROM t"), lines(&["p|1|7", "q|1|8", "r|1|8"]));
+    }
+}
+
+#[test]
 fn a_data_script_cannot_touch_other_files() {
     let folder = Folder::new();
     folder.write("r", "").connect("private.db").execute_batch("CREATE TABLE secret (x)").unwrap();
