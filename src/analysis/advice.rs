@@ -4,7 +4,7 @@ use super::{Analysis, Graph, Kind, Part};
 use crate::base::error::Error;
 use crate::base::schema::Schema;
 use crate::base::words::listed;
-use crate::rules::{Rule, RuleSet};
+use crate::rules::Rule;
 
 /// Larger parts are not searched for an edit, since each try analyses the part again.
 const MOST_TRIES: usize = 300;
@@ -12,7 +12,7 @@ const MOST_TRIES: usize = 300;
 impl Analysis {
     /// "rule a", or "rules a and b".
     pub fn title(&self, part: &Part) -> String {
-        let names = listed(part.rules.iter().map(|id| self.rules.rules[*id].name()));
+        let names = listed(self.rules_in(part).map(Rule::name));
         format!("{} {names}", if part.rules.len() == 1 { "rule" } else { "rules" })
     }
 
@@ -74,7 +74,7 @@ impl Analysis {
 
     /// A single change after which the part is exact on any data.
     pub fn smallest_edit(&self, part: &Part, schema: &Schema) -> Option<String> {
-        let rules: Vec<Rule> = part.rules.iter().map(|id| self.rules.rules[*id].clone()).collect();
+        let rules: Vec<Rule> = self.rules_in(part).cloned().collect();
         let read: Vec<_> = rules.iter().flat_map(Rule::reads).collect();
         let (mut small, mut large) = (Vec::new(), Vec::new());
         for (position, rule) in rules.iter().enumerate() {
@@ -96,7 +96,7 @@ impl Analysis {
         let is_exact = |(_, position, edited): &(String, usize, Option<Rule>)| {
             let mut rules = rules.clone();
             rules.splice(*position..=*position, edited.clone());
-            Self::new(RuleSet { rules, missing: self.rules.missing.clone() }).parts.iter().all(Part::is_always_exact)
+            Self::new(self.rules.with(rules)).parts.iter().all(Part::is_always_exact)
         };
         let tries = if rules.len() > 50 { 0 } else { MOST_TRIES };
         small.into_iter().chain(large.into_iter().rev()).take(tries).find(is_exact).map(|(edit, ..)| edit)

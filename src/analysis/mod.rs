@@ -95,6 +95,11 @@ impl Analysis {
         Self { parts: vec![whole], ..Self::unlinked(rules) }.with_links(&links)
     }
 
+    /// One step of enforcing some of the rules.
+    pub fn one_step_of<'r>(&self, rules: impl IntoIterator<Item = &'r Rule>) -> Self {
+        Self::one_step(self.rules.with(rules.into_iter().cloned()))
+    }
+
     fn unlinked(rules: RuleSet) -> Self {
         Self { rules, parts: Vec::new(), classes: Vec::new(), closures: Vec::new(), class_of: BTreeMap::new() }
     }
@@ -115,9 +120,7 @@ impl Analysis {
         }
         let mut part_of = BTreeMap::new();
         for (index, part) in self.parts.iter().enumerate() {
-            part_of.extend(
-                part.rules.iter().flat_map(|rule| self.rules.rules[*rule].writes()).map(|column| (column, index)),
-            );
+            part_of.extend(self.written_by(part).into_iter().map(|column| (column, index)));
         }
         for (columns, links) in classes.into_iter().zip(linked) {
             let tables = columns.iter().map(|column| column.table).collect();
@@ -158,6 +161,15 @@ impl Analysis {
         parts.into_iter().map(|part| &self.parts[part]).collect()
     }
 
+    pub fn rules_in<'a>(&'a self, part: &'a Part) -> impl Iterator<Item = &'a Rule> + Clone {
+        part.rules.iter().map(|id| &self.rules.rules[*id])
+    }
+
+    /// The columns that a part's rules change.
+    pub fn written_by(&self, part: &Part) -> BTreeSet<ColumnId> {
+        self.rules_in(part).flat_map(Rule::writes).collect()
+    }
+
     /// The rules whose matches shape a closure.
     pub fn rules_of(&self, closure: ClosureId) -> BTreeSet<RuleId> {
         let rules = |link: &Link| match link.matches {
@@ -176,7 +188,7 @@ impl Analysis {
             columns.extend(self.rules_of(class.closure).into_iter().flat_map(|id| rule(id).inputs()));
         }
         for part in self.parts_of(classes).into_iter().filter(|part| !part.is_always_exact()) {
-            columns.extend(part.rules.iter().flat_map(|id| rule(*id).columns()));
+            columns.extend(self.rules_in(part).flat_map(Rule::columns));
         }
         columns
     }

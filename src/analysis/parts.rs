@@ -129,10 +129,7 @@ impl Flow {
             let (rule, (changing, fixed)) = (self.rule(*id), self.split(*id));
             let same_blocks =
                 fixed.len() == blocks.len() && fixed.iter().all(|one| one.is_equality() && blocks.contains(one));
-            rule.is_symmetric()
-                && rule.outputs.iter().all(|pair| pair.is_one_column())
-                && changing.len() == 1
-                && same_blocks
+            rule.is_short() && changing.len() == 1 && same_blocks
         };
         match component.iter().find(|id| !is_fixed(id) && !is_on_cycle(id)) {
             Some(loose) => Kind::Hard(*loose),

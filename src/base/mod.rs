@@ -7,6 +7,8 @@ pub mod expr;
 pub mod missing;
 pub mod names;
 pub mod schema;
+#[cfg(test)]
+pub mod seeded;
 pub mod sets;
 pub mod source;
 pub mod syntax;

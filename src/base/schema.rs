@@ -5,6 +5,9 @@ use super::source::Name;
 use super::value::Affinity;
 use super::words::{listed, suggestion};
 
+/// The most columns that SQLite allows in a table or a result.
+pub const MOST_COLUMNS: usize = 2000;
+
 /// A table's position in its [`Schema`].
 pub type TableId = usize;
 
@@ -17,6 +20,8 @@ pub struct ColumnId {
 #[derive(Debug, Clone, Default)]
 pub struct Schema {
     pub tables: Vec<Table>,
+    /// The tables and views that exist but cannot be read, with the reasons.
+    pub unreadable: Vec<(String, String)>,
 }
 
 #[derive(Debug, Clone)]
@@ -69,13 +74,19 @@ impl Table {
         Self { name: name.to_owned(), path: Vec::new(), columns, rowid }
     }
 
-    pub fn column(&self, name: &Name) -> Result<usize> {
-        let names = || self.columns.iter().map(|field| field.name.as_str());
-        position(names(), &name.text).ok_or_else(|| {
-            Error::input(format!("table `{}` has no column `{}`", self.name, name.text))
-                .at(&name.place)
-                .help(suggestion(&name.text, "columns", names()))
+    pub fn names(&self) -> impl Iterator<Item = &str> + Clone {
+        self.columns.iter().map(|field| field.name.as_str())
+    }
+
+    pub fn column_called(&self, name: &str) -> Result<usize> {
+        position(self.names(), name).ok_or_else(|| {
+            let advice = suggestion(name, "columns", self.names());
+            Error::input(format!("table `{}` has no column `{name}`", self.name)).help(advice)
         })
+    }
+
+    pub fn column(&self, name: &Name) -> Result<usize> {
+        self.column_called(&name.text).map_err(|error| error.at(&name.place))
     }
 }
 
@@ -98,19 +109,26 @@ impl Schema {
         (0..self.tables.len()).filter(|table| fits(&self.tables[*table].path)).collect()
     }
 
-    pub fn table(&self, name: &Name) -> Result<TableId> {
-        self.find(&name.text).ok_or_else(|| {
-            if let several @ [_, ..] = self.ending_in(&name.text).as_slice() {
+    pub fn table_called(&self, name: &str) -> Result<TableId> {
+        self.find(name).ok_or_else(|| {
+            if let several @ [_, ..] = self.ending_in(name).as_slice() {
                 let names = several.iter().map(|table| format!("`{}`", self.tables[*table].name));
-                let message = format!("more than one schema has a table `{}`", name.text);
-                return Error::input(message).at(&name.place).help(format!("choose between {}", listed(names)));
+                let message = format!("more than one schema has a table `{name}`");
+                return Error::input(message).help(format!("choose between {}", listed(names)));
             }
-            Error::input(format!("there is no table `{}`", name.text)).at(&name.place).help(suggestion(
-                &name.text,
-                "tables",
-                self.names(),
-            ))
+            let advice = suggestion(name, "tables", self.names());
+            let error = Error::input(format!("there is no table `{name}`")).help(advice);
+            match self.unreadable.iter().find(|(hidden, _)| hidden.eq_ignore_ascii_case(name)) {
+                Some((name, reason)) => {
+                    error.note(format!("`{name}` is in the database, but cannot be read: {reason}"))
+                }
+                None => error,
+            }
         })
+    }
+
+    pub fn table(&self, name: &Name) -> Result<TableId> {
+        self.table_called(&name.text).map_err(|error| error.at(&name.place))
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> + Clone {

@@ -15,10 +15,19 @@ pub fn check_text(source: &Source) -> Result<()> {
         return Err(Error::input(format!("{} is longer than 1 MiB, the limit for rules and queries", source.name))
             .help("keep long lists of values in a table"));
     }
+    refuse_nul(source)
+}
+
+/// SQLite would take a NUL for the end of the text.
+pub fn refuse_nul(source: &Source) -> Result<()> {
     match source.text.find('\0') {
         Some(at) => Err(Error::input("this text holds a NUL character").at(&source.at(at..at + 1)).help("remove it")),
         None => Ok(()),
     }
+}
+
+pub fn children<R: RuleType>(node: Pair<'_, R>, kind: R) -> impl Iterator<Item = Pair<'_, R>> {
+    node.into_inner().filter(move |child| child.as_rule() == kind)
 }
 
 pub fn place<R: RuleType>(source: &Source, pair: &Pair<'_, R>) -> Place {

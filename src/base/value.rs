@@ -6,7 +6,7 @@ use std::cmp::Ordering;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 
-use super::words::{clipped, printable};
+use super::words::{clipped, hexadecimal, printable};
 
 /// One cell of an answer.
 #[derive(Debug, Clone, PartialEq)]
@@ -78,10 +78,7 @@ impl<'a> ValueRef<'a> {
             Self::Integer(number) => number.to_string().into(),
             Self::Real(number) => format!("{number:?}").into(),
             Self::Text(bytes) => String::from_utf8_lossy(bytes),
-            Self::Blob(bytes) => {
-                let digits: String = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
-                format!("x'{digits}'").into()
-            }
+            Self::Blob(bytes) => format!("x'{}'", hexadecimal(bytes)).into(),
         }
     }
 

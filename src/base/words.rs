@@ -29,15 +29,20 @@ pub fn clipped(text: &str, most: usize) -> String {
     }
 }
 
+pub fn hexadecimal(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
 /// "1 row", "2 rows".
 pub fn counted(count: impl Display, noun: &str) -> String {
     let count = count.to_string();
-    let ending = match count.as_str() {
-        "1" => "",
-        _ if noun.ends_with("ch") => "es",
-        _ => "s",
+    let (stem, ending) = match noun.strip_suffix("ty") {
+        _ if count == "1" => (noun, ""),
+        Some(stem) => (stem, "ties"),
+        None if noun.ends_with("ch") => (noun, "es"),
+        None => (noun, "s"),
     };
-    format!("{count} {noun}{ending}")
+    format!("{count} {stem}{ending}")
 }
 
 /// "a", "a and b", "a, b and c".

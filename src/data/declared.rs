@@ -29,7 +29,7 @@ impl Session {
         for table in declared.schema.tables {
             session.add(table, Home::Sqlite { database: String::new(), identity: Vec::new() }, "a script")?;
         }
-        session.unreadable.extend(declared.unreadable);
+        session.schema.unreadable.extend(declared.schema.unreadable);
         retype(&mut session.schema, dialect);
         Ok(session)
     }

@@ -7,12 +7,13 @@ use rusqlite::ErrorCode;
 use crate::base::error::{Error, Result};
 use crate::base::words::clipped;
 
-pub trait Explain<T> {
+/// Says what a call to SQLite was for.
+pub trait Doing<T> {
     /// `task` continues "cannot ...", as in "open people.db".
     fn doing(self, task: impl Display) -> Result<T>;
 }
 
-impl<T> Explain<T> for rusqlite::Result<T> {
+impl<T> Doing<T> for rusqlite::Result<T> {
     #[inline]
     fn doing(self, task: impl Display) -> Result<T> {
         self.map_err(|failure| explained(&failure, &task))

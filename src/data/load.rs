@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::{Explain, Home, Session, Snapshot};
+use super::{Doing, Home, Session, Snapshot};
 use crate::analysis::Analysis;
 use crate::base::column::Column;
 use crate::base::error::{Error, Result};

@@ -12,11 +12,11 @@ use std::path::PathBuf;
 
 use rusqlite::Connection;
 
-pub use faults::Explain;
+pub use faults::Doing;
 pub use open::{Access, Input};
 pub use snapshot::{Snapshot, text_form};
 
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
 use crate::base::schema::{ColumnId, Schema};
 use crate::base::watch::Watch;
 use crate::input::{LoadedColumn, TableFile};
@@ -33,8 +33,6 @@ pub struct Session {
     pub paths: Vec<PathBuf>,
     pub watch: Watch,
     loaded: BTreeMap<ColumnId, LoadedColumn>,
-    /// Tables and views that cannot be read, with the reasons.
-    unreadable: Vec<(String, String)>,
 }
 
 pub enum Home {
@@ -59,16 +57,5 @@ impl Session {
             && visit(row)?
         {}
         Ok(())
-    }
-
-    /// Adds the reason to an error about a table that exists but cannot be read.
-    pub fn with_hidden_cause(&self, error: Error) -> Error {
-        let is_meant = |(name, _): &&(String, String)| {
-            error.message().eq_ignore_ascii_case(&format!("there is no table `{name}`"))
-        };
-        match self.unreadable.iter().find(is_meant) {
-            Some((name, reason)) => error.note(format!("`{name}` is in the database, but cannot be read: {reason}")),
-            None => error,
-        }
     }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use rusqlite::{Connection, OpenFlags, ffi};
 
 use super::script::{copy_in, run_scripts};
-use super::{Explain, Home, Session};
+use super::{Doing, Home, Session};
 use crate::base::error::{Error, Result};
 use crate::base::schema::{Field, Table};
 use crate::base::source::Source;
@@ -89,8 +89,8 @@ impl Session {
             .execute_batch(&format!("PRAGMA temp.cache_size = -524288; {begin}"))
             .doing(format_args!("open {first}"))?;
 
-        let (schema, homes, loaded, unreadable) = Default::default();
-        let mut session = Self { connection, schema, homes, paths, watch: watch.clone(), loaded, unreadable };
+        let (schema, homes, loaded) = Default::default();
+        let mut session = Self { connection, schema, homes, paths, watch: watch.clone(), loaded };
         for (database, label) in labels {
             session.add_database(&database, &label)?;
         }
@@ -114,7 +114,7 @@ impl Session {
                     Home::Sqlite { database: database.to_owned(), identity: entry.identity },
                     label,
                 )?,
-                Err(reason) => self.unreadable.push((name, reason.to_string())),
+                Err(reason) => self.schema.unreadable.push((name, reason.to_string())),
             }
         }
         Ok(())

@@ -5,9 +5,10 @@ use rusqlite::fallible_iterator::FallibleIterator;
 use rusqlite::hooks::{AuthAction, AuthContext, Authorization};
 use rusqlite::{Batch, Connection, ErrorCode};
 
-use super::Explain;
+use super::Doing;
 use crate::base::error::{Error, Result};
 use crate::base::source::Source;
+use crate::base::syntax::refuse_nul;
 use crate::functions;
 
 /// Runs the scripts in a database of their own, from which they can reach no file.
@@ -44,9 +45,7 @@ pub fn run_scripts(scripts: &[Source]) -> Result<Connection> {
 }
 
 fn run_script(sandbox: &Connection, script: &Source) -> Result<()> {
-    if let Some(at) = script.text.find('\0') {
-        return Err(Error::input("this script holds a NUL character").at(&script.at(at..at + 1)));
-    }
+    refuse_nul(script)?;
     // Without the NUL, SQLite copies all the rest of the script for each statement.
     let terminated = format!("{}\0", script.text);
     let mut statements = Batch::new(sandbox, &terminated);

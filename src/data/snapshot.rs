@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::Explain;
+use super::Doing;
 use crate::base::column::Column;
 use crate::base::error::Result;
 use crate::base::schema::{ColumnId, Schema, TableId};

@@ -11,9 +11,10 @@ mod tokens;
 use columns::{Cursor, Domains};
 use tokens::{Statements, Token};
 
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
 use crate::base::schema::{Field, Schema, Table};
 use crate::base::source::Source;
+use crate::base::syntax::refuse_nul;
 use crate::query::{Query, Relation};
 use crate::sql::Dialect;
 
@@ -22,21 +23,17 @@ const DECLARE_IT: &str = "declare its columns with CREATE TABLE";
 
 pub struct Declared {
     pub schema: Schema,
-    /// The tables and views whose columns are unknown, with the reasons.
-    pub unreadable: Vec<(String, String)>,
     dialect: Dialect,
     domains: Domains,
 }
 
 impl Declared {
     pub fn new(dialect: Dialect) -> Self {
-        Self { schema: Schema::default(), unreadable: Vec::new(), dialect, domains: Domains::new() }
+        Self { schema: Schema::default(), dialect, domains: Domains::new() }
     }
 
     pub fn read(&mut self, source: &Source) -> Result<()> {
-        if let Some(at) = source.text.find('\0') {
-            return Err(Error::input("this script holds a NUL character").at(&source.at(at..at + 1)));
-        }
+        refuse_nul(source)?;
         let mut statements = Statements::new(source, self.dialect);
         while let Some(tokens) = statements.next()? {
             self.statement(Cursor::new(&tokens, self.dialect), source);
@@ -89,7 +86,9 @@ impl Declared {
         let name = path.join(".");
         match columns {
             Ok(columns) => self.schema.tables.push(Table { name, path, columns, rowid: None }),
-            Err(reason) => self.unreadable.extend((0..path.len()).map(|from| (path[from..].join("."), reason.clone()))),
+            Err(reason) => {
+                self.schema.unreadable.extend((0..path.len()).map(|from| (path[from..].join("."), reason.clone())))
+            }
         }
     }
 

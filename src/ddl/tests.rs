@@ -17,7 +17,7 @@ fn tables(dialect: Dialect, script: &str) -> Vec<String> {
         .tables
         .iter()
         .map(table)
-        .chain(declared.unreadable.iter().map(|(name, _)| format!("no {name}")))
+        .chain(declared.schema.unreadable.iter().map(|(name, _)| format!("no {name}")))
         .collect()
 }
 

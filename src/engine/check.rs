@@ -1,15 +1,14 @@
 //! Says what kind of rules and query these are, and what in the data violates the rules.
 
-use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::prepare::Loaded;
 use crate::analysis::{Analysis, Kind, Part, Route};
-use crate::base::error::{ErrorKind, Result};
-use crate::base::schema::ColumnId;
+use crate::base::error::Result;
+
 use crate::compile::Problem;
 use crate::native::UNLINKED;
-use crate::resolution::{Closer, Matching, settle};
+use crate::resolution::{Closer, Matching, is_exact};
 use crate::rules::{Rule, RuleSet};
 
 const LARGEST_SHOWN: usize = 3;
@@ -52,15 +51,12 @@ pub struct RuleReport {
 pub fn parts(loaded: &Loaded, matching: &Matching<'_>) -> Result<Vec<PartReport>> {
     let Loaded { schema, analysis, .. } = loaded;
     let report = |part: &Part| {
-        let columns: BTreeSet<ColumnId> = part.rules.iter().flat_map(|id| analysis.rules.rules[*id].writes()).collect();
-        let has_rows = columns.iter().any(|column| loaded.snapshot.rows(column.table) > 0);
-        let exact_here = match (has_rows && !part.is_always_exact()).then(|| settle(analysis, matching, &columns)) {
-            Some(Err(error)) if error.kind() != ErrorKind::Inexact => return Err(error),
-            settled => settled.map(|settled| settled.is_ok()),
-        };
+        let has_rows = analysis.written_by(part).iter().any(|column| loaded.snapshot.rows(column.table) > 0);
+        let exact_here =
+            (has_rows && !part.is_always_exact()).then(|| is_exact(analysis, part, matching)).transpose()?;
         Ok(PartReport {
             title: analysis.title(part),
-            rules: part.rules.iter().map(|id| analysis.rules.rules[*id].name()).collect(),
+            rules: analysis.rules_in(part).map(Rule::name).collect(),
             kind: analysis.kind_name(part),
             cause: analysis.cause(part, schema),
             guarantee: analysis.guarantee(part, schema),
@@ -122,7 +118,7 @@ pub fn rule(rule: &Rule, matching: &Matching<'_>) -> Result<RuleReport> {
     let linked = matching.linked(rule)?;
     // Each group's size and its first row.
     let mut groups = vec![(0, None); linked.count as usize];
-    for (labels, table) in linked.sides.iter().zip(rule.tables()).take(if rule.is_symmetric() { 1 } else { 2 }) {
+    for (labels, table) in linked.sides.iter().zip(rule.tables()).take(rule.sides()) {
         for (row, label) in labels.iter().enumerate().filter(|(_, label)| **label != UNLINKED) {
             let (size, first) = &mut groups[*label as usize];
             *size += 1;

@@ -28,16 +28,16 @@ impl Loaded {
 
 impl Session {
     fn untyped(&self, rules: &RuleFile) -> Result<Analysis> {
-        rules.bind(&self.schema).map(Analysis::new).map_err(|error| self.with_hidden_cause(error))
+        rules.bind(&self.schema).map(Analysis::new)
     }
 
     pub fn problem(&mut self, rules: &RuleFile, query: &Source) -> Result<Problem> {
         if self.homes.iter().any(|home| matches!(home, Home::File(_))) {
             let analysis = self.untyped(rules)?;
-            let query = Query::bind(query, &self.schema).map_err(|error| self.with_hidden_cause(error))?;
+            let query = Query::bind(query, &self.schema)?;
             self.load_files(&needed(&query, &analysis), &analysis)?;
         }
-        Problem::new(rules, query, &self.schema).map_err(|error| self.with_hidden_cause(error))
+        Problem::new(rules, query, &self.schema)
     }
 
     /// The columns that the rules mention, and those that `more` adds. Their files are loaded.
@@ -47,8 +47,7 @@ impl Session {
         more: impl FnOnce(&Schema, &Analysis) -> Vec<ColumnId>,
     ) -> Result<BTreeSet<ColumnId>> {
         let analysis = self.untyped(rules)?;
-        let mentioned = analysis.rules.rules.iter().flat_map(|rule| rule.columns());
-        let columns = mentioned.chain(more(&self.schema, &analysis)).collect();
+        let columns = analysis.rules.columns().chain(more(&self.schema, &analysis)).collect();
         self.load_files(&columns, &analysis)?;
         Ok(columns)
     }

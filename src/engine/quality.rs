@@ -66,8 +66,8 @@ type Clusters = BTreeMap<TableId, Vec<Option<u32>>>;
 /// The columns called `name` in the tables that the rules match, or the one that `TABLE.COLUMN` names.
 fn columns_called(session: &Session, rules: &RuleFile, name: &str) -> Result<Vec<ColumnId>> {
     let schema = &session.schema;
-    let tables: BTreeSet<TableId> = rules.bind(schema)?.rules.iter().flat_map(Rule::tables).collect();
-    let names = |table: TableId| schema.tables[table].columns.iter().map(|field| field.name.as_str());
+    let tables = rules.bind(schema)?.tables();
+    let names = |table: TableId| schema.tables[table].names();
     let find = |table: TableId, name: &str| position(names(table), name).map(|index| ColumnId { table, index });
     let mut found: Vec<ColumnId> = tables.iter().filter_map(|table| find(*table, name)).collect();
     if found.is_empty() {

@@ -50,10 +50,7 @@ pub fn verify(before: &mut Session, after: &mut Session, rules: &RuleFile) -> Re
     let was = old.matching(before);
     let judge = Judge { old: &old, was: &was, is: &was.over(&new) };
     let step = Analysis::one_step(old.analysis.rules.clone());
-    let votes = |analysis: &Analysis, matching| -> Result<Vec<Vote>> {
-        let closer = Closer::new(analysis, matching);
-        (0..analysis.classes.len()).map(|class| closer.vote(class)).collect()
-    };
+    let votes = |analysis: &Analysis, matching| Closer::new(analysis, matching).votes();
     let first_step = votes(&step, judge.was)?;
     let mut paper = judge.disagreements(&first_step, "matched before");
     let mut fan = paper.clone();
@@ -96,7 +93,7 @@ fn load_both(before: &mut Session, after: &mut Session, rules: &RuleFile) -> Res
             continue;
         };
         for column in schema.columns(id) {
-            let names = after.schema.tables[twin].columns.iter().map(|field| field.name.as_str());
+            let names = after.schema.tables[twin].names();
             let absent = || Error::input(format!("the data after cleaning has no column {}", schema.label(column)));
             twins.insert(
                 column,

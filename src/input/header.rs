@@ -5,12 +5,10 @@ use std::collections::HashSet;
 use super::number::is_number;
 use crate::base::error::{Error, Result};
 use crate::base::missing::is_blank;
+use crate::base::schema::MOST_COLUMNS;
 use crate::base::value::ValueRef;
 use crate::base::watch::Watch;
 use crate::base::words::{counted, listed};
-
-/// SQLite's limit.
-pub const MOST_COLUMNS: usize = 2000;
 
 /// How many rows from the top of a table its guesses rest on.
 pub const SAMPLE_ROWS: usize = 1000;

@@ -16,7 +16,7 @@ mod options;
 mod panics;
 mod parquet;
 #[cfg(test)]
-pub mod tests;
+mod tests;
 mod typing;
 mod xlsx;
 

@@ -6,7 +6,7 @@ use tempfile::TempDir;
 
 use super::*;
 use crate::base::error::ErrorKind;
-use crate::input::tests::seeded;
+use crate::base::seeded::seeded;
 use ValueRef::{Blob, Integer, Null, Real, Text};
 
 const PLAIN: Style = Style { terminal: false, escape_formulas: false };

@@ -91,11 +91,6 @@ impl Search<'_> {
         Sql::all(open.map(|index| self.holds(index)))
     }
 
-    /// How many sides have leaders of their own.
-    pub fn sides(&self) -> usize {
-        if self.rule.is_symmetric() { 1 } else { 2 }
-    }
-
     /// Every left leader with every right one. The equalities among the tests make it a real join.
     pub fn all_pairs(&self) -> Select {
         Select::from(&self.nodes[0], "a").then_join(&self.nodes[1], "b", [])
@@ -149,7 +144,7 @@ impl Plan<'_> {
             (false, true) => &[[INDEX_KEYS, PROBE_KEYS]],
             (false, false) => &[[INDEX_KEYS, PROBE_KEYS], [PROBE_KEYS, INDEX_KEYS]],
         };
-        let roles = if is_one_set { search.sides() } else { 2 };
+        let roles = if is_one_set { search.rule.sides() } else { 2 };
         let meeting = |functions: &[&'static str; 2]| {
             let keys = (0..roles).map(|role| {
                 let value = [name(&search.keys[driver]), Sql::text(search.measure(driver).to_string())];
@@ -214,7 +209,7 @@ impl Plan<'_> {
 
     /// The prefix filter: sets that overlap enough share one of each other's rarest tokens.
     fn by_rare_tokens(&mut self, search: &Search<'_>, driver: usize, share: f64) -> Select {
-        let sides = search.sides();
+        let sides = search.rule.sides();
         let tokens_of = |side: usize| {
             let arguments = [name(&search.keys[driver]), Sql::text(search.measure(driver).to_string())];
             Select::of(&search.nodes[side])

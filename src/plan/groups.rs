@@ -14,13 +14,13 @@ use crate::base::value::Affinity;
 use crate::base::words::listed;
 use crate::sql::{Builtin, Query, Select, Sql, column, name};
 
-/// For each table, the relation to read under the alias `t`, and the number of its row.
-pub type Rows = BTreeMap<TableId, (String, Sql)>;
+/// For each table, the number of a row of its [`Plan::source`] under the alias `t`.
+pub type RowNumbers = BTreeMap<TableId, Sql>;
 
 /// Builds each rule's matches and each closure once, however many columns need them.
 pub struct Groups<'p, 'a> {
     plan: &'p mut Plan<'a>,
-    rows: Rows,
+    rows: RowNumbers,
     matched: BTreeMap<Matches, Matched>,
     /// Each closure as a relation of `cell` and `grp`, or the like, with those two names.
     closed: BTreeMap<ClosureId, (String, [&'static str; 2])>,
@@ -44,23 +44,23 @@ impl<'p, 'a> Groups<'p, 'a> {
         // Rowids can be so large that numbering cells by them would overflow.
         let slotted: BTreeSet<TableId> =
             closures().filter(|one| one.tables.len() > 1).flat_map(|one| one.tables.clone()).collect();
-        let mut rows = Rows::new();
+        let mut rows = RowNumbers::new();
         for (id, columns) in by_table(analysis.inputs(classes).union(carried).copied()) {
             let table = &plan.schema.tables[id];
             match table.rowid {
                 _ if !linked.contains(&id) => {}
                 Some(rowid) if plan.dialect.can().has_rowid && !slotted.contains(&id) => {
-                    _ = rows.insert(id, (table.name.clone(), column(TABLE, rowid)))
+                    _ = rows.insert(id, column(TABLE, rowid))
                 }
                 _ => {
-                    let number = Names::avoiding(table.columns.iter().map(|field| field.name.as_str())).exact("row_id");
+                    let number = Names::avoiding(table.names()).exact("row_id");
                     let kept = columns.iter().map(|index| &table.columns[*index]);
                     let numbered = Select::from(&table.name, TABLE)
                         .column(&number, Builtin::RowNumber.of([]))
                         .columns(kept.map(|kept| (kept.inner_name(), column(TABLE, &kept.name))));
                     let step = plan.step(&table.name, "numbered", numbered);
-                    plan.numbered.insert(id, step.clone());
-                    rows.insert(id, (step, column(TABLE, &number)));
+                    plan.numbered.insert(id, step);
+                    rows.insert(id, column(TABLE, &number));
                 }
             }
         }
@@ -71,7 +71,7 @@ impl<'p, 'a> Groups<'p, 'a> {
     pub fn membership(&mut self, id: ClosureId, slot: usize) -> Membership {
         let closure = &self.plan.analysis.closures[id];
         let (relation, [key, group]) = self.close(id);
-        let row = self.rows[&closure.tables[slot]].1.clone();
+        let row = self.rows[&closure.tables[slot]].clone();
         Membership { relation, keys: vec![(key.to_owned(), cell(row, slot, closure))], group }
     }
 
@@ -88,7 +88,7 @@ impl<'p, 'a> Groups<'p, 'a> {
         let rules = listed(analysis.rules_of(id).into_iter().map(|rule| analysis.rules.rules[rule].title()));
         let is_symmetric =
             closure.tables.len() == 1 && closure.links.iter().all(|link| analysis.is_symmetric(&link.matches));
-        let rows = &self.rows[&closure.tables[0]];
+        let rows = (closure.tables[0], &self.rows[&closure.tables[0]]);
         let closed = self.plan.section(
             format!("the groups of cells that chains of matches link, under {rules}"),
             |plan| match (closure.links.as_slice(), matched.as_slice()) {
@@ -128,7 +128,7 @@ impl<'p, 'a> Groups<'p, 'a> {
     fn carried(&mut self, cycle: ClosureId, gates: &[ColumnId]) -> Matched {
         let members = self.membership(cycle, 0);
         let open = members
-            .join(Select::from(&self.rows[&gates[0].table].0, TABLE), "g", false)
+            .join(Select::from(self.plan.source(gates[0].table), TABLE), "g", false)
             .column("grp", column("g", members.group))
             .filter(Sql::any(gates.iter().map(|gate| self.plan.has_value(*gate))));
         let rows = Select::of(&members.relation)
@@ -159,8 +159,14 @@ impl Plan<'_> {
 
     /// The closure of several symmetric rules. Each row stands aside for its leader under the first
     /// rule, which leaves few edges of the others when the rules mostly agree.
-    fn close_over_leaders(&mut self, stem: &str, rows: &(String, Sql), first: &Matched, others: Vec<Select>) -> String {
-        let (led, (relation, row)) = (&first.sides[0], rows);
+    fn close_over_leaders(
+        &mut self,
+        stem: &str,
+        (table, row): (TableId, &Sql),
+        first: &Matched,
+        others: Vec<Select>,
+    ) -> String {
+        let led = &first.sides[0];
         let leading =
             |rows: Select, alias: &str, row: Sql| rows.left_join(led, alias, [column(alias, "row_id").equals(row)]);
         let [a, b] = ["a", "b"].map(|end| column(end, "leader").or_else(column("e", end)));
@@ -174,7 +180,7 @@ impl Plan<'_> {
         let components = self.components(stem, Query::union_all(own.chain([moved])).distinct());
 
         let group = column("c", "grp").or_else(column("m", "leader"));
-        let groups = leading(Select::from(relation, TABLE), "m", row.clone())
+        let groups = leading(Select::from(self.source(table), TABLE), "m", row.clone())
             .left_join(&components, "c", [column("c", "node").equals(column("m", "leader").or_else(row.clone()))])
             .column("row_id", row.clone().cast(Affinity::Integer))
             .column("grp", group.clone().cast(Affinity::Integer))

@@ -3,7 +3,7 @@
 //! Rows with equal keys all match the same rows, so each is linked to their least one, the
 //! leader, and only leaders are compared.
 
-use super::groups::Rows;
+use super::groups::RowNumbers;
 use super::normalisers::normalised;
 use super::reading::{TABLE, as_text};
 use super::{Plan, numbered};
@@ -29,7 +29,7 @@ struct Led {
 }
 
 impl Plan<'_> {
-    pub(super) fn matches(&mut self, rule: &Rule, rows: &Rows) -> Matched {
+    pub(super) fn matches(&mut self, rule: &Rule, rows: &RowNumbers) -> Matched {
         let stem = if rule.names[0].parse::<usize>().is_ok() {
             format!("rule_{}", rule.names[0])
         } else {
@@ -49,9 +49,9 @@ impl Plan<'_> {
     }
 
     /// The rows of one side that have every compared value, with those values as their keys.
-    fn keyed(&self, rule: &Rule, side: usize, rows: &Rows) -> Select {
-        let (relation, row) = &rows[&rule.tables()[side]];
-        let mut keyed = Select::from(relation, TABLE).column("row_id", row.clone());
+    fn keyed(&self, rule: &Rule, side: usize, rows: &RowNumbers) -> Select {
+        let table = rule.tables()[side];
+        let mut keyed = Select::from(self.source(table), TABLE).column("row_id", rows[&table].clone());
         for (key, condition) in numbered("key", rule.conditions.len()).iter().zip(&rule.conditions) {
             let (value, is_present) = self.compared(condition, condition.pair.columns()[side]);
             keyed = keyed.column(key, value).filter(is_present);

@@ -62,7 +62,7 @@ impl Resolved {
     /// Names the tie columns, for these columns of `table`.
     pub fn new(relation: String, schema: &Schema, table: TableId, tied: impl IntoIterator<Item = usize>) -> Self {
         let fields = &schema.tables[table].columns;
-        let mut names = Names::avoiding(fields.iter().map(|field| field.name.as_str()));
+        let mut names = Names::avoiding(schema.tables[table].names());
         Self {
             relation,
             ties: tied.into_iter().map(|index| (index, names.plain(&fields[index].name, "tie"))).collect(),

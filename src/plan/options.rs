@@ -18,7 +18,7 @@ impl Lower<'_, '_> {
 
     fn size_name(&self, cell: Cell) -> String {
         let table = self.ties.get(cell).map(|tied| &self.plan.schema.tables[tied.column.table]);
-        let taken = table.into_iter().flat_map(|table| &table.columns).map(|field| field.name.as_str());
+        let taken = table.into_iter().flat_map(|table| table.names());
         Names::avoiding(taken).exact(&format!("{}_winners", self.tie_name(cell)))
     }
 

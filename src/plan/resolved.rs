@@ -158,7 +158,7 @@ impl Plan<'_> {
         let first =
             self.analysis.slot_of(changeable[0]).map(|(class, slot)| (self.analysis.classes[class].closure, slot));
         let identity = first.map(|first| voted.members[&first].keys.clone()).unwrap_or_default();
-        let mut names = Names::avoiding(self.schema.tables[table].columns.iter().map(|field| field.name.as_str()));
+        let mut names = Names::avoiding(self.schema.tables[table].names());
         let identity: Vec<(String, Sql)> =
             identity.into_iter().map(|(key, value)| (names.exact(&key), value)).collect();
         for batch in changeable.chunks(MOST_AT_ONCE) {

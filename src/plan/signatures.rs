@@ -95,7 +95,7 @@ impl Driver<'_, '_> {
     /// Each part of each length of text, with the places where it can lie in a longer text.
     /// `similarity::segments` says why no pair is lost.
     fn cuts(&self, measure: &Measure, most: usize) -> Select {
-        let sizes = (0..self.search.sides()).map(|side| self.nodes(side).column("size", self.length()));
+        let sizes = (0..self.search.rule.sides()).map(|side| self.nodes(side).column("size", self.length()));
         let sizes = Select::from(Query::union_all(sizes).distinct(), "lengths")
             .keep(["size"])
             .column("edits", edits(measure, name("size")));
@@ -175,14 +175,14 @@ impl Plan<'_> {
     /// For signatures that are the same on both sides.
     fn sharing_any(&mut self, search: &Search<'_>, signed: impl Fn(usize) -> Query) -> Query {
         let sides: Vec<String> =
-            (0..search.sides()).map(|side| self.step(search.stem, "signatures", signed(side))).collect();
+            (0..search.rule.sides()).map(|side| self.step(search.stem, "signatures", signed(side))).collect();
         let once = search.rule.is_symmetric().then(|| column("l", "leader").below(column("r", "leader")));
         as_pair(sharing(&sides[0], &sides[sides.len() - 1]), ["l", "r"]).filter(Sql::all(once)).into()
     }
 
     fn sharing_rare_tokens(&mut self, driver: &Driver<'_, '_>, share: f64) -> Query {
         let search = driver.search;
-        let tokens = (0..search.sides()).map(|side| {
+        let tokens = (0..search.rule.sides()).map(|side| {
             let token = Builtin::Elements.of([name(&feature_of(driver.key))]);
             driver.nodes(side).column("side", Sql::integer(side)).keep(["leader"]).column("token", token)
         });
@@ -207,6 +207,6 @@ impl Plan<'_> {
             (joined.column("a", Op::Least.of(leaders())).column("b", Op::Greatest.of(leaders())))
                 .filter(Op::Compare(Comparison::NotEqual).of(leaders()))
         };
-        Query::union_all((0..search.sides()).map(direction))
+        Query::union_all((0..search.rule.sides()).map(direction))
     }
 }

@@ -13,7 +13,7 @@ use crate::base::expr::Comparison;
 use crate::base::names::Names;
 use crate::base::schema::Schema;
 use crate::base::source::Source;
-use crate::base::syntax::{name, place, syntax_error, unquoted};
+use crate::base::syntax::{children, name, place, syntax_error, unquoted};
 use crate::base::value::Value;
 use crate::base::words::{counted, listed};
 
@@ -27,10 +27,6 @@ type Bindings<'a> = BTreeMap<&'a str, Typed>;
 
 fn is_term(node: &Node<'_>) -> bool {
     matches!(node.as_rule(), Rule::string | Rule::number | Rule::wildcard | Rule::variable)
-}
-
-fn children(node: Node<'_>, kind: Rule) -> impl Iterator<Item = Node<'_>> {
-    node.into_inner().filter(move |child| child.as_rule() == kind)
 }
 
 pub fn bind(source: &Source, schema: &Schema) -> Result<Query> {

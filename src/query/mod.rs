@@ -15,7 +15,7 @@ pub use typing::number;
 
 use crate::base::error::{Error, Result};
 use crate::base::names::Names;
-use crate::base::schema::Schema;
+use crate::base::schema::{MOST_COLUMNS, Schema};
 use crate::base::source::{Place, Source};
 use crate::base::syntax::check_text;
 
@@ -23,7 +23,6 @@ use crate::base::syntax::check_text;
 const MOST_JOINED: usize = 30;
 /// The most uses of tables in a whole query, counting a WITH query at each use.
 const MOST_USES: usize = 400;
-const MOST_OUTPUTS: usize = 2000;
 
 impl Query {
     pub fn bind(source: &Source, schema: &Schema) -> Result<Self> {
@@ -35,8 +34,8 @@ impl Query {
             let reader = thread.spawn_scoped(scope, read).map_err(|cause| Error::io("start a thread", &cause))?;
             reader.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         })?;
-        if query.names.len() > MOST_OUTPUTS {
-            return Err(Error::input(format!("a query can return at most {MOST_OUTPUTS} columns")));
+        if query.names.len() > MOST_COLUMNS {
+            return Err(Error::input(format!("a query can return at most {MOST_COLUMNS} columns")));
         }
         Ok(query)
     }

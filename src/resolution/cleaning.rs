@@ -15,7 +15,7 @@ use crate::base::error::{ErrorKind, Result};
 use crate::base::schema::ColumnId;
 use crate::base::value::ValueRef;
 use crate::native::UNLINKED;
-use crate::rules::{Rule, RuleSet};
+use crate::rules::Rule;
 
 /// After this many steps by majority, which can go round in circles, the backstop takes over.
 const STEPS_BY_MAJORITY: usize = 25;
@@ -69,7 +69,7 @@ pub fn clean(
 ) -> Result<Vec<Cleaned>> {
     let mut cleaned = Vec::new();
     for part in analysis.parts_of(&analysis.classes_of(columns.iter().copied())) {
-        let all: BTreeSet<ColumnId> = part.rules.iter().flat_map(|id| analysis.rules.rules[*id].writes()).collect();
+        let all = analysis.written_by(part);
         let asked = &all & columns;
         // Judging all of a part keeps the instance the same whichever of its columns are asked for.
         match settle(analysis, matching, if any_rules { &all } else { &asked }) {
@@ -100,7 +100,7 @@ fn reasons(closer: &Closer<'_>, class: ClassId, vote: &Vote, sources: &[u32]) ->
         let rule = &closer.analysis.rules.rules[id];
         let linked = closer.matching.linked(rule)?;
         let mut sizes = vec![0; linked.count as usize];
-        let sides = if rule.is_symmetric() && rule.outputs.iter().all(|pair| pair.is_one_column()) { 1 } else { 2 };
+        let sides = if rule.is_short() { 1 } else { 2 };
         let labels = linked.sides[..sides].iter().flat_map(|side| side.iter()).filter(|label| **label != UNLINKED);
         labels.for_each(|label| sizes[*label as usize] += 1);
         rules.push((rule, linked, sizes));
@@ -126,14 +126,13 @@ fn enforce(
     with_reasons: bool,
     by_majority: usize,
 ) -> Result<Vec<Cleaned>> {
-    let rules = part.rules.iter().map(|id| analysis.rules.rules[*id].clone()).collect();
-    let analysis = Analysis::one_step(RuleSet { rules, missing: analysis.rules.missing.clone() });
+    let analysis = analysis.one_step_of(analysis.rules_in(part));
     let mut current = original.snapshot.clone();
     let mut cleaned: Vec<Cleaned> = Vec::new();
     for step in 0.. {
         let matching = original.over(&current);
         let closer = Closer::new(&analysis, &matching);
-        let votes = (0..analysis.classes.len()).map(|class| closer.vote(class)).collect::<Result<Vec<_>>>()?;
+        let votes = closer.votes()?;
         if step == 0 {
             let unchanged = |vote: &Vote| Cleaned {
                 sources: (0..vote.cells.len()).collect(),

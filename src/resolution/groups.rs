@@ -70,6 +70,11 @@ impl<'a> Closer<'a> {
         Ok(Vote::count(cells, self.matching.missing))
     }
 
+    /// The vote of every class.
+    pub fn votes(&self) -> Result<Vec<Vote>> {
+        (0..self.analysis.classes.len()).map(|class| self.vote(class)).collect()
+    }
+
     pub fn groups(&self, id: ClosureId) -> Result<Arc<Groups>> {
         if let Some(groups) = self.known.borrow().get(&id) {
             return Ok(groups.clone());

@@ -89,7 +89,7 @@ impl<'a> Matching<'a> {
             left: &columns[0],
             right: &columns[1],
             similarity: &condition.similarity,
-            as_text: false,
+
             listed: columns.get(2).map(|first| (&**first, &*columns[3])),
         });
         let matcher =

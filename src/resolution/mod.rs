@@ -9,5 +9,5 @@ mod vote;
 pub use cleaning::{Cleaned, clean};
 pub use groups::{Closer, Groups};
 pub use matching::Matching;
-pub use settle::settle;
+pub use settle::{is_exact, settle};
 pub use vote::{ClassCells, Vote};

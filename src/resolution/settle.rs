@@ -8,12 +8,12 @@ use super::matching::Matching;
 use super::vote::Vote;
 use crate::analysis::{Analysis, Kind, Part};
 use crate::base::column::Column;
-use crate::base::error::Result;
+use crate::base::error::{ErrorKind, Result};
 use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::ValueRef;
 use crate::data::Snapshot;
 use crate::native::UNLINKED;
-use crate::rules::{Rule, RuleSet};
+use crate::rules::Rule;
 
 /// The check for new matches gives up beyond this many versions of rows, besides the rows themselves.
 const MOST_VERSIONS: usize = 20_000_000;
@@ -36,12 +36,9 @@ pub fn settle(analysis: &Analysis, matching: &Matching<'_>, columns: &BTreeSet<C
     for part in parts(&settled) {
         if let Some(findings) = findings(&settled, &part, matching)? {
             // The advice must be about the rules as they are written.
-            let is_its_origin = |origin: &&Part| {
-                origin
-                    .rules
-                    .iter()
-                    .any(|id| analysis.rules.rules[*id].names == settled.rules.rules[part.rules[0]].names)
-            };
+            let first = &settled.rules.rules[part.rules[0]];
+            let is_its_origin =
+                |origin: &&Part| analysis.rules_in(origin).any(|rule| rule.conditions == first.conditions);
             let origin = uneasy.iter().find(is_its_origin).unwrap_or(&uneasy[0]);
             return Err(analysis.refusal(origin, matching.schema, &findings));
         }
@@ -49,11 +46,18 @@ pub fn settle(analysis: &Analysis, matching: &Matching<'_>, columns: &BTreeSet<C
     Ok(settled)
 }
 
+/// Whether all the groups of a part are exact on this data.
+pub fn is_exact(analysis: &Analysis, part: &Part, matching: &Matching<'_>) -> Result<bool> {
+    match (!part.is_always_exact()).then(|| settle(analysis, matching, &analysis.written_by(part))) {
+        Some(Err(error)) if error.kind() == ErrorKind::Inexact => Ok(false),
+        settled => settled.transpose().map(|_| true),
+    }
+}
+
 /// The changeable columns that can never change on this data: their groups agree already, and
 /// so do the groups of every column on which those depend.
 fn still_columns(analysis: &Analysis, parts: &[Part], matching: &Matching<'_>) -> Result<BTreeSet<ColumnId>> {
-    let rules = parts.iter().flat_map(|part| &part.rules).map(|id| analysis.rules.rules[*id].clone()).collect();
-    let step = Analysis::one_step(RuleSet { rules, missing: analysis.rules.missing.clone() });
+    let step = analysis.one_step_of(parts.iter().flat_map(|part| analysis.rules_in(part)));
     let closer = Closer::new(&step, matching);
     let mut moving = BTreeSet::new();
     for class in 0..step.classes.len() {
@@ -72,7 +76,7 @@ fn still_columns(analysis: &Analysis, parts: &[Part], matching: &Matching<'_>) -
 /// What in the data keeps a part from being exact, if anything does.
 fn findings(analysis: &Analysis, part: &Part, matching: &Matching<'_>) -> Result<Option<Vec<String>>> {
     const MOST_SHOWN: usize = 3;
-    let rules: Vec<&Rule> = part.rules.iter().map(|id| &analysis.rules.rules[*id]).collect();
+    let rules: Vec<&Rule> = analysis.rules_in(part).collect();
     let describe = |table: TableId, row: usize| {
         matching.snapshot.describe(
             matching.schema,
@@ -82,10 +86,7 @@ fn findings(analysis: &Analysis, part: &Part, matching: &Matching<'_>) -> Result
         )
     };
     if matches!(part.kind, Kind::Hard(_)) {
-        let step = Analysis::one_step(RuleSet {
-            rules: rules.iter().copied().cloned().collect(),
-            missing: analysis.rules.missing.clone(),
-        });
+        let step = analysis.one_step_of(rules.iter().copied());
         let closer = Closer::new(&step, matching);
         let mut found = Vec::new();
         for class in step.classes_of(rules.iter().flat_map(|rule| rule.reads())) {
@@ -154,7 +155,7 @@ fn new_match(rule: &Rule, closer: &Closer<'_>, describe: &dyn Fn(TableId, usize)
 /// Every version of the rows of one side of a rule, and the row of each. `None` if they are too many.
 fn versions(rule: &Rule, side: usize, closer: &Closer<'_>) -> Result<Option<(Snapshot, Vec<usize>)>> {
     let snapshot = closer.matching.snapshot;
-    let read: BTreeSet<ColumnId> = rule.conditions.iter().map(|condition| condition.pair.columns()[side]).collect();
+    let read: BTreeSet<ColumnId> = rule.reads_on(side).collect();
     let vote = |column: &ColumnId| {
         closer.analysis.slot_of(*column).map(|(class, slot)| Ok((closer.vote(class)?, slot))).transpose()
     };

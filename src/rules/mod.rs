@@ -3,6 +3,8 @@
 mod bind;
 mod parse;
 
+use std::collections::BTreeSet;
+
 pub use parse::RuleFile;
 
 use crate::base::missing::Missing;
@@ -44,6 +46,23 @@ pub struct Condition {
     pub similarity: Similarity,
     /// The two columns that list the similar pairs, for the measure `table`.
     pub listed: Option<Pair>,
+}
+
+impl RuleSet {
+    /// Other rules under the same missing values.
+    pub fn with(&self, rules: impl IntoIterator<Item = Rule>) -> Self {
+        Self { rules: rules.into_iter().collect(), missing: self.missing.clone() }
+    }
+
+    /// The tables whose rows are matched.
+    pub fn tables(&self) -> BTreeSet<TableId> {
+        self.rules.iter().flat_map(Rule::tables).collect()
+    }
+
+    /// Every column that a rule mentions.
+    pub fn columns(&self) -> impl Iterator<Item = ColumnId> + '_ {
+        self.rules.iter().flat_map(Rule::columns)
+    }
 }
 
 impl Pair {
@@ -113,6 +132,21 @@ impl Rule {
     /// Whether swapping the two rows never changes if they match.
     pub fn is_symmetric(&self) -> bool {
         self.conditions.iter().all(|condition| condition.pair.is_one_column())
+    }
+
+    /// How many sides have rows of their own to look at.
+    pub fn sides(&self) -> usize {
+        if self.is_symmetric() { 1 } else { 2 }
+    }
+
+    /// Whether each pair is one column on both sides, as in the short form.
+    pub fn is_short(&self) -> bool {
+        self.is_symmetric() && self.outputs.iter().all(|pair| pair.is_one_column())
+    }
+
+    /// The columns that it compares in the left row, on side 0, or in the right row.
+    pub fn reads_on(&self, side: usize) -> impl Iterator<Item = ColumnId> + '_ {
+        self.conditions.iter().map(move |condition| condition.pair.columns()[side])
     }
 
     pub fn reads(&self) -> impl Iterator<Item = ColumnId> + '_ {

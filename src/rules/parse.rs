@@ -6,7 +6,7 @@ use pest::iterators::Pair;
 use crate::base::error::{Error, Result};
 use crate::base::missing::Missing;
 use crate::base::source::{Name, Place, Source};
-use crate::base::syntax::{check_text, name, place, syntax_error, unquoted};
+use crate::base::syntax::{check_text, children, name, place, syntax_error, unquoted};
 use crate::base::words::{counted, suggestion};
 use crate::similarity::{Similarity, Step};
 
@@ -46,10 +46,6 @@ pub(super) struct WrittenSimilarity {
 }
 
 type Node<'a> = Pair<'a, Rule>;
-
-fn children(node: Node<'_>, kind: Rule) -> impl Iterator<Item = Node<'_>> {
-    node.into_inner().filter(move |child| child.as_rule() == kind)
-}
 
 impl RuleFile {
     pub fn is_empty(&self) -> bool {

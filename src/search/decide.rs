@@ -227,8 +227,8 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+    use crate::base::seeded::seeded;
     use crate::base::value::ValueRef;
-    use crate::similarity::samples::seeded;
 
     proptest! {
         #![proptest_config(seeded(300))]

@@ -2,14 +2,9 @@
 
 use proptest::prelude::*;
 use proptest::sample::select;
-use proptest::test_runner::RngSeed;
 
 use super::{DateOrder, Measure};
 use crate::base::value::Value;
-
-pub fn seeded(cases: u32) -> ProptestConfig {
-    ProptestConfig { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() }
-}
 
 /// `é` and `ũ` agree in their low byte, and so do `a` and `š`.
 const ALPHABET: [char; 12] = ['a', 'b', 'c', 'a', 'b', ' ', 'A', '-', 'é', 'ũ', 'š', '😀'];

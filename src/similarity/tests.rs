@@ -3,8 +3,9 @@ use std::collections::BTreeSet;
 use proptest::prelude::*;
 use rphonetic::{Encoder, Soundex};
 
-use super::samples::{measure, seeded, texts, values};
+use super::samples::{measure, texts, values};
 use super::{KeySide, Measure, Similarity, normalise};
+use crate::base::seeded::seeded;
 use crate::base::value::ValueRef::{self, Blob, Integer, Real, Text};
 
 fn parsed(similarity: &str) -> Similarity {

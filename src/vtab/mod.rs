@@ -25,6 +25,7 @@ use rusqlite::{Connection, Result};
 use self::index::{Indexes, Key, Matches, Search, as_number};
 use crate::base::column::Cells;
 use crate::base::value::{Affinity, ValueRef};
+use crate::sql::identifier;
 
 pub struct MemoryColumn {
     pub name: String,
@@ -42,25 +43,9 @@ pub fn expose(connection: &Connection, name: &str, table: MemoryTable) -> Result
     const MODULE: Module<'static, Table> = Module::read_only_module();
     // Each table has a module of its own, which owns the columns.
     let module = format!("resolq memory {name}");
-    let (table, indexes) = (quoted(name), Arc::new(Indexes::new(table)));
-    let create = || {
-        connection.create_module(module.as_str(), &MODULE, Some(indexes))?;
-        connection.execute_batch(&format!("CREATE VIRTUAL TABLE temp.{table} USING {}", quoted(&module)))
-    };
-    if !name.to_ascii_lowercase().starts_with("sqlite_") {
-        connection.execute_batch(&format!("DROP TABLE IF EXISTS temp.{table}"))?;
-        return create();
-    }
-    // SQLite will neither make nor drop a table of such a name, but a file may well be called sqlite_export.csv.
-    connection.execute_batch("PRAGMA writable_schema = ON")?;
-    let created = (connection.execute("DELETE FROM sqlite_temp_schema WHERE name = ?1 COLLATE NOCASE", [name]))
-        .and_then(|_| connection.execute_batch("PRAGMA writable_schema = RESET; PRAGMA writable_schema = ON"))
-        .and_then(|()| create());
-    connection.execute_batch("PRAGMA writable_schema = OFF").and(created)
-}
-
-fn quoted(name: &str) -> String {
-    format!("\"{}\"", name.replace('"', "\"\""))
+    connection.execute_batch(&format!("DROP TABLE IF EXISTS temp.{}", identifier(name)))?;
+    connection.create_module(module.as_str(), &MODULE, Some(Arc::new(Indexes::new(table))))?;
+    connection.execute_batch(&format!("CREATE VIRTUAL TABLE temp.{} USING {}", identifier(name), identifier(&module)))
 }
 
 /// The plans that are not a search. A search's plan is its number from [`Indexes::search`].
@@ -93,7 +78,7 @@ unsafe impl<'vtab> VTab<'vtab> for Table {
     ) -> Result<(Cow<'static, CStr>, Self)> {
         let indexes = indexes.ok_or(rusqlite::Error::InvalidQuery)?.clone();
         connection.config(VTabConfig::Innocuous)?;
-        let declare = |column: &MemoryColumn| format!("{} {}", quoted(&column.name), column.affinity.declared());
+        let declare = |column: &MemoryColumn| format!("{} {}", identifier(&column.name), column.affinity.declared());
         let columns: Vec<String> = indexes.table.columns.iter().map(declare).collect();
         // SQL has no table without columns.
         let columns = if columns.is_empty() { "\"\"".to_owned() } else { columns.join(", ") };

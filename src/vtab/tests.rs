@@ -4,8 +4,8 @@ use rusqlite::StatementStatus;
 
 use super::*;
 use crate::base::column::Column;
+use crate::base::seeded::seeded;
 use crate::base::value::Value;
-use crate::input::tests::seeded;
 
 const AFFINITIES: &[Affinity] = &[Affinity::Text, Affinity::Integer, Affinity::Real, Affinity::Numeric, Affinity::Any];
 
@@ -126,10 +126,10 @@ fn any_name_works_and_a_table_can_be_replaced_but_not_written() {
         for number in [1, 2] {
             let columns = vec![column(name, Affinity::Integer, [ValueRef::Integer(number)].into_iter().collect())];
             expose(&connection, name, MemoryTable { rows: 1, columns }).unwrap();
-            let query = format!("SELECT {0} FROM temp.{0}", quoted(name));
+            let query = format!("SELECT {0} FROM temp.{0}", identifier(name));
             assert_eq!(rows(&connection, &query), [[Value::Integer(number)]]);
         }
-        assert!(connection.execute(&format!("DELETE FROM {}", quoted(name)), []).is_err());
+        assert!(connection.execute(&format!("DELETE FROM {}", identifier(name)), []).is_err());
     }
     expose(&connection, "bare", MemoryTable { rows: 3, columns: Vec::new() }).unwrap();
     assert_eq!(rows(&connection, "SELECT sum(rowid) FROM bare"), [[Value::Integer(6)]]);

@@ -13,6 +13,7 @@ use super::{Few, RowName};
 use crate::analysis::{ClassId, Matches};
 use crate::base::error::Result;
 use crate::base::missing::Missing;
+use crate::base::schema::ColumnId;
 use crate::base::value::{Value, ValueRef};
 use crate::data::Session;
 use crate::native::UNLINKED;
@@ -67,7 +68,8 @@ pub fn cell(
     column: &str,
     limit: usize,
 ) -> Result<CellStory> {
-    let column = selector.column(&session.schema, column)?;
+    let column =
+        ColumnId { table: selector.table, index: session.schema.tables[selector.table].column_called(column)? };
     let loaded = Selector::load(&[selector], Some(column), session, rules)?;
     let (row, matching) = (selector.row(session, &loaded, None)?, loaded.matching(session));
     let (value, name) = (loaded.snapshot.get(column, row), RowName::new((column.table, row), &matching));

@@ -122,9 +122,8 @@ impl<'a> Judge<'a> {
 /// The columns that each side of a rule compares, cut down to some rows.
 pub fn excerpts(rule: &Rule, rows: [&[usize]; 2], snapshot: &Snapshot) -> [Snapshot; 2] {
     [0, 1].map(|side| {
-        let columns = rule.conditions.iter().map(|condition| condition.pair.columns()[side]);
         let cut = |column| rows[side].iter().map(|row| snapshot.get(column, *row)).collect::<Column>();
-        Snapshot { columns: columns.map(|column| (column, cut(column).into())).collect() }
+        Snapshot { columns: rule.reads_on(side).map(|column| (column, cut(column).into())).collect() }
     })
 }
 

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use crate::analysis::{Analysis, ClassId, Part};
-use crate::base::error::{ErrorKind, Result};
+use crate::analysis::{Analysis, ClassId};
+use crate::base::error::Result;
 use crate::base::schema::ColumnId;
-use crate::resolution::{Matching, settle};
+use crate::resolution::{Matching, is_exact, settle};
 
 pub struct Exactness {
     settled: Analysis,
@@ -25,14 +25,11 @@ impl Exactness {
 
     /// Judges every part, and goes on past those that are not exact.
     pub fn survey(analysis: &Analysis, matching: &Matching<'_>) -> Result<Self> {
-        let columns = |part: &Part| part.rules.iter().flat_map(|id| analysis.rules.rules[*id].writes()).collect();
         let (mut exact, mut inexact) = (BTreeSet::new(), Vec::new());
         for part in &analysis.parts {
-            let own: BTreeSet<ColumnId> = columns(part);
-            match (!part.is_always_exact()).then(|| settle(analysis, matching, &own)) {
-                Some(Err(error)) if error.kind() == ErrorKind::Inexact => inexact.push(analysis.title(part)),
-                Some(Err(error)) => return Err(error),
-                _ => exact.extend(own),
+            match is_exact(analysis, part, matching)? {
+                true => exact.extend(analysis.written_by(part)),
+                false => inexact.push(analysis.title(part)),
             }
         }
         Ok(Self { inexact, ..Self::require(analysis, matching, exact)? })

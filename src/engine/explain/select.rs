@@ -1,11 +1,11 @@
 //! Finds the row that a user means, by a SQL condition on the dirty values.
 
 use crate::base::error::{Error, Result};
-use crate::base::schema::{ColumnId, Schema, TableId, position};
-use crate::base::words::{clipped, suggestion};
-use crate::data::{Explain, Home, Session, Snapshot};
+use crate::base::schema::{ColumnId, Schema, TableId};
+use crate::base::words::clipped;
+use crate::data::{Doing, Home, Session, Snapshot};
 use crate::engine::prepare::Loaded;
-use crate::rules::{Rule, RuleFile};
+use crate::rules::RuleFile;
 use crate::sql::identifier;
 use crate::vtab::{MemoryColumn, MemoryTable, expose};
 
@@ -16,24 +16,7 @@ pub struct Selector<'a> {
 
 impl<'a> Selector<'a> {
     pub fn new(session: &Session, table: &str, condition: &'a str) -> Result<Self> {
-        let unknown = || {
-            let advice = suggestion(table, "tables", session.schema.names());
-            session.with_hidden_cause(Error::input(format!("there is no table `{table}`")).help(advice))
-        };
-        Ok(Self { table: session.schema.find(table).ok_or_else(unknown)?, condition })
-    }
-
-    pub(super) fn column(&self, schema: &Schema, name: &str) -> Result<ColumnId> {
-        let table = &schema.tables[self.table];
-        let names = || table.columns.iter().map(|field| field.name.as_str());
-        let unknown = || {
-            Error::input(format!("table `{}` has no column `{name}`", table.name)).help(suggestion(
-                name,
-                "columns",
-                names(),
-            ))
-        };
-        Ok(ColumnId { table: self.table, index: position(names(), name).ok_or_else(unknown)? })
+        Ok(Self { table: session.schema.table_called(table)?, condition })
     }
 
     /// Reads what the rules and the conditions need, `more`, and a first column to name rows by.
@@ -44,8 +27,7 @@ impl<'a> Selector<'a> {
         rules: &RuleFile,
     ) -> Result<Loaded> {
         let loaded = session.load(rules, |schema, analysis| {
-            let matched = analysis.rules.rules.iter().flat_map(Rule::tables);
-            let tables = matched.chain(selectors.iter().map(|selector| selector.table));
+            let tables = analysis.rules.tables().into_iter().chain(selectors.iter().map(|selector| selector.table));
             let mentioned = selectors.iter().flat_map(|selector| selector.mentioned(schema));
             tables.map(|table| ColumnId { table, index: 0 }).chain(mentioned).chain(more).collect()
         })?;

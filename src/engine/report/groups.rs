@@ -82,7 +82,7 @@ struct Drawing<'a> {
 
 impl<'a> Drawing<'a> {
     fn new(analysis: &Analysis, part: &'a Part, matching: &'a Matching<'a>) -> Self {
-        let rules: Vec<Rule> = part.rules.iter().map(|id| analysis.rules.rules[*id].clone()).collect();
+        let rules: Vec<Rule> = analysis.rules_in(part).cloned().collect();
         let (mut columns, mut seen) = (BTreeMap::<TableId, Vec<ColumnId>>::new(), BTreeSet::new());
         let mentioned = rules.iter().flat_map(Rule::reads).chain(rules.iter().flat_map(Rule::writes));
         mentioned.filter(|one| seen.insert(*one)).for_each(|one| columns.entry(one.table).or_default().push(one));

@@ -7,8 +7,6 @@ mod bridges;
 mod groups;
 mod ties;
 
-use std::collections::BTreeSet;
-
 use serde_json::{Value as Json, json};
 
 use super::check;
@@ -16,7 +14,7 @@ use super::explain::Exactness;
 use super::prepare::Loaded;
 use crate::analysis::Graph;
 use crate::base::error::Result;
-use crate::base::schema::{ColumnId, Schema, TableId};
+use crate::base::schema::{ColumnId, Schema};
 use crate::base::value::ValueRef;
 use crate::base::words::{clipped, listed, printable};
 use crate::data::Session;
@@ -29,7 +27,7 @@ const LONG_LIST: usize = 1_500_000;
 
 pub fn page(session: &mut Session, rules: &RuleFile) -> Result<String> {
     let loaded = session.load(rules, |_, analysis| {
-        analysis.rules.rules.iter().flat_map(Rule::tables).map(|table| ColumnId { table, index: 0 }).collect()
+        analysis.rules.tables().into_iter().map(|table| ColumnId { table, index: 0 }).collect()
     })?;
     let matching = loaded.matching(session);
     let exactness = Exactness::survey(&loaded.analysis, &matching)?;
@@ -39,7 +37,7 @@ pub fn page(session: &mut Session, rules: &RuleFile) -> Result<String> {
             .watch
             .notice(&format!("no exact answer can be given under {parts}; the page shows the data as it stands"));
     }
-    let tables: BTreeSet<TableId> = loaded.analysis.rules.rules.iter().flat_map(Rule::tables).collect();
+    let tables = loaded.analysis.rules.tables();
     let facts = json!({
         "subject": phrase(&listed(tables.iter().map(|table| &loaded.schema.tables[*table].name))),
         "rows": tables.iter().map(|table| loaded.snapshot.rows(*table)).sum::<usize>(),
@@ -94,7 +92,7 @@ fn cell(value: ValueRef<'_>, matching: &Matching<'_>) -> Json {
 
 /// A rule in the short form if it has one, which names its table only once.
 fn wording(rule: &Rule, schema: &Schema) -> String {
-    if !rule.is_symmetric() || !rule.outputs.iter().all(|pair| pair.is_one_column()) {
+    if !rule.is_short() {
         return rule.label(schema);
     }
     let name = |pair: &Pair| schema.field(pair.left).name.clone();

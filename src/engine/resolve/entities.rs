@@ -93,7 +93,7 @@ impl Entities {
     }
 
     pub(super) fn id_column(&self, schema: &Schema, table: TableId) -> Option<String> {
-        let names = schema.tables[table].columns.iter().map(|field| field.name.as_str());
+        let names = schema.tables[table].names();
         self.labels.contains_key(&table).then(|| Names::avoiding(names).exact("entity_id"))
     }
 

@@ -162,7 +162,7 @@ impl Instances {
         let matching = loaded.matching(session);
         let settled = settle(&loaded.analysis, &matching, &loaded.analysis.changeable().collect())?;
         let closer = Closer::new(&settled, &matching);
-        let votes = (0..settled.classes.len()).map(|class| closer.vote(class)).collect::<Result<_>>()?;
+        let votes = closer.votes()?;
         closer.warn_of_giants();
         Ok(Self(votes))
     }

@@ -12,7 +12,7 @@ use crate::base::error::{Error, Result};
 use crate::base::missing::is_blank;
 use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::{Affinity, ValueRef};
-use crate::data::{Explain, Home, Session};
+use crate::data::{Doing, Home, Session};
 use crate::engine::store;
 use crate::functions;
 use crate::sql::{Sql, identifier};

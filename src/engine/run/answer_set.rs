@@ -119,7 +119,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::similarity::samples::seeded;
+    use crate::base::seeded::seeded;
 
     proptest! {
         #![proptest_config(seeded(200))]

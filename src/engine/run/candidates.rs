@@ -6,10 +6,11 @@ use super::Running;
 use super::answer_set::AnswerSet;
 use super::stream::values;
 use crate::base::error::{Error, Result};
+use crate::base::schema::MOST_COLUMNS;
 use crate::base::value::ValueRef;
 use crate::base::watch::Watch;
 use crate::base::words::counted;
-use crate::data::Explain;
+use crate::data::Doing;
 use crate::query::Relation;
 use crate::search::{self, Decider, Formula, OutOfTime, Shared};
 
@@ -78,8 +79,8 @@ impl Candidates {
 
     /// Whether some possible answer is not among `certain`. It stops at the first.
     pub fn exists_beyond(running: &Running<'_>, certain: &AnswerSet) -> Result<bool> {
-        // A lineage takes three of SQLite's 2000 columns for each tied cell. Past that, assume the worst.
-        if running.problem.query.columns().len() + 2 * running.ties.iter().count() >= 2000 {
+        // A lineage takes three of SQLite's columns for each tied cell. Past that, assume the worst.
+        if running.problem.query.columns().len() + 2 * running.ties.iter().count() >= MOST_COLUMNS {
             return Ok(true);
         }
         let formulas = search::register(&running.session.connection).doing("start the search")?;

@@ -20,7 +20,7 @@ use crate::base::names::Names;
 use crate::base::value::ValueRef;
 use crate::base::words::{counted, listed};
 use crate::compile::Problem;
-use crate::data::{Explain, Session};
+use crate::data::{Doing, Session};
 use crate::plan::{Lower, Plan, Seam, Shape, Steps};
 use crate::query::{self, Grouping, Relation};
 use crate::search;

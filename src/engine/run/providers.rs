@@ -9,7 +9,7 @@ use crate::base::schema::ColumnId;
 use crate::base::value::Affinity;
 use crate::base::words::counted;
 use crate::compile::Problem;
-use crate::data::{Explain, Session, Snapshot};
+use crate::data::{Doing, Session, Snapshot};
 use crate::engine::store;
 use crate::plan::{Plan, Resolved, Seam, Steps, Voted, Wanted, by_table, vote};
 use crate::resolution::{Closer, Matching, clean, settle};

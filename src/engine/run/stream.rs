@@ -10,7 +10,7 @@ use crate::base::column::{Cells, Column};
 use crate::base::error::Result;
 use crate::base::names::Names;
 use crate::base::value::{Affinity, ValueRef};
-use crate::data::{Explain, Session};
+use crate::data::{Doing, Session};
 use crate::plan::Shape;
 use crate::sql::{Select, Statement};
 use crate::vtab::{MemoryColumn, MemoryTable, expose};

@@ -14,7 +14,7 @@ use crate::analysis::{ClosureId, Part};
 use crate::base::error::Result;
 use crate::base::schema::TableId;
 use crate::base::value::ValueRef;
-use crate::data::Explain;
+use crate::data::Doing;
 use crate::native::UNLINKED;
 use crate::resolution::Matching;
 use crate::rules::{Rule, RuleId};
@@ -60,7 +60,7 @@ struct Update<'u> {
 
 impl Update<'_> {
     fn rules(&self) -> impl Iterator<Item = &Rule> {
-        self.part.rules.iter().map(|id| &self.layout.analysis.rules.rules[*id])
+        self.layout.analysis.rules_in(self.part)
     }
 
     fn affected(&self, table: TableId) -> String {
@@ -99,8 +99,7 @@ impl Update<'_> {
             self.execute(&format!("INSERT OR IGNORE INTO {affected} {source}"))?;
         }
         for id in &self.part.rules {
-            let sides = if layout.analysis.rules.rules[*id].is_symmetric() { 1 } else { 2 };
-            (0..sides).try_for_each(|side| self.add_partners(*id, side))?;
+            (0..layout.analysis.rules.rules[*id].sides()).try_for_each(|side| self.add_partners(*id, side))?;
         }
         let is_own =
             |closure: &ClosureId| layout.analysis.rules_of(*closure).iter().all(|rule| self.part.rules.contains(rule));
@@ -122,8 +121,8 @@ impl Update<'_> {
     /// Adds the rows on one side of a rule that match a written row on the other.
     fn add_partners(&self, id: RuleId, side: usize) -> Result<()> {
         let (layout, rule) = (self.layout, &self.layout.analysis.rules.rules[id]);
-        let columns = |side: usize| rule.conditions.iter().map(move |condition| condition.pair.columns()[side]);
-        let written = Rows::read(layout, columns(1 - side), |table| self.is_in(table, &layout.log(table)))?;
+
+        let written = Rows::read(layout, rule.reads_on(1 - side), |table| self.is_in(table, &layout.log(table)))?;
         let (table, count) = (rule.tables()[side], written.snapshot.rows(rule.tables()[1 - side]));
         if count == 0 {
             return Ok(());
@@ -143,7 +142,7 @@ impl Update<'_> {
                 .filter(name("digest").among(Select::of("resolq_probes").keep(["digest"])));
             may_match = self.is_among(table, found);
         }
-        let others = Rows::read(layout, columns(side), |_| may_match.clone())?;
+        let others = Rows::read(layout, rule.reads_on(side), |_| may_match.clone())?;
         let mut snapshots = [&others.snapshot, &written.snapshot];
         snapshots.rotate_left(side);
         let linked = matching.link_between(rule, snapshots, false)?;

@@ -5,7 +5,7 @@ use super::objects;
 use crate::base::error::Result;
 use crate::base::expr::{Aggregate, Comparison};
 use crate::base::schema::TableId;
-use crate::data::Explain;
+use crate::data::Doing;
 use crate::plan::Guard;
 use crate::sql::{Dialect, Select, Sql, Statement, column, identifier, name};
 

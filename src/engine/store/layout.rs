@@ -6,7 +6,7 @@ use super::lookup::keyed_sides;
 use crate::analysis::{Analysis, ClassId, ClosureId};
 use crate::base::digest::Digest;
 use crate::base::error::{Error, Result};
-use crate::base::schema::{ColumnId, Schema, TableId};
+use crate::base::schema::{Schema, TableId};
 use crate::data::{Home, Session};
 use crate::plan::{Membership, Voted};
 use crate::rules::RuleId;
@@ -41,11 +41,6 @@ impl<'a> Layout<'a> {
             }
         }
         Ok(Self { session, schema, analysis, watched: tables.into_iter().zip(1..).collect() })
-    }
-
-    /// Every column that a rule mentions.
-    pub fn columns(&self) -> BTreeSet<ColumnId> {
-        self.analysis.rules.rules.iter().flat_map(|rule| rule.columns()).collect()
     }
 
     /// The names that stored tables give to the identity of a table's rows.

@@ -32,11 +32,7 @@ fn edits(condition: &Condition) -> Option<usize> {
 /// The sides of a rule that have stored keys. Rules that are not always exact are never updated in part.
 pub fn keyed_sides(rule: &Rule, analysis: &Analysis) -> usize {
     let has_keys = rule.conditions.iter().any(|condition| condition.is_equality() || edits(condition).is_some());
-    match has_keys && analysis.parts.iter().all(Part::is_always_exact) {
-        false => 0,
-        true if rule.is_symmetric() => 1,
-        true => 2,
-    }
+    if has_keys && analysis.parts.iter().all(Part::is_always_exact) { rule.sides() } else { 0 }
 }
 
 /// The columns of one side of a rule that its keys cover.
@@ -99,10 +95,11 @@ mod tests {
 
     use super::*;
     use crate::base::schema::ColumnId;
+    use crate::base::seeded::seeded;
     use crate::base::value::ValueRef;
     use crate::rules::Pair;
     use crate::similarity::Similarity;
-    use crate::similarity::samples::{seeded, texts};
+    use crate::similarity::samples::texts;
 
     proptest! {
         #![proptest_config(seeded(200))]

@@ -14,7 +14,7 @@ pub use objects::drop_all;
 use self::freshness::State;
 use crate::base::error::{Error, Result};
 use crate::compile::{Problem, Stored, analyse};
-use crate::data::{Explain, Session};
+use crate::data::{Doing, Session};
 use crate::rules::RuleFile;
 
 /// What `store` did.

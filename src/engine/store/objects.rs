@@ -5,14 +5,12 @@ use rusqlite::Connection;
 use super::freshness;
 use super::layout::{FORMAT, Layout};
 use crate::base::error::{Error, Result};
-use crate::base::schema::TableId;
-use crate::data::{Explain, Home};
+use crate::base::schema::{MOST_COLUMNS, TableId};
+use crate::data::{Doing, Home};
 use crate::plan::{Plan, Wanted, by_table};
 use crate::sql::{Dialect, Select, Statement, identifier, name};
 
 const TASK: &str = "store the closure";
-/// A view has a column for each column and each tie while it is being resolved.
-const MOST_COLUMNS: usize = 2000;
 
 pub fn exist(connection: &Connection) -> Result<bool> {
     connection.table_exists(Some("main"), "resolq_objects").doing("read the database")
@@ -106,6 +104,7 @@ pub fn create(layout: &Layout<'_>, fill: impl FnOnce() -> Result<()>) -> Result<
     let mut views = Vec::new();
     for (table, changeable) in by_table(layout.analysis.changeable()) {
         let name = format!("resolq_certain_{}", layout.schema.tables[table].name);
+        // While it is resolved, the view has a further column for each tie.
         if layout.schema.tables[table].columns.len() + changeable.len() > MOST_COLUMNS {
             layout.session.watch.notice(&format!("the view {name} is not made: its table has too many columns"));
             continue;

@@ -13,7 +13,7 @@ use crate::base::column::Column;
 use crate::base::error::{Error, Result};
 use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::ValueRef;
-use crate::data::{Explain, Snapshot};
+use crate::data::{Doing, Snapshot};
 use crate::plan::{by_table, read};
 use crate::resolution::{Closer, Groups, Matching, Vote, settle};
 use crate::rules::RuleId;
@@ -79,7 +79,7 @@ pub fn insert<'v>(
 }
 
 pub fn everything(layout: &Layout<'_>) -> Result<()> {
-    let rows = Rows::read(layout, layout.columns(), |_| Sql::all([]))?;
+    let rows = Rows::read(layout, layout.analysis.rules.columns(), |_| Sql::all([]))?;
     some(layout, &rows, &(0..layout.analysis.closures.len()).collect())
 }
 

@@ -6,9 +6,9 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::base::missing::{Missing, is_blank};
+use crate::base::seeded::seeded;
 use crate::base::watch::Notices;
 use crate::input::options::{ColumnType, Header};
-use crate::input::tests::seeded;
 use crate::input::typing::Typing;
 use crate::input::{Edits, Loaded};
 

@@ -10,15 +10,11 @@ mod types;
 
 use std::path::PathBuf;
 
-use proptest::test_runner::{Config, RngSeed};
 use tempfile::TempDir;
 
 use super::*;
+use crate::base::seeded::seeded;
 use crate::base::watch::Notices;
-
-pub fn seeded(cases: u32) -> Config {
-    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
-}
 
 /// A file, and how it is to be read.
 struct Sample {

@@ -4,8 +4,8 @@
 use std::ops::Range;
 
 use super::one_edit::{self, OneEdit, Peers};
-use super::part_tree::{Plan, Tree};
-use super::search::{Found, Probing, Search, Sides, Ties};
+use super::part_tree::{Tree, TreeBuilder};
+use super::search::{Found, Probing, SameSize, Search, Sides};
 use super::sketch::Scan;
 use super::texts::{Class, Texts};
 use crate::similarity::edits::Edits;
@@ -20,8 +20,8 @@ enum Index {
 }
 
 pub fn search(search: &Search<'_>, block: Sides<&[u32]>, edits: Edits) {
-    for (targets, probes, ties) in Texts::of(search, block).passes() {
-        targets.each_class(|class| Pass { search, edits, targets, probes, ties }.search(class));
+    for (targets, probes, same_size) in Texts::of(search, block).passes() {
+        targets.each_class(|class| Pass { search, edits, targets, probes, same_size }.search(class));
     }
 }
 
@@ -30,12 +30,12 @@ struct Pass<'a> {
     edits: Edits,
     targets: &'a Texts,
     probes: &'a Texts,
-    ties: Ties,
+    same_size: SameSize,
 }
 
 impl Pass<'_> {
     fn search(&self, class: &Class) {
-        let longer = self.probes.classes_from(class.length + usize::from(self.ties == Ties::None));
+        let longer = self.probes.classes_from(class.length + usize::from(self.same_size == SameSize::None));
         let longest = self.edits.longest_partner(class.length);
         let longer = &longer[..longer.partition_point(|longer| longer.length <= longest)];
         if let Some(index) = self.index(class, longer) {
@@ -45,7 +45,7 @@ impl Pass<'_> {
 
     /// It is `None` if there are no probes.
     fn index(&self, class: &Class, probe_classes: &[Class]) -> Option<Index> {
-        let Self { edits, targets, probes, ties, .. } = *self;
+        let Self { edits, targets, probes, same_size, .. } = *self;
         let (first, last) = (probe_classes.first()?, probe_classes.last()?);
         let parts = edits.allowed(last.length).saturating_add(1);
         let lookups = parts.saturating_mul(parts).div_ceil(2);
@@ -55,24 +55,24 @@ impl Pass<'_> {
         Some(if fewer / CLASS_SCAN_ADVANTAGE < most_scanned {
             scan()
         } else if parts == 2 && (1..=one_edit::LONGEST).contains(&class.length) {
-            let peers = match ties {
-                Ties::Earlier => Peers::Themselves,
+            let peers = match same_size {
+                SameSize::Earlier => Peers::Themselves,
                 _ => Peers::Others(if first.length == class.length { probes.symbols(first) } else { &[] }),
             };
             Index::OneEdit(OneEdit::new(targets, class, peers, matches!(edits, Edits::Damerau(_))))
         } else {
-            Plan { edits, parts, most_scanned: most_scanned.max(1) }
+            TreeBuilder { edits, parts, most_scanned: most_scanned.max(1) }
                 .index(targets, class)
                 .map_or_else(scan, Index::Parts)
         })
     }
 
     fn probe(&self, class: &Class, index: &Index, probe_class: &Class, rounds: usize) {
-        let Self { search, edits, targets, probes, ties } = *self;
+        let Self { search, edits, targets, probes, same_size } = *self;
         let (allowed, extra) = (edits.allowed(probe_class.length), probe_class.length - class.length);
         // An edit changes two bits of a sketch at most, and one that only adds a character changes one.
         let most_bits = (allowed.saturating_mul(2) - extra).min(64) as u32;
-        let end = |probe: usize| if extra == 0 { ties.end(probe, class.places.clone()) } else { class.places.end };
+        let end = |probe: usize| if extra == 0 { same_size.end(probe, class.places.clone()) } else { class.places.end };
         let candidates = |batch: Range<usize>, found: &mut Found| match index {
             Index::Scan(scan) => batch.for_each(|probe| {
                 let sketch = probes.sketches[probe];

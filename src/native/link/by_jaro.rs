@@ -3,7 +3,7 @@
 //! Two lengths and a common prefix fix how many characters must match. Sketches show how many at
 //! least cannot. Every pair of compatible lengths is examined, but at a few instructions each.
 
-use super::search::{Found, Probing, Search, Sides, Ties, one_by_one};
+use super::search::{Found, Probing, SameSize, Search, Sides, one_by_one};
 use super::sketch::Scan;
 use super::texts::{Class, Texts, head};
 use crate::similarity::jaro::{LONGEST_PREFIX, jaro_winkler, score};
@@ -12,24 +12,30 @@ use crate::similarity::jaro::{LONGEST_PREFIX, jaro_winkler, score};
 const ROUNDING: f64 = 1e-12;
 
 pub fn search(search: &Search<'_>, block: Sides<&[u32]>, threshold: f64) {
-    for (targets, probes, ties) in Texts::of(search, block).passes() {
-        targets.each_class(|class| search_class(search, (targets, class), probes, ties, threshold));
+    for (targets, probes, same_size) in Texts::of(search, block).passes() {
+        targets.each_class(|class| search_class(search, (targets, class), probes, same_size, threshold));
     }
 }
 
 /// Matches the targets of one length with the probes of that length or more.
-fn search_class(search: &Search<'_>, (targets, class): (&Texts, &Class), probes: &Texts, ties: Ties, threshold: f64) {
+fn search_class(
+    search: &Search<'_>,
+    (targets, class): (&Texts, &Class),
+    probes: &Texts,
+    same_size: SameSize,
+    threshold: f64,
+) {
     let scan = Scan::<8>::new(&targets.sketches, class.places.clone());
     let heads: Vec<u32> = class.places.clone().map(|place| head(targets.text(class, place))).collect();
     let first = class.places.start;
-    for longer in probes.classes_from(class.length + usize::from(ties == Ties::None)) {
+    for longer in probes.classes_from(class.length + usize::from(same_size == SameSize::None)) {
         let spare = spare_characters(class.length, longer.length, threshold);
         if spare[LONGEST_PREFIX].is_none() {
             break;
         }
         let extra = longer.length - class.length;
         let candidates = |probe: usize, found: &mut Found| {
-            let end = if extra == 0 { ties.end(probe, class.places.clone()) } else { class.places.end };
+            let end = if extra == 0 { same_size.end(probe, class.places.clone()) } else { class.places.end };
             found.examined += end - first;
             let (sketch, own_head) = (probes.sketches[probe], head(probes.text(longer, probe)));
             let prefix = |place: usize| (heads[place - first] ^ own_head).leading_zeros() as usize / 8;

@@ -33,13 +33,13 @@ pub fn search(search: &Search<'_>, block: Sides<&[u32]>, threshold: f64) {
         sets
     });
     let ranks = vocabulary.into_ranks();
-    for (targets, probes, ties) in numbered.map(|sets| sets.ranked(&ranks)).passes() {
+    for (targets, probes, same_size) in numbered.map(|sets| sets.ranked(&ranks)).passes() {
         let index = targets.index(ranks.len(), threshold);
         let candidates = |probe: usize, found: &mut Found| {
             let (tokens, sketch) = (probes.get(probe), probes.sketches[probe]);
             let (size, least) = (tokens.len(), least_part(tokens.len(), threshold));
             let start = targets.first_of_size(least);
-            let end = ties.end(probe, targets.first_of_size(size)..targets.first_of_size(size + 1));
+            let end = same_size.end(probe, targets.first_of_size(size)..targets.first_of_size(size + 1));
             for (position, token) in tokens[..=size - least].iter().enumerate() {
                 let postings = index.get(*token as usize);
                 let postings = &postings[postings.partition_point(|posting| (posting.place as usize) < start)..];

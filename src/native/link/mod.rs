@@ -41,8 +41,6 @@ pub struct Comparison<'a> {
     pub left: &'a Column,
     pub right: &'a Column,
     pub similarity: &'a Similarity,
-    /// The two columns have unlike types: compare numbers as their text, before normalising.
-    pub as_text: bool,
     /// For `Measure::Table`: the table's first two columns. Pairs count both ways round, are read
     /// and normalised as the compared columns are, and are ignored if an entry is missing.
     pub listed: Option<(&'a Column, &'a Column)>,

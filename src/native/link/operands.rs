@@ -17,7 +17,7 @@ const CHUNK: usize = 1 << 14;
 pub struct Values<'a> {
     stored: &'a Column,
     missing: &'a Missing,
-    /// In chunks of rows, so that they can be made in parallel. Empty if nothing changes the values.
+    /// In chunks of rows, so that they can be made in parallel. Empty without normalisers.
     normalised: Vec<Column>,
 }
 
@@ -27,19 +27,12 @@ impl<'a> Values<'a> {
         let chunk = |number: usize| {
             let mut chunk = Column::default();
             for value in (number * CHUNK..stored.len()).take(CHUNK).map(|row| stored.get(row)) {
-                match value {
-                    _ if missing.covers(value) => chunk.push(ValueRef::Null),
-                    ValueRef::Integer(_) | ValueRef::Real(_) if steps.is_empty() => {
-                        chunk.push(ValueRef::text(&value.canonical().spelled()));
-                    }
-                    _ => chunk.push(normalise(steps, value).value()),
-                }
+                let value = if missing.covers(value) { ValueRef::Null } else { value };
+                chunk.push(normalise(steps, value).value());
             }
             chunk
         };
-        let is_number = |value: ValueRef<'_>| matches!(value, ValueRef::Integer(_) | ValueRef::Real(_));
-        let changes = !steps.is_empty() || (comparison.as_text && stored.iter().any(is_number));
-        let chunks = if changes { stored.len().div_ceil(CHUNK) } else { 0 };
+        let chunks = if steps.is_empty() { 0 } else { stored.len().div_ceil(CHUNK) };
         Self { stored, missing, normalised: (0..chunks).into_par_iter().map(chunk).collect() }
     }
 

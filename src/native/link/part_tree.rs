@@ -40,14 +40,14 @@ fn bucket(part: usize, symbols: &[u8], buckets_per_part: usize) -> usize {
     part * buckets_per_part + bucket_of(mix_bytes(0, symbols), buckets_per_part)
 }
 
-pub struct Plan {
+pub struct TreeBuilder {
     pub edits: Edits,
     pub parts: usize,
     /// A bucket with more texts than this gets a tree of its own.
     pub most_scanned: usize,
 }
 
-impl Plan {
+impl TreeBuilder {
     /// It is `None` if the texts are too short to be cut.
     pub fn index(&self, texts: &Texts, class: &Class) -> Option<Tree> {
         let entry = |place: usize| Entry { sketch: texts.sketches[place], place: place as u32 };

@@ -43,13 +43,13 @@ pub struct Sides<T> {
 
 /// Which targets a probe meets among those of its own size.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Ties {
+pub enum SameSize {
     Earlier,
     All,
     None,
 }
 
-impl Ties {
+impl SameSize {
     /// Where a probe's targets end, given those of its own size in a list that ascends by size.
     #[inline]
     pub fn end(self, probe: usize, same_size: Range<usize>) -> usize {
@@ -71,10 +71,10 @@ impl<T> Sides<T> {
     }
 
     /// Targets and probes such that every pair meets once, if probes meet the targets smaller than them.
-    pub fn passes(&self) -> impl Iterator<Item = (&T, &T, Ties)> {
+    pub fn passes(&self) -> impl Iterator<Item = (&T, &T, SameSize)> {
         let Self { left, right } = self;
-        let first = right.as_ref().map_or((left, left, Ties::Earlier), |right| (left, right, Ties::All));
-        [first].into_iter().chain(right.as_ref().map(|right| (right, left, Ties::None)))
+        let first = right.as_ref().map_or((left, left, SameSize::Earlier), |right| (left, right, SameSize::All));
+        [first].into_iter().chain(right.as_ref().map(|right| (right, left, SameSize::None)))
     }
 }
 

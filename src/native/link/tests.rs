@@ -7,9 +7,10 @@ use proptest::prelude::*;
 use proptest::sample::select;
 
 use super::*;
+use crate::base::seeded::seeded;
 use crate::base::value::{Value, ValueRef};
 use crate::base::watch::{Notices, Observer};
-use crate::similarity::samples::{measure, seeded, values};
+use crate::similarity::samples::{measure, values};
 use crate::similarity::{Measure, Normaliser, normalise};
 
 /// Sends even the smallest block through the filters, and builds every index that can be built.
@@ -20,22 +21,18 @@ const LISTED: usize = 6;
 #[derive(Debug, Clone)]
 struct Case {
     similarity: Similarity,
-    as_text: bool,
+
     /// The left column, the right one, and the two of the table of pairs.
     columns: [Vec<Value>; 4],
 }
 
 fn case() -> impl Strategy<Value = Case> {
     let steps = select(vec![vec![], vec![], vec![], vec![Normaliser::Lower], vec![Normaliser::Alnum]]);
-    (measure(), steps, any::<bool>()).prop_flat_map(|(measure, normalisers, as_text)| {
+    (measure(), steps).prop_flat_map(|(measure, normalisers)| {
         values(&measure, 2 * ROWS).prop_map(move |values| {
             let listed = |step: usize| values.iter().step_by(step).take(LISTED).cloned().collect();
             let columns = [values[..ROWS].to_vec(), values[ROWS..].to_vec(), listed(7), listed(5)];
-            Case {
-                similarity: Similarity { normalisers: normalisers.clone(), measure: measure.clone() },
-                as_text,
-                columns,
-            }
+            Case { similarity: Similarity { normalisers: normalisers.clone(), measure: measure.clone() }, columns }
         })
     })
 }
@@ -43,9 +40,9 @@ fn case() -> impl Strategy<Value = Case> {
 fn block() -> impl Strategy<Value = Case> {
     let value = || select(vec![Value::Integer(1), Value::Real(1.0), Value::Text("1".into()), Value::Integer(2)]);
     let column = || prop::collection::vec(value(), ROWS);
-    (column(), column(), any::<bool>()).prop_map(|(left, right, as_text)| Case {
+    (column(), column()).prop_map(|(left, right)| Case {
         similarity: Similarity::default(),
-        as_text,
+
         columns: [left, right, vec![], vec![]],
     })
 }
@@ -53,10 +50,8 @@ fn block() -> impl Strategy<Value = Case> {
 impl Case {
     fn compared(&self, column: usize, missing: &Missing) -> Vec<Option<Value>> {
         let compared = |value: &Value| {
-            let spelled = value.borrowed().canonical().spelled();
-            let is_number = matches!(value, Value::Integer(_) | Value::Real(_));
-            let read = if self.as_text && is_number { ValueRef::text(&spelled) } else { value.borrowed() };
-            (!missing.covers(value.borrowed())).then(|| normalise(&self.similarity.normalisers, read).value().owned())
+            (!missing.covers(value.borrowed()))
+                .then(|| normalise(&self.similarity.normalisers, value.borrowed()).value().owned())
         };
         self.columns[column].iter().map(compared).collect()
     }
@@ -110,9 +105,9 @@ fn check(cases: &[Case], symmetric: bool) {
     let missing = &Missing::new(vec!["N/A".into()]);
     let stored = |case: &Case| case.columns.each_ref().map(|values| values.iter().map(Value::borrowed).collect());
     let columns: Vec<[Column; 4]> = cases.iter().map(stored).collect();
-    let comparisons = cases.iter().zip(&columns).map(|(Case { similarity, as_text, .. }, [left, right, a, b])| {
+    let comparisons = cases.iter().zip(&columns).map(|(Case { similarity, .. }, [left, right, a, b])| {
         let listed = matches!(similarity.measure, Measure::Table(_)).then_some((a, b));
-        Comparison { left, right: if symmetric { left } else { right }, similarity, as_text: *as_text, listed }
+        Comparison { left, right: if symmetric { left } else { right }, similarity, listed }
     });
     let matcher = Matcher { name: "rule", comparisons: comparisons.collect(), symmetric, missing };
     let matches = cases.iter().map(|case| case.matching_rows(symmetric, missing)).reduce(|a, b| &a & &b).unwrap();
@@ -154,13 +149,8 @@ fn column(texts: impl Iterator<Item = String>) -> Column {
 fn link(columns: &[(&Column, &str)], watch: &Watch, tuning: Tuning) -> Result<Links> {
     let similarities: Vec<Similarity> = columns.iter().map(|(_, similarity)| similarity.parse().unwrap()).collect();
     let comparisons = columns.iter().zip(&similarities);
-    let comparisons = comparisons.map(|(&(left, _), similarity)| Comparison {
-        left,
-        right: left,
-        similarity,
-        as_text: false,
-        listed: None,
-    });
+    let comparisons =
+        comparisons.map(|(&(left, _), similarity)| Comparison { left, right: left, similarity, listed: None });
     Matcher { name: "rule r", comparisons: comparisons.collect(), symmetric: true, missing: &Missing::default() }
         .link_tuned(watch, tuning)
 }

@@ -44,6 +44,11 @@ pub fn bind(source: &Source, schema: &Schema) -> Result<Query> {
     Ok(Query { notices: binder.notices, ..query })
 }
 
+/// The output that `ORDER BY 2` or `GROUP BY 2` means.
+fn numbered<T>(outputs: &[T], number: i64) -> Option<&T> {
+    outputs.get(usize::try_from(number).ok()?.checked_sub(1)?)
+}
+
 /// A relation with the names and types of its columns.
 struct Bound {
     relation: Relation,

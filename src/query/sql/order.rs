@@ -3,7 +3,7 @@
 use sqlparser::ast::{self, LimitClause, OrderByKind, OrderBySort};
 
 use super::scope::Scope;
-use super::{Binder, Bound};
+use super::{Binder, Bound, numbered};
 use crate::base::error::Result;
 use crate::base::expr::Expr;
 use crate::base::schema::position;
@@ -46,7 +46,7 @@ impl Binder<'_> {
         };
         let mut key = named.map_or_else(|| self.group_expression(bare), |index| Ok(answers[index].1.clone()))?;
         if let Term::Literal(Value::Integer(position)) = key.term {
-            let answer = usize::try_from(position - 1).ok().and_then(|index| answers.get(index));
+            let answer = numbered(answers, position);
             key = answer.ok_or_else(|| self.error(format!("there is no output column {position}"), bare))?.1.clone();
         }
         self.note_text_order(&key.kind);

@@ -3,7 +3,7 @@
 use sqlparser::ast::{self, GroupByExpr, SelectItem, SetExpr, SetOperator, SetQuantifier, Spanned};
 
 use super::scope::Scope;
-use super::{Binder, Bound};
+use super::{Binder, Bound, numbered};
 use crate::base::error::{Error, Result};
 use crate::base::expr::Op;
 use crate::base::value::Value;
@@ -222,7 +222,7 @@ impl Binder<'_> {
                 for key in keys {
                     let mut term = self.row_expression(key)?.term;
                     if let Term::Literal(Value::Integer(position)) = term {
-                        let output = usize::try_from(position - 1).ok().and_then(|index| outputs.get(index));
+                        let output = numbered(outputs, position);
                         let wrong =
                             || self.error(format!("there is no plain output column {position} to group by"), key);
                         term = output.filter(|output| !output.has_aggregate()).ok_or_else(wrong)?.clone();

@@ -6,6 +6,7 @@ use super::{Kind, Typed, Typer};
 use crate::base::error::{Error, Result};
 use crate::base::expr::{Aggregate, Arithmetic, Op};
 use crate::base::value::Value;
+use crate::base::words::hexadecimal;
 use crate::sql::tree::Window;
 use crate::sql::{Atom, Builtin, Sql};
 
@@ -38,8 +39,7 @@ impl Typer<'_> {
             Sql::Literal(Value::Real(number)) => Ok(Kind::Real.holding(real(*number))),
             Sql::Literal(Value::Text(_)) => Ok(Kind::Text.holding(expr.clone())),
             Sql::Literal(Value::Blob(bytes)) => {
-                let digits: String = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
-                Ok(Kind::Blob.holding(Builtin::FromHex.of([Sql::text(digits)])))
+                Ok(Kind::Blob.holding(Builtin::FromHex.of([Sql::text(hexadecimal(bytes))])))
             }
             Sql::Leaf(atom) => self.atom(atom),
             Sql::Apply(op, operands) => match self.applied(op, operands)? {
