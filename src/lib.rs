@@ -29,7 +29,7 @@
 //! | Compiler, without I/O | `rules`, `query`, `analysis`, `sql`, `plan`, `compile` | one SQL statement |
 //! | SQLite | `functions`, `catalog`, `connection`, `extension`, `vtab` | functions, schemas and tables for a connection |
 //! | Data | `output`, `input`, `ddl`, `data` | a session over files and databases |
-//! | In memory | `native`, `resolution`, `search` | groups, votes and verdicts |
+//! | In memory | `native`, `resolution`, `evidence`, `search` | groups, votes, chains and verdicts |
 //! | Jobs | `engine`, `api`, `cli` | answers, cleaned data and reports |
 //!
 //! Two invariants hold throughout: nothing that is not certain is presented as certain, and no
@@ -63,6 +63,8 @@ mod data;
 mod ddl;
 #[cfg(feature = "bundled")]
 mod engine;
+#[cfg(feature = "bundled")]
+mod evidence;
 #[cfg(feature = "extension")]
 mod extension;
 #[cfg(feature = "bundled")]

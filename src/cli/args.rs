@@ -9,7 +9,7 @@ use crate::base::error::{Error, Result};
 use crate::base::source::Source;
 use crate::base::watch::Watch;
 use crate::data::{Input, Session};
-use crate::input::{ColumnType, DecimalMark, Header, InputFormat, ReadOptions, read_source};
+use crate::input::{ColumnType, DecimalMark, Header, InputFormat, ReadOptions, is_standard_stream, read_source};
 use crate::rules::RuleFile;
 use crate::sql::{Dialect, identifier};
 
@@ -141,7 +141,7 @@ impl Inputs {
     }
 
     pub fn open_for(&self, dialect: Dialect, query: Option<&Path>, watch: &Watch) -> Result<(RuleFile, Session)> {
-        let is_stdin = |path: &Path| matches!(input(path), Input::Path { path, .. } if path == Path::new("-"));
+        let is_stdin = |path: &Path| matches!(input(path), Input::Path { path, .. } if is_standard_stream(&path));
         let all = self.data.data.iter().map(PathBuf::as_path).chain([self.rules.as_path()]).chain(query);
         if all.filter(|path| is_stdin(path)).count() > 1 {
             return Err(Error::usage("standard input can be read only once").help("give the others as files"));

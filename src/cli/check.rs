@@ -4,7 +4,8 @@ use clap::Args;
 use serde_json::json;
 
 use super::args::{Inputs, QueryText};
-use super::output::{Findings, Output, Reporting};
+use super::findings::{Findings, Reporting};
+use super::output::Output;
 use crate::analysis::Graph;
 use crate::base::error::{Error, Result};
 use crate::base::watch::Watch;

@@ -5,6 +5,7 @@ mod check;
 mod compile;
 mod console;
 mod explain;
+mod findings;
 mod manual;
 mod output;
 mod report;

@@ -4,13 +4,13 @@ use std::io::{IsTerminal, Write};
 use std::path::Path;
 
 use clap::{Args, ValueEnum};
-use serde_json::Value as Json;
 
 use super::console::Console;
 use crate::base::error::Result;
-use crate::base::value::{Value, ValueRef};
-use crate::base::words::{printable, printable_lines};
+
+use crate::base::words::printable_lines;
 use crate::data::Session;
+use crate::input::{has_extension, is_standard_stream};
 use crate::output::{Format, PendingFile, RowWriter, Style, write_failed};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -43,21 +43,22 @@ pub struct Rows {
     escape_formulas: bool,
 }
 
-pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
-    path.extension().is_some_and(|own| extensions.iter().any(|extension| own.eq_ignore_ascii_case(extension)))
-}
-
 impl Rows {
     /// The format and the style for writing to `path`, or to standard output.
     pub fn layout(&self, path: Option<&Path>) -> (Format, Style) {
-        let terminal = path.is_none() && std::io::stdout().is_terminal();
+        let terminal = path.is_none_or(is_standard_stream) && std::io::stdout().is_terminal();
         let guess = match path {
             Some(path) if has_extension(path, &["json"]) => Format::Json,
             Some(path) if has_extension(path, &["jsonl", "ndjson"]) => Format::Jsonl,
-            _ if terminal => Format::Table,
+            None if terminal => Format::Table,
             _ => Format::Csv,
         };
         (self.format.map_or(guess, Format::from), Style { terminal, escape_formulas: self.escape_formulas })
+    }
+
+    pub fn writer(&self, path: Option<&Path>, names: &[impl ToString], session: &Session) -> Result<RowWriter<Output>> {
+        let ((format, style), names) = (self.layout(path), Vec::from_iter(names.iter().map(ToString::to_string)));
+        Ok(RowWriter::new(Output::new(path, session)?, format, &names, style))
     }
 }
 
@@ -69,7 +70,7 @@ pub enum Output {
 
 impl Output {
     pub fn new(path: Option<&Path>, session: &Session) -> Result<Self> {
-        match path.filter(|path| *path != Path::new("-")) {
+        match path.filter(|path| !is_standard_stream(path)) {
             Some(path) => PendingFile::create(path, &session.paths).map(Self::File),
             None => Ok(Self::Standard { is_terminal: std::io::stdout().is_terminal() }),
         }
@@ -101,61 +102,5 @@ impl Write for Output {
 
     fn flush(&mut self) -> std::io::Result<()> {
         if let Self::File(file) = self { file.flush() } else { std::io::stdout().flush() }
-    }
-}
-
-/// What a command found, for people and for programs.
-pub struct Findings {
-    pub lines: Vec<String>,
-    pub json: Json,
-}
-
-#[derive(Args)]
-pub struct Reporting {
-    /// `table` is text for people. `csv` has a row for each value of the JSON
-    #[arg(long, value_name = "FORMAT", default_value = "table")]
-    format: FormatName,
-}
-
-impl Reporting {
-    pub fn print(&self, findings: &Findings, session: &Session) -> Result<()> {
-        let mut output = Output::new(None, session)?;
-        // serde_json escapes only some control characters, and none of the others means anything in JSON.
-        let json = |text: String| {
-            let escape = |one: char| {
-                if one > '~' && one.is_control() { format!("\\u{:04x}", one as u32) } else { one.to_string() }
-            };
-            text.chars().map(escape).collect::<String>() + "\n"
-        };
-        match self.format {
-            FormatName::Table => {
-                output.write_text(&findings.lines.iter().map(|line| printable(line) + "\n").collect::<String>())
-            }
-            FormatName::Json => output.write_text(&json(format!("{:#}", findings.json))),
-            FormatName::Jsonl => output.write_text(&json(findings.json.to_string())),
-            FormatName::Csv => {
-                let style = Style { terminal: std::io::stdout().is_terminal(), escape_formulas: false };
-                let mut writer = RowWriter::new(&mut output, Format::Csv, &["key", "value"].map(str::to_owned), style);
-                leaves("", &findings.json)
-                    .iter()
-                    .try_for_each(|(key, value)| writer.write(&[ValueRef::text(key), value.borrowed()]))?;
-                writer.finish()?;
-                output.finish()
-            }
-        }
-    }
-}
-
-/// Each value within a JSON document, under a path such as `rules.0.matches`.
-fn leaves(path: &str, json: &Json) -> Vec<(String, Value)> {
-    let within = |(step, json): (String, &Json)| leaves(format!("{path}.{step}").trim_start_matches('.'), json);
-    match json {
-        Json::Object(fields) => fields.iter().map(|(key, json)| (key.clone(), json)).flat_map(within).collect(),
-        Json::Array(items) => {
-            items.iter().enumerate().map(|(index, json)| (index.to_string(), json)).flat_map(within).collect()
-        }
-        Json::Null => vec![(path.to_owned(), Value::Null)],
-        Json::String(text) => vec![(path.to_owned(), Value::Text(text.clone()))],
-        other => vec![(path.to_owned(), Value::Text(other.to_string()))],
     }
 }

@@ -4,7 +4,7 @@ use clap::Args;
 use serde_json::json;
 
 use super::args::{Inputs, input};
-use super::output::{Findings, Reporting};
+use super::findings::{Findings, Reporting};
 use crate::base::error::{Error, Result};
 use crate::base::watch::Watch;
 use crate::base::words::counted;

@@ -9,7 +9,6 @@ use std::path::{Path, PathBuf};
 
 use foldhash::HashMap;
 
-use super::resolve::Entities;
 use crate::base::column::Column;
 use crate::base::error::{Error, Result};
 use crate::base::missing::Missing;
@@ -19,7 +18,7 @@ use crate::base::words::{counted, suggestion};
 use crate::data::Session;
 use crate::input::{Header, ReadOptions, TableFile, Wanted};
 use crate::native::UnionFind;
-use crate::resolution::Matching;
+use crate::resolution::{Entities, Matching};
 use crate::rules::{Rule, RuleFile, RuleSet};
 
 pub enum Truth {
@@ -126,16 +125,21 @@ impl Truth {
                 .help("add the column to both tables, or use --truth-pairs"));
         }
         let truth = count_pairs(&clusters, &scope, |_, _, cluster| Some(cluster));
-        let score = |rules: &[&Rule]| -> Result<Score> {
+        let score = |rules: &[Rule]| -> Result<Score> {
             let entities = Entities::new(rules, matching)?;
-            let entity = |table: TableId, row: usize| entities.labels.get(&table).map(|labels| labels[row]);
-            let found = count_pairs(&clusters, &scope, |table, row, _| entity(table, row));
-            let correct = count_pairs(&clusters, &scope, |table, row, cluster| Some((entity(table, row)?, cluster)));
+
+            let found = count_pairs(&clusters, &scope, |table, row, _| entities.of(table, row));
+            let correct =
+                count_pairs(&clusters, &scope, |table, row, cluster| Some((entities.of(table, row)?, cluster)));
             Ok(Score { truth, found, correct })
         };
         Ok(Quality {
-            together: score(&rules.rules.iter().collect::<Vec<_>>())?,
-            rules: rules.rules.iter().map(|rule| Ok((rule.name(), score(&[rule])?))).collect::<Result<_>>()?,
+            together: score(&rules.rules)?,
+            rules: rules
+                .rules
+                .iter()
+                .map(|rule| Ok((rule.name(), score(std::slice::from_ref(rule))?)))
+                .collect::<Result<_>>()?,
         })
     }
 }

@@ -22,7 +22,8 @@ enum Store {
     Memory(Vec<u8>),
 }
 
-pub fn is_standard_input(path: &Path) -> bool {
+/// `-` is standard input, or standard output.
+pub fn is_standard_stream(path: &Path) -> bool {
     path == Path::new("-")
 }
 
@@ -33,7 +34,7 @@ pub fn unreadable(label: impl std::fmt::Display, cause: &io::Error) -> Error {
 impl Content {
     /// Opens a file, a pipe or `-`, and unpacks it if it is gzip.
     pub fn open(path: &Path) -> Result<Self> {
-        let label = if is_standard_input(path) { "standard input".to_owned() } else { path.display().to_string() };
+        let label = if is_standard_stream(path) { "standard input".to_owned() } else { path.display().to_string() };
         let store = Store::open(path).map_err(|cause| unreadable(&label, &cause))?;
         let content = Self { label, store };
         if *content.head(GZIP_MAGIC.len())? != *GZIP_MAGIC {
@@ -132,7 +133,7 @@ pub fn line_in(bytes: &[u8], offset: usize) -> usize {
 
 impl Store {
     fn open(path: &Path) -> io::Result<Self> {
-        if is_standard_input(path) {
+        if is_standard_stream(path) {
             return Self::drain(io::stdin().lock());
         }
         let file = File::open(path)?;

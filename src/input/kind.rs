@@ -4,11 +4,12 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use super::content::{Content, is_standard_input, unreadable};
+use super::content::{Content, is_standard_stream, unreadable};
 use super::options::{InputFormat, ReadOptions};
 use super::{encoding, header};
 use crate::base::error::{Error, Result};
 
+pub const DATABASE_EXTENSIONS: [&str; 3] = ["db", "sqlite", "sqlite3"];
 const SQLITE_MAGIC: &[u8] = b"SQLite format 3\0";
 
 /// First bytes that we know but cannot read: what they are, and what to do.
@@ -31,7 +32,7 @@ pub enum Kind {
 
 /// Never reads from a pipe, since that can be done only once.
 pub fn kind_of(path: &Path) -> Result<Kind> {
-    if is_standard_input(path) {
+    if is_standard_stream(path) {
         return Ok(Kind::Table);
     }
     let failed = |cause| unreadable(path.display(), &cause);
@@ -45,9 +46,7 @@ pub fn kind_of(path: &Path) -> Result<Kind> {
             .and_then(|file| file.take(SQLITE_MAGIC.len() as u64).read_to_end(&mut head))
             .map_err(failed)?;
     }
-    let named_as_database = path
-        .extension()
-        .is_some_and(|extension| ["db", "sqlite", "sqlite3"].iter().any(|known| extension.eq_ignore_ascii_case(known)));
+    let named_as_database = has_extension(path, &DATABASE_EXTENSIONS);
     if head == SQLITE_MAGIC || (named_as_database && metadata.is_file() && head.is_empty()) {
         Ok(Kind::Sqlite)
     } else if named_as_database {
@@ -60,15 +59,18 @@ pub fn kind_of(path: &Path) -> Result<Kind> {
 
 /// The name that a file's table has unless it is given another.
 pub fn table_name(path: &Path) -> String {
-    if is_standard_input(path) {
+    if is_standard_stream(path) {
         return "stdin".to_owned();
     }
     without_gz(path).file_stem().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
 }
 
+pub fn has_extension(path: &Path, extensions: &[&str]) -> bool {
+    path.extension().is_some_and(|own| extensions.iter().any(|extension| own.eq_ignore_ascii_case(extension)))
+}
+
 fn without_gz(path: &Path) -> &Path {
-    let packed = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz"));
-    path.file_stem().filter(|_| packed).map_or(path, Path::new)
+    path.file_stem().filter(|_| has_extension(path, &["gz"])).map_or(path, Path::new)
 }
 
 fn extension(path: &Path) -> String {

@@ -26,9 +26,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use self::content::Content;
+pub use self::content::is_standard_stream;
 use self::csv::CsvFile;
 use self::grid::Grid;
-pub use self::kind::{Kind, kind_of, table_name};
+pub use self::kind::{DATABASE_EXTENSIONS, Kind, has_extension, kind_of, table_name};
 pub use self::options::{ColumnType, DecimalMark, Header, InputFormat, ReadOptions};
 use self::parquet::ParquetFile;
 use self::typing::Typing;

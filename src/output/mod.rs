@@ -30,6 +30,17 @@ pub enum Format {
     Jsonl,
 }
 
+impl Format {
+    pub fn extension(self) -> &'static str {
+        match self {
+            Self::Table => "txt",
+            Self::Csv => "csv",
+            Self::Json => "json",
+            Self::Jsonl => "jsonl",
+        }
+    }
+}
+
 /// Precautions that depend on who will read the rows.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Style {

@@ -153,9 +153,7 @@ impl<'a> Plan<'a> {
             Table::Derived(query) => self.inline(stem, suffix, query).as_str().into(),
             named => named,
         };
-        let totals = Select::from(rows.clone(), "t").column("shared", name(key)).column("total", aggregate);
-        let is_its_key = column("totals", "shared").equals(column("t", key));
-        (Select::from(rows, "t").join(totals.group_by([name(key)]), "totals", [is_its_key]), column("totals", "total"))
+        per_key_by_join(rows, key, aggregate)
     }
 
     /// Puts a comment above the steps that `build` adds.
@@ -171,6 +169,13 @@ impl<'a> Plan<'a> {
     fn table_name(&self, table: TableId) -> &'a str {
         &self.schema.tables[table].name
     }
+}
+
+/// Like [`Plan::per_key`], without ever gathering the rows of one key in one place.
+fn per_key_by_join(rows: Table, key: &str, aggregate: Sql) -> (Select, Sql) {
+    let totals = Select::from(rows.clone(), "t").column("shared", name(key)).column("total", aggregate);
+    let is_its_key = column("totals", "shared").equals(column("t", key));
+    (Select::from(rows, "t").join(totals.group_by([name(key)]), "totals", [is_its_key]), column("totals", "total"))
 }
 
 /// `prefix1`, `prefix2` and so on.

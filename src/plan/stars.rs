@@ -7,9 +7,9 @@
 //!
 //! An edge is always `a` < `b`. `moved` is 1 if the last round changed it.
 
-use super::Plan;
+use super::{Plan, per_key_by_join};
 use crate::base::expr::{Aggregate, Arithmetic, Comparison, Op};
-use crate::sql::{Builtin, Closing, Cte, Query, Repeat, Select, Sql, Table, column, name};
+use crate::sql::{Builtin, Closing, Cte, Query, Repeat, Select, Sql, Table, name};
 
 fn is_one(flag: &str) -> Sql {
     name(flag).equals(Sql::integer(1))
@@ -68,12 +68,8 @@ fn windowed(rows: Table, key: &str) -> (Select, Sql) {
     (Select::from(rows, "t"), Aggregate::Min.of(name("a")).over([name(key)]))
 }
 
-/// Never gathers the edges of one node in one place.
 fn joined(rows: Table, key: &str) -> (Select, Sql) {
-    let minima =
-        Select::from(rows.clone(), "t").column("shared", name(key)).column("least_a", Aggregate::Min.of(name("a")));
-    let is_its_key = column("minima", "shared").equals(column("t", key));
-    (Select::from(rows, "t").join(minima.group_by([name(key)]), "minima", [is_its_key]), name("least_a"))
+    per_key_by_join(rows, key, Aggregate::Min.of(name("a")))
 }
 
 /// Moves the lesser end of each edge to that end's own least neighbour, if it has a lesser one.

@@ -3,10 +3,9 @@
 use serde_json::{Value as Json, json};
 
 use crate::base::value::Value;
-use crate::engine::explain::{
-    AnswerStory, Ballot, CellStory, Chain, Compared, Few, Outcome, PairStory, RowName, Standing, Step, TieStory,
-};
+use crate::engine::explain::{AnswerStory, CellStory, PairStory, Standing, TieStory};
 use crate::engine::run::Verdict;
+use crate::evidence::{Ballot, Chain, Compared, Few, Outcome, RowName, Step};
 
 fn value(value: &Value) -> Json {
     match value {

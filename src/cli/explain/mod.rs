@@ -8,7 +8,7 @@ use clap::{ArgGroup, Args};
 use serde_json::Value as Json;
 
 use super::args::Inputs;
-use super::output::{Findings, Reporting};
+use super::findings::{Findings, Reporting};
 use super::run::seconds;
 use crate::base::error::{Error, Result};
 use crate::base::source::Source;

@@ -2,8 +2,9 @@
 
 use crate::base::value::Value;
 use crate::base::words::{counted, listed};
-use crate::engine::explain::{AnswerStory, CellStory, Chain, Few, Outcome, PairStory, Standing, TieStory};
+use crate::engine::explain::{AnswerStory, CellStory, PairStory, Standing, TieStory};
 use crate::engine::run::Verdict;
+use crate::evidence::{Chain, Few, Outcome};
 
 fn quoted(value: &Value) -> String {
     value.borrowed().quoted()

@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
 use std::time::{Duration, Instant};
 
-use super::{Few, RowName};
 use crate::analysis::{ClassId, Route};
 use crate::base::error::{Error, Result};
 use crate::base::schema::{ColumnId, TableId};
@@ -14,6 +13,7 @@ use crate::base::words::{counted, listed};
 use crate::compile::Problem;
 use crate::data::{Session, Snapshot};
 use crate::engine::run::{self, AnswerKind, Candidates, Closure, RunOptions, Running, Verdict};
+use crate::evidence::{Few, RowName};
 use crate::query::{Cell, Combine, Origin, Relation, Select, Term};
 use crate::resolution::{Closer, Matching, Vote};
 use crate::rules::RuleFile;
@@ -274,7 +274,7 @@ impl Inquiry<'_> {
             let (column, row) = vote.cells.place(members[0]);
             shown.push(TieStory {
                 column: schema.field(column).name.clone(),
-                row: RowName::new((column.table, row), &matching),
+                row: RowName::new((column.table, row), matching.schema, matching.snapshot),
                 cells: members.len(),
                 choices: options(*position).map(|options| options.map(winner)),
                 winners: Few::of(winners.into_iter(), self.limit),

@@ -1,23 +1,15 @@
 //! Why a cell resolves as it does.
 
-use std::cmp::Reverse;
-
-use foldhash::HashMap;
-
-use super::chain::{Chain, chain};
-use super::exactness::Exactness;
-use super::paths::Paths;
 use super::select::Selector;
-use super::web::Web;
-use super::{Few, RowName};
 use crate::analysis::{ClassId, Matches};
 use crate::base::error::Result;
-use crate::base::missing::Missing;
+
 use crate::base::schema::ColumnId;
 use crate::base::value::{Value, ValueRef};
 use crate::data::Session;
+use crate::evidence::{Ballot, Chain, Few, Paths, RowName, Web, ballots, chain};
 use crate::native::UNLINKED;
-use crate::resolution::{ClassCells, Closer};
+use crate::resolution::{ClassCells, Closer, Exactness};
 use crate::rules::{Rule, RuleFile};
 
 /// A tie can have thousands of winners, and each chain takes several lines.
@@ -41,25 +33,6 @@ pub struct CellStory {
     pub chains: Vec<(Value, Chain)>,
 }
 
-pub struct Ballot {
-    pub value: Value,
-    pub votes: usize,
-    /// The first cell that holds the value.
-    pub cell: u32,
-}
-
-/// The votes of these cells, the most first and then by value, and how many cells have a vote.
-pub fn ballots(cells: &ClassCells, members: &[u32], missing: &Missing, limit: usize) -> (Few<Ballot>, usize) {
-    let mut tally: HashMap<ValueRef<'_>, (usize, u32)> = HashMap::default();
-    for cell in members.iter().filter(|cell| !missing.covers(cells.get(**cell))) {
-        tally.entry(cells.get(*cell)).or_insert((0, *cell)).0 += 1;
-    }
-    let mut tally: Vec<_> = tally.into_iter().collect();
-    tally.sort_unstable_by_key(|(value, (votes, _))| (Reverse(*votes), *value));
-    let ballots = tally.iter().map(|&(value, (votes, cell))| Ballot { value: value.owned(), votes, cell });
-    (Few::of(ballots, limit), tally.iter().map(|(_, (votes, _))| votes).sum())
-}
-
 /// Explains one cell of the selected row. No list is longer than `limit`.
 pub fn cell(
     session: &mut Session,
@@ -72,7 +45,8 @@ pub fn cell(
         ColumnId { table: selector.table, index: session.schema.tables[selector.table].column_called(column)? };
     let loaded = Selector::load(&[selector], Some(column), session, rules)?;
     let (row, matching) = (selector.row(session, &loaded, None)?, loaded.matching(session));
-    let (value, name) = (loaded.snapshot.get(column, row), RowName::new((column.table, row), &matching));
+    let (value, name) =
+        (loaded.snapshot.get(column, row), RowName::new((column.table, row), matching.schema, matching.snapshot));
     let column_name = loaded.schema.field(column).name.clone();
     let alone = CellStory {
         group: Few { shown: vec![(name.clone(), column_name.clone())], total: 1 },
@@ -101,7 +75,10 @@ pub fn cell(
     let (votes, voters) = ballots(&vote.cells, members, matching.missing, limit);
     let named = |member: &u32| {
         let (column, row) = vote.cells.place(*member);
-        (RowName::new((column.table, row), &matching), loaded.schema.field(column).name.clone())
+        (
+            RowName::new((column.table, row), matching.schema, matching.snapshot),
+            loaded.schema.field(column).name.clone(),
+        )
     };
     Ok(CellStory {
         changeable: true,

@@ -1,17 +1,11 @@
 //! Why two rows are joined, or why not.
 
-use super::chain::{Chain, chain};
-use super::compare::Compared;
-use super::exactness::Exactness;
-use super::paths::Paths;
 use super::select::Selector;
-use super::web::{Row, Web};
-use super::{Few, RowName};
 use crate::base::error::Result;
 use crate::base::schema::ColumnId;
 use crate::data::Session;
-use crate::engine::resolve::Entities;
-use crate::resolution::{Closer, Matching};
+use crate::evidence::{Chain, Compared, Few, Paths, Row, RowName, Web, chain};
+use crate::resolution::{Closer, Entities, Exactness, Matching};
 use crate::rules::{Rule, RuleFile};
 
 pub struct PairStory {
@@ -37,7 +31,7 @@ pub fn pair(session: &mut Session, rules: &RuleFile, selectors: [&Selector<'_>; 
     let shared = if chain.is_some() { shared(rows, &exactness, &matching)? } else { Vec::new() };
     let is_direct = chain.as_ref().is_some_and(|chain| chain.total == 1);
     Ok(PairStory {
-        rows: rows.map(|row| RowName::new(row, &matching)),
+        rows: rows.map(|row| RowName::new(row, matching.schema, matching.snapshot)),
         chain,
         shared: Few::of(shared.into_iter(), limit),
         misses: if is_direct { Vec::new() } else { misses(rows, rules, &matching)? },
@@ -46,8 +40,8 @@ pub fn pair(session: &mut Session, rules: &RuleFile, selectors: [&Selector<'_>; 
 }
 
 fn joining(ends: [Row; 2], rules: &[Rule], limit: usize, matching: &Matching<'_>) -> Result<Option<Chain>> {
-    let entities = Entities::new(&rules.iter().collect::<Vec<_>>(), matching)?;
-    let entity = |(table, row): Row| entities.labels.get(&table).map(|labels| labels[row]);
+    let entities = Entities::new(rules, matching)?;
+    let entity = |(table, row): Row| entities.of(table, row);
     if entity(ends[0]).is_none() || entity(ends[0]) != entity(ends[1]) {
         return Ok(None);
     }

@@ -9,16 +9,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use foldhash::HashMap;
 use serde_json::{Value as Json, json};
 
-use super::bridges::{Bridge, bridges};
 use super::{LONG_LIST, cell, phrase, sentence, within};
 use crate::analysis::{Analysis, Part};
 use crate::base::error::Result;
 use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::ValueRef;
-use crate::engine::explain::{Compared, Judge, Paths, Row, Web};
-use crate::engine::resolve::Entities;
+use crate::evidence::{Bridge, Compared, Judge, Paths, Row, Web, bridges};
 use crate::native::Buckets;
-use crate::resolution::Matching;
+use crate::resolution::{Entities, Matching};
 use crate::rules::{Rule, RuleId};
 
 const MOST_GROUPS: usize = 200;
@@ -31,7 +29,7 @@ pub fn facts(analysis: &Analysis, matching: &Matching<'_>) -> Result<Json> {
     let drawings: Vec<Drawing> = analysis.parts.iter().map(|part| Drawing::new(analysis, part, matching)).collect();
     let (mut sizes, mut largest) = (BTreeMap::new(), Vec::<(&Drawing, Vec<Row>)>::new());
     for drawing in &drawings {
-        let entities = Entities::new(&drawing.rules.iter().collect::<Vec<_>>(), matching)?;
+        let entities = Entities::new(&drawing.rules, matching)?;
         let rows = entities.labels.iter().flat_map(|(table, labels)| {
             labels.iter().enumerate().map(move |(row, label)| (*label as usize, (*table, row)))
         });

@@ -3,14 +3,13 @@
 //! The facts go into the page as JSON, and its script puts them on show as text, never as markup.
 //! Each list has a budget of bytes, which keeps the page under 5 MB whatever the data.
 
-mod bridges;
 mod groups;
 mod ties;
 
 use serde_json::{Value as Json, json};
 
 use super::check;
-use super::explain::Exactness;
+
 use super::prepare::Loaded;
 use crate::analysis::Graph;
 use crate::base::error::Result;
@@ -18,7 +17,7 @@ use crate::base::schema::{ColumnId, Schema};
 use crate::base::value::ValueRef;
 use crate::base::words::{clipped, listed, printable};
 use crate::data::Session;
-use crate::resolution::Matching;
+use crate::resolution::{Exactness, Matching};
 use crate::rules::{Condition, Pair, Rule, RuleFile};
 
 /// The bytes for each of the three short lists, and for each of the two long ones: ties and groups.

@@ -9,8 +9,8 @@ use crate::analysis::{Analysis, ClassId};
 use crate::base::error::Result;
 use crate::base::schema::ColumnId;
 use crate::base::words::listed;
-use crate::engine::explain::{Ballot, Exactness, ballots};
-use crate::resolution::{Closer, Matching, Vote};
+use crate::evidence::{Ballot, ballots};
+use crate::resolution::{Closer, Exactness, Matching, Vote};
 
 const MOST_TIES: usize = 2_000;
 const MOST_VALUES: usize = 6;

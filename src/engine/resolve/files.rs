@@ -6,16 +6,23 @@ use std::io::Write;
 use super::Instance;
 use crate::base::error::Result;
 use crate::base::names::Names;
-use crate::base::schema::TableId;
+use crate::base::schema::{Schema, TableId};
 use crate::base::value::ValueRef;
 use crate::data::Home;
 use crate::input::{Edits, PerRow};
 use crate::output::{Format, RowWriter, Style};
 
+/// A file name for each table, without its extension, that stays inside its folder.
+pub fn file_stems(schema: &Schema, tables: &[TableId]) -> Vec<String> {
+    let is_unsafe = |character: char| character.is_control() || "/\\:".contains(character);
+    let mut stems = Names::default();
+    tables.iter().map(|table| stems.exact(&schema.tables[*table].name.replace(is_unsafe, "_"))).collect()
+}
+
 impl Instance<'_> {
     /// Whether the table's own file can be copied with edits, which keeps all else byte for byte
     /// and needs only the edited columns in the snapshot.
-    pub fn is_copied(home: &Home, format: Format, style: Style) -> bool {
+    pub(super) fn is_copied(home: &Home, format: Format, style: Style) -> bool {
         matches!(home, Home::File(_)) && format == Format::Csv && !style.terminal && !style.escape_formulas
     }
 
@@ -32,9 +39,9 @@ impl Instance<'_> {
                 Box::new(move |row| provenance.change(row).map(|origin| origin.column.raw(origin.row)));
             edits.changes.push((column.index, text));
         }
-        if let (Some(entities), Some(name)) = (&self.entities, self.id_column(table)) {
-            edits.keep = Some(Box::new(move |row| entities.keeps(table, row)));
-            edits.added = Some((name, Box::new(move |row| Cow::Owned(entities.id(table, row).unwrap_or_default()))));
+        if let (Some(records), Some(name)) = (&self.records, self.id_column(table)) {
+            edits.keep = Some(Box::new(move |row| records.keeps(table, row)));
+            edits.added = Some((name, Box::new(move |row| Cow::Owned(records.id(table, row).unwrap_or_default()))));
         }
         file.rewrite(&edits, out)
     }

@@ -1,198 +1,125 @@
 //! Cleaned data: one resolved instance, all of them in turn, or their number.
 
-mod entities;
 mod files;
+mod instance;
+mod instances;
+mod records;
 mod sqlite;
 
-use std::collections::BTreeMap;
-
-use num_bigint::BigUint;
-
-pub use self::entities::Entities;
-pub use self::files::Stack;
+pub use self::files::{Stack, file_stems};
+pub use self::instance::{CHANGE_COLUMNS, Instance};
+pub use self::instances::Instances;
+use self::records::Records;
 use super::prepare::Loaded;
-use crate::base::column::Column;
-use crate::base::error::Result;
-use crate::base::schema::{ColumnId, TableId};
-use crate::base::value::ValueRef;
+use crate::base::error::{Error, Result};
+use crate::base::schema::{Schema, TableId};
+use crate::base::words::{counted, suggestion};
 use crate::data::Session;
-use crate::resolution::{Cleaned, Closer, Vote, settle};
+use crate::output::{Format, Style};
+use crate::resolution::{Entities, clean};
+use crate::rules::{Rule, RuleFile, RuleSet};
 
-/// The data with each changeable column resolved.
-pub struct Instance<'a> {
-    pub session: &'a Session,
-    pub loaded: &'a Loaded,
-    pub classes: Vec<Cleaned>,
-    /// Which rows are the same thing, if the output is to show that.
-    pub entities: Option<Entities>,
-    /// Each resolved column's class and slot.
-    slots: BTreeMap<ColumnId, (usize, usize)>,
-}
-
-/// A cell of the original data.
+/// How the tables will be written, which decides how much of them must be in memory.
 #[derive(Clone, Copy)]
-pub struct Origin<'a> {
-    pub column: &'a Column,
-    pub row: usize,
+pub enum Writing {
+    Database,
+    /// Each table by itself.
+    Apart(Format, Style),
+    /// As a [`Stack`].
+    Stacked,
 }
 
-impl<'a> Origin<'a> {
-    #[inline]
-    pub fn value(self) -> ValueRef<'a> {
-        self.column.get(self.row)
+/// How to make one instance.
+pub struct Cleaning<'a> {
+    /// Enforce rules that are not exact, rather than fail.
+    pub any_rules: bool,
+    /// Note why each cell changes.
+    pub with_reasons: bool,
+    pub linking: Option<Linking<'a>>,
+}
+
+/// How to show which rows are the same thing.
+pub struct Linking<'a> {
+    /// The names of the rules that make entities. None means all.
+    pub rules: &'a [String],
+    /// Leave one record for each entity.
+    pub merge: bool,
+}
+
+/// The chosen table, or else those that the rules change. Without rules, that is all of them.
+pub fn tables(schema: &Schema, rules: &RuleFile, chosen: Option<&str>) -> Result<Vec<TableId>> {
+    match chosen {
+        Some(name) => Ok(vec![schema.table_called(name)?]),
+        None if rules.is_empty() => Ok((0..schema.tables.len()).collect()),
+        None => Ok(rules.bind(schema)?.tables().into_iter().collect()),
     }
 }
 
-/// Where the values of one column of an instance come from.
-#[derive(Clone, Copy)]
-pub struct Provenance<'a> {
-    own: &'a Column,
-    cleaned: Option<(&'a Cleaned, usize)>,
-    /// For merged records, the row whose value each row shows.
-    merged: Option<&'a [u32]>,
+/// Reads what the rules need, and the whole of each table that cannot be copied with edits.
+pub fn load(
+    session: &mut Session,
+    rules: &RuleFile,
+    tables: &[TableId],
+    writing: Writing,
+    cleaning: &Cleaning<'_>,
+) -> Result<Loaded> {
+    let written = match writing {
+        Writing::Database => (0..session.schema.tables.len()).collect(),
+        _ => tables.to_vec(),
+    };
+    let is_copied = |table: &TableId| match writing {
+        Writing::Database => session.is_in_base(*table),
+        Writing::Apart(format, style) => Instance::is_copied(&session.homes[*table], format, style),
+        Writing::Stacked => false,
+    };
+    let whole: Vec<TableId> = written.into_iter().filter(|table| !is_copied(table)).collect();
+    session.load(rules, |schema, analysis| {
+        // An entity's id rests on every column of its rows.
+        let linked = analysis.rules.tables().into_iter().filter(|_| cleaning.linking.is_some());
+        whole.into_iter().chain(linked).flat_map(|table| schema.columns(table)).collect()
+    })
 }
 
-impl<'a> Provenance<'a> {
-    #[inline]
-    pub fn origin(&self, row: usize) -> Origin<'a> {
-        let row = self.merged.map_or(row, |merged| merged[row] as usize);
-        let Some((cleaned, slot)) = self.cleaned else { return Origin { column: self.own, row } };
-        let groups = &cleaned.cells.groups;
-        let (slot, row) = groups.locate(cleaned.sources[groups.cell(slot, row) as usize]);
-        Origin { column: &cleaned.cells.columns[slot], row }
+/// The one instance that `resolve` writes.
+pub fn one<'a>(session: &'a Session, loaded: &'a Loaded, cleaning: &Cleaning<'_>) -> Result<Instance<'a>> {
+    let (analysis, matching) = (&loaded.analysis, loaded.matching(session));
+    let classes =
+        clean(analysis, &matching, &analysis.changeable().collect(), cleaning.any_rules, cleaning.with_reasons)?;
+    let mut instance = Instance::new(session, loaded, classes);
+    if let Some(Linking { rules, merge }) = cleaning.linking {
+        let records = Records::new(Entities::new(&named(&analysis.rules, rules)?, &matching)?, &matching);
+        instance.records = Some(if merge { records.merged(&instance) } else { records });
     }
-
-    /// The origin of a row's value, unless that is the row's own cell.
-    #[inline]
-    pub fn change(&self, row: usize) -> Option<Origin<'a>> {
-        Some(self.origin(row)).filter(|origin| origin.row != row || !std::ptr::eq(origin.column, self.own))
-    }
+    Ok(instance)
 }
 
-impl<'a> Instance<'a> {
-    pub fn new(session: &'a Session, loaded: &'a Loaded, classes: Vec<Cleaned>) -> Self {
-        let slots = classes.iter().enumerate().flat_map(|(class, cleaned)| {
-            cleaned.cells.ids.iter().enumerate().map(move |(slot, column)| (*column, (class, slot)))
-        });
-        Self { session, loaded, slots: slots.collect(), classes, entities: None }
+/// The rules with these names, or all if there are no names.
+fn named(rules: &RuleSet, names: &[String]) -> Result<Vec<Rule>> {
+    let known = || rules.rules.iter().flat_map(|rule| &rule.names).map(String::as_str);
+    if let Some(name) = names.iter().find(|name| !known().any(|own| own.eq_ignore_ascii_case(name))) {
+        return Err(Error::input(format!("there is no rule `{name}`")).help(suggestion(name, "rules", known())));
     }
+    let is_named = |rule: &&Rule| rule.names.iter().any(|own| names.iter().any(|name| own.eq_ignore_ascii_case(name)));
+    Ok(rules.rules.iter().filter(|rule| names.is_empty() || is_named(rule)).cloned().collect())
+}
 
-    /// The column must be in the snapshot.
-    pub fn provenance(&self, column: ColumnId) -> Provenance<'_> {
-        Provenance {
-            own: self.loaded.snapshot.column(column),
-            cleaned: self.slots.get(&column).map(|(class, slot)| (&self.classes[*class], *slot)),
-            merged: self.entities.as_ref().and_then(|entities| entities.merged.get(&column)).map(Vec::as_slice),
+impl Instance<'_> {
+    /// What the cleaning did, and how sure that is.
+    pub fn summary(&self) -> String {
+        let changes: usize = self.classes.iter().map(|class| class.changes().count()).sum();
+        let mut summary = format!("changed {}", counted(changes, "cell"));
+        if let ties @ 1.. = self.classes.iter().map(|class| class.ties).sum::<usize>() {
+            let ties = counted(ties, "tie");
+            summary +=
+                &format!(" and broke {ties}, each for the value that is most frequent in its column, then the least");
         }
-    }
-
-    /// The columns of a table in which some value may differ from the original.
-    fn edited(&self, table: TableId) -> Vec<(ColumnId, Provenance<'_>)> {
-        let is_merged =
-            |column: &ColumnId| self.entities.as_ref().is_some_and(|entities| entities.merged.contains_key(column));
-        let columns =
-            self.loaded.schema.columns(table).filter(|column| self.slots.contains_key(column) || is_merged(column));
-        columns.map(|column| (column, self.provenance(column))).collect()
-    }
-
-    fn keeps(&self, table: TableId, row: usize) -> bool {
-        self.entities.as_ref().is_none_or(|entities| entities.keeps(table, row))
-    }
-
-    /// The name of the table's added column of entity ids, if it gets one.
-    fn id_column(&self, table: TableId) -> Option<String> {
-        self.entities.as_ref()?.id_column(&self.loaded.schema, table)
-    }
-
-    pub fn names(&self, table: TableId) -> Vec<String> {
-        self.loaded.schema.tables[table]
-            .columns
-            .iter()
-            .map(|field| field.name.clone())
-            .chain(self.id_column(table))
-            .collect()
-    }
-
-    /// Shows each row of a table to `visit`. All its columns must be in the snapshot.
-    pub fn each_row(
-        &self,
-        table: TableId,
-        mut visit: impl FnMut(&[Origin<'_>], Option<&str>) -> Result<()>,
-    ) -> Result<()> {
-        let columns: Vec<Provenance<'_>> =
-            self.loaded.schema.columns(table).map(|column| self.provenance(column)).collect();
-        let mut origins = Vec::new();
-        for row in (0..self.loaded.snapshot.rows(table)).filter(|row| self.keeps(table, *row)) {
-            origins.clear();
-            origins.extend(columns.iter().map(|column| column.origin(row)));
-            visit(&origins, self.entities.as_ref().and_then(|entities| entities.id(table, row)).as_deref())?;
+        if self.classes.iter().any(|class| !class.minimal) {
+            summary += "; this is one resolved instance, perhaps not minimal";
         }
-        Ok(())
-    }
-
-    /// Shows `visit` each changed cell in order: table, row, column, old, new, rule, votes, tied.
-    pub fn each_change(&self, mut visit: impl FnMut(&[ValueRef<'_>]) -> Result<()>) -> Result<()> {
-        let mut changes = Vec::new();
-        for cleaned in &self.classes {
-            changes.extend(cleaned.changes().map(|cell| (cleaned.cells.place(cell), cell, cleaned)));
+        if let Some(records) = &self.records {
+            summary += &format!("; the rows form {}", counted(records.entities.count, "entity"));
+            summary.extend(records.ties.map(|ties| format!(", and merging them broke {}", counted(ties, "more tie"))));
         }
-        changes.sort_unstable_by_key(|((column, row), ..)| (column.table, *row, column.index));
-        for ((column, row), cell, cleaned) in changes {
-            let reason = &cleaned.reasons[&cell];
-            visit(&[
-                ValueRef::text(&self.loaded.schema.tables[column.table].name),
-                ValueRef::Integer(row as i64 + 1),
-                ValueRef::text(&self.loaded.schema.field(column).name),
-                cleaned.cells.get(cell),
-                cleaned.get(cell),
-                ValueRef::text(&reason.rules),
-                ValueRef::Integer(reason.votes.into()),
-                ValueRef::text(if reason.tied { "yes" } else { "no" }),
-            ])?;
-        }
-        Ok(())
-    }
-}
-
-/// The votes on every changeable column, which describe all the minimally resolved instances.
-pub struct Instances(Vec<Vote>);
-
-impl Instances {
-    pub fn new(session: &Session, loaded: &Loaded) -> Result<Self> {
-        let matching = loaded.matching(session);
-        let settled = settle(&loaded.analysis, &matching, &loaded.analysis.changeable().collect())?;
-        let closer = Closer::new(&settled, &matching);
-        let votes = closer.votes()?;
-        closer.warn_of_giants();
-        Ok(Self(votes))
-    }
-
-    pub fn count(&self) -> BigUint {
-        let mut ties_by_size: BTreeMap<usize, u32> = BTreeMap::new();
-        self.0
-            .iter()
-            .flat_map(|vote| &vote.ties)
-            .for_each(|tie| *ties_by_size.entry(tie.winners.len()).or_default() += 1);
-        ties_by_size.into_iter().map(|(winners, ties)| BigUint::from(winners).pow(ties)).product()
-    }
-
-    /// How many cells each instance changes.
-    pub fn changes(&self) -> u64 {
-        self.0.iter().map(Vote::changes).sum()
-    }
-
-    /// Every instance, made only when it is asked for.
-    pub fn iter(&self) -> impl Iterator<Item = Vec<Cleaned>> + '_ {
-        (0u64..).map_while(|mut number| {
-            let instance = self.0.iter().map(|vote| {
-                let winners = vote.ties.iter().map(|tie| {
-                    let winner = tie.winners[(number % tie.winners.len() as u64) as usize];
-                    number /= tie.winners.len() as u64;
-                    winner
-                });
-                Cleaned::of(vote, &winners.collect::<Vec<_>>())
-            });
-            Some(instance.collect()).filter(|_| number == 0)
-        })
+        summary
     }
 }

@@ -7,7 +7,7 @@ use rusqlite::backup::Backup;
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, params_from_iter};
 
-use super::{Instance, Origin};
+use super::instance::{Instance, Origin};
 use crate::base::error::{Error, Result};
 use crate::base::missing::is_blank;
 use crate::base::schema::{ColumnId, TableId};
@@ -19,14 +19,14 @@ use crate::sql::{Sql, identifier};
 
 impl Session {
     /// The SQLite database that a SQLite output starts as a copy of.
-    pub fn base_database(&self) -> Option<&str> {
+    fn base_database(&self) -> Option<&str> {
         self.homes
             .iter()
             .find_map(|home| if let Home::Sqlite { database, .. } = home { Some(database.as_str()) } else { None })
     }
 
     /// Whether that copy holds the table, so that only its edited columns need be in the snapshot.
-    pub fn is_in_base(&self, table: TableId) -> bool {
+    pub(super) fn is_in_base(&self, table: TableId) -> bool {
         matches!(&self.homes[table], Home::Sqlite { database, .. } if Some(database.as_str()) == self.base_database())
     }
 }
@@ -96,7 +96,7 @@ impl Instance<'_> {
                 let changes =
                     edited.iter().filter_map(|(column, provenance)| Some((column, provenance.change(row)?.value())));
                 let (columns, values): (Vec<&ColumnId>, Vec<ValueRef<'_>>) = changes.unzip();
-                let id = self.entities.as_ref().and_then(|entities| entities.id(table, row));
+                let id = self.records.as_ref().and_then(|records| records.id(table, row));
                 if !values.is_empty() || id.is_some() {
                     let names = columns
                         .iter()

@@ -1,21 +1,19 @@
 //! The matches within one group, as a graph to search.
 //!
-//! The closure keeps no matches, so the group's rows are joined again. Rows that a rule cannot tell
-//! apart stay one node, which keeps 10,000 rows with one key linear. If nearly all nodes match,
-//! their matches are not stored either, and are looked for when they are needed.
+//! Rows that a rule cannot tell apart stay one node, which keeps 10,000 rows with one key linear.
+//! If nearly all nodes match, their matches are not stored, but looked for when they are needed.
 
 use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
-use super::compare::{Judge, excerpts};
+use super::Row;
+use super::judge::{Judge, excerpts};
 use crate::base::error::Result;
-use crate::base::schema::TableId;
+
 use crate::native::{Buckets, Matcher, Nodes, UNLINKED};
 use crate::resolution::Matching;
 use crate::rules::Rule;
-
-pub type Row = (TableId, usize);
 
 /// The most matches between nodes that one rule keeps in memory.
 const MOST_STORED: usize = 2_000_000;

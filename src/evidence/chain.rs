@@ -1,6 +1,6 @@
 //! A shortest chain of matches, with the evidence for each link.
 
-use super::compare::Compared;
+use super::compared::Compared;
 use super::paths::{Hop, Paths};
 use super::{Few, RowName};
 use crate::base::error::{Error, Result};
@@ -39,7 +39,7 @@ pub fn chain(
             }
             false => Compared::all(rule, rows, true, matching)?,
         };
-        let rows = rows.map(|row| RowName::new(row, matching));
+        let rows = rows.map(|row| RowName::new(row, matching.schema, matching.snapshot));
         Ok(Step { number: position + 1, rule: rule.name(), rows, carried: is_carried(rule, ends), conditions })
     };
     let is_shown = |position: &usize| *position < limit.div_ceil(2) || path.len() - position <= limit / 2;

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeSet;
 
+use super::matching::Matching;
+use super::settle::{is_exact, settle};
 use crate::analysis::{Analysis, ClassId};
 use crate::base::error::Result;
 use crate::base::schema::ColumnId;
-use crate::resolution::{Matching, is_exact, settle};
 
 pub struct Exactness {
     settled: Analysis,
