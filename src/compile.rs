@@ -105,11 +105,15 @@ impl Problem {
             Route::Ranges(how) if how.searched => Err(Error::inexact("no SQL bounds this query's aggregates")
                 .note("ties decide which rows there are to aggregate")
                 .help("`resolq run` gives valid ranges")),
-            Route::Ranges(how) => {
-                let is_grouped = self.query.aggregation().is_some_and(|(_, grouping)| !grouping.keys.is_empty());
-                let groups = if is_grouped && !how.independent { " and it may miss groups" } else { "" };
-                Ok(how.loose.map(|cause| format!("its ranges may not be tight{groups}, because {cause}")))
-            }
+            Route::Ranges(how) => Ok(match (how.loose, how.misses) {
+                (None, None) => None,
+                (Some(cause), None) => Some(format!("its ranges may not be tight, because {cause}")),
+                (None, Some(cause)) => Some(format!("it may miss groups, because {cause}")),
+                (Some(one), Some(other)) => {
+                    let causes = listed(BTreeSet::from([one, other]));
+                    Some(format!("its ranges may not be tight and it may miss groups, because {causes}"))
+                }
+            }),
             Route::TieFree(construct) => Err(Route::tied(construct)),
         }
     }

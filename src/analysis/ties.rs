@@ -28,6 +28,12 @@ impl Ties {
         Self(query.relation.stored_cells().into_iter().filter_map(tied).collect())
     }
 
+    /// Those that a relation made from parts of the query still reads.
+    pub fn read_in(&self, relation: &Relation) -> Self {
+        let read = relation.stored_cells();
+        Self(self.iter().filter(|(cell, _)| read.contains_key(cell)).collect())
+    }
+
     pub fn get(&self, cell: Cell) -> Option<Tied> {
         self.0.get(&cell).copied()
     }

@@ -217,6 +217,17 @@ impl<L> Expr<L> {
         found
     }
 
+    /// What its aggregates are taken of.
+    pub fn aggregated(&self) -> Vec<&Self> {
+        let mut found = Vec::new();
+        self.walk(&mut |part| {
+            if let Self::Apply(Op::Aggregate { .. }, operands) = part {
+                found.extend(operands);
+            }
+        });
+        found
+    }
+
     /// The same expression with each leaf replaced.
     pub fn map<M>(&self, replace: &mut dyn FnMut(&L) -> Expr<M>) -> Expr<M> {
         match self {

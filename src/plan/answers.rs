@@ -3,7 +3,7 @@
 use super::lower::{Lower, output_names};
 use crate::analysis::Route;
 use crate::base::names::Names;
-use crate::query::{self, Query, Relation};
+use crate::query::{self, Grouping, Query, Relation};
 use crate::sql::{self, Cte, Order, Select, Sql, Statement, name};
 
 /// The columns of the answers.
@@ -35,6 +35,16 @@ impl<'q> Shape<'q> {
     /// The names that the columns have inside a statement.
     pub fn inner_names(&self) -> Vec<String> {
         output_names(self.names.len())
+    }
+
+    /// The positions of the columns that hold the least value of a range. The greatest is in the next.
+    pub fn ranges(&self) -> impl Iterator<Item = usize> + '_ {
+        (1..self.outputs.len()).filter(|next| self.outputs[next - 1] == self.outputs[*next]).map(|next| next - 1)
+    }
+
+    /// The terms of an aggregate query's columns, for where no tie can reach it.
+    fn terms(&self, select: &query::Select) -> Vec<query::Term> {
+        self.outputs.iter().map(|index| select.outputs[*index].clone()).collect()
     }
 
     pub fn is_arranged(&self) -> bool {
@@ -87,11 +97,16 @@ impl Lower<'_, '_> {
                     .into()
             }
             (_, _, Some((select, _))) => {
-                let outputs = shape.outputs.iter().map(|index| select.outputs[*index].clone()).collect();
-                self.plain(&query::Select { outputs, ..select.clone() }.into())
+                self.plain(&query::Select { outputs: shape.terms(select), ..select.clone() }.into())
             }
             (Route::Keys(order), Relation::Select(select), _) => self.keys(select, order),
             _ => self.sound(relation),
         }
+    }
+
+    /// As [`Lower::ranges`], for an aggregate query that no tie reaches.
+    pub fn fixed_groups(&mut self, shape: &Shape<'_>, select: &query::Select, grouping: &Grouping) -> sql::Query {
+        let outputs = [shape.terms(select), vec![query::Term::integer(1)], grouping.keys.clone()].concat();
+        self.plain(&query::Select { outputs, ..select.clone() }.into())
     }
 }

@@ -46,9 +46,10 @@ fn either(formulas: Vec<Sql>) -> Sql {
     not(both(formulas.into_iter().map(not).collect()))
 }
 
-/// That some row of `rows` exists, given each row's own lineage.
-fn some(rows: Select, lineage: Sql) -> Sql {
-    Sql::scalar(rows.column(LINEAGE, Sql::call(function::ANY, [lineage])))
+/// That some row of `rows` exists, given their column `lineage`. It must be their own column, since an
+/// aggregate that reads only an enclosing query's columns belongs to that query.
+fn some(rows: Select) -> Sql {
+    Sql::scalar(rows.column(LINEAGE, Sql::call(function::ANY, [name(LINEAGE)])))
 }
 
 impl Lower<'_, '_> {
@@ -166,13 +167,12 @@ impl Lower<'_, '_> {
         let (conditions, mut partner) = self.split_conditions(on);
         partner.push(own);
         let partner = both(partner);
-        let has_partner =
-            some(Select::from(table.clone(), &used.alias).filter(Sql::all(conditions.clone())), partner.clone());
+        let candidates = Select::from(table.clone(), &used.alias).filter(Sql::all(conditions.clone()));
+        let has_partner = some(Select::from(candidates.clone().column(LINEAGE, partner.clone()), "partners"));
         let alias = self.aliases.exact("padding");
         let is_paired = || column(&alias, "side").equals(Sql::integer(0));
         factors.push(is_paired().choose(partner, not(has_partner)));
         // Without any candidate, the paired copy would come out padded too.
-        let candidates = Select::from(table.clone(), &used.alias).filter(Sql::all(conditions.clone()));
         rows.then_join(Query::two_sides(), &alias, [])
             .left_join(table, &used.alias, conditions.into_iter().chain([is_paired()]))
             .filter(Sql::any([!is_paired(), Sql::exists(candidates)]))
@@ -212,7 +212,7 @@ impl Lower<'_, '_> {
 
     fn has_row(&mut self, relation: &Relation) -> Sql {
         let rows = Select::from(self.hoisted(relation), "found");
-        let any = some(rows.clone(), name(LINEAGE));
+        let any = some(rows.clone());
         if relation.selects().len() > 1 {
             return any;
         }
@@ -228,12 +228,11 @@ impl Lower<'_, '_> {
         let table = self.hoisted(relation);
         if !matches!(table, Table::Named(_)) {
             let unknown = or_null.then(|| Sql::any([needle.null(), value.null()]));
-            return some(Select::from(table, &alias).filter(Sql::any([is_needle].into_iter().chain(unknown))), lineage);
+            return some(Select::from(table, &alias).filter(Sql::any([is_needle].into_iter().chain(unknown))));
         }
-        let values =
-            Select::from(table, &alias).per(["c1"]).column(LINEAGE, Sql::call(function::ANY, [lineage.clone()]));
+        let values = Select::from(table, &alias).per(["c1"]).column(LINEAGE, Sql::call(function::ANY, [lineage]));
         let values = self.plan.step("subquery", "values", values);
-        let among = |test: Sql| some(Select::from(&values, &alias).filter(test), lineage.clone());
+        let among = |test: Sql| some(Select::from(&values, &alias).filter(test));
         match or_null {
             false => among(is_needle),
             true => needle.null().choose(among(Sql::all([])), either(vec![among(is_needle), among(value.null())])),

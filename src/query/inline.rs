@@ -1,5 +1,5 @@
-//! Merges simple derived tables into the select that reads them, so that a query written with
-//! WITH or a subquery in FROM takes the same route as its flat twin.
+//! Simplifies a query so that it takes the same route as its flat twin: simple derived tables merge
+//! into the select that reads them, and a GROUP BY that only drops repeats goes.
 
 use super::MOST_JOINED;
 use super::tree::{Leaf, Origin, Relation, Select, SourceId, TableUse, Term};
@@ -12,7 +12,13 @@ const HEAVIEST_OUTPUT: usize = 50;
 /// `as_set` says that nobody counts the relation's duplicate rows.
 pub fn inline(relation: &mut Relation, as_set: bool) {
     for select in relation.arms_mut() {
-        let as_set = (as_set || select.distinct) && select.grouping.is_none();
+        let as_set = as_set || select.distinct;
+        if as_set && !select.terms().any(Term::has_aggregate) {
+            let grouping = select.grouping.take_if(|grouping| !grouping.keys.is_empty());
+            select.distinct |= grouping.is_some();
+            select.filters.extend(grouping.into_iter().flat_map(|grouping| grouping.having));
+        }
+        let as_set = as_set && select.grouping.is_none();
         let mut position = 0;
         while position < select.uses.len() {
             if let Origin::Derived(derived) = &mut select.uses[position].origin {

@@ -156,10 +156,10 @@ impl Decider {
     }
 }
 
-/// The positions of the ties that a formula mentions.
-pub fn ties_in(formulas: &Formulas, formula: Formula) -> BTreeSet<u32> {
+/// The positions of the ties that some formulas mention.
+pub fn ties_in(formulas: &Formulas, parts: &[Formula]) -> BTreeSet<u32> {
     let tie = |node: usize| if let Node::Choice { tie, .. } = formulas.nodes[node] { Some(tie) } else { None };
-    reachable(formulas, &[formula]).into_iter().filter_map(tie).collect()
+    reachable(formulas, parts).into_iter().filter_map(tie).collect()
 }
 
 /// The nodes of these formulas, each after its parts.

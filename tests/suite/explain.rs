@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value as Json, json};
 
+use crate::oracle::queries::grouped;
 use crate::oracle::{COLUMNS, Instance, MISSING, Rule, TABLES, World, worlds};
 use crate::support::{Case, Folder, Outcome, Random, database, seeds, select};
 
@@ -42,6 +43,11 @@ fn answers_read_well() {
         ("Q() :- people(id: 6, phone: p), people(id: 7, phone: p).", ""),
         ("SELECT zip, count(*) FROM people WHERE phone = '555-0123' GROUP BY zip", "--answer-json [\"94110\",2,2]"),
         ("SELECT count(*) FROM people WHERE phone = '555-0123'", "--answer 0 --answer 2"),
+        ("SELECT phone, count(*) FROM people GROUP BY phone", "--answer 555-0123 --answer 0 --answer 2"),
+        ("SELECT zip, avg(id) FROM people GROUP BY zip", "--answer 94110 --answer 6.50 --answer 6.5"),
+        ("SELECT phone FROM people ORDER BY phone DESC LIMIT 1", "--answer 555-0101"),
+        ("SELECT phone FROM people LIMIT 2 OFFSET 1", "--answer 555-0123"),
+        ("SELECT zip FROM people EXCEPT SELECT zip FROM people WHERE phone = '555-0123'", "--answer 94110"),
     ];
     insta::assert_snapshot!(asked.map(|(query, row)| on_sample("people", row, &["--query", query]).ok()).join("\n"));
 }
@@ -303,11 +309,14 @@ fn an_answer_disappears_and_holds_under_the_winners_that_are_named() {
         "SELECT B FROM R EXCEPT SELECT C FROM R WHERE A <> D",
         "SELECT B FROM R WHERE C = '1' UNION SELECT A FROM R WHERE B <> '2'",
     ];
-    let mut seen: BTreeMap<(String, bool), usize> = BTreeMap::new();
-    for mut random in seeds(150) {
-        let world = World { types: [["TEXT"; 4]; 3], ..random_world(&mut random) };
+    let mut seen: BTreeMap<(bool, String, bool), usize> = BTreeMap::new();
+    for mut random in seeds(300) {
+        let is_grouped = !random.one_in(3);
+        let world = if is_grouped { worlds::tied(&mut random) } else { random_world(&mut random) };
+        let world = World { types: [["TEXT"; 4]; 3], ..world };
         let Some(minimal) = world.minimal().filter(|minimal| minimal.len() <= 64) else { continue };
-        let (folder, query) = (world.case().folder(), random.pick(&QUERIES));
+        let (folder, query) =
+            (world.case().folder(), if is_grouped { &grouped(&mut random) } else { random.pick(&QUERIES) });
         let answers: Vec<_> =
             minimal.iter().map(|instance| select(&database(&world.script(instance)), query)).collect();
         for value in ["1", "2", "3"] {
@@ -324,7 +333,7 @@ fn an_answer_disappears_and_holds_under_the_winners_that_are_named() {
                 (false, _) => "none",
             };
             assert_eq!(story["verdict"], verdict, "{story}\n{query}\n{}", world.case());
-            *seen.entry((verdict.to_owned(), story["ties"]["count"].as_u64() > Some(0))).or_default() += 1;
+            *seen.entry((is_grouped, verdict.to_owned(), story["ties"]["count"].as_u64() > Some(0))).or_default() += 1;
             for (key, expected) in
                 [("disappears_with", false), ("holds_with", true)].iter().filter(|_| verdict == "possible")
             {
@@ -341,5 +350,5 @@ fn an_answer_disappears_and_holds_under_the_winners_that_are_named() {
             }
         }
     }
-    assert!(seen.len() == 4 && seen.values().all(|count| *count >= 5), "{seen:?}");
+    assert!(seen.len() == 8 && seen.values().all(|count| *count >= 4), "{seen:?}");
 }

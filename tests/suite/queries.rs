@@ -152,3 +152,31 @@ fn a_hard_part_blocks_only_the_queries_that_read_it() {
     assert_eq!(case.certain("SELECT a, e FROM t"), lines(&["1|e"]));
     assert_eq!(case.run("SELECT c FROM t", AnswerKind::Certain, Closure::Auto).unwrap_err().kind(), ErrorKind::Inexact);
 }
+
+/// The one group is tied between x and y in `v`, and between 5 and 6 in `w`.
+#[test]
+fn grouping_loses_no_certain_row_and_invents_no_possible_one() {
+    let script = "CREATE TABLE t (id, k, v, w); INSERT INTO t VALUES (1, 'a', 'x', 5), (2, 'a', 'y', 6);";
+    let case = Case::new("rule on t: k -> v, w", script);
+    let both = "COUNT(*) FILTER (WHERE v = 'x') > 0 AND COUNT(*) FILTER (WHERE v = 'y') > 0";
+    for (query, all) in [
+        ("SELECT k FROM t GROUP BY k, v", &["a|certain"][..]),
+        ("SELECT k FROM t GROUP BY k, v HAVING COUNT(*) > 1", &["a|certain"]),
+        ("SELECT COUNT(*) FROM t GROUP BY v", &["0|2|certain"]),
+        (&format!("SELECT k FROM t GROUP BY k HAVING {both}"), &[]),
+        ("SELECT a.k FROM t a JOIN t b ON a.v = b.v GROUP BY a.k HAVING COUNT(*) >= 4", &["a|certain"]),
+        ("SELECT a.k, MAX(a.w) FROM t a JOIN t b ON a.id = b.id AND b.v > '' GROUP BY a.k", &["a|5|6|certain"]),
+    ] {
+        assert_eq!(set_of(&case.run(query, AnswerKind::All, Closure::Native).unwrap()), lines(all), "{query}");
+        assert_eq!(case.certain(query).len(), all.len(), "{query}");
+    }
+    assert!(case.compile("SELECT k FROM t GROUP BY k, v").unwrap().exact);
+}
+
+#[test]
+fn a_left_join_may_hang_on_a_subquery_that_ignores_its_right_side() {
+    let case = Case::new("rule on s: a -> c", "CREATE TABLE s (a, c); INSERT INTO s VALUES (1, 3), (1, 1), (2, 5);");
+    let query = "SELECT l.a, r.a FROM s l LEFT JOIN s r ON r.a = 2 AND EXISTS (SELECT 1 FROM s WHERE c = l.a)";
+    let all = set_of(&case.run(query, AnswerKind::All, Closure::Native).unwrap());
+    assert_eq!(all, lines(&["1|2|possible", "1|NULL|possible", "2|NULL|certain"]));
+}

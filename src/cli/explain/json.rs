@@ -3,8 +3,8 @@
 use serde_json::{Value as Json, json};
 
 use crate::base::value::Value;
-use crate::engine::explain::{AnswerStory, CellStory, PairStory, Standing, TieStory};
-use crate::engine::run::Verdict;
+use crate::engine::explain::{AnswerStory, CellStory, Joined, PairStory, Position, Standing, TieStory};
+
 use crate::evidence::{Ballot, Chain, Compared, Few, Outcome, RowName, Step};
 
 fn value(value: &Value) -> Json {
@@ -77,15 +77,16 @@ pub fn answer(story: &AnswerStory) -> Json {
     let (verdict, ties) = match &story.standing {
         Standing::Certain(ties) => ("certain", few(ties, tie)),
         Standing::Possible(ties) => ("possible", few(ties, tie)),
-        Standing::Impossible | Standing::Ranges(Verdict::Impossible) => ("none", Json::Null),
-        Standing::Ranges(verdict) => (verdict.word(), Json::Null),
+        Standing::Impossible | Standing::OtherRanges => ("none", Json::Null),
     };
-    let joined =
-        |(table, column, key): &(String, String, Value)| json!({ "table": table, "key": { column: value(key) } });
+    let position = |Position { number, is_printed }: &Position| json!({ "number": number, "printed": is_printed });
+    let joined = |Joined { table, column, key }: &Joined| json!({ "table": table, "key": { column: value(key) } });
     json!({
         "answer": story.names.iter().cloned().zip(story.row.iter().map(value)).collect::<serde_json::Map<_, _>>(),
         "verdict": verdict, "ties": ties,
         "sources": story.sources.iter().map(|source| source.iter().map(joined).collect::<Json>()).collect::<Json>(),
         "more_sources": story.has_more_sources,
+        "range_ties": story.range_ties.as_ref().map(|ties| few(ties, tie)),
+        "position": story.position.as_ref().map(position),
     })
 }

@@ -2,8 +2,8 @@
 
 use crate::base::value::Value;
 use crate::base::words::{counted, listed};
-use crate::engine::explain::{AnswerStory, CellStory, PairStory, Standing, TieStory};
-use crate::engine::run::Verdict;
+use crate::engine::explain::{AnswerStory, CellStory, Joined, PairStory, Position, Standing, TieStory};
+
 use crate::evidence::{Chain, Few, Outcome};
 
 fn quoted(value: &Value) -> String {
@@ -109,16 +109,10 @@ pub fn answer(story: &AnswerStory) -> Vec<String> {
     let mut lines = Vec::new();
     match &story.standing {
         Standing::Impossible => lines.push(format!("{row} is not an answer, however the duplicates are merged.")),
-        Standing::Ranges(verdict) => lines.extend([
-            match verdict {
-                Verdict::Impossible => format!("{row} is not among the rows that `run --answers all` gives."),
-                _ => format!("{row} is a {} answer.", verdict.word()),
-            },
-            "Each aggregate is a range over all choices of winners.".to_owned(),
-            "To see the ties behind it, explain a row of the query without its aggregates.".to_owned(),
-        ]),
+        Standing::OtherRanges => lines.push(format!("{row} is not among the rows that `run --answers all` gives.")),
         Standing::Certain(ties) if ties.total == 0 => {
-            lines.push(format!("{row} is a certain answer. It needs no tie."))
+            let subject = if story.range_ties.is_some() { "Its group" } else { "It" };
+            lines.push(format!("{row} is a certain answer. {subject} needs no tie."));
         }
         Standing::Certain(ties) => {
             let count = counted(ties.total, "tie");
@@ -136,7 +130,16 @@ pub fn answer(story: &AnswerStory) -> Vec<String> {
             }
         }
     }
-    let joined = |(table, column, key): &(String, String, Value)| format!("{table} ({column} {})", quoted(key));
+    if let Some(ties) = &story.range_ties {
+        lines.push(format!("Its ranges hang on {}", counted(ties.total, "tie")));
+        lines.extend(indented(ties, among));
+    }
+    if let Some(Position { number, is_printed }) = story.position {
+        let kind = if matches!(story.standing, Standing::Certain(_)) { "certain" } else { "possible" };
+        let fate = if is_printed { "keep it" } else { "leave it out" };
+        lines.push(format!("It is number {number} of the {kind} answers, so LIMIT and OFFSET {fate}."));
+    }
+    let joined = |Joined { table, column, key }: &Joined| format!("{table} ({column} {})", quoted(key));
     lines.extend((!story.sources.is_empty()).then(|| "Rows behind it".to_owned()));
     for source in &story.sources {
         lines.push(format!("  {}", source.iter().map(joined).collect::<Vec<_>>().join(" with ")));

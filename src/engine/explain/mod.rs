@@ -7,7 +7,7 @@ mod cell;
 mod pair;
 mod select;
 
-pub use self::answer::{AnswerStory, Asked, Standing, TieStory, answer};
+pub use self::answer::{AnswerStory, Asked, Joined, Position, Standing, TieStory, answer};
 pub use self::cell::{CellStory, cell};
 pub use self::pair::{PairStory, pair};
 pub use self::select::Selector;

@@ -8,11 +8,11 @@ use super::stream::values;
 use crate::base::error::{Error, Result};
 use crate::base::schema::MOST_COLUMNS;
 use crate::base::value::ValueRef;
-use crate::base::watch::Watch;
+
 use crate::base::words::counted;
 use crate::data::Doing;
 use crate::query::Relation;
-use crate::search::{self, Decider, Formula, OutOfTime, Shared};
+use crate::search::{Decider, Formula, OutOfTime};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verdict {
@@ -33,34 +33,48 @@ impl Verdict {
 pub struct Candidates {
     pub answers: AnswerSet,
     pub lineages: Vec<Formula>,
-    pub formulas: Shared,
 }
 
 fn lineage_of(row: &[ValueRef<'_>]) -> Formula {
     if let Some(ValueRef::Integer(number)) = row.last() { Formula(*number as u32) } else { Formula::NEVER }
 }
 
-impl Candidates {
+impl Running<'_> {
     /// Shows `visit` each way to each row of the relation, with its lineage, until that returns false.
+    /// The time limit covers this too, since ties multiply the rows that SQL joins.
     pub fn each_witness(
-        running: &Running<'_>,
+        &self,
         relation: &Relation,
-        mut visit: impl FnMut(&[ValueRef<'_>], Formula, &Shared) -> bool,
-    ) -> Result<Shared> {
-        let formulas = search::register(&running.session.connection).doing("start the search")?;
-        running.session.each_row(&running.statement(relation, |lower| lower.witnesses(relation, false)), |row| {
-            let row = values(row);
-            let lineage = lineage_of(&row);
-            Ok(lineage == Formula::NEVER || visit(&row[..row.len() - 1], lineage, &formulas))
-        })?;
-        Ok(formulas)
+        mut visit: impl FnMut(&[ValueRef<'_>], Formula) -> bool,
+    ) -> Result<()> {
+        const STEPS_BETWEEN_LOOKS: i32 = 1_000_000;
+        let deadline = self.deadline;
+        let is_late = move || deadline.is_some_and(|deadline| Instant::now() >= deadline);
+        let watch_clock =
+            |handler| self.session.connection.progress_handler(STEPS_BETWEEN_LOOKS, handler).doing("start the search");
+        watch_clock(Some(is_late))?;
+        let listed =
+            self.session.each_row(&self.statement(relation, |lower| lower.witnesses(relation, false)), |row| {
+                let row = values(row);
+                let lineage = lineage_of(&row);
+                Ok(lineage == Formula::NEVER || visit(&row[..row.len() - 1], lineage))
+            });
+        watch_clock(None)?;
+        listed.map_err(|error| match is_late() {
+            true => Error::inexact("the search ran out of time while listing its candidates, so all are undecided")
+                .help("raise --timeout"),
+            false => error,
+        })
     }
+}
 
-    pub fn find(running: &Running<'_>, relation: &Relation) -> Result<Self> {
+impl Candidates {
+    pub fn find(running: &Running<'_>) -> Result<Self> {
+        let relation = &running.problem.query.relation;
         let (mut answers, mut lineages) = (AnswerSet::new(relation.width()), Vec::new());
         // Further ways to the same answer, which are rare enough to keep apart.
         let mut others: Vec<(usize, Formula)> = Vec::new();
-        let formulas = Self::each_witness(running, relation, |row, lineage, _| {
+        running.each_witness(relation, |row, lineage| {
             match answers.insert(row) {
                 (_, true) => lineages.push(lineage),
                 (position, _) if lineage == Formula::ALWAYS => lineages[position] = lineage,
@@ -72,9 +86,9 @@ impl Candidates {
         others.sort_unstable();
         for ways in others.chunk_by(|one, other| one.0 == other.0) {
             let first = &mut lineages[ways[0].0];
-            *first = formulas.lock().any(ways.iter().map(|(_, way)| *way).chain([*first]));
+            *first = running.formulas.lock().any(ways.iter().map(|(_, way)| *way).chain([*first]));
         }
-        Ok(Self { answers, lineages, formulas })
+        Ok(Self { answers, lineages })
     }
 
     /// Whether some possible answer is not among `certain`. It stops at the first.
@@ -83,22 +97,22 @@ impl Candidates {
         if running.problem.query.columns().len() + 2 * running.ties.iter().count() >= MOST_COLUMNS {
             return Ok(true);
         }
-        let formulas = search::register(&running.session.connection).doing("start the search")?;
+
         let relation = &running.problem.query.relation;
-        let (mut decider, mut found) = (Decider::new(None), false);
+        let (mut decider, mut found) = (Decider::new(running.deadline), false);
         running.session.each_row(&running.statement(relation, |lower| lower.witnesses(relation, true)), |row| {
             let row = values(row);
             found = certain.position(&row[..row.len() - 1]).is_none()
-                && decider.is_possible(&formulas.lock(), lineage_of(&row)).unwrap_or(true);
+                && decider.is_possible(&running.formulas.lock(), lineage_of(&row)).unwrap_or(true);
             Ok(!found)
         })?;
         Ok(found)
     }
 
     /// Without `wants_possible`, only the first possible candidate that is not certain is looked for.
-    pub fn decide(&self, wants_possible: bool, deadline: Option<Instant>, watch: &Watch) -> Result<Vec<Verdict>> {
-        let formulas = self.formulas.lock();
-        let mut decider = Decider::new(deadline);
+    pub fn decide(self, running: &Running<'_>, wants_possible: bool) -> Result<(AnswerSet, Vec<Verdict>)> {
+        let (formulas, watch) = (running.formulas.lock(), &running.session.watch);
+        let mut decider = Decider::new(running.deadline);
         let (mut undecided, mut seen_possible) = (0, false);
         watch.stage("searching", self.lineages.iter().filter(|lineage| **lineage != Formula::ALWAYS).count() as u64);
         let mut verdict = |lineage: Formula| -> Result<Verdict, OutOfTime> {
@@ -127,6 +141,6 @@ impl Candidates {
             return Err(Error::inexact(format!("the search ran out of time with {undecided} of {all} undecided"))
                 .help("raise --timeout, or use `resolq compile` for the answers that need no search"));
         }
-        Ok(verdicts)
+        Ok((self.answers, verdicts))
     }
 }

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::views::{Slot, winners};
+use crate::analysis::ClassId;
 use crate::base::error::Result;
 use crate::base::schema::ColumnId;
 use crate::base::value::Affinity;
@@ -12,35 +13,42 @@ use crate::compile::Problem;
 use crate::data::{Doing, Session, Snapshot};
 use crate::engine::store;
 use crate::plan::{Plan, Resolved, Seam, Steps, Voted, Wanted, by_table, vote};
-use crate::resolution::{Closer, Matching, clean, settle};
+use crate::resolution::{Closer, Matching, Vote, clean, settle};
 use crate::sql::{Dialect, Select, Statement, identifier};
 use crate::vtab::{MemoryColumn, MemoryTable, expose};
 
-type Filled = (Seam, Steps);
+pub type Filled = (Seam, Steps);
 
 /// For each changeable column, its values and perhaps its ties.
 type Slots = BTreeMap<ColumnId, (Slot, Option<Slot>)>;
+
+/// The native closure of a run: the columns that were read, and the vote of each class that the query reads.
+pub struct Closed {
+    pub snapshot: Snapshot,
+    pub votes: BTreeMap<ClassId, Arc<Vote>>,
+}
 
 fn plan_for(problem: &Problem) -> Plan<'_> {
     Plan::new(&problem.schema, &problem.analysis, Dialect::Sqlite)
 }
 
-/// All that the rules need, and all that the query reads from the tables that they change.
-pub fn snapshot(session: &Session, problem: &Problem) -> Result<Snapshot> {
-    let read = problem.query.columns();
+/// All that the rules need, and all that is `read` from the tables that they change.
+fn snapshot(session: &Session, problem: &Problem, read: &BTreeSet<ColumnId>) -> Result<Snapshot> {
     let changed = by_table(read.iter().copied().filter(|column| problem.analysis.class_of(*column).is_some()));
     let mut columns = problem.analysis.inputs(&problem.classes());
     columns.extend(read.iter().filter(|column| changed.contains_key(&column.table)));
     session.snapshot(&problem.schema, &columns)
 }
 
-pub fn native(session: &Session, problem: &mut Problem) -> Result<Filled> {
-    let snapshot = snapshot(session, problem)?;
+/// The seam also holds the columns `more`, which no rule may change.
+pub fn native(session: &Session, problem: &mut Problem, more: &BTreeSet<ColumnId>) -> Result<(Filled, Closed)> {
+    let read = &problem.query.columns() | more;
+    let snapshot = snapshot(session, problem, &read)?;
     let missing = problem.analysis.rules.missing.clone();
     let matching = Matching::new(&problem.schema, &snapshot, &missing, &session.watch);
     problem.analysis = settle(&problem.analysis, &matching, &problem.query.columns())?;
     let (closer, mut plan) = (Closer::new(&problem.analysis, &matching), plan_for(problem));
-    let (mut slots, mut voted) = (Slots::new(), Voted::default());
+    let (mut slots, mut voted, mut votes) = (Slots::new(), Voted::default(), BTreeMap::new());
     for class in problem.classes() {
         let vote = Arc::new(closer.vote(class)?);
         for (column, start) in vote.cells.ids.iter().zip(vote.cells.groups.starts.iter().copied()) {
@@ -52,15 +60,17 @@ pub fn native(session: &Session, problem: &mut Problem) -> Result<Filled> {
             expose(&session.connection, &name, winners(&vote)).doing("show the ties to SQLite")?;
             voted.winners.insert(class, name);
         }
+        votes.insert(class, vote);
     }
     closer.warn_of_giants();
-    in_memory(session, problem, plan, &snapshot, slots, &voted)
+    Ok((in_memory(session, plan, read, &snapshot, slots, &voted)?, Closed { snapshot, votes }))
 }
 
 pub fn one_instance(session: &Session, problem: &Problem) -> Result<Filled> {
-    let snapshot = snapshot(session, problem)?;
+    let read = problem.query.columns();
+    let snapshot = snapshot(session, problem, &read)?;
     let matching = Matching::new(&problem.schema, &snapshot, &problem.analysis.rules.missing, &session.watch);
-    let instance = clean(&problem.analysis, &matching, &problem.query.columns(), true, false)?;
+    let instance = clean(&problem.analysis, &matching, &read, true, false)?;
     let ties = counted(instance.iter().map(|cleaned| cleaned.ties).sum::<usize>(), "tie");
     session.watch.notice(&format!(
         "these answers are not certain: they come from one resolved instance, perhaps not a minimal one, with {ties} broken"
@@ -71,19 +81,19 @@ pub fn one_instance(session: &Session, problem: &Problem) -> Result<Filled> {
             slots.insert(*column, (Slot::Cleaned { cleaned: cleaned.clone(), start }, None));
         }
     }
-    in_memory(session, problem, plan_for(problem), &snapshot, slots, &Voted::default())
+    in_memory(session, plan_for(problem), read, &snapshot, slots, &Voted::default())
 }
 
-/// Makes a virtual table of each table that the query reads a slot of.
+/// Makes a virtual table of each table of which a slot is `read`.
 fn in_memory(
     session: &Session,
-    problem: &Problem,
     mut plan: Plan<'_>,
+    read: BTreeSet<ColumnId>,
     snapshot: &Snapshot,
     mut slots: Slots,
     voted: &Voted,
 ) -> Result<Filled> {
-    let read = problem.query.columns();
+    let schema = plan.schema;
     let changed: BTreeSet<_> =
         read.iter().filter(|column| slots.contains_key(column)).map(|column| column.table).collect();
     let (own, others): (BTreeSet<ColumnId>, _) = read.into_iter().partition(|column| changed.contains(&column.table));
@@ -91,11 +101,11 @@ fn in_memory(
     for (table, indexes) in by_table(own) {
         let id = |index: usize| ColumnId { table, index };
         let tied = indexes.iter().copied().filter(|index| slots.get(&id(*index)).is_some_and(|(_, tie)| tie.is_some()));
-        let name = &problem.schema.tables[table].name;
-        let resolved = Resolved::new(plan.name(name, "resolved"), &problem.schema, table, tied);
+        let name = &schema.tables[table].name;
+        let resolved = Resolved::new(plan.name(name, "resolved"), schema, table, tied);
         let mut columns = Vec::new();
         for index in indexes {
-            let field = problem.schema.field(id(index));
+            let field = schema.field(id(index));
             let Some((value, tie)) = slots.remove(&id(index)) else {
                 columns.push(MemoryColumn {
                     name: field.inner_name(),

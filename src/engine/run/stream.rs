@@ -11,7 +11,7 @@ use crate::base::error::Result;
 use crate::base::names::Names;
 use crate::base::value::{Affinity, ValueRef};
 use crate::data::{Doing, Session};
-use crate::plan::Shape;
+
 use crate::sql::{Select, Statement};
 use crate::vtab::{MemoryColumn, MemoryTable, expose};
 
@@ -73,12 +73,12 @@ impl Cells for Chosen {
 /// Gives the sink the answers of the kind that was asked for.
 pub fn deliver(
     running: &Running<'_>,
-    shape: &Shape<'_>,
+    kind: AnswerKind,
     answers: AnswerSet,
     verdicts: &[Verdict],
     sink: Sink<'_>,
 ) -> Result<()> {
-    let kind = running.options.answers;
+    let shape = running.shape();
     let least = if kind == AnswerKind::Certain { Verdict::Certain } else { Verdict::Possible };
     let chosen: Vec<(usize, Verdict)> =
         verdicts.iter().copied().enumerate().filter(|(_, verdict)| *verdict >= least).collect();

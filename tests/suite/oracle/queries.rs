@@ -55,6 +55,25 @@ pub fn conjunctive(random: &mut Random, tables: &[usize], extras: bool) -> (Stri
     (sql, format!("Q({}) :- {}.", head.join(", "), body.join(", ")))
 }
 
+/// A grouped query of one column, which may hide a key and ask for some counts, but returns no aggregate.
+pub fn grouped(random: &mut Random) -> String {
+    let (body, columns) = match random.one_in(2) {
+        true => ("FROM R".to_owned(), COLUMNS.map(String::from).into()),
+        false => Writer { random, aliases: 0 }.body(1, &[]),
+    };
+    let mut keys = random.some(2, |random| random.pick(&columns));
+    // The first column is seldom changed, so many groups that show it alike differ in a tied key.
+    keys.splice(..0, random.one_in(2).then(|| columns[0].clone()));
+    let counts = random.some(2, |random| {
+        let (column, value) = (random.pick(&columns), 1 + random.below(3));
+        let counted =
+            random.pick(&["*".to_owned(), column.clone(), format!("CASE WHEN {column} + 0 <> {value} THEN 1 END")]);
+        format!("COUNT({counted}) {}", random.pick(&["> 0", "> 0", ">= 1", "> 1", ">= 2", ">= 3"]))
+    });
+    let having = if random.one_in(4) { String::new() } else { format!("HAVING {}", counts.join(" AND ")) };
+    format!("SELECT {} {body} GROUP BY {} {having}", keys[0], keys.join(", "))
+}
+
 /// Writes any query that the search covers.
 pub struct Writer<'r> {
     pub random: &'r mut Random,

@@ -31,6 +31,17 @@ pub fn world(random: &mut Random, rules: Vec<Rule>, most_rows: usize, has_missin
     World { rows, data, close, rules, types }
 }
 
+/// Rows that share their first column in pairs, which makes for many ties.
+pub fn tied(random: &mut Random) -> World {
+    let rules = if random.one_in(3) { non_interacting(random) } else { keys(random) };
+    let mut world = world(random, rules, 4, true);
+    for row in 0..world.rows[0] {
+        let cell = world.cell(0, row, 0);
+        world.data[cell] = 1 + row as u8 / 2;
+    }
+    world
+}
+
 /// A rule on R with the same column on both sides.
 fn on_r(conditions: &[(usize, bool)], outputs: &[usize]) -> Rule {
     let conditions = conditions.iter().map(|&(column, listed)| (column, column, listed)).collect();

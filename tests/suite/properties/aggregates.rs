@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use resolq::{AnswerKind, Closure, Value};
 
-use crate::oracle::queries::Writer;
+use super::{Did, agrees, mostly};
+use crate::oracle::queries::{Writer, grouped};
 use crate::oracle::{Solved, worlds};
 use crate::support::{Lines, Random, database, line, rows, seeds, set_of};
 
@@ -41,14 +42,8 @@ fn aggregate_query(random: &mut Random, is_simple: bool) -> (String, &'static st
 #[test]
 fn ranges_hold_every_instance_and_are_tight_unless_labelled() {
     let (mut tight, mut wide) = (0, 0);
-    for mut random in seeds(50) {
-        let rules = if random.one_in(2) { worlds::keys(&mut random) } else { worlds::non_interacting(&mut random) };
-        let mut world = worlds::world(&mut random, rules, 4, true);
-        // Rows that share their first column in pairs make for many ties.
-        for row in 0..world.rows[0] {
-            let cell = world.cell(0, row, 0);
-            world.data[cell] = 1 + row as u8 / 2;
-        }
+    for mut random in seeds(70) {
+        let world = worlds::tied(&mut random);
         let (Some(solved), case) = (Solved::new(&world), world.case()) else { continue };
         for is_simple in [true, false] {
             let (sql, function, is_grouped) = aggregate_query(&mut random, is_simple);
@@ -112,11 +107,22 @@ fn ranges_hold_every_instance_and_are_tight_unless_labelled() {
 #[test]
 fn having_a_least_count_is_exact() {
     for mut random in seeds(20) {
-        let rules = worlds::keys(&mut random);
-        let world = worlds::world(&mut random, rules, 5, true);
+        let world = worlds::tied(&mut random);
         let sql = "SELECT C FROM R GROUP BY C HAVING COUNT(*) > 1";
         if let Some(solved) = Solved::new(&world) {
-            assert_eq!(super::agrees(&world.case(), &solved, sql, sql), super::Did::CompiledExact);
+            assert_eq!(agrees(&world.case(), &solved, sql, sql), Did::CompiledExact);
         }
     }
+}
+
+#[test]
+fn rows_are_certain_and_possible_whichever_groups_give_them() {
+    let mut outcomes = Vec::new();
+    for mut random in seeds(80) {
+        let world = worlds::tied(&mut random);
+        let (sql, Some(solved)) = (grouped(&mut random), Solved::new(&world)) else { continue };
+        outcomes.push(agrees(&world.case(), &solved, &sql, &sql));
+    }
+    mostly(&outcomes, Did::Ran, 1.0);
+    mostly(&outcomes, Did::CompiledSound, 0.5);
 }
