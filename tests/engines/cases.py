@@ -1,13 +1,12 @@
-"""The fixtures, and seeded random ones, in one shape."""
+"""What a case is, and the cases that the fixture files hold."""
 
-import random
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-# Spark takes seconds for each closure, so by default it runs these and the cases marked for it.
+# Spark takes seconds for each closure, so by default it runs only these and a few marked elsewhere.
 FOR_SPARK = {"paper-tie-disjunction", "keys-1-1", "cycles-1-1"}
 
 
@@ -24,7 +23,7 @@ class Case:
     refused: dict[str, str] = field(default_factory=dict)
     # For a dialect whose SQL must stop with an error, what that says.
     fails: dict[str, str] = field(default_factory=dict)
-    spark: bool = False
+    spark: bool = False  # Whether Spark runs it without --all.
 
 
 def fixtures() -> Iterator[Case]:
@@ -37,136 +36,3 @@ def fixtures() -> Iterator[Case]:
             )
         for case in file.get("comparison", []):
             yield Case(**{**case, "data": file["data"][case["data"]]})
-
-
-def literal(value: object) -> str:
-    return "NULL" if value is None else "'" + str(value).replace("'", "''") + "'"
-
-
-def table(name: str, kind: str, rows: list[tuple[int, object]], first: int = 0) -> str:
-    """Each row's `v` is its own, so that the range of `v` names the row's group."""
-    values = (f"({number}, {block}, {literal(x)}, {number})" for number, (block, x) in enumerate(rows, first))
-    return f"CREATE TABLE {name} (id INTEGER, block INTEGER, x {kind}, v INTEGER); INSERT INTO {name} VALUES {', '.join(values)};"
-
-
-GROUPS = "SELECT id, min(v) FROM t GROUP BY id"
-LETTERS = "aaabbcA12   -éÉİıΣςß𐐀𐐨😀語\u0301\u00a0\t"
-
-
-def texts(rng: random.Random) -> list[object]:
-    """A text and two of its misspellings."""
-    base = rng.choices(rng.choice([LETTERS, "abAB1 "]), k=rng.choice([1, 2, 3, 5, 8, 8, 13, 20, 55]))
-
-    def misspelled() -> str:
-        text = list(base)
-        for _ in range(rng.choice([0, 1, 1, 2, 3, len(base) // 5])):
-            at = rng.randrange(len(text) + 1)
-            pair = text[at : at + 2]
-            text[at : at + 2] = rng.choice(
-                [pair[1:], pair[::-1], [rng.choice(LETTERS), *pair], [c.swapcase() for c in pair]]
-            )
-        return "".join(text)
-
-    return ["".join(base), misspelled(), rng.choice([misspelled(), misspelled(), None])]
-
-
-def common_texts(rng: random.Random) -> list[object]:
-    """Without the characters beyond U+FFFF, on which `unaccent` stops."""
-    return [text for text in texts(rng) if max(str(text), default="") <= "\uffff"]
-
-
-def numbers(rng: random.Random) -> list[object]:
-    base = rng.randrange(-30, 30) * rng.choice([1, 1, 1000])
-    return [(base + rng.randrange(-4, 5)) / 10 for _ in range(2)]
-
-
-def numerals(rng: random.Random) -> list[object]:
-    spellings = ["{}", " {}\t", "{:+.3f}", "{:.6e}", "{}0", "{} kg"]
-    return [rng.choice(spellings).format(number) for number in numbers(rng)]
-
-
-def integers(rng: random.Random) -> list[object]:
-    base = rng.choice([0, 2**53, 2**63 - 9, 9 - 2**63])
-    return [base + rng.randrange(-8, 9) for _ in range(2)]
-
-
-def dates(rng: random.Random) -> list[object]:
-    year = rng.choice([1969, 2023, 2024])
-    return [f"{year}-{rng.choice(['02-25', '02-27', '02-28', '03-01', '03-02', '03-03'])}" for _ in range(2)]
-
-
-Values = Callable[[random.Random], list[object]]
-# Each similarity with its column's type, its values, and whether Spark runs it by default.
-SIMILARITIES: list[tuple[str, str, Values, bool]] = [
-    ("lower", "TEXT", texts, False),
-    ("prefix(2) | trim", "TEXT", texts, False),
-    ("digits", "TEXT", texts, False),
-    ("lower | alnum", "TEXT", texts, False),
-    ("trim | lower | fingerprint", "TEXT", texts, True),
-    ("unaccent | lower", "TEXT", common_texts, False),
-    ("levenshtein(0)", "TEXT", texts, False),
-    ("levenshtein(1)", "TEXT", texts, False),
-    ("levenshtein(2)", "TEXT", texts, True),
-    ("digits | levenshtein(1)", "TEXT", texts, False),
-    ("levenshtein(11)", "TEXT", texts, False),
-    ("levenshtein(1)", "BIGINT", integers, False),
-    ("damerau(1)", "TEXT", texts, False),
-    ("damerau(2)", "TEXT", texts, False),
-    ("levenshtein_ratio(0.8)", "TEXT", texts, True),
-    ("lower | levenshtein_ratio(0.5)", "TEXT", texts, False),
-    ("jaccard(0.5)", "TEXT", texts, True),
-    ("alnum | trigram(0.4)", "TEXT", texts, True),
-    ("within(0.3)", "TEXT", numerals, True),
-    ("within(0)", "TEXT", numerals, False),
-    ("within(0.1)", "DOUBLE", numbers, False),
-    ("within(0.2)", "NUMERIC(10,2)", numbers, False),
-    ("within(2.5)", "BIGINT", integers, False),
-    ("days(2)", "DATE", dates, False),
-]
-LACKING = {"damerau": ["postgres", "spark"], "unaccent": ["spark"]}
-
-
-def similarities() -> Iterator[Case]:
-    for similarity, kind, values, spark in SIMILARITIES:
-        name = f"{similarity} on {kind} {values.__name__}"
-        rng = random.Random(name)
-        rows = [(block, value) for block in range(200) for value in values(rng)]
-        refused = {dialect: word for word, dialects in LACKING.items() if word in similarity for dialect in dialects}
-        alone = table("t", kind, rows)
-        apart = table("t", kind, rows[::2]) + table("u", kind, rows[1::2], len(rows))
-        for shape, data, rule in [
-            ("in blocks", alone, f"rule on t: x ~{similarity}, block -> v"),
-            ("unblocked", alone, f"rule on t: x ~{similarity} -> v"),
-            ("across tables", apart, f"rule: t[x] ~{similarity} u[x], t[block] = u[block] -> t[v] <=> u[v]"),
-        ]:
-            yield Case(f"{name}, {shape}", data, rule, [GROUPS], refused=refused, spark=spark and shape == "in blocks")
-
-
-def every_capital() -> Case:
-    """Each character beside its neighbours in case, by Python's Unicode and by plain arithmetic."""
-    planes = [range(0x80, 0x2D30), range(0xA640, 0xAC00), range(0xFF00, 0xFF60), range(0x10400, 0x10E00)]
-    planes += [range(0x11880, 0x11900), range(0x16E40, 0x16EE0), range(0x1E900, 0x1E950)]
-    pairs = [
-        (chr(code), partner)
-        for plane in planes
-        for code in plane
-        for partner in {chr(code).lower()[0], chr(code + 1), chr(code + 27), chr(code + 32)} - {chr(code)}
-        if chr(code) != chr(code).lower() or not chr(code).isprintable()
-    ]
-    rows: list[tuple[int, object]] = [(block, x) for block, pair in enumerate(sorted(pairs)) for x in pair]
-    return Case("every capital", table("t", "TEXT", rows), "rule on t: x ~lower, block -> v", [GROUPS])
-
-
-def chains() -> Iterator[Case]:
-    """Longer than Spark's limit on recursion, and too long for any fixed number of rounds."""
-    for order in ("sorted", "shuffled"):
-        links = list(range(300))
-        if order == "shuffled":
-            random.Random(order).shuffle(links)
-        data = table("t", "INTEGER", [(link // 2, (link + 1) // 2 + (link > 199)) for link in links])
-        rules = "rule on t: block -> v\nrule on t: x -> v"
-        yield Case(f"a {order} chain", data, rules, [GROUPS], spark=order == "shuffled")
-
-
-def all_cases() -> list[Case]:
-    return [*fixtures(), *similarities(), every_capital(), *chains()]

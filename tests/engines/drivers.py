@@ -7,13 +7,15 @@ import shutil
 import signal
 import sqlite3
 import subprocess
+import sys
+import tempfile
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 Row = Sequence[Any]
 
@@ -31,6 +33,12 @@ class Table:
 
 def quoted(name: str, quote: str = '"') -> str:
     return quote + name.replace(quote, quote * 2) + quote
+
+
+def json_rows(text: str) -> list[Row]:
+    """The values of an array of objects, whose keys may repeat."""
+    rows: list[Row] = json.loads(text, object_pairs_hook=lambda row: [value for _, value in row])
+    return rows
 
 
 def sqlite_tables(database: Path) -> list[Table]:
@@ -56,6 +64,15 @@ class Engine(ABC):
 
     def __init__(self, build: Path, folder: Path) -> None:
         self.build, self.folder = build, folder
+
+    @classmethod
+    @contextmanager
+    def started(cls, build: Path, **options: Any) -> Iterator[Self]:
+        """The engine in a scratch folder of its own. Both are gone afterwards."""
+        # By default SIGTERM skips the `with` blocks, and a server would outlive us.
+        signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+        with tempfile.TemporaryDirectory() as folder, closing(cls(build, Path(folder), **options)) as engine:
+            yield engine
 
     @abstractmethod
     def load(self, database: Path) -> Path:
@@ -85,7 +102,7 @@ class PythonSqlite(Engine):
         return database
 
     def query(self, sql: str) -> Sequence[Row]:
-        with closing(sqlite3.connect(self.database)) as db:
+        with closing(sqlite3.connect(self.database, isolation_level=None)) as db:
             db.enable_load_extension(True)
             db.load_extension(str(self.build / "libresolq"))
             try:
@@ -106,8 +123,7 @@ class SqliteShell(PythonSqlite):
         done = subprocess.run(command, input=f"{load}{sql};\n", capture_output=True, text=True, check=False)
         if done.returncode:
             raise QueryFailed(done.stderr)
-        rows: list[Row] = json.loads(done.stdout or "[]", object_pairs_hook=lambda row: [value for _, value in row])
-        return rows
+        return json_rows(done.stdout or "[]")
 
 
 def as_texts(table: Table) -> list[list[str | None]]:
@@ -203,8 +219,12 @@ class Postgres(Engine):
                 time.sleep(0.1)
         raise SystemExit(f"PostgreSQL did not start:\n{(self.folder / 'server.log').read_text()}")
 
-    def load(self, database: Path) -> Path:
+    def reset(self) -> None:
+        """Leave only the extension that edit distances need in the schema `public`."""
         self.query("DROP SCHEMA public CASCADE; CREATE SCHEMA public; CREATE EXTENSION fuzzystrmatch")
+
+    def load(self, database: Path) -> Path:
+        self.reset()
         tables = sqlite_tables(database)
         for table in tables:
             self.query(self.definition(table))
@@ -270,11 +290,11 @@ class Spark(Engine):
         for view in self.views:
             self.query(f"DROP VIEW {view}")
         tables = sqlite_tables(database)
-        self.views = [quoted(table.name, "`") for table in tables]
+        self.views = [quoted(table.name, self.quote) for table in tables]
         for view, table in zip(self.views, tables, strict=True):
             cells = ", ".join(
                 f"CAST(cells[{place}] AS {re.sub('^VARCHAR.*', 'STRING', self.types.get(kind, kind))})"
-                f" AS {quoted(name, '`')}"
+                f" AS {quoted(name, self.quote)}"
                 for place, (name, kind) in enumerate(table.columns)
             )
             text = f"CAST(X'{json.dumps(as_texts(table)).encode().hex()}' AS STRING)"

@@ -7,10 +7,14 @@ from typing import Any
 
 from drivers import DuckDb, Engine, Postgres, QueryFailed, Spark, SqliteShell
 
-ROWS = "VALUES (1, 'Ann', 'x'), (2, 'Anne', 'x'), (3, 'Anna', 'y'), (4, 'Bob', 'z')"
 ANSWERS = [(1, "x"), (2, "x"), (3, "x"), (4, "z")]
 RULE = "rule on people: name ~levenshtein(1) -> phone"
 QUERY = "SELECT id, phone FROM people"
+
+
+def people(outvoted: str = "y") -> str:
+    """The rows behind ANSWERS. A phone that a collation takes for `x` shows whether it is switched off."""
+    return f"VALUES (1, 'Ann', 'x'), (2, 'Anne', 'x'), (3, 'Anna', '{outvoted}'), (4, 'Bob', 'z')"
 
 
 def compiled(engine: Engine, schema: Path, rules: str, query: str, *flags: str) -> str:
@@ -35,8 +39,7 @@ def expect_failure(engine: Engine, sql: str, message: str) -> Iterator[str]:
 def compiler_function(engine: Engine) -> Iterator[str]:
     engine.load(engine.folder / "people.db")
     engine.query("CREATE TABLE people (id INTEGER, name TEXT, phone TEXT)")
-    script = f"INSERT INTO people {ROWS};"
-    subprocess.run(["sqlite3", str(engine.folder / "people.db"), script], check=True)
+    engine.query(f"INSERT INTO people {people()}")
     [(sql,)] = engine.query(f"SELECT resolq_compile('{RULE}', '{QUERY}')")
     yield from expect(engine, sql, ANSWERS)
     yield from expect(
@@ -49,8 +52,8 @@ def compiler_function(engine: Engine) -> Iterator[str]:
 
 
 def real_dump(engine: Postgres) -> Iterator[str]:
+    engine.reset()
     engine.query(f"""
-        DROP SCHEMA public CASCADE; CREATE SCHEMA public; CREATE EXTENSION fuzzystrmatch;
         CREATE SCHEMA "CRM";
         CREATE COLLATION caseless (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
         CREATE DOMAIN "CRM".serial_number AS integer CHECK (VALUE > 0);
@@ -64,10 +67,10 @@ def real_dump(engine: Postgres) -> Iterator[str]:
         CREATE TABLE early PARTITION OF people FOR VALUES FROM (1) TO (3);
         CREATE TABLE late PARTITION OF people DEFAULT;
         COMMENT ON TABLE people IS 'CREATE TABLE; no';
-        INSERT INTO people (id, name, phone) {ROWS.replace("'y'", "'X'")};
+        INSERT INTO people (id, name, phone) {people("X")};
         CREATE TRIGGER touched BEFORE UPDATE ON people FOR EACH ROW EXECUTE FUNCTION touch();
         CREATE TABLE "CRM".late ("Id" bigint, "Name" char(8), "Phone" text);
-        INSERT INTO "CRM".late {ROWS};
+        INSERT INTO "CRM".late {people()};
         CREATE VIEW contacts AS SELECT id, name, phone FROM people""")
     dump = engine.dump()
     for table in ["people", "public.people", '"public.people"', "contacts", "crm.late"]:
@@ -81,7 +84,7 @@ def real_dump(engine: Postgres) -> Iterator[str]:
 
 def view_in_a_schema(engine: DuckDb) -> Iterator[str]:
     ddl = "CREATE SCHEMA crm; CREATE TABLE crm.people (id UTINYINT, name TEXT, phone TEXT COLLATE noaccent);"
-    engine.query(f"{ddl} INSERT INTO crm.people {ROWS.replace('y', 'ẋ')}")
+    engine.query(f"{ddl} INSERT INTO crm.people {people('ẋ')}")
     (engine.folder / "crm.sql").write_text(ddl)
     engine.query(f"CREATE VIEW certain AS {compiled(engine, engine.folder / 'crm.sql', RULE, QUERY)}")
     yield from expect(engine, "SELECT * FROM certain", ANSWERS)
@@ -98,7 +101,7 @@ def csv_as_schema(engine: DuckDb) -> Iterator[str]:
 def into_a_table(engine: Spark) -> Iterator[str]:
     engine.query("CREATE DATABASE crm")
     engine.query("CREATE TABLE crm.people (id INT, name VARCHAR(9), phone STRING COLLATE UTF8_LCASE) USING parquet")
-    engine.query(f"INSERT INTO crm.people {ROWS.replace('y', 'X')}")
+    engine.query(f"INSERT INTO crm.people {people('X')}")
     [(ddl,)] = engine.query("SHOW CREATE TABLE crm.people")
     (engine.folder / "crm.sql").write_text(ddl)
     engine.query(compiled(engine, engine.folder / "crm.sql", RULE, QUERY, "--into", "crm.certain"))
