@@ -1,204 +1,139 @@
-"""Times compiled SQL on the real engines, and checks its answers against `resolq run`.
+"""Time compiled SQL on the real engines, and check its answers.
 
-Start it through benches/engines, which installs the engines and builds in release mode.
+PostgreSQL and Spark run once. `sqlite` also runs on a tenth of --rows, and `shapes` on a fiftieth and a fifth.
 """
 
-from __future__ import annotations
-
-import argparse
 import csv
-import hashlib
-import random
-import resource
-import sqlite3
-import statistics
-import subprocess
 import sys
-import tempfile
-import time
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing
-from dataclasses import dataclass
+from argparse import Namespace
+from collections.abc import Callable
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 
+import harness
 import peers
-from harness import QUERY, WORKLOADS
+import workloads
+from harness import HERE, RESOLQ, Command, Cost, Job, scratch
+from workloads import people_csv, rules_of, run_query
 
-sys.path.append(str(Path(__file__).parents[1] / "tests" / "engines"))
-import drivers
+sys.path.append(str(HERE.parent / "tests" / "engines"))
+from drivers import Engine, Postgres, Spark
 
 COLUMNS = "id INTEGER, entity TEXT, name TEXT, email TEXT, zip TEXT, phone TEXT, city TEXT"
-SHAPES = ["chain", "one key", "dense"]
+CREATE_PEOPLE = f"CREATE TABLE people ({COLUMNS});"
 
 
-@dataclass
-class Timing:
-    wall: float
-    cpu: float
-
-    def __str__(self) -> str:
-        return f"{self.wall:.2f} s (CPU {self.cpu:.2f} s)"
-
-    def against(self, other: Timing) -> str:
-        return f"{self.wall / other.wall:.1f}x (CPU {self.cpu / other.cpu:.1f}x)"
+def times(cost: Cost) -> str:
+    return f"{cost.seconds:.2f} s (CPU {cost.cpu_seconds:.2f} s)"
 
 
-def cpu_seconds() -> float:
-    return sum(sum(resource.getrusage(who)[:2]) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+def ratio(cost: Cost, base: Cost) -> str:
+    return f"{cost.seconds / base.seconds:.1f} (CPU {cost.cpu_seconds / base.cpu_seconds:.1f})"
 
 
-def digest(rows: Iterable[Sequence[object]]) -> str:
-    return hashlib.sha256("\n".join(sorted(f"{row[0]},{row[1]}" for row in rows)).encode()).hexdigest()
+def compile_for(dialect: str, workload: str, *flags: str) -> str:
+    schema = scratch("people.sql")
+    schema.write_text(CREATE_PEOPLE)
+    inputs: Command = ["-r", rules_of(workload), "-d", schema]
+    return harness.output([RESOLQ, "compile", *inputs, "--dialect", dialect, *flags, workloads.QUERY])
 
 
-class Bench:
-    def __init__(self, options: argparse.Namespace, folder: Path) -> None:
-        self.options, self.folder, self.build = options, folder, options.build.resolve()
-        self.answers = folder / "answers.csv"
-        self.schema = folder / "schema.sql"
-        self.schema.write_text(f"CREATE TABLE people ({COLUMNS});")
+def run_on_duckdb(sql: str, source: str, target: str) -> None:
+    peers.load(source).sql(sql).write_csv(target)
 
-    def resolq(self, command: str, rules: str, data: Path, *flags: str) -> str:
-        words = [str(self.build / "resolq"), command, "-r", "-", "-d", str(data), *flags, QUERY]
-        done = subprocess.run(words, input=rules, capture_output=True, text=True, check=False)
-        if done.returncode:
-            raise SystemExit(done.stderr)
-        return done.stdout
 
-    def run(self, rules: str, data: Path, closure: str = "native") -> None:
-        self.resolq("run", rules, data, "--closure", closure, "-o", str(self.answers))
+def duckdb(args: Namespace) -> None:
+    """Both sides run in this process, so neither pays for starting Python."""
+    source = str(people_csv(args.rows))
+    harness.print_header("DuckDB", "Hand-tuned", "Compiled", "Ratio")
+    for workload in args.workload:
+        answers = harness.answer_files("tuned", "compiled")
+        jobs: dict[str, Job] = {
+            "tuned": partial(peers.run_duckdb, workload, source, str(answers["tuned"])),
+            "compiled": partial(run_on_duckdb, compile_for("duckdb", workload), source, str(answers["compiled"])),
+        }
+        tuned, compiled = harness.alternate(jobs, args.repeats).values()
+        harness.require_same_lines(answers.values())
+        harness.print_row(workload, times(tuned), times(compiled), ratio(compiled, tuned))
 
-    def written(self) -> str:
-        with self.answers.open(newline="") as file:
-            return digest(list(csv.reader(file))[1:])
 
-    def people(self, rows: int) -> Path:
-        path = self.build / "bench" / str(rows) / "people.csv"
-        if not path.exists():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            generator = [sys.executable, str(Path(__file__).with_name("people.py"))]
-            subprocess.run([*generator, str(rows), str(path.with_suffix(".part")), "--seed", "1"], check=True)
-            path.with_suffix(".part").rename(path)
-        return path
+def table_to_table(args: Namespace, engine: Engine, statement_for: Callable[[str], str]) -> None:
+    """Time each workload's statement, which reads the table `people` and creates the table `answers`."""
+    for workload in args.workload:
+        cost = harness.measure(partial(engine.query, statement_for(workload)))
+        answers = harness.answer_files("native", engine.dialect)
+        harness.output(run_query(rules_of(workload), people_csv(args.rows), answers["native"]))
+        with answers[engine.dialect].open("w", newline="") as file:
+            rows = engine.query("SELECT id, phone FROM answers")
+            csv.writer(file, lineterminator="\n").writerows([("id", "phone"), *rows])
+        harness.require_same_lines(answers.values())
+        engine.query("DROP TABLE answers")
+        harness.print_row(workload, f"{cost.seconds:.1f} s")
 
-    def race(self, *jobs: Callable[[], object]) -> list[Timing]:
-        """Each job's median time, taking turns. All must write the same answers."""
-        timings: list[list[Timing]] = [[] for _ in jobs]
-        digests = set()
-        for _ in range(self.options.runs):
-            for job, own in zip(jobs, timings, strict=True):
-                wall, cpu = time.perf_counter(), cpu_seconds()
-                job()
-                own.append(Timing(time.perf_counter() - wall, cpu_seconds() - cpu))
-                digests.add(self.written())
-                self.answers.unlink()
-        if len(digests) > 1:
-            raise SystemExit("the answers differ")
-        return [
-            Timing(*map(statistics.median, zip(*((one.wall, one.cpu) for one in own), strict=True))) for own in timings
-        ]
 
-    def duckdb(self) -> None:
-        source, target = str(self.people(self.options.rows)), str(self.answers)
+def postgres(args: Namespace) -> None:
+    with Postgres.started(RESOLQ.parent) as engine:
+        engine.reset()
+        engine.query(CREATE_PEOPLE)
+        with engine.db.cursor().copy("COPY people FROM STDIN (FORMAT csv, HEADER)") as copy:
+            copy.write(people_csv(args.rows).read_bytes())
+        engine.query("ANALYZE people; SET work_mem = '256MB'")
+        harness.print_header("PostgreSQL", "Compiled")
+        table_to_table(args, engine, lambda name: f"CREATE UNLOGGED TABLE answers AS {compile_for('postgres', name)}")
 
-        def compiled(sql: str) -> None:
-            peers.load(source).sql(sql).write_csv(target)
 
-        for workload in self.options.workload:
-            sql = self.resolq("compile", WORKLOADS[workload], self.schema, "--dialect", "duckdb")
-            tuned, ours = self.race(partial(peers.run_duckdb, workload, source, target), partial(compiled, sql))
-            print(f"duckdb {workload}: hand-tuned {tuned}, compiled {ours}, {ours.against(tuned)}", flush=True)
+def spark(args: Namespace) -> None:
+    with Spark.started(RESOLQ.parent, settings={"spark.sql.shuffle.partitions": "8"}) as engine:
+        people = engine.spark.read.csv(str(people_csv(args.rows)), COLUMNS.replace("TEXT", "STRING"), header=True)
+        people.write.saveAsTable("people")
+        harness.print_header("Spark", "Compiled")
+        table_to_table(args, engine, lambda name: compile_for("spark", name, "--into", "answers"))
 
-    def serve(self, engine: drivers.Engine, execute: Callable[[str], object], *flags: str) -> None:
-        """Times each workload from the table `people` into the table `answers`."""
-        for workload in self.options.workload:
-            sql = self.resolq("compile", WORKLOADS[workload], self.schema, "--dialect", engine.dialect, *flags)
-            start = time.perf_counter()
-            execute(sql)
-            seconds = time.perf_counter() - start
-            self.run(WORKLOADS[workload], self.people(self.options.rows))
-            if digest(engine.query("SELECT id, phone FROM answers")) != self.written():
-                raise SystemExit("the answers differ")
-            engine.query("DROP TABLE answers")
-            print(f"{engine.dialect} {workload}: {seconds:.1f} s", flush=True)
 
-    def postgres(self) -> None:
-        with tempfile.TemporaryDirectory() as folder, closing(drivers.Postgres(self.build, Path(folder))) as engine:
-            engine.query(f"CREATE EXTENSION fuzzystrmatch; CREATE TABLE people ({COLUMNS})")
-            with engine.db.cursor().copy("COPY people FROM STDIN (FORMAT csv, HEADER)") as copy:
-                copy.write(self.people(self.options.rows).read_bytes())
-            engine.query("ANALYZE people; SET work_mem = '256MB'")
-            self.serve(engine, lambda sql: engine.query(f"CREATE UNLOGGED TABLE answers AS {sql}"))
+def closures(rules: Path, data: Path, repeats: int, with_shell: bool = False) -> dict[str, Cost]:
+    """Time `run` with each closure, and perhaps the compiled SQL in the sqlite3 shell."""
+    answers = harness.answer_files("native", "sql")
+    jobs = {closure: run_query(rules, data, answer, "--closure", closure) for closure, answer in answers.items()}
+    if with_shell:
+        answers |= harness.answer_files("shell")
+        sql = scratch("compiled.sql")
+        harness.output([RESOLQ, "compile", "-r", rules, "-d", data, "-o", sql, workloads.QUERY])
+        as_csv = ["-csv", "-header", "-newline", "\n"]
+        jobs["shell"] = ["sqlite3", "-bail", *as_csv, data, f".output '{answers['shell']}'", f".read '{sql}'"]
+    costs = harness.alternate(jobs, repeats)
+    harness.require_same_lines(answers.values())
+    return costs
 
-    def spark(self) -> None:
-        with closing(drivers.Spark(self.build, self.folder, {"spark.sql.shuffle.partitions": "8"})) as engine:
-            rows = engine.spark.read.csv(
-                str(self.people(self.options.rows)), COLUMNS.replace("TEXT", "STRING"), header=True
-            )
-            rows.write.saveAsTable("people")
-            self.serve(engine, engine.query, "--into", "answers")
 
-    def sqlite(self) -> None:
-        for workload in self.options.workload:
-            rules, small, large = (
-                WORKLOADS[workload],
-                self.people(self.options.rows // 10),
-                self.people(self.options.rows),
-            )
-            native, tenth = self.race(partial(self.run, rules, small), partial(self.run, rules, small, "sql"))
-            [whole] = self.race(partial(self.run, rules, large, "sql"))
-            print(
-                f"sqlite {workload}: a tenth of the rows: native {native}, sql {tenth}, {tenth.against(native)}; ",
-                end="",
-            )
-            print(f"all rows: sql {whole}, {whole.against(tenth)}", flush=True)
+def sqlite(args: Namespace) -> None:
+    sizes = few, many = args.rows // 10, args.rows
+    harness.print_header(
+        "SQLite", f"Native, {few:,} rows", f"SQL, {few:,} rows", "Ratio", f"SQL, {many:,} rows", "Growth"
+    )
+    for workload in args.workload:
+        small, large = (closures(rules_of(workload), people_csv(rows), args.repeats) for rows in sizes)
+        against_native = times(small["native"]), times(small["sql"]), ratio(small["sql"], small["native"])
+        harness.print_row(workload, *against_native, times(large["sql"]), ratio(large["sql"], small["sql"]))
 
-    def graph(self, shape: str, rows: int) -> Path:
-        rng, path = random.Random(1), self.folder / f"{shape}-{rows}.db"
-        keys = [f"k{0 if shape == 'one key' else number}" for number in rng.sample(range(rows), rows)]
-        chain = list(pairwise(keys)) if shape == "chain" else []
-        dense = [(key, rng.choice(keys)) for key in keys for _ in range(4)] if shape == "dense" else []
-        rng.shuffle(keys)
-        people = [(number, key, f"p{int(rng.random() ** 3 * 9)}") for number, key in enumerate(keys)]
-        with closing(sqlite3.connect(path)) as db, db:
-            db.executescript(
-                "CREATE TABLE people (id INTEGER, name TEXT, phone TEXT); CREATE TABLE near (a TEXT, b TEXT)"
-            )
-            db.executemany("INSERT INTO people VALUES (?, ?, ?)", people)
-            db.executemany("INSERT INTO near VALUES (?, ?)", chain + dense)
-        return path
 
-    def shell(self, sql: str, database: Path) -> None:
-        with self.answers.open("w") as out:
-            subprocess.run(
-                ["sqlite3", "-bail", "-csv", "-header", database], input=sql, text=True, stdout=out, check=True
-            )
-
-    def shapes(self) -> None:
-        rules = "rule on people: name ~table(near) -> phone"
-        for shape in SHAPES:
-            timings = []
-            for rows in (self.options.rows // 50, self.options.rows // 5):
-                data = self.graph(shape, rows)
-                shell = partial(self.shell, self.resolq("compile", rules, data), data)
-                timings.append(self.race(shell, partial(self.run, rules, data, "sql"), partial(self.run, rules, data)))
-            for way, small, large in zip(["shell", "run --closure sql"], *timings, strict=False):
-                print(f"{shape}, {way}: {small}, ten times the rows {large}, {large.against(small)}", flush=True)
+def shapes(args: Namespace) -> None:
+    rules = workloads.rule_file("near", "rule on people: name ~table(near) -> phone")
+    sizes = args.rows // 50, args.rows // 5
+    harness.print_header("Graph", "Run by", *(f"{rows:,} rows" for rows in sizes), "Growth")
+    for shape in workloads.GRAPH_SHAPES:
+        graphs = [workloads.graph_database(shape, rows) for rows in sizes]
+        small, large = (closures(rules, graph, args.repeats, with_shell=True) for graph in graphs)
+        for job, label in [("shell", "the `sqlite3` shell"), ("sql", "`run --closure sql`")]:
+            harness.print_row(shape, label, times(small[job]), times(large[job]), ratio(large[job], small[job]))
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("build", type=Path, help="the folder with resolq")
-    parser.add_argument("suite", nargs="+", choices=["duckdb", "postgres", "spark", "sqlite", "shapes"])
-    parser.add_argument("--workload", nargs="+", choices=WORKLOADS, default=list(WORKLOADS))
-    parser.add_argument("--rows", type=int, default=1_000_000, help="the shapes take a fiftieth and a fifth of this")
-    parser.add_argument("--runs", type=int, default=3, help="PostgreSQL and Spark run once")
-    options = parser.parse_args()
-    for suite in options.suite:
-        with tempfile.TemporaryDirectory() as folder:
-            getattr(Bench(options, Path(folder)), suite)()
+    suites = {suite.__name__: suite for suite in (duckdb, postgres, spark, sqlite, shapes)}
+    parser = workloads.argument_parser(__doc__)
+    parser.add_argument("suite", nargs="+", choices=suites)
+    args = parser.parse_args()
+    for name in args.suite:
+        suites[name](args)
 
 
 if __name__ == "__main__":

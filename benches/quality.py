@@ -4,14 +4,15 @@ import argparse
 import csv
 import io
 import json
-import subprocess
 import tempfile
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-RULES = Path(__file__).parent / "rules"
+import harness
+
+RULES = harness.HERE / "rules"
 Rows = list[dict[str, str]]
 
 
@@ -32,27 +33,29 @@ def read(path: Path) -> Rows:
         return list(csv.DictReader(file, skipinitialspace=True))
 
 
-def with_truth(path: Path, rows: Rows, labels: list[str]) -> list[str]:
-    """Write the rows with a last column `truth`, and return the flags that read them as text."""
+def write_with_truth(path: Path, rows: Rows, labels: list[str]) -> None:
+    """Write the rows with a last column `truth`."""
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow([*rows[0], "truth"])
         writer.writerows([*row.values(), label] for row, label in zip(rows, labels, strict=True))
-    return ["-d", f"{path.stem.split('.')[0]}={path}", *(f"--type={name}=text" for name in rows[0])]
 
 
 def tasks(data: Path, scratch: Path) -> Iterator[Task]:
     """Yield every task. Data whose truth is elsewhere is copied into `scratch` with a column of it."""
 
-    def cleaned(rules: str, table: str, dirty: Rows, clean: Rows, labels: list[str]) -> Task:
-        flags = with_truth(scratch / f"{table}.{rules}.csv", dirty, labels)
-        return Task(rules, flags, [] if rules == "hospital_keys" else ["--truth", "truth"], (table, dirty, clean))
+    def cleaned(rules: str, table: str, dirty: Rows, clean: Rows, labels: list[str] | None) -> Task:
+        path = scratch / f"{rules}.csv"
+        write_with_truth(path, dirty, labels or [""] * len(dirty))
+        flags = ["-d", f"{table}={path}", *(f"--type={name}=text" for name in dirty[0])]
+        return Task(rules, flags, ["--truth", "truth"] if labels else [], (table, dirty, clean))
 
     dirty = read(data / "hospital/dirty.csv")
     clean = [dict(zip(dirty[0], row.values(), strict=True)) for row in read(data / "hospital/clean.csv")]
-    keys = {"hospital_keys": "index", "hospital": "provider_number", "hospital_measures": "measure_code"}
-    for rules, key in keys.items():
-        yield cleaned(rules, "hospital", dirty, clean, [row[key] for row in clean])
+    # These rules match both hospitals and measures, so no one set of pairs is true.
+    yield cleaned("hospital_keys", "hospital", dirty, clean, None)
+    yield cleaned("hospital", "hospital", dirty, clean, [row["provider_number"] for row in clean])
+    yield cleaned("hospital_measures", "hospital", dirty, clean, [row["measure_code"] for row in clean])
 
     dirty, clean = read(data / "flights/dirty.csv"), read(data / "flights/clean.csv")
     yield cleaned("flights", "flights", dirty, clean, [row["flight"] for row in clean])
@@ -72,11 +75,7 @@ def tasks(data: Path, scratch: Path) -> Iterator[Task]:
 
 def call(binary: str, task: Task, command: str, *flags: str) -> str:
     """Return what a command prints for the task."""
-    words = [binary, command, "-r", str(RULES / f"{task.rules}.rules"), *task.data, *flags]
-    done = subprocess.run(words, capture_output=True, encoding="utf-8", check=False)
-    if done.returncode != 0:
-        raise SystemExit(f"{task.rules}: {done.stderr}")
-    return done.stdout
+    return harness.output([binary, command, "-r", RULES / f"{task.rules}.rules", *task.data, *flags])
 
 
 def pair_figures(binary: str, task: Task) -> list[object]:
@@ -121,31 +120,25 @@ def cell_figures(rules: str, counts: Counter[str]) -> list[object]:
     return [rules, counts["cells"], counts["wrong before"], wrong, counts["tied"], *shares]
 
 
-def print_table(header: str, rows: list[list[object]]) -> None:
-    """Print a Markdown table."""
-    print(f"| {header} |\n|---{'|---:' * header.count('|')}|")
-    for row in rows:
-        print("| " + " | ".join(f"{cell:,}" if isinstance(cell, int) else str(cell) for cell in row) + " |")
-    print()
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, metavar="DATA_DIR", help="laid out as docs/quality.md says")
-    parser.add_argument("--resolq", default=str(RULES.parent.parent / "target/release/resolq"), help="the binary")
-    options = parser.parse_args()
+    parser.add_argument("--resolq", default=str(harness.RESOLQ), help="the binary")
+    args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        every = list(tasks(options.data, Path(scratch)))
-        pairs = [pair_figures(options.resolq, task) for task in every if task.truth]
-        cells = {task.rules: count_cells(options.resolq, task, *task.cells) for task in every if task.cells}
-    print_table("Rules | True pairs | Found pairs | Precision | Recall | F1", pairs)
-    print_table(
-        "Rules | Cells | Wrong before | Certain but wrong | Undecided"
-        " | Certain values right | Certain changes right | Tie-breaks right",
-        [cell_figures(rules, counts) for rules, counts in cells.items()],
-    )
-    _, _, before, after, undecided, *_ = cell_figures("hospital_keys", cells["hospital_keys"])
-    print(f"hospital_keys: wrong cells fall from {before} to {after}, with {undecided} undecided")
+        try:
+            every = list(tasks(args.data, Path(scratch)))
+        except FileNotFoundError as error:
+            parser.error(f"{error.filename} is missing; docs/quality.md lists the files")
+        harness.print_header("Rules", "True pairs", "Found pairs", "Precision", "Recall", "F1")
+        for task in every:
+            if task.truth:
+                harness.print_row(*pair_figures(args.resolq, task))
+        shares = ["Certain values right", "Certain changes right", "Tie-breaks right"]
+        harness.print_header("Rules", "Cells", "Wrong before", "Certain but wrong", "Undecided", *shares)
+        for task in every:
+            if task.cells:
+                harness.print_row(*cell_figures(task.rules, count_cells(args.resolq, task, *task.cells)))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,125 @@
+"""What the timed benchmarks run on: rules, generated data, and the flags that choose among them."""
+
+import argparse
+import csv
+import sqlite3
+import sys
+from collections.abc import Callable
+from contextlib import closing
+from itertools import pairwise
+from pathlib import Path
+from random import Random
+
+from harness import HERE, RESOLQ, Command, output, scratch
+
+QUERY = "SELECT id, phone FROM people WHERE phone IS NOT NULL"
+WORKLOADS = {
+    "key": "rule on people: email -> phone",
+    "multi": "rule on people: email -> phone\nrule on people: name, zip -> phone",
+    "fuzzy": "rule on people: zip, name ~levenshtein(2) -> phone",
+    "unblocked": "rule on people: name ~levenshtein(1) -> phone",
+}
+GRAPH_SHAPES = ("chain", "one key", "dense")
+
+# Customers come in fours. One group in a hundred is split evenly between two cities.
+ORDERS = """
+    CREATE TABLE customers (id INTEGER PRIMARY KEY, email TEXT, city TEXT, home TEXT);
+    INSERT INTO customers
+    WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n LIMIT {rows}),
+    placed AS (
+        SELECT i, i / 4 AS person, CASE WHEN i / 4 % 100 = 0 THEN i % 2 ELSE i % 16 = 1 END AS moved
+        FROM n ORDER BY i * 7919 % 1000003)
+    SELECT NULL, 'mail' || person, 'city' || ((person + moved) % 5003), 'city' || (person % 5003)
+    FROM placed;
+    CREATE TABLE cities (name TEXT, country TEXT);
+    INSERT INTO cities SELECT DISTINCT home, 'country' || (length(home) % 3) FROM customers;
+    INSERT INTO cities SELECT name, 'elsewhere' FROM cities WHERE rowid % 100 = 0;
+"""
+
+
+def positive(text: str) -> int:
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError("must be at least 1")
+    return int(text)
+
+
+def argument_parser(description: str | None, repeats: int = 3) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
+    parser.add_argument("--workload", nargs="+", choices=WORKLOADS, default=list(WORKLOADS), help="the rules to run")
+    parser.add_argument("--rows", type=positive, default=1_000_000, metavar="N", help="the size of the data")
+    parser.add_argument("--repeats", "--runs", type=positive, default=repeats, metavar="N", help="runs of each job")
+    return parser
+
+
+def rule_file(name: str, text: str) -> Path:
+    path = scratch(f"{name}.rules")
+    path.write_text(text)
+    return path
+
+
+def rules_of(workload: str) -> Path:
+    return rule_file(workload, WORKLOADS[workload])
+
+
+def run_query(rules: Path, data: Path, answer: Path, *flags: str) -> Command:
+    """Return the command that writes resolq's answer to QUERY."""
+    source = f"people={data}" if data.suffix == ".csv" else data
+    return [RESOLQ, "run", "-r", rules, "-d", source, "-o", answer, *flags, QUERY]
+
+
+def cached(name: str, make: Callable[[Path], object]) -> Path:
+    """Return a scratch file, made under another name first so that it is never half there."""
+    path, partial = scratch(name), scratch(f"{name}.partial")
+    if not path.exists():
+        partial.unlink(missing_ok=True)
+        make(partial)
+        partial.rename(path)
+    return path
+
+
+def people_csv(rows: int) -> Path:
+    # Another process makes them, because this one's peak memory would count towards every job's.
+    return cached(f"people-{rows}.csv", lambda path: output([sys.executable, HERE / "people.py", str(rows), path]))
+
+
+def people_database(rows: int) -> Path:
+    def make(path: Path) -> None:
+        with closing(sqlite3.connect(path)) as db, db, people_csv(rows).open(newline="") as source:
+            db.execute(
+                "CREATE TABLE people (id INTEGER PRIMARY KEY, entity INTEGER,"
+                " name TEXT, email TEXT, zip TEXT, phone TEXT, city TEXT)"
+            )
+            records = csv.reader(source)
+            next(records)
+            cells = ([cell or None for cell in record] for record in records)
+            db.executemany("INSERT INTO people VALUES (?, ?, ?, ?, ?, ?, ?)", cells)
+
+    return cached(f"people-{rows}.db", make)
+
+
+def orders_database(rows: int) -> Path:
+    def make(path: Path) -> None:
+        with closing(sqlite3.connect(path)) as db:
+            db.executescript(ORDERS.format(rows=rows))
+
+    return cached(f"orders-{rows}.db", make)
+
+
+def graph_database(shape: str, rows: int) -> Path:
+    """Return people whose names are the vertices of a graph, with its edges in the table `near`."""
+
+    def make(path: Path) -> None:
+        rng = Random(1)
+        keys = [f"k{0 if shape == 'one key' else number}" for number in rng.sample(range(rows), rows)]
+        chain = list(pairwise(keys)) if shape == "chain" else []
+        dense = [(key, rng.choice(keys)) for key in keys for _ in range(4)] if shape == "dense" else []
+        rng.shuffle(keys)
+        people = [(number, key, f"p{int(rng.random() ** 3 * 9)}") for number, key in enumerate(keys)]
+        with closing(sqlite3.connect(path)) as db, db:
+            db.executescript(
+                "CREATE TABLE people (id INTEGER, name TEXT, phone TEXT); CREATE TABLE near (a TEXT, b TEXT)"
+            )
+            db.executemany("INSERT INTO people VALUES (?, ?, ?)", people)
+            db.executemany("INSERT INTO near VALUES (?, ?)", chain + dense)
+
+    return cached(f"{shape.replace(' ', '-')}-{rows}.db", make)
