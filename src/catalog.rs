@@ -2,15 +2,34 @@
 
 use rusqlite::Connection;
 
+use crate::base::expr::Op;
 use crate::base::schema::{Field, Table};
 use crate::base::value::Affinity;
-use crate::sql::identifier;
+use crate::ddl::add_derivations;
+use crate::sql::{Sql, column, identifier};
 
 /// A table or view of a SQLite database.
 pub struct Entry {
     pub table: Table,
     /// The columns that tell its rows apart and order them. A view has none.
-    pub identity: Vec<String>,
+    pub identity: Vec<Key>,
+}
+
+pub struct Key {
+    pub name: String,
+    /// The primary key's collation for the column, if that is not the column's own.
+    pub collation: Option<String>,
+}
+
+impl Key {
+    pub fn of(&self, alias: &str) -> Sql {
+        self.collation.iter().fold(column(alias, &self.name), |key, name| Op::Collate(name.clone()).of([key]))
+    }
+
+    /// As SQL, in a statement on its table alone.
+    pub fn text(&self) -> String {
+        self.collation.iter().fold(identifier(&self.name), |key, name| format!("{key} COLLATE {}", identifier(name)))
+    }
 }
 
 /// The tables and views of one attached database, by name. One that cannot be read, such as a
@@ -31,12 +50,12 @@ pub fn entries(connection: &Connection, database: &str) -> rusqlite::Result<Vec<
 fn entry(connection: &Connection, database: &str, name: &str, traits: [bool; 3]) -> rusqlite::Result<Entry> {
     let [is_view, without_rowid, is_strict] = traits;
     connection.prepare(&format!("SELECT * FROM {}.{}", identifier(database), identifier(name)))?;
-    let listing = "SELECT name, type, pk FROM pragma_table_xinfo(?1, ?2) WHERE hidden <> 1 ORDER BY cid";
+    let listing = "SELECT name, type, hidden > 1 FROM pragma_table_xinfo(?1, ?2) WHERE hidden <> 1 ORDER BY cid";
     let mut statement = connection.prepare(listing)?;
     let columns = statement.query_map([name, database], |row| Ok((row.get(0)?, row.get(1)?, row.get(2)?)))?;
-    let mut columns: Vec<(String, String, u32)> = columns.collect::<rusqlite::Result<_>>()?;
+    let columns: Vec<(String, String, bool)> = columns.collect::<rusqlite::Result<_>>()?;
 
-    let field = |(column, declared, _): &(String, String, u32)| {
+    let field = |(column, declared, _): &(String, String, bool)| {
         let is_untyped = is_strict && declared.eq_ignore_ascii_case("ANY");
         let affinity = if is_untyped { Affinity::Any } else { Affinity::of_declared(declared) };
         let collation =
@@ -47,11 +66,31 @@ fn entry(connection: &Connection, database: &str, name: &str, traits: [bool; 3])
     if is_view || without_rowid {
         table.rowid = None;
     }
-    columns.retain(|(.., key_position)| without_rowid && *key_position > 0);
-    columns.sort_by_key(|(.., key_position)| *key_position);
-    let identity =
-        table.rowid.map(str::to_owned).into_iter().chain(columns.into_iter().map(|(name, ..)| name)).collect();
+    let generated: Vec<usize> = (0..columns.len()).filter(|index| columns[*index].2).collect();
+    // The views of a stored closure hold certain values already.
+    if (is_view && !name.starts_with("resolq_certain_")) || !generated.is_empty() {
+        let lookup =
+            format!("SELECT sql FROM {}.sqlite_master WHERE name = ?1 AND type <> 'trigger'", identifier(database));
+        let statement: String = connection.query_row(&lookup, [name], |row| row.get(0))?;
+        add_derivations(&mut table, &statement, (!is_view).then_some(&generated));
+    }
+    let identity = match table.rowid {
+        Some(rowid) => vec![Key { name: rowid.to_owned(), collation: None }],
+        None if without_rowid => primary_key(connection, database, &table)?,
+        None => Vec::new(),
+    };
     Ok(Entry { table, identity })
+}
+
+fn primary_key(connection: &Connection, database: &str, table: &Table) -> rusqlite::Result<Vec<Key>> {
+    let listing = "SELECT part.name, upper(part.coll) FROM pragma_index_list(?1, ?2) AS i, pragma_index_xinfo(i.name, ?2) AS part \
+                   WHERE i.origin = 'pk' AND part.key ORDER BY part.seqno";
+    let key = |row: &rusqlite::Row<'_>| {
+        let (name, collation): (String, String) = (row.get(0)?, row.get(1)?);
+        let own = table.columns.iter().find(|field| field.name == name).and_then(|field| field.collation.as_deref());
+        Ok(Key { collation: (collation != own.unwrap_or("BINARY")).then_some(collation), name })
+    };
+    connection.prepare(listing)?.query_map([&table.name, database], key)?.collect()
 }
 
 /// A column's collation unless it is BINARY, found by seeing which texts it takes for equal.

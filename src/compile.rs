@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::analysis::{Analysis, ClassId, Kind, Route, Ties};
+use crate::analysis::{Analysis, ClassId, Kind, Route, Ties, frozen_notice};
 use crate::base::error::{Error, Result};
 use crate::base::schema::Schema;
 use crate::base::source::Source;
@@ -67,6 +67,7 @@ pub fn analyse(rules: &RuleFile, schema: &Schema) -> Result<(Schema, Analysis)> 
     let analysis = Analysis::new(rules.bind(schema)?);
     let mut schema = schema.clone();
     analysis.unify_types(&mut schema);
+    analysis.mark_derived(&mut schema);
     Ok((schema, analysis))
 }
 
@@ -76,7 +77,9 @@ pub type Stored = (Voted, Vec<Guard>);
 impl Problem {
     pub fn new(rules: &RuleFile, source: &Source, schema: &Schema) -> Result<Self> {
         let (schema, analysis) = analyse(rules, schema)?;
-        Ok(Self { query: Query::bind(source, &schema)?, schema, analysis, source: source.clone() })
+        let mut query = Query::bind(source, &schema)?;
+        query.notices.extend(frozen_notice(&schema));
+        Ok(Self { query, schema, analysis, source: source.clone() })
     }
 
     /// The classes of the changeable columns that the query reads.

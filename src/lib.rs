@@ -26,9 +26,9 @@
 //! | Stage | Modules | Makes |
 //! |---|---|---|
 //! | Vocabulary | `base`, `similarity` | values, errors, schemas, measures |
-//! | Compiler, without I/O | `rules`, `query`, `analysis`, `sql`, `plan`, `compile` | one SQL statement |
+//! | Compiler, without I/O | `rules`, `query`, `analysis`, `sql`, `ddl`, `plan`, `compile` | one SQL statement |
 //! | SQLite | `functions`, `catalog`, `connection`, `extension`, `vtab` | functions, schemas and tables for a connection |
-//! | Data | `output`, `input`, `ddl`, `data` | a session over files and databases |
+//! | Data | `output`, `input`, `data` | a session over files and databases |
 //! | In memory | `native`, `resolution`, `evidence`, `search` | groups, votes, chains and verdicts |
 //! | Jobs | `engine`, `api`, `cli` | answers, cleaned data and reports |
 //!
@@ -46,6 +46,7 @@ mod base;
 mod catalog;
 mod compile;
 mod connection;
+mod ddl;
 mod functions;
 mod plan;
 mod query;
@@ -59,8 +60,7 @@ mod api;
 mod cli;
 #[cfg(feature = "bundled")]
 mod data;
-#[cfg(feature = "bundled")]
-mod ddl;
+
 #[cfg(feature = "bundled")]
 mod engine;
 #[cfg(feature = "bundled")]

@@ -5,6 +5,7 @@
 mod advice;
 mod attack;
 mod conjunctive;
+mod derived;
 mod graph;
 mod parts;
 mod ranges;
@@ -14,6 +15,7 @@ mod ties;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub use conjunctive::{Conjunctive, KeyOrder, Role};
+pub use derived::frozen_notice;
 pub use graph::Graph;
 pub use parts::{Kind, Part};
 pub use ranges::RangePlan;
@@ -191,6 +193,12 @@ impl Analysis {
             columns.extend(self.rules_in(part).flat_map(Rule::columns));
         }
         columns
+    }
+
+    /// Whether the rules equate the column with one that holds numbers in another form, such as 3.0 for 3.
+    pub fn mixes_numbers(&self, column: ColumnId, schema: &Schema) -> bool {
+        let mut others = self.class_of(column).into_iter().flat_map(|class| &self.classes[class].columns);
+        others.any(|other| schema.field(*other).affinity != schema.field(column).affinity)
     }
 
     /// Makes the columns of a class with unlike types all text, since they vote together.

@@ -37,6 +37,8 @@ pub enum Op {
     Cast(Affinity),
     /// Text that spells a number becomes that number; all else stays.
     AsNumber,
+    /// The value as a column of this affinity would store it, unless that loses digits.
+    Stored(Affinity),
     /// The value itself, without its column's affinity.
     Unconverted,
     Collate(String),
@@ -209,6 +211,14 @@ impl<L> Expr<L> {
             }
         });
         leaves
+    }
+
+    pub fn leaves_mut(&mut self) -> Vec<&mut L> {
+        match self {
+            Self::Leaf(leaf) => vec![leaf],
+            Self::Literal(_) => Vec::new(),
+            Self::Apply(_, operands) => operands.iter_mut().flat_map(Self::leaves_mut).collect(),
+        }
     }
 
     pub fn has_aggregate(&self) -> bool {

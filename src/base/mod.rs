@@ -1,6 +1,7 @@
 //! The vocabulary that every stage shares. Nothing here knows about rules, queries or files.
 
 pub mod column;
+pub mod derivation;
 pub mod digest;
 pub mod error;
 pub mod expr;

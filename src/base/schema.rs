@@ -1,5 +1,6 @@
 //! What the compiler knows about the data: names and types, and no rows.
 
+use super::derivation::{Derivation, Reach};
 use super::error::{Error, Result};
 use super::source::Name;
 use super::value::Affinity;
@@ -32,6 +33,7 @@ pub struct Table {
     pub columns: Vec<Field>,
     /// The name under which SQL reads a row's number. Views and WITHOUT ROWID tables have none.
     pub rowid: Option<&'static str>,
+    pub view: Option<Derivation>,
 }
 
 #[derive(Debug, Clone)]
@@ -46,12 +48,13 @@ pub struct Field {
     pub read_as_text: bool,
     /// Why a column that holds numbers counts as text, and what would change that.
     pub text_because: Option<String>,
+    pub generated: Option<Derivation>,
 }
 
 impl Field {
     pub fn new(name: &str, affinity: Affinity) -> Self {
         let (name, declared) = (name.to_owned(), String::new());
-        Self { name, affinity, declared, collation: None, read_as_text: false, text_because: None }
+        Self { name, affinity, declared, collation: None, read_as_text: false, text_because: None, generated: None }
     }
 
     /// The column's name in a relation of ours. SQLite renames a subquery's column `true` or `false`.
@@ -71,7 +74,7 @@ impl Table {
     pub fn with_rowid(name: &str, columns: Vec<Field>) -> Self {
         let is_free = |alias: &&str| !columns.iter().any(|field| field.name.eq_ignore_ascii_case(alias));
         let rowid = ["rowid", "_rowid_", "oid"].into_iter().find(is_free);
-        Self { name: name.to_owned(), path: Vec::new(), columns, rowid }
+        Self { name: name.to_owned(), path: Vec::new(), columns, rowid, view: None }
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> + Clone {
@@ -145,6 +148,22 @@ impl Schema {
 
     pub fn field_mut(&mut self, column: ColumnId) -> &mut Field {
         &mut self.tables[column.table].columns[column.index]
+    }
+
+    /// What cleaning does to a column that is generated or belongs to a view.
+    pub fn reach(&self, column: ColumnId) -> Reach {
+        let derivation = self.tables[column.table].view.as_ref().or(self.field(column).generated.as_ref());
+        derivation.map_or(Reach::Untouched, |derivation| derivation.reach)
+    }
+
+    /// The views and the generated columns of these tables that have this reach, by name.
+    pub fn derived(&self, tables: impl IntoIterator<Item = TableId>, reach: Reach) -> Vec<String> {
+        let columns = tables.into_iter().flat_map(|table| self.columns(table));
+        let name = |column: ColumnId| match &self.tables[column.table] {
+            Table { view: Some(_), name, .. } => (column.index == 0).then(|| format!("the view {name}")),
+            _ => Some(format!("the generated column {}", self.label(column))),
+        };
+        columns.filter(|column| self.reach(*column) == reach).filter_map(name).collect()
     }
 
     /// "people.phone".

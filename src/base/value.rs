@@ -103,6 +103,16 @@ impl<'a> ValueRef<'a> {
         }
     }
 
+    /// A number as a column of this affinity would store it, unless that loses digits.
+    #[inline]
+    pub fn stored_as(self, affinity: Affinity) -> Self {
+        match (self, affinity) {
+            (Self::Integer(whole), Affinity::Real) if Self::Real(whole as f64) == self => Self::Real(whole as f64),
+            (_, Affinity::Integer | Affinity::Numeric) => self.canonical(),
+            _ => self,
+        }
+    }
+
     fn rank(self) -> u8 {
         match self {
             Self::Null => 0,

@@ -13,7 +13,7 @@ use crate::base::sets::Sets;
 use crate::base::value::Affinity;
 use crate::input::Wanted;
 use crate::plan::{by_table, read};
-use crate::sql::{Order, Select, Sql, Statement, column};
+use crate::sql::{Order, Select, Sql, Statement};
 use crate::vtab::{MemoryColumn, MemoryTable, expose};
 
 /// Cells are numbered in 31 bits, and several tables can share the numbers.
@@ -129,10 +129,7 @@ impl Session {
 
     /// The columns that identify the rows of a SQLite table under the alias `t`.
     pub fn identity(&self, table: TableId) -> Vec<Sql> {
-        match &self.homes[table] {
-            Home::Sqlite { identity, .. } => identity.iter().map(|name| column("t", name)).collect(),
-            Home::File(_) => Vec::new(),
-        }
+        self.keys(table).iter().map(|key| key.of("t")).collect()
     }
 
     /// Evaluates `values` on the rows of a SQLite table that pass `filter`, under the alias `t`.

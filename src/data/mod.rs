@@ -17,8 +17,9 @@ pub use open::{Access, Input};
 pub use snapshot::{Snapshot, text_form};
 
 use crate::base::error::Result;
-use crate::base::schema::{ColumnId, Schema};
+use crate::base::schema::{ColumnId, Schema, TableId};
 use crate::base::watch::Watch;
+use crate::catalog::Key;
 use crate::input::{LoadedColumn, TableFile};
 use crate::sql::{Dialect, Statement};
 
@@ -39,12 +40,17 @@ pub enum Home {
     /// `identity` is as in [`crate::catalog::Entry`].
     Sqlite {
         database: String,
-        identity: Vec<String>,
+        identity: Vec<Key>,
     },
     File(TableFile),
 }
 
 impl Session {
+    /// The columns that tell the rows of a table apart. Views and files have none.
+    pub fn keys(&self, table: TableId) -> &[Key] {
+        if let Home::Sqlite { identity, .. } = &self.homes[table] { identity } else { &[] }
+    }
+
     /// Runs `statement` and shows each row to `visit`, until that returns false.
     pub fn each_row(
         &self,

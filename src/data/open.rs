@@ -105,10 +105,16 @@ impl Session {
 
     fn add_database(&mut self, database: &str, label: &str) -> Result<()> {
         let entries = catalog::entries(&self.connection, database).doing(format_args!("read {label}"))?;
-        let has_store = entries.iter().any(|(name, _)| name == "resolq_objects");
+        // A stored closure lists its own objects. Of those, only the views are for queries.
+        let is_stored = format!("SELECT 1 FROM {database}.resolq_objects WHERE name = ?1 AND is_ours");
+        let is_internal = |connection: &Connection, name: &str| {
+            name.starts_with("resolq_")
+                && !name.starts_with("resolq_certain_")
+                && connection.query_row(&is_stored, [name], |_| Ok(())).is_ok()
+        };
         for (name, entry) in entries {
             match entry {
-                _ if has_store && name.starts_with("resolq_") && !name.starts_with("resolq_certain_") => {}
+                _ if is_internal(&self.connection, &name) => {}
                 Ok(entry) => self.add(
                     entry.table,
                     Home::Sqlite { database: database.to_owned(), identity: entry.identity },

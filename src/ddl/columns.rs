@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::tokens::{Class, Token};
+use crate::base::derivation::Derivation;
 use crate::base::schema::Field;
+use crate::base::source::Source;
 use crate::base::value::Affinity;
 use crate::sql::Dialect;
 
@@ -36,8 +38,15 @@ impl<'a> Cursor<'a> {
         self.tokens = self.tokens.get(count..).unwrap_or_default();
     }
 
-    pub fn span(&self) -> Range<usize> {
-        self.tokens.first().zip(self.tokens.last()).map_or(0..0, |(first, last)| first.start..last.end())
+    /// The tokens as the script has them.
+    pub fn text<'s>(&self, source: &'s Source) -> &'s str {
+        self.tokens.first().zip(self.tokens.last()).map_or("", |(first, last)| &source.text[first.start..last.end()])
+    }
+
+    /// The expression in a column's definition, if the column is generated.
+    pub fn generated(&self, source: &Source) -> Option<Derivation> {
+        let items = self.after("as")?.parenthesised()?;
+        Some(Derivation::new(items.first()?.text(source), !self.dialect.can().strict_types))
     }
 
     pub fn is_at(&self, words: &str) -> bool {
@@ -80,6 +89,11 @@ impl<'a> Cursor<'a> {
             let mut rest = self.part(at..self.tokens.len());
             rest.take_all(phrase).then_some(rest)
         })
+    }
+
+    /// All from the first opening parenthesis on.
+    pub fn at_parenthesis(&self) -> Option<Self> {
+        self.tokens.iter().position(|token| token.is("(")).map(|at| self.part(at..self.tokens.len()))
     }
 
     /// The parts between commas.
@@ -132,12 +146,12 @@ impl<'a> Cursor<'a> {
     }
 
     /// An item of a table's list, unless it is a constraint.
-    pub fn definition(mut self, domains: &Domains) -> Option<Field> {
+    pub fn definition(mut self, domains: &Domains, source: &Source) -> Option<Field> {
         let mut ahead = self;
         if self.is_at(CONSTRAINTS) || ahead.take_all("exclude using") || ahead.take_all("exclude (") {
             return None;
         }
-        self.name().map(|name| self.column(&name, domains))
+        self.name().map(|name| Field { generated: self.generated(source), ..self.column(&name, domains) })
     }
 
     /// A column from its type and options.

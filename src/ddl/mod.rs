@@ -4,18 +4,21 @@
 //! which columns a table has. A table that it cannot follow is set aside with the reason, never guessed.
 
 mod columns;
+mod derivations;
 #[cfg(test)]
 mod tests;
 mod tokens;
 
 use columns::{Cursor, Domains};
+pub use derivations::add_derivations;
 use tokens::{Statements, Token};
 
+use crate::base::derivation::Derivation;
 use crate::base::error::Result;
 use crate::base::schema::{Field, Schema, Table};
 use crate::base::source::Source;
 use crate::base::syntax::refuse_nul;
-use crate::query::{Query, Relation};
+use crate::query::{Query, Relation, Select};
 use crate::sql::Dialect;
 
 const MODIFIERS: &str = "or replace temp temporary global local unlogged foreign external materialized virtual";
@@ -43,7 +46,7 @@ impl Declared {
 
     fn statement(&mut self, mut rest: Cursor<'_>, source: &Source) -> Option<()> {
         let verb = rest.take_any("create alter drop")?;
-        while rest.take_any(MODIFIERS).is_some() {}
+        let modifiers: Vec<Token<'_>> = std::iter::from_fn(|| rest.take_any(MODIFIERS)).collect();
         let noun = rest.take_any("table view domain")?;
         let unless_there = rest.take_all("if not exists");
         rest.take_all("if exists");
@@ -56,11 +59,13 @@ impl Declared {
         } else if verb.is("drop") {
             self.remove(&path);
         } else if verb.is("alter") {
-            self.alter(&path, rest);
+            self.alter(&path, rest, source);
         } else if !unless_there || self.position(&path).is_none() {
+            let is_view = noun.is("view") && !modifiers.iter().any(|modifier| modifier.is("materialized"));
+            let view = rest.after("as").filter(|_| is_view).map(|query| self.view(query.text(source)));
             let columns = self.columns(rest, &noun, source);
             self.remove(&path);
-            self.add(path, columns);
+            self.add(path, columns, view);
         }
         Some(())
     }
@@ -82,10 +87,10 @@ impl Declared {
         self.position(path).map(|position| self.schema.tables.remove(position))
     }
 
-    fn add(&mut self, path: Vec<String>, columns: Result<Vec<Field>, String>) {
+    fn add(&mut self, path: Vec<String>, columns: Result<Vec<Field>, String>, view: Option<Derivation>) {
         let name = path.join(".");
         match columns {
-            Ok(columns) => self.schema.tables.push(Table { name, path, columns, rowid: None }),
+            Ok(columns) => self.schema.tables.push(Table { name, path, columns, rowid: None, view }),
             Err(reason) => {
                 self.schema.unreadable.extend((0..path.len()).map(|from| (path[from..].join("."), reason.clone())))
             }
@@ -103,7 +108,7 @@ impl Declared {
         }
         let listed = rest.parenthesised();
         if let (None, Some(query)) = (&listed, rest.after("as")) {
-            return self.selected(&source.text[query.span()]).ok_or_else(|| {
+            return self.selected(query.text(source)).ok_or_else(|| {
                 format!("its query does more than pick columns, so their types are unknown; {DECLARE_IT}")
             });
         }
@@ -118,7 +123,7 @@ impl Declared {
         for mut item in listed.into_iter().chain(partitions.into_iter().flatten().filter(Cursor::is_typed_name)) {
             if item.take_all("like") {
                 columns.extend(self.columns_of(item)?);
-            } else if let Some(field) = item.definition(&self.domains)
+            } else if let Some(field) = item.definition(&self.domains, source)
                 && columns.iter().all(|known| known.name != field.name)
             {
                 columns.push(field);
@@ -130,6 +135,14 @@ impl Declared {
         if columns.is_empty() { Err("it has no columns".to_owned()) } else { Ok(columns) }
     }
 
+    /// Another engine's query is sure to mean the same in SQLite only if it has nothing to compute.
+    fn view(&self, text: &str) -> Derivation {
+        let is_plain =
+            |select: &Select| select.conditions().next().is_none() && select.grouping.is_none() && !select.distinct;
+        let query = Query::bind(&Source::new("view", text), &self.schema);
+        Derivation::new(text, query.is_ok_and(|query| query.relation.selects().into_iter().all(is_plain)))
+    }
+
     /// The columns of a query that only picks stored ones.
     fn selected(&self, text: &str) -> Option<Vec<Field>> {
         let query = Query::bind(&Source::new("view", text), &self.schema).ok()?;
@@ -139,12 +152,12 @@ impl Declared {
             let field = field?;
             let folds = self.dialect.can().folds_names && *name != field.name && !text.contains(&format!("\"{name}\""));
             let name = if folds { name.to_ascii_lowercase() } else { name.clone() };
-            Some(Field { name, ..field.clone() })
+            Some(Field { name, generated: None, ..field.clone() })
         };
         fields.zip(&query.names).map(renamed).collect()
     }
 
-    fn alter(&mut self, path: &[String], rest: Cursor<'_>) {
+    fn alter(&mut self, path: &[String], rest: Cursor<'_>, source: &Source) {
         let Some(position) = self.meant(path) else { return };
         for mut action in rest.items() {
             let is_retyped = action.is_at("alter") && action.changes_type();
@@ -152,14 +165,17 @@ impl Declared {
                 action.take_any("drop rename change replace").is_some() && !action.is_at("constraint partition");
             if is_retyped || is_reshaped {
                 let table = self.schema.tables.remove(position);
-                return self
-                    .add(table.path, Err("ALTER TABLE changes its columns; dump the schema as it is now".to_owned()));
+                return self.add(
+                    table.path,
+                    Err("ALTER TABLE changes its columns; dump the schema as it is now".to_owned()),
+                    None,
+                );
             }
             if action.take_all("add") && !action.is_at("partition") {
                 action.take_any("column columns");
                 action.take_all("if not exists");
                 let items = action.parenthesised().unwrap_or_else(|| vec![action]);
-                let added = items.into_iter().filter_map(|item| item.definition(&self.domains));
+                let added = items.into_iter().filter_map(|item| item.definition(&self.domains, source));
                 self.schema.tables[position].columns.extend(added);
             }
         }

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::analysis::Analysis;
+use crate::analysis::{Analysis, frozen_notice};
 use crate::base::error::Result;
 use crate::base::schema::{ColumnId, Schema};
 use crate::base::source::Source;
@@ -34,7 +34,9 @@ impl Session {
     pub fn problem(&mut self, rules: &RuleFile, query: &Source) -> Result<Problem> {
         if self.homes.iter().any(|home| matches!(home, Home::File(_))) {
             let analysis = self.untyped(rules)?;
-            let query = Query::bind(query, &self.schema)?;
+            let mut schema = self.schema.clone();
+            analysis.mark_derived(&mut schema);
+            let query = Query::bind(query, &schema)?;
             self.load_files(&needed(&query, &analysis), &analysis)?;
         }
         Problem::new(rules, query, &self.schema)
@@ -56,6 +58,7 @@ impl Session {
     pub fn load(&mut self, rules: &RuleFile, more: impl FnOnce(&Schema, &Analysis) -> Vec<ColumnId>) -> Result<Loaded> {
         let columns = self.rule_columns(rules, more)?;
         let (schema, analysis) = analyse(rules, &self.schema)?;
+        frozen_notice(&schema).inspect(|notice| self.watch.notice(notice));
         Ok(Loaded { snapshot: self.snapshot(&schema, &columns)?, schema, analysis })
     }
 }

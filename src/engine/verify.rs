@@ -7,6 +7,7 @@ use foldhash::HashSet;
 
 use super::prepare::Loaded;
 use crate::analysis::Analysis;
+use crate::base::derivation::Reach;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::schema::{ColumnId, position};
 use crate::base::value::Affinity;
@@ -92,7 +93,8 @@ fn load_both(before: &mut Session, after: &mut Session, rules: &RuleFile) -> Res
             }
             continue;
         };
-        for column in schema.columns(id) {
+        // What is computed from cleaned columns changes with them, and is no part of the cleaning.
+        for column in schema.columns(id).filter(|column| schema.reach(*column) != Reach::Live) {
             let names = after.schema.tables[twin].names();
             let absent = || Error::input(format!("the data after cleaning has no column {}", schema.label(column)));
             twins.insert(

@@ -116,6 +116,11 @@ impl<'p, 'a> Lower<'p, 'a> {
         column(self.alias(cell), self.tie_name(cell))
     }
 
+    /// The winner in a row of that cell's [`Lower::winners`] under this alias, as the cell would hold it.
+    pub(super) fn winner(&self, cell: Cell, alias: &str) -> Sql {
+        self.ties.get(cell).map_or(Sql::NULL, |tied| self.plan.held_by(tied.column, column(alias, "value")))
+    }
+
     /// The relation with the winners of a cell's class.
     pub(super) fn winners(&self, cell: Cell) -> &'p str {
         self.ties.get(cell).map_or("", |tied| &self.seam.winners[&tied.class])

@@ -44,7 +44,7 @@ impl Lower<'_, '_> {
                     .column(&self.size_name(*cell), column(&alias, "winners"));
                 names.push(self.size_name(*cell));
                 for (_, value) in rows.columns.iter_mut().filter(|(own, _)| *own == name) {
-                    *value = column(&alias, "value").or_else(column("t", &name));
+                    *value = self.winner(*cell, &alias).or_else(column("t", &name));
                 }
             }
             let stem = self.plan.table_name(*id);

@@ -54,6 +54,18 @@ impl Plan<'_> {
         Sql::all([!Sql::Leaf(Atom::Blank(Box::new(value)))].into_iter().chain(is_unlisted))
     }
 
+    /// A winner in the form that a column gives it.
+    pub(super) fn held_by(&self, column: ColumnId, winner: Sql) -> Sql {
+        let is_mixed = self.analysis.mixes_numbers(column, self.schema);
+        if is_mixed { Op::Stored(self.schema.field(column).affinity).of([winner]) } else { winner }
+    }
+
+    /// Whether the column can hold both 3 and 3.0, which are one value to the vote but not to a query.
+    pub(super) fn has_twins(&self, column: ColumnId) -> bool {
+        !self.dialect.can().strict_types
+            && matches!(self.schema.field(column).affinity, Affinity::Any | Affinity::Numeric)
+    }
+
     pub(super) fn has_value(&self, column: ColumnId) -> Sql {
         let field = self.schema.field(column);
         self.is_present(self.read(column), field.affinity)

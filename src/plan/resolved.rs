@@ -188,13 +188,13 @@ impl Plan<'_> {
             });
             let alias = aliases.exact("o");
             let [group, value, winners] = ["grp", "value", "winners"].map(|name| column(&alias, name));
-            let own = (winners.clone().null(), self.read(*one));
+            let is_decided = winners.clone().equals(Sql::integer(1));
+            let is_winner =
+                self.has_twins(*one).then(|| Sql::all([is_decided.clone(), value.clone().equals(self.read(*one))]));
+            let own = (Sql::any([winners.clone().null()].into_iter().chain(is_winner)), self.read(*one));
             rows = rows
                 .left_join(&voted.outcomes[&class], &alias, [group.clone().equals(column(groups, members.group))])
-                .column(
-                    &field.inner_name(),
-                    Sql::case([own, (winners.clone().equals(Sql::integer(1)), value)], Sql::NULL),
-                )
+                .column(&field.inner_name(), Sql::case([own, (is_decided, self.held_by(*one, value))], Sql::NULL))
                 .column(&resolved.ties[&one.index], winners.above(Sql::integer(1)).choose(group, Sql::NULL));
         }
         rows

@@ -72,7 +72,7 @@ impl Lower<'_, '_> {
 
     fn for_all_winners(&mut self, condition: &Term, cell: Cell) -> Sql {
         let alias = self.aliases.exact("winner");
-        self.replaced.insert(cell, column(&alias, "value"));
+        self.replaced.insert(cell, self.winner(cell, &alias));
         let failing = Select::from(self.winners(cell), &alias).filter(!Op::IsTrue.of([self.term(condition)]));
         self.replaced.remove(&cell);
         let all_pass = match condition.free_cells().len() {

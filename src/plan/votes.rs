@@ -42,8 +42,17 @@ fn count(plan: &mut Plan<'_>, id: ClassId, voted: &mut Voted) {
             .column("value", plan.read(*voter))
             .filter(plan.has_value(*voter))
     });
-    let votes = Select::from(Query::union_all(ballots), "ballots")
-        .per(["grp", "value"])
+    let mut votes = Select::from(Query::union_all(ballots), "ballots").per(["grp"]);
+    votes = match plan.has_twins(class.columns[0]) {
+        // Of 3 and 3.0 the integer stands for both, whichever row comes first.
+        true => {
+            let value = || column("ballots", "value");
+            let has_integer = Aggregate::Min.of(Sql::call("typeof", [value()])).equals(Sql::text("integer"));
+            votes.column("value", has_integer.choose(value().cast(Affinity::Integer), value())).group_by([value()])
+        }
+        false => votes.per(["value"]),
+    };
+    let votes = votes
         .column("votes", Sql::count_rows())
         .column("most", Aggregate::Max.of(Sql::count_rows()).over([name("grp")]));
     let votes = plan.inline(stem, "votes", votes);

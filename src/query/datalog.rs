@@ -6,6 +6,7 @@ use pest::Parser;
 use pest::iterators::Pair;
 
 use super::Uses;
+use super::derived::column_types;
 use super::tree::{Cell, Combine, Leaf, Origin, Query, Relation, Select, Term};
 use super::typing::{Typed, compare, number};
 use crate::base::error::{Error, Result};
@@ -29,7 +30,7 @@ fn is_term(node: &Node<'_>) -> bool {
     matches!(node.as_rule(), Rule::string | Rule::number | Rule::wildcard | Rule::variable)
 }
 
-pub fn bind(source: &Source, schema: &Schema) -> Result<Query> {
+pub fn bind(source: &Source, schema: &Schema, uses: &mut Uses) -> Result<Query> {
     let program = Grammar::parse(Rule::program, &source.text).map_err(|failure| {
         syntax_error(source, &failure, describe).help("a clause looks like `Q(x, y) :- people(id: x, phone: y).`")
     })?;
@@ -45,7 +46,7 @@ pub fn bind(source: &Source, schema: &Schema) -> Result<Query> {
         return Err(Error::input("this head differs from the first").at(&place(source, other)).help(help));
     }
 
-    let mut binder = Binder { source, schema, title: &title, uses: Uses::default(), variables: BTreeMap::new() };
+    let mut binder = Binder { source, schema, title: &title, uses, variables: BTreeMap::new() };
     let arms = Error::gather(clauses.into_iter().map(|clause| binder.clause(clause).map(Relation::from)))?;
     let mut taken = Names::default();
     let column = |term: Node<'_>| taken.exact(&unquoted(term.as_str()));
@@ -61,7 +62,7 @@ struct Binder<'a> {
     source: &'a Source,
     schema: &'a Schema,
     title: &'a str,
-    uses: Uses,
+    uses: &'a mut Uses,
     variables: BTreeMap<Cell, String>,
 }
 
@@ -112,10 +113,11 @@ impl<'a> Binder<'a> {
                 .note(format!("they {} {}", if table.columns.len() > 30 { "begin with" } else { "are" }, listed(shown)))
                 .help(format!("give a term or `_` for each, or name all that you use, as in `{name}({first}: x)`")));
         }
+        let kinds = column_types(self.schema, id);
         for (position, argument) in arguments.iter().enumerate() {
             let index = column_of(argument).map_or(Ok(position), |node| table.column(&name(self.source, &node)))?;
             let cell = Cell { source: used.id, index };
-            let column = Typed::column(cell, &table.columns[index]);
+            let column = Typed { term: Term::cell(cell), kind: kinds[index].clone() };
             for term in argument.clone().into_inner().filter(|node| is_term(node) && node.as_rule() != Rule::wildcard) {
                 let is_variable = term.as_rule() == Rule::variable;
                 if is_variable {

@@ -54,9 +54,7 @@ fn substitute_in(select: &mut Select, id: SourceId, outputs: &[Term]) {
             derived.arms_mut().into_iter().for_each(|arm| substitute_in(arm, id, outputs));
         }
     }
-    let joins = select.uses.iter_mut().flat_map(|table| table.left_join.iter_mut().flatten());
-    let grouping = select.grouping.iter_mut().flat_map(|grouping| grouping.keys.iter_mut().chain(&mut grouping.having));
-    for term in joins.chain(&mut select.filters).chain(&mut select.outputs).chain(grouping) {
+    for term in select.terms_mut() {
         *term = substituted(term, id, outputs);
     }
     select.filters = std::mem::take(&mut select.filters).into_iter().flat_map(|term| term.split(&Op::And)).collect();

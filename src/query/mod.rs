@@ -4,6 +4,7 @@
 //! whether it reads a stored column or a resolved one.
 
 mod datalog;
+mod derived;
 mod functions;
 mod inline;
 mod sql;
@@ -27,10 +28,16 @@ const MOST_USES: usize = 400;
 impl Query {
     pub fn bind(source: &Source, schema: &Schema) -> Result<Self> {
         check_text(source)?;
-        let read = || if is_sql(&source.text) { sql::bind(source, schema) } else { datalog::bind(source, schema) };
+        let read = || {
+            let (bind, mut uses) = (if is_sql(&source.text) { sql::bind } else { datalog::bind }, Uses::default());
+            let mut query = bind(source, schema, &mut uses)?;
+            derived::expand(&mut query.relation, schema, &mut uses)?;
+            inline::inline(&mut query.relation, true);
+            Ok(query)
+        };
         // sqlparser recurses once per operator, in large frames, before our limits can apply.
         let thread = std::thread::Builder::new().stack_size(256 << 20);
-        let query = std::thread::scope(|scope| {
+        let query: Self = std::thread::scope(|scope| {
             let reader = thread.spawn_scoped(scope, read).map_err(|cause| Error::io("start a thread", &cause))?;
             reader.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
         })?;

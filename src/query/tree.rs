@@ -133,6 +133,15 @@ impl Term {
         self.open_leaves().into_iter().filter_map(Leaf::relation)
     }
 
+    pub fn subqueries_mut(&mut self) -> Vec<&mut Relation> {
+        let within = |leaf| match leaf {
+            &mut Leaf::Cell(_) => Vec::new(),
+            Leaf::Exists(relation) | Leaf::Scalar(relation) => vec![relation],
+            Leaf::In(needle, relation) => needle.subqueries_mut().into_iter().chain([relation]).collect(),
+        };
+        self.leaves_mut().into_iter().flat_map(within).collect()
+    }
+
     /// The cells that it reads from outside its own subqueries.
     pub fn free_cells(&self) -> BTreeSet<Cell> {
         let cells = |leaf: &Leaf| match leaf {
@@ -147,6 +156,13 @@ impl Select {
     pub fn terms(&self) -> impl Iterator<Item = &Term> {
         let grouping = self.grouping.iter().flat_map(|grouping| grouping.keys.iter().chain(&grouping.having));
         self.conditions().chain(&self.outputs).chain(grouping)
+    }
+
+    pub fn terms_mut(&mut self) -> impl Iterator<Item = &mut Term> {
+        let joins = self.uses.iter_mut().flat_map(|table| table.left_join.iter_mut().flatten());
+        let grouping =
+            self.grouping.iter_mut().flat_map(|grouping| grouping.keys.iter_mut().chain(&mut grouping.having));
+        joins.chain(&mut self.filters).chain(&mut self.outputs).chain(grouping)
     }
 
     /// The filters, and the conditions of left joins.

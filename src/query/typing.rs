@@ -3,7 +3,7 @@
 //! A resolved value comes from a CTE or a virtual table, which has lost its column's affinity
 //! and collation, so we cannot leave this to the engine.
 
-use super::tree::{Cell, Leaf, Term};
+use super::tree::{Leaf, Term};
 use crate::base::error::{Error, Result};
 use crate::base::expr::{Comparison, Op};
 use crate::base::schema::Field;
@@ -41,14 +41,25 @@ pub struct Typed {
     pub kind: Type,
 }
 
+impl Collation {
+    /// Every column has one, which is BINARY if it has no other.
+    pub fn of_column(name: Option<String>) -> Option<Self> {
+        Some(Self { name: name.unwrap_or_else(|| "BINARY".to_owned()), written: false })
+    }
+}
+
 impl Type {
+    /// The type of a derived table's column, whose output has this type.
+    pub fn as_column(&self) -> Self {
+        Self { collation: Collation::of_column(self.collation.clone().map(|own| own.name)), ..self.clone() }
+    }
+
     pub fn yielding(yields: Yields) -> Self {
         Self { yields, ..Self::default() }
     }
 
     pub fn of(field: &Field) -> Self {
-        let name = field.collation.clone().unwrap_or_else(|| "BINARY".to_owned());
-        let collation = Some(Collation { name, written: false });
+        let collation = Collation::of_column(field.collation.clone());
         Self { collation, text_because: field.text_because.clone(), ..Self::with_affinity(field.affinity) }
     }
 
@@ -80,10 +91,6 @@ impl Typed {
         Self { term, kind: Type::yielding(yields) }
     }
 
-    pub fn column(cell: Cell, field: &Field) -> Self {
-        Self { term: Term::cell(cell), kind: Type::of(field) }
-    }
-
     pub fn literal(value: Value) -> Self {
         let yields = match value {
             Value::Integer(_) | Value::Real(_) => Yields::Number,
@@ -107,7 +114,8 @@ impl Typed {
             match term {
                 Term::Literal(Value::Integer(whole)) => Term::text(whole.to_string()),
                 Term::Literal(Value::Null | Value::Blob(_)) => term,
-                _ => term.cast(Affinity::Text),
+                _ if kind.yields == Yields::Number => term.cast(Affinity::Text),
+                _ => Op::Stored(Affinity::Text).of([term]),
             }
         } else if is_text(&kind) && other.affinity == Some(Affinity::Any) {
             Op::Unconverted.of([term])
@@ -153,7 +161,7 @@ pub fn weight(term: &Term) -> usize {
             let arms = leaf.relation().into_iter().flat_map(|relation| relation.arms());
             1 + needle + arms.flat_map(|select| select.terms()).map(weight).sum::<usize>()
         }
-        Term::Apply(Op::AsNumber, operands) => 4 * operands.iter().map(weight).sum::<usize>(),
+        Term::Apply(Op::AsNumber | Op::Stored(_), operands) => 4 * operands.iter().map(weight).sum::<usize>(),
         Term::Apply(_, operands) => 1 + operands.iter().map(weight).sum::<usize>(),
     }
 }

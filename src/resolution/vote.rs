@@ -113,6 +113,10 @@ impl<'a> Teller<'a> {
                 false => *self.positions.entry(*value).or_insert(self.tally.len()),
             };
             match self.tally.get_mut(position) {
+                // Of 3 and 3.0 the integer stands for both, whichever row comes first.
+                Some(entry @ (ValueRef::Real(_), ..)) if matches!(value, ValueRef::Integer(_)) => {
+                    *entry = (*value, *cell, entry.2 + 1)
+                }
                 Some((.., votes)) => *votes += 1,
                 None => self.tally.push((*value, *cell, 1)),
             }

@@ -2,6 +2,7 @@
 //! printer that turns it into text.
 
 mod builtin;
+mod conversions;
 mod dialect;
 mod print;
 mod print_expr;

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::conversions::passes_on_collation;
 use super::dialect::Dialect;
 use super::script::scratch_table;
 use super::tree::{Atom, Cte, Join, JoinKind, Order, Query, Select, Sql, Statement, Table};
@@ -150,6 +151,9 @@ impl Printer {
                 if own == name && (select.from.len() == 1 || self.dialect.can().strict_types) =>
             {
                 self.expr(value)
+            }
+            _ if passes_on_collation(value) => {
+                format!("({}) COLLATE BINARY AS {}", self.expr(value), self.dialect.identifier(name))
             }
             _ => format!("{} AS {}", self.expr(value), self.dialect.identifier(name)),
         };

@@ -1,6 +1,7 @@
 //! Prints expressions, with the parentheses that their operators need.
 
 use super::builtin::Builtin;
+use super::conversions::{as_first_equal, inherits_collation, stored};
 use super::print::Printer;
 use super::tree::{Atom, Sql, Window};
 use crate::base::expr::{Arithmetic, Comparison, Op};
@@ -60,6 +61,11 @@ impl Printer {
             }
             Sql::Leaf(atom) => self.atom(atom, false),
             Sql::Apply(Op::Not, operands) => self.negated(&operands[0]),
+            Sql::Apply(op, operands) if inherits_collation(op, operands) => {
+                let (text, binding) = self.applied(op, operands);
+                let text = if binding == Binding::Atom { text } else { format!("({text})") };
+                (format!("{text} COLLATE BINARY"), Binding::Prefix)
+            }
             Sql::Apply(op, operands) => self.applied(op, operands),
         }
     }
@@ -149,11 +155,8 @@ impl Printer {
                 let declared = if *affinity == Affinity::Any { "BLOB" } else { affinity.declared() };
                 (format!("CAST({} AS {declared})", self.expr(&operands[0])), Binding::Atom)
             }
-            Op::AsNumber => {
-                // Comparing with a cast converts the other side, but only if all of it is a number.
-                let (value, number) = (operands[0].clone(), operands[0].clone().cast(Affinity::Numeric));
-                self.printed(&number.clone().equals(value.clone()).choose(number, value))
-            }
+            Op::AsNumber => self.printed(&as_first_equal(&operands[0], &[Affinity::Numeric])),
+            Op::Stored(affinity) => self.printed(&stored(&operands[0], *affinity)),
             Op::Call(name) => {
                 self.needs.extend(name.starts_with("resolq_").then_some(name));
                 self.function(name, operands)

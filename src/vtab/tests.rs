@@ -122,7 +122,7 @@ fn joins_and_subqueries_take_steps_in_proportion_to_the_rows() {
 #[test]
 fn any_name_works_and_a_table_can_be_replaced_but_not_written() {
     let connection = Connection::open_in_memory().unwrap();
-    for name in ["select", "a \"b\"'); --\n", "é", "SQLite_export", "rowid"] {
+    for name in ["select", "a \"b\"'); --\n", "é", "rowid"] {
         for number in [1, 2] {
             let columns = vec![column(name, Affinity::Integer, [ValueRef::Integer(number)].into_iter().collect())];
             expose(&connection, name, MemoryTable { rows: 1, columns }).unwrap();

@@ -2,6 +2,7 @@
 
 mod commands;
 mod databases;
+mod derived;
 mod docs;
 mod errors;
 mod explain;
@@ -9,6 +10,7 @@ mod faults;
 mod files;
 mod fixtures;
 mod names;
+mod numbers;
 mod oracle;
 mod properties;
 mod quality;

@@ -140,3 +140,49 @@ fn a_closure_in_format_1_is_used_and_updated() {
     assert!(folder.on_case("store", &[]).stderr.contains("updated"));
     assert_eq!(folder.on_case("run --closure stored", QUERY).ok(), "id,v\n1,x\n2,x\n4,z\n");
 }
+
+#[test]
+fn a_later_trigger_cannot_hide_a_write() {
+    let script = "CREATE TABLE p (id, k, v); INSERT INTO p VALUES (1, 1, 'x'), (2, 1, 'y'), (3, 1, 'y');";
+    let folder = Case::new("rule on p: k -> v", script).folder();
+    let write = |sql: &str| folder.connect("data.db").execute_batch(sql).unwrap();
+    folder.on_case("store", &[]).ok();
+    write("CREATE TRIGGER stop AFTER UPDATE ON P BEGIN SELECT raise(IGNORE); END; UPDATE p SET v = 'x' WHERE id = 2");
+    assert_eq!(folder.on_case("run", &["SELECT v FROM p"]).ok(), "v\nx\n");
+    folder.on_case("store", &[]).ok();
+    assert!(folder.on_case("store", &[]).stderr.contains("up to date"));
+    write("UPDATE p SET v = 'y' WHERE id = 2");
+    assert_eq!(folder.on_case("run", &["SELECT v FROM p"]).ok(), "v\ny\n");
+}
+
+#[test]
+fn rows_are_told_apart_by_the_primary_keys_own_collation() {
+    let script = "CREATE TABLE p (id TEXT COLLATE NOCASE, k, v, PRIMARY KEY (id COLLATE BINARY)) WITHOUT ROWID;
+                  INSERT INTO p VALUES ('a', 1, 'x'), ('b', 1, 'y'), ('c', 1, 'y'), ('A', 2, 'z');";
+    let (folder, query) = (Case::new("rule on p: k -> v", script).folder(), "SELECT k, v FROM resolq_certain_p");
+    folder.on_case("resolve -o clean.db", &[]).ok();
+    assert_eq!(select(&folder.connect("clean.db"), "SELECT k, v FROM p"), lines(&["1|y", "2|z"]));
+    folder.on_case("store", &[]).ok();
+    assert_eq!(select(&folder.connect("data.db"), query), lines(&["1|y", "2|z"]));
+    folder.connect("data.db").execute_batch("INSERT INTO p VALUES ('B', 2, NULL)").unwrap();
+    assert!(folder.on_case("store", &[]).stderr.contains("1 written row"));
+    assert_eq!(select(&folder.connect("data.db"), query), lines(&["1|y", "2|z"]));
+}
+
+#[test]
+fn a_renumbering_that_keeps_the_sum_of_rowids_is_noticed() {
+    let script = "CREATE TABLE p (k, v); INSERT INTO p (rowid, k, v) VALUES (0, 1, 'x'), (1, 1, NULL), (5, 2, 'y');";
+    let folder = Case::new("rule on p: k -> v", script).folder();
+    folder.on_case("store", &[]).ok();
+    folder.connect("data.db").execute_batch("VACUUM").unwrap();
+    folder.on_case("store", &[]).ok();
+    assert_eq!(select(&folder.connect("data.db"), "SELECT * FROM resolq_certain_p"), lines(&["1|x", "2|y"]));
+}
+
+#[test]
+fn a_users_table_is_not_hidden_for_its_name() {
+    let script = "CREATE TABLE resolq_notes (k, v); INSERT INTO resolq_notes VALUES (1, 'x'), (1, NULL);";
+    let folder = Case::new("rule on resolq_notes: k -> v", script).folder();
+    folder.on_case("store", &[]).ok();
+    assert_eq!(folder.on_case("run --closure stored", &["SELECT v FROM resolq_notes"]).ok(), "v\nx\n");
+}

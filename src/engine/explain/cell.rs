@@ -2,7 +2,8 @@
 
 use super::select::Selector;
 use crate::analysis::{ClassId, Matches};
-use crate::base::error::Result;
+use crate::base::derivation::Reach;
+use crate::base::error::{Error, Result};
 
 use crate::base::schema::ColumnId;
 use crate::base::value::{Value, ValueRef};
@@ -44,6 +45,13 @@ pub fn cell(
     let column =
         ColumnId { table: selector.table, index: session.schema.tables[selector.table].column_called(column)? };
     let loaded = Selector::load(&[selector], Some(column), session, rules)?;
+    if loaded.schema.reach(column) == Reach::Live {
+        return Err(Error::inexact(format!(
+            "{} is computed from columns that cleaning can change",
+            loaded.schema.label(column)
+        ))
+        .help("explain those, or a query of this one"));
+    }
     let (row, matching) = (selector.row(session, &loaded, None)?, loaded.matching(session));
     let (value, name) =
         (loaded.snapshot.get(column, row), RowName::new((column.table, row), matching.schema, matching.snapshot));

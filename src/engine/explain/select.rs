@@ -3,6 +3,7 @@
 use crate::base::error::{Error, Result};
 use crate::base::schema::{ColumnId, Schema, TableId};
 use crate::base::words::clipped;
+use crate::catalog::Key;
 use crate::data::{Doing, Home, Session, Snapshot};
 use crate::engine::prepare::Loaded;
 use crate::rules::RuleFile;
@@ -72,7 +73,7 @@ impl<'a> Selector<'a> {
         let source = match &session.homes[self.table] {
             Home::File(_) => name,
             Home::Sqlite { identity, .. } if !identity.is_empty() => {
-                let keys: Vec<String> = identity.iter().map(|key| identifier(key)).collect();
+                let keys: Vec<String> = identity.iter().map(Key::text).collect();
                 format!("{name} ORDER BY {}", keys.join(", "))
             }
             // A view may list its rows in another order each time, so we test the rows that were read.

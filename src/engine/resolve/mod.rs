@@ -11,6 +11,7 @@ pub use self::instance::{CHANGE_COLUMNS, Instance};
 pub use self::instances::Instances;
 use self::records::Records;
 use super::prepare::Loaded;
+use crate::base::derivation::Reach;
 use crate::base::error::{Error, Result};
 use crate::base::schema::{Schema, TableId};
 use crate::base::words::{counted, suggestion};
@@ -73,11 +74,17 @@ pub fn load(
         Writing::Stacked => false,
     };
     let whole: Vec<TableId> = written.into_iter().filter(|table| !is_copied(table)).collect();
-    session.load(rules, |schema, analysis| {
+    let loaded = session.load(rules, |schema, analysis| {
         // An entity's id rests on every column of its rows.
         let linked = analysis.rules.tables().into_iter().filter(|_| cleaning.linking.is_some());
-        whole.into_iter().chain(linked).flat_map(|table| schema.columns(table)).collect()
-    })
+        whole.iter().copied().chain(linked).flat_map(|table| schema.columns(table)).collect()
+    })?;
+    for live in loaded.schema.derived(whole, Reach::Live) {
+        session
+            .watch
+            .notice(&format!("{live} is written as it was before cleaning; a copy of its database recomputes it"));
+    }
+    Ok(loaded)
 }
 
 /// The one instance that `resolve` writes.

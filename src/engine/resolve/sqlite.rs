@@ -1,8 +1,10 @@
 //! Writes an instance as a new SQLite file: a copy of the input database, with the changes made.
 
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
+use foldhash::HashMap;
 use rusqlite::backup::Backup;
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, params_from_iter};
@@ -66,7 +68,7 @@ impl Instance<'_> {
 
     fn update(&self, output: &Connection, table: TableId) -> Result<()> {
         let (edited, name) = (self.edited(table), &self.loaded.schema.tables[table].name);
-        let Home::Sqlite { identity, .. } = &self.session.homes[table] else { return Ok(()) };
+        let identity = self.session.keys(table);
         if edited.is_empty() && self.id_column(table).is_none() {
             return Ok(());
         }
@@ -77,7 +79,7 @@ impl Instance<'_> {
         let keys = self.session.read_rows(table, self.session.identity(table), Sql::all([]))?;
         let key = |row: usize| keys.iter().map(move |column| column.get(row));
         let (name, rows) = (identifier(name), 0..keys[0].len());
-        let is_row = identity.iter().map(|key| format!("{} = ?", identifier(key))).collect::<Vec<_>>().join(" AND ");
+        let is_row = identity.iter().map(|key| format!("{} = ?", key.text())).collect::<Vec<_>>().join(" AND ");
         // OR ABORT overrides a declared ON CONFLICT REPLACE, which would delete rows.
         let set = |columns: Vec<String>| {
             let assignments: Vec<String> = columns.iter().map(|column| format!("{} = ?", identifier(column))).collect();
@@ -120,15 +122,29 @@ impl Instance<'_> {
         })
     }
 
-    /// Makes a table for one that came from elsewhere. A column is text if its numbers would lose their spelling.
+    /// Whether a column of numbers is written as text, because they would lose their spelling. It is not
+    /// where the rules would then tell apart what they took for one number, such as 9.5 and 9.50.
+    fn is_spelled(&self, column: ColumnId) -> bool {
+        let cells = self.loaded.snapshot.column(column);
+        let rows = || 0..cells.len();
+        let is_odd =
+            |row: usize| !is_blank(cells.spelling(row)) && cells.spelling(row) != cells.get(row).spelled().as_bytes();
+        let rules = &self.loaded.analysis.rules.rules;
+        let pairs = rules.iter().flat_map(|rule| rule.conditions.iter().map(|one| &one.pair).chain(&rule.outputs));
+        let partners: BTreeSet<ColumnId> =
+            pairs.map(|pair| pair.columns()).filter(|pair| pair.contains(&column)).flatten().collect();
+        let mut spellings = HashMap::default();
+        let is_one_way = |row: usize| {
+            cells.get(row).is_null()
+                || *spellings.entry(cells.get(row)).or_insert_with(|| cells.raw(row)) == cells.raw(row)
+        };
+        rows().any(is_odd) && (partners.is_empty() || (partners.len() == 1 && rows().all(is_one_way)))
+    }
+
+    /// Makes a table for one that came from elsewhere.
     fn create(&self, output: &Connection, table: TableId) -> Result<()> {
         let schema = &self.loaded.schema;
-        let is_spelled = |column: ColumnId| {
-            let cells = self.loaded.snapshot.column(column);
-            (0..cells.len())
-                .any(|row| !is_blank(cells.spelling(row)) && cells.spelling(row) != cells.get(row).spelled().as_bytes())
-        };
-        let spelled: Vec<bool> = schema.columns(table).map(is_spelled).collect();
+        let spelled: Vec<bool> = schema.columns(table).map(|column| self.is_spelled(column)).collect();
         let affinities = schema
             .columns(table)
             .map(|column| if spelled[column.index] { Affinity::Text } else { schema.field(column).affinity });
@@ -149,7 +165,7 @@ impl Instance<'_> {
 
 fn stored(origin: Origin<'_>, as_spelled: bool) -> ValueRef<'_> {
     match origin.column.spelling(origin.row) {
-        spelling if as_spelled && !is_blank(spelling) => ValueRef::Text(spelling),
+        spelling if (as_spelled || origin.value().is_null()) && !is_blank(spelling) => ValueRef::Text(spelling),
         _ => origin.value(),
     }
 }

@@ -3,8 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::views::{Slot, winners};
+use super::views::{Converted, Slot, winners};
 use crate::analysis::ClassId;
+use crate::base::column::Cells;
 use crate::base::error::Result;
 use crate::base::schema::ColumnId;
 use crate::base::value::Affinity;
@@ -114,9 +115,15 @@ fn in_memory(
                 });
                 continue;
             };
-            // Its class may mix whole numbers and reals, and SQLite must not convert one to the other.
-            let affinity = if field.affinity.is_numeric() { Affinity::Numeric } else { field.affinity };
-            columns.push(MemoryColumn { name: field.inner_name(), affinity, cells: Arc::new(value) });
+            let cells: Arc<dyn Cells> = match plan.analysis.mixes_numbers(id(index), schema) {
+                true => Arc::new(Converted {
+                    slot: value,
+                    own: snapshot.column(id(index)).clone(),
+                    affinity: field.affinity,
+                }),
+                false => Arc::new(value),
+            };
+            columns.push(MemoryColumn { name: field.inner_name(), affinity: field.affinity, cells });
             columns.extend(tie.map(|tie| MemoryColumn {
                 name: resolved.ties[&index].clone(),
                 affinity: Affinity::Integer,

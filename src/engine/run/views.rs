@@ -36,6 +36,20 @@ impl Cells for Slot {
     }
 }
 
+/// A slot whose winners can come from a column that holds numbers in another form.
+pub struct Converted {
+    pub slot: Slot,
+    pub own: Arc<Column>,
+    pub affinity: Affinity,
+}
+
+impl Cells for Converted {
+    fn get(&self, row: usize) -> ValueRef<'_> {
+        let (value, own) = (self.slot.get(row), self.own.get(row));
+        if value == own { own } else { value.stored_as(self.affinity) }
+    }
+}
+
 /// The relation that `Seam::winners` describes.
 pub fn winners(vote: &Vote) -> MemoryTable {
     let rows = || vote.ties.iter().flat_map(|tie| tie.winners.iter().map(move |winner| (tie, *winner)));

@@ -3,7 +3,7 @@
 use super::layout::{FORMAT, Layout};
 use super::objects;
 use crate::base::error::Result;
-use crate::base::expr::{Aggregate, Comparison};
+use crate::base::expr::{Aggregate, Comparison, Op};
 use crate::base::schema::TableId;
 use crate::data::Doing;
 use crate::plan::Guard;
@@ -34,6 +34,18 @@ fn schema_changed() -> Sql {
     )
 }
 
+/// The newest trigger fires first, and one that fails or raises IGNORE keeps ours from logging a write that stays.
+fn trigger_added(layout: &Layout<'_>) -> Sql {
+    let triggers =
+        |alias: &str| Select::from("sqlite_master", alias).filter(column(alias, "type").equals(Sql::text("trigger")));
+    let is_ours = column("ours", "name").among(Select::of("resolq_objects").keep(["name"]));
+    let newest = triggers("ours").column("newest", Aggregate::Max.of(column("ours", "rowid"))).filter(is_ours);
+    let watched = layout.watched.keys().map(|table| Sql::text(&layout.schema.tables[*table].name));
+    let table = Op::Collate("NOCASE".to_owned()).of([column("added", "tbl_name")]);
+    let is_later = column("added", "rowid").above(Sql::scalar(newest));
+    Sql::exists(triggers("added").filter(Op::InList.of([table].into_iter().chain(watched))).filter(is_later))
+}
+
 fn rows_changed(layout: &Layout<'_>) -> Sql {
     Sql::any(
         layout
@@ -57,7 +69,7 @@ fn renumbered(layout: &Layout<'_>, id: TableId) -> Sql {
 }
 
 pub fn guard(layout: &Layout<'_>) -> Guard {
-    let broken = Sql::any([other_rules(layout), schema_changed(), rows_changed(layout)]);
+    let broken = Sql::any([other_rules(layout), schema_changed(), trigger_added(layout), rows_changed(layout)]);
     Guard { broken, message: "the stored closure is stale; run resolq store".to_owned() }
 }
 
@@ -69,7 +81,7 @@ pub fn state(layout: &Layout<'_>) -> Result<State> {
     };
     Ok(if !objects::exist(connection)? {
         State::Absent
-    } else if holds(schema_changed())? {
+    } else if holds(Sql::any([schema_changed(), trigger_added(layout)]))? {
         State::Unusable("the schema has changed")
     } else if holds(other_rules(layout))? {
         State::Unusable("it was stored for other rules, or by another release")
@@ -102,11 +114,21 @@ fn loose_rowid(layout: &Layout<'_>, id: TableId) -> Result<Option<&'static str>>
 /// Whether the log accounts for every row that came, went or was renumbered. REPLACE deletes rows
 /// and VACUUM renumbers them without a trace in it. If it does, the table's record is carried forward.
 pub fn log_is_complete(layout: &Layout<'_>, table: TableId) -> Result<bool> {
-    let logged = loose_rowid(layout, table)?.map_or("0".to_owned(), |_| format!("change * (key1 % {MODULUS})"));
+    let (mut logged, mut is_telling) = ("0".to_owned(), "1".to_owned());
+    if loose_rowid(layout, table)?.is_some() {
+        logged = format!("change * (key1 % {MODULUS})");
+        // Renumbering is sure to lower the sum only if no rowid is below 1 or wraps round.
+        let (usual, log) = (format!("BETWEEN 1 AND {}", MODULUS - 1), layout.log(table));
+        is_telling = format!(
+            "coalesce(first_rowid {usual} AND last_rowid {usual}, 1) \
+             AND NOT EXISTS (SELECT 1 FROM {log} WHERE key1 NOT {usual})"
+        );
+    }
     let sql = format!(
         "UPDATE resolq_tables AS stored SET row_count = now.row_count, rowid_sum = now.rowid_sum \
          FROM ({}) AS now, (SELECT total(change) AS row_count, coalesce(sum({logged}), 0) AS rowid_sum FROM {}) AS log \
-         WHERE number = ?1 AND now.row_count = stored.row_count + log.row_count AND now.rowid_sum = stored.rowid_sum + log.rowid_sum",
+         WHERE number = ?1 AND {is_telling} \
+         AND now.row_count = stored.row_count + log.row_count AND now.rowid_sum = stored.rowid_sum + log.rowid_sum",
         census(layout, table)?,
         layout.log(table),
     );

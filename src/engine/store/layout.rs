@@ -95,14 +95,16 @@ impl<'a> Layout<'a> {
         }
     }
 
-    /// Covers what the rules mean, and which stored table each column's groups are in.
+    /// Covers what the rules mean, which stored table each column's groups are in, and how rows are told apart.
     /// Comments, spacing and the names of rules do not count.
     pub fn fingerprint(&self) -> String {
         let rules = self.analysis.rules.rules.iter().map(|rule| rule.label(self.schema));
         let classes = self.analysis.classes.iter().flat_map(|class| {
             class.columns.iter().map(|column| self.schema.label(*column)).chain([class.closure.to_string()])
         });
-        let parts = rules.chain(self.analysis.rules.missing.words().iter().cloned()).chain(classes);
+        let collations =
+            self.watched.keys().flat_map(|table| self.session.keys(*table)).filter_map(|key| key.collation.clone());
+        let parts = rules.chain(self.analysis.rules.missing.words().iter().cloned()).chain(classes).chain(collations);
         parts.fold(Digest::EMPTY, |digest, part| digest.bytes(part.as_bytes()).bytes(&[0xff])).to_string()
     }
 }

@@ -4,11 +4,13 @@ use rusqlite::Connection;
 
 use super::freshness;
 use super::layout::{FORMAT, Layout};
+use crate::base::derivation::Reach;
 use crate::base::error::{Error, Result};
-use crate::base::schema::{MOST_COLUMNS, TableId};
-use crate::data::{Doing, Home};
+use crate::base::schema::{ColumnId, MOST_COLUMNS, TableId};
+use crate::catalog::Key;
+use crate::data::Doing;
 use crate::plan::{Plan, Wanted, by_table};
-use crate::sql::{Dialect, Select, Statement, identifier, name};
+use crate::sql::{Dialect, Select, Sql, Statement, identifier, name};
 
 const TASK: &str = "store the closure";
 
@@ -110,6 +112,9 @@ pub fn create(layout: &Layout<'_>, fill: impl FnOnce() -> Result<()>) -> Result<
             continue;
         }
         make("VIEW", name.clone(), format!("AS\n{}", certain_values(layout, table)))?;
+        for live in layout.schema.derived([table], Reach::Live) {
+            layout.session.watch.notice(&format!("{name} has NULL for {live}, which cleaning can change"));
+        }
         views.push(name);
     }
     let watched = layout.watched.keys().map(|table| (&layout.schema.tables[*table].name, false));
@@ -120,26 +125,28 @@ pub fn create(layout: &Layout<'_>, fill: impl FnOnce() -> Result<()>) -> Result<
     Ok(views)
 }
 
-fn identity<'l>(layout: &'l Layout<'_>, table: TableId) -> &'l [String] {
-    if let Home::Sqlite { identity, .. } = &layout.session.homes[table] { identity } else { &[] }
-}
-
 /// The key columns, declared like those they copy, so that joins with the table can use an index.
 pub fn typed_keys(layout: &Layout<'_>, table: TableId) -> String {
-    let typed = |(key, name): (String, &String)| {
-        let Some(field) = layout.session.schema.tables[table].columns.iter().find(|field| field.name == *name) else {
+    let typed = |(key, own): (String, &Key)| {
+        let Some(field) = layout.session.schema.tables[table].columns.iter().find(|field| field.name == own.name)
+        else {
             return format!("{key} INTEGER");
         };
-        let collation = field.collation.as_ref().map(|collation| format!(" COLLATE {collation}")).unwrap_or_default();
+        let collation = own
+            .collation
+            .as_ref()
+            .or(field.collation.as_ref())
+            .map(|collation| format!(" COLLATE {collation}"))
+            .unwrap_or_default();
         format!("{key} {}{collation}", field.affinity.declared())
     };
-    layout.keys(table).into_iter().zip(identity(layout, table)).map(typed).collect::<Vec<_>>().join(", ")
+    layout.keys(table).into_iter().zip(layout.session.keys(table)).map(typed).collect::<Vec<_>>().join(", ")
 }
 
 /// The log's row for the `old` or the `new` version of a written row.
 fn log_entry(layout: &Layout<'_>, table: TableId, version: &str) -> String {
     let keys: Vec<String> =
-        identity(layout, table).iter().map(|key| format!("{version}.{}", identifier(key))).collect();
+        layout.session.keys(table).iter().map(|key| format!("{version}.{}", identifier(&key.name))).collect();
     format!("({}, {})", keys.join(", "), if version == "new" { 1 } else { -1 })
 }
 
@@ -149,7 +156,13 @@ fn certain_values(layout: &Layout<'_>, table: TableId) -> String {
     let wanted = Wanted { columns: layout.schema.columns(table).collect(), ..Wanted::default() };
     let voted = layout.voted(&layout.analysis.classes_of(wanted.columns.iter().copied()));
     let seam = plan.resolve(&voted, &wanted, vec![freshness::guard(layout)]);
-    let columns =
-        layout.schema.tables[table].columns.iter().map(|field| (field.name.clone(), name(&field.inner_name())));
+    let shown = |column: ColumnId| {
+        let field = layout.schema.field(column);
+        (
+            field.name.clone(),
+            if layout.schema.reach(column) == Reach::Live { Sql::NULL } else { name(&field.inner_name()) },
+        )
+    };
+    let columns = layout.schema.columns(table).map(shown);
     Statement::new(plan.steps, Select::of(&seam.tables[&table].relation).columns(columns)).text(Dialect::Sqlite)
 }

@@ -10,7 +10,7 @@ use crate::base::expr::{Aggregate, Op};
 use crate::base::words::{counted, suggestion};
 use crate::query::functions::FUNCTIONS;
 use crate::query::tree::Term;
-use crate::query::typing::{Typed, Yields};
+use crate::query::typing::{Typed, Yields, collated};
 
 impl Binder<'_> {
     /// A call, in any of the forms that sqlparser gives one. All other expressions are refused here.
@@ -111,15 +111,15 @@ impl Binder<'_> {
     }
 
     fn scalar(&mut self, name: &str, arguments: &[&Node], node: &Node) -> Result<Typed> {
-        let mut all = || arguments.iter().map(|node| self.expression(node)).collect::<Result<Vec<_>>>();
+        let all = |binder: &mut Self| arguments.iter().map(|node| binder.expression(node)).collect::<Result<Vec<_>>>();
         match (name, arguments.len()) {
             ("coalesce", 2..) | ("ifnull", 2) => {
-                let choices = all()?;
+                let choices = all(self)?;
                 let yields = Yields::common(&choices);
                 return Ok(Typed::new(Op::Coalesce.of(choices.into_iter().map(|choice| choice.term)), yields));
             }
             ("iif", 3) => {
-                let parts = all()?;
+                let parts = all(self)?;
                 let yields = Yields::common(&parts[1..]);
                 return Ok(Typed::new(Op::Case.of(parts.into_iter().map(|part| part.term)), yields));
             }
@@ -134,7 +134,14 @@ impl Binder<'_> {
         if !counts.contains(&arguments.len()) {
             return Err(self.wrong_count(name, arguments.len(), node));
         }
-        self.apply(Op::Call(name), *yields, arguments.iter().copied())
+        let operands = all(self)?;
+        // Those that compare their arguments go by the first that has a collation.
+        let deciding = operands.iter().find(|operand| operand.kind.collation.is_some()).map(|one| one.kind.clone());
+        let mut terms: Vec<Term> = operands.into_iter().map(|operand| operand.term).collect();
+        if let ("min" | "max" | "nullif", Some(kind)) = (*name, deciding) {
+            terms[0] = collated(terms[0].clone(), [&kind; 2]);
+        }
+        Ok(Typed::new(Op::Call(name).of(terms), *yields))
     }
 
     fn wrong_count(&self, name: &str, count: usize, node: &Node) -> Error {

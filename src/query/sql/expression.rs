@@ -2,8 +2,8 @@
 
 use sqlparser::ast::{self, BinaryOperator as Binary, Expr as Node, InTarget, Spanned, UnaryOperator as Unary};
 
-use super::{Binder, Bound};
-use crate::base::error::Result;
+use super::{Binder, Bound, unnested};
+use crate::base::error::{Error, Result};
 use crate::base::expr::{Arithmetic, Comparison, Op};
 use crate::base::value::{Affinity, Value};
 use crate::base::words::counted;
@@ -16,6 +16,22 @@ const HEAVIEST_TERM: usize = 1_000_000;
 
 fn truth(term: Term, negated: bool) -> Typed {
     Typed::new(if negated { !term } else { term }, Yields::Number)
+}
+
+/// Whether the term can only be 1, 0 or NULL.
+fn is_truth(term: &Term) -> bool {
+    use Op::{And, Compare, Glob, InList, IsNull, IsTrue, Like, Not, Or};
+    matches!(
+        term,
+        Term::Apply(And | Or | Not | Compare(_) | IsNull | IsTrue | InList | Like | Glob, _)
+            | Term::Leaf(Leaf::Exists(_) | Leaf::In(..))
+    )
+}
+
+/// SQLite reads `a IS NULL + 1` as `a IS (NULL + 1)`, and sqlparser does not.
+fn ends_in_is(node: &Node) -> bool {
+    use Node::{IsFalse, IsNotFalse, IsNotNull, IsNotTrue, IsNull, IsTrue};
+    matches!(node, IsNull(_) | IsNotNull(_) | IsTrue(_) | IsNotTrue(_) | IsFalse(_) | IsNotFalse(_))
 }
 
 impl Binder<'_> {
@@ -52,14 +68,17 @@ impl Binder<'_> {
     }
 
     pub(super) fn expression(&mut self, node: &Node) -> Result<Typed> {
-        let typed = self.deeper(node, 1, |binder| binder.operation(node))?;
+        let earlier = self.written.take();
+        let mut typed = self.deeper(node, 1, |binder| binder.operation(node))?;
+        let written = typed.kind.collation.clone().filter(|own| own.written).or(self.written.take());
+        typed.kind.collation = written.clone().or(typed.kind.collation);
+        self.written = earlier.or(written);
         if weight(&typed.term) > HEAVIEST_TERM {
             return Err(self.error("this expression is too large", node).help("split the query"));
         }
         Ok(typed)
     }
 
-    /// Applies `op`. A COLLATE that the query wrote on an operand passes to the result.
     pub(super) fn apply<'n>(
         &mut self,
         op: Op,
@@ -67,15 +86,11 @@ impl Binder<'_> {
         nodes: impl IntoIterator<Item = &'n Node>,
     ) -> Result<Typed> {
         let operands = nodes.into_iter().map(|node| self.expression(node)).collect::<Result<Vec<_>>>()?;
-        let collation = operands.iter().filter_map(|operand| operand.kind.collation.clone()).find(|one| one.written);
-        let term = op.of(operands.into_iter().map(|operand| operand.term));
-        Ok(Typed { term, kind: Type { collation, ..Type::yielding(yields) } })
+        Ok(Typed::new(op.of(operands.into_iter().map(|operand| operand.term)), yields))
     }
 
     fn operation(&mut self, node: &Node) -> Result<Typed> {
-        let test = |binder: &mut Self, op: Op, operand: &Node, negated: bool| {
-            Ok(truth(op.of([binder.expression(operand)?.term]), negated))
-        };
+        let is_null = |binder: &mut Self, operand: &Node| binder.expression(operand).map(|operand| operand.term.null());
         match node {
             Node::Identifier(name) => self.column(name),
             Node::CompoundIdentifier(parts) => self.qualified_column(parts, node),
@@ -83,18 +98,16 @@ impl Binder<'_> {
             Node::Value(value) => self.literal(&value.value, node),
             Node::UnaryOp { op, expr } => self.unary(*op, expr, node),
             Node::BinaryOp { left, op, right } => self.binary(left, op, right, node),
-            Node::IsNull(operand) | Node::IsUnknown(operand) => test(self, Op::IsNull, operand, false),
-            Node::IsNotNull(operand) | Node::IsNotUnknown(operand) => test(self, Op::IsNull, operand, true),
-            Node::IsTrue(operand) => test(self, Op::IsTrue, operand, false),
-            Node::IsNotTrue(operand) => test(self, Op::IsTrue, operand, true),
+            Node::IsNull(operand) | Node::IsUnknown(operand) => Ok(truth(is_null(self, operand)?, false)),
+            Node::IsNotNull(operand) | Node::IsNotUnknown(operand) => Ok(truth(is_null(self, operand)?, true)),
+            Node::IsTrue(operand) | Node::IsNotTrue(operand) => {
+                Ok(truth(self.is(true, operand)?, matches!(node, Node::IsNotTrue(_))))
+            }
             Node::IsFalse(operand) | Node::IsNotFalse(operand) => {
-                let is_false = Op::IsTrue.of([!self.expression(operand)?.term]);
-                Ok(truth(is_false, matches!(node, Node::IsNotFalse(_))))
+                Ok(truth(self.is(false, operand)?, matches!(node, Node::IsNotFalse(_))))
             }
             Node::IsNotDistinctFrom(left, right) | Node::IsDistinctFrom(left, right) => {
-                self.refuse_bare_comparison(right)?;
-                let same = self.comparison(Comparison::Same, left, right, node)?;
-                Ok(truth(same, matches!(node, Node::IsDistinctFrom(..))))
+                Ok(truth(self.same(left, right, node)?, matches!(node, Node::IsDistinctFrom(..))))
             }
             Node::Between { expr, negated, low, high } => {
                 let from = self.comparison(Comparison::AtLeast, expr, low, node)?;
@@ -181,6 +194,14 @@ impl Binder<'_> {
     fn binary(&mut self, left: &Node, op: &Binary, right: &Node, node: &Node) -> Result<Typed> {
         let comparison = |binder: &mut Self, how| Ok(truth(binder.comparison(how, left, right, node)?, false));
         let arithmetic = |binder: &mut Self, how| binder.apply(Op::Arithmetic(how), Yields::Number, [left, right]);
+        if ends_in_is(left)
+            && !matches!(
+                op,
+                Binary::And | Binary::Or | Binary::Eq | Binary::NotEq | Binary::Is | Binary::IsNot | Binary::Glob
+            )
+        {
+            return Err(self.unclear(node));
+        }
         match op {
             Binary::And | Binary::Or => {
                 // Walked in a loop, so that a long list of conditions does not count as deep.
@@ -193,7 +214,9 @@ impl Binder<'_> {
                 }
                 let nodes = operands.into_iter().chain([rest]).rev();
                 let terms = nodes.map(|node| Ok(self.expression(node)?.term)).collect::<Result<Vec<_>>>()?;
-                Ok(truth(if *op == Binary::And { Term::all(terms) } else { Term::any(terms) }, false))
+                let joined = if *op == Binary::And { Term::all(terms) } else { Term::any(terms) };
+                // Of `5 AND TRUE` only the 5 is left, but it comes to 1.
+                Ok(truth(if is_truth(&joined) { joined } else { !!joined }, false))
             }
             Binary::Eq => comparison(self, Comparison::Equal),
             Binary::NotEq => comparison(self, Comparison::NotEqual),
@@ -201,10 +224,7 @@ impl Binder<'_> {
             Binary::LtEq => comparison(self, Comparison::AtMost),
             Binary::Gt => comparison(self, Comparison::Greater),
             Binary::GtEq => comparison(self, Comparison::AtLeast),
-            Binary::Is | Binary::IsNot => {
-                self.refuse_bare_comparison(right)?;
-                Ok(truth(self.comparison(Comparison::Same, left, right, node)?, *op == Binary::IsNot))
-            }
+            Binary::Is | Binary::IsNot => Ok(truth(self.same(left, right, node)?, *op == Binary::IsNot)),
             Binary::Plus => arithmetic(self, Arithmetic::Add),
             Binary::Minus => arithmetic(self, Arithmetic::Subtract),
             Binary::Multiply => arithmetic(self, Arithmetic::Multiply),
@@ -217,11 +237,34 @@ impl Binder<'_> {
             Binary::StringConcat => {
                 // SQLite binds `||` tighter than `*`, and sqlparser does not.
                 if let Node::BinaryOp { op: Binary::Multiply | Binary::Divide | Binary::Modulo, .. } = left {
-                    return Err(self.error("engines differ on what comes first here", node).help("add parentheses"));
+                    return Err(self.unclear(node));
                 }
                 self.apply(Op::Concat, Yields::Text, [left, right])
             }
             _ => Err(self.unsupported(format!("the operator {op}"), node)),
+        }
+    }
+
+    fn unclear(&self, node: &Node) -> Error {
+        self.error("engines differ on what comes first here", node).help("add parentheses")
+    }
+
+    /// `IS TRUE` or `IS FALSE`.
+    fn is(&mut self, truth: bool, operand: &Node) -> Result<Term> {
+        let term = self.expression(operand)?.term;
+        Ok(Op::IsTrue.of([if truth { term } else { !term }]))
+    }
+
+    /// With TRUE or FALSE on its right, SQLite tests for that, however the operator is spelled.
+    fn same(&mut self, left: &Node, right: &Node, whole: &Node) -> Result<Term> {
+        self.refuse_bare_comparison(right)?;
+        let mut bare = unnested(right);
+        while let Node::Collate { expr, .. } = bare {
+            bare = unnested(expr);
+        }
+        match bare {
+            Node::Value(ast::ValueWithSpan { value: ast::Value::Boolean(truth), .. }) => self.is(*truth, left),
+            _ => self.comparison(Comparison::Same, left, right, whole),
         }
     }
 
@@ -231,9 +274,7 @@ impl Binder<'_> {
             Node::BinaryOp { op: Binary::Eq | Binary::NotEq, .. }
             | Node::Between { .. }
             | Node::In { .. }
-            | Node::Like { .. } => {
-                Err(self.error("engines differ on what comes first here", right).help("add parentheses"))
-            }
+            | Node::Like { .. } => Err(self.unclear(right)),
             _ => Ok(()),
         }
     }
@@ -249,14 +290,16 @@ impl Binder<'_> {
         match target {
             InTarget::List(items) if items.is_empty() => Ok(Term::any([])),
             InTarget::List(items) => {
-                let mut operands = vec![collated(needle.term, [&kind, &Type::default()])];
-                for item in items {
-                    // The items of a list have no affinity of their own.
-                    let mut item = self.expression(item)?;
-                    item.kind.affinity = None;
-                    operands.push(item.converted_for(&kind));
-                }
-                Ok(Op::InList.of(operands))
+                let items = items.iter().map(|item| self.expression(item)).collect::<Result<Vec<_>>>()?;
+                // SQLite takes a list of one constant for `=`, and only then does an item's collation count.
+                let listed = match items.as_slice() {
+                    [only] if only.term.leaves().is_empty() => only.kind.clone(),
+                    _ => Type::default(),
+                };
+                // The items of a list have no affinity of their own.
+                let converted = |item: Typed| Typed::new(item.term, item.kind.yields).converted_for(&kind);
+                Ok(Op::InList
+                    .of([collated(needle.term, [&kind, &listed])].into_iter().chain(items.into_iter().map(converted))))
             }
             InTarget::Subquery(subquery) => {
                 let (mut relation, listed) = self.one_column(subquery)?;
@@ -271,12 +314,12 @@ impl Binder<'_> {
     }
 
     fn one_column(&mut self, subquery: &ast::Query) -> Result<(Relation, Type)> {
-        let Bound { relation, mut columns } = self.subquery(subquery)?;
+        let Bound { relation, mut columns, last_collation } = self.subquery(subquery)?;
         if columns.len() != 1 {
             let message = format!("this subquery returns {} where one is needed", counted(columns.len(), "column"));
             return Err(self.error(message, subquery));
         }
-        Ok((relation, columns.remove(0).1))
+        Ok((relation, Type { collation: last_collation, ..columns.remove(0).1 }))
     }
 
     fn scalar_subquery(&mut self, subquery: &ast::Query) -> Result<Typed> {
@@ -293,9 +336,7 @@ impl Binder<'_> {
     }
 
     fn case(&mut self, operand: Option<&Node>, branches: &[ast::CaseWhen], otherwise: Option<&Node>) -> Result<Typed> {
-        let mut pairs = Vec::new();
-        let otherwise = otherwise.map_or(Ok(Typed::literal(Value::Null)), |node| self.expression(node))?;
-        let mut results = vec![otherwise.clone()];
+        let (mut pairs, mut results) = (Vec::new(), Vec::new());
         for ast::CaseWhen { condition, result } in branches {
             let holds = match operand {
                 Some(operand) => self.comparison(Comparison::Equal, operand, condition, condition)?,
@@ -305,6 +346,8 @@ impl Binder<'_> {
             pairs.push((holds, result.term.clone()));
             results.push(result);
         }
+        let otherwise = otherwise.map_or(Ok(Typed::literal(Value::Null)), |node| self.expression(node))?;
+        results.push(otherwise.clone());
         Ok(Typed::new(Term::case(pairs, otherwise.term), Yields::common(&results)))
     }
 }

@@ -8,12 +8,25 @@ use crate::base::error::Result;
 use crate::base::expr::{Comparison, Op};
 use crate::base::source::Name;
 use crate::base::words::counted;
+use crate::query::derived::column_types;
 use crate::query::tree::{Cell, Origin, Select, Term};
 use crate::query::typing::{Type, Typed, compare};
 
+#[derive(Clone)]
+pub struct WithQuery {
+    pub cte: ast::Cte,
+    /// How many WITH queries are in sight inside it. In SQLite that includes the later ones of its own clause.
+    pub sees: usize,
+    /// It is being read, so that its name means something else for now.
+    pub is_open: bool,
+}
+
 impl Bound {
     fn into_table(self) -> (Origin, Vec<(String, Type)>) {
-        (Origin::Derived(self.relation), self.columns)
+        (
+            Origin::Derived(self.relation),
+            self.columns.into_iter().map(|(name, kind)| (name, kind.as_column())).collect(),
+        )
     }
 }
 
@@ -100,11 +113,7 @@ impl Binder<'_> {
             } if with_hints.is_empty() && partitions.is_empty() && index_directives.is_empty() => {
                 let last = name.0.last().and_then(ast::ObjectNamePart::as_ident).map(|last| last.value.clone());
                 let name = self.table_name(name);
-                let origin =
-                    match self.ctes.iter().rposition(|cte| cte.alias.name.value.eq_ignore_ascii_case(&name.text)) {
-                        Some(position) => self.with_query(position)?.into_table(),
-                        None => self.stored_table(&name)?,
-                    };
+                let origin = self.named_table(&name)?;
                 (last.unwrap_or(name.text), origin, alias)
             }
             TableFactor::Derived { lateral: false, subquery, alias, sample: None } => {
@@ -142,10 +151,19 @@ impl Binder<'_> {
         Ok(())
     }
 
-    fn stored_table(&self, name: &Name) -> Result<(Origin, Vec<(String, Type)>)> {
-        let table = self.schema.table(name)?;
-        let fields = self.schema.tables[table].columns.iter();
-        Ok((Origin::Table(table), fields.map(|field| (field.name.clone(), Type::of(field))).collect()))
+    fn named_table(&mut self, name: &Name) -> Result<(Origin, Vec<(String, Type)>)> {
+        let is_named = |with: &WithQuery| with.cte.alias.name.value.eq_ignore_ascii_case(&name.text);
+        if let Some(position) = self.ctes.iter().rposition(|with| is_named(with) && !with.is_open) {
+            return Ok(self.with_query(position)?.into_table());
+        }
+        match (self.schema.table(name), self.ctes.iter().find(|with| is_named(with))) {
+            (Err(_), Some(open)) => Err(self.unsupported("a recursive WITH query", &open.cte.alias)),
+            (table, _) => {
+                let table = table?;
+                let names = self.schema.tables[table].names().map(str::to_owned);
+                Ok((Origin::Table(table), names.zip(column_types(self.schema, table)).collect()))
+            }
+        }
     }
 
     /// A table's name, with any qualifier joined to it by a dot.
@@ -155,22 +173,17 @@ impl Binder<'_> {
         Name { text: name.0.iter().map(part).collect::<Vec<_>>().join("."), place: self.place(name.span()) }
     }
 
-    /// Reads a WITH query afresh for one use of it, seeing only the WITH queries before it.
-    pub(super) fn with_query(&mut self, position: usize) -> Result<Bound> {
-        let later = self.ctes.split_off(position);
-        let scopes = std::mem::take(&mut self.scopes);
-        let bound = self.subquery(&later[0].query).and_then(|mut bound| {
-            self.rename(&mut bound.columns, &later[0].alias)?;
-            Ok(bound)
-        });
-        let own_name = format!("there is no table `{}`", later[0].alias.name.value);
-        let bound = bound.map_err(|error| match error.message() == own_name {
-            true => self.unsupported("a recursive WITH query", &later[0].alias),
-            false => error,
-        });
+    /// Reads a WITH query afresh for one use of it.
+    fn with_query(&mut self, position: usize) -> Result<Bound> {
+        let WithQuery { cte, sees, .. } = self.ctes[position].clone();
+        let (unseen, scopes) = (self.ctes.split_off(sees), std::mem::take(&mut self.scopes));
+        self.ctes[position].is_open = true;
+        let mut bound = self.subquery(&cte.query)?;
+        self.rename(&mut bound.columns, &cte.alias)?;
+        self.ctes[position].is_open = false;
         self.scopes = scopes;
-        self.ctes.extend(later);
-        bound
+        self.ctes.extend(unseen);
+        Ok(bound)
     }
 
     fn rename(&self, columns: &mut [(String, Type)], alias: &ast::TableAlias) -> Result<()> {

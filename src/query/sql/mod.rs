@@ -13,23 +13,22 @@ use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan, Tokenizer, Whitespace};
 
-use super::inline::inline;
-use super::tree::{Query, Relation};
+use super::tree::{Query, Relation, Term};
 use super::typing::Type;
 use super::{Uses, typing};
 use crate::base::error::{Error, Result};
 use crate::base::names::Names;
 use crate::base::schema::Schema;
 use crate::base::source::{Name, Place, Source};
+use crate::base::value::Value;
 use crate::base::words::clipped;
 
 /// How deeply parentheses and subqueries may nest.
 const MOST_NESTING: usize = 50;
 const MOST_OPERATORS: usize = 10_000;
 
-pub fn bind(source: &Source, schema: &Schema) -> Result<Query> {
-    let (uses, scopes, ctes, notices) = Default::default();
-    let mut binder = Binder { source, schema, uses, scopes, ctes, notices, depth: 0, aggregates: false };
+pub fn bind(source: &Source, schema: &Schema, uses: &mut Uses) -> Result<Query> {
+    let mut binder = Binder::new(source, schema, uses);
     let statement = binder.parse()?;
     let ast::Statement::Query(query) = &statement else {
         let verb: String = statement.to_string().split(' ').take(1).collect();
@@ -38,13 +37,37 @@ pub fn bind(source: &Source, schema: &Schema) -> Result<Query> {
             .help("write a SELECT, or Datalog such as `Q(x) :- people(name: x).`"));
     };
     let mut query = binder.outermost(query)?;
-    inline(&mut query.relation, true);
+
     let mut taken = Names::default();
     query.names = query.names.iter().map(|name| taken.exact(name)).collect();
     Ok(Query { notices: binder.notices, ..query })
 }
 
-/// The output that `ORDER BY 2` or `GROUP BY 2` means.
+/// The query of a view, with the types of its columns.
+pub fn bind_view(source: &Source, schema: &Schema, uses: &mut Uses) -> Result<(Relation, Vec<Type>)> {
+    let mut binder = Binder::new(source, schema, uses);
+    let ast::Statement::Query(mut query) = binder.parse()? else { return Err(Error::input("it is not a query")) };
+    // Without a LIMIT, the order of its rows means nothing.
+    query.order_by.take_if(|_| query.limit_clause.is_none());
+    let Bound { relation, columns, .. } = binder.subquery(&query)?;
+    Ok((relation, columns.into_iter().map(|(_, kind)| kind).collect()))
+}
+
+/// The expression inside any parentheses.
+fn unnested(node: &ast::Expr) -> &ast::Expr {
+    if let ast::Expr::Nested(inner) = node { unnested(inner) } else { node }
+}
+
+/// The number in `ORDER BY 2` or `GROUP BY 2`. An alias of a constant is no such number.
+fn ordinal(node: &ast::Expr, term: &Term) -> Option<i64> {
+    match (unnested(node), term) {
+        (ast::Expr::Identifier(_), _) => None,
+        (_, Term::Literal(Value::Integer(number))) => Some(*number),
+        _ => None,
+    }
+}
+
+/// The output that has this number, counted from 1.
 fn numbered<T>(outputs: &[T], number: i64) -> Option<&T> {
     outputs.get(usize::try_from(number).ok()?.checked_sub(1)?)
 }
@@ -53,23 +76,32 @@ fn numbered<T>(outputs: &[T], number: i64) -> Option<&T> {
 struct Bound {
     relation: Relation,
     columns: Vec<(String, Type)>,
+    /// The collation of its last select's first column, which is the one that IN goes by.
+    last_collation: Option<typing::Collation>,
 }
 
 struct Binder<'a> {
     source: &'a Source,
     schema: &'a Schema,
-    uses: Uses,
+    uses: &'a mut Uses,
     /// The tables in sight, the innermost select's last.
     scopes: Vec<scope::Scope>,
     /// The WITH queries in sight, the latest last.
-    ctes: Vec<ast::Cte>,
+    ctes: Vec<from::WithQuery>,
     notices: Vec<String>,
     depth: usize,
     /// Whether an aggregate may stand in the expression being read.
     aggregates: bool,
+    /// The first COLLATE that the query wrote in the expression being read. It passes to the whole.
+    written: Option<typing::Collation>,
 }
 
-impl Binder<'_> {
+impl<'a> Binder<'a> {
+    fn new(source: &'a Source, schema: &'a Schema, uses: &'a mut Uses) -> Self {
+        let (scopes, ctes, notices, written) = Default::default();
+        Self { source, schema, uses, scopes, ctes, notices, depth: 0, aggregates: false, written }
+    }
+
     fn parse(&self) -> Result<ast::Statement> {
         let tokens = Tokenizer::new(&SQLiteDialect {}, &self.source.text).tokenize_with_location();
         let mut tokens = tokens.map_err(|failure| self.syntax_error(&failure.message, Some(failure.location)))?;

@@ -3,7 +3,7 @@
 use sqlparser::ast::{self, LimitClause, OrderByKind, OrderBySort};
 
 use super::scope::Scope;
-use super::{Binder, Bound, numbered};
+use super::{Binder, Bound, numbered, ordinal};
 use crate::base::error::Result;
 use crate::base::expr::Expr;
 use crate::base::schema::position;
@@ -45,7 +45,7 @@ impl Binder<'_> {
             _ => None,
         };
         let mut key = named.map_or_else(|| self.group_expression(bare), |index| Ok(answers[index].1.clone()))?;
-        if let Term::Literal(Value::Integer(position)) = key.term {
+        if let Some(position) = ordinal(bare, &key.term) {
             let answer = numbered(answers, position);
             key = answer.ok_or_else(|| self.error(format!("there is no output column {position}"), bare))?.1.clone();
         }

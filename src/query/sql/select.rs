@@ -2,11 +2,12 @@
 
 use sqlparser::ast::{self, GroupByExpr, SelectItem, SetExpr, SetOperator, SetQuantifier, Spanned};
 
+use super::from::WithQuery;
 use super::scope::Scope;
-use super::{Binder, Bound, numbered};
+use super::{Binder, Bound, numbered, ordinal};
 use crate::base::error::{Error, Result};
 use crate::base::expr::Op;
-use crate::base::value::Value;
+
 use crate::base::words::counted;
 use crate::query::tree::{Combine, Grouping, Leaf, Query, Relation, Select, Term};
 use crate::query::typing::{Type, Typed};
@@ -33,10 +34,10 @@ impl Binder<'_> {
             (query.order_by.is_some(), "ORDER BY in a subquery"),
         ];
         self.refuse(&clauses, query).map_err(|error| error.help("these apply to the answers, so put them last"))?;
-        let (ctes, aggregates) = (self.ctes.len(), self.aggregates);
+        let (ctes, aggregates, written) = (self.ctes.len(), self.aggregates, self.written.take());
         let bound = self.open(query).and_then(|()| self.deeper(query, 4, |binder| binder.body(&query.body)));
         self.ctes.truncate(ctes);
-        self.aggregates = aggregates;
+        (self.aggregates, self.written) = (aggregates, written);
         bound
     }
 
@@ -53,7 +54,8 @@ impl Binder<'_> {
         self.refuse(&clauses, query)?;
         if let Some(with) = with {
             self.refuse(&[(with.recursive, "WITH RECURSIVE")], with)?;
-            self.ctes.extend(with.cte_tables.iter().cloned());
+            let sees = self.ctes.len() + with.cte_tables.len();
+            self.ctes.extend(with.cte_tables.iter().map(|cte| WithQuery { cte: cte.clone(), sees, is_open: false }));
         }
         Ok(())
     }
@@ -94,7 +96,7 @@ impl Binder<'_> {
         if arms.len() > MOST_ARMS {
             return Err(self.error(format!("at most {MOST_ARMS} selects can be combined"), arms[MOST_ARMS].1));
         }
-        let Bound { mut relation, mut columns } = self.body(arms[0].1)?;
+        let Bound { mut relation, mut columns, mut last_collation } = self.body(arms[0].1)?;
         let mut unlike = vec![false; columns.len()];
         for (position, (how, node)) in arms.iter().enumerate().skip(1) {
             let arm = self.body(node)?;
@@ -105,6 +107,7 @@ impl Binder<'_> {
             for ((unlike, (_, first)), (_, kind)) in unlike.iter_mut().zip(&columns).zip(&arm.columns) {
                 *unlike |= first.yields != kind.yields;
             }
+            last_collation = arm.last_collation;
             match &mut relation {
                 Relation::Combine(same, parts) if position > 1 && same == how => parts.push(arm.relation),
                 _ => relation = Relation::Combine(*how, vec![relation, arm.relation]),
@@ -112,14 +115,14 @@ impl Binder<'_> {
         }
         // SQLite may or may not convert one arm's values to another's affinity. We never do.
         for index in (0..unlike.len()).filter(|index| unlike[*index]) {
-            columns[index].1 = Type::default();
+            columns[index].1 = Type { collation: columns[index].1.collation.take(), ..Type::default() };
             for output in relation.arms_mut().into_iter().map(|arm| &mut arm.outputs[index]) {
                 if !matches!(output, Term::Literal(_)) {
                     *output = Op::Unconverted.of([output.clone()]);
                 }
             }
         }
-        Ok(Bound { relation, columns })
+        Ok(Bound { relation, columns, last_collation })
     }
 
     /// Reads a select, and leaves its scope open.
@@ -154,8 +157,9 @@ impl Binder<'_> {
                     .help("add the column to GROUP BY, or put it in an aggregate such as MIN"));
             }
         }
+        let last_collation = outputs[0].1.kind.collation.clone();
         let columns = outputs.into_iter().map(|(name, output)| (name, output.kind)).collect();
-        Ok(Bound { relation: select.into(), columns })
+        Ok(Bound { relation: select.into(), columns, last_collation })
     }
 
     fn refuse_unknown_clauses(&self, select: &ast::Select) -> Result<()> {
@@ -221,7 +225,7 @@ impl Binder<'_> {
             GroupByExpr::Expressions(keys, modifiers) if modifiers.is_empty() => {
                 for key in keys {
                     let mut term = self.row_expression(key)?.term;
-                    if let Term::Literal(Value::Integer(position)) = term {
+                    if let Some(position) = ordinal(key, &term) {
                         let output = numbered(outputs, position);
                         let wrong =
                             || self.error(format!("there is no plain output column {position} to group by"), key);

@@ -184,6 +184,16 @@ impl Typer<'_> {
         })
     }
 
+    pub(super) fn stored(&self, typed: Typed, affinity: Affinity) -> Result<Typed> {
+        match (affinity, typed.kind) {
+            (Affinity::Any, _) | (_, Kind::Blob) => Ok(typed),
+            (Affinity::Text, _) => self.cast(typed, affinity),
+            (Affinity::Real, _) => Ok(Kind::Real.holding(self.number(typed)?.real())),
+            (_, Kind::Real) => Ok(Kind::Mixed.holding(typed.sql)),
+            _ => self.number(typed),
+        }
+    }
+
     /// Text as it compares with a finite number. If it spells none, it is greater than all.
     pub(super) fn as_number(&self, typed: Typed) -> Result<Typed> {
         if !typed.kind.is_text() {

@@ -109,6 +109,7 @@ impl Typer<'_> {
             }
             Op::Cast(affinity) => self.value(&operands[0]).and_then(|operand| self.cast(operand, *affinity))?,
             Op::AsNumber => self.value(&operands[0]).and_then(|operand| self.as_number(operand))?,
+            Op::Stored(affinity) => self.value(&operands[0]).and_then(|operand| self.stored(operand, *affinity))?,
             Op::Unconverted => self.expr(&operands[0])?,
             Op::Collate(name) if name == "BINARY" => match self.value(&operands[0])? {
                 Typed { sql, kind: Kind::Text } => Kind::Text.holding(Builtin::Uncollated.of([sql])),
