@@ -8,7 +8,7 @@ use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_12
 use super::content::{Content, line_in};
 use crate::base::error::{Error, Result};
 use crate::base::value::ValueRef;
-use crate::base::watch::{Notices, Watch};
+use crate::base::watch::Watch;
 
 /// The byte-order mark. Decoding keeps it, so that encoding gives the file back.
 pub const MARK: &str = "\u{feff}";
@@ -16,7 +16,18 @@ pub const MARK: &str = "\u{feff}";
 /// How much of a file is looked at before it is taken for UTF-8.
 const SAMPLE: usize = 1 << 16;
 
-const NAME_IT: &str = "name its encoding with --encoding, such as `--encoding windows-1252`";
+/// What to do about a wrong guess, and about text that cannot be decoded.
+struct Advice {
+    after_guess: &'static str,
+    after_fault: &'static str,
+}
+
+const FOR_TABLES: Advice = Advice {
+    after_guess: "use --encoding",
+    after_fault: "name its encoding with --encoding, such as `--encoding windows-1252`",
+};
+/// Rule files, queries and scripts have no such flag.
+const FOR_SOURCES: Advice = Advice { after_guess: "save it as UTF-8", after_fault: "save it as UTF-8" };
 
 /// Content that is meant to be UTF-8, and the encoding that its file has.
 pub struct Text {
@@ -24,24 +35,30 @@ pub struct Text {
     pub encoding: &'static Encoding,
     /// A flag or a mark gave the encoding, so no other is tried.
     declared: bool,
+    advice: &'static Advice,
 }
 
 impl Text {
     /// Leaves UTF-8 where it is, unchecked past its start: whoever meets a bad byte calls [`Text::decode_again`].
     pub fn open(content: Content, flag: Option<&str>, watch: &Watch) -> Result<Self> {
+        Self::open_with(content, flag, &FOR_TABLES, watch)
+    }
+
+    fn open_with(content: Content, flag: Option<&str>, advice: &'static Advice, watch: &Watch) -> Result<Self> {
         let head = content.head(SAMPLE)?.into_owned();
-        let known = declared(&head, flag, content.label())?;
+        let known = declared(&head, flag, content.label(), advice)?;
         let starts_as_utf8 = str::from_utf8(&head).err().is_none_or(|bad| bad.error_len().is_none());
+        let text = Self { content, encoding: UTF_8, declared: known.is_some(), advice };
         match known {
-            Some(encoding) if encoding != UTF_8 => Self::decode(&content, encoding),
-            None if !starts_as_utf8 => Self::guess_legacy(&content, watch),
-            _ => Ok(Self { content, encoding: UTF_8, declared: known.is_some() }),
+            Some(encoding) if encoding != UTF_8 => text.decode(encoding),
+            None if !starts_as_utf8 => text.guess_legacy(watch),
+            _ => Ok(text),
         }
     }
 
     /// For a text that turned out not to be UTF-8.
     pub fn decode_again(&self, watch: &Watch) -> Result<Self> {
-        if self.declared { Self::decode(&self.content, UTF_8) } else { Self::guess_legacy(&self.content, watch) }
+        if self.declared { self.decode(UTF_8) } else { self.guess_legacy(watch) }
     }
 
     /// The whole text, without its mark.
@@ -58,27 +75,27 @@ impl Text {
         Ok(text)
     }
 
-    fn decode(content: &Content, encoding: &'static Encoding) -> Result<Self> {
-        let bytes = content.all()?;
+    fn decode(&self, encoding: &'static Encoding) -> Result<Self> {
+        let (content, bytes) = (&self.content, self.content.all()?);
         let mut decoder = encoding.new_decoder_without_bom_handling();
         let room = decoder.max_utf8_buffer_length_without_replacement(bytes.len());
         let mut text = String::with_capacity(room.unwrap_or_default());
         if decoder.decode_to_string_without_replacement(&bytes, &mut text, true).0 != DecoderResult::InputEmpty {
             let line = line_in(text.as_bytes(), text.len());
             let message = format!("line {line} of {} is not valid {}", content.label(), encoding.name());
-            return Err(Error::input(message).help(NAME_IT));
+            return Err(Error::input(message).help(self.advice.after_fault));
         }
-        Ok(Self { content: Content::in_memory(content.label(), text.into_bytes()), encoding, declared: true })
+        Ok(Self { content: Content::in_memory(content.label(), text.into_bytes()), encoding, declared: true, ..*self })
     }
 
-    fn guess_legacy(content: &Content, watch: &Watch) -> Result<Self> {
-        let (bytes, label) = (content.all()?, content.label());
+    fn guess_legacy(&self, watch: &Watch) -> Result<Self> {
+        let (bytes, label) = (self.content.all()?, self.content.label());
         let bad = Encoding::utf8_valid_up_to(&bytes);
         let line = line_in(&bytes, bad);
         if is_partly_utf8(&bytes) {
             return Err(Error::input(format!("line {line} of {label} is not valid UTF-8, though other text in it is"))
                 .note("files in different encodings may have been joined, or the file was cut short")
-                .help(format!("repair that line, or {NAME_IT}")));
+                .help(format!("repair that line, or {}", self.advice.after_fault)));
         }
         let word_start = bytes[..bad].iter().rposition(|&byte| ends_word(byte)).map_or(0, |at| at + 1);
         let sample = &bytes[word_start..bytes.len().min(bad + SAMPLE)];
@@ -87,14 +104,15 @@ impl Text {
         let detected = detector.guess(None, Utf8Detection::Deny);
         // The detector cannot tell Latin code pages apart on a few names, so it decides only for other scripts.
         let encoding = if is_other_script(sample) { detected } else { WINDOWS_1252 };
-        let text = Self::decode(content, encoding)?;
+        let text = self.decode(encoding)?;
         let word = sample.split(|&byte| ends_word(byte)).next().unwrap_or_default();
         let word = ValueRef::text(&encoding.decode_without_bom_handling(word).0).quoted();
         let other = if detected == encoding { String::new() } else { format!(" (perhaps {})", detected.name()) };
         watch.notice(&format!(
             "{label} is not UTF-8 and was read as {}, so line {line} holds {word}; \
-             if that is wrong, use --encoding{other}",
-            encoding.name()
+             if that is wrong, {}{other}",
+            encoding.name(),
+            self.advice.after_guess
         ));
         Ok(text)
     }
@@ -124,11 +142,7 @@ impl Text {
 
 /// The text of a file that is not a table, for which there are no flags.
 pub fn decode_plain(content: Content, watch: &Watch) -> Result<String> {
-    let guesses = std::sync::Arc::new(Notices::default());
-    let heard: Watch = guesses.clone();
-    let text = Text::open(content, None, &heard)?.into_string(&heard)?;
-    guesses.take().iter().for_each(|guess| watch.notice(&guess.replace("use --encoding", "save it as UTF-8")));
-    Ok(text)
+    Text::open_with(content, None, &FOR_SOURCES, watch)?.into_string(watch)
 }
 
 /// The first bytes of a file, decoded well enough to recognise ASCII.
@@ -137,7 +151,7 @@ pub fn preview(head: &[u8]) -> Cow<'_, str> {
 }
 
 /// The encoding that a flag names or that the first bytes prove.
-fn declared(head: &[u8], flag: Option<&str>, label: &str) -> Result<Option<&'static Encoding>> {
+fn declared(head: &[u8], flag: Option<&str>, label: &str, advice: &Advice) -> Result<Option<&'static Encoding>> {
     if head.starts_with(b"\xff\xfe\0\0") || head.starts_with(b"\0\0\xfe\xff") {
         return Err(Error::input(format!("{label} is in UTF-32, which cannot be read")).help("save it as UTF-8"));
     }
@@ -145,7 +159,7 @@ fn declared(head: &[u8], flag: Option<&str>, label: &str) -> Result<Option<&'sta
     let Some(name) = flag else {
         if evident.is_none() && head.iter().filter(|&&byte| byte < 8).count() * 100 > head.len().max(200) {
             return Err(Error::input(format!("{label} is not a text file"))
-                .help("if it is one, name its encoding with --encoding, such as `--encoding utf-16le`"));
+                .help(format!("if it is one, {}", advice.after_fault)));
         }
         return Ok(evident);
     };

@@ -188,3 +188,51 @@ fn upwards(vote: &Vote, so_far: &Cleaned, matching: &Matching<'_>) -> Vec<u32> {
     }
     sources
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::base::schema::{Field, Schema, Table};
+    use crate::base::seeded::seeded;
+    use crate::base::source::Source;
+    use crate::base::value::Affinity;
+    use crate::base::watch::{Notices, Watch};
+    use crate::data::Snapshot;
+    use crate::rules::RuleFile;
+
+    proptest! {
+        #![proptest_config(seeded(200))]
+
+        /// Majorities seldom go round in circles for long, so the backstop is started early here. 0 is missing.
+        #[test]
+        fn the_backstop_ends_in_a_stable_instance_of_the_old_values(
+            rows in prop::collection::vec(prop::array::uniform3(0..6i64), 2..12),
+            by_majority in 0..2usize,
+        ) {
+            let fields = ["a", "b", "c"].map(|name| Field::new(name, Affinity::Integer));
+            let schema = Schema { tables: vec![Table::with_rowid("t", fields.into())], ..Schema::default() };
+            let rules = Source::new("rules", "missing 0 rule on t: a ~within(1) -> b rule on t: b -> c rule on t: c, b -> a");
+            let analysis = Analysis::new(RuleFile::parse(&rules).unwrap().bind(&schema).unwrap());
+            let cells = |id: ColumnId| Arc::new(rows.iter().map(|row| ValueRef::Integer(row[id.index])).collect());
+            let snapshot = Snapshot { columns: schema.columns(0).map(|id| (id, cells(id))).collect() };
+            let watch: Watch = Arc::new(Notices::default());
+            let matching = Matching::new(&schema, &snapshot, &analysis.rules.missing, &watch);
+
+            let cleaned = enforce(&analysis, &analysis.parts[0], &matching, false, by_majority).unwrap();
+            let value = |column: usize, row: usize| cleaned[column].get(row as u32);
+            let number = |column: usize, row: usize| value(column, row).spelled().parse::<i64>().unwrap();
+            for (one, other) in (0..rows.len()).flat_map(|one| (0..rows.len()).map(move |other| (one, other))) {
+                let near = |column: usize, reach: i64| {
+                    let (x, y) = (number(column, one), number(column, other));
+                    x != 0 && y != 0 && (x - y).abs() <= reach
+                };
+                for (matches, column) in [(near(0, 1), 1), (near(1, 0), 2), (near(2, 0) && near(1, 0), 0)] {
+                    prop_assert!(!matches || value(column, one) == value(column, other));
+                    prop_assert!(number(column, one) != 0 || rows[one][column] == 0);
+                }
+            }
+        }
+    }
+}

@@ -1,5 +1,6 @@
 //! Tests through the library's public API and the command line. One binary keeps linking quick.
 
+mod architecture;
 mod commands;
 mod databases;
 mod derived;
@@ -19,3 +20,5 @@ mod report;
 mod resolve;
 mod store;
 mod support;
+#[cfg(unix)]
+mod terminal;

@@ -1,6 +1,6 @@
 //! What the fuzz targets do with their bytes. Any error is fine; a panic is a finding.
 
-use resolq::{AnswerKind, CompileOptions, Data, Rules, RunOptions};
+use resolq::{AnswerKind, CompileOptions, Data, Dialect, Rules, RunOptions};
 
 const SCRIPT: &str = "
     CREATE TABLE R (A TEXT, B TEXT, C INTEGER, D);
@@ -26,6 +26,16 @@ pub fn rules(text: &str) {
 
 pub fn query(text: &str) {
     answer("rule on R: A -> B, C", text);
+}
+
+pub fn ddl(text: &str) {
+    let rules = Rules::parse("rule on R: A -> B").expect("these rules are valid");
+    let data = Data::new().script(&format!("CREATE TABLE R (A text, B text);\n{text}"));
+    for dialect in [Dialect::Postgres, Dialect::Spark] {
+        let mut options = CompileOptions::default();
+        options.dialect = dialect;
+        drop(data.compile(&rules, "SELECT * FROM R, V", &options).map_err(|error| error.to_string()));
+    }
 }
 
 pub fn file(bytes: &[u8], extension: &str) {

@@ -3,9 +3,11 @@
 mod calls;
 mod expression;
 mod from;
+mod operators;
 mod order;
 mod scope;
 mod select;
+mod subqueries;
 
 use sqlparser::ast::{self, Spanned};
 use sqlparser::dialect::SQLiteDialect;

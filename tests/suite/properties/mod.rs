@@ -3,6 +3,7 @@
 mod aggregates;
 mod answers;
 mod attacks;
+mod explained;
 mod expressions;
 mod instances;
 mod larger;
