@@ -135,6 +135,8 @@ fn a_thousand_columns_work() {
         header + &row("1", "x").repeat(2) + &row("2", "y").repeat(2)
     );
     folder.call("resolve -r r -d t.csv -o t.db", &[]).ok();
-    let compiled = folder.call("compile -r r -d t.db", &["SELECT * FROM t"]).ok();
+    folder.call("compile -r r -d t.db", &["SELECT * FROM t"]).ok();
+    // SQLite takes a minute to parse that, so we run just enough columns to need several batches.
+    let compiled = folder.call("compile -r r -d t.db", &[&format!("SELECT {} FROM t", names[..100].join(", "))]).ok();
     assert_eq!(crate::support::rows(&folder.connect("t.db"), &compiled).len(), 2);
 }
