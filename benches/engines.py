@@ -43,8 +43,9 @@ def run_on_duckdb(sql: str, source: str, target: str) -> None:
 
 
 def duckdb(args: Namespace) -> None:
-    """Both sides run in this process, so neither pays for starting Python."""
+    """Both sides run in this process, so neither pays for starting Python or for loading DuckDB."""
     source = str(people_csv(args.rows))
+    peers.load(source)
     harness.print_header("DuckDB", "Hand-tuned", "Compiled", "Ratio")
     for workload in args.workload:
         answers = harness.answer_files("tuned", "compiled")

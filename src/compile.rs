@@ -78,6 +78,7 @@ impl Problem {
     pub fn new(rules: &RuleFile, source: &Source, schema: &Schema) -> Result<Self> {
         let (schema, analysis) = analyse(rules, schema)?;
         let mut query = Query::bind(source, &schema)?;
+        analysis.refuse_shared_rows(&schema, query.columns())?;
         query.notices.extend(frozen_notice(&schema));
         Ok(Self { query, schema, analysis, source: source.clone() })
     }

@@ -1,9 +1,10 @@
-//! Which views and generated columns change when the data is cleaned.
+//! Which views, generated columns and partitions change when the data is cleaned.
 
 use std::collections::BTreeSet;
 
 use super::Analysis;
 use crate::base::derivation::{Derivation, Reach};
+use crate::base::error::{Error, Result};
 use crate::base::schema::{ColumnId, Schema};
 use crate::base::words::listed;
 
@@ -22,6 +23,22 @@ impl Analysis {
             table.view.iter_mut().chain(&mut table.columns[column.index].generated).for_each(|own| own.reach = reach);
             changing.extend(columns.into_iter().filter(|_| reach == Reach::Live));
         }
+    }
+
+    /// A cell that is cleaned under one table's name would be read dirty under the other's.
+    pub fn refuse_shared_rows(&self, schema: &Schema, read: impl IntoIterator<Item = ColumnId>) -> Result<()> {
+        let read: BTreeSet<ColumnId> = read.into_iter().chain(self.rules.columns()).collect();
+        for cleaned in self.changeable() {
+            let (relatives, name) = (schema.sharing_rows(cleaned.table), &schema.field(cleaned).name);
+            let is_twin = |other: &&ColumnId| relatives.contains(&other.table) && schema.field(**other).name == *name;
+            if let Some(twin) = read.iter().find(is_twin) {
+                let (twin, cleaned) = (schema.label(*twin), schema.label(cleaned));
+                return Err(Error::inexact(format!("no exact answer can be given from {twin}"))
+                    .note(format!("it has rows in common with {cleaned}, which the rules change"))
+                    .help("name only one of the two tables in the rules and the query"));
+            }
+        }
+        Ok(())
     }
 }
 

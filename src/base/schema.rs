@@ -1,5 +1,7 @@
 //! What the compiler knows about the data: names and types, and no rows.
 
+use std::collections::BTreeSet;
+
 use super::derivation::{Derivation, Reach};
 use super::error::{Error, Result};
 use super::source::Name;
@@ -23,6 +25,8 @@ pub struct Schema {
     pub tables: Vec<Table>,
     /// The tables and views that exist but cannot be read, with the reasons.
     pub unreadable: Vec<(String, String)>,
+    /// The names of a partition or an heir, and of the table that shows its rows too.
+    pub parents: Vec<(String, String)>,
 }
 
 #[derive(Debug, Clone)]
@@ -164,6 +168,20 @@ impl Schema {
             _ => Some(format!("the generated column {}", self.label(column))),
         };
         columns.filter(|column| self.reach(*column) == reach).filter_map(name).collect()
+    }
+
+    /// The other tables that hold some of this table's rows: those above it and those below it.
+    pub fn sharing_rows(&self, table: TableId) -> Vec<TableId> {
+        let own = &self.tables[table].name;
+        let reached = |links: Vec<(&String, &String)>| {
+            let mut names = BTreeSet::from([own]);
+            while let Some((_, next)) = links.iter().find(|(from, to)| names.contains(from) && !names.contains(to)) {
+                names.insert(next);
+            }
+            names.into_iter().filter(|name| *name != own).filter_map(|name| self.find(name)).collect::<Vec<_>>()
+        };
+        let upwards = self.parents.iter().map(|(child, parent)| (child, parent));
+        [reached(upwards.clone().collect()), reached(upwards.map(|(child, parent)| (parent, child)).collect())].concat()
     }
 
     /// "people.phone".

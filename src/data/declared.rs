@@ -30,6 +30,7 @@ impl Session {
             session.add(table, Home::Sqlite { database: String::new(), identity: Vec::new() }, "a script")?;
         }
         session.schema.unreadable.extend(declared.schema.unreadable);
+        session.schema.parents = declared.schema.parents;
         retype(&mut session.schema, dialect);
         Ok(session)
     }

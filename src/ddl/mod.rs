@@ -57,7 +57,8 @@ impl Declared {
             let base = rest.column(&path.join("."), &self.domains);
             self.domains.extend(verb.is("create").then_some((path, base)));
         } else if verb.is("drop") {
-            self.remove(&path);
+            let others = rest.items().into_iter().skip(1).filter_map(|mut name| name.path());
+            others.chain([path]).for_each(|path| self.remove(&path));
         } else if verb.is("alter") {
             self.alter(&path, rest, source);
         } else if !unless_there || self.position(&path).is_none() {
@@ -65,6 +66,11 @@ impl Declared {
             let view = rest.after("as").filter(|_| is_view).map(|query| self.view(query.text(source)));
             let columns = self.columns(rest, &noun, source);
             self.remove(&path);
+            let inherited = rest.after("inherits").and_then(|mut parents| parents.parenthesised());
+            for parent in inherited.into_iter().flatten().chain(rest.after("partition of")) {
+                let link = self.named(parent).map(|parent| (path.join("."), parent.name.clone()));
+                self.schema.parents.extend(link);
+            }
             self.add(path, columns, view);
         }
         Some(())
@@ -83,8 +89,15 @@ impl Declared {
         self.position(path).or_else(|| self.schema.find(&path.join("."))).or_else(unqualified)
     }
 
-    fn remove(&mut self, path: &[String]) -> Option<Table> {
-        self.position(path).map(|position| self.schema.tables.remove(position))
+    fn named(&self, mut name: Cursor<'_>) -> Option<&Table> {
+        name.path().and_then(|path| self.meant(&path)).map(|table| &self.schema.tables[table])
+    }
+
+    fn remove(&mut self, path: &[String]) {
+        if let Some(position) = self.position(path) {
+            let Table { name, .. } = self.schema.tables.remove(position);
+            self.schema.parents.retain(|(child, parent)| *child != name && *parent != name);
+        }
     }
 
     fn add(&mut self, path: Vec<String>, columns: Result<Vec<Field>, String>, view: Option<Derivation>) {
@@ -97,9 +110,10 @@ impl Declared {
         }
     }
 
-    fn columns_of(&self, mut name: Cursor<'_>) -> Result<Vec<Field>, String> {
-        let table = name.path().and_then(|path| self.meant(&path)).map(|table| &self.schema.tables[table]);
-        table.map(|table| table.columns.clone()).ok_or_else(|| format!("it copies an unknown table; {DECLARE_IT}"))
+    fn columns_of(&self, name: Cursor<'_>) -> Result<Vec<Field>, String> {
+        self.named(name)
+            .map(|table| table.columns.clone())
+            .ok_or_else(|| format!("it copies an unknown table; {DECLARE_IT}"))
     }
 
     fn columns(&self, mut rest: Cursor<'_>, noun: &Token<'_>, source: &Source) -> Result<Vec<Field>, String> {
@@ -160,6 +174,10 @@ impl Declared {
     fn alter(&mut self, path: &[String], rest: Cursor<'_>, source: &Source) {
         let Some(position) = self.meant(path) else { return };
         for mut action in rest.items() {
+            let own = self.schema.tables[position].name.clone();
+            let named_after = |phrase| Some(self.named(action.after(phrase)?)?.name.clone());
+            let links = [named_after("attach partition").zip(Some(own.clone())), Some(own).zip(named_after("inherit"))];
+            self.schema.parents.extend(links.into_iter().flatten());
             let is_retyped = action.is_at("alter") && action.changes_type();
             let is_reshaped =
                 action.take_any("drop rename change replace").is_some() && !action.is_at("constraint partition");

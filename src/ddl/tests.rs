@@ -1,6 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
+use crate::base::seeded::seeded;
 
 /// A line for each table that was read, and then one for each that was not.
 fn tables(dialect: Dialect, script: &str) -> Vec<String> {
@@ -74,7 +75,17 @@ fn a_table_whose_columns_change_is_set_aside() {
     }
 }
 
+#[test]
+fn one_statement_drops_several_tables() {
+    let script =
+        "CREATE TABLE a (x int); CREATE TABLE b (x int); CREATE TABLE s.c (x int); CREATE TABLE cascade (x int);
+                  DROP TABLE IF EXISTS a, s.c CASCADE";
+    assert_eq!(tables(Dialect::Postgres, script), ["b: x int", "cascade: x int"]);
+}
+
 proptest! {
+    #![proptest_config(seeded(256))]
+
     #[test]
     fn no_script_panics(pieces in prop::collection::vec(prop::sample::select(PIECES), 0..14)) {
         let script = format!("CREATE TABLE t (a int); {}", pieces.concat());

@@ -69,6 +69,29 @@ fn another_engines_view_is_followed_only_if_it_computes_nothing() {
 }
 
 #[test]
+fn a_partition_is_not_read_dirty_beside_its_cleaned_parent() {
+    let data = Data::new().script(
+        "CREATE TABLE whole (id int, k int, v text); CREATE TABLE p PARTITION OF whole DEFAULT;
+         CREATE TABLE sibling PARTITION OF whole FOR VALUES IN (1); CREATE TABLE heir () INHERITS (p);
+         CREATE TABLE public.late (LIKE p); ALTER TABLE ONLY heir ATTACH PARTITION public.late DEFAULT;
+         CREATE TABLE adopted (LIKE p); ALTER TABLE adopted INHERIT p; CREATE TABLE copy (LIKE p);",
+    );
+    let mut options = CompileOptions::default();
+    options.dialect = Dialect::Postgres;
+    let fault = |rules: &str, query: &str| {
+        data.compile(&Rules::parse(rules).unwrap(), query, &options).err().map(|error| error.kind())
+    };
+    for table in ["whole", "heir", "late", "adopted"] {
+        assert_eq!(fault(RULE, &format!("SELECT v FROM {table}")), Some(ErrorKind::Inexact), "{table}");
+        assert_eq!(fault(RULE, &format!("SELECT k FROM {table}")), None, "{table}");
+    }
+    for table in ["p", "sibling", "copy"] {
+        assert_eq!(fault(RULE, &format!("SELECT v FROM {table}")), None, "{table}");
+    }
+    assert_eq!(fault(&format!("{RULE} rule on whole: id -> v"), "SELECT v FROM p"), Some(ErrorKind::Inexact));
+}
+
+#[test]
 fn no_other_command_passes_off_their_dirty_values() {
     let folder = Case::new(RULE, SCRIPT).folder();
     folder.on_case("resolve -o clean.db", &[]).ok();
