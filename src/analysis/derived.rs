@@ -1,27 +1,37 @@
 //! Which views, generated columns and partitions change when the data is cleaned.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::Analysis;
-use crate::base::derivation::{Derivation, Reach};
+use crate::base::derivation::{Derivation, Mentions, Reach};
 use crate::base::error::{Error, Result};
-use crate::base::schema::{ColumnId, Schema};
+use crate::base::schema::{ColumnId, Schema, Table, TableId};
 use crate::base::words::listed;
 
 impl Analysis {
     /// Gives each derivation its reach. One that comes from a live one is live too.
     pub fn mark_derived(&self, schema: &mut Schema) {
         let named: BTreeSet<ColumnId> = self.rules.columns().collect();
-        let mut changing: BTreeSet<ColumnId> = self.changeable().collect();
-        while let Some(column) = next_reached(schema, &changing) {
-            let columns: BTreeSet<ColumnId> = match schema.tables[column.table].view {
-                Some(_) => schema.columns(column.table).collect(),
-                None => [column].into(),
-            };
-            let reach = if columns.is_disjoint(&named) { Reach::Live } else { Reach::Frozen };
-            let table = &mut schema.tables[column.table];
-            table.view.iter_mut().chain(&mut table.columns[column.index].generated).for_each(|own| own.reach = reach);
-            changing.extend(columns.into_iter().filter(|_| reach == Reach::Live));
+        let reach = |is_named: bool| if is_named { Reach::Frozen } else { Reach::Live };
+        let mut changeable: BTreeMap<TableId, BTreeSet<usize>> = BTreeMap::new();
+        self.changeable().for_each(|column| _ = changeable.entry(column.table).or_default().insert(column.index));
+        let mut changes = VecDeque::new();
+        for (table, mut changing) in changeable {
+            while let Some((index, generated)) = next_generated(&mut schema.tables[table], &changing) {
+                generated.reach = reach(named.contains(&ColumnId { table, index }));
+                changing.extend(generated.is_live().then_some(index));
+            }
+            changes.push_back(Change::new(&schema.tables[table], table, Some(&changing)));
+        }
+        while let Some(change) = changes.pop_front() {
+            for (id, table) in schema.tables.iter_mut().enumerate().filter(|(id, _)| *id != change.table) {
+                let Some(view) = &mut table.view else { continue };
+                if change.spreads_to(view) {
+                    view.reach = reach(named.iter().any(|column| column.table == id));
+                    let live = view.is_live().then(|| view.live_columns.clone());
+                    changes.extend(live.map(|columns| Change::new(table, id, columns.as_ref())));
+                }
+            }
         }
     }
 
@@ -42,24 +52,49 @@ impl Analysis {
     }
 }
 
-/// A generated column, or a view's first, that is not yet marked and may read a changing column.
-fn next_reached(schema: &Schema, changing: &BTreeSet<ColumnId>) -> Option<ColumnId> {
-    let names = |derivation: &Derivation, column: &ColumnId| derivation.mentions(&schema.field(*column).name);
-    let reads = |view: &Derivation, column: &ColumnId| {
-        let table = &schema.tables[column.table];
-        view.mentions(table.path.last().unwrap_or(&table.name)) && (view.has_wildcard || names(view, column))
+/// A generated column that is not yet marked and may read a changing column.
+fn next_generated<'t>(table: &'t mut Table, changing: &BTreeSet<usize>) -> Option<(usize, &'t mut Derivation)> {
+    let is_reached = |own: usize, generated: &Derivation| {
+        let reads = |other: &usize| *other != own && generated.rows.names(&table.columns[*other].name);
+        generated.reach == Reach::Untouched && changing.iter().any(reads)
     };
-    let is_reached = |own: &ColumnId| match (&schema.tables[own.table].view, &schema.field(*own).generated) {
-        _ if schema.reach(*own) != Reach::Untouched => false,
-        (Some(view), _) => {
-            own.index == 0 && changing.iter().any(|other| other.table != own.table && reads(view, other))
+    let mut fields = table.columns.iter().enumerate();
+    let index = fields.position(|(own, field)| field.generated.as_ref().is_some_and(|it| is_reached(own, it)))?;
+    Some(index).zip(table.columns[index].generated.as_mut())
+}
+
+/// What cleaning can change in one table or view.
+struct Change {
+    table: TableId,
+    name: String,
+    /// `None` if naming the table is enough to be affected.
+    columns: Option<Vec<String>>,
+}
+
+impl Change {
+    fn new(table: &Table, id: TableId, changing: Option<&BTreeSet<usize>>) -> Self {
+        let names = |changing: &BTreeSet<usize>| changing.iter().map(|at| table.columns[*at].name.clone()).collect();
+        // `x IN t` reads a table's only column without naming it.
+        let columns = changing.filter(|_| table.columns.len() > 1).map(names);
+        Self { table: id, name: table.path.last().unwrap_or(&table.name).clone(), columns }
+    }
+
+    fn reaches(&self, sql: &Mentions) -> bool {
+        let is_named = |columns: &Vec<String>| columns.iter().any(|column| sql.names(column));
+        sql.names(&self.name) && (sql.has_wildcard || self.columns.as_ref().is_none_or(is_named))
+    }
+
+    /// Marks the parts of the view that it reaches, and says whether any was not yet marked.
+    fn spreads_to(&self, view: &mut Derivation) -> bool {
+        let Some(live) = &mut view.live_columns else { return false };
+        if self.reaches(&view.rows) {
+            view.live_columns = None;
+            return true;
         }
-        (None, Some(generated)) => {
-            changing.iter().any(|other| other.table == own.table && other != own && names(generated, other))
-        }
-        (None, None) => false,
-    };
-    (0..schema.tables.len()).flat_map(|table| schema.columns(table)).find(is_reached)
+        let known = live.len();
+        live.extend((0..view.columns.len()).filter(|index| self.reaches(&view.columns[*index])));
+        live.len() > known
+    }
 }
 
 /// What the user should know if a rule names something that other rules would change.

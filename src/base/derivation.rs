@@ -11,9 +11,12 @@ pub struct Derivation {
     /// Whether it means what it would in SQLite.
     pub is_portable: bool,
     pub reach: Reach,
-    /// Whether it may read columns that it does not name.
-    pub has_wildcard: bool,
-    words: BTreeSet<String>,
+    /// What decides which rows a view has. That is the whole definition, unless `columns` are given.
+    pub rows: Mentions,
+    /// What decides each column of a view, where that can be told apart.
+    pub columns: Vec<Mentions>,
+    /// Which of a live view's columns cleaning can change. It is `None` if even its rows can change.
+    pub live_columns: Option<BTreeSet<usize>>,
 }
 
 /// What cleaning does to its values. That is known once the rules are.
@@ -28,23 +31,56 @@ pub enum Reach {
 
 impl Derivation {
     pub fn new(text: &str, is_portable: bool) -> Self {
-        let words = words(text);
-        let has_star = text.match_indices('*').any(|(at, _)| !text[..at].trim_end().ends_with('('));
-        let has_wildcard = has_star || words.contains("natural");
-        Self { source: Source::new("definition", text), is_portable, reach: Reach::Untouched, has_wildcard, words }
+        let (source, rows) = (Source::new("definition", text), Mentions::new(text));
+        let (columns, live_columns) = (Vec::new(), Some(BTreeSet::new()));
+        Self { source, is_portable, reach: Reach::Untouched, rows, columns, live_columns }
     }
 
     pub fn is_live(&self) -> bool {
         self.reach == Reach::Live
     }
 
-    /// Whether each word of the name stands in it. This needs no parser, and errs only towards yes.
-    pub fn mentions(&self, name: &str) -> bool {
-        words(name).is_subset(&self.words)
+    /// Whether cleaning can change what a query gets that reads these columns of the view.
+    pub fn is_live_in(&self, read: &BTreeSet<usize>) -> bool {
+        self.is_live() && self.live_columns.as_ref().is_none_or(|live| !live.is_disjoint(read))
     }
 }
 
-fn words(text: &str) -> BTreeSet<String> {
+/// What some SQL may read. This needs no parser, and errs only towards yes.
+#[derive(Debug, Clone)]
+pub struct Mentions {
+    words: BTreeSet<String>,
+    /// Whether it may read columns that it does not name.
+    pub has_wildcard: bool,
+}
+
+impl Mentions {
+    pub fn new(text: &str) -> Self {
+        let words: BTreeSet<String> = words(text).collect();
+        let has_star = text.match_indices('*').any(|(at, _)| is_wildcard(&text[..at], &text[at + 1..]));
+        Self { has_wildcard: has_star || words.contains("natural"), words }
+    }
+
+    pub fn names(&self, name: &str) -> bool {
+        words(name).all(|word| self.words.contains(&word))
+    }
+
+    /// Whether it may hold this number, as `GROUP BY 2` does.
+    pub fn counts_to(&self, number: usize) -> bool {
+        self.words.iter().any(|word| word.parse() == Ok(number) || word.starts_with("0x"))
+    }
+}
+
+/// Whether a star between these texts is neither `count(*)` nor a product.
+fn is_wildcard(before: &str, after: &str) -> bool {
+    let after = after.trim_start();
+    let is_operand = after.starts_with(|first: char| first.is_alphanumeric() || "_(\"'`[".contains(first))
+        && words(after).next().is_none_or(|word| word != "from");
+    let counts_rows = before.trim_end().ends_with('(') && after.starts_with(')');
+    !is_operand && !counts_rows
+}
+
+fn words(text: &str) -> impl Iterator<Item = String> {
     let words = text.split(|character: char| !character.is_alphanumeric() && character != '_');
-    words.filter(|word| !word.is_empty()).map(str::to_lowercase).collect()
+    words.filter(|word| !word.is_empty()).map(str::to_lowercase)
 }

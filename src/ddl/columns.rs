@@ -83,12 +83,25 @@ impl<'a> Cursor<'a> {
         })
     }
 
-    /// What follows a phrase that stands outside brackets.
-    pub fn after(&self, phrase: &str) -> Option<Self> {
+    /// What comes before and after a phrase that stands outside brackets.
+    pub fn around(&self, phrase: &str) -> Option<(Self, Self)> {
         self.outermost().find_map(|at| {
             let mut rest = self.part(at..self.tokens.len());
-            rest.take_all(phrase).then_some(rest)
+            rest.take_all(phrase).then(|| (self.part(0..at), rest))
         })
+    }
+
+    pub fn after(&self, phrase: &str) -> Option<Self> {
+        self.around(phrase).map(|(_, after)| after)
+    }
+
+    pub fn len(&self) -> usize {
+        self.tokens.len()
+    }
+
+    /// The last token, if it can be an alias or is a star.
+    pub fn last_name(&self) -> Option<&'a str> {
+        self.tokens.last().filter(|last| last.class != Class::Symbol || last.is("*")).map(|last| last.text)
     }
 
     /// All from the first opening parenthesis on.

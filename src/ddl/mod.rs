@@ -8,6 +8,7 @@ mod derivations;
 #[cfg(test)]
 mod tests;
 mod tokens;
+mod view_columns;
 
 use columns::{Cursor, Domains};
 pub use derivations::add_derivations;

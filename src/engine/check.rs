@@ -7,7 +7,7 @@ use crate::analysis::{Analysis, Kind, Part, Route};
 use crate::base::error::Result;
 
 use crate::compile::Problem;
-use crate::native::UNLINKED;
+use crate::native::{UNLINKED, UnionFind};
 use crate::resolution::{Closer, Matching, is_exact};
 use crate::rules::{Rule, RuleSet};
 
@@ -116,9 +116,19 @@ pub fn rule(rule: &Rule, matching: &Matching<'_>) -> Result<RuleReport> {
     closer.warn_of_giants();
 
     let linked = matching.linked(rule)?;
+    let (mut sides, mut count) = (linked.sides[..rule.sides()].to_vec(), linked.count);
+    // A row that stands on both sides of the rule is still one row.
+    if let ([left, right], 2) = (rule.tables(), sides.len())
+        && left == right
+    {
+        let sets = UnionFind::new(matching.snapshot.rows(left));
+        linked.join(&sets, [0, 0]);
+        let (labels, sets) = sets.into_labels();
+        (sides, count) = (vec![labels.into()], sets);
+    }
     // Each group's size and its first row.
-    let mut groups = vec![(0, None); linked.count as usize];
-    for (labels, table) in linked.sides.iter().zip(rule.tables()).take(rule.sides()) {
+    let mut groups = vec![(0, None); count as usize];
+    for (labels, table) in sides.iter().zip(rule.tables()) {
         for (row, label) in labels.iter().enumerate().filter(|(_, label)| **label != UNLINKED) {
             let (size, first) = &mut groups[*label as usize];
             *size += 1;

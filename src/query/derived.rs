@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 
 use super::Uses;
-use super::sql::bind_view;
+use super::sql::{View, bind_view};
 use super::tree::{Origin, Relation, Term};
 use super::typing::Type;
 use crate::base::derivation::Reach;
@@ -21,7 +21,7 @@ pub fn column_types(schema: &Schema, table: TableId) -> Vec<Type> {
     let mut kinds: Vec<Type> = table.columns.iter().map(Type::of).collect();
     let is_untyped = |kind: &Type| kind.affinity == Some(Affinity::Any);
     let view = table.view.as_ref().filter(|view| view.is_portable && kinds.iter().any(is_untyped));
-    if let Some(Ok((_, outputs))) = view.map(|view| bind_view(&view.source, schema, &mut Uses::default())) {
+    if let Some(Ok(View { outputs, .. })) = view.map(|view| bind_view(&view.source, schema, &mut Uses::default())) {
         for (kind, output) in
             kinds.iter_mut().zip(outputs).filter(|(kind, output)| is_untyped(kind) && output.affinity.is_none())
         {
@@ -55,7 +55,7 @@ fn definition(schema: &Schema, id: TableId, read: &BTreeSet<usize>, uses: &mut U
     let is_live = |index: &usize| schema.reach(ColumnId { table: id, index: *index }) == Reach::Live;
     let generated =
         || read.iter().filter(|index| is_live(index)).filter_map(|index| table.columns[*index].generated.as_ref());
-    let (source, is_portable) = match table.view.as_ref().filter(|view| view.is_live()) {
+    let (source, is_portable) = match table.view.as_ref().filter(|view| view.is_live_in(read)) {
         Some(view) => (view.source.clone(), view.is_portable),
         None if generated().next().is_none() => return Ok(None),
         None => (generating(schema, id, read), generated().all(|generated| generated.is_portable)),
@@ -64,7 +64,8 @@ fn definition(schema: &Schema, id: TableId, read: &BTreeSet<usize>, uses: &mut U
         true => bind_view(&source, schema, uses).map_err(|error| error.message().to_owned()),
         false => Err("it is written in another engine's SQL".to_owned()),
     };
-    let (mut relation, _) = bound.map_err(|reason| {
+    let bound = bound.and_then(|view| view.ignored_collation.map_or(Ok(view.relation), Err));
+    let mut relation = bound.map_err(|reason| {
         let live = listed(schema.derived([id], Reach::Live));
         Error::inexact(format!("no exact answer can be given from {live}, which cleaning can change"))
             .note(format!("the definition cannot be followed: {reason}"))
@@ -76,8 +77,9 @@ fn definition(schema: &Schema, id: TableId, read: &BTreeSet<usize>, uses: &mut U
         for (index, (output, field)) in select.outputs.iter_mut().zip(&table.columns).enumerate() {
             if !read.contains(&index) && select.grouping.is_none() {
                 *output = Term::NULL;
-            } else if table.view.is_none() && is_live(&index) && field.affinity != Affinity::Any {
-                *output = Op::Stored(field.affinity).of([output.clone()]);
+            } else if table.view.is_none() && is_live(&index) {
+                let stored = if field.affinity == Affinity::Any { Op::Unconverted } else { Op::Stored(field.affinity) };
+                *output = stored.of([output.clone()]);
             }
         }
     }

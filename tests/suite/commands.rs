@@ -125,3 +125,11 @@ fn wrong_usage_is_exit_status_2() {
         folder.on_case(words, &["SELECT 1"]).fails(2);
     }
 }
+
+#[test]
+fn check_counts_a_row_once_though_it_stands_on_both_sides() {
+    let script =
+        "CREATE TABLE a (id, boss, v); INSERT INTO a VALUES (1, NULL, 'a'), (2, 1, 'b'), (3, 2, 'a'), (4, 4, 'c');";
+    let folder = Case::new("rule: a[id] = a[boss] -> a[v] <=> a[v]", script).folder();
+    assert_eq!(folder.on_case("check --format json", &[]).json()["rules"][0]["groups"], 1);
+}

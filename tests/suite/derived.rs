@@ -15,7 +15,11 @@ const SCRIPT: &str = "
     CREATE VIEW totals AS SELECT loud, count(*) AS n FROM p GROUP BY loud;
     CREATE VIEW ranked AS SELECT id, rank() OVER (ORDER BY v) AS place FROM p;
     CREATE VIEW apart AS SELECT id + 0 AS m, rank() OVER (ORDER BY id) AS place FROM p;
-    CREATE VIEW computed AS SELECT id + 0 AS m FROM p;";
+    CREATE VIEW computed AS SELECT id + 0 AS m FROM p;
+    CREATE VIEW counted AS SELECT count(*) AS n FROM \"above it\";
+    CREATE VIEW doubled AS SELECT id * 2 AS d, row_number() OVER (ORDER BY id) AS place FROM p;
+    CREATE VIEW listed AS SELECT k, group_concat(id) ids, max(v) AS top FROM p GROUP BY k;
+    CREATE VIEW over_listed AS SELECT ids, rank() OVER (ORDER BY k) AS place FROM listed;";
 
 #[test]
 fn queries_see_them_as_they_are_on_the_cleaned_data() {
@@ -29,6 +33,11 @@ fn queries_see_them_as_they_are_on_the_cleaned_data() {
         "SELECT q.id, coalesce(p.loud, 'none') FROM q LEFT JOIN p USING (id)",
         "SELECT id FROM q WHERE EXISTS (SELECT 1 FROM picked WHERE who = q.id AND what = 'yy')",
         "SELECT m, place FROM apart",
+        "SELECT n FROM counted",
+        "SELECT * FROM doubled",
+        "SELECT k, ids FROM listed",
+        "SELECT * FROM over_listed",
+        "SELECT id FROM ranked",
         "SELECT m FROM computed JOIN q ON t = m",
     ] {
         assert_eq!(case.certain(query), select(&clean, query), "{query}");
@@ -120,4 +129,46 @@ fn a_file_that_votes_in_a_view_is_loaded() {
         .write("more.csv", "k,v\n2,w\n2,w\n")
         .on_case("run -d more.csv", &["SELECT what FROM picked WHERE who = 4"]);
     assert_eq!(outcome.ok(), "what\nw\n");
+}
+
+#[test]
+fn no_column_of_a_view_is_read_dirty() {
+    let table = "CREATE TABLE p (id INTEGER, k, v TEXT, city TEXT COLLATE NOCASE, same AS (length(v) + id), word AS (CAST(length(v) AS TEXT)));
+                 INSERT INTO p VALUES (1, 1, 'zzz', 'Rome'), (2, 1, 'b', 'ROME'), (3, 1, 'b', 'rome'), (4, 2, 'c', 'Oslo');";
+    // Each has something that cannot be followed, so its column `a` is right or refused.
+    let refused = [
+        "SELECT id AS a, hex(zeroblob(length(v))) AS b FROM p WHERE b = '00'",
+        "SELECT id AS a, hex(zeroblob(length(v))) \"b c\" FROM p ORDER BY \"b c\", a LIMIT 1",
+        "SELECT count(*) AS a, json_array(v) FROM p GROUP BY 2",
+        "SELECT id AS a, json_array(max(v)) FROM p",
+        "SELECT max(id, 0) AS a, json_array(max(v)) FROM p",
+        "SELECT count(*) + id AS a, json_array(max(v)) FROM p",
+        "SELECT k AS a, json_array(max(v)) FROM p GROUP BY k HAVING id = 1",
+        "SELECT count(*) AS a FROM (SELECT DISTINCT k, json_array(v) FROM p)",
+        "SELECT id AS a, json_array(v) FROM p EXCEPT SELECT 1, json_array('b')",
+        "SELECT (SELECT count(*) FROM p WHERE json_array(v) = '[\"b\"]') AS a, 1 FROM (SELECT 1)",
+        "SELECT count(v = 'b' OR NULL) AS a FROM p GROUP BY city",
+        "SELECT count(DISTINCT city) AS a FROM p WHERE v = 'b'",
+        "SELECT max(city) AS a FROM p WHERE v = 'b'",
+        "SELECT DISTINCT city AS a FROM p WHERE v = 'b'",
+        "SELECT city AS a FROM p WHERE v = 'b' UNION SELECT 'x'",
+    ];
+    for view in refused {
+        let outcome = Case::new(RULE, &format!("{table} CREATE VIEW w AS {view};")).compile("SELECT a FROM w");
+        assert_eq!(outcome.err().map(|error| error.kind()), Some(ErrorKind::Inexact), "{view}");
+    }
+    let script = format!("{table} CREATE VIEW w AS SELECT sum(id * 2) AS a, count(v) FROM p GROUP BY city;");
+    let (case, clean) = (Case::new(RULE, &script), database(&format!("{script} UPDATE p SET v = 'b' WHERE id = 1")));
+    for query in ["SELECT a FROM w", "SELECT id FROM p WHERE same = '2' OR word = 1 OR same = 4"] {
+        assert_eq!(case.certain(query), select(&clean, query), "{query}");
+    }
+    let grouped = case.run("SELECT count(*) FROM p GROUP BY city", AnswerKind::Certain, Closure::Native).unwrap();
+    assert!(grouped.notices[0].contains("GROUP BY compares text exactly"), "{:?}", grouped.notices);
+}
+
+#[test]
+fn a_merged_row_has_its_generated_columns_recomputed() {
+    let folder = Case::new(RULE, SCRIPT).folder();
+    folder.on_case("resolve --merge -o merged.db", &[]).ok();
+    assert_eq!(select(&folder.connect("merged.db"), "SELECT v, loud, size FROM p"), lines(&["yy|YY|2.0", "z|Z|1.0"]));
 }

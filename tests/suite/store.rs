@@ -142,6 +142,18 @@ fn a_closure_in_format_1_is_used_and_updated() {
 }
 
 #[test]
+fn a_kept_closure_gets_the_views_of_this_release() {
+    let folder = Case::new(RULES, include_str!("../../fixtures/stored-format-1.sql")).folder();
+    let [first, second] = [(); 2].map(|()| folder.on_case("store", &[]).stderr);
+    assert!(first.contains("resolq_certain_t is renewed") && first.contains("up to date"), "{first}");
+    assert!(!second.contains("renewed") && second.contains("up to date"), "{second}");
+    let client = folder.connect("data.db");
+    assert_eq!(select(&client, "SELECT v FROM resolq_certain_t WHERE id = 1"), lines(&["x"]));
+    client.execute_batch("CREATE TRIGGER later AFTER UPDATE ON t BEGIN SELECT 1; END").unwrap();
+    assert!(client.query_row("SELECT v FROM resolq_certain_t", [], |_| Ok(())).is_err());
+}
+
+#[test]
 fn a_later_trigger_cannot_hide_a_write() {
     let script = "CREATE TABLE p (id, k, v); INSERT INTO p VALUES (1, 1, 'x'), (2, 1, 'y'), (3, 1, 'y');";
     let folder = Case::new("rule on p: k -> v", script).folder();

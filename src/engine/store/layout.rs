@@ -52,6 +52,10 @@ impl<'a> Layout<'a> {
         format!("resolq_written_{}", self.watched[&table])
     }
 
+    pub fn view(&self, table: TableId) -> String {
+        format!("resolq_certain_{}", self.schema.tables[table].name)
+    }
+
     pub fn groups(&self, closure: ClosureId, slot: usize) -> String {
         format!("resolq_groups_{}_{}", closure + 1, slot + 1)
     }

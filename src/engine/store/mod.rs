@@ -29,8 +29,12 @@ pub enum Outcome {
 pub fn store(session: &Session, rules: &RuleFile) -> Result<Outcome> {
     let (schema, analysis) = analyse(rules, &session.schema)?;
     let layout = Layout::new(session, &schema, &analysis)?;
-    let updated = match freshness::state(&layout)? {
-        State::Fresh => return Ok(Outcome::AlreadyFresh),
+    let state = freshness::state(&layout)?;
+    if matches!(state, State::Fresh | State::RowsChanged) {
+        objects::renew_views(&layout)?;
+    }
+    let updated = match state {
+        State::Fresh => return commit(session).map(|()| Outcome::AlreadyFresh),
         State::RowsChanged => affected::update(&layout)?,
         State::Absent | State::Unusable(_) => None,
     };

@@ -1,6 +1,6 @@
 //! Creates and drops the stored tables, triggers and views. `resolq_objects` lists them all.
 
-use rusqlite::Connection;
+use rusqlite::{Connection, OptionalExtension};
 
 use super::freshness;
 use super::layout::{FORMAT, Layout};
@@ -105,13 +105,13 @@ pub fn create(layout: &Layout<'_>, fill: impl FnOnce() -> Result<()>) -> Result<
     }
     let mut views = Vec::new();
     for (table, changeable) in by_table(layout.analysis.changeable()) {
-        let name = format!("resolq_certain_{}", layout.schema.tables[table].name);
+        let name = layout.view(table);
         // While it is resolved, the view has a further column for each tie.
         if layout.schema.tables[table].columns.len() + changeable.len() > MOST_COLUMNS {
             layout.session.watch.notice(&format!("the view {name} is not made: its table has too many columns"));
             continue;
         }
-        make("VIEW", name.clone(), format!("AS\n{}", certain_values(layout, table)))?;
+        make("VIEW", name.clone(), certain_values(layout, table))?;
         for live in layout.schema.derived([table], Reach::Live) {
             layout.session.watch.notice(&format!("{name} has NULL for {live}, which cleaning can change"));
         }
@@ -123,6 +123,27 @@ pub fn create(layout: &Layout<'_>, fill: impl FnOnce() -> Result<()>) -> Result<
         connection.execute(record, (name, is_ours)).doing(TASK)?;
     }
     Ok(views)
+}
+
+/// Rewrites each view that this release would write differently, so that a kept closure gets its corrections.
+pub fn renew_views(layout: &Layout<'_>) -> Result<()> {
+    let connection = &layout.session.connection;
+    for table in by_table(layout.analysis.changeable()).into_keys() {
+        let name = layout.view(table);
+        let stored = "SELECT sql FROM resolq_objects WHERE name = ?1 AND is_ours";
+        let stored = connection.query_row(stored, [&name], |row| row.get::<_, String>(0)).optional().doing(TASK)?;
+        let Some(stored) = stored else { continue };
+        let (view, definition) = (identifier(&name), certain_values(layout, table));
+        if !stored.ends_with(definition.trim_end().trim_end_matches(';')) {
+            let record = "UPDATE resolq_objects SET sql = (SELECT sql FROM sqlite_master WHERE name = ?1 AND type = 'view') WHERE name = ?1";
+            connection
+                .execute_batch(&format!("DROP VIEW main.{view}; CREATE VIEW main.{view} {definition}"))
+                .doing(TASK)?;
+            connection.execute(record, [&name]).doing(TASK)?;
+            layout.session.watch.notice(&format!("the view {name} is renewed"));
+        }
+    }
+    Ok(())
 }
 
 /// The key columns, declared like those they copy, so that joins with the table can use an index.
@@ -150,7 +171,7 @@ fn log_entry(layout: &Layout<'_>, table: TableId, version: &str) -> String {
     format!("({}, {})", keys.join(", "), if version == "new" { 1 } else { -1 })
 }
 
-/// The table with each winner in place and NULL for each tie.
+/// The definition of a view of the table with each winner in place and NULL for each tie.
 fn certain_values(layout: &Layout<'_>, table: TableId) -> String {
     let mut plan = Plan::new(layout.schema, layout.analysis, Dialect::Sqlite);
     let wanted = Wanted { columns: layout.schema.columns(table).collect(), ..Wanted::default() };
@@ -164,5 +185,6 @@ fn certain_values(layout: &Layout<'_>, table: TableId) -> String {
         )
     };
     let columns = layout.schema.columns(table).map(shown);
-    Statement::new(plan.steps, Select::of(&seam.tables[&table].relation).columns(columns)).text(Dialect::Sqlite)
+    let statement = Statement::new(plan.steps, Select::of(&seam.tables[&table].relation).columns(columns));
+    format!("AS\n{}", statement.text(Dialect::Sqlite))
 }

@@ -90,6 +90,9 @@ impl Binder<'_> {
         let argument = argument.map(|argument| self.row_expression(argument)).transpose()?;
         let kind = argument.as_ref().map(|argument| argument.kind.clone()).unwrap_or_default();
         let picks = matches!(function, Aggregate::Min | Aggregate::Max);
+        if picks || distinct {
+            self.compare_exactly(if picks { "MIN or MAX" } else { "DISTINCT" }, [&kind]);
+        }
         if picks {
             self.note_text_order(&kind);
         } else if function != Aggregate::Count {

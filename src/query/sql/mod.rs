@@ -42,17 +42,25 @@ pub fn bind(source: &Source, schema: &Schema, uses: &mut Uses) -> Result<Query> 
 
     let mut taken = Names::default();
     query.names = query.names.iter().map(|name| taken.exact(name)).collect();
+    binder.notices.extend(binder.ignored_collation);
     Ok(Query { notices: binder.notices, ..query })
 }
 
-/// The query of a view, with the types of its columns.
-pub fn bind_view(source: &Source, schema: &Schema, uses: &mut Uses) -> Result<(Relation, Vec<Type>)> {
+pub struct View {
+    pub relation: Relation,
+    pub outputs: Vec<Type>,
+    /// Where the relation compares exactly, but the view does not.
+    pub ignored_collation: Option<String>,
+}
+
+pub fn bind_view(source: &Source, schema: &Schema, uses: &mut Uses) -> Result<View> {
     let mut binder = Binder::new(source, schema, uses);
     let ast::Statement::Query(mut query) = binder.parse()? else { return Err(Error::input("it is not a query")) };
     // Without a LIMIT, the order of its rows means nothing.
     query.order_by.take_if(|_| query.limit_clause.is_none());
     let Bound { relation, columns, .. } = binder.subquery(&query)?;
-    Ok((relation, columns.into_iter().map(|(_, kind)| kind).collect()))
+    let outputs = columns.into_iter().map(|(_, kind)| kind).collect();
+    Ok(View { relation, outputs, ignored_collation: binder.ignored_collation })
 }
 
 /// The expression inside any parentheses.
@@ -96,12 +104,14 @@ struct Binder<'a> {
     aggregates: bool,
     /// The first COLLATE that the query wrote in the expression being read. It passes to the whole.
     written: Option<typing::Collation>,
+    /// The first place where we compare exactly, but SQLite would go by a collation.
+    ignored_collation: Option<String>,
 }
 
 impl<'a> Binder<'a> {
     fn new(source: &'a Source, schema: &'a Schema, uses: &'a mut Uses) -> Self {
-        let (scopes, ctes, notices, written) = Default::default();
-        Self { source, schema, uses, scopes, ctes, notices, depth: 0, aggregates: false, written }
+        let (scopes, ctes, notices, written, ignored_collation) = Default::default();
+        Self { source, schema, uses, scopes, ctes, notices, depth: 0, aggregates: false, written, ignored_collation }
     }
 
     fn parse(&self) -> Result<ast::Statement> {
@@ -199,6 +209,15 @@ impl<'a> Binder<'a> {
     /// Fails on the first of `clauses` that is present.
     fn refuse(&self, clauses: &[(bool, &str)], node: &impl Spanned) -> Result<()> {
         clauses.iter().find(|(present, _)| *present).map_or(Ok(()), |(_, what)| Err(self.unsupported(what, node)))
+    }
+
+    fn compare_exactly<'t>(&mut self, operation: &str, kinds: impl IntoIterator<Item = &'t Type>) {
+        let mut collations = kinds.into_iter().filter_map(|kind| kind.collation.as_ref());
+        if let Some(typing::Collation { name, .. }) = collations.find(|one| !one.name.eq_ignore_ascii_case("BINARY")) {
+            let remark =
+                || format!("{operation} compares text exactly here, whereas SQLite would go by COLLATE {name}");
+            self.ignored_collation.get_or_insert_with(remark);
+        }
     }
 
     /// Warns that a column which looks numeric is being ordered as text.

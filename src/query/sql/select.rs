@@ -107,6 +107,9 @@ impl Binder<'_> {
             for ((unlike, (_, first)), (_, kind)) in unlike.iter_mut().zip(&columns).zip(&arm.columns) {
                 *unlike |= first.yields != kind.yields;
             }
+            if *how != Combine::UnionAll {
+                self.compare_exactly("a set operation", columns.iter().chain(&arm.columns).map(|(_, kind)| kind));
+            }
             last_collation = arm.last_collation;
             match &mut relation {
                 Relation::Combine(same, parts) if position > 1 && same == how => parts.push(arm.relation),
@@ -147,7 +150,10 @@ impl Binder<'_> {
             select.filters.extend(self.row_expression(condition)?.term.split(&Op::And));
         }
         select.outputs = outputs.iter().map(|(_, output)| output.term.clone()).collect();
-        select.grouping = self.grouping(written, &select.outputs)?;
+        select.grouping = self.grouping(written, &outputs)?;
+        if select.distinct {
+            self.compare_exactly("DISTINCT", outputs.iter().map(|(_, output)| &output.kind));
+        }
         if let Some(grouping) = &select.grouping {
             let having = written.having.iter().flat_map(|node| grouping.having.iter().map(|term| (term, node.span())));
             let terms = select.outputs.iter().zip(items.iter().map(|item| item.span())).chain(having);
@@ -219,19 +225,22 @@ impl Binder<'_> {
         }
     }
 
-    fn grouping(&mut self, written: &ast::Select, outputs: &[Term]) -> Result<Option<Grouping>> {
+    fn grouping(&mut self, written: &ast::Select, outputs: &Outputs) -> Result<Option<Grouping>> {
         let mut grouping = Grouping::default();
         match &written.group_by {
             GroupByExpr::Expressions(keys, modifiers) if modifiers.is_empty() => {
                 for key in keys {
-                    let mut term = self.row_expression(key)?.term;
-                    if let Some(position) = ordinal(key, &term) {
-                        let output = numbered(outputs, position);
+                    let mut typed = self.row_expression(key)?;
+                    if let Some(position) = ordinal(key, &typed.term) {
+                        let output = numbered(outputs, position).map(|(_, output)| output);
                         let wrong =
                             || self.error(format!("there is no plain output column {position} to group by"), key);
-                        term = output.filter(|output| !output.has_aggregate()).ok_or_else(wrong)?.clone();
+                        let written = typed.kind.collation;
+                        typed = output.filter(|output| !output.term.has_aggregate()).ok_or_else(wrong)?.clone();
+                        typed.kind.collation = written.or(typed.kind.collation);
                     }
-                    grouping.keys.push(term);
+                    self.compare_exactly("GROUP BY", [&typed.kind]);
+                    grouping.keys.push(typed.term);
                 }
             }
             other => return Err(self.unsupported(other, written).help("list the columns to group by")),
@@ -239,7 +248,8 @@ impl Binder<'_> {
         if let Some(condition) = &written.having {
             grouping.having = self.group_expression(condition)?.term.split(&Op::And);
         }
-        let is_grouped = grouping != Grouping::default() || outputs.iter().any(Term::has_aggregate);
+        let is_grouped =
+            grouping != Grouping::default() || outputs.iter().any(|(_, output)| output.term.has_aggregate());
         Ok(is_grouped.then_some(grouping))
     }
 }
