@@ -173,6 +173,7 @@ impl Problem {
             guards.extend(order.needs_values.iter().map(|column| plan.no_missing_value(*column, why)));
         }
         let has_guards = !guards.is_empty();
+        guards.extend(plan.no_default_collation());
         let wanted = Wanted::of(&self.query, &plan);
         let seam = plan.resolve(&voted, &wanted, guards);
         let shape = Shape::new(&self.query, true);

@@ -39,7 +39,7 @@ impl Analysis {
     pub fn refuse_shared_rows(&self, schema: &Schema, read: impl IntoIterator<Item = ColumnId>) -> Result<()> {
         let read: BTreeSet<ColumnId> = read.into_iter().chain(self.rules.columns()).collect();
         for cleaned in self.changeable() {
-            let (relatives, name) = (schema.sharing_rows(cleaned.table), &schema.field(cleaned).name);
+            let (relatives, name) = (schema.sharing_rows(cleaned.table).concat(), &schema.field(cleaned).name);
             let is_twin = |other: &&ColumnId| relatives.contains(&other.table) && schema.field(**other).name == *name;
             if let Some(twin) = read.iter().find(is_twin) {
                 let (twin, cleaned) = (schema.label(*twin), schema.label(cleaned));

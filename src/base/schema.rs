@@ -170,8 +170,8 @@ impl Schema {
         columns.filter(|column| self.reach(*column) == reach).filter_map(name).collect()
     }
 
-    /// The other tables that hold some of this table's rows: those above it and those below it.
-    pub fn sharing_rows(&self, table: TableId) -> Vec<TableId> {
+    /// The other tables that hold some of this table's rows: those above it, and those below it.
+    pub fn sharing_rows(&self, table: TableId) -> [Vec<TableId>; 2] {
         let own = &self.tables[table].name;
         let reached = |links: Vec<(&String, &String)>| {
             let mut names = BTreeSet::from([own]);
@@ -181,7 +181,7 @@ impl Schema {
             names.into_iter().filter(|name| *name != own).filter_map(|name| self.find(name)).collect::<Vec<_>>()
         };
         let upwards = self.parents.iter().map(|(child, parent)| (child, parent));
-        [reached(upwards.clone().collect()), reached(upwards.map(|(child, parent)| (parent, child)).collect())].concat()
+        [reached(upwards.clone().collect()), reached(upwards.map(|(child, parent)| (parent, child)).collect())]
     }
 
     /// "people.phone".

@@ -10,6 +10,8 @@ mod tests;
 mod tokens;
 mod view_columns;
 
+use std::collections::BTreeSet;
+
 use columns::{Cursor, Domains};
 pub use derivations::add_derivations;
 use tokens::{Statements, Token};
@@ -59,7 +61,7 @@ impl Declared {
             self.domains.extend(verb.is("create").then_some((path, base)));
         } else if verb.is("drop") {
             let others = rest.items().into_iter().skip(1).filter_map(|mut name| name.path());
-            others.chain([path]).for_each(|path| self.remove(&path));
+            others.chain([path]).for_each(|path| self.drop(path));
         } else if verb.is("alter") {
             self.alter(&path, rest, source);
         } else if !unless_there || self.position(&path).is_none() {
@@ -77,10 +79,14 @@ impl Declared {
         Some(())
     }
 
+    fn is_same(&self, one: &str, other: &str) -> bool {
+        one == other || (!self.dialect.can().folds_names && one.eq_ignore_ascii_case(other))
+    }
+
     fn position(&self, path: &[String]) -> Option<usize> {
-        let is_same = |a: &String, b: &String| a == b || (!self.dialect.can().folds_names && a.eq_ignore_ascii_case(b));
-        let has_path =
-            |table: &Table| table.path.len() == path.len() && table.path.iter().zip(path).all(|(a, b)| is_same(a, b));
+        let has_path = |table: &Table| {
+            table.path.len() == path.len() && table.path.iter().zip(path).all(|(a, b)| self.is_same(a, b))
+        };
         self.schema.tables.iter().position(has_path)
     }
 
@@ -92,6 +98,16 @@ impl Declared {
 
     fn named(&self, mut name: Cursor<'_>) -> Option<&Table> {
         name.path().and_then(|path| self.meant(&path)).map(|table| &self.schema.tables[table])
+    }
+
+    /// A table in the default schema has two names.
+    fn drop(&mut self, path: Vec<String>) {
+        let default = self.dialect.can().default_schema;
+        let other = match path.as_slice() {
+            [schema, name] if self.is_same(schema, default) => vec![name.clone()],
+            _ => [&[default.to_owned()], path.as_slice()].concat(),
+        };
+        self.remove(&if self.position(&path).is_some() { path } else { other });
     }
 
     fn remove(&mut self, path: &[String]) {
@@ -173,29 +189,37 @@ impl Declared {
     }
 
     fn alter(&mut self, path: &[String], rest: Cursor<'_>, source: &Source) {
-        let Some(position) = self.meant(path) else { return };
-        for mut action in rest.items() {
+        for action in rest.items() {
+            let Some(position) = self.meant(path) else { return };
             let own = self.schema.tables[position].name.clone();
             let named_after = |phrase| Some(self.named(action.after(phrase)?)?.name.clone());
             let links = [named_after("attach partition").zip(Some(own.clone())), Some(own).zip(named_after("inherit"))];
             self.schema.parents.extend(links.into_iter().flatten());
-            let is_retyped = action.is_at("alter") && action.changes_type();
-            let is_reshaped =
-                action.take_any("drop rename change replace").is_some() && !action.is_at("constraint partition");
-            if is_retyped || is_reshaped {
-                let table = self.schema.tables.remove(position);
-                return self.add(
-                    table.path,
-                    Err("ALTER TABLE changes its columns; dump the schema as it is now".to_owned()),
-                    None,
-                );
+
+            let [_, heirs] = self.schema.sharing_rows(position);
+            let heirs = heirs.into_iter().filter(|_| action.after("rename to").is_none());
+            // From the last, since a table that is set aside moves those after it.
+            for table in BTreeSet::from_iter(heirs.chain([position])).into_iter().rev() {
+                self.alter_columns(table, action, source);
             }
-            if action.take_all("add") && !action.is_at("partition") {
-                action.take_any("column columns");
-                action.take_all("if not exists");
-                let items = action.parenthesised().unwrap_or_else(|| vec![action]);
-                let added = items.into_iter().filter_map(|item| item.definition(&self.domains, source));
-                self.schema.tables[position].columns.extend(added);
+        }
+    }
+
+    fn alter_columns(&mut self, position: usize, mut action: Cursor<'_>, source: &Source) {
+        let is_retyped = action.is_at("alter") && action.changes_type();
+        let is_reshaped =
+            action.take_any("drop rename change replace").is_some() && !action.is_at("constraint partition");
+        if is_retyped || is_reshaped {
+            let table = self.schema.tables.remove(position);
+            self.add(table.path, Err("ALTER TABLE changes its columns; dump the schema as it is now".to_owned()), None);
+        } else if action.take_all("add") && !action.is_at("partition") {
+            action.take_any("column columns");
+            action.take_all("if not exists");
+            let items = action.parenthesised().unwrap_or_else(|| vec![action]);
+            for field in items.into_iter().filter_map(|item| item.definition(&self.domains, source)) {
+                if !self.schema.tables[position].names().any(|known| self.is_same(known, &field.name)) {
+                    self.schema.tables[position].columns.push(field);
+                }
             }
         }
     }

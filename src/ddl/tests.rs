@@ -83,6 +83,24 @@ fn one_statement_drops_several_tables() {
     assert_eq!(tables(Dialect::Postgres, script), ["b: x int", "cascade: x int"]);
 }
 
+#[test]
+fn a_table_in_the_default_schema_is_dropped_by_either_name() {
+    let script = "CREATE TABLE a (x int); CREATE TABLE public.b (x int); CREATE TABLE crm.c (x int);
+                  DROP TABLE IF EXISTS public.a, b, c; CREATE TABLE IF NOT EXISTS a (x text)";
+    assert_eq!(tables(Dialect::Postgres, script), ["crm.c: x int", "a: x text"]);
+}
+
+#[test]
+fn heirs_follow_their_parent_and_no_column_is_added_twice() {
+    let created =
+        "CREATE TABLE p (k int); CREATE TABLE t (v text) INHERITS (p); CREATE TABLE u PARTITION OF t; ALTER TABLE p";
+    let after = |change: &str| tables(Dialect::Postgres, &format!("{created} {change}"));
+    let added = ["p: k int; v text; w date", "t: k int; v text; w date", "u: k int; v text; w date"];
+    assert_eq!(after("ADD v text, ADD COLUMN IF NOT EXISTS k text, ADD w date"), added);
+    assert_eq!(after("ALTER COLUMN k TYPE text"), ["no u", "no t", "no p"]);
+    assert_eq!(after("RENAME TO q"), ["t: k int; v text", "u: k int; v text", "no p"]);
+}
+
 proptest! {
     #![proptest_config(seeded(256))]
 

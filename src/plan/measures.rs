@@ -18,8 +18,11 @@ use crate::sql::{Atom, Builtin, Kind, NUMBER, Select, Sql, column, name};
 
 /// The numerals that [`Builtin::ToExact`] keeps exactly, or rejects with an error. Large reals are
 /// left out, because engines print other digits for them than they have.
-const FITTING: &str = "^[+-]?(?:[0-9]{19}|[0-9]{0,18}(?:[.][0-9]{0,18}0*)?(?:[eE][+]?(?:0?[0-9]|1[0-4]))?\
-    |[0-9]{0,18}(?:[.][0-9]{0,9})?[eE]-0?[0-9])$";
+fn fitting() -> String {
+    let small = (1..=18).map(|shift| format!("(?:[.][0-9]{{0,{}}}0*)?[eE]-0?{shift}", 18 - shift));
+    let usual = "(?:[.][0-9]{0,18}0*)?(?:[eE](?:[+]?(?:0?[0-9]|1[0-4])|-00?))?";
+    format!("^[+-]?(?:[0-9]{{19}}|[0-9]{{0,18}}(?:{usual}|{}))$", small.collect::<Vec<_>>().join("|"))
+}
 
 /// Refuses the similarities behind these classes that the engine cannot compute exactly.
 pub fn check_similarities(plan: &Plan<'_>, classes: &BTreeSet<ClassId>) -> Result<()> {
@@ -87,7 +90,7 @@ fn point(value: Sql) -> Sql {
     let text = Builtin::Trim.of([Builtin::ToText.of([value]), Builtin::Blanks.of([])]);
     let matches = |pattern: &str| Builtin::Matches.of([text.clone(), Sql::text(pattern)]);
     let failure = Sql::Leaf(Atom::Fail("a number has too many digits for `within` on this engine".to_owned()));
-    let branches = [(!matches(&format!("^{NUMBER}$")), Sql::NULL), (matches(FITTING), text.clone())];
+    let branches = [(!matches(&format!("^{NUMBER}$")), Sql::NULL), (matches(&fitting()), text.clone())];
     Builtin::ToExact.of([Sql::case(branches, failure)])
 }
 

@@ -9,7 +9,7 @@ use crate::base::expr::Op;
 use crate::base::names::Names;
 use crate::base::schema::{ColumnId, TableId};
 use crate::query::{Query, Term};
-use crate::sql::{self, Atom, Select, Sql, column};
+use crate::sql::{self, Atom, Builtin, Select, Sql, column};
 
 /// SQLite joins at most 64 tables, and each changeable column can take two.
 const MOST_AT_ONCE: usize = 28;
@@ -77,6 +77,14 @@ impl Plan<'_> {
             broken: Sql::exists(gaps),
             message: format!("{} has a missing value, so {why}", self.schema.label(column)),
         }
+    }
+
+    /// A guard for an engine with a setting that changes how all text compares.
+    pub fn no_default_collation(&self) -> Option<Guard> {
+        let message = "text would not compare exactly; RESET default_collation first".to_owned();
+        Builtin::HasDefaultCollation
+            .spelling(self.dialect)
+            .map(|_| Guard { broken: Builtin::HasDefaultCollation.of([]), message })
     }
 
     /// Adds a relation for each table that cannot be read as it is stored.

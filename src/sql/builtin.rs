@@ -30,6 +30,8 @@ pub enum Builtin {
     ToUuid,
     /// To a decimal with 19 digits before the point and 18 after it.
     ToExact,
+    /// A decimal, and the digits to keep after its point. It fails if those before it do not fit.
+    ToScale,
     TruthToInteger,
     DateToText,
     TimestampToText,
@@ -51,6 +53,8 @@ pub enum Builtin {
     LeastBytes,
     GreatestBytes,
 
+    /// Whether a setting gives all text a collation.
+    HasDefaultCollation,
     /// Text without the collation that its column declares.
     Uncollated,
     /// Text that sorts by its bytes, whatever the database's locale.
@@ -156,12 +160,18 @@ impl Builtin {
             Self::ToZoned => ["CAST({0} AS TIMESTAMPTZ)", "CAST({0} AS TIMESTAMPTZ)", "CAST({0} AS TIMESTAMP)"],
             Self::ToUuid => ["CAST({0} AS UUID)", "CAST({0} AS UUID)", "CAST({0} AS STRING)"],
             Self::ToExact => ["CAST({0} AS DECIMAL(37, 18))"; 3],
+            Self::ToScale => ["CAST({0} AS DECIMAL(38, {1}))", "{0}", "CAST({0} AS DECIMAL(38, {1}))"],
             Self::TruthToInteger => ["CAST({0} AS INTEGER)"; 3],
-            // PostgreSQL's casts would follow the setting DateStyle.
-            Self::DateToText => ["CAST({0} AS TEXT)", "to_char({0}, 'YYYY-MM-DD')", "CAST({0} AS STRING)"],
+            // PostgreSQL's casts would follow the setting DateStyle, and its to_char knows no infinity.
+            Self::DateToText => [
+                "CAST({0} AS TEXT)",
+                "coalesce(replace(to_char({0}, 'YYYY-MM-DD (BC)'), ' (AD)', ''), CAST({0} AS TEXT))",
+                "CAST({0} AS STRING)",
+            ],
             Self::TimestampToText => [
                 "CAST({0} AS TEXT)",
-                "rtrim(rtrim(to_char({0}, 'YYYY-MM-DD HH24:MI:SS.US'), '0'), '.')",
+                "coalesce(rtrim(rtrim(replace(to_char({0}, 'YYYY-MM-DD (BC) HH24:MI:SS.US'), ' (AD)', ''), '0'), '.'), \
+                 CAST({0} AS TEXT))",
                 "CAST({0} AS STRING)",
             ],
             Self::Unpadded => ["CAST({0} AS TEXT)", "CAST({0} AS TEXT)", "rtrim(CAST({0} AS STRING))"],
@@ -172,14 +182,13 @@ impl Builtin {
             Self::Truncate => ["trunc({0})", "trunc({0})", "{0}"],
             Self::Remainder => ["{0} % {1}"; 3],
             Self::Difference => ["{0} - {1}"; 3],
-            Self::DayNumber => [
-                "(CAST({0} AS DATE) - DATE '1970-01-01')",
-                "(CAST({0} AS DATE) - DATE '1970-01-01')",
-                "unix_date(CAST({0} AS DATE))",
-            ],
+            Self::DayNumber => [FINITE_DAY, FINITE_DAY, "unix_date(CAST({0} AS DATE))"],
             Self::LeastBytes => ["min({0})", "(array_agg({0} ORDER BY {0} NULLS LAST))[1]", "min({0})"],
             Self::GreatestBytes => ["max({0})", "(array_agg({0} ORDER BY {0} DESC NULLS LAST))[1]", "max({0})"],
 
+            Self::HasDefaultCollation => {
+                ["(lower(current_setting('default_collation')) NOT IN ('', 'binary', 'c', 'posix'))", NONE, NONE]
+            }
             Self::Uncollated => ["{0} COLLATE \"C\"", "{0} COLLATE \"C\"", "collate({0}, 'UTF8_BINARY')"],
             Self::Bytewise => ["{0}", "{0} COLLATE \"C\"", "{0}"],
             Self::IsAscii => ["(strlen({0}) = length({0}))", OCTETS, OCTETS],
@@ -267,6 +276,7 @@ impl Builtin {
 
 /// The engine has nothing that means exactly this.
 const NONE: &str = "";
+const FINITE_DAY: &str = "CASE WHEN isfinite({0}) THEN CAST({0} AS DATE) - DATE '1970-01-01' END";
 const OCTETS: &str = "(octet_length({0}) = length({0}))";
 const TO_LOWER: &str = "translate({0}, 'ABCDEFGHIJKLMNOPQRSTUVWXYZ', 'abcdefghijklmnopqrstuvwxyz')";
 const TO_UPPER: &str = "translate({0}, 'abcdefghijklmnopqrstuvwxyz', 'ABCDEFGHIJKLMNOPQRSTUVWXYZ')";

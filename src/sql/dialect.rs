@@ -60,7 +60,10 @@ pub struct Capabilities {
     pub misjudges_filters: bool,
     /// `IS NOT DISTINCT FROM` can drive a join.
     pub joins_on_same: bool,
+    /// A bare NULL in one arm of a set operation takes the type of any other arm.
+    pub infers_null: bool,
 
+    pub default_schema: &'static str,
     pub name_quote: char,
     /// A name without quotes means its lower case, and names that differ in case are different.
     pub folds_names: bool,
@@ -71,6 +74,8 @@ pub struct Capabilities {
     pub unlimited: &'static str,
     /// NULL sorts as the least value, whatever the settings.
     pub null_is_least: bool,
+    /// What follows a key that sorts upwards, where a setting could turn it round.
+    pub ascending: &'static str,
 }
 
 const BEYOND_ASCII: &[RangeInclusive<char>] = &['\u{80}'..=char::MAX];
@@ -87,12 +92,15 @@ const SQLITE: Capabilities = Capabilities {
     joins_by_loops: true,
     misjudges_filters: false,
     joins_on_same: true,
+    infers_null: true,
+    default_schema: "main",
     name_quote: '"',
     folds_names: false,
     backslash_escapes: false,
     character: "char",
     unlimited: "-1",
     null_is_least: true,
+    ascending: "",
 };
 
 const DUCKDB: Capabilities = Capabilities {
@@ -113,12 +121,15 @@ const DUCKDB: Capabilities = Capabilities {
     joins_by_loops: false,
     misjudges_filters: false,
     joins_on_same: true,
+    infers_null: true,
+    default_schema: "main",
     name_quote: '"',
     folds_names: false,
     backslash_escapes: false,
     character: "chr",
     unlimited: "ALL",
     null_is_least: false,
+    ascending: " ASC",
 };
 
 const POSTGRES: Capabilities = Capabilities {
@@ -129,7 +140,10 @@ const POSTGRES: Capabilities = Capabilities {
     prefers_windows: true,
     misjudges_filters: true,
     joins_on_same: false,
+    infers_null: false,
+    default_schema: "public",
     folds_names: true,
+    ascending: "",
     ..DUCKDB
 };
 
@@ -138,8 +152,11 @@ const SPARK: Capabilities = Capabilities {
     needs: "Spark 4.3 or later, in ANSI mode",
     lower_misses: BEYOND_ASCII,
     closing: Closing::Loop,
+    infers_null: false,
+    default_schema: "default",
     name_quote: '`',
     backslash_escapes: true,
+    ascending: "",
     ..DUCKDB
 };
 

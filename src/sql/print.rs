@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::builtin::Builtin;
 use super::conversions::passes_on_collation;
 use super::dialect::Dialect;
 use super::script::scratch_table;
@@ -96,7 +97,7 @@ impl Printer {
     }
 
     fn order(&mut self, order: &Order) -> String {
-        let direction = if order.descending { " DESC" } else { "" };
+        let direction = if order.descending { " DESC" } else { self.dialect.can().ascending };
         let nulls = match (order.descending, order.nulls_first) {
             (false, true) | (true, false) if self.dialect.can().null_is_least => "",
             (_, true) => " NULLS FIRST",
@@ -109,6 +110,7 @@ impl Printer {
     fn key(&mut self, key: &Sql) -> String {
         match key {
             Sql::Literal(Value::Integer(_)) => self.expr(&key.clone().cast(Affinity::Integer)),
+            Sql::Leaf(Atom::Builtin(Builtin::True | Builtin::False, _)) => self.expr(&key.clone().or_else(Sql::NULL)),
             _ if key.leaves().is_empty() && !key.has_aggregate() => self.expr(&key.clone().or_else(Sql::NULL)),
             _ => self.expr(key),
         }

@@ -236,9 +236,10 @@ impl Printer {
     }
 
     fn window(&mut self, window: &Window) -> String {
-        let clauses = [("PARTITION BY", &window.partition), ("ORDER BY", &window.order)];
+        let order: Vec<String> = window.order.iter().map(|key| self.expr(key) + self.dialect.can().ascending).collect();
+        let clauses = [("PARTITION BY", self.list(&window.partition)), ("ORDER BY", order.join(", "))];
         let present = clauses.into_iter().filter(|(_, keys)| !keys.is_empty());
-        let clauses: Vec<String> = present.map(|(keyword, keys)| format!("{keyword} {}", self.list(keys))).collect();
+        let clauses: Vec<String> = present.map(|(keyword, keys)| format!("{keyword} {keys}")).collect();
         format!("{} OVER ({})", self.expr(&window.function), clauses.join(" "))
     }
 }

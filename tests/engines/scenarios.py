@@ -82,6 +82,60 @@ def real_dump(engine: Postgres) -> Iterator[str]:
     yield from expect(engine, compiled(engine, dump, RULE, query), [("sad", "{}", None)])
 
 
+EDGES = """
+    CREATE TABLE t (
+        id int, k text, v text, seen timestamptz, local timestamp, until date, code char(2), small smallint,
+        whole numeric(38, 0), cents numeric(10, 2), big numeric(20, 0), tiny double precision
+    );"""
+EDGE_ROWS = """
+    INSERT INTO t VALUES
+    (1, 'k', 'a', '2024-01-31 09:30:00', '2024-01-31 09:30:00', 'infinity', 'x', -32768, NULL, 1.5, 3, 1e-10),
+    (2, 'K', NULL, NULL, NULL, 'infinity', 'x', 32767, 2, 2.25, 1234567890123456789, 1.2345678901e-5),
+    (3, 'abc', NULL, NULL, NULL, '2024-01-01', 'y', 2, NULL, NULL, NULL, 5)"""
+EDGE_ANSWERS: dict[str, list[Any]] = {
+    "SELECT id FROM t WHERE seen = '2024-01-31 09:30:00' AND seen = local": [(1,)],
+    "SELECT id FROM t WHERE seen = '2024-01-31 09:30:00+00' AND seen IN ('2024-01-31 11:30:00+02')": [(1,)],
+    "SELECT id FROM t WHERE until > '2024-06-01'": [(1,), (2,)],
+    "SELECT coalesce(whole, cents) FROM t WHERE id < 3": [(1.5,), (2,)],
+    "SELECT id FROM t WHERE whole IN (SELECT cents FROM t)": [],
+    "SELECT big * 2 + cents FROM t WHERE id = 1": [(7.5,)],
+    "SELECT code, (SELECT count(*) FROM t AS b WHERE b.code = t.code) FROM t WHERE id = 3 GROUP BY code": [("y", 1)],
+    "SELECT FALSE AS flag, code FROM t GROUP BY 1, 2": [(0, "x"), (0, "y")],
+    "SELECT abs(small), substr(k, 1, small), substr(k, -2, 2147483647), substr(k, 10000000000) FROM t": [
+        (2, "ab", "bc", ""),
+        (32767, "K", "K", ""),
+        (32768, "", "k", ""),
+    ],
+}
+
+
+def edges_of_types(engine: Engine) -> Iterator[str]:
+    schema = engine.folder / "edges.sql"
+    schema.write_text(EDGES)
+    for statement in ["SET TimeZone = 'UTC'", "DROP TABLE IF EXISTS t", EDGES, EDGE_ROWS]:
+        engine.query(statement)
+    for query, answers in EDGE_ANSWERS.items():
+        yield from expect(engine, compiled(engine, schema, "rule on t: k -> v", query), answers)
+    filled = "SELECT id FROM t WHERE v = 'a'"
+    for condition in ["until ~days(1)", "tiny ~within(1)"]:
+        yield from expect(engine, compiled(engine, schema, f"rule on t: {condition} -> v", filled), [(1,), (2,)])
+    yield from expect_failure(engine, compiled(engine, schema, "rule on t: k -> v", "SELECT big + 0 FROM t"), "too large")
+
+
+def settings(engine: DuckDb) -> Iterator[str]:
+    schema = engine.folder / "pairs.sql"
+    schema.write_text("CREATE OR REPLACE TABLE pairs (k text, v text, n decimal(4, 2) DEFAULT 1);")
+    engine.query(f"{schema.read_text()} INSERT INTO pairs (k, v) VALUES ('k', 'a'), ('K', NULL)")
+    engine.query("SET default_order = 'desc'")
+    sql = compiled(engine, schema, "rule on pairs: k -> v", "SELECT k, v FROM pairs ORDER BY k LIMIT 1")
+    yield from expect(engine, sql, [("K", None)])
+    typed = compiled(engine, schema, "rule on pairs: k -> v", "SELECT n FROM pairs")
+    yield from expect(engine, f"SELECT typeof(n) FROM ({typed})", [("DECIMAL(4,2)",)])
+    engine.query("SET default_collation = 'nocase'")
+    yield from expect_failure(engine, sql, "default_collation")
+    engine.query("RESET default_collation; RESET default_order")
+
+
 def view_in_a_schema(engine: DuckDb) -> Iterator[str]:
     ddl = "CREATE SCHEMA crm; CREATE TABLE crm.people (id UTINYINT, name TEXT, phone TEXT COLLATE noaccent);"
     engine.query(f"{ddl} INSERT INTO crm.people {people('ẋ')}")
@@ -113,7 +167,7 @@ def into_a_table(engine: Spark) -> Iterator[str]:
 SCENARIOS: dict[str, list[Callable[[Any], Iterator[str]]]] = {
     "shell": [compiler_function],
     "python": [compiler_function],
-    "duckdb": [view_in_a_schema, csv_as_schema],
-    "postgres": [real_dump],
+    "duckdb": [view_in_a_schema, csv_as_schema, edges_of_types, settings],
+    "postgres": [real_dump, edges_of_types],
     "spark": [into_a_table],
 }

@@ -29,6 +29,23 @@ fn is_small_real(operand: &Sql) -> bool {
     matches!(operand, Sql::Literal(Value::Real(number)) if number.abs() < FIRST_INEXACT as f64)
 }
 
+/// Beside a zoned time, a constant with an offset of its own means that instant.
+fn read_instants(operands: &mut [Typed]) {
+    let has_offset = |text: &str| {
+        let (day, time) = text.split_at_checked(11).unwrap_or_default();
+        day.ends_with([' ', 'T'])
+            && day.starts_with(|first: char| first.is_ascii_digit())
+            && time.contains(['+', '-', 'Z'])
+    };
+    if operands.iter().any(|operand| operand.kind == Kind::Zoned) {
+        for operand in operands {
+            if matches!(&operand.sql, Sql::Literal(Value::Text(text)) if has_offset(text)) {
+                *operand = Kind::Zoned.holding(Builtin::ToZoned.of([operand.sql.clone()]));
+            }
+        }
+    }
+}
+
 impl Typer<'_> {
     /// An operand without the collation that it brings to a comparison, and that collation.
     fn uncollated<'e>(&self, operand: &'e Sql) -> Result<(&'e Sql, Collation)> {
@@ -62,7 +79,8 @@ impl Typer<'_> {
 
     pub(super) fn comparison(&mut self, how: Comparison, left: &Sql, right: &Sql) -> Result<Sql> {
         let (left, collation) = self.uncollated(left)?;
-        let sides = [self.compared(left, collation)?, self.compared(right, collation)?];
+        let mut sides = [self.compared(left, collation)?, self.compared(right, collation)?];
+        read_instants(&mut sides);
         for (one, other) in [(&sides[0], &sides[1]), (&sides[1], &sides[0])] {
             let is_numeral = matches!(&other.sql, Sql::Literal(Value::Text(text)) if number(text).is_some());
             if how.orders() && is_numeral && matches!(one.kind, Kind::Date | Kind::Timestamp | Kind::Zoned) {
@@ -85,7 +103,7 @@ impl Typer<'_> {
         let may_round = kind == Kind::Mixed && [left, right].into_iter().any(is_small_real);
         let [left, right] = sides.map(|side| if may_round { Ok(side.real()) } else { self.unified(side, kind) });
         Ok(match how {
-            Comparison::Same if !self.dialect.can().joins_on_same && kind != Kind::Decimal => {
+            Comparison::Same if !self.dialect.can().joins_on_same && !matches!(kind, Kind::Decimal(_)) => {
                 Builtin::SameKey.of([left?, right?].map(|side| kind.cast().of([side])))
             }
             Comparison::Same => Builtin::Same.of([left?, right?]),
@@ -108,6 +126,7 @@ impl Typer<'_> {
                 _ => unequal.push(unless_null([item.sql], false)),
             }
         }
+        read_instants(&mut operands);
         let among = match operands.len() {
             1 => unless_null([needle.sql], false),
             _ => Op::InList.of(self.all_unified(operands)?.0),

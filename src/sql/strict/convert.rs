@@ -1,5 +1,6 @@
 //! The conversions that SQLite makes by itself, written out. None may change a value.
 
+use super::kind::Digits;
 use super::{Kind, Typed, Typer};
 use crate::base::error::Result;
 use crate::base::expr::Comparison;
@@ -23,7 +24,7 @@ impl Kind {
     pub(super) fn cast(self) -> Builtin {
         match self {
             Self::Truth => Builtin::ToTruth,
-            Self::Integer | Self::Decimal => Builtin::ToInteger,
+            Self::Integer | Self::Decimal(_) => Builtin::ToInteger,
             Self::Real | Self::Mixed => Builtin::ToReal,
             Self::Date => Builtin::ToDate,
             Self::Timestamp => Builtin::ToTimestamp,
@@ -55,7 +56,7 @@ impl Typed {
         match self.kind {
             Kind::Real | Kind::Mixed => self.sql,
             // Some engines' direct cast of a long decimal is not the nearest real.
-            Kind::Decimal => Builtin::ToReal.of([Builtin::ToText.of([self.sql])]),
+            Kind::Decimal(_) => Builtin::ToReal.of([Builtin::ToText.of([self.sql])]),
             _ => Builtin::ToReal.of([self.sql]),
         }
     }
@@ -63,6 +64,17 @@ impl Typed {
 
 fn null_as(null: Sql, kind: Kind) -> Sql {
     kind.cast().of([if null == Builtin::ToText.of([Sql::NULL]) { Sql::NULL } else { null }])
+}
+
+fn too_large() -> Sql {
+    null_as(Builtin::Fail.of([Sql::text("resolq: an integer is too large to mix with reals")]), Kind::Mixed)
+}
+
+/// A real, or a failure where SQLite would hold an integer with more digits than a real has.
+pub fn unrounded(number: Sql) -> Sql {
+    let size = Sql::call("abs", [number.clone()]);
+    let is_held = [!size.clone().below(real(FIRST_INEXACT as f64)), !size.above(real(i64::MAX as f64))];
+    Sql::all(is_held).choose(too_large(), number)
 }
 
 pub fn real(number: f64) -> Sql {
@@ -101,7 +113,8 @@ impl Typer<'_> {
             Kind::Text => Ok(sql),
             Kind::Date => Ok(Builtin::DateToText.of([sql])),
             Kind::Timestamp => Ok(Builtin::TimestampToText.of([sql])),
-            Kind::Null | Kind::Integer | Kind::Zoned | Kind::Uuid => Ok(Builtin::ToText.of([sql])),
+            Kind::Zoned => Ok(Builtin::TimestampToText.of([Builtin::ToTimestamp.of([sql])])),
+            Kind::Null | Kind::Integer | Kind::Uuid => Ok(Builtin::ToText.of([sql])),
             _ => Err(self
                 .dialect
                 .cannot(format!("{} as text", kind.noun()))
@@ -129,7 +142,10 @@ impl Typer<'_> {
         kinds.into_iter().try_fold(Kind::Null, |one, other| match (one, other) {
             _ if one == other => Ok(one),
             (Kind::Null, kind) | (kind, Kind::Null) => Ok(kind),
-            (Kind::Integer | Kind::Decimal, Kind::Integer | Kind::Decimal) => Ok(Kind::Decimal),
+            (Kind::Decimal(one), Kind::Decimal(other)) => Ok(Kind::Decimal(one.with(other))),
+            (Kind::Decimal(own), Kind::Integer) | (Kind::Integer, Kind::Decimal(own)) => {
+                Ok(Kind::Decimal(own.with(Digits::OF_INTEGER)))
+            }
             _ if one.is_number() && other.is_number() => Ok(Kind::Mixed),
             _ if one.is_text() && other.is_text() => Ok(Kind::Text),
             _ => Err(self
@@ -145,12 +161,14 @@ impl Typer<'_> {
             (own, _) if own == kind => typed.sql,
             (Kind::Null, _) => null_as(typed.sql, kind),
             (_, Kind::Text) => self.text(typed)?,
-            (Kind::Integer | Kind::Decimal, Kind::Mixed) => match typed.sql {
+            (_, Kind::Decimal(digits)) if digits.would_round() => {
+                Builtin::ToScale.of([typed.sql, Sql::integer(i64::from(digits.scale))])
+            }
+            (Kind::Integer | Kind::Decimal(_), Kind::Mixed) => match typed.sql {
                 Sql::Literal(Value::Integer(small)) if small.unsigned_abs() < FIRST_INEXACT as u64 => typed.real(),
                 _ => {
                     let is_exact = Sql::call("abs", [typed.clone().real()]).below(real(FIRST_INEXACT as f64));
-                    let failure = Builtin::Fail.of([Sql::text("resolq: an integer is too large to mix with reals")]);
-                    (!is_exact).choose(null_as(failure, kind), typed.real())
+                    (!is_exact).choose(too_large(), typed.real())
                 }
             },
             _ => typed.sql,

@@ -1,5 +1,7 @@
 //! LIKE, those of SQLite's functions that every engine can follow, and the types of builtins.
 
+use super::kind::Digits;
+use super::operators::wide;
 use super::{Kind, Typed, Typer};
 use crate::base::error::Result;
 use crate::base::expr::{Arithmetic, Comparison, Op};
@@ -26,6 +28,15 @@ fn pattern(written: &str, escape: Option<char>) -> Option<String> {
 
 fn at_least(least: i64, number: Sql) -> Sql {
     number.clone().below(Sql::integer(least)).choose(Sql::integer(least), number)
+}
+
+/// A start or a length that is not negative, cut to what every engine takes. No text is longer.
+fn within_text(number: Sql) -> Sql {
+    const LONGEST: i64 = 1_000_000_000;
+    match number {
+        Sql::Literal(Value::Integer(constant)) => Sql::integer(constant.min(LONGEST)),
+        _ => number.clone().above(Sql::integer(LONGEST)).choose(Sql::integer(LONGEST), number),
+    }
 }
 
 impl Typer<'_> {
@@ -76,7 +87,7 @@ impl Typer<'_> {
             "abs" | "sign" => {
                 let Typed { sql, kind } = self.value(&operands[0]).and_then(|operand| self.number(operand))?;
                 match name {
-                    "abs" => kind.holding(Sql::call(name, [sql])),
+                    "abs" => kind.holding(Sql::call(name, [if kind == Kind::Integer { wide(sql) } else { sql }])),
                     _ => Kind::Integer.holding(Builtin::ToInteger.of([Sql::call(name, [sql])])),
                 }
             }
@@ -101,7 +112,7 @@ impl Typer<'_> {
         let numbers = self.values(&operands[1..])?;
         let numbers = numbers.into_iter().map(|number| self.integer(number)).collect::<Result<Vec<_>>>()?;
         let (plus, minus) = (Arithmetic::Add, Arithmetic::Subtract);
-        let from_end = Sql::call("length", [text.clone()]).arithmetic(plus, Sql::integer(1));
+        let from_end = wide(Sql::call("length", [text.clone()])).arithmetic(plus, Sql::integer(1));
         let start = match &numbers[0] {
             Sql::Literal(Value::Integer(0..)) => numbers[0].clone(),
             Sql::Literal(_) => from_end.arithmetic(plus, numbers[0].clone()),
@@ -109,20 +120,21 @@ impl Typer<'_> {
                 start.clone().below(Sql::integer(0)).choose(from_end.arithmetic(plus, start.clone()), start.clone())
             }
         };
-        Ok(match (&start, numbers.get(1)) {
-            (Sql::Literal(Value::Integer(1..)), None) => Builtin::Suffix.of([text, start]),
-            (_, None) => Builtin::Suffix.of([text, at_least(1, start)]),
+        let (builtin, numbers) = match (&start, numbers.get(1)) {
+            (Sql::Literal(Value::Integer(1..)), None) => (Builtin::Suffix, vec![start]),
+            (_, None) => (Builtin::Suffix, vec![at_least(1, start)]),
             (Sql::Literal(Value::Integer(1..)), Some(length @ Sql::Literal(Value::Integer(0..)))) => {
-                Builtin::Substring.of([text, start, length.clone()])
+                (Builtin::Substring, vec![start, length.clone()])
             }
             (_, Some(length)) => {
-                let other = start.clone().arithmetic(plus, length.clone());
+                let other = wide(start.clone()).arithmetic(plus, length.clone());
                 let is_forward = start.clone().compare(Comparison::AtMost, other.clone());
                 let first = at_least(1, is_forward.clone().choose(start.clone(), other.clone()));
                 let length = at_least(0, is_forward.choose(other, start).arithmetic(minus, first.clone()));
-                Builtin::Substring.of([text, first, length])
+                (Builtin::Substring, vec![first, length])
             }
-        })
+        };
+        Ok(builtin.of([text].into_iter().chain(numbers.into_iter().map(within_text))))
     }
 
     /// One of the builtins that the plan uses.
@@ -130,9 +142,9 @@ impl Typer<'_> {
         use Builtin::*;
         let kind = match builtin {
             Spelling => return Ok(Kind::Text.holding(self.texts(arguments)?.remove(0))),
-            Holds | IsAscii | Matches => Kind::Truth,
+            Holds | IsAscii | Matches | HasDefaultCollation => Kind::Truth,
             RowNumber | ToInteger | DayNumber | Levenshtein | Damerau | Size | Overlap | Series | Hash => Kind::Integer,
-            ToExact | Remainder | Difference => Kind::Decimal,
+            ToExact | Remainder | Difference => Kind::Decimal(Digits::OF_EXACT),
             Words | Trigrams | OrOnly => Kind::List,
             _ => Kind::Text,
         };

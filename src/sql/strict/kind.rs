@@ -13,7 +13,7 @@ pub enum Kind {
     Integer,
     Real,
     /// An exact decimal, which SQLite would hold as an integer if it is whole and otherwise as a real.
-    Decimal,
+    Decimal(Digits),
     /// A real, some of whose values SQLite would hold as integers.
     Mixed,
     Text,
@@ -25,6 +25,39 @@ pub enum Kind {
     Blob,
     /// Of texts. Only similarities make them.
     List,
+}
+
+/// The most digits that a decimal has before and after its point.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Digits {
+    pub whole: u8,
+    pub scale: u8,
+}
+
+impl Digits {
+    /// What a decimal can hold in DuckDB and Spark.
+    const MOST: u8 = 38;
+    pub const OF_INTEGER: Self = Self { whole: 19, scale: 0 };
+    pub const OF_EXACT: Self = Self { whole: 19, scale: 18 };
+
+    fn declared(numbers: &[&str]) -> Self {
+        let number = |at: usize| numbers.get(at).and_then(|number| number.parse::<u8>().ok());
+        let (precision, scale) = number(0).map_or((18, 3), |precision| (precision, number(1).unwrap_or(0)));
+        Self { whole: precision.saturating_sub(scale), scale }
+    }
+
+    pub fn with(self, other: Self) -> Self {
+        Self { whole: self.whole.max(other.whole), scale: self.scale.max(other.scale) }
+    }
+
+    pub fn widest(self) -> Self {
+        Self { whole: Self::MOST.saturating_sub(self.scale), ..self }
+    }
+
+    /// Whether an engine would drop digits after the point to make room for those before it.
+    pub fn would_round(self) -> bool {
+        self.whole.saturating_add(self.scale) > Self::MOST
+    }
 }
 
 /// How the values of a column reach their kind.
@@ -40,7 +73,7 @@ enum Reading {
 
 impl Kind {
     pub fn is_number(self) -> bool {
-        matches!(self, Self::Truth | Self::Integer | Self::Real | Self::Decimal | Self::Mixed)
+        matches!(self, Self::Truth | Self::Integer | Self::Real | Self::Decimal(_) | Self::Mixed)
     }
 
     pub fn is_text(self) -> bool {
@@ -55,7 +88,7 @@ impl Kind {
     pub(super) fn noun(self) -> &'static str {
         match self {
             Self::Truth | Self::Integer => "an integer",
-            Self::Real | Self::Decimal | Self::Mixed => "a number that may have a fraction",
+            Self::Real | Self::Decimal(_) | Self::Mixed => "a number that may have a fraction",
             Self::Blob => "a BLOB",
             _ => "text",
         }
@@ -107,7 +140,8 @@ fn stored(field: &Field) -> Option<(Kind, Reading)> {
         {
             (Kind::Integer, Through(Builtin::ToInteger))
         }
-        ["numeric" | "decimal" | "dec" | "hugeint" | "uhugeint" | "ubigint" | "int128", ..] => (Kind::Decimal, AsIs),
+        ["numeric" | "decimal" | "dec", numbers @ ..] => (Kind::Decimal(Digits::declared(numbers)), AsIs),
+        ["hugeint" | "uhugeint" | "ubigint" | "int128", ..] => (Kind::Decimal(Digits::OF_INTEGER.widest()), AsIs),
         ["utinyint" | "usmallint" | "uinteger"] => (Kind::Integer, Through(Builtin::ToInteger)),
         ["double" | "float8", ..] => (Kind::Real, AsIs),
         ["real" | "float" | "float4", ..] => (Kind::Real, Widened),

@@ -94,9 +94,20 @@ impl<'a> Typer<'a> {
         let width = parts.first().map_or(0, |(_, kinds)| kinds.len());
         let common = |index: usize| self.common(parts.iter().filter_map(|(_, kinds)| kinds.get(index).copied()));
         let kinds = (0..width).map(common).collect::<Result<Vec<_>>>()?;
+        let leaves_null = self.dialect.can().infers_null && !self.is_in_step;
         for (part, own) in &mut parts {
             for (index, (from, to)) in own.iter().zip(&kinds).enumerate() {
-                self.convert_column(part, index, *from, *to)?;
+                match part {
+                    // A NULL with a type of ours would widen the type of the answers.
+                    Query::Select(select)
+                        if leaves_null
+                            && *to != Kind::Null
+                            && select.columns[index].1 == Builtin::ToText.of([Sql::NULL]) =>
+                    {
+                        select.columns[index].1 = Sql::NULL;
+                    }
+                    _ => self.convert_column(part, index, *from, *to)?,
+                }
             }
         }
         Ok((Query::Combine(how, parts.into_iter().map(|(part, _)| part).collect()), kinds))
@@ -164,10 +175,26 @@ impl<'a> Typer<'a> {
         if self.dialect.can().misjudges_filters && self.is_in_step && from.len() == 1 && self.scopes.len() == 1 {
             filters = taken_for_half(filters);
         }
-        let group_by = select.group_by.iter().map(|key| Ok(self.expr(key)?.sql)).collect::<Result<_>>()?;
+        let group_by = self.group_keys(select)?;
         let having = self.conditions(&select.having)?;
         self.scopes.pop();
         Ok((Select { distinct: select.distinct, columns, from, filters, group_by, having }, kinds))
+    }
+
+    /// A subquery may read a column only if the column itself is a key, and not just a conversion of it.
+    fn group_keys(&mut self, select: &Select) -> Result<Vec<Sql>> {
+        let grouped = select.columns.iter().map(|(_, value)| value).chain(&select.having);
+        let has_subquery =
+            grouped.flat_map(Sql::leaves).any(|atom| matches!(atom, Atom::Exists(_) | Atom::Scalar(_) | Atom::In(..)));
+        let mut keys = Vec::new();
+        for key in &select.group_by {
+            let Typed { sql, kind } = self.expr(key)?;
+            let stored = if let Sql::Apply(Op::Collate(_), inner) = key { &inner[0] } else { key };
+            // As a key, a stored real would part NaN from NULL.
+            let is_converted = matches!(stored, Sql::Leaf(Atom::Column { .. })) && *stored != sql && kind != Kind::Real;
+            keys.extend([sql].into_iter().chain((has_subquery && is_converted).then(|| stored.clone())));
+        }
+        Ok(keys)
     }
 
     fn conditions(&mut self, conditions: &[Sql]) -> Result<Vec<Sql>> {

@@ -1,7 +1,7 @@
 //! Operators, aggregates and the atoms that the plan uses.
 
 use super::comparisons::truth;
-use super::convert::real;
+use super::convert::{real, unrounded};
 use super::{Kind, Typed, Typer};
 use crate::base::error::{Error, Result};
 use crate::base::expr::{Aggregate, Arithmetic, Op};
@@ -14,7 +14,7 @@ use crate::sql::{Atom, Builtin, Sql};
 const HEAVIEST: usize = 1_000_000;
 
 /// An integer in 64 bits, so that arithmetic on it has SQLite's range.
-fn wide(integer: Sql) -> Sql {
+pub fn wide(integer: Sql) -> Sql {
     match integer {
         Sql::Apply(Op::Arithmetic(_), _) | Sql::Leaf(Atom::Builtin(Builtin::ToInteger | Builtin::Quotient, _)) => {
             integer
@@ -157,7 +157,17 @@ impl Typer<'_> {
                 .note("SQLite drops the remainder in those rows where both numbers happen to be whole")
                 .help("CAST one side to REAL, or write a constant as 2.0")),
             (Arithmetic::Divide, _) => Ok(kind.holding(left.real().arithmetic(operation, divisor(right.real())))),
-            _ => Ok(kind.holding(left.real().arithmetic(operation, right.real()))),
+            (_, Kind::Real) => Ok(kind.holding(left.real().arithmetic(operation, right.real()))),
+            _ => {
+                let were_exact = left.kind != Kind::Mixed && right.kind != Kind::Mixed;
+                let [left, right] = [left, right].map(|operand| match (&operand.sql, operand.kind) {
+                    (Sql::Literal(Value::Integer(small)), _) if i32::try_from(*small).is_ok() => operand.real(),
+                    (_, Kind::Mixed) => operand.sql,
+                    _ => unrounded(operand.real()),
+                });
+                let result = left.arithmetic(operation, right);
+                Ok(kind.holding(if were_exact { unrounded(result) } else { result }))
+            }
         }
     }
 
@@ -171,6 +181,7 @@ impl Typer<'_> {
             (Aggregate::Max, Kind::Blob | Kind::Uuid) => kind.holding(Builtin::GreatestBytes.of([operand.sql])),
             (Aggregate::Min | Aggregate::Max, _) => kind.holding(of(operand.bytewise())),
             (Aggregate::Sum, Kind::Integer) => kind.holding(Builtin::ToInteger.of([of(operand.sql)])),
+            (Aggregate::Sum, Kind::Decimal(digits)) => Kind::Decimal(digits.widest()).holding(of(operand.sql)),
             (Aggregate::Sum, _) => kind.holding(of(self.number(operand)?.sql)),
             (Aggregate::Avg, _) => Kind::Real.holding(of(self.number(operand)?.real())),
         })
