@@ -98,6 +98,7 @@ EDGE_ANSWERS: dict[str, list[Any]] = {
     "SELECT id FROM t WHERE until > '2024-06-01'": [(1,), (2,)],
     "SELECT coalesce(whole, cents) FROM t WHERE id < 3": [(1.5,), (2,)],
     "SELECT id FROM t WHERE whole IN (SELECT cents FROM t)": [],
+        "SELECT id FROM t WHERE big IN (3, 0.1, 'x', NULL)": [(1,)],
     "SELECT big * 2 + cents FROM t WHERE id = 1": [(7.5,)],
     "SELECT code, (SELECT count(*) FROM t AS b WHERE b.code = t.code) FROM t WHERE id = 3 GROUP BY code": [("y", 1)],
     "SELECT FALSE AS flag, code FROM t GROUP BY 1, 2": [(0, "x"), (0, "y")],

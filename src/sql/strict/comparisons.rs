@@ -29,6 +29,14 @@ fn is_small_real(operand: &Sql) -> bool {
     matches!(operand, Sql::Literal(Value::Real(number)) if number.abs() < FIRST_INEXACT as f64)
 }
 
+fn is_small_constant(operand: &Sql) -> bool {
+    match operand {
+        Sql::Literal(Value::Integer(number)) => number.unsigned_abs() < FIRST_INEXACT as u64,
+        Sql::Literal(Value::Real(_)) => is_small_real(operand),
+        other => matches!(other, Sql::Literal(_)),
+    }
+}
+
 /// Beside a zoned time, a constant with an offset of its own means that instant.
 fn read_instants(operands: &mut [Typed]) {
     let has_offset = |text: &str| {
@@ -115,6 +123,8 @@ impl Typer<'_> {
     pub(super) fn in_list(&mut self, needle: &Sql, items: &[Sql]) -> Result<Sql> {
         let (needle, collation) = self.uncollated(needle)?;
         let needle = self.compared(needle, collation)?;
+        let may_round =
+            needle.kind.is_number() && items.iter().any(is_small_real) && items.iter().all(is_small_constant);
         let (mut operands, mut unequal) = (vec![needle.clone()], Vec::new());
         for item in items {
             let item = self.compared(item, collation)?;
@@ -129,6 +139,7 @@ impl Typer<'_> {
         read_instants(&mut operands);
         let among = match operands.len() {
             1 => unless_null([needle.sql], false),
+            _ if may_round => Op::InList.of(operands.into_iter().map(Typed::real)),
             _ => Op::InList.of(self.all_unified(operands)?.0),
         };
         Ok(Sql::any([among].into_iter().chain(unequal)))

@@ -8,6 +8,7 @@ mod expressions;
 mod instances;
 mod larger;
 mod stored;
+mod views;
 
 use resolq::{AnswerKind, Closure, ErrorKind, Value};
 
