@@ -76,6 +76,11 @@ fn a_table_whose_columns_change_is_set_aside() {
 }
 
 #[test]
+fn a_non_breaking_space_parts_words() {
+    assert_eq!(tables(Dialect::DuckDb, "CREATE\u{a0}TABLE t (né\u{a0}int)"), ["t: né int"]);
+}
+
+#[test]
 fn one_statement_drops_several_tables() {
     let script =
         "CREATE TABLE a (x int); CREATE TABLE b (x int); CREATE TABLE s.c (x int); CREATE TABLE cascade (x int);

@@ -74,7 +74,11 @@ impl<'a> Statements<'a> {
         let Some(first) = rest.chars().next() else { return Ok(None) };
         let is_attached = previous.is_some_and(|previous| previous.end() == start && previous.class != Class::Symbol);
         let escapes = self.dialect.can().backslash_escapes || (is_attached && previous.is_some_and(|one| one.is("e")));
-        let in_word = |character: char| character.is_alphanumeric() || character == '_' || !character.is_ascii();
+        // A pasted schema may have non-breaking spaces. In what SQLite has kept, they are part of a name.
+        let is_space = |character: char| character.is_whitespace() && self.dialect.can().strict_types;
+        let in_word = |character: char| {
+            character.is_alphanumeric() || character == '_' || !(character.is_ascii() || is_space(character))
+        };
         let (class, length) = match first {
             '\'' => (Class::Text, quoted_length(rest, first, escapes)),
             '"' | '`' => (Class::Quoted, quoted_length(rest, first, escapes && first == '"')),
