@@ -173,15 +173,18 @@ impl Schema {
     /// The other tables that hold some of this table's rows: those above it, and those below it.
     pub fn sharing_rows(&self, table: TableId) -> [Vec<TableId>; 2] {
         let own = &self.tables[table].name;
-        let reached = |links: Vec<(&String, &String)>| {
-            let mut names = BTreeSet::from([own]);
-            while let Some((_, next)) = links.iter().find(|(from, to)| names.contains(from) && !names.contains(to)) {
-                names.insert(next);
+        [false, true].map(|downwards| {
+            let links =
+                self.parents.iter().map(|(child, parent)| if downwards { (parent, child) } else { (child, parent) });
+            let (mut reached, mut level) = (BTreeSet::from([own]), BTreeSet::from([own]));
+            while !level.is_empty() {
+                let next = links.clone().filter(|(from, _)| level.contains(from)).map(|(_, to)| to);
+                level = next.filter(|to| reached.insert(to)).collect();
             }
-            names.into_iter().filter(|name| *name != own).filter_map(|name| self.find(name)).collect::<Vec<_>>()
-        };
-        let upwards = self.parents.iter().map(|(child, parent)| (child, parent));
-        [reached(upwards.clone().collect()), reached(upwards.map(|(child, parent)| (parent, child)).collect())]
+            (0..self.tables.len())
+                .filter(|other| *other != table && reached.contains(&self.tables[*other].name))
+                .collect()
+        })
     }
 
     /// "people.phone".
