@@ -15,6 +15,9 @@ pub struct Entry {
     pub identity: Vec<Key>,
 }
 
+/// How the name of each view of a stored closure starts.
+pub const CERTAIN_VIEWS: &str = "resolq_certain_";
+
 pub struct Key {
     pub name: String,
     /// The primary key's collation for the column, if that is not the column's own.
@@ -68,7 +71,7 @@ fn entry(connection: &Connection, database: &str, name: &str, traits: [bool; 3])
     }
     let generated: Vec<usize> = (0..columns.len()).filter(|index| columns[*index].2).collect();
     // The views of a stored closure hold certain values already.
-    if (is_view && !name.starts_with("resolq_certain_")) || !generated.is_empty() {
+    if (is_view && !name.starts_with(CERTAIN_VIEWS)) || !generated.is_empty() {
         let lookup =
             format!("SELECT sql FROM {}.sqlite_master WHERE name = ?1 AND type <> 'trigger'", identifier(database));
         let statement: String = connection.query_row(&lookup, [name], |row| row.get(0))?;

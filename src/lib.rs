@@ -60,7 +60,6 @@ mod api;
 mod cli;
 #[cfg(feature = "bundled")]
 mod data;
-
 #[cfg(feature = "bundled")]
 mod engine;
 #[cfg(feature = "bundled")]

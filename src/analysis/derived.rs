@@ -1,11 +1,11 @@
 //! Which views, generated columns and partitions change when the data is cleaned.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeSet, VecDeque};
 
 use super::Analysis;
 use crate::base::derivation::{Derivation, Mentions, Reach};
 use crate::base::error::{Error, Result};
-use crate::base::schema::{ColumnId, Schema, Table, TableId};
+use crate::base::schema::{ColumnId, Schema, Table, TableId, by_table};
 use crate::base::words::listed;
 
 impl Analysis {
@@ -13,10 +13,9 @@ impl Analysis {
     pub fn mark_derived(&self, schema: &mut Schema) {
         let named: BTreeSet<ColumnId> = self.rules.columns().collect();
         let reach = |is_named: bool| if is_named { Reach::Frozen } else { Reach::Live };
-        let mut changeable: BTreeMap<TableId, BTreeSet<usize>> = BTreeMap::new();
-        self.changeable().for_each(|column| _ = changeable.entry(column.table).or_default().insert(column.index));
+
         let mut changes = VecDeque::new();
-        for (table, mut changing) in changeable {
+        for (table, mut changing) in by_table(self.changeable()) {
             while let Some((index, generated)) = next_generated(&mut schema.tables[table], &changing) {
                 generated.reach = reach(named.contains(&ColumnId { table, index }));
                 changing.extend(generated.is_live().then_some(index));

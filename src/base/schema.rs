@@ -1,6 +1,6 @@
 //! What the compiler knows about the data: names and types, and no rows.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::derivation::{Derivation, Reach};
 use super::error::{Error, Result};
@@ -95,6 +95,15 @@ impl Table {
     pub fn column(&self, name: &Name) -> Result<usize> {
         self.column_called(&name.text).map_err(|error| error.at(&name.place))
     }
+}
+
+/// The columns of each table, from a set of columns.
+pub fn by_table(columns: impl IntoIterator<Item = ColumnId>) -> BTreeMap<TableId, BTreeSet<usize>> {
+    let mut tables: BTreeMap<TableId, BTreeSet<usize>> = BTreeMap::new();
+    for column in columns {
+        tables.entry(column.table).or_default().insert(column.index);
+    }
+    tables
 }
 
 /// Where `name` stands among `names`. Case is ignored, beyond ASCII too if nothing else fits.

@@ -7,7 +7,6 @@ use clap::{Args, ValueEnum};
 
 use super::console::Console;
 use crate::base::error::Result;
-
 use crate::base::words::printable_lines;
 use crate::data::Session;
 use crate::input::{has_extension, is_standard_stream};

@@ -8,11 +8,11 @@ use crate::analysis::Analysis;
 use crate::base::column::Column;
 use crate::base::error::{Error, Result};
 use crate::base::missing::Missing;
-use crate::base::schema::{ColumnId, Schema, TableId};
+use crate::base::schema::{ColumnId, Schema, TableId, by_table};
 use crate::base::sets::Sets;
 use crate::base::value::Affinity;
 use crate::input::Wanted;
-use crate::plan::{by_table, read};
+use crate::plan::read;
 use crate::sql::{Order, Select, Sql, Statement};
 use crate::vtab::{MemoryColumn, MemoryTable, expose};
 

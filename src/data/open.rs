@@ -109,7 +109,7 @@ impl Session {
         let is_stored = format!("SELECT 1 FROM {database}.resolq_objects WHERE name = ?1 AND is_ours");
         let is_internal = |connection: &Connection, name: &str| {
             name.starts_with("resolq_")
-                && !name.starts_with("resolq_certain_")
+                && !name.starts_with(catalog::CERTAIN_VIEWS)
                 && connection.query_row(&is_stored, [name], |_| Ok(())).is_ok()
         };
         for (name, entry) in entries {

@@ -45,8 +45,7 @@ impl<'a> Cursor<'a> {
 
     /// The expression in a column's definition, if the column is generated.
     pub fn generated(&self, source: &Source) -> Option<Derivation> {
-        let items = self.after("as")?.parenthesised()?;
-        Some(Derivation::new(items.first()?.text(source), !self.dialect.can().strict_types))
+        Some(Derivation::new(self.list_after("as").next()?.text(source), !self.dialect.can().strict_types))
     }
 
     pub fn is_at(&self, words: &str) -> bool {
@@ -93,6 +92,11 @@ impl<'a> Cursor<'a> {
 
     pub fn after(&self, phrase: &str) -> Option<Self> {
         self.around(phrase).map(|(_, after)| after)
+    }
+
+    /// The items in the parentheses that follow a phrase, if there are any.
+    pub fn list_after(&self, phrase: &str) -> impl Iterator<Item = Self> + use<'a> {
+        self.after(phrase).and_then(|mut list| list.parenthesised()).into_iter().flatten()
     }
 
     pub fn len(&self) -> usize {

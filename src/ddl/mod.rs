@@ -69,8 +69,7 @@ impl Declared {
             let view = rest.after("as").filter(|_| is_view).map(|query| self.view(query.text(source)));
             let columns = self.columns(rest, &noun, source);
             self.remove(&path);
-            let inherited = rest.after("inherits").and_then(|mut parents| parents.parenthesised());
-            for parent in inherited.into_iter().flatten().chain(rest.after("partition of")) {
+            for parent in rest.list_after("inherits").chain(rest.after("partition of")) {
                 let link = self.named(parent).map(|parent| (path.join("."), parent.name.clone()));
                 self.schema.parents.extend(link);
             }
@@ -145,13 +144,13 @@ impl Declared {
         }
         let listed = listed.filter(|_| noun.is("table") && rest.after("as select").is_none());
         let mut columns: Vec<Field> = Vec::new();
-        for parent in rest.after("inherits").and_then(|mut parents| parents.parenthesised()).into_iter().flatten() {
+        for parent in rest.list_after("inherits") {
             columns.extend(self.columns_of(parent)?);
         }
         // Spark can declare columns among the partitions too.
-        let partitions = rest.after("partitioned by").and_then(|mut partitions| partitions.parenthesised());
+        let partitions = rest.list_after("partitioned by");
         let listed = listed.ok_or_else(|| format!("the types of its columns are not given; {DECLARE_IT}"))?;
-        for mut item in listed.into_iter().chain(partitions.into_iter().flatten().filter(Cursor::is_typed_name)) {
+        for mut item in listed.into_iter().chain(partitions.filter(Cursor::is_typed_name)) {
             if item.take_all("like") {
                 columns.extend(self.columns_of(item)?);
             } else if let Some(field) = item.definition(&self.domains, source)

@@ -5,10 +5,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use super::prepare::Loaded;
 use crate::analysis::{Analysis, Kind, Part, Route};
 use crate::base::error::Result;
-
 use crate::compile::Problem;
-use crate::native::{UNLINKED, UnionFind};
-use crate::resolution::{Closer, Matching, is_exact};
+use crate::native::UNLINKED;
+use crate::resolution::{Closer, Entities, Matching, is_exact};
 use crate::rules::{Rule, RuleSet};
 
 const LARGEST_SHOWN: usize = 3;
@@ -121,10 +120,8 @@ pub fn rule(rule: &Rule, matching: &Matching<'_>) -> Result<RuleReport> {
     if let ([left, right], 2) = (rule.tables(), sides.len())
         && left == right
     {
-        let sets = UnionFind::new(matching.snapshot.rows(left));
-        linked.join(&sets, [0, 0]);
-        let (labels, sets) = sets.into_labels();
-        (sides, count) = (vec![labels.into()], sets);
+        let entities = Entities::new(std::slice::from_ref(rule), matching)?;
+        (sides, count) = (entities.labels.into_values().collect(), entities.count);
     }
     // Each group's size and its first row.
     let mut groups = vec![(0, None); count as usize];

@@ -6,7 +6,6 @@ use super::Row;
 use super::judge::{Test, excerpts};
 use crate::base::error::Result;
 use crate::base::value::{Value, ValueRef};
-
 use crate::resolution::Matching;
 use crate::rules::{Condition, Rule};
 use crate::similarity::{Measure, Similarity};

@@ -10,7 +10,6 @@ use rayon::prelude::*;
 use super::Row;
 use super::judge::{Judge, excerpts};
 use crate::base::error::Result;
-
 use crate::native::{Buckets, Matcher, Nodes, UNLINKED};
 use crate::resolution::Matching;
 use crate::rules::Rule;

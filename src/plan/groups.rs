@@ -2,14 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::Plan;
 use super::matches::Matched;
 use super::reading::TABLE;
 use super::resolved::Membership;
-use super::{Plan, by_table};
 use crate::analysis::{ClassId, Closure, ClosureId, Link, Matches};
 use crate::base::expr::{Arithmetic, Comparison};
 use crate::base::names::Names;
-use crate::base::schema::{ColumnId, TableId};
+use crate::base::schema::{ColumnId, TableId, by_table};
 use crate::base::value::Affinity;
 use crate::base::words::listed;
 use crate::sql::{Builtin, Query, Select, Sql, column, name};

@@ -24,7 +24,7 @@ mod stars;
 mod unicode;
 mod votes;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 pub use answers::Shape;
 pub use components::ROUNDS;
@@ -37,7 +37,7 @@ pub use votes::vote;
 
 use crate::analysis::{Analysis, ClassId};
 use crate::base::names::Names;
-use crate::base::schema::{ColumnId, Schema, TableId};
+use crate::base::schema::{Schema, TableId};
 use crate::sql::{Cte, Dialect, Query, Select, Sql, Table, column, name};
 
 /// Where the resolved data can be read.
@@ -181,13 +181,4 @@ fn per_key_by_join(rows: Table, key: &str, aggregate: Sql) -> (Select, Sql) {
 /// `prefix1`, `prefix2` and so on.
 fn numbered(prefix: &str, count: usize) -> Vec<String> {
     (1..=count).map(|number| format!("{prefix}{number}")).collect()
-}
-
-/// The columns of each table, from a set of columns.
-pub fn by_table(columns: impl IntoIterator<Item = ColumnId>) -> BTreeMap<TableId, BTreeSet<usize>> {
-    let mut tables: BTreeMap<TableId, BTreeSet<usize>> = BTreeMap::new();
-    for column in columns {
-        tables.entry(column.table).or_default().insert(column.index);
-    }
-    tables
 }

@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::reading::{TABLE, read};
-use super::{Plan, Resolved, Seam, by_table};
+use super::{Plan, Resolved, Seam};
 use crate::analysis::{ClassId, ClosureId};
 use crate::base::expr::Op;
 use crate::base::names::Names;
-use crate::base::schema::{ColumnId, TableId};
+use crate::base::schema::{ColumnId, TableId, by_table};
 use crate::query::{Query, Term};
 use crate::sql::{self, Atom, Builtin, Select, Sql, column};
 

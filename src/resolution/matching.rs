@@ -1,7 +1,6 @@
 //! Runs the similarity join for a rule, once.
 
 use std::cell::RefCell;
-
 use std::sync::Arc;
 
 use crate::base::column::Column;
@@ -89,7 +88,6 @@ impl<'a> Matching<'a> {
             left: &columns[0],
             right: &columns[1],
             similarity: &condition.similarity,
-
             listed: columns.get(2).map(|first| (&**first, &*columns[3])),
         });
         let matcher =

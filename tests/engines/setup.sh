@@ -14,10 +14,7 @@ base=python3
 $base -c "$is_fit" 2>/dev/null || base=/usr/bin/python3
 $base -c "$is_fit" 2>/dev/null || packages+=(python3-venv)
 if ((${#packages[@]})); then
-    as_root=()
-    ((EUID == 0)) || as_root=(sudo)
-    "${as_root[@]}" apt-get update
-    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends "${packages[@]}"
+    tests/install-packages "${packages[@]}"
 fi
 
 if ! cmp -s tests/engines/requirements.txt "$target/engines-venv/installed.txt"; then

@@ -3,7 +3,6 @@
 use crate::base::value::Value;
 use crate::base::words::{counted, listed};
 use crate::engine::explain::{AnswerStory, CellStory, Joined, PairStory, Position, Standing, TieStory};
-
 use crate::evidence::{Chain, Few, Outcome};
 
 fn quoted(value: &Value) -> String {

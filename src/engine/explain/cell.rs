@@ -4,7 +4,6 @@ use super::select::Selector;
 use crate::analysis::{ClassId, Matches};
 use crate::base::derivation::Reach;
 use crate::base::error::{Error, Result};
-
 use crate::base::schema::ColumnId;
 use crate::base::value::{Value, ValueRef};
 use crate::data::Session;

@@ -9,7 +9,6 @@ mod ties;
 use serde_json::{Value as Json, json};
 
 use super::check;
-
 use super::prepare::Loaded;
 use crate::analysis::Graph;
 use crate::base::error::Result;

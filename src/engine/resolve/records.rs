@@ -8,10 +8,8 @@ use foldhash::HashMap;
 use super::Instance;
 use crate::base::column::Column;
 use crate::base::digest::Digest;
-
 use crate::base::names::Names;
 use crate::base::schema::{ColumnId, Schema, TableId};
-
 use crate::resolution::{ClassCells, Entities, Groups, Matching, Vote};
 
 pub struct Records {

@@ -69,7 +69,7 @@ impl Instance<'_> {
     fn update(&self, output: &Connection, table: TableId) -> Result<()> {
         let (mut edited, name) = (self.edited(table), &self.loaded.schema.tables[table].name);
         // SQLite computes a merged row's generated columns itself.
-        let is_cleaned = |column: &ColumnId| self.loaded.analysis.changeable().any(|other| other == *column);
+        let is_cleaned = |column: &ColumnId| self.loaded.analysis.class_of(*column).is_some();
         edited.retain(|(column, _)| self.loaded.schema.field(*column).generated.is_none() || is_cleaned(column));
         let identity = self.session.keys(table);
         if edited.is_empty() && self.id_column(table).is_none() {

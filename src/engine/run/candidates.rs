@@ -8,7 +8,6 @@ use super::stream::values;
 use crate::base::error::{Error, Result};
 use crate::base::schema::MOST_COLUMNS;
 use crate::base::value::ValueRef;
-
 use crate::base::words::counted;
 use crate::data::Doing;
 use crate::query::Relation;

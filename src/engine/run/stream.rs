@@ -11,7 +11,6 @@ use crate::base::error::Result;
 use crate::base::names::Names;
 use crate::base::value::{Affinity, ValueRef};
 use crate::data::{Doing, Session};
-
 use crate::sql::{Select, Statement};
 use crate::vtab::{MemoryColumn, MemoryTable, expose};
 

@@ -7,6 +7,7 @@ use crate::analysis::{Analysis, ClassId, ClosureId};
 use crate::base::digest::Digest;
 use crate::base::error::{Error, Result};
 use crate::base::schema::{Schema, TableId};
+use crate::catalog::CERTAIN_VIEWS;
 use crate::data::{Home, Session};
 use crate::plan::{Membership, Voted};
 use crate::rules::RuleId;
@@ -53,7 +54,7 @@ impl<'a> Layout<'a> {
     }
 
     pub fn view(&self, table: TableId) -> String {
-        format!("resolq_certain_{}", self.schema.tables[table].name)
+        format!("{CERTAIN_VIEWS}{}", self.schema.tables[table].name)
     }
 
     pub fn groups(&self, closure: ClosureId, slot: usize) -> String {

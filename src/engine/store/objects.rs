@@ -6,10 +6,10 @@ use super::freshness;
 use super::layout::{FORMAT, Layout};
 use crate::base::derivation::Reach;
 use crate::base::error::{Error, Result};
-use crate::base::schema::{ColumnId, MOST_COLUMNS, TableId};
+use crate::base::schema::{ColumnId, MOST_COLUMNS, TableId, by_table};
 use crate::catalog::Key;
 use crate::data::Doing;
-use crate::plan::{Plan, Wanted, by_table};
+use crate::plan::{Plan, Wanted};
 use crate::sql::{Dialect, Select, Sql, Statement, identifier, name};
 
 const TASK: &str = "store the closure";
@@ -134,7 +134,7 @@ pub fn renew_views(layout: &Layout<'_>) -> Result<()> {
         let stored = connection.query_row(stored, [&name], |row| row.get::<_, String>(0)).optional().doing(TASK)?;
         let Some(stored) = stored else { continue };
         let (view, definition) = (identifier(&name), certain_values(layout, table));
-        if !stored.ends_with(definition.trim_end().trim_end_matches(';')) {
+        if !stored.ends_with(&definition) {
             let record = "UPDATE resolq_objects SET sql = (SELECT sql FROM sqlite_master WHERE name = ?1 AND type = 'view') WHERE name = ?1";
             connection
                 .execute_batch(&format!("DROP VIEW main.{view}; CREATE VIEW main.{view} {definition}"))

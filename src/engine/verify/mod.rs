@@ -10,12 +10,9 @@ use foldhash::HashSet;
 use self::pairing::load_both;
 use super::prepare::Loaded;
 use crate::analysis::Analysis;
-
 use crate::base::error::{ErrorKind, Result};
 use crate::base::schema::ColumnId;
-
 use crate::base::words::counted;
-
 use crate::data::Session;
 use crate::native::{Nodes, UNLINKED};
 use crate::resolution::{ClassCells, Closer, Matching, Vote, settle};

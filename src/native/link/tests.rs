@@ -21,7 +21,6 @@ const LISTED: usize = 6;
 #[derive(Debug, Clone)]
 struct Case {
     similarity: Similarity,
-
     /// The left column, the right one, and the two of the table of pairs.
     columns: [Vec<Value>; 4],
 }
@@ -40,11 +39,8 @@ fn case() -> impl Strategy<Value = Case> {
 fn block() -> impl Strategy<Value = Case> {
     let value = || select(vec![Value::Integer(1), Value::Real(1.0), Value::Text("1".into()), Value::Integer(2)]);
     let column = || prop::collection::vec(value(), ROWS);
-    (column(), column()).prop_map(|(left, right)| Case {
-        similarity: Similarity::default(),
-
-        columns: [left, right, vec![], vec![]],
-    })
+    (column(), column())
+        .prop_map(|(left, right)| Case { similarity: Similarity::default(), columns: [left, right, vec![], vec![]] })
 }
 
 impl Case {

@@ -7,7 +7,6 @@ use super::scope::Scope;
 use super::{Binder, Bound, numbered, ordinal};
 use crate::base::error::{Error, Result};
 use crate::base::expr::Op;
-
 use crate::base::words::counted;
 use crate::query::tree::{Combine, Grouping, Leaf, Query, Relation, Select, Term};
 use crate::query::typing::{Type, Typed};

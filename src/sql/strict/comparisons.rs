@@ -1,6 +1,6 @@
 //! Comparisons and sorting: by bytes unless a collation is named, and with numbers before text.
 
-use super::convert::FIRST_INEXACT;
+use super::convert::{FIRST_INEXACT, is_also_real};
 use super::{Kind, Typed, Typer};
 use crate::base::error::Result;
 use crate::base::expr::{Comparison, Op};
@@ -31,7 +31,7 @@ fn is_small_real(operand: &Sql) -> bool {
 
 fn is_small_constant(operand: &Sql) -> bool {
     match operand {
-        Sql::Literal(Value::Integer(number)) => number.unsigned_abs() < FIRST_INEXACT as u64,
+        Sql::Literal(Value::Integer(number)) => is_also_real(*number),
         Sql::Literal(Value::Real(_)) => is_small_real(operand),
         other => matches!(other, Sql::Literal(_)),
     }

@@ -62,6 +62,10 @@ impl Typed {
     }
 }
 
+pub fn is_also_real(integer: i64) -> bool {
+    integer.unsigned_abs() < FIRST_INEXACT as u64
+}
+
 fn null_as(null: Sql, kind: Kind) -> Sql {
     kind.cast().of([if null == Builtin::ToText.of([Sql::NULL]) { Sql::NULL } else { null }])
 }
@@ -165,7 +169,7 @@ impl Typer<'_> {
                 Builtin::ToScale.of([typed.sql, Sql::integer(i64::from(digits.scale))])
             }
             (Kind::Integer | Kind::Decimal(_), Kind::Mixed) => match typed.sql {
-                Sql::Literal(Value::Integer(small)) if small.unsigned_abs() < FIRST_INEXACT as u64 => typed.real(),
+                Sql::Literal(Value::Integer(small)) if is_also_real(small) => typed.real(),
                 _ => {
                     let is_exact = Sql::call("abs", [typed.clone().real()]).below(real(FIRST_INEXACT as f64));
                     (!is_exact).choose(too_large(), typed.real())
