@@ -195,6 +195,10 @@ impl Declared {
             let links = [named_after("attach partition").zip(Some(own.clone())), Some(own).zip(named_after("inherit"))];
             self.schema.parents.extend(links.into_iter().flatten());
 
+            // A dump attaches each partition in turn, and that changes no column.
+            if action.is_at("attach") {
+                continue;
+            }
             let [_, heirs] = self.schema.sharing_rows(position);
             let heirs = heirs.into_iter().filter(|_| action.after("rename to").is_none());
             // From the last, since a table that is set aside moves those after it.
