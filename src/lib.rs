@@ -28,7 +28,7 @@
 //! | Vocabulary | `base`, `similarity` | values, errors, schemas, measures |
 //! | Compiler, without I/O | `rules`, `query`, `analysis`, `sql`, `ddl`, `plan`, `compile` | one SQL statement |
 //! | SQLite | `functions`, `catalog`, `connection`, `extension`, `vtab` | functions, schemas and tables for a connection |
-//! | Data | `output`, `input`, `data` | a session over files and databases |
+//! | Data | `output`, `input`, `data` | a dataset over files and databases |
 //! | In memory | `native`, `resolution`, `evidence`, `search` | groups, votes, chains and verdicts |
 //! | Jobs | `engine`, `api`, `cli` | answers, cleaned data and reports |
 //!
@@ -41,56 +41,38 @@
 #[cfg(all(feature = "bundled", feature = "extension"))]
 compile_error!("build the extension with `--no-default-features --features extension`");
 
-mod analysis;
 mod base;
-mod catalog;
-mod compile;
-mod connection;
-mod ddl;
-mod functions;
-mod plan;
-mod query;
-mod rules;
+mod compiler;
 mod similarity;
-mod sql;
+mod sqlite;
 
 #[cfg(feature = "bundled")]
 mod api;
 #[cfg(feature = "bundled")]
 mod cli;
 #[cfg(feature = "bundled")]
-mod data;
+mod io;
 #[cfg(feature = "bundled")]
-mod engine;
+mod jobs;
 #[cfg(feature = "bundled")]
-mod evidence;
-#[cfg(feature = "extension")]
-mod extension;
-#[cfg(feature = "bundled")]
-mod input;
-#[cfg(feature = "bundled")]
-mod native;
-#[cfg(feature = "bundled")]
-mod output;
-#[cfg(feature = "bundled")]
-mod resolution;
-#[cfg(feature = "bundled")]
-mod search;
-#[cfg(feature = "bundled")]
-mod vtab;
+mod memory;
 
 pub use base::error::{Error, ErrorKind, Result};
+pub use base::hint::{Hint, Piece, Setting, Wording};
+pub use base::notice::{Notice, NoticeKind};
+pub use base::source::Span;
 pub use base::value::Value;
-pub use compile::{CompileOptions, Compiled, Rules};
-pub use connection::{compile, register_functions};
+pub use base::watch::{Canceller, Observer};
+pub use compiler::compile::{CompileOptions, Compiled, Rules};
+pub use compiler::sql::Dialect;
 /// The version of rusqlite whose connections this library takes.
 pub use rusqlite;
-pub use sql::Dialect;
+pub use sqlite::connection::{compile, register_functions};
 #[cfg(feature = "bundled")]
 pub use {
     api::{Answers, Data},
-    engine::run::{AnswerKind, Closure, RunOptions},
-    input::{ColumnType, DecimalMark, Header, InputFormat, ReadOptions},
+    io::input::{ColumnType, DecimalMark, Header, InputFormat, ReadOptions},
+    jobs::run::{AnswerKind, Closure, RunOptions},
 };
 
 /// The `resolq` command. It is here for the binary alone, and is not part of the API.

@@ -4,7 +4,8 @@ use std::fmt;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
-use super::source::Place;
+use super::hint::{Hint, Piece, Wording};
+use super::source::Span;
 use super::words::printable_lines;
 
 /// The result of anything in this library that can fail.
@@ -22,6 +23,8 @@ pub enum ErrorKind {
     Inexact,
     /// Whoever was reading the output has stopped.
     ClosedOutput,
+    /// A [`Canceller`](crate::Canceller) stopped the work.
+    Cancelled,
 }
 
 /// A failure. Displaying it shows the place in the user's text and what to try.
@@ -32,9 +35,9 @@ pub struct Error(Box<Details>);
 struct Details {
     kind: ErrorKind,
     message: String,
-    place: Option<Place>,
+    place: Option<Span>,
     notes: Vec<String>,
-    helps: Vec<String>,
+    helps: Vec<Hint>,
     /// Independent errors that were found in the same pass.
     others: Vec<Error>,
 }
@@ -57,6 +60,10 @@ impl Error {
         Self::new(ErrorKind::Inexact, message.into())
     }
 
+    pub(crate) fn cancelled() -> Self {
+        Self::new(ErrorKind::Cancelled, "the work was cancelled".to_owned())
+    }
+
     /// A failed read or write. `doing` continues "cannot ...", as in "read people.csv".
     pub(crate) fn io(doing: impl fmt::Display, cause: &std::io::Error) -> Self {
         let closed = cause.kind() == std::io::ErrorKind::BrokenPipe;
@@ -64,7 +71,7 @@ impl Error {
         Self::new(kind, format!("cannot {doing}: {cause}"))
     }
 
-    pub(crate) fn at(mut self, place: &Place) -> Self {
+    pub(crate) fn at(mut self, place: &Span) -> Self {
         self.0.place = Some(place.clone());
         self
     }
@@ -74,7 +81,7 @@ impl Error {
         self
     }
 
-    pub(crate) fn help(mut self, help: impl Into<String>) -> Self {
+    pub(crate) fn help(mut self, help: impl Into<Hint>) -> Self {
         self.0.helps.push(help.into());
         self
     }
@@ -104,20 +111,45 @@ impl Error {
     pub fn message(&self) -> &str {
         &self.0.message
     }
-}
 
-impl fmt::Display for Error {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+    /// The part of the rules, the query or a script that is at fault, if one is.
+    pub fn span(&self) -> Option<&Span> {
+        self.0.place.as_ref()
+    }
+
+    /// Further facts about the cause.
+    pub fn notes(&self) -> &[String] {
+        &self.0.notes
+    }
+
+    /// What to try, the most promising first.
+    pub fn hints(&self) -> &[Hint] {
+        &self.0.helps
+    }
+
+    /// Independent errors that were found in the same pass.
+    pub fn others(&self) -> &[Error] {
+        &self.0.others
+    }
+
+    /// The whole report, with the hints in a front end's own words.
+    pub fn worded(&self, wording: Wording<'_>) -> String {
         let Details { message, place, notes, helps, others, .. } = &*self.0;
         let mut group = Group::with_title(Level::ERROR.primary_title(message));
-        if let Some(Place { source, bytes }) = place {
+        if let Some(Span { source, bytes }) = place {
             let mark = AnnotationKind::Primary.span(bytes.clone());
             group = group.element(Snippet::source(&*source.text).path(&*source.name).annotation(mark));
         }
         group = group.elements(notes.iter().map(|note| Level::NOTE.message(note)));
-        group = group.elements(helps.iter().map(|help| Level::HELP.message(help)));
-        out.write_str(&printable_lines(&Renderer::plain().render(&[group])))?;
-        others.iter().try_for_each(|other| write!(out, "\n\n{other}"))
+        group = group.elements(helps.iter().map(|help| Level::HELP.message(help.worded(wording))));
+        let own = printable_lines(&Renderer::plain().render(&[group]));
+        others.iter().fold(own, |report, other| format!("{report}\n\n{}", other.worded(wording)))
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(&self.worded(&Piece::to_string))
     }
 }
 

@@ -5,8 +5,10 @@ pub mod derivation;
 pub mod digest;
 pub mod error;
 pub mod expr;
+pub mod hint;
 pub mod missing;
 pub mod names;
+pub mod notice;
 pub mod schema;
 #[cfg(test)]
 pub mod seeded;

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::derivation::{Derivation, Reach};
 use super::error::{Error, Result};
+use super::hint::Hint;
 use super::source::Name;
 use super::value::Affinity;
 use super::words::{listed, suggestion};
@@ -50,9 +51,21 @@ pub struct Field {
     pub collation: Option<String>,
     /// The stored values are not all text, but rules and queries read them as text.
     pub read_as_text: bool,
-    /// Why a column that holds numbers counts as text, and what would change that.
-    pub text_because: Option<String>,
+    pub text_because: Option<WhyText>,
     pub generated: Option<Derivation>,
+}
+
+/// Why a column that holds numbers counts as text, and what would change that.
+#[derive(Debug, Clone, PartialEq)]
+pub struct WhyText {
+    pub cause: String,
+    pub hint: Option<Hint>,
+}
+
+impl WhyText {
+    pub fn new(cause: String) -> Self {
+        Self { cause, hint: None }
+    }
 }
 
 impl Field {

@@ -16,25 +16,42 @@ impl Source {
     }
 
     /// The place that a range of bytes covers, widened to whole characters.
-    pub fn at(&self, bytes: Range<usize>) -> Place {
+    pub fn at(&self, bytes: Range<usize>) -> Span {
         let start = self.text.floor_char_boundary(bytes.start);
         let end = self.text.ceil_char_boundary(bytes.end.clamp(start, self.text.len()));
-        Place { source: self.clone(), bytes: start..end }
+        Span { source: self.clone(), bytes: start..end }
     }
 }
 
+/// A stretch of a rule file, a query or a script.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Place {
-    pub source: Source,
-    pub bytes: Range<usize>,
+pub struct Span {
+    pub(crate) source: Source,
+    pub(crate) bytes: Range<usize>,
 }
 
-impl Place {
+impl Span {
+    /// The name of the file, or a word such as `query` or `rules`.
+    pub fn source_name(&self) -> &str {
+        &self.source.name
+    }
+
+    /// The whole text that this is a part of.
+    pub fn source_text(&self) -> &str {
+        &self.source.text
+    }
+
+    /// Where it is in [`Span::source_text`].
+    pub fn bytes(&self) -> Range<usize> {
+        self.bytes.clone()
+    }
+
+    /// The text that it covers.
     pub fn text(&self) -> &str {
         &self.source.text[self.bytes.clone()]
     }
 
-    /// Counted from 1.
+    /// The line on which it starts, counted from 1.
     pub fn line(&self) -> usize {
         1 + self.source.text[..self.bytes.start].matches('\n').count()
     }
@@ -44,5 +61,5 @@ impl Place {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Name {
     pub text: String,
-    pub place: Place,
+    pub place: Span,
 }

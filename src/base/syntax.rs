@@ -5,7 +5,7 @@ use pest::error::{ErrorVariant, InputLocation};
 use pest::iterators::Pair;
 
 use super::error::{Error, Result};
-use super::source::{Name, Place, Source};
+use super::source::{Name, Source, Span};
 
 /// The longest rule file or query.
 const MOST_BYTES: usize = 1 << 20;
@@ -30,7 +30,7 @@ pub fn children<R: RuleType>(node: Pair<'_, R>, kind: R) -> impl Iterator<Item =
     node.into_inner().filter(move |child| child.as_rule() == kind)
 }
 
-pub fn place<R: RuleType>(source: &Source, pair: &Pair<'_, R>) -> Place {
+pub fn place<R: RuleType>(source: &Source, pair: &Pair<'_, R>) -> Span {
     let start = pair.as_span().start();
     source.at(start..start + pair.as_str().trim_end().len())
 }

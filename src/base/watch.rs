@@ -1,11 +1,17 @@
-//! How long work tells the outside what it is doing.
+//! How long work tells the outside what it is doing, and learns that it must stop.
 
-use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use super::error::{Error, Result};
+use super::hint::{Setting, hint};
+use super::notice::Notice;
 
 /// Hears about work in progress. Every method may be called from any thread.
 pub trait Observer: Send + Sync {
     /// Something the user should know, which does not stop the work.
-    fn notice(&self, message: &str);
+    fn notice(&self, _notice: &Notice) {}
 
     /// A new stage begins. `steps` is its length, or 0 if that is unknown.
     fn stage(&self, _name: &str, _steps: u64) {}
@@ -14,22 +20,85 @@ pub trait Observer: Send + Sync {
     fn advance(&self, _steps: u64) {}
 }
 
-pub type Watch = Arc<dyn Observer>;
+/// Stops a job from another thread. The job then fails with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled).
+#[derive(Debug, Clone, Default)]
+pub struct Canceller(Arc<AtomicBool>);
 
-/// Keeps the notices, for whoever wants them afterwards.
-#[derive(Default)]
-pub struct Notices(std::sync::Mutex<Vec<String>>);
-
-impl Notices {
-    pub fn take(&self) -> Vec<String> {
-        self.0.lock().map(|mut notices| std::mem::take(&mut *notices)).unwrap_or_default()
+impl Canceller {
+    /// Stops the job that is running, or else the next one. The jobs after that run as usual.
+    pub fn cancel(&self) {
+        self.0.store(true, Relaxed);
     }
 }
 
-impl Observer for Notices {
-    fn notice(&self, message: &str) {
-        if let Ok(mut notices) = self.0.lock() {
-            notices.push(message.to_owned());
+/// A job's line to the outside. The default one has no observer and never stops.
+#[derive(Clone, Default)]
+pub struct Watch {
+    observer: Option<Arc<dyn Observer>>,
+    canceller: Canceller,
+    deadline: Option<Instant>,
+    /// The notices so far, which the copies of a watch share.
+    heard: Arc<Mutex<Vec<Notice>>>,
+}
+
+impl Watch {
+    pub fn new(observer: Option<Arc<dyn Observer>>, canceller: Canceller) -> Self {
+        Self { observer, canceller, ..Self::default() }
+    }
+
+    /// The same watch, which also stops once this much time has passed from now.
+    pub fn limited(&self, timeout: Option<Duration>) -> Self {
+        let deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+        Self { deadline: deadline.into_iter().chain(self.deadline).min(), ..self.clone() }
+    }
+
+    /// Tells the user, unless this job has said the same before.
+    pub fn notice(&self, notice: Notice) {
+        let mut heard = self.heard.lock().unwrap_or_else(PoisonError::into_inner);
+        if !heard.contains(&notice) {
+            self.observer.iter().for_each(|observer| observer.notice(&notice));
+            heard.push(notice);
         }
     }
+
+    /// The notices since the last call.
+    pub fn take_notices(&self) -> Vec<Notice> {
+        std::mem::take(&mut self.heard.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    pub fn stage(&self, name: &str, steps: u64) {
+        self.observer.iter().for_each(|observer| observer.stage(name, steps));
+    }
+
+    pub fn advance(&self, steps: u64) {
+        self.observer.iter().for_each(|observer| observer.advance(steps));
+    }
+
+    /// Whether the work was cancelled or is out of time. Once true it stays so for the rest of the job.
+    #[inline]
+    pub fn must_stop(&self) -> bool {
+        self.canceller.0.load(Relaxed) || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+
+    /// Fails if the work must stop. Every loop that can run for long calls this.
+    #[inline]
+    pub fn check(&self) -> Result<()> {
+        if self.must_stop() { Err(self.stop_error()) } else { Ok(()) }
+    }
+
+    /// The result of a whole job. A job that was stopped fails with the reason, whichever step noticed first.
+    pub fn conclude<T>(&self, result: Result<T>) -> Result<T> {
+        let result = result.map_err(|error| if self.must_stop() { self.stop_error() } else { error });
+        self.canceller.0.store(false, Relaxed);
+        result
+    }
+
+    #[cold]
+    fn stop_error(&self) -> Error {
+        if self.canceller.0.load(Relaxed) { Error::cancelled() } else { out_of_time() }
+    }
+}
+
+pub fn out_of_time() -> Error {
+    Error::inexact("the work ran out of time before its answer was complete").help(hint!["raise ", Setting::Timeout])
 }

@@ -6,12 +6,12 @@ use serde_json::json;
 use super::args::{Inputs, QueryText};
 use super::findings::{Findings, Reporting};
 use super::output::Output;
-use crate::analysis::Graph;
 use crate::base::error::{Error, Result};
 use crate::base::watch::Watch;
 use crate::base::words::{counted, listed};
-use crate::engine::check::{self, PartReport, QueryReport, RuleReport};
-use crate::engine::quality::{Quality, Score, Truth};
+use crate::compiler::analysis::Graph;
+use crate::jobs::check::{self, PartReport, QueryReport, RuleReport};
+use crate::jobs::quality::{Quality, Score, Truth};
 
 /// Say what kind of rules and query these are, and what in the data violates the rules
 #[derive(Args)]
@@ -60,23 +60,23 @@ impl Check {
             return Err(Error::usage("only the rules can be checked without data")
                 .help("add -d; for a query, a script of CREATE TABLE statements is enough"));
         }
-        let (rules, mut session) = match self.inputs.data.data.is_empty() {
+        let (rules, mut dataset) = match self.inputs.data.data.is_empty() {
             true => self.inputs.open_rules_alone(watch)?,
             false => self.inputs.open(self.query.file.as_deref(), watch)?,
         };
         if self.graph {
-            let rules = rules.bind(&session.schema)?;
-            return Output::new(None, &session)?.write_text(&Graph::new(&rules).dot(&rules, &session.schema));
+            let rules = rules.bind(&dataset.schema)?;
+            return Output::new(None, &dataset)?.write_text(&Graph::new(&rules).dot(&rules, &dataset.schema));
         }
         let query =
-            query.map(|query| session.problem(&rules, &query)).transpose()?.map(|problem| check::query(&problem));
+            query.map(|query| dataset.problem(&rules, &query)).transpose()?.map(|problem| check::query(&problem));
         let truth = match (&self.truth, &self.truth_pairs) {
-            (Some(column), _) => Some(Truth::column(&session, &rules, column)?),
-            (_, Some(path)) => Some(Truth::pairs(&session, &rules, path, &self.id)?),
+            (Some(column), _) => Some(Truth::column(&dataset, &rules, column)?),
+            (_, Some(path)) => Some(Truth::pairs(&dataset, &rules, path, &self.id)?),
             _ => None,
         };
-        let loaded = session.load(&rules, |_, _| truth.iter().flat_map(Truth::columns).collect())?;
-        let matching = loaded.matching(&session);
+        let loaded = dataset.load(&rules, |_, _| truth.iter().flat_map(Truth::columns).collect())?;
+        let matching = loaded.matching(&dataset);
         let reports =
             loaded.analysis.rules.rules.iter().map(|rule| check::rule(rule, &matching)).collect::<Result<Vec<_>>>()?;
 
@@ -88,7 +88,7 @@ impl Check {
         if let Some(truth) = &truth {
             add_quality(&mut findings, &truth.judge(&loaded.analysis.rules, &matching)?);
         }
-        self.reporting.print(&findings, &session)?;
+        self.reporting.print(&findings, &dataset)?;
 
         let violated: Vec<&str> =
             reports.iter().filter(|rule| rule.conflicts > 0).map(|rule| rule.name.as_str()).collect();

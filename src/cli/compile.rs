@@ -2,13 +2,14 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::args::{Inputs, QueryText, one_of};
+use super::args::{Inputs, QueryText};
 use super::output::Output;
+use super::reading::one_of;
 use crate::base::error::{Error, Result};
 use crate::base::watch::Watch;
-use crate::compile::CompileOptions;
-use crate::engine::store;
-use crate::sql::Dialect;
+use crate::compiler::compile::CompileOptions;
+use crate::compiler::sql::Dialect;
+use crate::jobs::store;
 
 /// Print the query rewritten into one SQL statement, which depends on the schema only
 #[derive(Args)]
@@ -49,12 +50,12 @@ impl Compile {
             return Err(Error::usage("a stored closure lives in a SQLite file").help("leave out --stored or --dialect"));
         }
         let query = self.query.require(watch)?;
-        let (rules, mut session) = self.inputs.open_for(self.dialect, self.query.file.as_deref(), watch)?;
-        let problem = session.problem(&rules, &query)?;
-        let stored = self.stored.then(|| store::for_compiling(&session, &problem)).transpose()?;
+        let (rules, mut dataset) = self.inputs.open_for(self.dialect, self.query.file.as_deref(), watch)?;
+        let problem = dataset.problem(&rules, &query)?;
+        let stored = self.stored.then(|| store::for_compiling(&dataset, &problem)).transpose()?;
         let options = CompileOptions { dialect: self.dialect, exact: self.exact, into: self.into };
         let compiled = problem.compile(&options, stored)?;
-        compiled.notices.iter().for_each(|notice| watch.notice(notice));
-        Output::new(self.output.as_deref(), &session)?.write_text(&(compiled.sql + "\n"))
+        compiled.notice_details.into_iter().for_each(|notice| watch.notice(notice));
+        Output::new(self.output.as_deref(), &dataset)?.write_text(&(compiled.sql + "\n"))
     }
 }

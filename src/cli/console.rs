@@ -7,6 +7,8 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
+use super::wording::as_flags;
+use crate::Notice;
 use crate::base::watch::Observer;
 use crate::base::words::{printable, printable_lines};
 
@@ -43,8 +45,8 @@ impl Console {
 }
 
 impl Observer for Console {
-    fn notice(&self, message: &str) {
-        let write = || _ = writeln!(std::io::stderr(), "note: {}", printable_lines(message));
+    fn notice(&self, notice: &Notice) {
+        let write = || _ = writeln!(std::io::stderr(), "note: {}", printable_lines(&notice.worded(&as_flags)));
         BAR.get().map_or_else(write, |bar| bar.suspend(write));
     }
 

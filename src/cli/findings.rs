@@ -9,8 +9,8 @@ use super::output::{FormatName, Output};
 use crate::base::error::Result;
 use crate::base::value::{Value, ValueRef};
 use crate::base::words::printable;
-use crate::data::Session;
-use crate::output::{Format, RowWriter, Style};
+use crate::io::dataset::Dataset;
+use crate::io::output::{Format, RowWriter, Style};
 
 pub struct Findings {
     pub lines: Vec<String>,
@@ -25,8 +25,8 @@ pub struct Reporting {
 }
 
 impl Reporting {
-    pub fn print(&self, findings: &Findings, session: &Session) -> Result<()> {
-        let mut output = Output::new(None, session)?;
+    pub fn print(&self, findings: &Findings, dataset: &Dataset) -> Result<()> {
+        let mut output = Output::new(None, dataset)?;
         // serde_json escapes only some control characters, and none of the others means anything in JSON.
         let json = |text: String| {
             let escape = |one: char| {

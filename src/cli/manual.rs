@@ -7,7 +7,7 @@ use clap_complete::Shell;
 use clap_mangen::Man;
 
 use crate::base::error::Result;
-use crate::output::write_failed;
+use crate::io::output::write_failed;
 
 /// Print a script that completes resolq's commands and flags in a shell
 #[derive(Args)]

@@ -8,11 +8,13 @@ mod explain;
 mod findings;
 mod manual;
 mod output;
+mod reading;
 mod report;
 mod resolve;
 mod run;
 mod store;
 mod verify;
+mod wording;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -23,7 +25,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use self::console::Console;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::watch::Watch;
-use crate::output::discard_pending_files;
+use crate::io::output::discard_pending_files;
 
 /// Answers queries over dirty data without cleaning it first.
 ///
@@ -59,7 +61,7 @@ enum Command {
 /// Runs the `resolq` command with the process's arguments.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
-    let watch: Watch = Arc::new(Console::new());
+    let watch = Watch::new(Some(Arc::new(Console::new())), Default::default());
     // A database is safe at any moment, so there is nothing to wait for.
     _ = ctrlc::set_handler(|| {
         Console::clear();
@@ -70,13 +72,14 @@ pub fn main() -> ExitCode {
     Console::clear();
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     if error.kind() != ErrorKind::ClosedOutput {
-        _ = writeln!(std::io::stderr(), "{error}");
+        _ = writeln!(std::io::stderr(), "{}", error.worded(&wording::as_flags));
     }
     ExitCode::from(match error.kind() {
         ErrorKind::ClosedOutput => 0,
         ErrorKind::Input => 1,
         ErrorKind::Usage => 2,
         ErrorKind::Inexact => 3,
+        ErrorKind::Cancelled => 130,
     })
 }
 

@@ -8,9 +8,9 @@ use clap::{Args, ValueEnum};
 use super::console::Console;
 use crate::base::error::Result;
 use crate::base::words::printable_lines;
-use crate::data::Session;
-use crate::input::{has_extension, is_standard_stream};
-use crate::output::{Format, PendingFile, RowWriter, Style, write_failed};
+use crate::io::dataset::Dataset;
+use crate::io::input::{has_extension, is_standard_stream};
+use crate::io::output::{Format, PendingFile, RowWriter, Style, write_failed};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum FormatName {
@@ -55,9 +55,9 @@ impl Rows {
         (self.format.map_or(guess, Format::from), Style { terminal, escape_formulas: self.escape_formulas })
     }
 
-    pub fn writer(&self, path: Option<&Path>, names: &[impl ToString], session: &Session) -> Result<RowWriter<Output>> {
+    pub fn writer(&self, path: Option<&Path>, names: &[impl ToString], dataset: &Dataset) -> Result<RowWriter<Output>> {
         let ((format, style), names) = (self.layout(path), Vec::from_iter(names.iter().map(ToString::to_string)));
-        Ok(RowWriter::new(Output::new(path, session)?, format, &names, style))
+        Ok(RowWriter::new(Output::new(path, dataset)?, format, &names, style))
     }
 }
 
@@ -68,9 +68,9 @@ pub enum Output {
 }
 
 impl Output {
-    pub fn new(path: Option<&Path>, session: &Session) -> Result<Self> {
+    pub fn new(path: Option<&Path>, dataset: &Dataset) -> Result<Self> {
         match path.filter(|path| !is_standard_stream(path)) {
-            Some(path) => PendingFile::create(path, &session.paths).map(Self::File),
+            Some(path) => PendingFile::create(path, &dataset.paths).map(Self::File),
             None => Ok(Self::Standard { is_terminal: std::io::stdout().is_terminal() }),
         }
     }

@@ -6,7 +6,7 @@ use super::args::Inputs;
 use super::output::Output;
 use crate::base::error::Result;
 use crate::base::watch::Watch;
-use crate::engine::report;
+use crate::jobs::report;
 
 /// Write one HTML page about the rules, the ties and the largest groups
 #[derive(Args)]
@@ -22,8 +22,8 @@ pub struct Report {
 
 impl Report {
     pub fn execute(self, watch: &Watch) -> Result<()> {
-        let (rules, mut session) = self.inputs.open(None, watch)?;
-        let output = Output::new(Some(&self.output), &session)?;
-        output.write_text(&report::page(&mut session, &rules)?)
+        let (rules, mut dataset) = self.inputs.open(None, watch)?;
+        let output = Output::new(Some(&self.output), &dataset)?;
+        output.write_text(&report::page(&mut dataset, &rules)?)
     }
 }

@@ -7,8 +7,8 @@ use super::args::{Inputs, QueryText};
 use super::output::{Output, Rows};
 use crate::base::error::Result;
 use crate::base::watch::Watch;
-use crate::engine::run::{AnswerKind, Closure, RunOptions, Running};
-use crate::output::RowWriter;
+use crate::io::output::RowWriter;
+use crate::jobs::run::{AnswerKind, Closure, RunOptions, Running};
 
 /// Print the answers that hold however the duplicates are merged
 #[derive(Args)]
@@ -90,16 +90,16 @@ impl Run {
         };
         let options = RunOptions { answers, closure, one_instance: self.one_instance, timeout: self.timeout };
         let query = self.query.require(watch)?;
-        let (rules, mut session) = self.inputs.open(self.query.file.as_deref(), watch)?;
-        let output = Output::new(self.output.as_deref(), &session)?;
-        let problem = session.problem(&rules, &query)?;
-        let running = Running::new(&session, problem, &options)?;
+        let (rules, mut dataset) = self.inputs.open(self.query.file.as_deref(), watch)?;
+        let output = Output::new(self.output.as_deref(), &dataset)?;
+        let problem = dataset.problem(&rules, &query)?;
+        let running = Running::new(&dataset, problem, &options)?;
 
         let (format, style) = self.rows.layout(self.output.as_deref());
         let mut writer = RowWriter::new(output, format, &running.names(), style);
         let remark = running.answer(&mut |row| writer.write(row))?;
         writer.finish()?.finish()?;
-        remark.inspect(|remark| watch.notice(remark));
+        remark.into_iter().for_each(|remark| watch.notice(remark));
         Ok(())
     }
 }

@@ -4,11 +4,12 @@ use clap::Args;
 
 use super::args::read_rules;
 use crate::base::error::{Error, Result};
+use crate::base::notice::{Notice, NoticeKind};
 use crate::base::watch::Watch;
 use crate::base::words::{counted, listed};
-use crate::data::{Access, Input, Session};
-use crate::engine::store::{self, Outcome};
-use crate::input::{Kind, ReadOptions, kind_of};
+use crate::io::dataset::{Access, Dataset, Input};
+use crate::io::input::{Kind, ReadOptions, kind_of};
+use crate::jobs::store::{self, Outcome};
 
 /// Keep the groups and winners in the database, for fast queries from any SQLite client
 #[derive(Args)]
@@ -36,24 +37,27 @@ impl Store {
                 .help("import the data into one first, as with `.import --csv` in the sqlite3 shell"));
         }
         let rules = self.rules.filter(|_| !self.drop).map(|rules| read_rules(&rules, watch)).transpose()?;
-        let session = Session::open(
+        let dataset = Dataset::open(
             &[Input::Path { path: self.data, name: None }],
             &ReadOptions::default(),
             Access::Write,
             watch,
         )?;
-        watch.notice(&match rules.map(|rules| store::store(&session, &rules)).transpose()? {
-            Some(Outcome::Built { views }) if views.is_empty() => format!("stored the closure in {path}"),
-            Some(Outcome::Built { views }) => {
-                format!("stored the closure in {path}; the certain values are in {}", listed(views))
-            }
-            Some(Outcome::Updated { changed_rows }) => {
-                format!("updated the stored closure for {}", counted(changed_rows, "written row"))
-            }
-            Some(Outcome::AlreadyFresh) => "the stored closure is up to date".to_owned(),
-            None if store::drop(&session)? => format!("removed the stored closure from {path}"),
-            None => format!("{path} has no stored closure"),
-        });
+        watch.notice(Notice::new(
+            NoticeKind::Outcome,
+            match rules.map(|rules| store::store(&dataset, &rules)).transpose()? {
+                Some(Outcome::Built { views }) if views.is_empty() => format!("stored the closure in {path}"),
+                Some(Outcome::Built { views }) => {
+                    format!("stored the closure in {path}; the certain values are in {}", listed(views))
+                }
+                Some(Outcome::Updated { changed_rows }) => {
+                    format!("updated the stored closure for {}", counted(changed_rows, "written row"))
+                }
+                Some(Outcome::AlreadyFresh) => "the stored closure is up to date".to_owned(),
+                None if store::drop(&dataset)? => format!("removed the stored closure from {path}"),
+                None => format!("{path} has no stored closure"),
+            },
+        ));
         Ok(())
     }
 }

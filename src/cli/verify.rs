@@ -8,8 +8,8 @@ use super::findings::{Findings, Reporting};
 use crate::base::error::{Error, Result};
 use crate::base::watch::Watch;
 use crate::base::words::counted;
-use crate::data::{Access, Input, Session};
-use crate::engine::verify::{Faults, Judgement, verify};
+use crate::io::dataset::{Access, Dataset, Input};
+use crate::jobs::verify::{Faults, Judgement, verify};
 
 /// Judge somebody's cleaning of the data
 #[derive(Args)]
@@ -35,7 +35,7 @@ impl Verify {
     pub fn execute(self, watch: &Watch) -> Result<()> {
         let (rules, mut before) = self.inputs.open(None, watch)?;
         let cleaned: Vec<Input> = self.after.iter().map(|argument| input(argument)).collect();
-        let mut after = Session::open(&cleaned, &self.inputs.data.options(), Access::Read, watch)?;
+        let mut after = Dataset::open(&cleaned, &self.inputs.data.reading.options(), Access::Read, watch)?;
         let judgement = verify(&mut before, &mut after, &rules)?;
         self.reporting.print(&findings(&judgement), &before)?;
         match judgement.minimal {

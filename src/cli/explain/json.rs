@@ -3,8 +3,8 @@
 use serde_json::{Value as Json, json};
 
 use crate::base::value::Value;
-use crate::engine::explain::{AnswerStory, CellStory, Joined, PairStory, Position, Standing, TieStory};
-use crate::evidence::{Ballot, Chain, Compared, Few, Outcome, RowName, Step};
+use crate::jobs::explain::{AnswerStory, CellStory, Joined, PairStory, Position, Standing, TieStory};
+use crate::memory::evidence::{Ballot, Chain, Compared, Few, Outcome, RowName, Step};
 
 fn value(value: &Value) -> Json {
     match value {

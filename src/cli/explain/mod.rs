@@ -14,8 +14,8 @@ use crate::base::error::{Error, Result};
 use crate::base::source::Source;
 use crate::base::value::Value;
 use crate::base::watch::Watch;
-use crate::engine::explain::{self, Asked, Selector};
-use crate::input::read_source;
+use crate::io::input::read_source;
+use crate::jobs::explain::{self, Asked, Selector};
 
 /// Say why a cell resolves as it does, why two rows are joined or not, or why a row is an answer
 #[derive(Args)]
@@ -87,25 +87,25 @@ const QUERY_FLAGS: [&str; 5] = ["query", "file", "answer", "answer_json", "timeo
 
 impl Explain {
     pub fn execute(self, watch: &Watch) -> Result<()> {
-        let (rules, mut session) = self.inputs.open(self.file.as_deref(), watch)?;
+        let (rules, mut dataset) = self.inputs.open(self.file.as_deref(), watch)?;
         let limit = self.limit as usize;
         let Some((table, condition)) = self.table.as_deref().zip(self.condition.as_deref()) else {
             let story =
-                explain::answer(&mut session, &rules, (&self.query(watch)?, &self.asked()?), self.timeout, limit)?;
+                explain::answer(&mut dataset, &rules, (&self.query(watch)?, &self.asked()?), self.timeout, limit)?;
             return self
                 .reporting
-                .print(&Findings { lines: text::answer(&story), json: json::answer(&story) }, &session);
+                .print(&Findings { lines: text::answer(&story), json: json::answer(&story) }, &dataset);
         };
-        let first = Selector::new(&session, table, condition)?;
+        let first = Selector::new(&dataset, table, condition)?;
         let findings = if let Some(condition) = &self.and {
-            let second = Selector::new(&session, self.and_table.as_deref().unwrap_or(table), condition)?;
-            let story = explain::pair(&mut session, &rules, [&first, &second], limit)?;
+            let second = Selector::new(&dataset, self.and_table.as_deref().unwrap_or(table), condition)?;
+            let story = explain::pair(&mut dataset, &rules, [&first, &second], limit)?;
             Findings { lines: text::pair(&story), json: json::pair(&story) }
         } else {
-            let story = explain::cell(&mut session, &rules, &first, self.column.as_deref().unwrap_or_default(), limit)?;
+            let story = explain::cell(&mut dataset, &rules, &first, self.column.as_deref().unwrap_or_default(), limit)?;
             Findings { lines: text::cell(&story), json: json::cell(&story) }
         };
-        self.reporting.print(&findings, &session)
+        self.reporting.print(&findings, &dataset)
     }
 
     fn query(&self, watch: &Watch) -> Result<Source> {

@@ -2,8 +2,8 @@
 
 use crate::base::value::Value;
 use crate::base::words::{counted, listed};
-use crate::engine::explain::{AnswerStory, CellStory, Joined, PairStory, Position, Standing, TieStory};
-use crate::evidence::{Chain, Few, Outcome};
+use crate::jobs::explain::{AnswerStory, CellStory, Joined, PairStory, Position, Standing, TieStory};
+use crate::memory::evidence::{Chain, Few, Outcome};
 
 fn quoted(value: &Value) -> String {
     value.borrowed().quoted()

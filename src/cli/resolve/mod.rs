@@ -8,14 +8,15 @@ use self::target::Target;
 use super::args::Inputs;
 use super::output::{Output, Rows};
 use crate::base::error::{Error, Result};
+use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::TableId;
 use crate::base::value::ValueRef;
 use crate::base::watch::Watch;
 use crate::base::words::counted;
-use crate::data::Session;
-use crate::engine::prepare::Loaded;
-use crate::engine::resolve::{self, CHANGE_COLUMNS, Cleaning, Instance, Instances, Linking, Stack, Writing};
-use crate::output::Format;
+use crate::io::dataset::Dataset;
+use crate::io::output::Format;
+use crate::jobs::prepare::Loaded;
+use crate::jobs::resolve::{self, CHANGE_COLUMNS, Cleaning, Instance, Instances, Linking, Stack, Writing};
 
 /// Write the cleaned data, count the ways to clean it, or list them
 #[derive(Args)]
@@ -73,12 +74,12 @@ pub struct Resolve {
 
 impl Resolve {
     pub fn execute(self, watch: &Watch) -> Result<()> {
-        let (rules, mut session) = self.inputs.open(None, watch)?;
+        let (rules, mut dataset) = self.inputs.open(None, watch)?;
         if self.count {
-            let loaded = session.load(&rules, |_, _| Vec::new())?;
-            return self.write_count(&session, &Instances::new(&session, &loaded)?);
+            let loaded = dataset.load(&rules, |_, _| Vec::new())?;
+            return self.write_count(&dataset, &Instances::new(&dataset, &loaded)?);
         }
-        let tables = resolve::tables(&session.schema, &rules, self.table.as_deref())?;
+        let tables = resolve::tables(&dataset.schema, &rules, self.table.as_deref())?;
         let target = self.target(tables.len())?;
         let layout = self.rows.layout(self.output.as_deref());
         let cleaning = Cleaning {
@@ -87,15 +88,15 @@ impl Resolve {
             linking: (self.entity_id || self.merge).then_some(Linking { rules: &self.entity_rule, merge: self.merge }),
         };
         let writing = if self.all { Writing::Stacked } else { target.writing(tables.len(), layout) };
-        let loaded = resolve::load(&mut session, &rules, &tables, writing, &cleaning)?;
+        let loaded = resolve::load(&mut dataset, &rules, &tables, writing, &cleaning)?;
         if self.all {
-            return self.write_all(&session, &loaded, &tables);
+            return self.write_all(&dataset, &loaded, &tables);
         }
-        let instance = resolve::one(&session, &loaded, &cleaning)?;
+        let instance = resolve::one(&dataset, &loaded, &cleaning)?;
         // Nothing is put in place until everything is written.
         let changes = self.changes.as_deref().map(|path| self.write_changes(&instance, path)).transpose()?;
         changes.into_iter().chain(target.write(&instance, &tables, layout)?).try_for_each(Output::finish)?;
-        watch.notice(&instance.summary());
+        watch.notice(Notice::new(NoticeKind::Outcome, instance.summary()));
         Ok(())
     }
 
@@ -116,35 +117,38 @@ impl Resolve {
         }
     }
 
-    fn write_count(&self, session: &Session, instances: &Instances) -> Result<()> {
+    fn write_count(&self, dataset: &Dataset, instances: &Instances) -> Result<()> {
         let (count, changes, path) = (instances.count().to_string(), instances.changes(), self.output.as_deref());
         if let (Format::Json | Format::Jsonl, _) = self.rows.layout(path) {
-            return Output::new(path, session)?
+            return Output::new(path, dataset)?
                 .write_text(&format!("{{\"instances\": \"{count}\", \"changes\": {changes}}}\n"));
         }
-        let mut writer = self.rows.writer(path, &["instances", "changes"], session)?;
+        let mut writer = self.rows.writer(path, &["instances", "changes"], dataset)?;
         writer.write(&[ValueRef::text(&count), ValueRef::Integer(changes.cast_signed())])?;
         writer.finish()?.finish()
     }
 
-    fn write_all(&self, session: &Session, loaded: &Loaded, tables: &[TableId]) -> Result<()> {
-        let instances = Instances::new(session, loaded)?;
-        let stack = Stack::new(&Instance::new(session, loaded, Vec::new()), tables, true);
+    fn write_all(&self, dataset: &Dataset, loaded: &Loaded, tables: &[TableId]) -> Result<()> {
+        let instances = Instances::new(dataset, loaded)?;
+        let stack = Stack::new(&Instance::new(dataset, loaded, Vec::new()), tables, true);
         let (format, _) = self.rows.layout(self.output.as_deref());
-        let mut writer = self.rows.writer(self.output.as_deref(), &stack.names, session)?;
+        let mut writer = self.rows.writer(self.output.as_deref(), &stack.names, dataset)?;
         for (classes, number) in instances.iter().take(self.limit.unwrap_or(usize::MAX)).zip(1..) {
-            stack.write(&Instance::new(session, loaded, classes), number, format, &mut writer)?;
+            stack.write(&Instance::new(dataset, loaded, classes), number, format, &mut writer)?;
         }
         writer.finish()?.finish()?;
         if let Some(limit) = self.limit.filter(|limit| instances.count() > (*limit).into()) {
             let listed = counted(limit, "instance");
-            session.watch.notice(&format!("stopped after {listed}; there are more, and --count says how many"));
+            dataset.watch.notice(Notice::new(
+                NoticeKind::Outcome,
+                format!("stopped after {listed}; there are more, and --count says how many"),
+            ));
         }
         Ok(())
     }
 
     fn write_changes(&self, instance: &Instance<'_>, path: &Path) -> Result<Output> {
-        let mut writer = self.rows.writer(Some(path), &CHANGE_COLUMNS, instance.session)?;
+        let mut writer = self.rows.writer(Some(path), &CHANGE_COLUMNS, instance.dataset)?;
         instance.each_change(|row| writer.write(row))?;
         writer.finish()
     }

@@ -5,9 +5,9 @@ use std::path::Path;
 use crate::base::error::{Error, Result};
 use crate::base::schema::TableId;
 use crate::cli::output::Output;
-use crate::engine::resolve::{Instance, Stack, Writing, file_stems};
-use crate::input::{DATABASE_EXTENSIONS, has_extension, is_standard_stream};
-use crate::output::{Format, PendingFile, RowWriter, Style};
+use crate::io::input::{DATABASE_EXTENSIONS, has_extension, is_standard_stream};
+use crate::io::output::{Format, PendingFile, RowWriter, Style};
+use crate::jobs::resolve::{Instance, Stack, Writing, file_stems};
 
 #[derive(Clone, Copy)]
 pub enum Target<'p> {
@@ -52,27 +52,27 @@ impl<'p> Target<'p> {
         tables: &[TableId],
         (format, style): (Format, Style),
     ) -> Result<Vec<Output>> {
-        let session = instance.session;
+        let dataset = instance.dataset;
         let write = |table: TableId, path: Option<&Path>| {
-            let mut output = Output::new(path, session)?;
+            let mut output = Output::new(path, dataset)?;
             instance.write_table(table, format, style, &mut output).map(|()| output)
         };
         match (self, tables) {
             (Self::Database(path), _) => {
-                let file = PendingFile::create(path, &session.paths)?;
+                let file = PendingFile::create(path, &dataset.paths)?;
                 instance.write_database(file.path(), path).map(|()| vec![Output::File(file)])
             }
             (Self::Folder(folder), _) => {
                 let failed = |cause| Error::io(format_args!("make {}", folder.display()), &cause);
                 std::fs::create_dir_all(folder).map_err(failed)?;
                 let path = |stem: String| folder.join(format!("{stem}.{}", format.extension()));
-                let paths = file_stems(&session.schema, tables).into_iter().map(path);
+                let paths = file_stems(&dataset.schema, tables).into_iter().map(path);
                 tables.iter().zip(paths).map(|(table, path)| write(*table, Some(&path))).collect()
             }
             (Self::Stream(path), [only]) => Ok(vec![write(*only, path)?]),
             (Self::Stream(path), _) => {
                 let stack = Stack::new(instance, tables, false);
-                let mut writer = RowWriter::new(Output::new(path, session)?, format, &stack.names, style);
+                let mut writer = RowWriter::new(Output::new(path, dataset)?, format, &stack.names, style);
                 stack.write(instance, 1, format, &mut writer)?;
                 Ok(vec![writer.finish()?])
             }

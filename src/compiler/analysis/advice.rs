@@ -1,0 +1,109 @@
+//! Says in words what kind a part is, and how a hard one could be made exact.
+
+use super::{Analysis, Graph, Kind, Part};
+use crate::base::error::Error;
+use crate::base::hint::{Setting, hint};
+use crate::base::schema::Schema;
+use crate::base::words::listed;
+use crate::compiler::rules::Rule;
+
+/// Larger parts are not searched for an edit, since each try analyses the part again.
+const MOST_TRIES: usize = 300;
+
+impl Analysis {
+    /// "rule a", or "rules a and b".
+    pub fn title(&self, part: &Part) -> String {
+        let names = listed(self.rules_in(part).map(Rule::name));
+        format!("{} {names}", if part.rules.len() == 1 { "rule" } else { "rules" })
+    }
+
+    pub fn kind_name(&self, part: &Part) -> &'static str {
+        match part.kind {
+            Kind::NonInteracting => "non-interacting",
+            Kind::Cycles => "simple cycles",
+            Kind::Checked => "cycles that can make new matches (HSC)",
+            Kind::Hard(_) => "interacting",
+        }
+    }
+
+    /// Why the part is of its kind.
+    pub fn cause(&self, part: &Part, schema: &Schema) -> String {
+        let graph = Graph::new(&self.rules);
+        let is_shown =
+            |reader: &usize| part.rules.contains(reader) && !matches!(part.kind, Kind::Hard(loose) if loose != *reader);
+        let arrows = graph.arrows.iter().filter(|((_, reader), _)| is_shown(reader)).take(6);
+        let feeds = arrows.map(|((writer, reader), columns)| {
+            let (from, to) = (self.rules.rules[*writer].title(), self.rules.rules[*reader].title());
+            let columns = listed(columns.iter().map(|column| schema.label(*column)));
+            format!("{from} changes {columns}, which {} reads", if writer == reader { "it also" } else { &to })
+        });
+        let feeds = feeds.collect::<Vec<_>>().join("; ");
+        match part.kind {
+            Kind::NonInteracting => "no rule changes a column that a rule reads".to_owned(),
+            Kind::Hard(_) => format!("{feeds}, and no simple cycle leads its matches back to it"),
+            Kind::Cycles | Kind::Checked => feeds,
+        }
+    }
+
+    /// When its groups are exact.
+    pub fn guarantee(&self, part: &Part, schema: &Schema) -> String {
+        let columns = listed(part.needs_values.iter().map(|column| schema.label(*column)));
+        let full = format!("no value is missing in {columns}");
+        let calm = "no choice of winners makes a new match";
+        match (part.kind, part.needs_values.is_empty()) {
+            (Kind::Hard(_), _) => "exact only if the data already satisfies the rules that feed others".to_owned(),
+            (Kind::Checked, true) => format!("exact if {calm}"),
+            (Kind::Checked, false) => format!("exact if {full}, and {calm}"),
+            (_, false) => format!("exact if {full}"),
+            (_, true) => "always exact".to_owned(),
+        }
+    }
+
+    /// The error for a part that gives no exact answer, with the ways on.
+    pub fn refusal(&self, part: &Part, schema: &Schema, findings: &[String]) -> Error {
+        let culprit = if let Kind::Hard(loose) = part.kind { loose } else { part.rules[0] };
+        let mut error = Error::inexact(format!("no exact answer can be given under {}", self.title(part)))
+            .at(&self.rules.rules[culprit].place)
+            .note(self.cause(part, schema))
+            .note(format!("such rules are {}", self.guarantee(part, schema)));
+        error = findings.iter().fold(error, Error::note);
+        if let Some(edit) = self.smallest_edit(part, schema) {
+            error = error.help(format!("to make the rules exact, {edit}"));
+        }
+        error.help(hint![
+            "`run` and `resolve` take ",
+            Setting::OneInstance,
+            ", which uses one cleaning, perhaps not a minimal one"
+        ])
+    }
+
+    /// A single change after which the part is exact on any data.
+    pub fn smallest_edit(&self, part: &Part, schema: &Schema) -> Option<String> {
+        let rules: Vec<Rule> = self.rules_in(part).cloned().collect();
+        let read: Vec<_> = rules.iter().flat_map(Rule::reads).collect();
+        let (mut small, mut large) = (Vec::new(), Vec::new());
+        for (position, rule) in rules.iter().enumerate() {
+            let title = rule.title();
+            for (index, pair) in rule.outputs.iter().enumerate() {
+                if rule.outputs.len() > 1 && pair.columns().iter().any(|column| read.contains(column)) {
+                    let mut edited = rule.clone();
+                    let label = edited.outputs.remove(index).label(schema, "<=>");
+                    small.push((format!("take {label} off the right side of {title}"), position, Some(edited)));
+                }
+            }
+            for index in (0..rule.conditions.len()).filter(|_| rule.conditions.len() > 1) {
+                let mut edited = rule.clone();
+                let label = edited.conditions.remove(index).label(schema);
+                small.push((format!("take {label} off the left side of {title}"), position, Some(edited)));
+            }
+            large.push((format!("remove {title}"), position, None));
+        }
+        let is_exact = |(_, position, edited): &(String, usize, Option<Rule>)| {
+            let mut rules = rules.clone();
+            rules.splice(*position..=*position, edited.clone());
+            Self::new(self.rules.with(rules)).parts.iter().all(Part::is_always_exact)
+        };
+        let tries = if rules.len() > 50 { 0 } else { MOST_TRIES };
+        small.into_iter().chain(large.into_iter().rev()).take(tries).find(is_exact).map(|(edit, ..)| edit)
+    }
+}

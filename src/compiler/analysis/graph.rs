@@ -1,0 +1,52 @@
+//! The MD-graph: an arrow leads from a rule to each rule that reads a column it changes.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::base::schema::{ColumnId, Schema};
+use crate::base::words::printable;
+use crate::compiler::rules::{RuleId, RuleSet};
+
+#[derive(Debug, Clone)]
+pub struct Graph {
+    /// Each arrow with the columns that make it.
+    pub arrows: BTreeMap<(RuleId, RuleId), BTreeSet<ColumnId>>,
+}
+
+impl Graph {
+    pub fn new(rules: &RuleSet) -> Self {
+        let mut readers: BTreeMap<ColumnId, BTreeSet<RuleId>> = BTreeMap::new();
+        for (id, rule) in rules.rules.iter().enumerate() {
+            rule.reads().for_each(|column| _ = readers.entry(column).or_default().insert(id));
+        }
+        let mut arrows: BTreeMap<_, BTreeSet<ColumnId>> = BTreeMap::new();
+        for (writer, rule) in rules.rules.iter().enumerate() {
+            for column in rule.writes() {
+                for reader in readers.get(&column).into_iter().flatten() {
+                    arrows.entry((writer, *reader)).or_default().insert(column);
+                }
+            }
+        }
+        Self { arrows }
+    }
+
+    pub fn successors(&self, rule: RuleId) -> impl Iterator<Item = RuleId> + '_ {
+        self.arrows.range((rule, 0)..(rule + 1, 0)).map(|((_, reader), _)| *reader)
+    }
+
+    /// The graph in Graphviz's DOT language.
+    pub fn dot(&self, rules: &RuleSet, schema: &Schema) -> String {
+        let quoted = |lines: Vec<String>| {
+            let escaped = lines.iter().map(|line| printable(line).replace('\\', "\\\\").replace('"', "\\\""));
+            format!("\"{}\"", escaped.collect::<Vec<_>>().join("\\n"))
+        };
+        let mut dot = String::from("digraph rules {\n  node [shape=box];\n");
+        for (id, rule) in rules.rules.iter().enumerate() {
+            dot += &format!("  r{id} [label={}];\n", quoted(vec![rule.title(), rule.label(schema)]));
+        }
+        for ((writer, reader), columns) in &self.arrows {
+            let label = quoted(columns.iter().map(|column| schema.label(*column)).collect());
+            dot += &format!("  r{writer} -> r{reader} [label={label}];\n");
+        }
+        dot + "}\n"
+    }
+}

@@ -1,0 +1,144 @@
+//! Which parts of a query can differ from one resolved instance to another.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::{Analysis, ClassId, ClosureId};
+use crate::base::expr::Op;
+use crate::base::schema::ColumnId;
+use crate::compiler::query::{Cell, Combine, Leaf, Origin, Query, Relation, Select, TableUse, Term};
+
+/// The cells of a query that may be tied. Before the data is seen, that is every changeable one.
+#[derive(Debug, Clone)]
+pub struct Ties(BTreeMap<Cell, Tied>);
+
+#[derive(Debug, Clone, Copy)]
+pub struct Tied {
+    pub column: ColumnId,
+    pub class: ClassId,
+    /// Cells of one row with the same closure and slot are in groups of the same rows.
+    pub groups: (ClosureId, usize),
+}
+
+impl Ties {
+    pub fn new(query: &Query, analysis: &Analysis, has_ties: impl Fn(ClassId) -> bool) -> Self {
+        let tied = |(cell, column): (Cell, ColumnId)| {
+            let (class, slot) = analysis.slot_of(column).filter(|(class, _)| has_ties(*class))?;
+            Some((cell, Tied { column, class, groups: (analysis.classes[class].closure, slot) }))
+        };
+        Self(query.relation.stored_cells().into_iter().filter_map(tied).collect())
+    }
+
+    /// Those that a relation made from parts of the query still reads.
+    pub fn read_in(&self, relation: &Relation) -> Self {
+        let read = relation.stored_cells();
+        Self(self.iter().filter(|(cell, _)| read.contains_key(cell)).collect())
+    }
+
+    pub fn get(&self, cell: Cell) -> Option<Tied> {
+        self.0.get(&cell).copied()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (Cell, Tied)> + '_ {
+        self.0.iter().map(|(cell, tied)| (*cell, *tied))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn of_table(&self, table: &TableUse) -> impl Iterator<Item = (Cell, Tied)> + '_ {
+        let cell = |index| Cell { source: table.id, index };
+        self.0.range(cell(0)..=cell(usize::MAX)).map(|(cell, tied)| (*cell, *tied))
+    }
+
+    /// The tied cells of a select's own tables.
+    pub fn of_select(&self, select: &Select) -> Vec<(Cell, Tied)> {
+        select.uses.iter().flat_map(|table| self.of_table(table)).collect()
+    }
+
+    /// The tied cells that a term reads from outside its subqueries.
+    pub fn read_by(&self, term: &Term) -> BTreeSet<Cell> {
+        term.free_cells().into_iter().filter(|cell| self.0.contains_key(cell)).collect()
+    }
+
+    /// Whether the relation's own tables have tied cells.
+    pub fn within(&self, relation: &Relation) -> bool {
+        relation.uses().any(|table| self.of_table(table).next().is_some())
+    }
+
+    pub fn within_table(&self, table: &TableUse) -> bool {
+        match &table.origin {
+            Origin::Table(_) => self.of_table(table).next().is_some(),
+            Origin::Derived(relation) => self.within(relation),
+        }
+    }
+
+    pub fn within_subquery(&self, term: &Term) -> bool {
+        term.subqueries().any(|relation| self.within(relation))
+    }
+
+    /// Whether ties decide which rows a left join pairs up.
+    pub fn steers_join(&self, table: &TableUse) -> bool {
+        let steers = |term: &Term| self.within_subquery(term) || !self.read_by(term).is_empty();
+        let is_tied_relation = matches!(&table.origin, Origin::Derived(relation) if self.within(relation));
+        table.left_join.as_ref().is_some_and(|on| is_tied_relation || on.iter().any(steers))
+    }
+
+    /// Whether ties change only the values in a fixed set of joined rows, which terms then test.
+    pub fn is_conjunctive(&self, select: &Select) -> bool {
+        !select.nested().any(|relation| self.within(relation))
+            && !select.uses.iter().any(|table| self.steers_join(table))
+    }
+
+    /// The construct through which a tied row can take an answer away, if there is one.
+    pub fn negation(&self, relation: &Relation) -> Option<&'static str> {
+        match relation {
+            _ if !self.within(relation) => None,
+            Relation::Combine(Combine::Except, parts) if parts[1..].iter().any(|part| self.within(part)) => {
+                Some("EXCEPT")
+            }
+            Relation::Combine(_, parts) => parts.iter().find_map(|part| self.negation(part)),
+            Relation::Select(select) if select.uses.iter().any(|table| self.steers_join(table)) => Some("LEFT JOIN"),
+            Relation::Select(select) if select.filters.iter().any(|filter| self.negates(filter)) => Some("negation"),
+            Relation::Select(select) => select.nested().find_map(|nested| self.negation(nested)),
+        }
+    }
+
+    fn negates(&self, term: &Term) -> bool {
+        match term {
+            Term::Apply(Op::And | Op::Or, operands) => operands.iter().any(|operand| self.negates(operand)),
+            Term::Apply(..) => self.within_subquery(term),
+            Term::Leaf(_) | Term::Literal(_) => false,
+        }
+    }
+
+    /// The construct that not even the search can follow through a tie, if there is one.
+    pub fn obstacle(&self, relation: &Relation) -> Option<&'static str> {
+        let in_select = |select: &Select| {
+            let is_tied = select.uses.iter().any(|table| self.within_table(table))
+                || select.terms().any(|term| self.within_subquery(term));
+            if is_tied && select.grouping.is_some() {
+                Some("an aggregate inside a subquery or a set operation")
+            } else if select.outputs.iter().any(|output| self.within_subquery(output))
+                || select.conditions().any(|condition| !self.is_logical(condition))
+            {
+                Some("a subquery used as a value")
+            } else {
+                None
+            }
+        };
+        relation.selects().into_iter().find_map(in_select)
+    }
+
+    /// Whether its tied subqueries stand only under AND, OR, NOT and IS TRUE.
+    fn is_logical(&self, term: &Term) -> bool {
+        match term {
+            Term::Apply(Op::And | Op::Or | Op::Not | Op::IsTrue, operands) => {
+                operands.iter().all(|one| self.is_logical(one))
+            }
+            Term::Leaf(Leaf::Exists(_)) => true,
+            Term::Leaf(Leaf::In(needle, _)) => !self.within_subquery(needle),
+            _ => !self.within_subquery(term),
+        }
+    }
+}

@@ -1,0 +1,256 @@
+//! Rules, a query and a schema in; one SQL statement out. No I/O.
+
+use std::collections::BTreeSet;
+
+use crate::base::error::{Error, Result};
+use crate::base::hint::{Piece, Setting, hint};
+use crate::base::notice::{Notice, NoticeKind};
+use crate::base::schema::Schema;
+use crate::base::source::Source;
+use crate::base::words::{clipped, listed};
+use crate::compiler::analysis::{Analysis, ClassId, Kind, Route, Ties, frozen_notice};
+use crate::compiler::plan::{Guard, Lower, Plan, ROUNDS, Shape, Voted, Wanted, check_similarities, vote};
+use crate::compiler::query::Query;
+use crate::compiler::rules::RuleFile;
+use crate::compiler::sql::{Closing, Dialect, comment};
+
+/// SQLite refuses a statement that mentions one table more often than this.
+const MOST_MENTIONS: u64 = 65_000;
+/// Beyond this many mentions, parsing costs more than another round of contraction saves.
+const QUICK_MENTIONS: u64 = 5_000;
+
+/// The contents of a rule file.
+#[derive(Debug, Clone)]
+pub struct Rules(pub(crate) RuleFile);
+
+impl Rules {
+    /// Reads the rule language. Tables and columns are checked when the rules meet data.
+    pub fn parse(text: &str) -> Result<Self> {
+        RuleFile::parse(&Source::new("rules", text)).map(Self)
+    }
+}
+
+/// How to compile a query.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct CompileOptions {
+    /// The engine that will run the SQL.
+    pub dialect: Dialect,
+    /// Fail rather than give SQL that may miss answers.
+    pub exact: bool,
+    /// For Spark: the new table in which the script leaves the answers, rather than return them.
+    pub into: Option<String>,
+}
+
+/// A query rewritten into SQL.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Compiled {
+    /// One statement, or for Spark a script, under a header of comments and without a closing semicolon.
+    pub sql: String,
+    /// Whether the SQL gives exactly the certain answers. If not, it gives only certain ones, or
+    /// ranges that may be too wide.
+    pub exact: bool,
+    /// What the user should know, such as why the SQL is not exact.
+    pub notices: Vec<String>,
+    /// The same notices as data.
+    pub notice_details: Vec<Notice>,
+}
+
+/// The rules and the query, checked against a schema.
+pub struct Problem {
+    /// The schema as the rules and the query read it.
+    pub schema: Schema,
+    pub analysis: Analysis,
+    pub query: Query,
+    pub source: Source,
+}
+
+/// The rules over a schema, and that schema as they read it.
+pub fn analyse(rules: &RuleFile, schema: &Schema) -> Result<(Schema, Analysis)> {
+    let analysis = Analysis::new(rules.bind(schema)?);
+    let mut schema = schema.clone();
+    analysis.unify_types(&mut schema);
+    analysis.mark_derived(&mut schema);
+    Ok((schema, analysis))
+}
+
+/// Stored votes, and the guard that fails when they are stale.
+pub type Stored = (Voted, Vec<Guard>);
+
+impl Problem {
+    pub fn new(rules: &RuleFile, source: &Source, schema: &Schema) -> Result<Self> {
+        let (schema, analysis) = analyse(rules, schema)?;
+        let mut query = Query::bind(source, &schema)?;
+        analysis.refuse_shared_rows(&schema, query.columns())?;
+        query.notices.extend(frozen_notice(&schema));
+        Ok(Self { query, schema, analysis, source: source.clone() })
+    }
+
+    /// The classes of the changeable columns that the query reads.
+    pub fn classes(&self) -> BTreeSet<ClassId> {
+        self.analysis.classes_of(self.query.columns())
+    }
+
+    /// The route that holds on any data, with the cells that may be tied.
+    pub fn route(&self) -> (Ties, Route) {
+        let ties = Ties::new(&self.query, &self.analysis, |_| true);
+        let route = Route::new(&self.query, &self.analysis, &ties, &self.schema);
+        (ties, route)
+    }
+
+    /// How the SQL of a route falls short of exact, or an error if the route has no SQL.
+    pub fn shortfall(&self, route: &Route) -> Result<Option<String>> {
+        let run = hint![Piece::Job("run"), " gives the exact answers"];
+        match route {
+            Route::Plain | Route::Rewrite | Route::Keys(_) => Ok(None),
+            Route::Search { cause, monotone: true } => {
+                Ok(Some(format!("it may miss certain answers, because {cause}")))
+            }
+            Route::Search { cause, monotone: false } => {
+                Err(Error::inexact("no SQL gives this query's certain answers").note(cause).help(run))
+            }
+            Route::Ranges(how) if how.searched => Err(Error::inexact("no SQL bounds this query's aggregates")
+                .note("ties decide which rows there are to aggregate")
+                .help(hint![Piece::Job("run"), " gives valid ranges"])),
+            Route::Ranges(how) => Ok(match (how.loose, how.misses) {
+                (None, None) => None,
+                (Some(cause), None) => Some(format!("its ranges may not be tight, because {cause}")),
+                (None, Some(cause)) => Some(format!("it may miss groups, because {cause}")),
+                (Some(one), Some(other)) => {
+                    let causes = listed(BTreeSet::from([one, other]));
+                    Some(format!("its ranges may not be tight and it may miss groups, because {causes}"))
+                }
+            }),
+            Route::TieFree(construct) => Err(Route::tied(construct)),
+        }
+    }
+
+    /// `stored` reads stored votes and computes none.
+    pub fn compile(&self, options: &CompileOptions, stored: Option<Stored>) -> Result<Compiled> {
+        for rounds in (1..=ROUNDS).rev() {
+            if let Some(compiled) = self.compile_with(options, stored.clone(), rounds)? {
+                return Ok(compiled);
+            }
+        }
+        Err(Error::inexact("the SQL for this query would be more than SQLite can parse")
+            .note("it resolves too many columns through recursive closures")
+            .help(hint![
+                "read fewer columns, or use ",
+                Piece::Job("store"),
+                " with ",
+                Setting::Stored,
+                ", or ",
+                Piece::Job("run")
+            ]))
+    }
+
+    /// `None` if the statement is too large with this many rounds of contraction, each of which
+    /// doubles it for SQLite's parser.
+    fn compile_with(
+        &self,
+        options: &CompileOptions,
+        stored: Option<Stored>,
+        rounds: usize,
+    ) -> Result<Option<Compiled>> {
+        let CompileOptions { dialect, exact, ref into } = *options;
+        let is_script = dialect.can().closing == Closing::Loop;
+        if into.is_some() && !is_script {
+            return Err(Error::usage(format!(
+                "only a script can leave its answers in a table, and {dialect} gets none"
+            ))
+            .help("write CREATE TABLE ... AS before the statement"));
+        }
+        let mut plan = Plan::new(&self.schema, &self.analysis, dialect);
+        plan.rounds = rounds;
+        let is_stored = stored.is_some();
+        let (voted, mut guards) = match stored {
+            Some(stored) => stored,
+            None => {
+                let guards = self.guards_of_rules(&plan)?;
+                check_similarities(&plan, &self.classes())?;
+                (vote(&mut plan, &self.query.columns()), guards)
+            }
+        };
+        let (ties, route) = self.route();
+        let shortfall = self.shortfall(&route)?;
+        if let (Some(shortfall), true) = (&shortfall, exact) {
+            return Err(Error::inexact("the SQL for this query would not be exact").note(shortfall).help(hint![
+                "use ",
+                Piece::Job("run"),
+                ", or leave out ",
+                Setting::Exact,
+                " to get that SQL all the same"
+            ]));
+        }
+        if let Route::Keys(order) = &route {
+            let why = "this SQL could miss answers; use resolq run";
+            guards.extend(order.needs_values.iter().map(|column| plan.no_missing_value(*column, why)));
+        }
+        let has_guards = !guards.is_empty();
+        guards.extend(plan.no_default_collation());
+        let wanted = Wanted::of(&self.query, &plan);
+        let seam = plan.resolve(&voted, &wanted, guards);
+        let shape = Shape::new(&self.query, true);
+        let answers = Lower::new(&mut plan, &seam, &ties, &self.query.relation).certain(&shape, &route);
+        let answers = plan.guarded(answers);
+        let statement = shape.statement(plan.steps, answers).pruned().adapted(&self.schema, dialect)?;
+        let most_mentions = if rounds > 1 { QUICK_MENTIONS } else { MOST_MENTIONS };
+        if dialect.can().closing == Closing::Forests && statement.mentions() > most_mentions {
+            return Ok(None);
+        }
+        let (sql, needs) = match is_script {
+            true => (statement.script(dialect, plan.checked.as_deref(), into.as_deref()), BTreeSet::new()),
+            false => statement.text_and_needs(dialect),
+        };
+
+        let mut header = vec![format!(
+            "Query: {}",
+            clipped(&self.source.text.split_whitespace().collect::<Vec<_>>().join(" "), 300)
+        )];
+        header.push(match (&shortfall, self.query.aggregation()) {
+            (None, None) => "Guarantee: exactly the certain answers.".to_owned(),
+            (None, Some(_)) => {
+                "Guarantee: exactly the certain groups, each aggregate with its least and greatest value.".to_owned()
+            }
+            (Some(shortfall), _) => format!("Guarantee: NOT EXACT. Every row is right, but {shortfall}."),
+        });
+        if has_guards {
+            let when = if is_stored { "the stored closure is stale" } else { "the data does not allow that" };
+            header.push(format!("It fails with an error if {when}."));
+        }
+        header.push(match (needs.is_empty(), dialect.can().has_our_functions) {
+            (true, _) => format!("Needs: {}.", dialect.can().needs),
+            (false, true) => format!("Needs: the resolq extension, for {}.", listed(needs)),
+            (false, false) => format!("Needs: {}, with the extension {}.", dialect.can().needs, listed(needs)),
+        });
+        // A query's text could otherwise end a block comment that someone wraps this SQL in.
+        let comments: String = header.iter().map(|line| comment(&line.replace("*/", "* /")) + "\n").collect();
+        let mut notices = self.query.notices.clone();
+        notices.extend(
+            shortfall
+                .iter()
+                .map(|shortfall| Notice::new(NoticeKind::Inexact, format!("this SQL is not exact: {shortfall}"))),
+        );
+        Ok(Some(Compiled {
+            sql: format!("-- Compiled by resolq.\n{comments}{sql}"),
+            exact: shortfall.is_none(),
+            notices: notices.iter().map(Notice::to_string).collect(),
+            notice_details: notices,
+        }))
+    }
+
+    /// The checks on the data that make the groups exact, or an error if SQL cannot make them.
+    fn guards_of_rules(&self, plan: &Plan<'_>) -> Result<Vec<Guard>> {
+        let mut guards = Vec::new();
+        for part in self.analysis.parts_of(&self.classes()) {
+            if part.kind > Kind::Cycles {
+                let finding = "`run` and `store` check that on the data, but compiled SQL cannot".to_owned();
+                return Err(self.analysis.refusal(part, &self.schema, &[finding]));
+            }
+            let why = format!("the answers under {} may not be exact; use resolq run", self.analysis.title(part));
+            guards.extend(part.needs_values.iter().map(|column| plan.no_missing_value(*column, &why)));
+        }
+        Ok(guards)
+    }
+}

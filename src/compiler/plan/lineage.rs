@@ -1,0 +1,241 @@
+//! Evaluates a query over all resolved instances at once.
+//!
+//! Every row carries its lineage: a formula over the winners of tied groups that says in which
+//! instances the row exists. SQL handles formulas by number, through the functions named here.
+
+use std::collections::BTreeSet;
+
+use super::lower::{Lower, output_names};
+use crate::base::expr::{Comparison, Op};
+use crate::compiler::analysis::Tied;
+use crate::compiler::query::{self, Cell, Combine, Leaf, Origin, Relation, TableUse, Term};
+use crate::compiler::sql::{Query, Select, Sql, Table, column, name};
+
+/// The formulas that need no functions.
+pub const NEVER: i64 = 0;
+pub const ALWAYS: i64 = 1;
+
+pub mod function {
+    /// Of a class, a tied group, one of its winners and their number: that this one wins.
+    pub const CHOICE: &str = "resolq_lineage_choice";
+    pub const AND: &str = "resolq_lineage_and";
+    pub const NOT: &str = "resolq_lineage_not";
+    /// An aggregate: that some row exists.
+    pub const ANY: &str = "resolq_lineage_any";
+}
+
+const LINEAGE: &str = "lineage";
+/// SQLite may limit a call to 127 arguments.
+const MOST_ARGUMENTS: usize = 100;
+
+fn both(mut formulas: Vec<Sql>) -> Sql {
+    formulas.retain(|formula| *formula != Sql::integer(ALWAYS));
+    match formulas.len() {
+        0 => Sql::integer(ALWAYS),
+        1 => formulas.remove(0),
+        2..=MOST_ARGUMENTS => Sql::call(function::AND, formulas),
+        _ => both(formulas.chunks(MOST_ARGUMENTS).map(|some| both(some.to_vec())).collect()),
+    }
+}
+
+fn not(formula: Sql) -> Sql {
+    Sql::call(function::NOT, [formula])
+}
+
+fn either(formulas: Vec<Sql>) -> Sql {
+    not(both(formulas.into_iter().map(not).collect()))
+}
+
+/// That some row of `rows` exists, given their column `lineage`. It must be their own column, since an
+/// aggregate that reads only an enclosing query's columns belongs to that query.
+fn some(rows: Select) -> Sql {
+    Sql::scalar(rows.column(LINEAGE, Sql::call(function::ANY, [name(LINEAGE)])))
+}
+
+impl Lower<'_, '_> {
+    /// Like `lineage`, but a row may come once for each way to it. `only_tied` leaves out the ways
+    /// that need no tie.
+    pub fn witnesses(&mut self, relation: &Relation, only_tied: bool) -> Query {
+        match relation {
+            Relation::Combine(Combine::Union | Combine::UnionAll, parts) => {
+                Query::union_all(parts.iter().map(|part| self.witnesses(part, only_tied)))
+            }
+            Relation::Select(select) if self.ties.within(relation) => {
+                let rows = self.lineage_select(select);
+                let cells = self.ties.of_select(select);
+                let is_tied = (only_tied && self.ties.is_conjunctive(select))
+                    .then(|| Sql::any(cells.iter().map(|(cell, _)| self.tie(*cell).not_null())));
+                rows.filter(Sql::all(is_tied)).into()
+            }
+            _ => self.lineage(relation),
+        }
+    }
+
+    /// The rows that the relation has in any instance, with a last column `lineage`.
+    pub fn lineage(&mut self, relation: &Relation) -> Query {
+        let outputs = output_names(relation.width());
+        let any = |lineage: Sql| Sql::call(function::ANY, [lineage]);
+        let merged =
+            |rows: Query| Select::from(rows, "merged").per(&outputs).column(LINEAGE, any(name(LINEAGE))).into();
+        match relation {
+            _ if !self.ties.within(relation) => {
+                Select::from(self.plain(relation), "fixed").keep(&outputs).column(LINEAGE, Sql::integer(ALWAYS)).into()
+            }
+            Relation::Select(select) if select.distinct => merged(self.lineage_select(select).into()),
+            Relation::Select(select) => self.lineage_select(select).into(),
+            Relation::Combine(Combine::UnionAll, parts) => {
+                Query::union_all(parts.iter().map(|part| self.lineage(part)))
+            }
+            Relation::Combine(Combine::Union, parts) => {
+                merged(Query::union_all(parts.iter().map(|part| self.lineage(part))))
+            }
+            Relation::Combine(how, parts) => {
+                let tagged = parts.iter().enumerate().map(|(position, part)| {
+                    Select::from(self.lineage(part), "arm")
+                        .keep(&outputs)
+                        .keep([LINEAGE])
+                        .column("arm", Sql::integer(position))
+                });
+                let in_arm = |position: usize| {
+                    let is_there =
+                        any(name("arm").equals(Sql::integer(position)).choose(name(LINEAGE), Sql::integer(NEVER)));
+                    if *how == Combine::Except && position > 0 { not(is_there) } else { is_there }
+                };
+                let lineage = both((0..parts.len()).map(in_arm).collect());
+                Select::from(Query::union_all(tagged), "arms").per(&outputs).column(LINEAGE, lineage).into()
+            }
+        }
+    }
+
+    fn lineage_select(&mut self, select: &query::Select) -> Select {
+        let expanded: BTreeSet<Cell> = self.ties.of_select(select).into_iter().map(|(cell, _)| cell).collect();
+        let (mut rows, mut factors) = (Select::default(), Vec::new());
+        for used in &select.uses {
+            let (table, own) = self.lineage_table(select, used, &expanded);
+            let is_fixed = own == Sql::integer(ALWAYS) && !self.ties.steers_join(used);
+            rows = match &used.left_join {
+                None => {
+                    factors.push(own);
+                    rows.join(table, &used.alias, [])
+                }
+                Some(on) if is_fixed => rows.left_join(table, &used.alias, self.terms(on)),
+                Some(on) => self.lineage_left_join(rows, (used, table, own), on, &mut factors),
+            };
+        }
+        // Subqueries run once for each row, so they must read stored, indexable results.
+        self.has_outer_options = true;
+        let (filters, tests) = self.split_conditions(&select.filters);
+        factors.extend(tests);
+        rows.filter(Sql::all(filters)).columns(self.outputs(&select.outputs)).column(LINEAGE, both(factors))
+    }
+
+    /// A table with its ties expanded, and the lineage of its row.
+    fn lineage_table(&mut self, select: &query::Select, used: &TableUse, expanded: &BTreeSet<Cell>) -> (Table, Sql) {
+        match &used.origin {
+            Origin::Derived(relation) if self.ties.within(relation) => {
+                (self.hoisted(relation), column(&used.alias, LINEAGE))
+            }
+            _ => {
+                let choice = |(cell, tied): (Cell, Tied)| {
+                    let arguments = [Sql::integer(tied.class), self.tie(cell), self.value(cell), self.size(cell)];
+                    self.tie(cell).null().choose(Sql::integer(ALWAYS), Sql::call(function::CHOICE, arguments))
+                };
+                let own = both(self.ties.of_table(used).map(choice).collect());
+                (self.options(select, used, expanded), own)
+            }
+        }
+    }
+
+    /// The relation with its lineage, computed once if it does not depend on an enclosing row.
+    fn hoisted(&mut self, relation: &Relation) -> Table {
+        let query = self.lineage(relation);
+        if relation.free_cells().is_empty() {
+            Table::Named(self.plan.step("subquery", "", query))
+        } else {
+            query.into()
+        }
+    }
+
+    /// Each left row comes twice: with each partner that may exist, and alone in case none does.
+    fn lineage_left_join(
+        &mut self,
+        rows: Select,
+        (used, table, own): (&TableUse, Table, Sql),
+        on: &[Term],
+        factors: &mut Vec<Sql>,
+    ) -> Select {
+        let (conditions, mut partner) = self.split_conditions(on);
+        partner.push(own);
+        let partner = both(partner);
+        let candidates = Select::from(table.clone(), &used.alias).filter(Sql::all(conditions.clone()));
+        let has_partner = some(Select::from(candidates.clone().column(LINEAGE, partner.clone()), "partners"));
+        let alias = self.aliases.exact("padding");
+        let is_paired = || column(&alias, "side").equals(Sql::integer(0));
+        factors.push(is_paired().choose(partner, not(has_partner)));
+        // Without any candidate, the paired copy would come out padded too.
+        rows.then_join(Query::two_sides(), &alias, [])
+            .left_join(table, &used.alias, conditions.into_iter().chain([is_paired()]))
+            .filter(Sql::any([!is_paired(), Sql::exists(candidates)]))
+    }
+
+    /// The conditions that SQL can decide, and the formulas for those with tied subqueries.
+    fn split_conditions(&mut self, conditions: &[Term]) -> (Vec<Sql>, Vec<Sql>) {
+        let (tied, plain): (Vec<&Term>, Vec<&Term>) = conditions.iter().partition(|one| self.ties.within_subquery(one));
+        (
+            plain.into_iter().map(|one| self.term(one)).collect(),
+            tied.into_iter().map(|one| self.comes_out(one, true)).collect(),
+        )
+    }
+
+    /// The formula for a condition being true, or being false. If it is NULL, it is neither.
+    fn comes_out(&mut self, condition: &Term, truth: bool) -> Sql {
+        let holds = |formula: Sql| if truth { formula } else { not(formula) };
+        match condition {
+            Term::Apply(op, operands) if self.ties.within_subquery(condition) => match op {
+                Op::Not => self.comes_out(&operands[0], !truth),
+                Op::IsTrue => holds(self.comes_out(&operands[0], true)),
+                _ => {
+                    let each = operands.iter().map(|operand| self.comes_out(operand, truth)).collect();
+                    if (*op == Op::And) == truth { both(each) } else { either(each) }
+                }
+            },
+            Term::Leaf(Leaf::Exists(relation)) if self.ties.within(relation) => holds(self.has_row(relation)),
+            Term::Leaf(Leaf::In(needle, relation)) if self.ties.within(relation) => {
+                holds(self.has_value(needle, relation, !truth))
+            }
+            _ => {
+                let value = self.term(condition);
+                if truth { value } else { !value }.choose(Sql::integer(ALWAYS), Sql::integer(NEVER))
+            }
+        }
+    }
+
+    fn has_row(&mut self, relation: &Relation) -> Sql {
+        let rows = Select::from(self.hoisted(relation), "found");
+        let any = some(rows.clone());
+        if relation.selects().len() > 1 {
+            return any;
+        }
+        // One row that always exists settles it, and EXISTS stops at the first.
+        Sql::exists(rows.filter(name(LINEAGE).equals(Sql::integer(ALWAYS)))).choose(Sql::integer(ALWAYS), any)
+    }
+
+    /// That the relation holds the needle, or with `or_null` that it may as far as SQL can tell.
+    fn has_value(&mut self, needle: &Term, relation: &Relation, or_null: bool) -> Sql {
+        let (needle, alias) = (self.term(needle), self.aliases.exact("listed"));
+        let (value, lineage) = (column(&alias, "c1"), column(&alias, LINEAGE));
+        let is_needle = needle.clone().compare(Comparison::Equal, value.clone());
+        let table = self.hoisted(relation);
+        if !matches!(table, Table::Named(_)) {
+            let unknown = or_null.then(|| Sql::any([needle.null(), value.null()]));
+            return some(Select::from(table, &alias).filter(Sql::any([is_needle].into_iter().chain(unknown))));
+        }
+        let values = Select::from(table, &alias).per(["c1"]).column(LINEAGE, Sql::call(function::ANY, [lineage]));
+        let values = self.plan.step("subquery", "values", values);
+        let among = |test: Sql| some(Select::from(&values, &alias).filter(test));
+        match or_null {
+            false => among(is_needle),
+            true => needle.null().choose(among(Sql::all([])), either(vec![among(is_needle), among(value.null())])),
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! Translates a query to SQL over the seam, taking no account of ties. The routes build on this.
+
+use std::collections::BTreeMap;
+
+use super::{Plan, Seam, numbered};
+use crate::base::names::Names;
+use crate::compiler::analysis::Ties;
+use crate::compiler::query::{self, Cell, Leaf, Origin, Relation, SourceId, TableUse, Term};
+use crate::compiler::sql::{Query, Select, Sql, Table, column};
+
+pub struct Lower<'p, 'a> {
+    pub(super) plan: &'p mut Plan<'a>,
+    pub(super) seam: &'p Seam,
+    pub(super) ties: &'p Ties,
+    uses: BTreeMap<SourceId, &'p TableUse>,
+    /// Cells that stand for something else for the moment, such as each winner of their group.
+    pub(super) replaced: BTreeMap<Cell, Sql>,
+    pub(super) aliases: Names,
+    /// Whether a table's options have been left for the engine to merge. See `options`.
+    pub(super) has_outer_options: bool,
+}
+
+/// The columns of a derived relation.
+pub(super) fn output_names(count: usize) -> Vec<String> {
+    numbered("c", count)
+}
+
+impl<'p, 'a> Lower<'p, 'a> {
+    pub fn new(plan: &'p mut Plan<'a>, seam: &'p Seam, ties: &'p Ties, relation: &'p Relation) -> Self {
+        let uses: BTreeMap<SourceId, &TableUse> = relation.uses().map(|table| (table.id, table)).collect();
+        let aliases = Names::avoiding(uses.values().map(|table| table.alias.as_str()));
+        Self { plan, seam, ties, uses, replaced: BTreeMap::new(), aliases, has_outer_options: false }
+    }
+
+    /// The relation as it stands, with the columns `c1`, `c2` and so on.
+    pub fn plain(&mut self, relation: &Relation) -> Query {
+        match relation {
+            Relation::Combine(how, parts) => Query::Combine(*how, parts.iter().map(|part| self.plain(part)).collect()),
+            Relation::Select(select) => {
+                let mut lowered = self.joined(select, Self::plain_table);
+                lowered.filters = self.terms(&select.filters);
+                if let Some(grouping) = &select.grouping {
+                    (lowered.group_by, lowered.having) = (self.terms(&grouping.keys), self.terms(&grouping.having));
+                }
+                Select { distinct: select.distinct, ..lowered.columns(self.outputs(&select.outputs)) }.into()
+            }
+        }
+    }
+
+    pub(super) fn plain_table(&mut self, table: &TableUse) -> Table {
+        match &table.origin {
+            Origin::Derived(relation) => self.plain(relation).into(),
+            Origin::Table(id) => {
+                self.seam.tables.get(id).map_or(self.plan.table_name(*id), |resolved| &resolved.relation).into()
+            }
+        }
+    }
+
+    /// The select's FROM clause, with each table as `lower` gives it.
+    pub(super) fn joined(
+        &mut self,
+        select: &query::Select,
+        mut lower: impl FnMut(&mut Self, &TableUse) -> Table,
+    ) -> Select {
+        select.uses.iter().fold(Select::default(), |joined, used| {
+            let table = lower(self, used);
+            match &used.left_join {
+                Some(on) => joined.left_join(table, &used.alias, self.terms(on)),
+                None => joined.join(table, &used.alias, []),
+            }
+        })
+    }
+
+    pub(super) fn outputs(&mut self, terms: &[Term]) -> Vec<(String, Sql)> {
+        output_names(terms.len()).into_iter().zip(self.terms(terms)).collect()
+    }
+
+    pub(super) fn terms(&mut self, terms: &[Term]) -> Vec<Sql> {
+        terms.iter().map(|term| self.term(term)).collect()
+    }
+
+    pub(super) fn term(&mut self, term: &Term) -> Sql {
+        term.map(&mut |leaf| match leaf {
+            Leaf::Cell(cell) => self.replaced.get(cell).cloned().unwrap_or_else(|| self.value(*cell)),
+            Leaf::Exists(relation) => Sql::exists(self.plain(relation)),
+            Leaf::Scalar(relation) => Sql::scalar(self.plain(relation)),
+            Leaf::In(needle, relation) => self.term(needle).among(self.plain(relation)),
+        })
+    }
+
+    pub(super) fn alias(&self, cell: Cell) -> &'p str {
+        &self.uses[&cell.source].alias
+    }
+
+    pub(super) fn column_name(&self, cell: Cell) -> String {
+        match self.uses[&cell.source].origin {
+            Origin::Table(table) => {
+                let field = &self.plan.schema.tables[table].columns[cell.index];
+                if self.seam.tables.contains_key(&table) { field.inner_name() } else { field.name.clone() }
+            }
+            Origin::Derived(_) => format!("c{}", cell.index + 1),
+        }
+    }
+
+    pub(super) fn value(&self, cell: Cell) -> Sql {
+        column(self.alias(cell), &self.column_name(cell))
+    }
+
+    /// The name of the column that holds a tied cell's group.
+    pub(super) fn tie_name(&self, cell: Cell) -> &'p str {
+        self.ties.get(cell).map_or("", |tied| &self.seam.tables[&tied.column.table].ties[&cell.index])
+    }
+
+    /// The group of a cell if it is tied, and otherwise NULL.
+    pub(super) fn tie(&self, cell: Cell) -> Sql {
+        column(self.alias(cell), self.tie_name(cell))
+    }
+
+    /// The winner in a row of that cell's [`Lower::winners`] under this alias, as the cell would hold it.
+    pub(super) fn winner(&self, cell: Cell, alias: &str) -> Sql {
+        self.ties.get(cell).map_or(Sql::NULL, |tied| self.plan.held_by(tied.column, column(alias, "value")))
+    }
+
+    /// The relation with the winners of a cell's class.
+    pub(super) fn winners(&self, cell: Cell) -> &'p str {
+        self.ties.get(cell).map_or("", |tied| &self.seam.winners[&tied.class])
+    }
+}

@@ -1,0 +1,91 @@
+//! A rule's matches, without listing every pair of rows.
+//!
+//! Rows with equal keys all match the same rows, so each is linked to their least one, the
+//! leader, and only leaders are compared.
+
+use super::groups::RowNumbers;
+use super::normalisers::normalised;
+use super::reading::{TABLE, as_text};
+use super::{Plan, numbered};
+use crate::base::expr::Aggregate;
+use crate::base::schema::ColumnId;
+use crate::base::value::Affinity;
+use crate::compiler::rules::{Condition, Rule};
+use crate::compiler::sql::{Select, Sql, column, name};
+
+#[derive(Debug, Clone)]
+pub struct Matched {
+    /// For the left table and the right one: `row_id` and `leader`, for rows that can match.
+    pub sides: [String; 2],
+    /// The leaders `a` and `b` that match. Without it, rows match if their leader is the same.
+    pub pairs: Option<String>,
+}
+
+/// The steps of one side: its rows with their leaders, and the leaders with their keys.
+#[derive(Clone)]
+struct Led {
+    rows: String,
+    leaders: String,
+}
+
+impl Plan<'_> {
+    pub(super) fn matches(&mut self, rule: &Rule, rows: &RowNumbers) -> Matched {
+        let stem = if rule.names[0].parse::<usize>().is_ok() {
+            format!("rule_{}", rule.names[0])
+        } else {
+            rule.names[0].clone()
+        };
+        self.section(format!("{}: {}", rule.title(), rule.label(self.schema)), |plan| {
+            let needs_pairs = !rule.is_symmetric() || !rule.conditions.iter().all(Condition::is_equality);
+            let mut side = |side: usize, suffix: &str| {
+                let keyed = plan.keyed(rule, side, rows);
+                plan.led(keyed, &stem, suffix, needs_pairs)
+            };
+            let left = side(0, if rule.is_symmetric() { "" } else { "left_" });
+            let right = if rule.is_symmetric() { left.clone() } else { side(1, "right_") };
+            let pairs = needs_pairs.then(|| plan.pairs(rule, &stem, [left.leaders, right.leaders]));
+            Matched { sides: [left.rows, right.rows], pairs }
+        })
+    }
+
+    /// The rows of one side that have every compared value, with those values as their keys.
+    fn keyed(&self, rule: &Rule, side: usize, rows: &RowNumbers) -> Select {
+        let table = rule.tables()[side];
+        let mut keyed = Select::from(self.source(table), TABLE).column("row_id", rows[&table].clone());
+        for (key, condition) in numbered("key", rule.conditions.len()).iter().zip(&rule.conditions) {
+            let (value, is_present) = self.compared(condition, condition.pair.columns()[side]);
+            keyed = keyed.column(key, value).filter(is_present);
+        }
+        keyed
+    }
+
+    fn led(&mut self, keyed: Select, stem: &str, side: &str, needs_leaders: bool) -> Led {
+        let keys = numbered("key", keyed.columns.len() - 1);
+        let least = Aggregate::Min.of(name("row_id"));
+        let [rows, leaders] = ["rows", "leaders"].map(|suffix| format!("{side}{suffix}"));
+        if self.dialect.can().prefers_windows {
+            let leader = least.over(keys.iter().map(|key| name(key))).cast(Affinity::Integer);
+            let led = Select::from(keyed, "keyed").keep(["row_id"]).column("leader", leader);
+            let rows = self.step(stem, &rows, if needs_leaders { led.keep(&keys) } else { led });
+            let firsts = Select::of(&rows).keep(["leader"]).keep(&keys).filter(name("row_id").equals(name("leader")));
+            let leaders = if needs_leaders { self.step(stem, &leaders, firsts) } else { String::new() };
+            return Led { rows, leaders };
+        }
+        let keyed = self.inline(stem, &format!("{side}keys"), keyed);
+        let leaders = self.step(stem, &leaders, Select::of(&keyed).column("leader", least).per(&keys));
+        let same_keys = keys.iter().map(|key| column("l", key).equals(column("k", key)));
+        let led = Select::from(&keyed, "k").join(&leaders, "l", same_keys).keep(["row_id", "leader"]);
+        Led { rows: self.step(stem, &rows, led), leaders }
+    }
+
+    /// A column's value as a condition compares it, and the test that it is not missing.
+    pub(super) fn compared(&self, condition: &Condition, column: ColumnId) -> (Sql, Sql) {
+        let field = self.schema.field(column);
+        let (value, affinity) = match condition.compares_text(self.schema) {
+            true => (as_text(self.read(column), field.affinity), Affinity::Text),
+            false => (self.read(column), field.affinity),
+        };
+        let is_present = self.is_present(value.clone(), affinity);
+        (normalised(value, &condition.similarity.normalisers, self.dialect), is_present)
+    }
+}

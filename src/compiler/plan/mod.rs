@@ -1,0 +1,184 @@
+//! Builds the SQL tree: matches, groups, votes, and then the query over the resolved columns.
+//!
+//! The first three stages end in a [`Seam`]. The native closure and the stored one fill the same
+//! seam, so the last stage never knows where its groups came from.
+
+mod answers;
+mod candidates;
+mod components;
+mod groups;
+mod keys;
+mod labels;
+mod lineage;
+mod lower;
+mod matches;
+mod measures;
+mod normalisers;
+mod options;
+mod ranges;
+mod reading;
+mod resolved;
+mod signatures;
+mod sound;
+mod stars;
+mod unicode;
+mod votes;
+
+use std::collections::BTreeMap;
+
+pub use answers::Shape;
+pub use components::ROUNDS;
+pub use lineage::{ALWAYS, NEVER, function as lineage_function};
+pub use lower::Lower;
+pub use measures::check_similarities;
+pub use reading::{as_text, read};
+pub use resolved::{Guard, Membership, Voted, Wanted};
+pub use votes::vote;
+
+use crate::base::names::Names;
+use crate::base::schema::{Schema, TableId};
+use crate::compiler::analysis::{Analysis, ClassId};
+use crate::compiler::sql::{Cte, Dialect, Query, Select, Sql, Table, column, name};
+
+/// Where the resolved data can be read.
+#[derive(Debug, Clone, Default)]
+pub struct Seam {
+    /// A table that is not here is read as it is stored.
+    pub tables: BTreeMap<TableId, Resolved>,
+    /// For each class with ties, a relation with a row for each winner of each tied group:
+    /// `tie`, `value`, and `winners`, the number of such rows.
+    pub winners: BTreeMap<ClassId, String>,
+}
+
+/// A relation with a table's rows. A changeable column holds its winner, or NULL if it is tied.
+#[derive(Debug, Clone)]
+pub struct Resolved {
+    pub relation: String,
+    /// For each column that may be tied, the column that names its tied group or is NULL.
+    pub ties: BTreeMap<usize, String>,
+}
+
+impl Resolved {
+    /// Names the tie columns, for these columns of `table`.
+    pub fn new(relation: String, schema: &Schema, table: TableId, tied: impl IntoIterator<Item = usize>) -> Self {
+        let fields = &schema.tables[table].columns;
+        let mut names = Names::avoiding(schema.tables[table].names());
+        Self {
+            relation,
+            ties: tied.into_iter().map(|index| (index, names.plain(&fields[index].name, "tie"))).collect(),
+        }
+    }
+}
+
+/// The named steps of a statement, in the making.
+pub struct Plan<'a> {
+    pub schema: &'a Schema,
+    pub analysis: &'a Analysis,
+    pub dialect: Dialect,
+    pub steps: Vec<Cte>,
+    /// The step that fails if a guard is broken.
+    pub checked: Option<String>,
+    /// How many times SQLite contracts a graph before it searches what is left.
+    pub rounds: usize,
+    /// The step that numbers a table's rows, where their own identity will not do.
+    numbered: BTreeMap<TableId, String>,
+    names: Names,
+}
+
+/// The steps so far and the names in use, for several statements to build on.
+#[derive(Debug, Clone)]
+pub struct Steps {
+    pub with: Vec<Cte>,
+    names: Names,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(schema: &'a Schema, analysis: &'a Analysis, dialect: Dialect) -> Self {
+        Self {
+            schema,
+            analysis,
+            dialect,
+            steps: Vec::new(),
+            checked: None,
+            rounds: ROUNDS,
+            numbered: BTreeMap::new(),
+            names: Names::avoiding(schema.names()),
+        }
+    }
+
+    pub fn into_steps(self) -> Steps {
+        Steps { with: self.steps, names: self.names }
+    }
+
+    pub fn resume(&mut self, steps: Steps) {
+        (self.steps, self.names) = (steps.with, steps.names);
+    }
+
+    /// Reserves a name, for a step that must mention itself or for a relation made elsewhere.
+    pub fn name(&mut self, stem: &str, suffix: &str) -> String {
+        self.names.plain(stem, suffix)
+    }
+
+    /// Adds a step that the engine may merge into its reader, and returns its name.
+    fn inline(&mut self, stem: &str, suffix: &str, query: impl Into<Query>) -> String {
+        let name = self.name(stem, suffix);
+        self.steps.push(Cte::new(&name, query));
+        name
+    }
+
+    /// Adds a step that is computed once, and returns its name.
+    fn step(&mut self, stem: &str, suffix: &str, query: impl Into<Query>) -> String {
+        let name = self.inline(stem, suffix, query);
+        self.steps.last_mut().into_iter().for_each(|step| step.materialized = true);
+        name
+    }
+
+    fn recursive_step(&mut self, name: &str, query: Query) {
+        self.steps.push(Cte { materialized: true, recursive: true, ..Cte::new(name, query) });
+    }
+
+    /// Reads `rows` under the alias `t`, and gives each an aggregate over all that share its `key`.
+    fn per_key(
+        &mut self,
+        stem: &str,
+        suffix: &str,
+        rows: impl Into<Table>,
+        key: &str,
+        aggregate: Sql,
+    ) -> (Select, Sql) {
+        let rows = match rows.into() {
+            rows if self.dialect.can().prefers_windows => {
+                return (Select::from(rows, "t"), aggregate.over([name(key)]));
+            }
+            Table::Derived(query) => self.inline(stem, suffix, query).as_str().into(),
+            named => named,
+        };
+        per_key_by_join(rows, key, aggregate)
+    }
+
+    /// Puts a comment above the steps that `build` adds.
+    fn section<T>(&mut self, comment: String, build: impl FnOnce(&mut Self) -> T) -> T {
+        let first = self.steps.len();
+        let result = build(self);
+        if let Some(step) = self.steps.get_mut(first) {
+            step.comment = Some(comment);
+        }
+        result
+    }
+
+    fn table_name(&self, table: TableId) -> &'a str {
+        &self.schema.tables[table].name
+    }
+}
+
+/// Like [`Plan::per_key`], without ever gathering the rows of one key in one place.
+fn per_key_by_join(rows: Table, key: &str, aggregate: Sql) -> (Select, Sql) {
+    let totals = Select::from(rows.clone(), "t").column("shared", name(key)).column("total", aggregate);
+    let is_its_key = column("totals", "shared").equals(column("t", key));
+    (Select::from(rows, "t").join(totals.group_by([name(key)]), "totals", [is_its_key]), column("totals", "total"))
+}
+
+/// `prefix1`, `prefix2` and so on.
+fn numbered(prefix: &str, count: usize) -> Vec<String> {
+    (1..=count).map(|number| format!("{prefix}{number}")).collect()
+}

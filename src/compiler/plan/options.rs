@@ -1,0 +1,65 @@
+//! Expands a table's tied rows: one copy for each choice of winners in some of its cells.
+
+use std::collections::BTreeSet;
+
+use super::lower::Lower;
+use crate::base::names::Names;
+use crate::compiler::query::{self, Cell, Origin, TableUse};
+use crate::compiler::sql::{Select, Sql, Table, column};
+
+/// SQLite joins at most 64 tables.
+const MOST_AT_ONCE: usize = 25;
+
+impl Lower<'_, '_> {
+    /// The number of winners of an expanded cell's group if it is tied, and otherwise NULL.
+    pub(super) fn size(&self, cell: Cell) -> Sql {
+        column(self.alias(cell), &self.size_name(cell))
+    }
+
+    fn size_name(&self, cell: Cell) -> String {
+        let table = self.ties.get(cell).map(|tied| &self.plan.schema.tables[tied.column.table]);
+        let taken = table.into_iter().flat_map(|table| table.names());
+        Names::avoiding(taken).exact(&format!("{}_winners", self.tie_name(cell)))
+    }
+
+    /// A table of `select` in which each of the cells `expanded` holds one of its winners.
+    pub(super) fn options(&mut self, select: &query::Select, table: &TableUse, expanded: &BTreeSet<Cell>) -> Table {
+        let own: Vec<Cell> = expanded.iter().copied().filter(|cell| cell.source == table.id).collect();
+        let mut source = self.plain_table(table);
+        let (Origin::Table(id), false) = (&table.origin, own.is_empty()) else { return source };
+
+        let read = select.own_cells().into_iter().filter(|cell| cell.source == table.id);
+        let mut names: Vec<String> = read.map(|cell| self.column_name(cell)).collect();
+        names.extend(self.ties.of_table(table).map(|(cell, _)| self.tie_name(cell).to_owned()));
+        // An engine can index the winners only in a stored result. One table can be the outer loop.
+        let is_outer = !std::mem::replace(&mut self.has_outer_options, true) && table.left_join.is_none();
+        for batch in own.chunks(MOST_AT_ONCE) {
+            let mut rows =
+                Select::from(source, "t").columns(names.iter().map(|name| (name.clone(), column("t", name))));
+            for (position, cell) in batch.iter().enumerate() {
+                let (alias, name) = (format!("w{}", position + 1), self.column_name(*cell));
+                let is_its_group = column(&alias, "tie").equals(column("t", self.tie_name(*cell)));
+                rows = rows
+                    .left_join(self.winners(*cell), &alias, [is_its_group])
+                    .column(&self.size_name(*cell), column(&alias, "winners"));
+                names.push(self.size_name(*cell));
+                for (_, value) in rows.columns.iter_mut().filter(|(own, _)| *own == name) {
+                    *value = self.winner(*cell, &alias).or_else(column("t", &name));
+                }
+            }
+            let stem = self.plan.table_name(*id);
+            source = Table::Named(
+                match is_outer && own.len() <= MOST_AT_ONCE && select.uses.len() + own.len() < MOST_AT_ONCE {
+                    true => self.plan.inline(stem, "options", rows),
+                    false => self.plan.step(stem, "options", rows),
+                },
+            );
+        }
+        source
+    }
+
+    /// The winner that an expanded cell holds if it is tied, and otherwise NULL.
+    pub(super) fn choice(&self, cell: Cell) -> Sql {
+        self.tie(cell).not_null().choose(self.value(cell), Sql::NULL)
+    }
+}

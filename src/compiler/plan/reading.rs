@@ -1,0 +1,73 @@
+//! How rules and votes read a stored value: exactly, and knowing what is missing.
+
+use super::Plan;
+use crate::base::expr::Op;
+use crate::base::schema::{ColumnId, Field, TableId};
+use crate::base::value::Affinity;
+use crate::compiler::sql::{Atom, Builtin, Sql, column};
+
+/// The alias of the table that a step reads.
+pub const TABLE: &str = "t";
+
+/// A column of the table with the alias `t`, free of any collation that it declares.
+pub fn read(field: &Field) -> Sql {
+    read_as(field, &field.name)
+}
+
+fn read_as(field: &Field, name: &str) -> Sql {
+    let stored = column(TABLE, name);
+    let value = if field.read_as_text { as_text(stored, Affinity::Any) } else { stored };
+    if field.collation.is_some() { Op::Collate("BINARY".to_owned()).of([value]) } else { value }
+}
+
+/// The value as text. A whole real loses its ".0", so that it meets the code it stands for.
+pub fn as_text(value: Sql, affinity: Affinity) -> Sql {
+    match affinity {
+        Affinity::Text => value,
+        Affinity::Integer => value.cast(Affinity::Text),
+        Affinity::Real | Affinity::Numeric | Affinity::Any => Builtin::Spelling.of([value]),
+    }
+}
+
+impl Plan<'_> {
+    /// The relation from which steps read a table: the step that numbers its rows, if there is one.
+    pub(super) fn source(&self, table: TableId) -> &str {
+        self.numbered.get(&table).map_or(self.table_name(table), String::as_str)
+    }
+
+    /// Like [`read`], for the table's [`Plan::source`] under the alias `t`.
+    pub(super) fn read(&self, column: ColumnId) -> Sql {
+        let field = self.schema.field(column);
+        if self.numbered.contains_key(&column.table) { read_as(field, &field.inner_name()) } else { read(field) }
+    }
+
+    /// True if a value of this affinity is not missing, and otherwise false or NULL.
+    pub(super) fn is_present(&self, value: Sql, affinity: Affinity) -> Sql {
+        let missing = &self.analysis.rules.missing;
+        let mut listed: Vec<Sql> = missing.words().iter().map(Sql::text).collect();
+        let mut tested = value.clone();
+        if affinity != Affinity::Text {
+            listed.extend(missing.numbers().iter().cloned().map(Sql::Literal));
+            tested = Op::Unconverted.of([tested]);
+        }
+        let is_unlisted = (!listed.is_empty()).then(|| !Op::InList.of([tested].into_iter().chain(listed)));
+        Sql::all([!Sql::Leaf(Atom::Blank(Box::new(value)))].into_iter().chain(is_unlisted))
+    }
+
+    /// A winner in the form that a column gives it.
+    pub(super) fn held_by(&self, column: ColumnId, winner: Sql) -> Sql {
+        let is_mixed = self.analysis.mixes_numbers(column, self.schema);
+        if is_mixed { Op::Stored(self.schema.field(column).affinity).of([winner]) } else { winner }
+    }
+
+    /// Whether the column can hold both 3 and 3.0, which are one value to the vote but not to a query.
+    pub(super) fn has_twins(&self, column: ColumnId) -> bool {
+        !self.dialect.can().strict_types
+            && matches!(self.schema.field(column).affinity, Affinity::Any | Affinity::Numeric)
+    }
+
+    pub(super) fn has_value(&self, column: ColumnId) -> Sql {
+        let field = self.schema.field(column);
+        self.is_present(self.read(column), field.affinity)
+    }
+}

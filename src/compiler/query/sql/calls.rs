@@ -1,0 +1,153 @@
+//! Function calls and aggregates.
+
+use sqlparser::ast::{
+    self, DuplicateTreatment, Expr as Node, FunctionArg, FunctionArgExpr, FunctionArguments, Spanned,
+};
+
+use super::Binder;
+use crate::base::error::{Error, Result};
+use crate::base::expr::{Aggregate, Op};
+use crate::base::words::{counted, suggestion};
+use crate::compiler::query::functions::FUNCTIONS;
+use crate::compiler::query::tree::Term;
+use crate::compiler::query::typing::{Typed, Yields, collated};
+
+impl Binder<'_> {
+    /// A call, in any of the forms that sqlparser gives one. All other expressions are refused here.
+    pub(super) fn call(&mut self, node: &Node) -> Result<Typed> {
+        match node {
+            Node::Function(function) => self.function(function, node),
+            Node::Substring { expr, substring_from, substring_for, .. } if substring_from.is_some() => {
+                let arguments = [Some(&**expr), substring_from.as_deref(), substring_for.as_deref()];
+                self.scalar("substr", &arguments.into_iter().flatten().collect::<Vec<_>>(), node)
+            }
+            Node::Trim { trim_where, trim_what, expr, trim_characters } => {
+                let name = match trim_where {
+                    Some(ast::TrimWhereField::Leading) => "ltrim",
+                    Some(ast::TrimWhereField::Trailing) => "rtrim",
+                    _ => "trim",
+                };
+                let characters = trim_what.as_deref().into_iter().chain(trim_characters.iter().flatten());
+                self.scalar(name, &[&**expr].into_iter().chain(characters).collect::<Vec<_>>(), node)
+            }
+            Node::ILike { .. } => Err(self.unsupported("ILIKE", node).help("LIKE already ignores ASCII case")),
+            _ => Err(self.unsupported(format!("`{node}`"), node)),
+        }
+    }
+
+    fn function(&mut self, function: &ast::Function, node: &Node) -> Result<Typed> {
+        let name = self.simple_name(&function.name)?.text.to_ascii_lowercase();
+        let FunctionArguments::List(list) = &function.args else {
+            return Err(self.unsupported(format!("`{node}`"), node));
+        };
+        let clauses = [
+            (function.over.is_some(), "a window function (OVER)"),
+            (!function.within_group.is_empty(), "WITHIN GROUP"),
+            (function.null_treatment.is_some() || !list.clauses.is_empty(), "a clause among a function's arguments"),
+            (function.parameters != FunctionArguments::None || function.uses_odbc_syntax, "this form of call"),
+        ];
+        self.refuse(&clauses, node)?;
+        let mut arguments = Vec::new();
+        for argument in &list.args {
+            match argument {
+                FunctionArg::Unnamed(FunctionArgExpr::Expr(expr)) => arguments.push(expr),
+                FunctionArg::Unnamed(FunctionArgExpr::Wildcard) if name == "count" && list.args.len() == 1 => {}
+                _ => return Err(self.unsupported(format!("the argument `{argument}`"), node)),
+            }
+        }
+        let distinct = list.duplicate_treatment == Some(DuplicateTreatment::Distinct);
+        let counts_rows = name == "count" && arguments.is_empty() && !distinct;
+        match Aggregate::ALL.into_iter().find(|aggregate| aggregate.name() == name) {
+            Some(aggregate) if arguments.len() == 1 || counts_rows => {
+                self.aggregate(aggregate, distinct, arguments.pop(), function.filter.as_deref(), node)
+            }
+            Some(Aggregate::Count | Aggregate::Sum | Aggregate::Avg) => {
+                Err(self.error(format!("`{name}` takes 1 argument"), node))
+            }
+            _ => {
+                let typed = self.scalar(&name, &arguments, node)?;
+                self.refuse(
+                    &[(distinct || function.filter.is_some(), "DISTINCT or FILTER outside an aggregate")],
+                    node,
+                )?;
+                Ok(typed)
+            }
+        }
+    }
+
+    fn aggregate(
+        &mut self,
+        function: Aggregate,
+        distinct: bool,
+        argument: Option<&Node>,
+        filter: Option<&Node>,
+        node: &Node,
+    ) -> Result<Typed> {
+        if !self.aggregates {
+            let help = "aggregates go in the SELECT list or in HAVING, and not inside one another";
+            return Err(self.error("an aggregate cannot stand here", node).help(help));
+        }
+        let argument = argument.map(|argument| self.row_expression(argument)).transpose()?;
+        let kind = argument.as_ref().map(|argument| argument.kind.clone()).unwrap_or_default();
+        let picks = matches!(function, Aggregate::Min | Aggregate::Max);
+        if picks || distinct {
+            self.compare_exactly(if picks { "MIN or MAX" } else { "DISTINCT" }, [&kind]);
+        }
+        if picks {
+            self.note_text_order(&kind);
+        } else if function != Aggregate::Count {
+            kind.refuse_as_number("add up these values").map_err(|error| error.at(&self.place(node.span())))?;
+        }
+        let mut operand = argument.map(|argument| argument.term);
+        if let Some(filter) = filter {
+            operand = Some(self.row_expression(filter)?.term.choose(operand.unwrap_or(Term::integer(1)), Term::NULL));
+        }
+        // SQL would hand such an aggregate to the enclosing query.
+        let cells = operand.as_ref().map(Term::free_cells).unwrap_or_default();
+        let own =
+            self.scope().tables.iter().flat_map(|table| &table.columns).filter_map(|one| one.value.term.as_cell());
+        if !cells.is_empty() && !own.into_iter().any(|cell| cells.contains(&cell)) {
+            return Err(self.unsupported("an aggregate over an enclosing query's columns", node));
+        }
+        let term = Op::Aggregate { function, distinct: distinct && !picks }.of(operand);
+        Ok(Typed::new(term, if picks { kind.yields } else { Yields::Number }))
+    }
+
+    fn scalar(&mut self, name: &str, arguments: &[&Node], node: &Node) -> Result<Typed> {
+        let all = |binder: &mut Self| arguments.iter().map(|node| binder.expression(node)).collect::<Result<Vec<_>>>();
+        match (name, arguments.len()) {
+            ("coalesce", 2..) | ("ifnull", 2) => {
+                let choices = all(self)?;
+                let yields = Yields::common(&choices);
+                return Ok(Typed::new(Op::Coalesce.of(choices.into_iter().map(|choice| choice.term)), yields));
+            }
+            ("iif", 3) => {
+                let parts = all(self)?;
+                let yields = Yields::common(&parts[1..]);
+                return Ok(Typed::new(Op::Case.of(parts.into_iter().map(|part| part.term)), yields));
+            }
+            ("coalesce" | "ifnull" | "iif", count) => return Err(self.wrong_count(name, count, node)),
+            _ => {}
+        }
+        let Some((name, counts, yields)) = FUNCTIONS.iter().find(|(known, ..)| *known == name) else {
+            let known = FUNCTIONS.iter().map(|(name, ..)| *name).chain(Aggregate::ALL.map(Aggregate::name));
+            let help = suggestion(name, "functions", known.chain(["coalesce", "ifnull", "iif"]));
+            return Err(self.unsupported(format!("the function `{name}`"), node).help(help));
+        };
+        if !counts.contains(&arguments.len()) {
+            return Err(self.wrong_count(name, arguments.len(), node));
+        }
+        let operands = all(self)?;
+        // Those that compare their arguments go by the first that has a collation.
+        let deciding = operands.iter().find(|operand| operand.kind.collation.is_some()).map(|one| one.kind.clone());
+        let mut terms: Vec<Term> = operands.into_iter().map(|operand| operand.term).collect();
+        if let ("min" | "max" | "nullif", Some(kind)) = (*name, deciding) {
+            terms[0] = collated(terms[0].clone(), [&kind; 2]);
+        }
+        Ok(Typed::new(Op::Call(name).of(terms), *yields))
+    }
+
+    fn wrong_count(&self, name: &str, count: usize, node: &Node) -> Error {
+        self.error(format!("`{name}` does not take {}", counted(count, "argument")), node)
+    }
+}

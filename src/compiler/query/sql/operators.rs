@@ -1,0 +1,135 @@
+//! Operators with one or two operands. Where sqlparser and SQLite rank them differently, parentheses are asked for.
+
+use sqlparser::ast::{self, BinaryOperator as Binary, Expr as Node, Spanned, UnaryOperator as Unary};
+
+use super::expression::truth;
+use super::{Binder, unnested};
+use crate::base::error::{Error, Result};
+use crate::base::expr::{Arithmetic, Comparison, Op};
+use crate::base::value::Value;
+use crate::compiler::query::tree::{Leaf, Term};
+use crate::compiler::query::typing::{Type, Typed, Yields, compare};
+
+/// Whether the term can only be 1, 0 or NULL.
+fn is_truth(term: &Term) -> bool {
+    use Op::{And, Compare, Glob, InList, IsNull, IsTrue, Like, Not, Or};
+    matches!(
+        term,
+        Term::Apply(And | Or | Not | Compare(_) | IsNull | IsTrue | InList | Like | Glob, _)
+            | Term::Leaf(Leaf::Exists(_) | Leaf::In(..))
+    )
+}
+
+/// SQLite reads `a IS NULL + 1` as `a IS (NULL + 1)`, and sqlparser does not.
+fn ends_in_is(node: &Node) -> bool {
+    use Node::{IsFalse, IsNotFalse, IsNotNull, IsNotTrue, IsNull, IsTrue};
+    matches!(node, IsNull(_) | IsNotNull(_) | IsTrue(_) | IsNotTrue(_) | IsFalse(_) | IsNotFalse(_))
+}
+
+impl Binder<'_> {
+    pub(super) fn unary(&mut self, op: Unary, operand: &Node, node: &Node) -> Result<Typed> {
+        let Typed { term, kind } = self.expression(operand)?;
+        Ok(match (op, term) {
+            (Unary::Not, term) => truth(term, true),
+            (Unary::Plus, term) => Typed { term: Op::Unconverted.of([term]), kind: Type { affinity: None, ..kind } },
+            (Unary::Minus, Term::Literal(Value::Integer(whole))) if whole != i64::MIN => {
+                Typed::literal(Value::Integer(-whole))
+            }
+            (Unary::Minus, term) => Typed::new(Op::Negate.of([term]), Yields::Number),
+            _ => return Err(self.unsupported(format!("the operator {op}"), node)),
+        })
+    }
+
+    pub(super) fn binary(&mut self, left: &Node, op: &Binary, right: &Node, node: &Node) -> Result<Typed> {
+        let comparison = |binder: &mut Self, how| Ok(truth(binder.comparison(how, left, right, node)?, false));
+        let arithmetic = |binder: &mut Self, how| binder.apply(Op::Arithmetic(how), Yields::Number, [left, right]);
+        if ends_in_is(left)
+            && !matches!(
+                op,
+                Binary::And | Binary::Or | Binary::Eq | Binary::NotEq | Binary::Is | Binary::IsNot | Binary::Glob
+            )
+        {
+            return Err(self.unclear(node));
+        }
+        match op {
+            Binary::And | Binary::Or => {
+                // Walked in a loop, so that a long list of conditions does not count as deep.
+                let (mut operands, mut rest) = (vec![right], left);
+                while let Node::BinaryOp { left, op: same, right } = rest
+                    && same == op
+                {
+                    operands.push(right);
+                    rest = left;
+                }
+                let nodes = operands.into_iter().chain([rest]).rev();
+                let terms = nodes.map(|node| Ok(self.expression(node)?.term)).collect::<Result<Vec<_>>>()?;
+                let joined = if *op == Binary::And { Term::all(terms) } else { Term::any(terms) };
+                // Of `5 AND TRUE` only the 5 is left, but it comes to 1.
+                Ok(truth(if is_truth(&joined) { joined } else { !!joined }, false))
+            }
+            Binary::Eq => comparison(self, Comparison::Equal),
+            Binary::NotEq => comparison(self, Comparison::NotEqual),
+            Binary::Lt => comparison(self, Comparison::Less),
+            Binary::LtEq => comparison(self, Comparison::AtMost),
+            Binary::Gt => comparison(self, Comparison::Greater),
+            Binary::GtEq => comparison(self, Comparison::AtLeast),
+            Binary::Is | Binary::IsNot => Ok(truth(self.same(left, right, node)?, *op == Binary::IsNot)),
+            Binary::Plus => arithmetic(self, Arithmetic::Add),
+            Binary::Minus => arithmetic(self, Arithmetic::Subtract),
+            Binary::Multiply => arithmetic(self, Arithmetic::Multiply),
+            Binary::Divide => arithmetic(self, Arithmetic::Divide),
+            Binary::Modulo => arithmetic(self, Arithmetic::Remainder),
+            Binary::Glob => {
+                self.refuse_bare_comparison(right)?;
+                self.apply(Op::Glob, Yields::Number, [left, right])
+            }
+            Binary::StringConcat => {
+                // SQLite binds `||` tighter than `*`, and sqlparser does not.
+                if let Node::BinaryOp { op: Binary::Multiply | Binary::Divide | Binary::Modulo, .. } = left {
+                    return Err(self.unclear(node));
+                }
+                self.apply(Op::Concat, Yields::Text, [left, right])
+            }
+            _ => Err(self.unsupported(format!("the operator {op}"), node)),
+        }
+    }
+
+    fn unclear(&self, node: &Node) -> Error {
+        self.error("engines differ on what comes first here", node).help("add parentheses")
+    }
+
+    /// `IS TRUE` or `IS FALSE`.
+    pub(super) fn is(&mut self, truth: bool, operand: &Node) -> Result<Term> {
+        let term = self.expression(operand)?.term;
+        Ok(Op::IsTrue.of([if truth { term } else { !term }]))
+    }
+
+    /// With TRUE or FALSE on its right, SQLite tests for that, however the operator is spelled.
+    pub(super) fn same(&mut self, left: &Node, right: &Node, whole: &Node) -> Result<Term> {
+        self.refuse_bare_comparison(right)?;
+        let mut bare = unnested(right);
+        while let Node::Collate { expr, .. } = bare {
+            bare = unnested(expr);
+        }
+        match bare {
+            Node::Value(ast::ValueWithSpan { value: ast::Value::Boolean(truth), .. }) => self.is(*truth, left),
+            _ => self.comparison(Comparison::Same, left, right, whole),
+        }
+    }
+
+    /// SQLite reads `a LIKE b = c` from the left, and sqlparser from the right.
+    pub(super) fn refuse_bare_comparison(&self, right: &Node) -> Result<()> {
+        match right {
+            Node::BinaryOp { op: Binary::Eq | Binary::NotEq, .. }
+            | Node::Between { .. }
+            | Node::In { .. }
+            | Node::Like { .. } => Err(self.unclear(right)),
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn comparison(&mut self, how: Comparison, left: &Node, right: &Node, whole: &Node) -> Result<Term> {
+        let (left, right) = (self.expression(left)?, self.expression(right)?);
+        compare(how, left, right).map_err(|error| error.at(&self.place(whole.span())))
+    }
+}

@@ -1,0 +1,73 @@
+//! EXISTS, IN, and subqueries that stand for a value.
+
+use sqlparser::ast::{self, Expr as Node, InTarget};
+
+use super::{Binder, Bound};
+use crate::base::error::Result;
+use crate::base::expr::Op;
+use crate::base::words::counted;
+use crate::compiler::query::tree::{Leaf, Relation, Term};
+use crate::compiler::query::typing::{Type, Typed, collated};
+
+impl Binder<'_> {
+    pub(super) fn exists(&mut self, subquery: &ast::Query) -> Result<Term> {
+        let mut relation = self.subquery(subquery)?.relation;
+        if let Relation::Select(select) = &mut relation
+            && select.grouping.is_none()
+        {
+            (select.outputs, select.distinct) = (vec![Term::integer(1)], false);
+        }
+        Ok(Term::Leaf(Leaf::Exists(relation)))
+    }
+
+    pub(super) fn membership(&mut self, needle: &Node, target: &InTarget, whole: &Node) -> Result<Term> {
+        let needle = self.expression(needle)?;
+        let kind = needle.kind.clone();
+        match target {
+            InTarget::List(items) if items.is_empty() => Ok(Term::any([])),
+            InTarget::List(items) => {
+                let items = items.iter().map(|item| self.expression(item)).collect::<Result<Vec<_>>>()?;
+                // SQLite takes a list of one constant for `=`, and only then does an item's collation count.
+                let listed = match items.as_slice() {
+                    [only] if only.term.leaves().is_empty() => only.kind.clone(),
+                    _ => Type::default(),
+                };
+                // The items of a list have no affinity of their own.
+                let converted = |item: Typed| Typed::new(item.term, item.kind.yields).converted_for(&kind);
+                Ok(Op::InList
+                    .of([collated(needle.term, [&kind, &listed])].into_iter().chain(items.into_iter().map(converted))))
+            }
+            InTarget::Subquery(subquery) => {
+                let (mut relation, listed) = self.one_column(subquery)?;
+                for arm in relation.arms_mut() {
+                    arm.outputs[0] = Typed { term: arm.outputs[0].clone(), kind: listed.clone() }.converted_for(&kind);
+                }
+                let needle = collated(needle.converted_for(&listed), [&kind, &listed]);
+                Ok(Term::Leaf(Leaf::In(Box::new(needle), relation)))
+            }
+            _ => Err(self.unsupported(format!("IN {target}"), whole).help("write a list or a subquery in parentheses")),
+        }
+    }
+
+    fn one_column(&mut self, subquery: &ast::Query) -> Result<(Relation, Type)> {
+        let Bound { relation, mut columns, last_collation } = self.subquery(subquery)?;
+        if columns.len() != 1 {
+            let message = format!("this subquery returns {} where one is needed", counted(columns.len(), "column"));
+            return Err(self.error(message, subquery));
+        }
+        Ok((relation, Type { collation: last_collation, ..columns.remove(0).1 }))
+    }
+
+    pub(super) fn scalar_subquery(&mut self, subquery: &ast::Query) -> Result<Typed> {
+        let (relation, kind) = self.one_column(subquery)?;
+        let has_one_row = matches!(&relation, Relation::Select(select)
+            if select.uses.is_empty() || select.grouping.as_ref().is_some_and(|grouping| grouping.keys.is_empty()));
+        if !has_one_row {
+            return Err(self
+                .unsupported("a subquery that may return several rows, used as a value,", subquery)
+                .note("which row SQLite would take depends on their order")
+                .help("use IN, EXISTS or a join, or an aggregate such as MIN"));
+        }
+        Ok(Typed { term: Term::Leaf(Leaf::Scalar(relation)), kind: Type { collation: None, ..kind } })
+    }
+}

@@ -1,0 +1,289 @@
+//! The checked form of a query, and ways to look through it.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::base::expr::Expr;
+use crate::base::notice::Notice;
+use crate::base::schema::{ColumnId, Schema, TableId};
+
+#[derive(Debug, Clone)]
+pub struct Query {
+    pub relation: Relation,
+    /// The output columns. No two are alike.
+    pub names: Vec<String>,
+    /// The query asks yes or no: whether the relation, of one constant column, has a row.
+    pub yes_or_no: bool,
+    pub order: Vec<Sort>,
+    pub limit: Option<u64>,
+    pub offset: u64,
+    /// The Datalog variable that stands for a cell.
+    pub variables: BTreeMap<Cell, String>,
+    pub notices: Vec<Notice>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Sort {
+    /// An expression over the output columns, by position.
+    pub key: Expr<usize>,
+    pub descending: bool,
+    pub nulls_first: bool,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Relation {
+    Select(Box<Select>),
+    /// Two or more relations, combined from left to right.
+    Combine(Combine, Vec<Relation>),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Combine {
+    Union,
+    UnionAll,
+    Intersect,
+    Except,
+}
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Select {
+    pub uses: Vec<TableUse>,
+    /// All must hold. The conditions of inner joins are here too.
+    pub filters: Vec<Term>,
+    pub outputs: Vec<Term>,
+    pub distinct: bool,
+    pub grouping: Option<Grouping>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Grouping {
+    pub keys: Vec<Term>,
+    pub having: Vec<Term>,
+}
+
+/// Tells the uses of tables apart across a whole query.
+pub type SourceId = usize;
+
+/// One item of a FROM clause, or one atom.
+#[derive(Debug, Clone, PartialEq)]
+pub struct TableUse {
+    pub id: SourceId,
+    pub alias: String,
+    pub origin: Origin,
+    /// The conditions of a LEFT JOIN with everything before it.
+    pub left_join: Option<Vec<Term>>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Origin {
+    Table(TableId),
+    Derived(Relation),
+}
+
+/// One column of one [`TableUse`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Cell {
+    pub source: SourceId,
+    pub index: usize,
+}
+
+pub type Term = Expr<Leaf>;
+
+#[derive(Debug, Clone, PartialEq)]
+pub enum Leaf {
+    Cell(Cell),
+    Exists(Relation),
+    In(Box<Term>, Relation),
+    /// A relation of exactly one row and one column.
+    Scalar(Relation),
+}
+
+impl Leaf {
+    pub fn relation(&self) -> Option<&Relation> {
+        match self {
+            Self::Cell(_) => None,
+            Self::Exists(relation) | Self::In(_, relation) | Self::Scalar(relation) => Some(relation),
+        }
+    }
+}
+
+impl Term {
+    pub fn cell(cell: Cell) -> Self {
+        Self::Leaf(Leaf::Cell(cell))
+    }
+
+    pub fn as_cell(&self) -> Option<Cell> {
+        match self {
+            Self::Leaf(Leaf::Cell(cell)) => Some(*cell),
+            _ => None,
+        }
+    }
+
+    /// The leaves, with those on the left of each IN.
+    fn open_leaves(&self) -> Vec<&Leaf> {
+        let mut leaves = self.leaves();
+        for leaf in leaves.clone() {
+            if let Leaf::In(needle, _) = leaf {
+                leaves.extend(needle.open_leaves());
+            }
+        }
+        leaves
+    }
+
+    /// The subqueries that it holds directly.
+    pub fn subqueries(&self) -> impl Iterator<Item = &Relation> {
+        self.open_leaves().into_iter().filter_map(Leaf::relation)
+    }
+
+    pub fn subqueries_mut(&mut self) -> Vec<&mut Relation> {
+        let within = |leaf| match leaf {
+            &mut Leaf::Cell(_) => Vec::new(),
+            Leaf::Exists(relation) | Leaf::Scalar(relation) => vec![relation],
+            Leaf::In(needle, relation) => needle.subqueries_mut().into_iter().chain([relation]).collect(),
+        };
+        self.leaves_mut().into_iter().flat_map(within).collect()
+    }
+
+    /// The cells that it reads from outside its own subqueries.
+    pub fn free_cells(&self) -> BTreeSet<Cell> {
+        let cells = |leaf: &Leaf| match leaf {
+            Leaf::Cell(cell) => BTreeSet::from([*cell]),
+            other => other.relation().map(Relation::free_cells).unwrap_or_default(),
+        };
+        self.open_leaves().into_iter().flat_map(cells).collect()
+    }
+}
+
+impl Select {
+    pub fn terms(&self) -> impl Iterator<Item = &Term> {
+        let grouping = self.grouping.iter().flat_map(|grouping| grouping.keys.iter().chain(&grouping.having));
+        self.conditions().chain(&self.outputs).chain(grouping)
+    }
+
+    pub fn terms_mut(&mut self) -> impl Iterator<Item = &mut Term> {
+        let joins = self.uses.iter_mut().flat_map(|table| table.left_join.iter_mut().flatten());
+        let grouping =
+            self.grouping.iter_mut().flat_map(|grouping| grouping.keys.iter_mut().chain(&mut grouping.having));
+        joins.chain(&mut self.filters).chain(&mut self.outputs).chain(grouping)
+    }
+
+    /// The filters, and the conditions of left joins.
+    pub fn conditions(&self) -> impl Iterator<Item = &Term> {
+        self.uses.iter().flat_map(|table| table.left_join.iter().flatten()).chain(&self.filters)
+    }
+
+    /// The derived tables and subqueries that it holds directly.
+    pub fn nested(&self) -> impl Iterator<Item = &Relation> {
+        let derived = self.uses.iter().filter_map(|table| match &table.origin {
+            Origin::Derived(relation) => Some(relation),
+            Origin::Table(_) => None,
+        });
+        derived.chain(self.terms().flat_map(Term::subqueries))
+    }
+
+    /// The cells of its own tables that anything reads.
+    pub fn own_cells(&self) -> BTreeSet<Cell> {
+        self.terms().flat_map(Term::free_cells).filter(|cell| self.owns(*cell)).collect()
+    }
+
+    pub fn owns(&self, cell: Cell) -> bool {
+        self.uses.iter().any(|table| table.id == cell.source)
+    }
+}
+
+impl From<Select> for Relation {
+    fn from(select: Select) -> Self {
+        Self::Select(Box::new(select))
+    }
+}
+
+impl Relation {
+    pub fn combine(how: Combine, mut parts: Vec<Self>) -> Self {
+        if parts.len() == 1 { parts.remove(0) } else { Self::Combine(how, parts) }
+    }
+
+    pub fn width(&self) -> usize {
+        self.arms()[0].outputs.len()
+    }
+
+    /// The selects that it combines.
+    pub fn arms(&self) -> Vec<&Select> {
+        match self {
+            Self::Select(select) => vec![select],
+            Self::Combine(_, parts) => parts.iter().flat_map(Self::arms).collect(),
+        }
+    }
+
+    pub fn arms_mut(&mut self) -> Vec<&mut Select> {
+        match self {
+            Self::Select(select) => vec![select],
+            Self::Combine(_, parts) => parts.iter_mut().flat_map(Self::arms_mut).collect(),
+        }
+    }
+
+    /// Every select in it, at any depth.
+    pub fn selects(&self) -> Vec<&Select> {
+        let within = |select| [select].into_iter().chain(Select::nested(select).flat_map(Self::selects));
+        self.arms().into_iter().flat_map(within).collect()
+    }
+
+    pub fn uses(&self) -> impl Iterator<Item = &TableUse> {
+        self.selects().into_iter().flat_map(|select| &select.uses)
+    }
+
+    /// The cells of enclosing queries that it reads.
+    pub fn free_cells(&self) -> BTreeSet<Cell> {
+        let own: BTreeSet<SourceId> = self.uses().map(|table| table.id).collect();
+        let leaves = self.selects().into_iter().flat_map(Select::terms).flat_map(Term::open_leaves);
+        let cells = leaves.filter_map(|leaf| if let Leaf::Cell(cell) = leaf { Some(*cell) } else { None });
+        cells.filter(|cell| !own.contains(&cell.source)).collect()
+    }
+
+    /// Every cell of a stored table that it reads, with its column.
+    pub fn stored_cells(&self) -> BTreeMap<Cell, ColumnId> {
+        let mut cells = BTreeMap::new();
+        for select in self.selects() {
+            for cell in select.own_cells() {
+                let table = select.uses.iter().find(|table| table.id == cell.source);
+                if let Some(TableUse { origin: Origin::Table(table), .. }) = table {
+                    cells.insert(cell, ColumnId { table: *table, index: cell.index });
+                }
+            }
+        }
+        cells
+    }
+}
+
+impl Query {
+    pub(super) fn new(relation: Relation, names: Vec<String>) -> Self {
+        let (order, variables, notices) = Default::default();
+        Self { relation, names, yes_or_no: false, order, limit: None, offset: 0, variables, notices }
+    }
+
+    pub fn columns(&self) -> BTreeSet<ColumnId> {
+        self.relation.stored_cells().into_values().collect()
+    }
+
+    pub fn tables(&self) -> BTreeSet<TableId> {
+        let stored = |table: &TableUse| if let Origin::Table(id) = table.origin { Some(id) } else { None };
+        self.relation.uses().filter_map(stored).collect()
+    }
+
+    /// The outermost select, if it aggregates.
+    pub fn aggregation(&self) -> Option<(&Select, &Grouping)> {
+        match &self.relation {
+            Relation::Select(select) => Some((select, select.grouping.as_ref()?)),
+            Relation::Combine(..) => None,
+        }
+    }
+
+    /// "people.phone", or "variable y (R.B)".
+    pub fn label(&self, cell: Cell, schema: &Schema) -> String {
+        let column = self.relation.stored_cells().get(&cell).map(|column| schema.label(*column)).unwrap_or_default();
+        let alias = self.relation.uses().find(|table| table.id == cell.source).map_or("", |table| &table.alias);
+        match self.variables.get(&cell) {
+            Some(variable) => format!("variable {variable} ({column})"),
+            None if column.to_lowercase().starts_with(&format!("{alias}.")) || !self.variables.is_empty() => column,
+            None => format!("{column} (as {alias})"),
+        }
+    }
+}

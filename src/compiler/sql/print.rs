@@ -1,0 +1,216 @@
+//! Lays out statements for people to review.
+
+use std::collections::BTreeSet;
+
+use super::builtin::Builtin;
+use super::conversions::passes_on_collation;
+use super::dialect::Dialect;
+use super::script::scratch_table;
+use super::tree::{Atom, Cte, Join, JoinKind, Order, Query, Select, Sql, Statement, Table};
+use crate::base::expr::Op;
+use crate::base::value::{Affinity, Value};
+use crate::base::words::printable;
+use crate::compiler::query::Combine;
+
+/// Lists longer than this go one item to a line.
+const WIDTH: usize = 96;
+/// Stands for a line break of the layout until the end, so that indenting leaves names alone.
+/// No name or constant holds it.
+pub(super) const BREAK: &str = "\0";
+
+pub(super) struct Printer {
+    pub dialect: Dialect,
+    /// What the SQL so far needs that the engine does not have by itself: functions, or extensions.
+    pub needs: BTreeSet<&'static str>,
+    /// The steps that a script keeps in scratch tables.
+    pub staged: BTreeSet<String>,
+}
+
+impl Statement {
+    pub fn text(&self, dialect: Dialect) -> String {
+        self.text_and_needs(dialect).0
+    }
+
+    /// The statement, and the functions or extensions that must be added to the engine.
+    pub fn text_and_needs(&self, dialect: Dialect) -> (String, BTreeSet<&'static str>) {
+        let mut printer = Printer::new(dialect);
+        (printer.statement(self).replace(BREAK, "\n"), printer.needs)
+    }
+}
+
+/// A line of comment. In Spark, a backslash at its end would make the next line part of it.
+pub fn comment(text: &str) -> String {
+    format!("-- {}{}", printable(text), if text.ends_with('\\') { "." } else { "" })
+}
+
+pub(super) fn indented(text: &str) -> String {
+    format!("  {}", text.replace(BREAK, "\0  "))
+}
+
+fn fits(text: &str) -> bool {
+    text.len() <= WIDTH && !text.contains(BREAK)
+}
+
+/// `keyword a, b` if that is short, and otherwise the items below the keyword.
+fn clause(keyword: &str, items: &[String]) -> String {
+    let line = format!("{keyword} {}", items.join(", "));
+    if fits(&line) { line } else { format!("{keyword}{BREAK}{}", indented(&items.join(",\0"))) }
+}
+
+impl Printer {
+    pub(super) fn new(dialect: Dialect) -> Self {
+        Self { dialect, needs: BTreeSet::new(), staged: BTreeSet::new() }
+    }
+
+    pub(super) fn statement(&mut self, statement: &Statement) -> String {
+        let mut lines = Vec::new();
+        if !statement.with.is_empty() {
+            let is_recursive = statement.with.iter().any(|cte| cte.recursive);
+            lines.push(if is_recursive { "WITH RECURSIVE" } else { "WITH" }.to_owned());
+            lines.push(statement.with.iter().map(|cte| self.cte(cte)).collect::<Vec<_>>().join(",\0"));
+        }
+        lines.push(self.query(&statement.body));
+        if !statement.order.is_empty() {
+            lines.push(clause("ORDER BY", &statement.order.iter().map(|order| self.order(order)).collect::<Vec<_>>()));
+        }
+        let most = |count: u64| count.min(i64::MAX.cast_unsigned()).to_string();
+        match (statement.limit, statement.offset) {
+            (None, 0) => {}
+            (Some(limit), 0) => lines.push(format!("LIMIT {}", most(limit))),
+            (limit, offset) => {
+                let limit = limit.map_or(self.dialect.can().unlimited.to_owned(), most);
+                lines.push(format!("LIMIT {limit} OFFSET {}", most(offset)))
+            }
+        }
+        lines.join(BREAK)
+    }
+
+    fn cte(&mut self, cte: &Cte) -> String {
+        let comment = cte.comment.as_deref().map(|text| comment(text) + BREAK).unwrap_or_default();
+        let hint = if cte.materialized && !cte.recursive { "MATERIALIZED " } else { "" };
+        let key = match cte.query.names().as_slice() {
+            [key, value] if cte.keyed => format!("({key}, {value}) USING KEY ({key}, min({value}))"),
+            _ => String::new(),
+        };
+        let name = self.dialect.identifier(&cte.name);
+        format!("{comment}{name}{key} AS {hint}({BREAK}{}{BREAK})", indented(&self.query(&cte.query)))
+    }
+
+    fn order(&mut self, order: &Order) -> String {
+        let direction = if order.descending { " DESC" } else { self.dialect.can().ascending };
+        let nulls = match (order.descending, order.nulls_first) {
+            (false, true) | (true, false) if self.dialect.can().null_is_least => "",
+            (_, true) => " NULLS FIRST",
+            (_, false) => " NULLS LAST",
+        };
+        format!("{}{direction}{nulls}", self.key(&order.key))
+    }
+
+    /// A key to sort or group by. A bare integer there would mean a column's position.
+    fn key(&mut self, key: &Sql) -> String {
+        match key {
+            Sql::Literal(Value::Integer(_)) => self.expr(&key.clone().cast(Affinity::Integer)),
+            Sql::Leaf(Atom::Builtin(Builtin::True | Builtin::False, _)) => self.expr(&key.clone().or_else(Sql::NULL)),
+            _ if key.leaves().is_empty() && !key.has_aggregate() => self.expr(&key.clone().or_else(Sql::NULL)),
+            _ => self.expr(key),
+        }
+    }
+
+    fn query(&mut self, query: &Query) -> String {
+        let (how, parts) = match query {
+            Query::Select(select) => return self.select(select),
+            Query::Combine(how, parts) => (how, parts),
+        };
+        let operator = match how {
+            Combine::Union => "UNION",
+            Combine::UnionAll => "UNION ALL",
+            Combine::Intersect => "INTERSECT",
+            Combine::Except => "EXCEPT",
+        };
+        // SQLite allows no parentheses around an arm.
+        let arm = |part: &Query| match part {
+            Query::Select(select) => self.select(select),
+            Query::Combine(..) => self.select(&Select::from(part.clone(), "arm").keep(part.names())),
+        };
+        let arms: Vec<String> = parts.iter().map(arm).collect();
+        let line = arms.join(&format!(" {operator} "));
+        if fits(&line) { line } else { arms.join(&format!("{BREAK}{operator}{BREAK}")) }
+    }
+
+    /// A query in parentheses: on one line if it is short.
+    pub(super) fn nested(&mut self, query: &Query) -> String {
+        let text = self.query(query);
+        let line = text.replace(BREAK, " ");
+        match line.len() <= WIDTH * 2 / 3 && !text.contains("\0 ") {
+            true => format!("({line})"),
+            false => format!("({BREAK}{}{BREAK})", indented(&text)),
+        }
+    }
+
+    fn select(&mut self, select: &Select) -> String {
+        let column = |(name, value): &(String, Sql)| match value {
+            Sql::Leaf(Atom::Column { name: own, .. })
+                if own == name && (select.from.len() == 1 || self.dialect.can().strict_types) =>
+            {
+                self.expr(value)
+            }
+            _ if passes_on_collation(value) => {
+                format!("({}) COLLATE BINARY AS {}", self.expr(value), self.dialect.identifier(name))
+            }
+            _ => format!("{} AS {}", self.expr(value), self.dialect.identifier(name)),
+        };
+        let mut columns: Vec<String> = select.columns.iter().map(column).collect();
+        if columns.is_empty() {
+            columns.push("1".to_owned());
+        }
+        let mut lines = vec![clause(if select.distinct { "SELECT DISTINCT" } else { "SELECT" }, &columns)];
+        lines.extend(select.from.iter().enumerate().map(|(position, join)| self.join(join, position == 0)));
+        lines.extend(self.conditions("WHERE", &select.filters));
+        if !select.group_by.is_empty() {
+            lines.push(clause("GROUP BY", &select.group_by.iter().map(|key| self.key(key)).collect::<Vec<_>>()));
+        }
+        lines.extend(self.conditions("HAVING", &select.having));
+        lines.join(BREAK)
+    }
+
+    fn conditions(&mut self, keyword: &str, conditions: &[Sql]) -> Option<String> {
+        let parts = match conditions {
+            [] => return None,
+            [only] => vec![self.expr(only)],
+            several => self.operands(&Op::And, several),
+        };
+        let line = format!("{keyword} {}", parts.join(" AND "));
+        let below: String =
+            parts[1..].iter().map(|part| format!("{BREAK}{}", indented(&format!("AND {part}")))).collect();
+        Some(if fits(&line) { line } else { format!("{keyword} {}{below}", parts[0]) })
+    }
+
+    pub(super) fn path(&self, path: &[String]) -> String {
+        path.iter().map(|part| self.dialect.identifier(part)).collect::<Vec<_>>().join(".")
+    }
+
+    fn join(&mut self, join: &Join, is_first: bool) -> String {
+        let alias = self.dialect.identifier(&join.alias);
+        let table = match &join.table {
+            Table::Named(name) if self.staged.contains(name) => format!("{} AS {alias}", scratch_table(name)),
+            Table::Recurring(name) => format!("recurring.{name} AS {alias}"),
+            Table::Qualified(path) => format!("{} AS {alias}", self.path(path)),
+            Table::Named(name) if *name == join.alias => alias,
+            Table::Named(name) => format!("{} AS {alias}", self.dialect.identifier(name)),
+            Table::Derived(query) => format!("{} AS {alias}", self.nested(query)),
+            Table::Each(list) => format!("json_each({}) AS {alias}", self.expr(list)),
+        };
+        let keyword = match join.kind {
+            _ if is_first => "FROM",
+            JoinKind::Left => "LEFT JOIN",
+            JoinKind::Ordered if self.dialect.can().joins_by_loops => "CROSS JOIN",
+            _ if join.on.is_empty() && !self.dialect.can().joins_by_loops => "CROSS JOIN",
+            JoinKind::Inner | JoinKind::Ordered => "JOIN",
+        };
+        match self.conditions("ON", &join.on) {
+            Some(on) => format!("{keyword} {table} {on}"),
+            None if join.kind == JoinKind::Left => format!("{keyword} {table} ON 1 = 1"),
+            None => format!("{keyword} {table}"),
+        }
+    }
+}

@@ -1,0 +1,181 @@
+//! The static types of the strict engines, and how a declared type is read.
+
+use crate::base::schema::WhyText;
+use crate::base::schema::{Field, Schema};
+use crate::base::value::Affinity;
+use crate::compiler::sql::{Builtin, Dialect, Sql};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    /// Always NULL, or a failure.
+    Null,
+    /// A boolean, for which SQLite has 0 and 1.
+    Truth,
+    Integer,
+    Real,
+    /// An exact decimal, which SQLite would hold as an integer if it is whole and otherwise as a real.
+    Decimal(Digits),
+    /// A real, some of whose values SQLite would hold as integers.
+    Mixed,
+    Text,
+    /// These four stay in their own types, and mean their text.
+    Date,
+    Timestamp,
+    Zoned,
+    Uuid,
+    Blob,
+    /// Of texts. Only similarities make them.
+    List,
+}
+
+/// The most digits that a decimal has before and after its point.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Digits {
+    pub whole: u8,
+    pub scale: u8,
+}
+
+impl Digits {
+    /// What a decimal can hold in DuckDB and Spark.
+    const MOST: u8 = 38;
+    pub const OF_INTEGER: Self = Self { whole: 19, scale: 0 };
+    pub const OF_EXACT: Self = Self { whole: 19, scale: 18 };
+
+    fn declared(numbers: &[&str]) -> Self {
+        let number = |at: usize| numbers.get(at).and_then(|number| number.parse::<u8>().ok());
+        let (precision, scale) = number(0).map_or((18, 3), |precision| (precision, number(1).unwrap_or(0)));
+        Self { whole: precision.saturating_sub(scale), scale }
+    }
+
+    pub fn with(self, other: Self) -> Self {
+        Self { whole: self.whole.max(other.whole), scale: self.scale.max(other.scale) }
+    }
+
+    pub fn widest(self) -> Self {
+        Self { whole: Self::MOST.saturating_sub(self.scale), ..self }
+    }
+
+    /// Whether an engine would drop digits after the point to make room for those before it.
+    pub fn would_round(self) -> bool {
+        self.whole.saturating_add(self.scale) > Self::MOST
+    }
+}
+
+/// How the values of a column reach their kind.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Reading {
+    AsIs,
+    Through(Builtin),
+    /// By way of text, so that a 4-byte 0.1 becomes the 8-byte 0.1.
+    Widened,
+    /// A type that we know nothing of, such as an enum, an array or JSON.
+    Foreign,
+}
+
+impl Kind {
+    pub fn is_number(self) -> bool {
+        matches!(self, Self::Truth | Self::Integer | Self::Real | Self::Decimal(_) | Self::Mixed)
+    }
+
+    pub fn is_text(self) -> bool {
+        matches!(self, Self::Text | Self::Date | Self::Timestamp | Self::Zoned | Self::Uuid)
+    }
+
+    /// SQLite sorts all numbers before all text, and that before all BLOBs.
+    pub(super) fn rank(self) -> u8 {
+        u8::from(!self.is_number()) + u8::from(!self.is_number() && !self.is_text())
+    }
+
+    pub(super) fn noun(self) -> &'static str {
+        match self {
+            Self::Truth | Self::Integer => "an integer",
+            Self::Real | Self::Decimal(_) | Self::Mixed => "a number that may have a fraction",
+            Self::Blob => "a BLOB",
+            _ => "text",
+        }
+    }
+
+    /// None for a SQLite column that declares no type, and so can hold anything.
+    pub fn of(field: &Field) -> Option<Self> {
+        stored(field).map(|(kind, _)| kind)
+    }
+
+    /// The value of a stored column, with its kind.
+    pub(super) fn read(field: &Field, column: Sql) -> Option<(Sql, Self)> {
+        let (kind, reading) = stored(field)?;
+        let value = match reading {
+            Reading::AsIs => column,
+            Reading::Through(cast) => cast.of([column]),
+            Reading::Widened => Builtin::ToReal.of([Builtin::ToText.of([column])]),
+            Reading::Foreign => Builtin::ToText.of([column]),
+        };
+        // SQLite stores NaN as NULL.
+        let without_nan = |value| Sql::call("nullif", [value, Builtin::ToReal.of([Sql::text("NaN")])]);
+        Some((if kind == Self::Real { without_nan(value) } else { value }, kind))
+    }
+}
+
+fn stored(field: &Field) -> Option<(Kind, Reading)> {
+    use Reading::{AsIs, Foreign, Through, Widened};
+    let declared = field.declared.to_ascii_lowercase();
+    let words: Vec<&str> = declared.split([' ', '(', ')', ',']).filter(|word| !word.is_empty()).collect();
+    Some(match words.as_slice() {
+        _ if declared.contains(['[', '<']) || words.contains(&"array") => (Kind::Text, Foreign),
+        // A file's column, which the engine may have loaded as some narrower type.
+        [] | ["any"] => match field.affinity {
+            Affinity::Text => (Kind::Text, Through(Builtin::ToText)),
+            Affinity::Integer => (Kind::Integer, AsIs),
+            Affinity::Real => (Kind::Real, Widened),
+            Affinity::Numeric => (Kind::Mixed, Widened),
+            Affinity::Any => return None,
+        },
+        ["text" | "varchar" | "nvarchar" | "string" | "clob" | "varying", ..] | [_, "varying", ..] => {
+            (Kind::Text, AsIs)
+        }
+        ["char" | "character" | "bpchar" | "nchar" | "native" | "national", ..] => {
+            (Kind::Text, Through(Builtin::Unpadded))
+        }
+        [first, ..] if INTEGERS.split(' ').any(|name| name == *first) => (Kind::Integer, AsIs),
+        ["numeric" | "decimal" | "dec", digits] | ["numeric" | "decimal" | "dec", digits, "0"]
+            if digits.parse::<u8>().is_ok_and(|digits| digits <= 18) =>
+        {
+            (Kind::Integer, Through(Builtin::ToInteger))
+        }
+        ["numeric" | "decimal" | "dec", numbers @ ..] => (Kind::Decimal(Digits::declared(numbers)), AsIs),
+        ["hugeint" | "uhugeint" | "ubigint" | "int128", ..] => (Kind::Decimal(Digits::OF_INTEGER.widest()), AsIs),
+        ["utinyint" | "usmallint" | "uinteger"] => (Kind::Integer, Through(Builtin::ToInteger)),
+        ["double" | "float8", ..] => (Kind::Real, AsIs),
+        ["real" | "float" | "float4", ..] => (Kind::Real, Widened),
+        ["boolean" | "bool"] => (Kind::Integer, Through(Builtin::TruthToInteger)),
+        ["date"] => (Kind::Date, AsIs),
+        ["timestamptz" | "timestamp_ltz", ..] | ["timestamp", .., "with", "time", "zone"] => (Kind::Zoned, AsIs),
+        ["timestamp" | "timestamp_ntz" | "datetime", ..] => (Kind::Timestamp, AsIs),
+        ["uuid"] => (Kind::Uuid, AsIs),
+        ["blob" | "bytea" | "binary" | "varbinary", ..] => (Kind::Blob, AsIs),
+        _ => (Kind::Text, Foreign),
+    })
+}
+
+const INTEGERS: &str = "int integer bigint smallint tinyint mediumint int1 int2 int4 int8 int16 int32 int64 long short \
+    byte signed unsigned serial serial2 serial4 serial8 smallserial bigserial";
+
+/// Gives each declared type the affinity of what a strict engine keeps in it.
+pub fn retype(schema: &mut Schema, dialect: Dialect) {
+    for table in schema.tables.iter_mut().filter(|_| dialect.can().strict_types) {
+        for field in table.columns.iter_mut().filter(|field| !field.declared.is_empty()) {
+            let Some((kind, reading)) = stored(field) else { continue };
+            field.affinity = match kind {
+                Kind::Integer => Affinity::Integer,
+                Kind::Real => Affinity::Real,
+                Kind::Blob => Affinity::Any,
+                _ if kind.is_number() => Affinity::Numeric,
+                _ => Affinity::Text,
+            };
+            if reading == Reading::Foreign {
+                let (table, Field { name, declared, .. }) = (&table.name, &*field);
+                field.text_because =
+                    Some(WhyText::new(format!("{table}.{name} has the type {declared}, which is read as text")));
+            }
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! The user's data, opened as one SQLite connection and read as one snapshot.
+
+mod declared;
+mod faults;
+mod load;
+mod open;
+mod script;
+mod snapshot;
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use rusqlite::Connection;
+
+pub use faults::Doing;
+pub use open::{Access, Input};
+pub use snapshot::{Snapshot, text_form};
+
+use crate::base::error::Result;
+use crate::base::schema::{ColumnId, Schema, TableId};
+use crate::base::watch::Watch;
+use crate::compiler::sql::{Dialect, Statement};
+use crate::io::input::{LoadedColumn, TableFile};
+use crate::sqlite::catalog::Key;
+
+pub struct Dataset {
+    /// The first SQLite file is its `main` database.
+    pub connection: Connection,
+    /// The columns of a file count as text until they are loaded.
+    pub schema: Schema,
+    /// Where each table of the schema lives.
+    pub homes: Vec<Home>,
+    /// The files that no output may replace.
+    pub paths: Vec<PathBuf>,
+    pub watch: Watch,
+    loaded: BTreeMap<ColumnId, LoadedColumn>,
+}
+
+pub enum Home {
+    /// `identity` is as in [`crate::sqlite::catalog::Entry`].
+    Sqlite {
+        database: String,
+        identity: Vec<Key>,
+    },
+    File(TableFile),
+}
+
+impl Dataset {
+    /// The columns that tell the rows of a table apart. Views and files have none.
+    pub fn keys(&self, table: TableId) -> &[Key] {
+        if let Home::Sqlite { identity, .. } = &self.homes[table] { identity } else { &[] }
+    }
+
+    /// Runs `statement` and shows each row to `visit`, until that returns false.
+    pub fn each_row(
+        &self,
+        statement: &Statement,
+        mut visit: impl FnMut(&rusqlite::Row<'_>) -> Result<bool>,
+    ) -> Result<()> {
+        let mut prepared = self.connection.prepare(&statement.text(Dialect::Sqlite)).doing("run the query")?;
+        let mut rows = prepared.raw_query();
+        while let Some(row) = rows.next().doing("run the query")?
+            && visit(row)?
+        {}
+        Ok(())
+    }
+}

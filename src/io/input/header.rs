@@ -1,0 +1,144 @@
+//! Tells a table's header from its title and its data, and makes the column names usable.
+
+use std::collections::HashSet;
+
+use super::number::is_number;
+use crate::base::error::{Error, Result};
+use crate::base::hint::{Setting, hint};
+use crate::base::missing::is_blank;
+use crate::base::notice::{Notice, NoticeKind};
+use crate::base::schema::MOST_COLUMNS;
+use crate::base::value::ValueRef;
+use crate::base::watch::Watch;
+use crate::base::words::{counted, listed};
+
+/// How many rows from the top of a table its guesses rest on.
+pub const SAMPLE_ROWS: usize = 1000;
+
+const MOST_TITLE_ROWS: usize = 30;
+
+/// The outline of a row that is not empty.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Shape {
+    pub fields: usize,
+    /// The fields that are not blank.
+    pub filled: usize,
+    pub numbers: usize,
+    pub follows_empty_row: bool,
+}
+
+impl Shape {
+    pub fn add(&mut self, text: &[u8]) {
+        self.fields += 1;
+        self.filled += usize::from(!is_blank(text));
+        self.numbers += usize::from(is_number(text));
+    }
+}
+
+/// The commonest number of fields, and of equally common ones the greatest.
+pub fn usual_width(rows: &[Shape]) -> usize {
+    let mut widths: Vec<usize> = rows.iter().map(|row| row.fields).collect();
+    widths.sort_unstable();
+    widths.chunk_by(usize::eq).max_by_key(|same| same.len()).map_or(0, |same| same[0])
+}
+
+/// Which row is the header. Rows above it are a title: much emptier than the table, or set apart from it.
+pub fn position(rows: &[Shape]) -> usize {
+    let width = usual_width(rows);
+    let is_header = |at: usize| {
+        let (titles, row) = (&rows[..at], rows[at]);
+        let is_title = |title: &Shape| {
+            title.filled < row.filled
+                && (title.filled == 1 || title.filled * 2 < row.filled || row.follows_empty_row && title.fields < width)
+        };
+        // Numbers are a sign of data. Above data a sparse row is a header with gaps, unless it stands apart.
+        let apart = row.follows_empty_row || titles.iter().all(|title| title.fields < width);
+        let named = row.numbers == 0 || (apart && row.numbers < row.filled);
+        named && row.filled * 2 > width && row.fields + 1 >= width && titles.iter().all(is_title)
+    };
+    (1..rows.len().min(MOST_TITLE_ROWS + 1)).find(|&at| is_header(at)).unwrap_or(0)
+}
+
+/// Says what was assumed about a header that no flag placed. `unit` is "line" or "row".
+pub fn report_guess(rows: &[Shape], position: usize, number: usize, unit: &str, label: &str, watch: &Watch) {
+    if position > 0 {
+        let titles = counted(position, unit);
+        let message =
+            format!("the header of {label} was found on {unit} {number}, and {titles} above it skipped as a title");
+        watch.notice(
+            Notice::new(NoticeKind::Reading, message).help(hint!["if that is wrong, use ", Setting::HeaderRow]),
+        );
+    } else if rows.first().is_some_and(|header| header.numbers * 2 > header.filled || is_like_data(rows)) {
+        let message = format!("{unit} {number} of {label} was taken as the header though it holds numbers");
+        watch.notice(Notice::new(NoticeKind::Reading, message).help(hint!["if it is data, use ", Setting::NoHeader]));
+    }
+}
+
+fn is_like_data(rows: &[Shape]) -> bool {
+    matches!(rows, [first, second, ..] if first.numbers > 0 && first.numbers >= second.numbers)
+}
+
+/// Whether the first cell of a table's last row marks it as a row of sums.
+pub fn is_total(first_cell: &[u8]) -> bool {
+    let word = first_cell.strip_suffix(b":").unwrap_or(first_cell).trim_ascii();
+    ["total", "totals", "grand total", "sum"].iter().any(|known| word.eq_ignore_ascii_case(known.as_bytes()))
+}
+
+pub fn report_total(number: usize, unit: &str, label: &str, watch: &Watch) {
+    watch.notice(Notice::new(
+        NoticeKind::Reading,
+        format!("{unit} {number} of {label} looks like a total, but is read as a row like any other"),
+    ));
+}
+
+pub fn numbered(width: usize) -> Vec<String> {
+    (1..=width).map(|position| format!("column{position}")).collect()
+}
+
+pub fn no_table(label: &str) -> Error {
+    Error::input(format!("{label} is empty")).note("a table needs at least its column names")
+}
+
+pub fn no_such_row(unit: &str, number: usize, label: &str) -> Error {
+    Error::input(format!("{label} has no header on {unit} {number}"))
+        .help(hint![Setting::HeaderRow, format!(" counts {unit}s from 1, empty ones too")])
+}
+
+pub fn check_width(width: usize, label: &str) -> Result<()> {
+    if width > MOST_COLUMNS {
+        return Err(Error::input(format!("{label} has more than {MOST_COLUMNS} columns, which is the limit")));
+    }
+    Ok(())
+}
+
+/// Trims the names, and renames those that are empty or that SQL could not tell from an earlier one.
+pub fn usable_names(given: &[String], label: &str, watch: &Watch) -> Result<Vec<String>> {
+    const MOST_SHOWN: usize = 5;
+    check_width(given.len(), label)?;
+    if given.is_empty() {
+        return Err(no_table(label));
+    }
+    let invisible = |character: char| character.is_whitespace() || matches!(character, '\u{feff}' | '\u{200b}');
+    let mut names: Vec<String> =
+        given.iter().map(|name| name.replace('\0', "").trim_matches(invisible).into()).collect();
+    let mut taken = HashSet::from([String::new()]);
+    // Names that are fine are claimed first, so that no new name displaces one.
+    let unusable: Vec<usize> = (0..names.len()).filter(|&at| !taken.insert(names[at].to_ascii_lowercase())).collect();
+    let mut changes = Vec::new();
+    for &at in &unusable {
+        let stem = if names[at].is_empty() { format!("column{}", at + 1) } else { names[at].clone() };
+        let mut candidates = std::iter::once(stem.clone()).chain((2..).map(|count| format!("{stem}_{count}")));
+        names[at] = candidates.find(|name| taken.insert(name.to_ascii_lowercase())).unwrap_or_default();
+        changes.push(format!("column {} is called {}", at + 1, ValueRef::text(&names[at]).quoted()));
+    }
+    if changes.len() > MOST_SHOWN {
+        changes.splice(MOST_SHOWN.., [format!("{} more are renamed", unusable.len() - MOST_SHOWN)]);
+    }
+    if !changes.is_empty() {
+        watch.notice(Notice::new(
+            NoticeKind::Reading,
+            format!("{label} has empty or repeated column names, so {}", listed(changes)),
+        ));
+    }
+    Ok(names)
+}

@@ -1,0 +1,37 @@
+//! Turns the failures of other crates' decoders, which may panic on a damaged file, into errors.
+
+use std::cell::Cell;
+use std::fmt::Display;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Once;
+
+use crate::base::error::{Error, Result};
+use crate::base::hint::{Setting, hint};
+use crate::base::words::clipped;
+
+thread_local! {
+    static DECODING: Cell<bool> = const { Cell::new(false) };
+}
+
+pub fn damaged(label: &str, format: &str, cause: impl Display) -> Error {
+    Error::input(format!("cannot read {label} as {format}"))
+        .note(clipped(&cause.to_string(), 200))
+        .help(hint!["if it is not damaged but a file of another kind, use ", Setting::InputFormat])
+}
+
+/// Runs a decoder on this thread. Panics anywhere else are reported as they were before.
+pub fn contained<T>(label: &str, format: &str, decode: impl FnOnce() -> Result<T>) -> Result<T> {
+    static QUIETEN: Once = Once::new();
+    QUIETEN.call_once(|| {
+        let report = panic::take_hook();
+        panic::set_hook(Box::new(move |panic| {
+            if !DECODING.get() {
+                report(panic);
+            }
+        }));
+    });
+    DECODING.set(true);
+    let outcome = panic::catch_unwind(AssertUnwindSafe(decode));
+    DECODING.set(false);
+    outcome.unwrap_or_else(|_| Err(damaged(label, format, "it is damaged, or uses a feature that is not supported")))
+}

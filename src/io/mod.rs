@@ -1,0 +1,5 @@
+//! Files in, rows and files out, and the user's data as one SQLite connection.
+
+pub mod dataset;
+pub mod input;
+pub mod output;

@@ -1,0 +1,179 @@
+//! Why a row is a certain answer, a possible one, or none.
+
+mod asked;
+mod sources;
+mod standing;
+
+use std::ops::Range;
+use std::time::Duration;
+
+pub use self::asked::Asked;
+use self::asked::Found;
+pub use self::sources::Joined;
+use self::sources::Traces;
+use self::standing::Narrator;
+pub use self::standing::{Standing, TieStory};
+use crate::base::error::Result;
+use crate::base::source::Source;
+use crate::base::value::{Value, ValueRef};
+use crate::compiler::query::Query;
+use crate::compiler::rules::RuleFile;
+use crate::io::dataset::Dataset;
+use crate::jobs::run::{AnswerKind, Grouped, RunOptions, Running};
+use crate::memory::evidence::Few;
+use crate::memory::sat::Formula;
+
+pub struct AnswerStory {
+    pub names: Vec<String>,
+    pub row: Vec<Value>,
+    pub standing: Standing,
+    /// The ties among the rows that are aggregated, if some range holds more than one value.
+    pub range_ties: Option<Few<TieStory>>,
+    /// If the query has a LIMIT or an OFFSET.
+    pub position: Option<Position>,
+    /// Ways to get the row.
+    pub sources: Vec<Vec<Joined>>,
+    pub has_more_sources: bool,
+}
+
+/// Where a row stands among the certain answers, or if it is not one, among the possible ones.
+pub struct Position {
+    /// Counted from 1.
+    pub number: u64,
+    pub is_printed: bool,
+}
+
+/// No list is longer than `limit`.
+pub fn answer(
+    dataset: &mut Dataset,
+    rules: &RuleFile,
+    (query, asked): (&Source, &Asked),
+    timeout: Option<Duration>,
+    limit: usize,
+) -> Result<AnswerStory> {
+    let mut problem = dataset.problem(rules, query)?;
+    let (printed, traces) = (lift_limit(&mut problem.query), Traces::new(&problem));
+    dataset.load_plainly(traces.columns().into_iter().collect(), &problem.analysis.rules.missing)?;
+    let options = RunOptions { timeout, ..RunOptions::default() };
+    let (running, closed) = Running::natively(dataset, problem, &traces.columns(), &options)?;
+    let names = if running.problem.query.yes_or_no { Vec::new() } else { running.names() };
+    asked.check_width(&names)?;
+
+    dataset.watch.stage("running the query", 0);
+    let inquiry =
+        Inquiry { running: &running, narrator: Narrator { running: &running, closed: &closed, limit }, traces, asked };
+    let unfound = AnswerStory {
+        names,
+        row: asked.values(),
+        standing: Standing::Impossible,
+        range_ties: None,
+        position: None,
+        sources: Vec::new(),
+        has_more_sources: false,
+    };
+    let mut story = match Grouped::list(&running)? {
+        Some(grouped) => inquiry.among_groups(&grouped, unfound)?,
+        None => inquiry.among_rows(unfound)?,
+    };
+    story.has_more_sources = story.sources.len() > limit;
+    story.sources.truncate(limit);
+    story.position = printed.map(|printed| inquiry.position(&story.standing, printed)).transpose()?.flatten();
+    Ok(story)
+}
+
+/// Makes the query give all its answers, in the same order. Returns the positions of those that it gave before.
+fn lift_limit(query: &mut Query) -> Option<Range<u64>> {
+    let printed = query.offset..query.offset.saturating_add(query.limit.unwrap_or(u64::MAX));
+    let is_limited = query.limit.is_some() || query.offset > 0;
+    (query.limit, query.offset) = (Some(u64::MAX), 0);
+    is_limited.then_some(printed)
+}
+
+struct Inquiry<'a> {
+    running: &'a Running<'a>,
+    narrator: Narrator<'a>,
+    traces: Traces,
+    asked: &'a Asked,
+}
+
+impl Inquiry<'_> {
+    fn among_rows(&self, unfound: AnswerStory) -> Result<AnswerStory> {
+        let query = &self.running.problem.query;
+        let (mut found, mut ways, mut is_fixed) = (Found::default(), Vec::new(), false);
+        self.running.each_witness(&query.relation, |row, way| {
+            if self.asked.is(row) {
+                found.take(&row[..unfound.names.len()]);
+                is_fixed |= way == Formula::ALWAYS;
+                ways.extend((!is_fixed).then_some(way));
+            }
+            // Once a row without columns to tell apart needs no tie, nothing more can be learnt.
+            !(query.yes_or_no && is_fixed)
+        })?;
+        let Some(row) = found.finish()? else { return Ok(unfound) };
+        let lineage = if is_fixed { Formula::ALWAYS } else { self.running.formulas.lock().any(ways) };
+        let standing = self.narrator.standing(lineage)?;
+        let sources = self.sources(&standing, |row| self.asked.is(row), is_fixed)?;
+        Ok(AnswerStory { row, standing, sources, ..unfound })
+    }
+
+    fn among_groups(&self, grouped: &Grouped<'_>, unfound: AnswerStory) -> Result<AnswerStory> {
+        let (mut found, mut position) = (Found::default(), 0);
+        for answer in 0..grouped.answers.len() {
+            let row = Vec::from_iter(grouped.answers.row(answer));
+            if self.asked.is(&row) {
+                found.take(&row);
+                position = answer;
+            }
+        }
+        let shape = self.running.shape();
+        let Some(row) = found.finish()? else {
+            let has_ranges = self.running.meets_ties() && shape.ranges().next().is_some();
+            return Ok(AnswerStory {
+                standing: if has_ranges { Standing::OtherRanges } else { Standing::Impossible },
+                ..unfound
+            });
+        };
+        let standing = self.narrator.standing(grouped.lineages(|answer| answer == position)?[position])?;
+        let is_wide = shape.ranges().any(|least| row[least].borrowed() != row[least + 1].borrowed());
+        let inputs =
+            (is_wide && !matches!(standing, Standing::Impossible)).then(|| grouped.inputs(position)).transpose()?;
+        let sources = self.sources(&standing, |keys| grouped.answer_of(keys) == Some(position), false)?;
+        Ok(AnswerStory {
+            row,
+            standing,
+            range_ties: inputs.map(|inputs| self.narrator.ties(&inputs)),
+            sources,
+            ..unfound
+        })
+    }
+
+    /// Up to one more way to the row than can be shown.
+    fn sources(
+        &self,
+        standing: &Standing,
+        is_wanted: impl Fn(&[ValueRef<'_>]) -> bool,
+        only_fixed: bool,
+    ) -> Result<Vec<Vec<Joined>>> {
+        match standing {
+            Standing::Impossible => Ok(Vec::new()),
+            _ => self.traces.ways(self.running, is_wanted, only_fixed, self.narrator.limit + 1),
+        }
+    }
+
+    fn position(&self, standing: &Standing, printed: Range<u64>) -> Result<Option<Position>> {
+        let kind = match standing {
+            Standing::Certain(_) => AnswerKind::Certain,
+            Standing::Possible(_) => AnswerKind::Possible,
+            Standing::Impossible | Standing::OtherRanges => return Ok(None),
+        };
+        let (mut before, mut position, asked) = (0, None, self.asked);
+        self.running.answer_with(kind, &mut |row| {
+            if asked.is(row) {
+                position.get_or_insert(Position { number: before + 1, is_printed: printed.contains(&before) });
+            }
+            before += 1;
+            Ok(())
+        })?;
+        Ok(position)
+    }
+}

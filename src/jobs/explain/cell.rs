@@ -1,0 +1,148 @@
+//! Why a cell resolves as it does.
+
+use super::select::Selector;
+use crate::base::derivation::Reach;
+use crate::base::error::{Error, Result};
+use crate::base::schema::ColumnId;
+use crate::base::value::{Value, ValueRef};
+use crate::compiler::analysis::{ClassId, Matches};
+use crate::compiler::rules::{Rule, RuleFile};
+use crate::io::dataset::Dataset;
+use crate::memory::evidence::{Ballot, Chain, Few, Paths, RowName, Web, ballots, chain};
+use crate::memory::join::UNLINKED;
+use crate::memory::resolution::{ClassCells, Closer, Exactness};
+
+/// A tie can have thousands of winners, and each chain takes several lines.
+const MOST_CHAINS: usize = 3;
+
+pub struct CellStory {
+    pub row: RowName,
+    pub column: String,
+    pub value: Value,
+    /// Whether any rule can change the column.
+    pub changeable: bool,
+    /// The cells of its group: the row and the column of each.
+    pub group: Few<(RowName, String)>,
+    /// The most votes first.
+    pub votes: Few<Ballot>,
+    /// How many cells of the group are missing.
+    pub abstentions: usize,
+    /// The values that it has in some minimally resolved instance.
+    pub winners: Few<Value>,
+    /// From the cell to the nearest cell that holds a winner other than its own value.
+    pub chains: Vec<(Value, Chain)>,
+}
+
+/// Explains one cell of the selected row. No list is longer than `limit`.
+pub fn cell(
+    dataset: &mut Dataset,
+    rules: &RuleFile,
+    selector: &Selector<'_>,
+    column: &str,
+    limit: usize,
+) -> Result<CellStory> {
+    let column =
+        ColumnId { table: selector.table, index: dataset.schema.tables[selector.table].column_called(column)? };
+    let loaded = Selector::load(&[selector], Some(column), dataset, rules)?;
+    if loaded.schema.reach(column) == Reach::Live {
+        return Err(Error::inexact(format!(
+            "{} is computed from columns that cleaning can change",
+            loaded.schema.label(column)
+        ))
+        .help("explain those, or a query of this one"));
+    }
+    let (row, matching) = (selector.row(dataset, &loaded, None)?, loaded.matching(dataset));
+    let (value, name) =
+        (loaded.snapshot.get(column, row), RowName::new((column.table, row), matching.schema, matching.snapshot));
+    let column_name = loaded.schema.field(column).name.clone();
+    let alone = CellStory {
+        group: Few { shown: vec![(name.clone(), column_name.clone())], total: 1 },
+        row: name,
+        column: column_name,
+        value: value.owned(),
+        changeable: false,
+        votes: Few { shown: Vec::new(), total: 0 },
+        abstentions: 0,
+        winners: Few { shown: vec![value.owned()], total: 1 },
+        chains: Vec::new(),
+    };
+    let exactness = Exactness::require(&loaded.analysis, &matching, [column].into())?;
+    let Some((analysis, class, slot)) = exactness.locate(column) else { return Ok(alone) };
+
+    let closer = Closer::new(analysis, &matching);
+    let vote = closer.vote(class)?;
+    let cell = vote.cells.groups.cell(slot, row);
+    let members = match vote.cells.groups.labels[cell as usize] {
+        UNLINKED => &[cell][..],
+        group => vote.members(group),
+    };
+    let winners = vote.possible(cell);
+    let wanted: Vec<_> =
+        winners.iter().copied().filter(|winner| *winner != value).take(MOST_CHAINS.min(limit)).collect();
+    let (votes, voters) = ballots(&vote.cells, members, matching.missing, limit);
+    let named = |member: &u32| {
+        let (column, row) = vote.cells.place(*member);
+        (
+            RowName::new((column.table, row), matching.schema, matching.snapshot),
+            loaded.schema.field(column).name.clone(),
+        )
+    };
+    Ok(CellStory {
+        changeable: true,
+        group: Few::of(members.iter().map(named), limit),
+        votes,
+        abstentions: members.len() - voters,
+        winners: Few::of(winners.iter().map(|winner| winner.owned()), limit),
+        chains: Group { closer: &closer, class, cells: &vote.cells, members }.chains(cell, &wanted, limit)?,
+        ..alone
+    })
+}
+
+struct Group<'a> {
+    closer: &'a Closer<'a>,
+    class: ClassId,
+    cells: &'a ClassCells,
+    /// In ascending order. A cell's position here is its vertex.
+    members: &'a [u32],
+}
+
+impl<'a> Group<'a> {
+    /// The links of the class's closure, between the cells of this group.
+    fn web(&self) -> Result<Web<'a>> {
+        let Closer { analysis, matching, .. } = self.closer;
+        let places: Vec<(usize, usize)> = self.members.iter().map(|cell| self.cells.groups.locate(*cell)).collect();
+        let rows = places.iter().map(|(slot, row)| (self.cells.ids[*slot].table, *row)).collect();
+        let mut web = Web { rows, strands: Vec::new() };
+        for link in &analysis.closures[analysis.classes[self.class].closure].links {
+            // This leaves out the rows that a cycle joins but whose match a missing value stops.
+            let linked = self.closer.linked(&link.matches)?;
+            let sides = [(0, link.left), (1, link.right)].map(|(side, slot)| {
+                web.vertices(|vertex| places[vertex].0 == slot && linked.sides[side][places[vertex].1] != UNLINKED)
+            });
+            let rules = match link.matches {
+                Matches::Rule(rule) => [rule].into(),
+                Matches::Carried { cycle, .. } => analysis.rules_of(cycle),
+            };
+            rules.into_iter().try_for_each(|rule| web.add(&analysis.rules.rules[rule], sides.clone(), matching))?;
+        }
+        Ok(web)
+    }
+
+    fn chains(&self, start: u32, values: &[ValueRef<'_>], limit: usize) -> Result<Vec<(Value, Chain)>> {
+        if values.is_empty() {
+            return Ok(Vec::new());
+        }
+        let web = self.web()?;
+        let start = self.members.partition_point(|member| *member < start) as u32;
+        let paths = Paths::from(&web, start, self.closer.matching)?;
+        let is_carried = |rule: &Rule, vertices: [u32; 2]| {
+            let ends = vertices.map(|vertex| self.cells.place(self.members[vertex as usize]).0);
+            !rule.outputs.iter().any(|pair| pair.columns() == ends || pair.flipped().columns() == ends)
+        };
+        let to = |value: &ValueRef<'_>| {
+            let end = paths.order.iter().find(|vertex| self.cells.get(self.members[**vertex as usize]) == *value);
+            Ok((value.owned(), chain(&paths, end.copied(), is_carried, limit, self.closer.matching)?))
+        };
+        values.iter().map(to).collect()
+    }
+}

@@ -1,0 +1,83 @@
+//! Why two rows are joined, or why not.
+
+use super::select::Selector;
+use crate::base::error::Result;
+use crate::base::schema::ColumnId;
+use crate::compiler::rules::{Rule, RuleFile};
+use crate::io::dataset::Dataset;
+use crate::memory::evidence::{Chain, Compared, Few, Paths, Row, RowName, Web, chain};
+use crate::memory::resolution::{Closer, Entities, Exactness, Matching};
+
+pub struct PairStory {
+    pub rows: [RowName; 2],
+    /// A shortest chain of matches between them, under any rules.
+    pub chain: Option<Chain>,
+    /// The columns in which their cells are in one group, which a chain under several rules need not give.
+    pub shared: Few<String>,
+    /// Unless they match directly: each rule that can compare them, with its conditions.
+    pub misses: Vec<(String, Vec<Compared>)>,
+    /// The titles of the parts that are not exact on this data.
+    pub inexact: Vec<String>,
+}
+
+pub fn pair(dataset: &mut Dataset, rules: &RuleFile, selectors: [&Selector<'_>; 2], limit: usize) -> Result<PairStory> {
+    let loaded = Selector::load(&selectors, None, dataset, rules)?;
+    let first = selectors[0].row(dataset, &loaded, None)?;
+    let second = selectors[1].row(dataset, &loaded, (selectors[0].table == selectors[1].table).then_some(first))?;
+    let rows = [(selectors[0].table, first), (selectors[1].table, second)];
+    let (matching, rules) = (loaded.matching(dataset), &loaded.analysis.rules.rules);
+    let exactness = Exactness::survey(&loaded.analysis, &matching)?;
+    let chain = joining(rows, rules, limit, &matching)?;
+    let shared = if chain.is_some() { shared(rows, &exactness, &matching)? } else { Vec::new() };
+    let is_direct = chain.as_ref().is_some_and(|chain| chain.total == 1);
+    Ok(PairStory {
+        rows: rows.map(|row| RowName::new(row, matching.schema, matching.snapshot)),
+        chain,
+        shared: Few::of(shared.into_iter(), limit),
+        misses: if is_direct { Vec::new() } else { misses(rows, rules, &matching)? },
+        inexact: exactness.inexact,
+    })
+}
+
+fn joining(ends: [Row; 2], rules: &[Rule], limit: usize, matching: &Matching<'_>) -> Result<Option<Chain>> {
+    let entities = Entities::new(rules, matching)?;
+    let entity = |(table, row): Row| entities.of(table, row);
+    if entity(ends[0]).is_none() || entity(ends[0]) != entity(ends[1]) {
+        return Ok(None);
+    }
+    let all = entities.labels.iter().flat_map(|(table, labels)| (0..labels.len()).map(|row| (*table, row)));
+    let web = Web::of_rows(all.filter(|row| entity(*row) == entity(ends[0])).collect(), rules, matching)?;
+    let [start, end] = ends.map(|end| web.rows.partition_point(|row| *row < end) as u32);
+    chain(&Paths::from(&web, start, matching)?, Some(end), |_, _| false, limit, matching).map(Some)
+}
+
+fn shared([first, second]: [Row; 2], exactness: &Exactness, matching: &Matching<'_>) -> Result<Vec<String>> {
+    let name = |column: ColumnId| &matching.schema.field(column).name;
+    let mut shared = Vec::new();
+    for column in matching.schema.columns(first.0).filter(|column| exactness.is_exact(*column)) {
+        let Some((analysis, class, slot)) = exactness.locate(column) else { continue };
+        let class = &analysis.classes[class];
+        let groups = Closer::new(analysis, matching).groups(class.closure)?;
+        for (its_slot, other) in class.columns.iter().enumerate().filter(|(_, other)| other.table == second.0) {
+            if groups.together(groups.cell(slot, first.1), groups.cell(its_slot, second.1)) {
+                let (one, other) = (name(column), name(*other));
+                shared.push(if one == other { one.clone() } else { format!("{one} <=> {other}") });
+            }
+        }
+    }
+    Ok(shared)
+}
+
+fn misses([first, second]: [Row; 2], rules: &[Rule], matching: &Matching<'_>) -> Result<Vec<(String, Vec<Compared>)>> {
+    let mut misses = Vec::new();
+    for rule in rules {
+        if rule.tables() == [first.0, second.0] {
+            misses.push((rule.name(), Compared::all(rule, [first, second], false, matching)?));
+        }
+        if rule.tables() == [second.0, first.0] && !rule.is_symmetric() {
+            let conditions = Compared::all(rule, [second, first], false, matching)?;
+            misses.push((rule.name(), conditions.into_iter().map(Compared::flipped).collect()));
+        }
+    }
+    Ok(misses)
+}

@@ -1,0 +1,145 @@
+//! One resolved instance, as a view of the original data: each value is found where it came from.
+
+use std::collections::BTreeMap;
+
+use super::records::Records;
+use crate::base::column::Column;
+use crate::base::error::Result;
+use crate::base::schema::{ColumnId, TableId};
+use crate::base::value::ValueRef;
+use crate::io::dataset::Dataset;
+use crate::jobs::prepare::Loaded;
+use crate::memory::resolution::Cleaned;
+
+pub const CHANGE_COLUMNS: [&str; 8] = ["table", "row", "column", "old", "new", "rule", "votes", "tied"];
+
+/// The data with each changeable column resolved.
+pub struct Instance<'a> {
+    pub dataset: &'a Dataset,
+    pub loaded: &'a Loaded,
+    pub classes: Vec<Cleaned>,
+    /// Which rows are the same thing, if the output is to show that.
+    pub(super) records: Option<Records>,
+    /// Each resolved column's class and slot.
+    slots: BTreeMap<ColumnId, (usize, usize)>,
+}
+
+/// A cell of the original data.
+#[derive(Clone, Copy)]
+pub struct Origin<'a> {
+    pub column: &'a Column,
+    pub row: usize,
+}
+
+impl<'a> Origin<'a> {
+    #[inline]
+    pub fn value(self) -> ValueRef<'a> {
+        self.column.get(self.row)
+    }
+}
+
+/// Where the values of one column of an instance come from.
+#[derive(Clone, Copy)]
+pub struct Provenance<'a> {
+    own: &'a Column,
+    cleaned: Option<(&'a Cleaned, usize)>,
+    /// For merged records, the row whose value each row shows.
+    merged: Option<&'a [u32]>,
+}
+
+impl<'a> Provenance<'a> {
+    #[inline]
+    pub fn origin(&self, row: usize) -> Origin<'a> {
+        let row = self.merged.map_or(row, |merged| merged[row] as usize);
+        let Some((cleaned, slot)) = self.cleaned else { return Origin { column: self.own, row } };
+        let groups = &cleaned.cells.groups;
+        let (slot, row) = groups.locate(cleaned.sources[groups.cell(slot, row) as usize]);
+        Origin { column: &cleaned.cells.columns[slot], row }
+    }
+
+    /// The origin of a row's value, unless that is the row's own cell.
+    #[inline]
+    pub fn change(&self, row: usize) -> Option<Origin<'a>> {
+        Some(self.origin(row)).filter(|origin| origin.row != row || !std::ptr::eq(origin.column, self.own))
+    }
+}
+
+impl<'a> Instance<'a> {
+    pub fn new(dataset: &'a Dataset, loaded: &'a Loaded, classes: Vec<Cleaned>) -> Self {
+        let slots = classes.iter().enumerate().flat_map(|(class, cleaned)| {
+            cleaned.cells.ids.iter().enumerate().map(move |(slot, column)| (*column, (class, slot)))
+        });
+        Self { dataset, loaded, slots: slots.collect(), classes, records: None }
+    }
+
+    /// The column must be in the snapshot.
+    pub fn provenance(&self, column: ColumnId) -> Provenance<'_> {
+        Provenance {
+            own: self.loaded.snapshot.column(column),
+            cleaned: self.slots.get(&column).map(|(class, slot)| (&self.classes[*class], *slot)),
+            merged: self.records.as_ref().and_then(|records| records.merged.get(&column)).map(Vec::as_slice),
+        }
+    }
+
+    /// The columns of a table in which some value may differ from the original.
+    pub(super) fn edited(&self, table: TableId) -> Vec<(ColumnId, Provenance<'_>)> {
+        let is_merged =
+            |column: &ColumnId| self.records.as_ref().is_some_and(|records| records.merged.contains_key(column));
+        let columns =
+            self.loaded.schema.columns(table).filter(|column| self.slots.contains_key(column) || is_merged(column));
+        columns.map(|column| (column, self.provenance(column))).collect()
+    }
+
+    pub(super) fn keeps(&self, table: TableId, row: usize) -> bool {
+        self.records.as_ref().is_none_or(|records| records.keeps(table, row))
+    }
+
+    /// The name of the table's added column of entity ids, if it gets one.
+    pub(super) fn id_column(&self, table: TableId) -> Option<String> {
+        self.records.as_ref()?.id_column(&self.loaded.schema, table)
+    }
+
+    pub fn names(&self, table: TableId) -> Vec<String> {
+        self.loaded.schema.tables[table].names().map(str::to_owned).chain(self.id_column(table)).collect()
+    }
+
+    /// Shows each row of a table to `visit`. All its columns must be in the snapshot.
+    pub fn each_row(
+        &self,
+        table: TableId,
+        mut visit: impl FnMut(&[Origin<'_>], Option<&str>) -> Result<()>,
+    ) -> Result<()> {
+        let columns: Vec<Provenance<'_>> =
+            self.loaded.schema.columns(table).map(|column| self.provenance(column)).collect();
+        let mut origins = Vec::new();
+        for row in (0..self.loaded.snapshot.rows(table)).filter(|row| self.keeps(table, *row)) {
+            origins.clear();
+            origins.extend(columns.iter().map(|column| column.origin(row)));
+            visit(&origins, self.records.as_ref().and_then(|records| records.id(table, row)).as_deref())?;
+        }
+        Ok(())
+    }
+
+    /// Shows `visit` each changed cell in order, with the columns [`CHANGE_COLUMNS`].
+    pub fn each_change(&self, mut visit: impl FnMut(&[ValueRef<'_>]) -> Result<()>) -> Result<()> {
+        let mut changes = Vec::new();
+        for cleaned in &self.classes {
+            changes.extend(cleaned.changes().map(|cell| (cleaned.cells.place(cell), cell, cleaned)));
+        }
+        changes.sort_unstable_by_key(|((column, row), ..)| (column.table, *row, column.index));
+        for ((column, row), cell, cleaned) in changes {
+            let reason = &cleaned.reasons[&cell];
+            visit(&[
+                ValueRef::text(&self.loaded.schema.tables[column.table].name),
+                ValueRef::Integer(row as i64 + 1),
+                ValueRef::text(&self.loaded.schema.field(column).name),
+                cleaned.cells.get(cell),
+                cleaned.get(cell),
+                ValueRef::text(&reason.rules),
+                ValueRef::Integer(reason.votes.into()),
+                ValueRef::text(if reason.tied { "yes" } else { "no" }),
+            ])?;
+        }
+        Ok(())
+    }
+}

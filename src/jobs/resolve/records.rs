@@ -1,0 +1,83 @@
+//! What the output says of entities: a stable id for each, and perhaps one merged record.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::Instance;
+use crate::base::column::Column;
+use crate::base::digest::Digest;
+use crate::base::names::Names;
+use crate::base::schema::{ColumnId, Schema, TableId};
+use crate::memory::resolution::{ClassCells, Entities, Groups, Matching, Vote};
+
+pub struct Records {
+    pub(super) entities: Entities,
+    /// Each entity's least digest of a row, and how many entities before it have the same.
+    ids: Vec<(Digest, u32)>,
+    /// For merged records: for each column, the row whose value each row shows.
+    pub(super) merged: BTreeMap<ColumnId, Vec<u32>>,
+    /// For merged records: whether each row is its entity's first in its table.
+    firsts: BTreeMap<TableId, Vec<bool>>,
+    /// For merged records: how many of their votes were tied.
+    pub(super) ties: Option<usize>,
+}
+
+impl Records {
+    /// Names each entity after the contents of one of its rows, so that neither the order of the
+    /// rows nor other entities affect its id. All columns must be in the snapshot.
+    pub fn new(entities: Entities, matching: &Matching<'_>) -> Self {
+        let mut least: Vec<Option<Digest>> = vec![None; entities.count as usize];
+        for (table, labels) in &entities.labels {
+            let columns: Vec<&Arc<Column>> =
+                matching.schema.columns(*table).map(|column| matching.snapshot.column(column)).collect();
+            for (row, label) in labels.iter().enumerate() {
+                let digest = columns.iter().fold(Digest::EMPTY, |digest, column| digest.value(column.get(row)));
+                let least = &mut least[*label as usize];
+                *least = Some(least.map_or(digest, |least| least.min(digest)));
+            }
+        }
+        let mut seen: HashMap<Digest, u32> = HashMap::default();
+        let numbered = |digest: Digest| (digest, *seen.entry(digest).and_modify(|earlier| *earlier += 1).or_default());
+        let ids = least.into_iter().flatten().map(numbered).collect();
+        Self { entities, ids, merged: BTreeMap::new(), firsts: BTreeMap::new(), ties: None }
+    }
+
+    /// Leaves one record for each entity in each table. Every column is put to a vote among the
+    /// entity's resolved rows.
+    pub fn merged(mut self, instance: &Instance<'_>) -> Self {
+        let mut ties = 0;
+        for (table, labels) in &self.entities.labels {
+            let groups = Arc::new(Groups::new(labels.clone(), self.entities.count, vec![0, labels.len() as u32]));
+            let is_first = |(label, row): (&u32, u32)| groups.members().get(*label as usize)[0] == row;
+            self.firsts.insert(*table, labels.iter().zip(0..).map(is_first).collect());
+            for column in instance.loaded.schema.columns(*table) {
+                let provenance = instance.provenance(column);
+                let resolved: Column = (0..labels.len()).map(|row| provenance.origin(row).value()).collect();
+                let cells = ClassCells { ids: vec![column], columns: vec![Arc::new(resolved)], groups: groups.clone() };
+                let vote = Vote::count(cells, &instance.loaded.analysis.rules.missing);
+                ties += vote.ties.len();
+                self.merged.insert(column, vote.sources(&vote.tie_breaks()));
+            }
+        }
+        Self { ties: Some(ties), ..self }
+    }
+
+    pub(super) fn keeps(&self, table: TableId, row: usize) -> bool {
+        self.firsts.get(&table).is_none_or(|firsts| firsts[row])
+    }
+
+    pub(super) fn id_column(&self, schema: &Schema, table: TableId) -> Option<String> {
+        let names = schema.tables[table].names();
+        self.entities.labels.contains_key(&table).then(|| Names::avoiding(names).exact("entity_id"))
+    }
+
+    /// The id starts with a letter, so that nothing takes it for a number.
+    pub(super) fn id(&self, table: TableId, row: usize) -> Option<String> {
+        Some(match self.ids[self.entities.of(table, row)? as usize] {
+            (digest, 0) => format!("e{digest}"),
+            (digest, earlier) => format!("e{digest}-{}", earlier + 1),
+        })
+    }
+}

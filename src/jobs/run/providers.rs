@@ -1,0 +1,185 @@
+//! The ways to fill the seam. Each gives the seam and the steps that its relations still need.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use super::views::{Converted, Slot, winners};
+use crate::base::column::Cells;
+use crate::base::error::Result;
+use crate::base::notice::{Notice, NoticeKind};
+use crate::base::schema::{ColumnId, by_table};
+use crate::base::value::Affinity;
+use crate::base::words::counted;
+use crate::compiler::analysis::ClassId;
+use crate::compiler::compile::Problem;
+use crate::compiler::plan::{Plan, Resolved, Seam, Steps, Voted, Wanted, vote};
+use crate::compiler::sql::{Dialect, Select, Statement, identifier};
+use crate::io::dataset::{Dataset, Doing, Snapshot};
+use crate::jobs::store;
+use crate::memory::resolution::{Closer, Matching, Vote, clean, settle};
+use crate::sqlite::vtab::{MemoryColumn, MemoryTable, expose};
+
+pub type Filled = (Seam, Steps);
+
+/// For each changeable column, its values and perhaps its ties.
+type Slots = BTreeMap<ColumnId, (Slot, Option<Slot>)>;
+
+/// The native closure of a run: the columns that were read, and the vote of each class that the query reads.
+pub struct Closed {
+    pub snapshot: Snapshot,
+    pub votes: BTreeMap<ClassId, Arc<Vote>>,
+}
+
+fn plan_for(problem: &Problem) -> Plan<'_> {
+    Plan::new(&problem.schema, &problem.analysis, Dialect::Sqlite)
+}
+
+/// All that the rules need, and all that is `read` from the tables that they change.
+fn snapshot(dataset: &Dataset, problem: &Problem, read: &BTreeSet<ColumnId>) -> Result<Snapshot> {
+    let changed = by_table(read.iter().copied().filter(|column| problem.analysis.class_of(*column).is_some()));
+    let mut columns = problem.analysis.inputs(&problem.classes());
+    columns.extend(read.iter().filter(|column| changed.contains_key(&column.table)));
+    dataset.snapshot(&problem.schema, &columns)
+}
+
+/// The seam also holds the columns `more`, which no rule may change.
+pub fn native(dataset: &Dataset, problem: &mut Problem, more: &BTreeSet<ColumnId>) -> Result<(Filled, Closed)> {
+    let read = &problem.query.columns() | more;
+    let snapshot = snapshot(dataset, problem, &read)?;
+    let missing = problem.analysis.rules.missing.clone();
+    let matching = Matching::new(&problem.schema, &snapshot, &missing, &dataset.watch);
+    problem.analysis = settle(&problem.analysis, &matching, &problem.query.columns())?;
+    let (closer, mut plan) = (Closer::new(&problem.analysis, &matching), plan_for(problem));
+    let (mut slots, mut voted, mut votes) = (Slots::new(), Voted::default(), BTreeMap::new());
+    for class in problem.classes() {
+        let vote = Arc::new(closer.vote(class)?);
+        for (column, start) in vote.cells.ids.iter().zip(vote.cells.groups.starts.iter().copied()) {
+            let tie = (!vote.ties.is_empty()).then(|| Slot::Tie { vote: vote.clone(), start });
+            slots.insert(*column, (Slot::Certain { vote: vote.clone(), start }, tie));
+        }
+        if !vote.ties.is_empty() {
+            let name = plan.name(&problem.schema.field(vote.cells.ids[0]).name, "ties");
+            expose(&dataset.connection, &name, winners(&vote)).doing("show the ties to SQLite")?;
+            voted.winners.insert(class, name);
+        }
+        votes.insert(class, vote);
+    }
+    closer.warn_of_giants();
+    Ok((in_memory(dataset, plan, read, &snapshot, slots, &voted)?, Closed { snapshot, votes }))
+}
+
+pub fn one_instance(dataset: &Dataset, problem: &Problem) -> Result<Filled> {
+    let read = problem.query.columns();
+    let snapshot = snapshot(dataset, problem, &read)?;
+    let matching = Matching::new(&problem.schema, &snapshot, &problem.analysis.rules.missing, &dataset.watch);
+    let instance = clean(&problem.analysis, &matching, &read, true, false)?;
+    let ties = counted(instance.iter().map(|cleaned| cleaned.ties).sum::<usize>(), "tie");
+    dataset.watch.notice(Notice::new(NoticeKind::Inexact, format!(
+        "these answers are not certain: they come from one resolved instance, perhaps not a minimal one, with {ties} broken"
+    )));
+    let mut slots = Slots::new();
+    for cleaned in instance.into_iter().map(Arc::new) {
+        for (column, start) in cleaned.cells.ids.iter().zip(cleaned.cells.groups.starts.iter().copied()) {
+            slots.insert(*column, (Slot::Cleaned { cleaned: cleaned.clone(), start }, None));
+        }
+    }
+    in_memory(dataset, plan_for(problem), read, &snapshot, slots, &Voted::default())
+}
+
+/// Makes a virtual table of each table of which a slot is `read`.
+fn in_memory(
+    dataset: &Dataset,
+    mut plan: Plan<'_>,
+    read: BTreeSet<ColumnId>,
+    snapshot: &Snapshot,
+    mut slots: Slots,
+    voted: &Voted,
+) -> Result<Filled> {
+    let schema = plan.schema;
+    let changed: BTreeSet<_> =
+        read.iter().filter(|column| slots.contains_key(column)).map(|column| column.table).collect();
+    let (own, others): (BTreeSet<ColumnId>, _) = read.into_iter().partition(|column| changed.contains(&column.table));
+    let mut seam = plan.resolve(voted, &Wanted { columns: others, ..Wanted::default() }, Vec::new());
+    for (table, indexes) in by_table(own) {
+        let id = |index: usize| ColumnId { table, index };
+        let tied = indexes.iter().copied().filter(|index| slots.get(&id(*index)).is_some_and(|(_, tie)| tie.is_some()));
+        let name = &schema.tables[table].name;
+        let resolved = Resolved::new(plan.name(name, "resolved"), schema, table, tied);
+        let mut columns = Vec::new();
+        for index in indexes {
+            let field = schema.field(id(index));
+            let Some((value, tie)) = slots.remove(&id(index)) else {
+                columns.push(MemoryColumn {
+                    name: field.inner_name(),
+                    affinity: field.affinity,
+                    cells: snapshot.column(id(index)).clone(),
+                });
+                continue;
+            };
+            let cells: Arc<dyn Cells> = match plan.analysis.mixes_numbers(id(index), schema) {
+                true => Arc::new(Converted {
+                    slot: value,
+                    own: snapshot.column(id(index)).clone(),
+                    affinity: field.affinity,
+                }),
+                false => Arc::new(value),
+            };
+            columns.push(MemoryColumn { name: field.inner_name(), affinity: field.affinity, cells });
+            columns.extend(tie.map(|tie| MemoryColumn {
+                name: resolved.ties[&index].clone(),
+                affinity: Affinity::Integer,
+                cells: Arc::new(tie),
+            }));
+        }
+        expose(&dataset.connection, &resolved.relation, MemoryTable { rows: snapshot.rows(table), columns })
+            .doing(format_args!("show {name} to SQLite"))?;
+        seam.tables.insert(table, resolved);
+    }
+    Ok((seam, plan.into_steps()))
+}
+
+/// Runs the compiled steps one by one into temporary tables, since several statements will read them.
+pub fn sql(dataset: &Dataset, problem: &mut Problem) -> Result<Filled> {
+    if !problem.analysis.parts_of(&problem.classes()).iter().all(|part| part.is_always_exact()) {
+        let snapshot = dataset.snapshot(&problem.schema, &problem.analysis.inputs(&problem.classes()))?;
+        let matching = Matching::new(&problem.schema, &snapshot, &problem.analysis.rules.missing, &dataset.watch);
+        problem.analysis = settle(&problem.analysis, &matching, &problem.query.columns())?;
+    }
+    let mut plan = plan_for(problem);
+    let voted = vote(&mut plan, &problem.query.columns());
+    let seam = plan.resolve(&voted, &Wanted::of(&problem.query, &plan), Vec::new());
+    let lookups: BTreeSet<(String, String)> = plan.steps.iter().flat_map(|step| step.query.lookups()).collect();
+    let mut inline = Vec::new();
+    dataset.watch.stage("closing in SQL", plan.steps.len() as u64);
+    for step in std::mem::take(&mut plan.steps) {
+        dataset.watch.advance(1);
+        if !step.materialized {
+            inline.push(step);
+            continue;
+        }
+        let (name, columns) = (identifier(&step.name), step.query.names());
+        let statement = match step.recursive {
+            true => Statement::new(vec![step.clone()], Select::of(&step.name).keep(&columns)),
+            false => Statement::new(inline.clone(), step.query).pruned(),
+        };
+        let create = format!("CREATE TEMP TABLE {name} AS {}", statement.text(Dialect::Sqlite));
+        dataset.connection.execute(&create, []).doing("compute the groups")?;
+        // An automatic index is filled row by row through a small cache, and again for each statement.
+        for (_, key) in lookups.iter().filter(|(relation, _)| *relation == step.name) {
+            let covered = [key].into_iter().chain(columns.iter().filter(|column| *column != key));
+            let covered: Vec<String> = covered.map(|column| identifier(column)).collect();
+            let index =
+                format!("CREATE INDEX temp.{} ON {name} ({})", plan.name(&step.name, "index"), covered.join(", "));
+            dataset.connection.execute(&index, []).doing("compute the groups")?;
+        }
+    }
+    plan.steps = inline;
+    Ok((seam, plan.into_steps()))
+}
+
+pub fn stored(dataset: &Dataset, problem: &Problem) -> Result<Filled> {
+    let mut plan = plan_for(problem);
+    let voted = store::Layout::new(dataset, &problem.schema, &problem.analysis)?.voted(&problem.classes());
+    let seam = plan.resolve(&voted, &Wanted::of(&problem.query, &plan), Vec::new());
+    Ok((seam, plan.into_steps()))
+}

@@ -1,0 +1,68 @@
+//! Resolved columns as SQLite's virtual tables see them. Nothing is copied.
+
+use std::sync::Arc;
+
+use crate::base::column::{Cells, Column};
+use crate::base::value::{Affinity, ValueRef};
+use crate::memory::resolution::{Cleaned, Vote};
+use crate::sqlite::vtab::{MemoryColumn, MemoryTable};
+
+const AHEAD: usize = 256;
+
+/// The cells of one slot, the first of which is `start`.
+pub enum Slot {
+    Certain { vote: Arc<Vote>, start: u32 },
+    Tie { vote: Arc<Vote>, start: u32 },
+    Cleaned { cleaned: Arc<Cleaned>, start: u32 },
+}
+
+impl Cells for Slot {
+    #[inline]
+    fn get(&self, row: usize) -> ValueRef<'_> {
+        let row = row as u32;
+        match self {
+            Self::Certain { vote, start } => {
+                // A scan would otherwise wait for memory at each changed cell.
+                if (row as usize).is_multiple_of(AHEAD) {
+                    vote.look_ahead::<AHEAD>(start + row);
+                }
+                vote.certain(start + row).unwrap_or(ValueRef::Null)
+            }
+            Self::Tie { vote, start } => {
+                vote.tie(start + row).map_or(ValueRef::Null, |group| ValueRef::Integer(group.into()))
+            }
+            Self::Cleaned { cleaned, start } => cleaned.get(start + row),
+        }
+    }
+}
+
+/// A slot whose winners can come from a column that holds numbers in another form.
+pub struct Converted {
+    pub slot: Slot,
+    pub own: Arc<Column>,
+    pub affinity: Affinity,
+}
+
+impl Cells for Converted {
+    fn get(&self, row: usize) -> ValueRef<'_> {
+        let (value, own) = (self.slot.get(row), self.own.get(row));
+        if value == own { own } else { value.stored_as(self.affinity) }
+    }
+}
+
+/// The relation that `Seam::winners` describes.
+pub fn winners(vote: &Vote) -> MemoryTable {
+    let rows = || vote.ties.iter().flat_map(|tie| tie.winners.iter().map(move |winner| (tie, *winner)));
+    let column =
+        |name: &str, affinity, cells: Column| MemoryColumn { name: name.to_owned(), affinity, cells: Arc::new(cells) };
+    let columns = vec![
+        column("tie", Affinity::Integer, rows().map(|(tie, _)| ValueRef::Integer(tie.group.into())).collect()),
+        column("value", Affinity::Any, rows().map(|(_, winner)| vote.cells.get(winner)).collect()),
+        column(
+            "winners",
+            Affinity::Integer,
+            rows().map(|(tie, _)| ValueRef::Integer(tie.winners.len() as i64)).collect(),
+        ),
+    ];
+    MemoryTable { rows: rows().count(), columns }
+}

@@ -1,0 +1,192 @@
+//! Brings a stored closure up to date by recomputing only the groups that written rows touch.
+//!
+//! The affected rows are the written ones, the rows that now match one of those, and everything
+//! that shares a stored group with an affected row. No match leaves that set, before or after.
+
+use std::collections::BTreeSet;
+
+use super::freshness;
+use super::layout::Layout;
+use super::lookup::{Keys, keyed_sides};
+use super::objects::typed_keys;
+use super::write::{self, Rows, insert};
+use crate::base::error::Result;
+use crate::base::schema::TableId;
+use crate::base::value::ValueRef;
+use crate::compiler::analysis::{ClosureId, Part};
+use crate::compiler::rules::{Rule, RuleId};
+use crate::compiler::sql::{Atom, Dialect, Select, Sql, Statement, name};
+use crate::io::dataset::Doing;
+use crate::memory::join::UNLINKED;
+use crate::memory::resolution::Matching;
+
+const TASK: &str = "update the stored closure";
+/// Beyond this many written rows, starting afresh is as quick.
+const MOST_WRITTEN: usize = 50_000;
+
+/// The number of written rows, or `None` if the closure has to be built afresh.
+pub fn update(layout: &Layout<'_>) -> Result<Option<usize>> {
+    let conditions = layout.analysis.rules.rules.iter().flat_map(|rule| &rule.conditions);
+    let lists: Vec<TableId> = conditions.filter_map(|condition| Some(condition.listed?.left.table)).collect();
+    let mut written = 0;
+    for table in layout.watched.keys().copied() {
+        let count = format!(
+            "SELECT count(*) FROM (SELECT DISTINCT {} FROM {})",
+            layout.keys(table).join(", "),
+            layout.log(table)
+        );
+        let count = layout.dataset.connection.query_row(&count, [], |row| row.get::<_, u32>(0)).doing(TASK)? as usize;
+        if (count > 0 && lists.contains(&table)) || !freshness::log_is_complete(layout, table)? {
+            return Ok(None);
+        }
+        written += count;
+    }
+    // Whether other rules are exact is a property of all the data.
+    if written > MOST_WRITTEN || !layout.analysis.parts.iter().all(Part::is_always_exact) {
+        return Ok(None);
+    }
+    for part in &layout.analysis.parts {
+        Update { layout, part, lists: &lists }.run()?;
+    }
+    Ok(Some(written))
+}
+
+struct Update<'u> {
+    layout: &'u Layout<'u>,
+    part: &'u Part,
+    /// The tables of similar pairs, which are always read whole.
+    lists: &'u [TableId],
+}
+
+impl Update<'_> {
+    fn rules(&self) -> impl Iterator<Item = &Rule> {
+        self.layout.analysis.rules_in(self.part)
+    }
+
+    fn affected(&self, table: TableId) -> String {
+        format!("resolq_affected_{}", self.layout.watched[&table])
+    }
+
+    fn execute(&self, sql: &str) -> Result<usize> {
+        self.layout.dataset.connection.execute(sql, []).doing(TASK)
+    }
+
+    /// True for the rows of a table whose keys are in `relation`.
+    fn is_in(&self, table: TableId, relation: &str) -> Sql {
+        self.is_among(table, Select::of(relation))
+    }
+
+    fn is_among(&self, table: TableId, rows: Select) -> Sql {
+        let keys = rows.keep(self.layout.keys(table));
+        Sql::Leaf(Atom::In(self.layout.dataset.identity(table), Box::new(keys.into())))
+    }
+
+    fn run(&self) -> Result<()> {
+        let layout = self.layout;
+        let tables: BTreeSet<TableId> = self.rules().flat_map(Rule::tables).collect();
+        for table in tables.iter().copied() {
+            let (affected, keys) = (self.affected(table), layout.keys(table).join(", "));
+            self.execute(&format!("DROP TABLE IF EXISTS temp.{affected}"))?;
+            self.execute(&format!(
+                "CREATE TEMP TABLE {affected} ({}, PRIMARY KEY ({keys})) WITHOUT ROWID",
+                typed_keys(layout, table)
+            ))?;
+            // A table of similar pairs is read whole, so if it has groups too, all are made anew.
+            let source = match self.lists.contains(&table) {
+                true => self.all_keys(table),
+                false => format!("SELECT {keys} FROM {}", layout.log(table)),
+            };
+            self.execute(&format!("INSERT OR IGNORE INTO {affected} {source}"))?;
+        }
+        for id in &self.part.rules {
+            (0..layout.analysis.rules.rules[*id].sides()).try_for_each(|side| self.add_partners(*id, side))?;
+        }
+        let is_own =
+            |closure: &ClosureId| layout.analysis.rules_of(*closure).iter().all(|rule| self.part.rules.contains(rule));
+        let closures: BTreeSet<ClosureId> = (0..layout.analysis.closures.len()).filter(is_own).collect();
+        while closures.iter().try_fold(0, |taken, closure| Ok(taken + self.take_groups(*closure)?))? > 0 {}
+
+        let columns = self.rules().flat_map(|rule| rule.columns());
+        let filter =
+            |table| if self.lists.contains(&table) { Sql::all([]) } else { self.is_in(table, &self.affected(table)) };
+        write::some(layout, &Rows::read(layout, columns, filter)?, &closures)
+    }
+
+    fn all_keys(&self, table: TableId) -> String {
+        let keys = self.layout.keys(table).into_iter().zip(self.layout.dataset.identity(table));
+        Statement::new(Vec::new(), Select::from(&self.layout.schema.tables[table].name, "t").columns(keys))
+            .text(Dialect::Sqlite)
+    }
+
+    /// Adds the rows on one side of a rule that match a written row on the other.
+    fn add_partners(&self, id: RuleId, side: usize) -> Result<()> {
+        let (layout, rule) = (self.layout, &self.layout.analysis.rules.rules[id]);
+
+        let written = Rows::read(layout, rule.reads_on(1 - side), |table| self.is_in(table, &layout.log(table)))?;
+        let (table, count) = (rule.tables()[side], written.snapshot.rows(rule.tables()[1 - side]));
+        if count == 0 {
+            return Ok(());
+        }
+        let listed = rule.conditions.iter().filter_map(|condition| condition.listed).flat_map(|pair| pair.columns());
+        let lists = layout.dataset.snapshot(layout.schema, &listed.collect())?;
+        let matching = Matching::new(layout.schema, &lists, &layout.analysis.rules.missing, &layout.dataset.watch);
+
+        let mut may_match = Sql::all([]);
+        if keyed_sides(rule, layout.analysis) > 0 {
+            self.execute("DROP TABLE IF EXISTS temp.resolq_probes")?;
+            self.execute("CREATE TEMP TABLE resolq_probes (digest INTEGER PRIMARY KEY)")?;
+            let keys = Keys::new(rule, 1 - side, &matching.over(&written.snapshot))?;
+            let probes = (0..count).flat_map(|row| keys.of(row, true)).map(|digest| ValueRef::Integer(digest.into()));
+            insert(layout, "resolq_probes", 1, probes)?;
+            let found = Select::of(&layout.lookup(id, side))
+                .filter(name("digest").among(Select::of("resolq_probes").keep(["digest"])));
+            may_match = self.is_among(table, found);
+        }
+        let others = Rows::read(layout, rule.reads_on(side), |_| may_match.clone())?;
+        let mut snapshots = [&others.snapshot, &written.snapshot];
+        snapshots.rotate_left(side);
+        let linked = matching.link_between(rule, snapshots, false)?;
+        let partners = linked.sides[side].iter().enumerate().filter(|(_, label)| **label != UNLINKED);
+        insert(
+            layout,
+            &self.affected(table),
+            layout.keys(table).len(),
+            partners.flat_map(|(row, _)| others.key(table, row)),
+        )
+    }
+
+    /// Moves every stored group that holds an affected row out of the store and among the affected.
+    /// Returns how many groups those are.
+    fn take_groups(&self, closure: ClosureId) -> Result<usize> {
+        let layout = self.layout;
+        let slots = || {
+            layout
+                .slots()
+                .filter(|(id, ..)| *id == closure)
+                .map(|(_, slot, table)| (layout.groups(closure, slot), table))
+        };
+        self.execute("CREATE TEMP TABLE resolq_touched (grp INTEGER PRIMARY KEY)")?;
+        let mut taken = 0;
+        for (groups, table) in slots() {
+            let (affected, keys) = (self.affected(table), layout.keys(table).join(", "));
+            taken += self.execute(&format!(
+                "INSERT OR IGNORE INTO resolq_touched SELECT grp FROM {affected} CROSS JOIN {groups} USING ({keys})"
+            ))?;
+        }
+        for (groups, table) in slots() {
+            let (affected, keys) = (self.affected(table), layout.keys(table).join(", "));
+            self.execute(&format!(
+                "INSERT OR IGNORE INTO {affected} SELECT {keys} FROM {groups} WHERE grp IN resolq_touched"
+            ))?;
+            self.execute(&format!("DELETE FROM {groups} WHERE grp IN resolq_touched"))?;
+        }
+        for class in
+            (0..layout.analysis.classes.len()).filter(|class| layout.analysis.classes[*class].closure == closure)
+        {
+            self.execute(&format!("DELETE FROM {} WHERE grp IN resolq_touched", layout.outcomes(class)))?;
+            self.execute(&format!("DELETE FROM {} WHERE tie IN resolq_touched", layout.ties(class)))?;
+        }
+        self.execute("DROP TABLE temp.resolq_touched")?;
+        Ok(taken)
+    }
+}

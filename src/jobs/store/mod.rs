@@ -1,0 +1,105 @@
+//! Stored closures: groups and winners kept in `resolq_*` tables of the user's database.
+//! docs/store.md describes the format.
+
+mod affected;
+mod freshness;
+mod layout;
+mod lookup;
+mod objects;
+mod write;
+
+pub use layout::Layout;
+pub use objects::drop_all;
+
+use self::freshness::State;
+use crate::base::error::{Error, Result};
+use crate::base::hint::{Piece, hint};
+use crate::base::notice::{Notice, NoticeKind};
+use crate::compiler::compile::{Problem, Stored, analyse};
+use crate::compiler::rules::RuleFile;
+use crate::io::dataset::{Dataset, Doing};
+
+/// What `store` did.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Outcome {
+    Built { views: Vec<String> },
+    Updated { changed_rows: usize },
+    AlreadyFresh,
+}
+
+/// Builds the stored closure or brings it up to date, in the dataset's one transaction.
+pub fn store(dataset: &Dataset, rules: &RuleFile) -> Result<Outcome> {
+    let (schema, analysis) = analyse(rules, &dataset.schema)?;
+    let layout = Layout::new(dataset, &schema, &analysis)?;
+    let state = freshness::state(&layout)?;
+    if matches!(state, State::Fresh | State::RowsChanged) {
+        objects::renew_views(&layout)?;
+    }
+    let updated = match state {
+        State::Fresh => return commit(dataset).map(|()| Outcome::AlreadyFresh),
+        State::RowsChanged => affected::update(&layout)?,
+        State::Absent | State::Unusable(_) => None,
+    };
+    let outcome = match updated {
+        Some(changed_rows) => Outcome::Updated { changed_rows },
+        None => {
+            objects::drop_all(&dataset.connection)?;
+            let views = objects::create(&layout, || write::everything(&layout))?;
+            freshness::take_census(&layout)?;
+            Outcome::Built { views }
+        }
+    };
+    freshness::mark_fresh(&layout)?;
+    commit(dataset).map(|()| outcome)
+}
+
+/// Removes every trace. It says whether there was anything to remove.
+pub fn drop(dataset: &Dataset) -> Result<bool> {
+    let was_there = objects::drop_all(&dataset.connection)?;
+    commit(dataset).map(|()| was_there)
+}
+
+fn commit(dataset: &Dataset) -> Result<()> {
+    dataset.connection.execute_batch("COMMIT").doing("write to the database")
+}
+
+fn no_store() -> Error {
+    Error::input("the data has no stored closure").help(hint![
+        "make one with ",
+        Piece::Job("store"),
+        ", and give that database first"
+    ])
+}
+
+/// Whether the stored closure can answer. If there is one that cannot, the user is told why.
+pub fn is_usable(dataset: &Dataset, problem: &Problem, is_required: bool) -> Result<bool> {
+    if !objects::exist(&dataset.connection)? {
+        return if is_required { Err(no_store()) } else { Ok(false) };
+    }
+    let reason = match Layout::new(dataset, &problem.schema, &problem.analysis).map(|layout| freshness::state(&layout))
+    {
+        Ok(Ok(State::Fresh)) => return Ok(true),
+        Ok(Ok(State::RowsChanged)) => "the data has changed".to_owned(),
+        Ok(Ok(State::Unusable(reason))) => reason.to_owned(),
+        Ok(Ok(State::Absent)) => return Ok(false),
+        Ok(Err(error)) => error.message().to_owned(),
+        Err(_) => "it was stored for other rules".to_owned(),
+    };
+    dataset.watch.notice(
+        Notice::new(NoticeKind::Store, format!("the stored closure is stale ({reason}), so it is recomputed"))
+            .help(hint![Piece::Job("store"), " renews it"]),
+    );
+    Ok(false)
+}
+
+/// The stored votes that a query needs, for compiling against them.
+pub fn for_compiling(dataset: &Dataset, problem: &Problem) -> Result<Stored> {
+    let layout = Layout::new(dataset, &problem.schema, &problem.analysis)?;
+    match freshness::state(&layout)? {
+        State::Absent => Err(no_store()),
+        State::Unusable(reason) => {
+            Err(Error::input(format!("the stored closure is stale: {reason}")).help(hint!["run ", Piece::Job("store")]))
+        }
+        State::Fresh | State::RowsChanged => Ok((layout.voted(&problem.classes()), vec![freshness::guard(&layout)])),
+    }
+}

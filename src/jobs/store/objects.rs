@@ -1,0 +1,197 @@
+//! Creates and drops the stored tables, triggers and views. `resolq_objects` lists them all.
+
+use rusqlite::{Connection, OptionalExtension};
+
+use super::freshness;
+use super::layout::{FORMAT, Layout};
+use crate::base::derivation::Reach;
+use crate::base::error::{Error, Result};
+use crate::base::notice::{Notice, NoticeKind};
+use crate::base::schema::{ColumnId, MOST_COLUMNS, TableId, by_table};
+use crate::compiler::plan::{Plan, Wanted};
+use crate::compiler::sql::{Dialect, Select, Sql, Statement, identifier, name};
+use crate::io::dataset::Doing;
+use crate::sqlite::catalog::Key;
+
+const TASK: &str = "store the closure";
+
+pub fn exist(connection: &Connection) -> Result<bool> {
+    connection.table_exists(Some("main"), "resolq_objects").doing("read the database")
+}
+
+/// Drops what an earlier `store` made, and nothing else, and says whether there was any.
+pub fn drop_all(connection: &Connection) -> Result<bool> {
+    if !exist(connection)? {
+        return Ok(false);
+    }
+    let newest = connection.query_row("SELECT max(format) FROM resolq_store", [], |row| row.get(0)).unwrap_or(FORMAT);
+    if newest > FORMAT {
+        let message = format!("the stored closure has format {newest}, which this release does not know");
+        return Err(Error::input(message).help("upgrade resolq"));
+    }
+    let drop = || {
+        let listing = "SELECT m.type, m.name FROM resolq_objects AS o JOIN sqlite_master AS m ON m.name = o.name \
+                       WHERE o.is_ours AND m.name GLOB 'resolq_*' AND m.type <> 'index' ORDER BY m.type DESC";
+        let mut listing = connection.prepare(listing)?;
+        let objects = listing.query_map([], |row| Ok((row.get(0)?, row.get(1)?)))?;
+        let objects: Vec<(String, String)> = objects.collect::<rusqlite::Result<_>>()?;
+        objects
+            .iter()
+            .try_for_each(|(kind, name)| connection.execute_batch(&format!("DROP {kind} main.{}", identifier(name))))
+    };
+    drop().doing("drop the stored closure").map(|()| true)
+}
+
+/// Makes every object, with `fill` writing the tables before they are indexed. Returns the views' names.
+pub fn create(layout: &Layout<'_>, fill: impl FnOnce() -> Result<()>) -> Result<Vec<String>> {
+    let connection = &layout.dataset.connection;
+    let mut made = Vec::new();
+    let mut make = |kind: &str, name: String, definition: String| {
+        connection.execute_batch(&format!("CREATE {kind} main.{} {definition}", identifier(&name))).doing(TASK)?;
+        made.push(name);
+        Ok::<(), Error>(())
+    };
+    make(
+        "TABLE",
+        "resolq_objects".into(),
+        "(name TEXT PRIMARY KEY, sql TEXT, is_ours INTEGER NOT NULL) WITHOUT ROWID".into(),
+    )?;
+    make("TABLE", "resolq_store".into(), "(format INTEGER NOT NULL, fingerprint TEXT NOT NULL)".into())?;
+    make(
+        "TABLE",
+        "resolq_tables".into(),
+        "(number INTEGER PRIMARY KEY, row_count, rowid_sum, first_rowid, last_rowid)".into(),
+    )?;
+    for (closure, slot, table) in layout.slots() {
+        let keys = layout.keys(table).join(", ");
+        let definition = match layout.schema.tables[table].rowid {
+            Some(_) => "(key1 INTEGER PRIMARY KEY, grp INTEGER NOT NULL)".to_owned(),
+            None => {
+                format!("({}, grp INTEGER NOT NULL, PRIMARY KEY ({keys})) WITHOUT ROWID", typed_keys(layout, table))
+            }
+        };
+        make("TABLE", layout.groups(closure, slot), definition)?;
+    }
+    for class in 0..layout.analysis.classes.len() {
+        make("TABLE", layout.outcomes(class), "(grp INTEGER PRIMARY KEY, value, winners INTEGER NOT NULL)".into())?;
+        make(
+            "TABLE",
+            layout.ties(class),
+            "(tie INTEGER, value, winners INTEGER NOT NULL, PRIMARY KEY (tie, value)) WITHOUT ROWID".into(),
+        )?;
+    }
+    for (rule, side, table) in layout.lookups() {
+        let (typed, keys) = (typed_keys(layout, table), layout.keys(table).join(", "));
+        make(
+            "TABLE",
+            layout.lookup(rule, side),
+            format!("(digest INTEGER, {typed}, PRIMARY KEY (digest, {keys})) WITHOUT ROWID"),
+        )?;
+    }
+    fill()?;
+    layout.dataset.watch.stage("indexing the groups", 0);
+    for groups in layout.slots().map(|(closure, slot, _)| layout.groups(closure, slot)) {
+        make("INDEX", format!("{groups}_members"), format!("ON {groups} (grp)"))?;
+    }
+    for table in layout.watched.keys().copied() {
+        let log = layout.log(table);
+        make("TABLE", log.clone(), format!("({}, change INTEGER)", typed_keys(layout, table)))?;
+        for (event, versions) in [("INSERT", &["new"][..]), ("DELETE", &["old"]), ("UPDATE", &["old", "new"])] {
+            let entries: Vec<String> = versions.iter().map(|version| log_entry(layout, table, version)).collect();
+            let on = identifier(&layout.schema.tables[table].name);
+            let definition =
+                format!("AFTER {event} ON {on} BEGIN INSERT INTO {log} VALUES {}; END", entries.join(", "));
+            make("TRIGGER", format!("{log}_{}", event.to_lowercase()), definition)?;
+        }
+    }
+    let mut views = Vec::new();
+    for (table, changeable) in by_table(layout.analysis.changeable()) {
+        let name = layout.view(table);
+        // While it is resolved, the view has a further column for each tie.
+        if layout.schema.tables[table].columns.len() + changeable.len() > MOST_COLUMNS {
+            layout.dataset.watch.notice(Notice::new(
+                NoticeKind::Store,
+                format!("the view {name} is not made: its table has too many columns"),
+            ));
+            continue;
+        }
+        make("VIEW", name.clone(), certain_values(layout, table))?;
+        for live in layout.schema.derived([table], Reach::Live) {
+            layout.dataset.watch.notice(Notice::new(
+                NoticeKind::Store,
+                format!("{name} has NULL for {live}, which cleaning can change"),
+            ));
+        }
+        views.push(name);
+    }
+    let watched = layout.watched.keys().map(|table| (&layout.schema.tables[*table].name, false));
+    for (name, is_ours) in made.iter().map(|name| (name, true)).chain(watched) {
+        let record = "INSERT INTO resolq_objects SELECT name, sql, ?2 FROM sqlite_master WHERE name = ?1 AND (?2 OR type = 'table')";
+        connection.execute(record, (name, is_ours)).doing(TASK)?;
+    }
+    Ok(views)
+}
+
+/// Rewrites each view that this release would write differently, so that a kept closure gets its corrections.
+pub fn renew_views(layout: &Layout<'_>) -> Result<()> {
+    let connection = &layout.dataset.connection;
+    for table in by_table(layout.analysis.changeable()).into_keys() {
+        let name = layout.view(table);
+        let stored = "SELECT sql FROM resolq_objects WHERE name = ?1 AND is_ours";
+        let stored = connection.query_row(stored, [&name], |row| row.get::<_, String>(0)).optional().doing(TASK)?;
+        let Some(stored) = stored else { continue };
+        let (view, definition) = (identifier(&name), certain_values(layout, table));
+        if !stored.ends_with(&definition) {
+            let record = "UPDATE resolq_objects SET sql = (SELECT sql FROM sqlite_master WHERE name = ?1 AND type = 'view') WHERE name = ?1";
+            connection
+                .execute_batch(&format!("DROP VIEW main.{view}; CREATE VIEW main.{view} {definition}"))
+                .doing(TASK)?;
+            connection.execute(record, [&name]).doing(TASK)?;
+            layout.dataset.watch.notice(Notice::new(NoticeKind::Store, format!("the view {name} is renewed")));
+        }
+    }
+    Ok(())
+}
+
+/// The key columns, declared like those they copy, so that joins with the table can use an index.
+pub fn typed_keys(layout: &Layout<'_>, table: TableId) -> String {
+    let typed = |(key, own): (String, &Key)| {
+        let Some(field) = layout.dataset.schema.tables[table].columns.iter().find(|field| field.name == own.name)
+        else {
+            return format!("{key} INTEGER");
+        };
+        let collation = own
+            .collation
+            .as_ref()
+            .or(field.collation.as_ref())
+            .map(|collation| format!(" COLLATE {collation}"))
+            .unwrap_or_default();
+        format!("{key} {}{collation}", field.affinity.declared())
+    };
+    layout.keys(table).into_iter().zip(layout.dataset.keys(table)).map(typed).collect::<Vec<_>>().join(", ")
+}
+
+/// The log's row for the `old` or the `new` version of a written row.
+fn log_entry(layout: &Layout<'_>, table: TableId, version: &str) -> String {
+    let keys: Vec<String> =
+        layout.dataset.keys(table).iter().map(|key| format!("{version}.{}", identifier(&key.name))).collect();
+    format!("({}, {})", keys.join(", "), if version == "new" { 1 } else { -1 })
+}
+
+/// The definition of a view of the table with each winner in place and NULL for each tie.
+fn certain_values(layout: &Layout<'_>, table: TableId) -> String {
+    let mut plan = Plan::new(layout.schema, layout.analysis, Dialect::Sqlite);
+    let wanted = Wanted { columns: layout.schema.columns(table).collect(), ..Wanted::default() };
+    let voted = layout.voted(&layout.analysis.classes_of(wanted.columns.iter().copied()));
+    let seam = plan.resolve(&voted, &wanted, vec![freshness::guard(layout)]);
+    let shown = |column: ColumnId| {
+        let field = layout.schema.field(column);
+        (
+            field.name.clone(),
+            if layout.schema.reach(column) == Reach::Live { Sql::NULL } else { name(&field.inner_name()) },
+        )
+    };
+    let columns = layout.schema.columns(table).map(shown);
+    let statement = Statement::new(plan.steps, Select::of(&seam.tables[&table].relation).columns(columns));
+    format!("AS\n{}", statement.text(Dialect::Sqlite))
+}

@@ -1,0 +1,135 @@
+//! One condition of a rule on two given rows: whether it holds, and by how much.
+
+use std::fmt;
+
+use super::Row;
+use super::judge::{Test, excerpts};
+use crate::base::error::Result;
+use crate::base::value::{Value, ValueRef};
+use crate::compiler::rules::{Condition, Rule};
+use crate::memory::resolution::Matching;
+use crate::similarity::{Measure, Similarity};
+
+/// Edit distances and Jaro-Winkler take time in the product of the lengths, so they stop here.
+const MOST_STEPS: usize = 25_000_000;
+/// Texts this few edits apart are measured in linear time, however long they are.
+const FEW_EDITS: usize = 64;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Outcome {
+    Holds,
+    Fails,
+    /// It fails because a value is missing.
+    Missing,
+    /// The values are too long to compare.
+    Unmeasured,
+}
+
+pub struct Compared {
+    pub columns: [String; 2],
+    pub similarity: Similarity,
+    pub values: [Value; 2],
+    pub outcome: Outcome,
+    /// The distance or the similarity, after the normalisers.
+    pub score: Option<f64>,
+}
+
+/// How the first rows of a test's two sides compare.
+fn verdict(test: &Test<'_>, is_match: bool) -> (Outcome, Option<f64>) {
+    let (a, b) = (test.sides[0].get(0), test.sides[1].get(0));
+    if a.is_null() || b.is_null() {
+        return (Outcome::Missing, None);
+    }
+    let length = |value| if let ValueRef::Text(text) = value { text.len() } else { 0 };
+    let is_long = length(a).saturating_mul(length(b)) > MOST_STEPS;
+    let tested = || if test.holds(0, 0) { Outcome::Holds } else { Outcome::Fails };
+    match *test.measure {
+        Measure::Levenshtein(edits) | Measure::Damerau(edits) if is_long && edits <= FEW_EDITS => {
+            let outcome = tested();
+            (outcome, (outcome == Outcome::Holds).then(|| test.measure.score(a, b)).flatten())
+        }
+        Measure::Levenshtein(_) | Measure::Damerau(_) | Measure::LevenshteinRatio(_) | Measure::JaroWinkler(_)
+            if is_long =>
+        {
+            (if is_match || a == b { Outcome::Holds } else { Outcome::Unmeasured }, None)
+        }
+        _ => (tested(), test.measure.score(a, b)),
+    }
+}
+
+impl Compared {
+    /// Each condition of a rule, for a left row and a right row. `is_match` says that all are known to hold.
+    pub fn all(rule: &Rule, rows: [Row; 2], is_match: bool, matching: &Matching<'_>) -> Result<Vec<Self>> {
+        let [left, right] = excerpts(rule, [&[rows[0].1], &[rows[1].1]], matching.snapshot);
+        let compare = |condition: &Condition| {
+            let (outcome, score) = verdict(&Test::new(condition, [&left, &right], matching)?, is_match);
+            Ok(Self {
+                columns: condition.pair.columns().map(|column| matching.schema.field(column).name.clone()),
+                similarity: condition.similarity.clone(),
+                values: [left.get(condition.pair.left, 0).owned(), right.get(condition.pair.right, 0).owned()],
+                outcome,
+                score,
+            })
+        };
+        rule.conditions.iter().map(compare).collect()
+    }
+
+    /// The same, with the right row first.
+    pub fn flipped(mut self) -> Self {
+        self.columns.reverse();
+        self.values.reverse();
+        self
+    }
+
+    /// The measure's argument, and whether it is the most that is allowed rather than the least.
+    pub fn threshold(&self) -> Option<(f64, bool)> {
+        match self.similarity.measure {
+            Measure::Equal | Measure::Table(_) => None,
+            Measure::Levenshtein(edits) | Measure::Damerau(edits) => Some((edits as f64, true)),
+            Measure::Within(distance) => Some((distance, true)),
+            Measure::Days(days, _) => Some((days.into(), true)),
+            Measure::LevenshteinRatio(least)
+            | Measure::JaroWinkler(least)
+            | Measure::Jaccard(least)
+            | Measure::Trigram(least) => Some((least, false)),
+        }
+    }
+
+    fn finding(&self) -> String {
+        let holds = self.outcome == Outcome::Holds;
+        let either = |yes: &str, no: &str| if holds { yes } else { no }.to_owned();
+        match (self.outcome, self.score.zip(self.threshold()), &self.similarity.measure) {
+            (Outcome::Missing, ..) => "a missing value is similar to nothing".to_owned(),
+            (Outcome::Unmeasured, ..) => "too long to measure".to_owned(),
+            (_, Some((score, (threshold, is_most))), _) => {
+                let (kind, side) = if is_most { ("distance", "over") } else { ("similarity", "under") };
+                let miss = if holds { String::new() } else { format!(", {} {side}", brief((score - threshold).abs())) };
+                format!("{kind} {}{miss}", brief(score))
+            }
+            (.., Measure::Equal) => either("equal", "not equal"),
+            (.., Measure::Table(_)) => either("equal or listed", "not listed"),
+            _ => either("similar", "not similar"),
+        }
+    }
+}
+
+/// Three decimals at most, unless that would make a small number look like zero.
+fn brief(number: f64) -> String {
+    if number != 0.0 && !(0.0005..1e15).contains(&number) {
+        return format!("{number:.1e}");
+    }
+    format!("{number:.3}").trim_end_matches('0').trim_end_matches('.').to_owned()
+}
+
+/// `name "Ann" and "Anne": distance 1 (lower | levenshtein(2))`.
+impl fmt::Display for Compared {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [first, second] = self.values.each_ref().map(|value| value.borrowed().quoted());
+        let other = if self.columns[0] == self.columns[1] { String::new() } else { format!("{} ", self.columns[1]) };
+        write!(out, "{} {first} and {other}{second}: {}", self.columns[0], self.finding())?;
+        if self.similarity.is_identity() || self.outcome == Outcome::Missing {
+            return Ok(());
+        }
+        write!(out, " ({})", self.similarity)
+    }
+}

@@ -1,0 +1,36 @@
+//! Rows, as the graphs number them and as people can find them.
+
+use std::fmt;
+
+use crate::base::schema::{ColumnId, Schema, TableId};
+use crate::base::value::Value;
+use crate::io::dataset::Snapshot;
+
+/// A table, and a position in it from 0.
+pub type Row = (TableId, usize);
+
+/// A row as people can find it: by its position, and by the first of its columns that was read.
+#[derive(Clone)]
+pub struct RowName {
+    pub table: String,
+    /// Counted from 1.
+    pub number: usize,
+    pub key: Option<(String, Value)>,
+}
+
+impl RowName {
+    pub fn new((table, row): Row, schema: &Schema, snapshot: &Snapshot) -> Self {
+        let first = snapshot.columns.range(ColumnId { table, index: 0 }..).next();
+        let key = first
+            .filter(|(column, _)| column.table == table)
+            .map(|(column, cells)| (schema.field(*column).name.clone(), cells.get(row).owned()));
+        Self { table: schema.tables[table].name.clone(), number: row + 1, key }
+    }
+}
+
+impl fmt::Display for RowName {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "row {} of {}", self.number, self.table)?;
+        self.key.iter().try_for_each(|(column, value)| write!(out, " ({column} {})", value.borrowed().quoted()))
+    }
+}

@@ -1,0 +1,281 @@
+//! What every filter shares: from a probe's candidates to verified matches, in parallel and metered.
+
+use std::cmp::Reverse;
+use std::ops::Range;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use rayon::prelude::*;
+
+use super::blocks::Condition;
+use super::union_find::UnionFind;
+use crate::memory::join::prefetch::BATCH;
+
+/// Fewer items than this are not worth sharing among threads.
+pub const PARALLEL_FROM: usize = 1 << 12;
+const PROBES_PER_TASK: usize = 1 << 9;
+const MOST_PAIRS_PER_BATCH: usize = 1 << 22;
+const FEWEST_PROBES_PER_BATCH: usize = 8;
+const SAMPLED_PROBES: usize = 128;
+
+/// Cut-offs that change speed and warnings, never results.
+#[derive(Debug, Clone, Copy)]
+pub struct Tuning {
+    /// A block with no more pairs than this needs no filter.
+    pub few_pairs: u64,
+    /// Texts are scanned, not indexed, up to this many for each lookup that an index would cost.
+    pub scanned_per_lookup: usize,
+    pub alarming_pairs: u64,
+}
+
+impl Default for Tuning {
+    fn default() -> Self {
+        Self { few_pairs: 6, scanned_per_lookup: 6, alarming_pairs: 2_000_000_000 }
+    }
+}
+
+/// Something about the left nodes of a block and, unless they are matched among themselves, the right nodes.
+#[derive(Clone, Copy)]
+pub struct Sides<T> {
+    pub left: T,
+    pub right: Option<T>,
+}
+
+/// Which targets a probe meets among those of its own size.
+#[derive(Clone, Copy, PartialEq)]
+pub enum SameSize {
+    Earlier,
+    All,
+    None,
+}
+
+impl SameSize {
+    /// Where a probe's targets end, given those of its own size in a list that ascends by size.
+    #[inline]
+    pub fn end(self, probe: usize, same_size: Range<usize>) -> usize {
+        match self {
+            Self::Earlier => probe,
+            Self::All => same_size.end,
+            Self::None => same_size.start,
+        }
+    }
+}
+
+impl<T> Sides<T> {
+    pub fn map<U>(self, mut change: impl FnMut(T) -> U) -> Sides<U> {
+        Sides { left: change(self.left), right: self.right.map(change) }
+    }
+
+    pub fn as_ref(&self) -> Sides<&T> {
+        Sides { left: &self.left, right: self.right.as_ref() }
+    }
+
+    /// Targets and probes such that every pair meets once, if probes meet the targets smaller than them.
+    pub fn passes(&self) -> impl Iterator<Item = (&T, &T, SameSize)> {
+        let Self { left, right } = self;
+        let first = right.as_ref().map_or((left, left, SameSize::Earlier), |right| (left, right, SameSize::All));
+        [first].into_iter().chain(right.as_ref().map(|right| (right, left, SameSize::None)))
+    }
+}
+
+impl Sides<&[u32]> {
+    pub fn pairs(self) -> u64 {
+        let left = self.left.len() as u64;
+        self.right.map_or(left * left.saturating_sub(1) / 2, |right| left * right.len() as u64)
+    }
+}
+
+/// What becomes of matches.
+#[derive(Clone, Copy)]
+pub enum Outcome<'a> {
+    Link(&'a UnionFind),
+    Visit(&'a (dyn Fn(u32, u32) + Sync)),
+}
+
+impl Outcome<'_> {
+    #[inline]
+    pub fn record(self, a: u32, b: u32) {
+        match self {
+            Self::Link(sets) => sets.union(a, b),
+            Self::Visit(visit) => visit(a.min(b), a.max(b)),
+        }
+    }
+}
+
+/// Counts the pairs that a join examines or is about to, and warns once when they are too many.
+pub struct Meter<'a> {
+    pairs: AtomicU64,
+    alarming: u64,
+    warn: &'a (dyn Fn(&[u32]) + Sync),
+    advance: &'a (dyn Fn(u64) + Sync),
+}
+
+impl<'a> Meter<'a> {
+    pub fn new(alarming: u64, warn: &'a (dyn Fn(&[u32]) + Sync), advance: &'a (dyn Fn(u64) + Sync)) -> Self {
+        Self { pairs: AtomicU64::new(0), alarming, warn, advance }
+    }
+
+    pub fn pairs(&self) -> u64 {
+        self.pairs.load(Relaxed)
+    }
+
+    fn add(&self, pairs: u64, heaviest: &[u32]) {
+        let before = self.pairs.fetch_add(pairs, Relaxed);
+        if before < self.alarming && before + pairs >= self.alarming {
+            (self.warn)(heaviest);
+        }
+    }
+}
+
+/// The candidates of some probes.
+#[derive(Default)]
+pub struct Found {
+    /// A probe in the high half and a target in the low half. Repeats are allowed.
+    pairs: Vec<u64>,
+    /// How many targets were looked at to find them.
+    pub examined: usize,
+}
+
+impl Found {
+    #[inline]
+    pub fn add(&mut self, probe: usize, target: u32) {
+        if self.pairs.len() == self.pairs.capacity() && self.pairs.len() >= MOST_PAIRS_PER_BATCH {
+            self.drop_repeats();
+            self.pairs.reserve(self.pairs.len());
+        }
+        self.pairs.push((probe as u64) << 32 | u64::from(target));
+    }
+
+    fn drop_repeats(&mut self) {
+        // The stable sort merges runs, and candidates come in runs.
+        self.pairs.sort();
+        self.pairs.dedup();
+    }
+
+    pub fn add_all(&mut self, probe: usize, targets: Range<usize>) {
+        self.examined += targets.len();
+        targets.for_each(|target| self.add(probe, target as u32));
+    }
+
+    fn pairs(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.pairs.iter().map(|pair| ((pair >> 32) as usize, *pair as u32 as usize))
+    }
+}
+
+/// For a filter that gains nothing from seeing several probes at once.
+pub fn one_by_one(candidates: impl Fn(usize, &mut Found) + Sync) -> impl Fn(Range<usize>, &mut Found) + Sync {
+    move |probes, found| probes.for_each(|probe| candidates(probe, found))
+}
+
+/// Many probes against one index. Probes and targets are places in their lists of nodes.
+pub struct Probing<'a, Candidates, Verify> {
+    pub probes: Range<usize>,
+    pub probe_nodes: &'a [u32],
+    pub target_nodes: &'a [u32],
+    /// How many indexes a probe meets in all, for the sake of progress reports.
+    pub rounds: usize,
+    /// Adds the targets that may match each of a few probes.
+    pub candidates: Candidates,
+    /// Whether the driving comparison holds between a probe and a target.
+    pub verify: Verify,
+}
+
+/// The search of some blocks.
+pub struct Search<'a> {
+    pub driver: &'a Condition<'a>,
+    pub tuning: Tuning,
+    others: &'a [Condition<'a>],
+    outcome: Outcome<'a>,
+    meter: &'a Meter<'a>,
+    /// The steps of progress, one for each node, that are still to be reported.
+    unreported: AtomicU64,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(
+        driver: &'a Condition<'a>,
+        others: &'a [Condition<'a>],
+        outcome: Outcome<'a>,
+        meter: &'a Meter<'a>,
+        tuning: Tuning,
+        nodes: usize,
+    ) -> Self {
+        Self { driver, tuning, others, outcome, meter, unreported: AtomicU64::new(nodes as u64) }
+    }
+
+    pub fn finish(self) {
+        self.advance(u64::MAX);
+    }
+
+    fn advance(&self, steps: u64) {
+        let before = self.unreported.update(Relaxed, Relaxed, |unreported| unreported.saturating_sub(steps));
+        (self.meter.advance)(steps.min(before));
+    }
+
+    /// Whether a filter may leave out a match between nodes that its other matches connect.
+    pub fn needs_only_connection(&self) -> bool {
+        self.others.is_empty() && matches!(self.outcome, Outcome::Link(_))
+    }
+
+    #[inline]
+    fn consider(&self, a: u32, b: u32, driver_holds: impl FnOnce() -> bool) {
+        let connected = matches!(self.outcome, Outcome::Link(sets) if sets.find(a) == sets.find(b));
+        if !connected && driver_holds() && self.others.iter().all(|other| other.holds(a, b)) {
+            self.outcome.record(a, b);
+        }
+    }
+
+    pub fn all_pairs(&self, block: Sides<&[u32]>) {
+        for (place, &a) in block.left.iter().enumerate() {
+            for &b in block.right.unwrap_or(&block.left[..place]) {
+                self.consider(a, b, || self.driver.holds(a, b));
+            }
+        }
+    }
+
+    pub fn probe<Candidates, Verify>(&self, probing: Probing<'_, Candidates, Verify>)
+    where
+        Candidates: Fn(Range<usize>, &mut Found) + Sync,
+        Verify: Fn(usize, usize) -> bool + Sync,
+    {
+        let Probing { probes, probe_nodes, target_nodes, rounds, candidates, verify } = probing;
+        // Even if each of its probes matches every target, a batch takes little memory.
+        let batch = (MOST_PAIRS_PER_BATCH / target_nodes.len().max(1)).clamp(FEWEST_PROBES_PER_BATCH, BATCH);
+        let run = |probes: Range<usize>| {
+            let mut found = Found::default();
+            for start in probes.clone().step_by(batch) {
+                found.pairs.clear();
+                candidates(start..probes.end.min(start + batch), &mut found);
+                found.drop_repeats();
+                if let Outcome::Link(sets) = self.outcome {
+                    sets.prefetch(found.pairs().flat_map(|(probe, target)| [probe_nodes[probe], target_nodes[target]]));
+                }
+                for (probe, target) in found.pairs() {
+                    self.consider(probe_nodes[probe], target_nodes[target], || verify(probe, target));
+                }
+            }
+            found.examined as u64
+        };
+        if probes.len() <= PROBES_PER_TASK {
+            return self.meter.add(run(probes.clone()), &probe_nodes[probes.clone()][..probes.len().min(1)]);
+        }
+
+        let stride = probes.len().div_ceil(SAMPLED_PROBES).max(SAMPLED_PROBES / 2);
+        let weigh = |probe: usize| {
+            let mut found = Found::default();
+            candidates(probe..probe + 1, &mut found);
+            (Reverse(found.examined), probe_nodes[probe])
+        };
+        let mut sample: Vec<(Reverse<usize>, u32)> =
+            probes.clone().skip(stride / 2).step_by(stride).map(weigh).collect();
+        sample.sort_unstable();
+        let expected = sample.iter().map(|(examined, _)| examined.0 as u64 * stride as u64).sum();
+        self.meter.add(expected, &sample.iter().take(3).map(|(_, node)| *node).collect::<Vec<_>>());
+
+        probes.clone().into_par_iter().step_by(PROBES_PER_TASK).with_max_len(4).for_each(|start| {
+            let task = start..probes.end.min(start + PROBES_PER_TASK);
+            run(task.clone());
+            self.advance((task.len() / rounds) as u64);
+        });
+    }
+}

@@ -1,0 +1,105 @@
+//! Runs the similarity join for a rule, once.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use crate::base::column::Column;
+use crate::base::error::Result;
+use crate::base::missing::Missing;
+use crate::base::schema::{ColumnId, Schema};
+use crate::base::value::Affinity;
+use crate::base::watch::Watch;
+use crate::compiler::rules::{Condition, Rule};
+use crate::io::dataset::{Snapshot, text_form};
+use crate::memory::join::{Comparison, Matcher, UNLINKED, UnionFind};
+
+/// The connected components of a rule's matches.
+#[derive(Debug)]
+pub struct Linked {
+    /// A label below `count`, or `UNLINKED`, for each left row and each right row.
+    pub sides: [Arc<Vec<u32>>; 2],
+    pub count: u32,
+}
+
+impl Linked {
+    /// Joins the members of `sets` that each component holds. Each side's rows begin at its start.
+    pub fn join(&self, sets: &UnionFind, starts: [u32; 2]) {
+        let is_one_side = starts[0] == starts[1] && Arc::ptr_eq(&self.sides[0], &self.sides[1]);
+        let mut firsts = vec![UNLINKED; self.count as usize];
+        for (labels, start) in self.sides.iter().zip(starts).take(if is_one_side { 1 } else { 2 }) {
+            for (label, member) in labels.iter().zip(start..).filter(|(label, _)| **label != UNLINKED) {
+                match &mut firsts[*label as usize] {
+                    first if *first == UNLINKED => *first = member,
+                    first => sets.union(*first, member),
+                }
+            }
+        }
+    }
+}
+
+pub struct Matching<'a> {
+    pub schema: &'a Schema,
+    pub snapshot: &'a Snapshot,
+    pub missing: &'a Missing,
+    pub watch: &'a Watch,
+    /// By their conditions, since two rules can go by one name: an unnamed rule has its number.
+    known: RefCell<Vec<(Vec<Condition>, Arc<Linked>)>>,
+}
+
+impl<'a> Matching<'a> {
+    pub fn new(schema: &'a Schema, snapshot: &'a Snapshot, missing: &'a Missing, watch: &'a Watch) -> Self {
+        Self { schema, snapshot, missing, watch, known: RefCell::default() }
+    }
+
+    /// The same rules over other rows.
+    pub fn over<'b>(&'b self, snapshot: &'b Snapshot) -> Matching<'b> {
+        Matching::new(self.schema, snapshot, self.missing, self.watch)
+    }
+
+    pub fn linked(&self, rule: &Rule) -> Result<Arc<Linked>> {
+        if let Some((_, linked)) = self.known.borrow().iter().find(|(conditions, _)| *conditions == rule.conditions) {
+            return Ok(linked.clone());
+        }
+        let linked = Arc::new(self.link_between(rule, [self.snapshot; 2], rule.is_symmetric())?);
+        self.known.borrow_mut().push((rule.conditions.clone(), linked.clone()));
+        Ok(linked)
+    }
+
+    /// Matches the left rows of one snapshot with the right rows of another.
+    pub fn link_between(&self, rule: &Rule, sides: [&Snapshot; 2], symmetric: bool) -> Result<Linked> {
+        let links = self.with_matcher(rule, sides, symmetric, |matcher| matcher.link(self.watch))?;
+        let left = Arc::new(links.left);
+        Ok(Linked { sides: [left.clone(), if symmetric { left } else { Arc::new(links.right) }], count: links.count })
+    }
+
+    pub fn with_matcher<T>(
+        &self,
+        rule: &Rule,
+        sides: [&Snapshot; 2],
+        symmetric: bool,
+        work: impl FnOnce(&Matcher<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let operands = |condition: &Condition| {
+            let homes = [sides[0], sides[1], self.snapshot, self.snapshot];
+            condition.columns().zip(homes).map(|(column, home)| self.compared(condition, column, home)).collect()
+        };
+        let operands: Vec<Vec<Arc<Column>>> = rule.conditions.iter().map(operands).collect::<Result<_>>()?;
+        let comparisons = rule.conditions.iter().zip(&operands).map(|(condition, columns)| Comparison {
+            left: &columns[0],
+            right: &columns[1],
+            similarity: &condition.similarity,
+            listed: columns.get(2).map(|first| (&**first, &*columns[3])),
+        });
+        let matcher =
+            Matcher { name: &rule.title(), comparisons: comparisons.collect(), symmetric, missing: self.missing };
+        work(&matcher).map_err(|error| error.at(&rule.place))
+    }
+
+    /// A column as a condition compares it, before any normaliser.
+    pub fn compared(&self, condition: &Condition, column: ColumnId, home: &Snapshot) -> Result<Arc<Column>> {
+        if condition.compares_text(self.schema) && self.schema.field(column).affinity != Affinity::Text {
+            return text_form(home.column(column)).map(Arc::new);
+        }
+        Ok(home.column(column).clone())
+    }
+}

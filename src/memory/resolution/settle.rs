@@ -1,0 +1,184 @@
+//! Decides on the data whether interacting rules have exact groups.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::groups::Closer;
+use super::matching::Matching;
+use super::vote::Vote;
+use crate::base::column::Column;
+use crate::base::error::{ErrorKind, Result};
+use crate::base::schema::{ColumnId, TableId};
+use crate::base::value::ValueRef;
+use crate::compiler::analysis::{Analysis, Kind, Part};
+use crate::compiler::rules::Rule;
+use crate::io::dataset::Snapshot;
+use crate::memory::join::UNLINKED;
+
+/// The check for new matches gives up beyond this many versions of rows, besides the rows themselves.
+const MOST_VERSIONS: usize = 20_000_000;
+
+/// An analysis whose groups are exact for `columns` on this data, or the reason that there is none.
+pub fn settle(analysis: &Analysis, matching: &Matching<'_>, columns: &BTreeSet<ColumnId>) -> Result<Analysis> {
+    let parts = |analysis: &Analysis| -> Vec<Part> {
+        let read = analysis.parts_of(&analysis.classes_of(columns.iter().copied()));
+        read.into_iter().filter(|part| !part.is_always_exact()).cloned().collect()
+    };
+    let uneasy = parts(analysis);
+    if uneasy.is_empty() {
+        return Ok(analysis.clone());
+    }
+    let still = still_columns(analysis, &uneasy, matching)?;
+    let mut rules = analysis.rules.clone();
+    rules.rules.iter_mut().for_each(|rule| rule.outputs.retain(|pair| !still.contains(&pair.left)));
+    rules.rules.retain(|rule| !rule.outputs.is_empty());
+    let settled = Analysis::new(rules);
+    for part in parts(&settled) {
+        if let Some(findings) = findings(&settled, &part, matching)? {
+            // The advice must be about the rules as they are written.
+            let first = &settled.rules.rules[part.rules[0]];
+            let is_its_origin =
+                |origin: &&Part| analysis.rules_in(origin).any(|rule| rule.conditions == first.conditions);
+            let origin = uneasy.iter().find(is_its_origin).unwrap_or(&uneasy[0]);
+            return Err(analysis.refusal(origin, matching.schema, &findings));
+        }
+    }
+    Ok(settled)
+}
+
+/// Whether all the groups of a part are exact on this data.
+pub fn is_exact(analysis: &Analysis, part: &Part, matching: &Matching<'_>) -> Result<bool> {
+    match (!part.is_always_exact()).then(|| settle(analysis, matching, &analysis.written_by(part))) {
+        Some(Err(error)) if error.kind() == ErrorKind::Inexact => Ok(false),
+        settled => settled.transpose().map(|_| true),
+    }
+}
+
+/// The changeable columns that can never change on this data: their groups agree already, and
+/// so do the groups of every column on which those depend.
+fn still_columns(analysis: &Analysis, parts: &[Part], matching: &Matching<'_>) -> Result<BTreeSet<ColumnId>> {
+    let step = analysis.one_step_of(parts.iter().flat_map(|part| analysis.rules_in(part)));
+    let closer = Closer::new(&step, matching);
+    let mut moving = BTreeSet::new();
+    for class in 0..step.classes.len() {
+        moving.extend((!closer.vote(class)?.conflicts.is_empty()).then_some(class));
+    }
+    loop {
+        let is_stirred = |rule: &&Rule| !step.classes_of(rule.reads()).is_disjoint(&moving);
+        let stirred = step.classes_of(step.rules.rules.iter().filter(is_stirred).flat_map(Rule::writes));
+        if stirred.is_subset(&moving) {
+            return Ok(step.changeable().filter(|column| step.classes_of([*column]).is_disjoint(&moving)).collect());
+        }
+        moving.extend(stirred);
+    }
+}
+
+/// What in the data keeps a part from being exact, if anything does.
+fn findings(analysis: &Analysis, part: &Part, matching: &Matching<'_>) -> Result<Option<Vec<String>>> {
+    const MOST_SHOWN: usize = 3;
+    let rules: Vec<&Rule> = analysis.rules_in(part).collect();
+    let describe = |table: TableId, row: usize| {
+        matching.snapshot.describe(
+            matching.schema,
+            table,
+            row,
+            rules.iter().flat_map(|rule| rule.reads().chain(rule.writes())),
+        )
+    };
+    if matches!(part.kind, Kind::Hard(_)) {
+        let step = analysis.one_step_of(rules.iter().copied());
+        let closer = Closer::new(&step, matching);
+        let mut found = Vec::new();
+        for class in step.classes_of(rules.iter().flat_map(|rule| rule.reads())) {
+            let vote = closer.vote(class)?;
+            for conflict in vote.conflicts.iter().take(MOST_SHOWN - found.len()) {
+                let differs = |cell: &&u32| vote.cells.get(**cell) != vote.cells.get(conflict.winner);
+                let other = *vote.members(conflict.group).iter().find(differs).unwrap_or(&conflict.winner);
+                let [(column, one), (its_column, other)] = [conflict.winner, other].map(|cell| vote.cells.place(cell));
+                let (one, other) = (describe(column.table, one), describe(its_column.table, other));
+                found.push(format!("here {one} and {other} disagree on {}", matching.schema.label(column)));
+            }
+        }
+        return Ok(Some(found));
+    }
+    let gaps = part.needs_values.iter().flat_map(|column| {
+        let rows =
+            matching.snapshot.column(*column).iter().enumerate().filter(|(_, value)| matching.missing.covers(*value));
+        rows.map(|(row, _)| {
+            format!("here {} has no {}", describe(column.table, row), matching.schema.field(*column).name)
+        })
+    });
+    let gaps: Vec<String> = gaps.take(MOST_SHOWN).collect();
+    if !gaps.is_empty() {
+        return Ok(Some(gaps));
+    }
+    if part.kind == Kind::Checked {
+        let closer = Closer::new(analysis, matching);
+        for rule in rules.iter().filter(|rule| !analysis.classes_of(rule.reads()).is_empty()) {
+            if let Some(finding) = new_match(rule, &closer, &describe)? {
+                return Ok(Some(vec![finding]));
+            }
+        }
+    }
+    Ok(None)
+}
+
+/// Two rows that the rule could come to link, though their cells are in different groups.
+///
+/// On the way to a resolved instance each cell holds its own value or a winner of its group, so
+/// the rule is run over every such version of every row.
+fn new_match(rule: &Rule, closer: &Closer<'_>, describe: &dyn Fn(TableId, usize) -> String) -> Result<Option<String>> {
+    let left = versions(rule, 0, closer)?;
+    let right = if rule.is_symmetric() { left.clone() } else { versions(rule, 1, closer)? };
+    let (Some(left), Some(right)) = (left, right) else {
+        return Ok(Some(format!("here the ties are too many to check {} under each choice of winners", rule.title())));
+    };
+    let linked = closer.matching.link_between(rule, [&left.0, &right.0], rule.is_symmetric())?;
+    for pair in &rule.outputs {
+        let places = pair.columns().map(|column| closer.analysis.slot_of(column).unwrap_or_default());
+        let groups = closer.groups(closer.analysis.classes[places[0].0].closure)?;
+        let mut firsts: Vec<Option<(u32, TableId, usize)>> = vec![None; linked.count as usize];
+        for (side, rows) in [&left.1, &right.1].into_iter().enumerate() {
+            for (label, row) in linked.sides[side].iter().zip(rows).filter(|(label, _)| **label != UNLINKED) {
+                let (cell, table) = (groups.cell(places[side].1, *row), rule.tables()[side]);
+                let (first, its_table, its_row) = *firsts[*label as usize].get_or_insert((cell, table, *row));
+                if !groups.together(first, cell) {
+                    let (one, other) = (describe(its_table, its_row), describe(table, *row));
+                    return Ok(Some(format!("here {one} and {other} can come to be linked by {}", rule.title())));
+                }
+            }
+        }
+    }
+    Ok(None)
+}
+
+/// Every version of the rows of one side of a rule, and the row of each. `None` if they are too many.
+fn versions(rule: &Rule, side: usize, closer: &Closer<'_>) -> Result<Option<(Snapshot, Vec<usize>)>> {
+    let snapshot = closer.matching.snapshot;
+    let read: BTreeSet<ColumnId> = rule.reads_on(side).collect();
+    let vote = |column: &ColumnId| {
+        closer.analysis.slot_of(*column).map(|(class, slot)| Ok((closer.vote(class)?, slot))).transpose()
+    };
+    let votes: Vec<Option<(Vote, usize)>> = read.iter().map(vote).collect::<Result<_>>()?;
+    let (mut columns, mut rows) = (vec![Column::default(); read.len()], Vec::new());
+    for row in 0..snapshot.rows(rule.tables()[side]) {
+        let choices = read.iter().zip(&votes).map(|(column, vote)| {
+            let own = snapshot.get(*column, row);
+            let winners = vote.iter().flat_map(|(vote, slot)| vote.possible(vote.cells.groups.cell(*slot, row)));
+            [own].into_iter().chain(winners.filter(|winner| *winner != own)).collect()
+        });
+        let choices: Vec<Vec<ValueRef<'_>>> = choices.collect();
+        let count = choices.iter().fold(1, |count: usize, values| count.saturating_mul(values.len()));
+        if count.saturating_add(rows.len()) > MOST_VERSIONS + row {
+            return Ok(None);
+        }
+        for mut version in 0..count {
+            for (column, values) in columns.iter_mut().zip(&choices) {
+                column.push(values[version % values.len()]);
+                version /= values.len();
+            }
+            rows.push(row);
+        }
+    }
+    Ok(Some((Snapshot { columns: read.into_iter().zip(columns.into_iter().map(Arc::new)).collect() }, rows)))
+}

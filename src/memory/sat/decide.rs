@@ -1,0 +1,264 @@
+//! Whether a formula holds in some instance, decided component by component with CaDiCaL.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Instant;
+
+use foldhash::{HashMap, HashSet};
+
+use super::formulas::{Formula, Formulas, Node};
+use crate::memory::join::UnionFind;
+
+/// A component with at most this many instances is tried out, which is quicker than starting a solver.
+const FEW_INSTANCES: u64 = 16;
+
+#[derive(Debug, Clone, Copy)]
+pub struct OutOfTime;
+
+/// The option that each tie falls to, by their positions. One past the mentioned options stands
+/// for any winner that no formula mentions.
+pub type Instance = BTreeMap<u32, u32>;
+
+pub struct Decider {
+    deadline: Option<Instant>,
+    known: HashMap<Formula, bool>,
+}
+
+struct Deadline(Option<Instant>);
+
+impl cadical::Callbacks for Deadline {
+    fn terminate(&mut self) -> bool {
+        self.0.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+}
+
+impl Decider {
+    pub fn new(deadline: Option<Instant>) -> Self {
+        Self { deadline, known: HashMap::default() }
+    }
+
+    pub fn is_certain(&mut self, formulas: &Formulas, formula: Formula) -> Result<bool, OutOfTime> {
+        Ok(!self.is_possible(formulas, !formula)?)
+    }
+
+    pub fn is_possible(&mut self, formulas: &Formulas, formula: Formula) -> Result<bool, OutOfTime> {
+        if formulas.samples(formula) != 0 {
+            return Ok(true);
+        }
+        if let Some(known) = self.known.get(&formula) {
+            return Ok(*known);
+        }
+        let mut possible = !formula.is_negated();
+        match &formulas.nodes[formula.node()] {
+            Node::False => possible = false,
+            Node::Choice { .. } => possible = true,
+            Node::All(parts) if formula.is_negated() => {
+                for part in parts {
+                    possible = possible || self.is_possible(formulas, !*part)?;
+                }
+            }
+            Node::All(parts) => {
+                for component in components(formulas, parts) {
+                    let is_sampled =
+                        component.iter().fold(u64::MAX, |samples, part| samples & formulas.samples(*part)) != 0;
+                    possible = possible
+                        && match component.as_slice() {
+                            _ if is_sampled => true,
+                            [only] => self.is_possible(formulas, *only)?,
+                            several => self.instance(formulas, several)?.is_some(),
+                        };
+                }
+            }
+        }
+        self.known.insert(formula, possible);
+        Ok(possible)
+    }
+
+    /// An instance in which all the formulas hold, if there is one.
+    pub fn instance(&self, formulas: &Formulas, parts: &[Formula]) -> Result<Option<Instance>, OutOfTime> {
+        if cadical::Callbacks::terminate(&mut Deadline(self.deadline)) {
+            return Err(OutOfTime);
+        }
+        let nodes = reachable(formulas, parts);
+        let mut ties: BTreeMap<u32, u32> = BTreeMap::new();
+        for node in &nodes {
+            if let Node::Choice { tie, .. } = formulas.nodes[*node] {
+                let group = &formulas.ties[tie as usize];
+                ties.insert(tie, group.winners.min(group.options.len() as u32 + 1));
+            }
+        }
+        let instances = ties.values().fold(1, |count: u64, options| count.saturating_mul(u64::from(*options)));
+        if instances <= FEW_INSTANCES {
+            return Ok((0..instances)
+                .map(|number| nth_instance(&ties, number))
+                .find(|one| holds(formulas, &nodes, parts, one)));
+        }
+        self.solve(formulas, &nodes, parts, &ties)
+    }
+
+    /// Tseitin's encoding, with exactly one option for each tie.
+    fn solve(
+        &self,
+        formulas: &Formulas,
+        nodes: &[usize],
+        parts: &[Formula],
+        ties: &BTreeMap<u32, u32>,
+    ) -> Result<Option<Instance>, OutOfTime> {
+        let mut solver: cadical::Solver<Deadline> = cadical::Solver::new();
+        solver.set_callbacks(Some(Deadline(self.deadline)));
+        let mut used = 0;
+        let mut fresh = |count: u32| {
+            used += count as i32;
+            used - count as i32 + 1
+        };
+        let mut first_options = BTreeMap::new();
+        for (tie, count) in ties {
+            let (first, mut any_before) = (fresh(*count), None::<i32>);
+            first_options.insert(*tie, first);
+            solver.add_clause(first..first + *count as i32);
+            for option in first..first + *count as i32 {
+                let Some(before) = any_before.replace(option) else { continue };
+                let so_far = *any_before.insert(fresh(1));
+                [[-before, -option], [-before, so_far], [-option, so_far]]
+                    .into_iter()
+                    .for_each(|clause| solver.add_clause(clause));
+            }
+        }
+        let mut variables: HashMap<usize, i32> = HashMap::default();
+        let literal = |variables: &HashMap<usize, i32>, formula: &Formula| {
+            if formula.is_negated() { -variables[&formula.node()] } else { variables[&formula.node()] }
+        };
+        for node in nodes {
+            let variable = match &formulas.nodes[*node] {
+                Node::Choice { tie, option } => first_options[tie] + *option as i32,
+                Node::False => {
+                    let never = fresh(1);
+                    solver.add_clause([-never]);
+                    never
+                }
+                Node::All(parts) => {
+                    let all = fresh(1);
+                    parts.iter().for_each(|part| solver.add_clause([-all, literal(&variables, part)]));
+                    solver.add_clause(parts.iter().map(|part| -literal(&variables, part)).chain([all]));
+                    all
+                }
+            };
+            variables.insert(*node, variable);
+        }
+        parts.iter().for_each(|part| solver.add_clause([literal(&variables, part)]));
+        let is_satisfiable = solver.solve().ok_or(OutOfTime)?;
+        let chosen = |(tie, count): (&u32, &u32)| {
+            (
+                *tie,
+                (0..*count).find(|option| solver.value(first_options[tie] + *option as i32) == Some(true)).unwrap_or(0),
+            )
+        };
+        Ok(is_satisfiable.then(|| ties.iter().map(chosen).collect()))
+    }
+}
+
+/// The positions of the ties that some formulas mention.
+pub fn ties_in(formulas: &Formulas, parts: &[Formula]) -> BTreeSet<u32> {
+    let tie = |node: usize| if let Node::Choice { tie, .. } = formulas.nodes[node] { Some(tie) } else { None };
+    reachable(formulas, parts).into_iter().filter_map(tie).collect()
+}
+
+/// The nodes of these formulas, each after its parts.
+fn reachable(formulas: &Formulas, parts: &[Formula]) -> Vec<usize> {
+    let (mut seen, mut pending) = (HashSet::default(), parts.to_vec());
+    while let Some(formula) = pending.pop() {
+        if let (true, Node::All(parts)) = (seen.insert(formula.node()), &formulas.nodes[formula.node()]) {
+            pending.extend(parts);
+        }
+    }
+    let mut nodes: Vec<usize> = seen.into_iter().collect();
+    nodes.sort_unstable();
+    nodes
+}
+
+/// Splits formulas into sets that mention no tie in common.
+fn components(formulas: &Formulas, parts: &[Formula]) -> Vec<Vec<Formula>> {
+    let sets = UnionFind::new(parts.len());
+    let (mut node_owners, mut tie_owners) = (HashMap::default(), HashMap::default());
+    for (part, owner) in parts.iter().zip(0..) {
+        let mut pending = vec![*part];
+        while let Some(formula) = pending.pop() {
+            match (node_owners.insert(formula.node(), owner), &formulas.nodes[formula.node()]) {
+                (Some(earlier), _) => sets.union(earlier, owner),
+                (None, Node::Choice { tie, .. }) => sets.union(*tie_owners.entry(*tie).or_insert(owner), owner),
+                (None, Node::All(parts)) => pending.extend(parts),
+                (None, Node::False) => {}
+            }
+        }
+    }
+    let (labels, count) = sets.into_labels();
+    let mut components = vec![Vec::new(); count as usize];
+    labels.iter().zip(parts).for_each(|(label, part)| components[*label as usize].push(*part));
+    // One impossible component settles the whole, so the cheap ones go first.
+    components.sort_by_key(Vec::len);
+    components
+}
+
+fn nth_instance(ties: &BTreeMap<u32, u32>, mut number: u64) -> Instance {
+    let option = |(tie, count): (&u32, &u32)| {
+        let option = number % u64::from(*count);
+        number /= u64::from(*count);
+        (*tie, option as u32)
+    };
+    ties.iter().map(option).collect()
+}
+
+fn holds(formulas: &Formulas, nodes: &[usize], parts: &[Formula], instance: &Instance) -> bool {
+    let mut truths: Vec<bool> = Vec::with_capacity(nodes.len());
+    let all = |truths: &[bool], parts: &[Formula]| {
+        parts.iter().all(|part| truths[nodes.partition_point(|node| *node < part.node())] != part.is_negated())
+    };
+    for node in nodes {
+        truths.push(match &formulas.nodes[*node] {
+            Node::False => false,
+            Node::Choice { tie, option } => instance[tie] == *option,
+            Node::All(parts) => all(&truths, parts),
+        });
+    }
+    all(&truths, parts)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::base::seeded::seeded;
+    use crate::base::value::ValueRef;
+
+    proptest! {
+        #![proptest_config(seeded(300))]
+
+        /// Each clause is a list of (tie, option, negated), over six ties of three winners.
+        #[test]
+        fn the_solver_agrees_with_trying_every_instance(
+            clauses in prop::collection::vec(prop::collection::vec((0..6i64, 0..3i64, any::<bool>()), 1..4), 1..30),
+        ) {
+            let mut formulas = Formulas::default();
+            let mut parts = Vec::new();
+            for clause in &clauses {
+                let literals: Vec<_> = clause.iter().map(|(tie, option, negated)| {
+                    let choice = formulas.choice(0, *tie, ValueRef::Integer(*option), 3);
+                    if *negated { !choice } else { choice }
+                }).collect();
+                parts.push(formulas.any(literals));
+            }
+            let formula = formulas.all(parts);
+            let expected = (0..3i64.pow(6)).any(|instance| {
+                let wins = |tie: i64, option: i64| instance / 3i64.pow(tie as u32) % 3 == option;
+                clauses.iter().all(|clause| clause.iter().any(|(tie, option, negated)| wins(*tie, *option) != *negated))
+            });
+            let mut decider = Decider::new(None);
+            prop_assert_eq!(decider.is_possible(&formulas, formula).unwrap(), expected);
+            let instance = decider.instance(&formulas, &[formula]).unwrap();
+            prop_assert_eq!(instance.is_some(), expected);
+            if let Some(instance) = instance {
+                prop_assert!(holds(&formulas, &reachable(&formulas, &[formula]), &[formula], &instance));
+            }
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! Formulas over the winners of tied groups, stored once each.
+//!
+//! Every formula also knows its truth in 64 sample instances. One sample in which it fails shows
+//! that it is not certain, which settles most candidates without a solver.
+
+use foldhash::HashMap;
+
+use crate::base::value::{Value, ValueRef};
+
+/// A node's number, doubled, plus one if it is negated. Node 0 is false.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Formula(pub u32);
+
+impl Formula {
+    pub const NEVER: Self = Self(crate::compiler::plan::NEVER as u32);
+    pub const ALWAYS: Self = Self(crate::compiler::plan::ALWAYS as u32);
+
+    pub(super) fn node(self) -> usize {
+        self.0 as usize / 2
+    }
+
+    pub(super) fn is_negated(self) -> bool {
+        self.0 % 2 == 1
+    }
+}
+
+impl std::ops::Not for Formula {
+    type Output = Self;
+
+    fn not(self) -> Self {
+        Self(self.0 ^ 1)
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(super) enum Node {
+    False,
+    /// That a tie, by its position, falls to the winner that was the `option`th to be mentioned.
+    Choice {
+        tie: u32,
+        option: u32,
+    },
+    All(Box<[Formula]>),
+}
+
+/// A tied group that some formula mentions.
+#[derive(Debug)]
+pub struct TiedGroup {
+    pub class: usize,
+    pub group: i64,
+    pub winners: u32,
+    /// The winners mentioned so far.
+    pub options: Vec<Value>,
+}
+
+#[derive(Debug)]
+pub struct Formulas {
+    pub(super) nodes: Vec<Node>,
+    pub ties: Vec<TiedGroup>,
+    samples: Vec<u64>,
+    tie_positions: HashMap<(usize, i64), u32>,
+    choices: HashMap<(u32, Vec<u8>), Formula>,
+    conjunctions: HashMap<Box<[Formula]>, Formula>,
+}
+
+impl Default for Formulas {
+    fn default() -> Self {
+        let (ties, tie_positions, choices, conjunctions) = Default::default();
+        Self { nodes: vec![Node::False], samples: vec![0], ties, tie_positions, choices, conjunctions }
+    }
+}
+
+impl Formulas {
+    /// That `value` wins a tied group, which has this many `winners`.
+    pub fn choice(&mut self, class: usize, group: i64, value: ValueRef<'_>, winners: u32) -> Formula {
+        let tie = *self.tie_positions.entry((class, group)).or_insert_with(|| {
+            self.ties.push(TiedGroup { class, group, winners, options: Vec::new() });
+            self.ties.len() as u32 - 1
+        });
+        let key = match value.canonical() {
+            ValueRef::Text(bytes) => [b"t", bytes].concat(),
+            ValueRef::Blob(bytes) => [b"b", bytes].concat(),
+            number => number.spelled().as_bytes().to_vec(),
+        };
+        let key = (tie, key);
+        if let Some(known) = self.choices.get(&key) {
+            return *known;
+        }
+        let options = &mut self.ties[tie as usize].options;
+        let option = options.len() as u32;
+        options.push(value.owned());
+        let samples = (0..64).map(|sample| u64::from(sampled(tie, sample, winners) == option) << sample).sum();
+        let formula = self.add(Node::Choice { tie, option }, samples);
+        self.choices.insert(key, formula);
+        formula
+    }
+
+    pub fn all(&mut self, mut parts: Vec<Formula>) -> Formula {
+        parts.retain(|part| *part != Formula::ALWAYS);
+        parts.sort_unstable();
+        parts.dedup();
+        match parts.as_slice() {
+            [] => return Formula::ALWAYS,
+            [only] => return *only,
+            _ if parts[0] == Formula::NEVER || parts.windows(2).any(|pair| pair[0] == !pair[1]) => {
+                return Formula::NEVER;
+            }
+            _ => {}
+        }
+        if let Some(known) = self.conjunctions.get(parts.as_slice()) {
+            return *known;
+        }
+        let samples = parts.iter().fold(u64::MAX, |samples, part| samples & self.samples(*part));
+        let formula = self.add(Node::All(parts.as_slice().into()), samples);
+        self.conjunctions.insert(parts.into(), formula);
+        formula
+    }
+
+    pub fn any(&mut self, parts: impl IntoIterator<Item = Formula>) -> Formula {
+        !self.all(parts.into_iter().map(|part| !part).collect())
+    }
+
+    /// The formula with this number, if there is one.
+    pub fn get(&self, number: i64) -> Option<Formula> {
+        u32::try_from(number).ok().map(Formula).filter(|formula| formula.node() < self.nodes.len())
+    }
+
+    /// One bit for each sample instance, set where the formula holds.
+    pub(super) fn samples(&self, formula: Formula) -> u64 {
+        if formula.is_negated() { !self.samples[formula.node()] } else { self.samples[formula.node()] }
+    }
+
+    fn add(&mut self, node: Node, samples: u64) -> Formula {
+        self.nodes.push(node);
+        self.samples.push(samples);
+        Formula(2 * (self.nodes.len() as u32 - 1))
+    }
+}
+
+/// The winner of a tie in one sample instance.
+fn sampled(tie: u32, sample: u32, winners: u32) -> u32 {
+    const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
+    let seed = (u64::from(tie) << 6 | u64::from(sample)).wrapping_add(1).wrapping_mul(ODD);
+    let mixed = (seed ^ (seed >> 32)).wrapping_mul(ODD) >> 32;
+    ((mixed * u64::from(winners)) >> 32) as u32
+}
