@@ -58,10 +58,11 @@ mod jobs;
 mod memory;
 
 pub use base::error::{Error, ErrorKind, Result};
+pub use base::frame::Frame;
 pub use base::hint::{Hint, Piece, Setting, Wording};
 pub use base::notice::{Notice, NoticeKind};
 pub use base::source::Span;
-pub use base::value::Value;
+pub use base::value::{Value, ValueRef};
 pub use base::watch::{Canceller, Observer};
 pub use compiler::compile::{CompileOptions, Compiled, Rules};
 pub use compiler::sql::Dialect;
@@ -70,10 +71,23 @@ pub use rusqlite;
 pub use sqlite::connection::{compile, register_functions};
 #[cfg(feature = "bundled")]
 pub use {
-    api::{Answers, Data},
+    api::{Answers, Data, ExplainOptions, Findings, RowFilter, Session, Sink, Text},
     io::input::{ColumnType, DecimalMark, Header, InputFormat, ReadOptions},
+    io::output::{Destination, Format, discard_pending_files},
+    jobs::check::{CheckOptions, Checked, PartReport, QueryReport, RuleReport},
+    jobs::quality::{Quality, Score, Truth},
+    jobs::resolve::{Cleaned, CleaningCount, CleaningSummary, Duplicates, ResolveOptions},
     jobs::run::{AnswerKind, Closure, RunOptions},
+    jobs::store::StoreOutcome,
+    jobs::verify::{Faults, Judgement},
 };
+
+/// What explanations are made of.
+#[cfg(feature = "bundled")]
+pub mod explain {
+    pub use crate::jobs::explain::{AnswerStory, Asked, CellStory, Joined, PairStory, Position, Standing, TieStory};
+    pub use crate::memory::evidence::{Ballot, Chain, Compared, Few, Judged, RowName, Step};
+}
 
 /// The `resolq` command. It is here for the binary alone, and is not part of the API.
 #[cfg(feature = "bundled")]

@@ -4,7 +4,7 @@ use std::fmt;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
-use super::hint::{Hint, Piece, Wording};
+use super::hint::{Hint, Piece, Setting, Wording, hint};
 use super::source::Span;
 use super::words::printable_lines;
 
@@ -43,25 +43,32 @@ struct Details {
 }
 
 impl Error {
-    fn new(kind: ErrorKind, message: String) -> Self {
+    /// An error of a front end or of a [`Sink`](crate::Sink).
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        let message = message.into();
         let (notes, helps, others) = Default::default();
         Self(Box::new(Details { kind, message, place: None, notes, helps, others }))
     }
 
     pub(crate) fn input(message: impl Into<String>) -> Self {
-        Self::new(ErrorKind::Input, message.into())
+        Self::new(ErrorKind::Input, message)
     }
 
     pub(crate) fn usage(message: impl Into<String>) -> Self {
-        Self::new(ErrorKind::Usage, message.into())
+        Self::new(ErrorKind::Usage, message)
     }
 
     pub(crate) fn inexact(message: impl Into<String>) -> Self {
-        Self::new(ErrorKind::Inexact, message.into())
+        Self::new(ErrorKind::Inexact, message)
     }
 
     pub(crate) fn cancelled() -> Self {
-        Self::new(ErrorKind::Cancelled, "the work was cancelled".to_owned())
+        Self::new(ErrorKind::Cancelled, "the work was cancelled")
+    }
+
+    /// The error of a job that outlasted its timeout.
+    pub fn out_of_time() -> Self {
+        Self::inexact("the work ran out of time before its answer was complete").help(hint!["raise ", Setting::Timeout])
     }
 
     /// A failed read or write. `doing` continues "cannot ...", as in "read people.csv".
@@ -71,17 +78,24 @@ impl Error {
         Self::new(kind, format!("cannot {doing}: {cause}"))
     }
 
+    /// A failure to write the output. A closed pipe has the kind [`ErrorKind::ClosedOutput`].
+    pub fn writing(cause: std::io::Error) -> Self {
+        Self::io("write the output", &cause)
+    }
+
     pub(crate) fn at(mut self, place: &Span) -> Self {
         self.0.place = Some(place.clone());
         self
     }
 
-    pub(crate) fn note(mut self, note: impl Into<String>) -> Self {
+    /// Adds a fact about the cause.
+    pub fn note(mut self, note: impl Into<String>) -> Self {
         self.0.notes.push(note.into());
         self
     }
 
-    pub(crate) fn help(mut self, help: impl Into<Hint>) -> Self {
+    /// Adds something to try.
+    pub fn help(mut self, help: impl Into<Hint>) -> Self {
         self.0.helps.push(help.into());
         self
     }

@@ -5,6 +5,7 @@ pub mod derivation;
 pub mod digest;
 pub mod error;
 pub mod expr;
+pub mod frame;
 pub mod hint;
 pub mod missing;
 pub mod names;

@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::hint::{Hint, Piece, Wording};
 use super::source::Span;
+use super::words::printable_lines;
 
 /// What a notice is about.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -37,7 +38,8 @@ pub struct Notice {
 }
 
 impl Notice {
-    pub(crate) fn new(kind: NoticeKind, message: impl Into<String>) -> Self {
+    /// A notice of a front end's own.
+    pub fn new(kind: NoticeKind, message: impl Into<String>) -> Self {
         Self { kind, message: message.into(), span: None, hints: Vec::new() }
     }
 
@@ -72,7 +74,8 @@ impl Notice {
 
     /// The message and then the hints, in a front end's own words.
     pub fn worded(&self, wording: Wording<'_>) -> String {
-        self.hints.iter().fold(self.message.clone(), |text, hint| format!("{text}; {}", hint.worded(wording)))
+        let add = |text: String, hint: &Hint| format!("{text}; {}", hint.worded(wording));
+        printable_lines(&self.hints.iter().fold(self.message.clone(), add))
     }
 }
 

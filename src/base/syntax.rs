@@ -86,6 +86,36 @@ pub fn syntax_error<R: RuleType>(
         Some(quote @ ('"' | '\'')) if line.matches(quote).count() % 2 == 1 => error.note("this quote is never closed"),
         Some('“' | '”' | '‘' | '’' | '„') => error.note("this is a curly quote; type a straight one"),
         Some('–' | '—' | '−') => error.note("this is a long dash; type a plain `-`"),
-        _ => error,
+        _ => quoting_hint(&source.text, at).into_iter().fold(error, Error::help),
     }
+}
+
+/// If the word at `at` follows another on its line, the two may be one name that lacks its quotes.
+pub fn quoting_hint(text: &str, at: usize) -> Option<String> {
+    const KEYWORDS: [&str; 17] = [
+        "rule",
+        "on",
+        "similarity",
+        "missing",
+        "select",
+        "distinct",
+        "from",
+        "where",
+        "and",
+        "or",
+        "not",
+        "by",
+        "as",
+        "join",
+        "is",
+        "in",
+        "like",
+    ];
+    let is_letter = |character: char| character.is_alphanumeric() || character == '_';
+    let is_name = |word: &&str| !word.is_empty() && KEYWORDS.iter().all(|keyword| !keyword.eq_ignore_ascii_case(word));
+    let ends_name = |character: char| !is_letter(character) && character != ' ';
+    let before = text[..at].strip_suffix(' ')?.rsplit(ends_name).next()?.rsplit(' ').next().filter(is_name)?;
+    let after: Vec<&str> = text[at..].split(ends_name).next()?.split(' ').take_while(is_name).collect();
+    (!after.is_empty())
+        .then(|| format!("if this is one name, put it in double quotes: \"{before} {}\"", after.join(" ")))
 }

@@ -45,22 +45,28 @@ impl fmt::Display for Value {
 /// A borrowed value. Text is bytes because SQLite does not promise UTF-8.
 #[derive(Debug, Clone, Copy)]
 pub enum ValueRef<'a> {
+    /// SQL's NULL.
     Null,
+    /// A whole number.
     Integer(i64),
+    /// A floating-point number.
     Real(f64),
+    /// Text.
     Text(&'a [u8]),
+    /// Bytes.
     Blob(&'a [u8]),
 }
 
 impl<'a> ValueRef<'a> {
-    pub fn text(text: &'a str) -> Self {
+    pub(crate) fn text(text: &'a str) -> Self {
         Self::Text(text.as_bytes())
     }
 
-    pub fn is_null(self) -> bool {
+    pub(crate) fn is_null(self) -> bool {
         matches!(self, Self::Null)
     }
 
+    /// A copy that borrows nothing.
     pub fn owned(self) -> Value {
         match self {
             Self::Null => Value::Null,
@@ -83,7 +89,7 @@ impl<'a> ValueRef<'a> {
     }
 
     /// The value as a message shows it: short, quoted if it is text, and safe for a terminal.
-    pub fn quoted(self) -> String {
+    pub(crate) fn quoted(self) -> String {
         let short = printable(&clipped(&self.spelled(), 60));
         match self {
             Self::Null => "NULL".to_owned(),
@@ -94,7 +100,7 @@ impl<'a> ValueRef<'a> {
 
     /// A whole real as the integer that it equals, so that equal values look alike.
     #[inline]
-    pub fn canonical(self) -> Self {
+    pub(crate) fn canonical(self) -> Self {
         match self {
             Self::Real(number) if number.fract() == 0.0 && (-INTEGER_END..INTEGER_END).contains(&number) => {
                 Self::Integer(number as i64)
@@ -105,7 +111,7 @@ impl<'a> ValueRef<'a> {
 
     /// A number as a column of this affinity would store it, unless that loses digits.
     #[inline]
-    pub fn stored_as(self, affinity: Affinity) -> Self {
+    pub(crate) fn stored_as(self, affinity: Affinity) -> Self {
         match (self, affinity) {
             (Self::Integer(whole), Affinity::Real) if Self::Real(whole as f64) == self => Self::Real(whole as f64),
             (_, Affinity::Integer | Affinity::Numeric) => self.canonical(),

@@ -4,9 +4,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::error::{Error, Result};
-use super::hint::{Setting, hint};
+use super::error::{Error, ErrorKind, Result};
 use super::notice::Notice;
+use super::words::printable;
 
 /// Hears about work in progress. Every method may be called from any thread.
 pub trait Observer: Send + Sync {
@@ -52,6 +52,11 @@ impl Watch {
         Self { deadline: deadline.into_iter().chain(self.deadline).min(), ..self.clone() }
     }
 
+    /// A watch that stops with this one, but tells nobody of its progress.
+    pub fn silent(&self) -> Self {
+        Self { observer: None, heard: Arc::default(), ..self.clone() }
+    }
+
     /// Tells the user, unless this job has said the same before.
     pub fn notice(&self, notice: Notice) {
         let mut heard = self.heard.lock().unwrap_or_else(PoisonError::into_inner);
@@ -67,7 +72,7 @@ impl Watch {
     }
 
     pub fn stage(&self, name: &str, steps: u64) {
-        self.observer.iter().for_each(|observer| observer.stage(name, steps));
+        self.observer.iter().for_each(|observer| observer.stage(&printable(name), steps));
     }
 
     pub fn advance(&self, steps: u64) {
@@ -88,17 +93,16 @@ impl Watch {
 
     /// The result of a whole job. A job that was stopped fails with the reason, whichever step noticed first.
     pub fn conclude<T>(&self, result: Result<T>) -> Result<T> {
-        let result = result.map_err(|error| if self.must_stop() { self.stop_error() } else { error });
+        // A search that ran out of time says how far it got.
+        let is_explained = |error: &Error| error.kind() == ErrorKind::Inexact && !self.canceller.0.load(Relaxed);
+        let result =
+            result.map_err(|error| if self.must_stop() && !is_explained(&error) { self.stop_error() } else { error });
         self.canceller.0.store(false, Relaxed);
         result
     }
 
     #[cold]
     fn stop_error(&self) -> Error {
-        if self.canceller.0.load(Relaxed) { Error::cancelled() } else { out_of_time() }
+        if self.canceller.0.load(Relaxed) { Error::cancelled() } else { Error::out_of_time() }
     }
-}
-
-pub fn out_of_time() -> Error {
-    Error::inexact("the work ran out of time before its answer was complete").help(hint!["raise ", Setting::Timeout])
 }

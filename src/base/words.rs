@@ -54,12 +54,28 @@ pub fn listed(items: impl IntoIterator<Item = impl Display>) -> String {
     }
 }
 
+/// As [`listed`], but a long list ends in "and 5 more columns", if `noun` is "column".
+pub fn listed_briefly(items: impl IntoIterator<Item = impl Display>, noun: &str) -> String {
+    const MOST_BYTES: usize = 70;
+    let (mut items, mut named, mut bytes) = (items.into_iter(), Vec::new(), 0);
+    while let Some(item) = (bytes < MOST_BYTES).then(|| items.next()).flatten() {
+        named.push(clipped(&item.to_string(), MOST_BYTES));
+        bytes += named[named.len() - 1].len() + 2;
+    }
+    let more = Some(items.count()).filter(|more| *more > 0).map(|more| counted(more, &format!("more {noun}")));
+    listed(named.into_iter().chain(more))
+}
+
 /// Advice for a name that is not among `known`: the nearest one, or else the list.
 pub fn suggestion<'a>(name: &str, plural: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     const MOST_LISTED: usize = 20;
     let known: Vec<&str> = known.into_iter().collect();
     let folded = |text: &str| clipped(text, 100).to_lowercase();
     let nearest = known.iter().map(|other| (strsim::osa_distance(&folded(name), &folded(other)), other)).min();
+    let starts_with_it = |other: &&&str| other.split_once(' ').is_some_and(|(first, _)| folded(first) == folded(name));
+    if let Some(longer) = known.iter().find(starts_with_it) {
+        return format!("did you mean \"{longer}\"? A name with a space needs those double quotes");
+    }
     match nearest {
         None => format!("there are no {plural}"),
         Some((distance, other)) if distance <= name.chars().count().min(100).div_ceil(3) => {

@@ -1,96 +1,47 @@
 //! The flags that name a command's inputs.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
 
 use clap::Args;
 
+use super::console::Console;
 use super::reading::Reading;
-use crate::base::error::{Error, Result};
-use crate::base::notice::{Notice, NoticeKind};
-use crate::base::source::Source;
-use crate::base::watch::Watch;
-use crate::compiler::rules::RuleFile;
-use crate::compiler::sql::{Dialect, identifier};
-use crate::io::dataset::{Dataset, Input};
-use crate::io::input::{ReadOptions, is_standard_stream, read_source};
+use crate::{Data, Error, ErrorKind, Result, Session, Text};
 
 #[derive(Args)]
 pub struct Inputs {
     /// The rule file
     #[arg(short, long, value_name = "RULES")]
-    pub rules: PathBuf,
+    rules: PathBuf,
 
-    #[command(flatten)]
-    pub data: Data,
-}
-
-#[derive(Args)]
-pub struct Data {
-    /// A SQLite file, a .sql script, or a CSV, JSON Lines, xlsx or Parquet file; `-` is standard
-    /// input. A file's table is named by its stem, or by NAME=PATH. Repeat it for more
+    /// A SQLite file, a .sql script, a file of one table (CSV, JSON, a workbook, Parquet), or a folder or glob of
+    /// such files; `-` is standard input. A file's table is named by its stem, or by NAME=PATH. Repeat it for more
     #[arg(short, long, value_name = "DATA", required = true)]
     pub data: Vec<PathBuf>,
 
     #[command(flatten)]
-    pub reading: Reading,
-}
-
-/// `NAME=PATH` names a table, unless a file has that very name.
-pub fn input(argument: &Path) -> Input {
-    match argument.to_str().and_then(|text| text.split_once('=')) {
-        Some((name, path)) if !name.is_empty() && !argument.exists() => {
-            Input::Path { path: path.into(), name: Some(name.to_owned()) }
-        }
-        _ => Input::Path { path: argument.to_owned(), name: None },
-    }
-}
-
-impl Data {
-    fn inputs(&self) -> Vec<Input> {
-        self.data.iter().map(|argument| input(argument)).collect()
-    }
-}
-
-pub fn read_rules(path: &Path, watch: &Watch) -> Result<RuleFile> {
-    let rules = RuleFile::parse(&read_source(path, watch)?)?;
-    if rules.is_empty() {
-        watch.notice(Notice::new(
-            NoticeKind::Meaning,
-            format!("{} holds no rule, so the data counts as clean", path.display()),
-        ));
-    }
-    Ok(rules)
+    reading: Reading,
 }
 
 impl Inputs {
-    /// `query` is a file of the query, if there is one. No output may replace it either.
-    pub fn open(&self, query: Option<&Path>, watch: &Watch) -> Result<(RuleFile, Dataset)> {
-        self.open_for(Dialect::Sqlite, query, watch)
+    pub fn session(&self) -> Session {
+        session(self.read_alike(&self.data), Text::file(&self.rules))
     }
 
-    /// With no data given, empty tables stand in for those that the rules name.
-    pub fn open_rules_alone(&self, watch: &Watch) -> Result<(RuleFile, Dataset)> {
-        let rules = read_rules(&self.rules, watch)?;
-        let create = |(table, columns): (String, Vec<String>)| {
-            let columns: Vec<String> = columns.iter().map(|column| identifier(column)).collect();
-            format!("CREATE TABLE {} ({});\n", identifier(&table), columns.join(", "))
+    /// These arguments as data, under the flags for reading. `NAME=PATH` names a table, unless a file has that name.
+    pub fn read_alike(&self, arguments: &[PathBuf]) -> Data {
+        let add = |data: Data, argument: &PathBuf| match argument.to_str().and_then(|text| text.split_once('=')) {
+            Some((name, path)) if !name.is_empty() && !argument.exists() => data.table(name, path),
+            _ => data.file(argument),
         };
-        let script =
-            Source::new("the rules' tables", &rules.implied_tables().into_iter().map(create).collect::<String>());
-        Ok((rules, Dataset::open_for(Dialect::Sqlite, &[Input::Script(script)], &ReadOptions::default(), watch)?))
+        arguments.iter().fold(Data::new(), add).read_options(self.reading.options())
     }
+}
 
-    pub fn open_for(&self, dialect: Dialect, query: Option<&Path>, watch: &Watch) -> Result<(RuleFile, Dataset)> {
-        let is_stdin = |path: &Path| matches!(input(path), Input::Path { path, .. } if is_standard_stream(&path));
-        let all = self.data.data.iter().map(PathBuf::as_path).chain([self.rules.as_path()]).chain(query);
-        if all.filter(|path| is_stdin(path)).count() > 1 {
-            return Err(Error::usage("standard input can be read only once").help("give the others as files"));
-        }
-        let rules = read_rules(&self.rules, watch)?;
-        let mut dataset = Dataset::open_for(dialect, &self.data.inputs(), &self.data.reading.options(), watch)?;
-        dataset.paths.extend([self.rules.as_path()].into_iter().chain(query).map(Path::to_owned));
-        Ok((rules, dataset))
-    }
+pub fn session(data: Data, rules: Text) -> Session {
+    Session::new(data, rules).observed_by(Arc::new(Console))
 }
 
 #[derive(Args)]
@@ -102,19 +53,23 @@ pub struct QueryText {
 
     /// Read the query from a file
     #[arg(short, long, value_name = "FILE")]
-    pub file: Option<PathBuf>,
+    file: Option<PathBuf>,
 }
 
 impl QueryText {
-    pub fn read(&self, watch: &Watch) -> Result<Option<Source>> {
-        match (&self.query, &self.file) {
-            (Some(text), _) => Ok(Some(Source::new("query", text))),
-            (None, file) => file.as_deref().map(|path| read_source(path, watch)).transpose(),
-        }
+    pub fn given(&self) -> Option<Text> {
+        self.query.as_ref().map(Text::from).or(self.file.as_ref().map(Text::file))
     }
 
-    pub fn require(&self, watch: &Watch) -> Result<Source> {
-        self.read(watch)?
-            .ok_or_else(|| Error::usage("there is no query").help("give it as the last argument, or in a file with -f"))
+    pub fn required(&self) -> Result<Text> {
+        let absent = Error::new(ErrorKind::Usage, "there is no query");
+        self.given().ok_or(absent.help("give it as the last argument, or in a file with -f"))
     }
+}
+
+pub fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.strip_suffix('s').unwrap_or(text).parse().ok();
+    seconds
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("give a number of seconds, such as 30 or 0.5")
 }

@@ -3,13 +3,9 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::args::{Inputs, QueryText};
-use super::output::Output;
+use super::output::destination;
 use super::reading::one_of;
-use crate::base::error::{Error, Result};
-use crate::base::watch::Watch;
-use crate::compiler::compile::CompileOptions;
-use crate::compiler::sql::Dialect;
-use crate::jobs::store;
+use crate::{CompileOptions, Dialect, Result};
 
 /// Print the query rewritten into one SQL statement, which depends on the schema only
 #[derive(Args)]
@@ -45,17 +41,12 @@ pub struct Compile {
 }
 
 impl Compile {
-    pub fn execute(self, watch: &Watch) -> Result<()> {
-        if self.stored && self.dialect != Dialect::Sqlite {
-            return Err(Error::usage("a stored closure lives in a SQLite file").help("leave out --stored or --dialect"));
-        }
-        let query = self.query.require(watch)?;
-        let (rules, mut dataset) = self.inputs.open_for(self.dialect, self.query.file.as_deref(), watch)?;
-        let problem = dataset.problem(&rules, &query)?;
-        let stored = self.stored.then(|| store::for_compiling(&dataset, &problem)).transpose()?;
-        let options = CompileOptions { dialect: self.dialect, exact: self.exact, into: self.into };
-        let compiled = problem.compile(&options, stored)?;
-        compiled.notice_details.into_iter().for_each(|notice| watch.notice(notice));
-        Output::new(self.output.as_deref(), &dataset)?.write_text(&(compiled.sql + "\n"))
+    pub fn execute(self) -> Result<()> {
+        let mut options = CompileOptions::default();
+        (options.dialect, options.into) = (self.dialect, self.into);
+        (options.exact, options.stored) = (self.exact, self.stored);
+        let mut session = self.inputs.session();
+        let compiled = session.compile(self.query.required()?, &options)?;
+        session.write_text(&(compiled.sql + "\n"), destination(self.output.as_deref()))
     }
 }

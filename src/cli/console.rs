@@ -8,9 +8,7 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use super::wording::as_flags;
-use crate::Notice;
-use crate::base::watch::Observer;
-use crate::base::words::{printable, printable_lines};
+use crate::{Notice, NoticeKind, Observer};
 
 /// Quick work shows no progress at all.
 const QUIET_START: Duration = Duration::from_millis(500);
@@ -22,7 +20,8 @@ static CLEARED: AtomicBool = AtomicBool::new(false);
 pub struct Console;
 
 impl Console {
-    pub fn new() -> Self {
+    /// Shows progress from now on, if stderr is a terminal.
+    pub fn start() {
         if std::io::stderr().is_terminal() {
             let bar = BAR.get_or_init(ProgressBar::hidden);
             std::thread::spawn(|| {
@@ -33,7 +32,11 @@ impl Console {
                 }
             });
         }
-        Self
+    }
+
+    /// Says what a command did.
+    pub fn note(message: impl ToString) {
+        Self.notice(&Notice::new(NoticeKind::Outcome, message.to_string()));
     }
 
     /// Puts the progress bar away, before anything else is written to the terminal.
@@ -46,7 +49,7 @@ impl Console {
 
 impl Observer for Console {
     fn notice(&self, notice: &Notice) {
-        let write = || _ = writeln!(std::io::stderr(), "note: {}", printable_lines(&notice.worded(&as_flags)));
+        let write = || _ = writeln!(std::io::stderr(), "note: {}", notice.worded(&as_flags));
         BAR.get().map_or_else(write, |bar| bar.suspend(write));
     }
 
@@ -57,7 +60,7 @@ impl Observer for Console {
         bar.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner()));
         bar.set_length(steps);
         bar.set_position(0);
-        bar.set_message(printable(name));
+        bar.set_message(name.to_owned());
     }
 
     fn advance(&self, steps: u64) {

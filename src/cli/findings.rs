@@ -1,21 +1,11 @@
 //! What `check`, `verify` and `explain` print: text for people, or the same facts for programs.
 
-use std::io::IsTerminal;
-
 use clap::Args;
 use serde_json::Value as Json;
 
-use super::output::{FormatName, Output};
-use crate::base::error::Result;
-use crate::base::value::{Value, ValueRef};
-use crate::base::words::printable;
-use crate::io::dataset::Dataset;
-use crate::io::output::{Format, RowWriter, Style};
-
-pub struct Findings {
-    pub lines: Vec<String>,
-    pub json: Json,
-}
+use super::output::{FormatName, destination};
+use super::wording::as_flags;
+use crate::{Findings, Format, Frame, Result, Session, Value};
 
 #[derive(Args)]
 pub struct Reporting {
@@ -25,32 +15,26 @@ pub struct Reporting {
 }
 
 impl Reporting {
-    pub fn print(&self, findings: &Findings, dataset: &Dataset) -> Result<()> {
-        let mut output = Output::new(None, dataset)?;
-        // serde_json escapes only some control characters, and none of the others means anything in JSON.
-        let json = |text: String| {
-            let escape = |one: char| {
-                if one > '~' && one.is_control() { format!("\\u{:04x}", one as u32) } else { one.to_string() }
-            };
-            text.chars().map(escape).collect::<String>() + "\n"
-        };
-        match self.format {
-            FormatName::Table => {
-                output.write_text(&findings.lines.iter().map(|line| printable(line) + "\n").collect::<String>())
-            }
-            FormatName::Json => output.write_text(&json(format!("{:#}", findings.json))),
-            FormatName::Jsonl => output.write_text(&json(findings.json.to_string())),
+    pub fn print(&self, findings: &dyn Findings, session: &Session) -> Result<()> {
+        let json: Json = findings.json().parse().unwrap_or_default();
+        let text = match self.format {
+            FormatName::Table => findings.text(&as_flags),
+            FormatName::Json => escaped(&format!("{json:#}\n")),
+            FormatName::Jsonl => escaped(&format!("{json}\n")),
             FormatName::Csv => {
-                let style = Style { terminal: std::io::stdout().is_terminal(), escape_formulas: false };
-                let mut writer = RowWriter::new(&mut output, Format::Csv, &["key", "value"].map(str::to_owned), style);
-                leaves("", &findings.json)
-                    .iter()
-                    .try_for_each(|(key, value)| writer.write(&[ValueRef::text(key), value.borrowed()]))?;
-                writer.finish()?;
-                output.finish()
+                let rows = leaves("", &json).into_iter().map(|(key, value)| vec![Value::Text(key), value]).collect();
+                let to = destination(None).with_format(Format::Csv);
+                return session.write_frame(&Frame::new("findings", ["key", "value"], rows), to);
             }
-        }
+        };
+        session.write_text(&text, destination(None))
     }
+}
+
+/// serde_json escapes only some control characters, and none of the others means anything in JSON.
+fn escaped(json: &str) -> String {
+    let escape = |one: char| if one > '~' && one.is_control() { format!("\\u{:04x}", one as u32) } else { one.into() };
+    json.chars().map(escape).collect()
 }
 
 /// Each value within a JSON document, under a path such as `rules.0.matches`.

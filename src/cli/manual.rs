@@ -6,8 +6,8 @@ use clap::{Args, Command};
 use clap_complete::Shell;
 use clap_mangen::Man;
 
-use crate::base::error::Result;
-use crate::io::output::write_failed;
+use super::exit::STATUSES;
+use crate::{Error, Result};
 
 /// Print a script that completes resolq's commands and flags in a shell
 #[derive(Args)]
@@ -26,7 +26,7 @@ impl Completions {
     pub fn execute(self, mut definition: Command) -> Result<()> {
         let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut definition, "resolq", &mut script);
-        std::io::stdout().write_all(&script).map_err(|cause| write_failed(&cause))
+        std::io::stdout().write_all(&script).map_err(Error::writing)
     }
 }
 
@@ -51,8 +51,8 @@ impl Manual {
                 let text = String::from_utf8_lossy(&text).replace(".SH EXTRA", ".PP\n.nf").replace(".SH ", ".SS ");
                 writeln!(out, ".SH \"RESOLQ {}\"\n{text}.fi", command.get_name().to_uppercase())?;
             }
-            writeln!(out, ".SH \"EXIT STATUS\"\n{}", super::EXIT_STATUS)
+            writeln!(out, ".SH \"EXIT STATUS\"\n{STATUSES}")
         };
-        write(&mut std::io::stdout().lock()).map_err(|cause| write_failed(&cause))
+        write(&mut std::io::stdout().lock()).map_err(Error::writing)
     }
 }

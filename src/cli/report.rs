@@ -3,10 +3,8 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::args::Inputs;
-use super::output::Output;
-use crate::base::error::Result;
-use crate::base::watch::Watch;
-use crate::jobs::report;
+use super::output::destination;
+use crate::Result;
 
 /// Write one HTML page about the rules, the ties and the largest groups
 #[derive(Args)]
@@ -21,9 +19,9 @@ pub struct Report {
 }
 
 impl Report {
-    pub fn execute(self, watch: &Watch) -> Result<()> {
-        let (rules, mut dataset) = self.inputs.open(None, watch)?;
-        let output = Output::new(Some(&self.output), &dataset)?;
-        output.write_text(&report::page(&mut dataset, &rules)?)
+    pub fn execute(self) -> Result<()> {
+        let mut session = self.inputs.session();
+        let page = session.report()?;
+        session.write_text(&page, destination(Some(&self.output)))
     }
 }

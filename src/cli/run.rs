@@ -3,12 +3,10 @@ use std::time::Duration;
 
 use clap::{Args, ValueEnum};
 
-use super::args::{Inputs, QueryText};
-use super::output::{Output, Rows};
-use crate::base::error::Result;
-use crate::base::watch::Watch;
-use crate::io::output::RowWriter;
-use crate::jobs::run::{AnswerKind, Closure, RunOptions, Running};
+use super::args::{Inputs, QueryText, seconds};
+use super::exit;
+use super::output::RowFormat;
+use crate::{AnswerKind, Closure, Result, RunOptions};
 
 /// Print the answers that hold however the duplicates are merged
 #[derive(Args)]
@@ -31,7 +29,7 @@ pub struct Run {
     #[arg(long)]
     one_instance: bool,
 
-    /// Give up the search for certain answers after this long, with exit status 3
+    /// Give up after this long, with exit status 3
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     timeout: Option<Duration>,
 
@@ -40,7 +38,7 @@ pub struct Run {
     output: Option<PathBuf>,
 
     #[command(flatten)]
-    rows: Rows,
+    rows: RowFormat,
 
     #[command(flatten)]
     inputs: Inputs,
@@ -68,38 +66,22 @@ enum Way {
     Stored,
 }
 
-pub fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let seconds = text.strip_suffix('s').unwrap_or(text).parse().ok();
-    seconds
-        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
-        .ok_or("give a number of seconds, such as 30 or 0.5")
-}
-
 impl Run {
-    pub fn execute(self, watch: &Watch) -> Result<()> {
-        let answers = match self.answers {
+    pub fn execute(self) -> Result<()> {
+        let mut options = RunOptions::default();
+        options.answers = match self.answers {
             Answers::Certain => AnswerKind::Certain,
             Answers::Possible => AnswerKind::Possible,
             Answers::All => AnswerKind::All,
         };
-        let closure = match self.closure {
+        options.closure = match self.closure {
             Way::Auto => Closure::Auto,
             Way::Sql => Closure::Sql,
             Way::Native => Closure::Native,
             Way::Stored => Closure::Stored,
         };
-        let options = RunOptions { answers, closure, one_instance: self.one_instance, timeout: self.timeout };
-        let query = self.query.require(watch)?;
-        let (rules, mut dataset) = self.inputs.open(self.query.file.as_deref(), watch)?;
-        let output = Output::new(self.output.as_deref(), &dataset)?;
-        let problem = dataset.problem(&rules, &query)?;
-        let running = Running::new(&dataset, problem, &options)?;
-
-        let (format, style) = self.rows.layout(self.output.as_deref());
-        let mut writer = RowWriter::new(output, format, &running.names(), style);
-        let remark = running.answer(&mut |row| writer.write(row))?;
-        writer.finish()?.finish()?;
-        remark.into_iter().for_each(|remark| watch.notice(remark));
-        Ok(())
+        (options.one_instance, options.timeout) = (self.one_instance, self.timeout);
+        exit::on_timeout(self.timeout);
+        self.inputs.session().run_to(self.query.required()?, &options, self.rows.destination(self.output.as_deref()))
     }
 }

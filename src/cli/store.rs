@@ -2,14 +2,9 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::args::read_rules;
-use crate::base::error::{Error, Result};
-use crate::base::notice::{Notice, NoticeKind};
-use crate::base::watch::Watch;
-use crate::base::words::{counted, listed};
-use crate::io::dataset::{Access, Dataset, Input};
-use crate::io::input::{Kind, ReadOptions, kind_of};
-use crate::jobs::store::{self, Outcome};
+use super::args::session;
+use super::console::Console;
+use crate::{Data, Result, StoreOutcome, Text};
 
 /// Keep the groups and winners in the database, for fast queries from any SQLite client
 #[derive(Args)]
@@ -30,34 +25,24 @@ pub struct Store {
 }
 
 impl Store {
-    pub fn execute(self, watch: &Watch) -> Result<()> {
-        let path = self.data.display().to_string();
-        if kind_of(&self.data)? != Kind::Sqlite {
-            return Err(Error::input(format!("{path} is not a SQLite file, so it cannot hold a closure"))
-                .help("import the data into one first, as with `.import --csv` in the sqlite3 shell"));
-        }
-        let rules = self.rules.filter(|_| !self.drop).map(|rules| read_rules(&rules, watch)).transpose()?;
-        let dataset = Dataset::open(
-            &[Input::Path { path: self.data, name: None }],
-            &ReadOptions::default(),
-            Access::Write,
-            watch,
-        )?;
-        watch.notice(Notice::new(
-            NoticeKind::Outcome,
-            match rules.map(|rules| store::store(&dataset, &rules)).transpose()? {
-                Some(Outcome::Built { views }) if views.is_empty() => format!("stored the closure in {path}"),
-                Some(Outcome::Built { views }) => {
-                    format!("stored the closure in {path}; the certain values are in {}", listed(views))
+    pub fn execute(self) -> Result<()> {
+        let path = self.data.display();
+        let mut session = session(Data::new().file(&self.data), self.rules.map_or("".into(), Text::file));
+        Console::note(match self.drop {
+            true if session.drop_store()? => format!("removed the stored closure from {path}"),
+            true => format!("{path} has no stored closure"),
+            false => match session.store()? {
+                StoreOutcome::Built { views } if !views.is_empty() => {
+                    format!("stored the closure in {path}; the certain values are in {}", views.join(", "))
                 }
-                Some(Outcome::Updated { changed_rows }) => {
-                    format!("updated the stored closure for {}", counted(changed_rows, "written row"))
+                StoreOutcome::Updated { changed_rows: 1 } => "updated the stored closure for 1 written row".to_owned(),
+                StoreOutcome::Updated { changed_rows } => {
+                    format!("updated the stored closure for {changed_rows} written rows")
                 }
-                Some(Outcome::AlreadyFresh) => "the stored closure is up to date".to_owned(),
-                None if store::drop(&dataset)? => format!("removed the stored closure from {path}"),
-                None => format!("{path} has no stored closure"),
+                StoreOutcome::AlreadyFresh => "the stored closure is up to date".to_owned(),
+                _ => format!("stored the closure in {path}"),
             },
-        ));
+        });
         Ok(())
     }
 }

@@ -7,12 +7,13 @@ use crate::base::hint::{Piece, Setting, hint};
 use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::Schema;
 use crate::base::source::Source;
+use crate::base::watch::Watch;
 use crate::base::words::{clipped, listed};
 use crate::compiler::analysis::{Analysis, ClassId, Kind, Route, Ties, frozen_notice};
 use crate::compiler::plan::{Guard, Lower, Plan, ROUNDS, Shape, Voted, Wanted, check_similarities, vote};
 use crate::compiler::query::Query;
 use crate::compiler::rules::RuleFile;
-use crate::compiler::sql::{Closing, Dialect, comment};
+use crate::compiler::sql::{Closing, Dialect, Statement, comment};
 
 /// SQLite refuses a statement that mentions one table more often than this.
 const MOST_MENTIONS: u64 = 65_000;
@@ -21,12 +22,20 @@ const QUICK_MENTIONS: u64 = 5_000;
 
 /// The contents of a rule file.
 #[derive(Debug, Clone)]
-pub struct Rules(pub(crate) RuleFile);
+pub struct Rules {
+    pub(crate) file: RuleFile,
+    source: Source,
+}
 
 impl Rules {
     /// Reads the rule language. Tables and columns are checked when the rules meet data.
     pub fn parse(text: &str) -> Result<Self> {
-        RuleFile::parse(&Source::new("rules", text)).map(Self)
+        let source = Source::new("rules", text);
+        Ok(Self { file: RuleFile::parse(&source)?, source })
+    }
+
+    pub(crate) fn text(&self) -> &str {
+        &self.source.text
     }
 }
 
@@ -40,6 +49,8 @@ pub struct CompileOptions {
     pub exact: bool,
     /// For Spark: the new table in which the script leaves the answers, rather than return them.
     pub into: Option<String>,
+    /// Read the stored closure rather than compute the groups. Such SQL needs no extension.
+    pub stored: bool,
 }
 
 /// A query rewritten into SQL.
@@ -53,8 +64,6 @@ pub struct Compiled {
     pub exact: bool,
     /// What the user should know, such as why the SQL is not exact.
     pub notices: Vec<String>,
-    /// The same notices as data.
-    pub notice_details: Vec<Notice>,
 }
 
 /// The rules and the query, checked against a schema.
@@ -77,6 +86,15 @@ pub fn analyse(rules: &RuleFile, schema: &Schema) -> Result<(Schema, Analysis)> 
 
 /// Stored votes, and the guard that fails when they are stale.
 pub type Stored = (Voted, Vec<Guard>);
+
+/// A query's statement, and what its header must say.
+struct Rewriting {
+    statement: Statement,
+    shortfall: Option<String>,
+    has_guards: bool,
+    /// The step that fails if a guard is broken.
+    checked: Option<String>,
+}
 
 impl Problem {
     pub fn new(rules: &RuleFile, source: &Source, schema: &Schema) -> Result<Self> {
@@ -127,43 +145,43 @@ impl Problem {
     }
 
     /// `stored` reads stored votes and computes none.
-    pub fn compile(&self, options: &CompileOptions, stored: Option<Stored>) -> Result<Compiled> {
-        for rounds in (1..=ROUNDS).rev() {
-            if let Some(compiled) = self.compile_with(options, stored.clone(), rounds)? {
-                return Ok(compiled);
-            }
-        }
-        Err(Error::inexact("the SQL for this query would be more than SQLite can parse")
-            .note("it resolves too many columns through recursive closures")
-            .help(hint![
-                "read fewer columns, or use ",
-                Piece::Job("store"),
-                " with ",
-                Setting::Stored,
-                ", or ",
-                Piece::Job("run")
-            ]))
+    pub fn compile(&self, options: &CompileOptions, stored: Option<Stored>, watch: &Watch) -> Result<Compiled> {
+        refuse_odd_options(options, stored.is_some())?;
+        let rewriting = self.smallest_rewriting(options, stored.as_ref())?;
+        let (dialect, checked) = (options.dialect, rewriting.checked.as_deref());
+        let (sql, needs) = match dialect.can().closing {
+            Closing::Loop => (rewriting.statement.script(dialect, checked, options.into.as_deref()), BTreeSet::new()),
+            _ => rewriting.statement.text_and_needs(dialect),
+        };
+        let inexact = |shortfall| Notice::new(NoticeKind::Inexact, format!("this SQL is not exact: {shortfall}"));
+        let notices: Vec<Notice> =
+            self.query.notices.iter().cloned().chain(rewriting.shortfall.iter().map(inexact)).collect();
+        notices.iter().for_each(|notice| watch.notice(notice.clone()));
+        Ok(Compiled {
+            sql: self.header(&rewriting, options, needs) + &sql,
+            exact: rewriting.shortfall.is_none(),
+            notices: notices.iter().map(Notice::to_string).collect(),
+        })
     }
 
-    /// `None` if the statement is too large with this many rounds of contraction, each of which
-    /// doubles it for SQLite's parser.
-    fn compile_with(
-        &self,
-        options: &CompileOptions,
-        stored: Option<Stored>,
-        rounds: usize,
-    ) -> Result<Option<Compiled>> {
-        let CompileOptions { dialect, exact, ref into } = *options;
-        let is_script = dialect.can().closing == Closing::Loop;
-        if into.is_some() && !is_script {
-            return Err(Error::usage(format!(
-                "only a script can leave its answers in a table, and {dialect} gets none"
-            ))
-            .help("write CREATE TABLE ... AS before the statement"));
+    /// Each round of contraction doubles the statement for SQLite's parser, so rounds are dropped until it is small.
+    fn smallest_rewriting(&self, options: &CompileOptions, stored: Option<&Stored>) -> Result<Rewriting> {
+        for rounds in (1..=ROUNDS).rev() {
+            let rewriting = self.rewrite(options, stored.cloned(), rounds)?;
+            let most_mentions = if rounds > 1 { QUICK_MENTIONS } else { MOST_MENTIONS };
+            if options.dialect.can().closing != Closing::Forests || rewriting.statement.mentions() <= most_mentions {
+                return Ok(rewriting);
+            }
         }
-        let mut plan = Plan::new(&self.schema, &self.analysis, dialect);
+        let (store, run) = (Piece::Job("store"), Piece::Job("run"));
+        Err(Error::inexact("the SQL for this query would be more than SQLite can parse")
+            .note("it resolves too many columns through recursive closures")
+            .help(hint!["read fewer columns, or use ", store, " with ", Setting::Stored, ", or ", run]))
+    }
+
+    fn rewrite(&self, options: &CompileOptions, stored: Option<Stored>, rounds: usize) -> Result<Rewriting> {
+        let mut plan = Plan::new(&self.schema, &self.analysis, options.dialect);
         plan.rounds = rounds;
-        let is_stored = stored.is_some();
         let (voted, mut guards) = match stored {
             Some(stored) => stored,
             None => {
@@ -174,7 +192,7 @@ impl Problem {
         };
         let (ties, route) = self.route();
         let shortfall = self.shortfall(&route)?;
-        if let (Some(shortfall), true) = (&shortfall, exact) {
+        if let Some(shortfall) = shortfall.as_ref().filter(|_| options.exact) {
             return Err(Error::inexact("the SQL for this query would not be exact").note(shortfall).help(hint![
                 "use ",
                 Piece::Job("run"),
@@ -194,50 +212,33 @@ impl Problem {
         let shape = Shape::new(&self.query, true);
         let answers = Lower::new(&mut plan, &seam, &ties, &self.query.relation).certain(&shape, &route);
         let answers = plan.guarded(answers);
-        let statement = shape.statement(plan.steps, answers).pruned().adapted(&self.schema, dialect)?;
-        let most_mentions = if rounds > 1 { QUICK_MENTIONS } else { MOST_MENTIONS };
-        if dialect.can().closing == Closing::Forests && statement.mentions() > most_mentions {
-            return Ok(None);
-        }
-        let (sql, needs) = match is_script {
-            true => (statement.script(dialect, plan.checked.as_deref(), into.as_deref()), BTreeSet::new()),
-            false => statement.text_and_needs(dialect),
-        };
+        let statement = shape.statement(plan.steps, answers).pruned().adapted(&self.schema, options.dialect)?;
+        Ok(Rewriting { statement, shortfall, has_guards, checked: plan.checked })
+    }
 
-        let mut header = vec![format!(
-            "Query: {}",
-            clipped(&self.source.text.split_whitespace().collect::<Vec<_>>().join(" "), 300)
-        )];
-        header.push(match (&shortfall, self.query.aggregation()) {
+    /// The comments above the SQL. `needs` are the functions or extensions that it calls for.
+    fn header(&self, rewriting: &Rewriting, options: &CompileOptions, needs: BTreeSet<&str>) -> String {
+        let query = self.source.text.split_whitespace().collect::<Vec<_>>().join(" ");
+        let mut lines = vec!["Compiled by resolq.".to_owned(), format!("Query: {}", clipped(&query, 300))];
+        lines.push(match (&rewriting.shortfall, self.query.aggregation()) {
             (None, None) => "Guarantee: exactly the certain answers.".to_owned(),
             (None, Some(_)) => {
                 "Guarantee: exactly the certain groups, each aggregate with its least and greatest value.".to_owned()
             }
             (Some(shortfall), _) => format!("Guarantee: NOT EXACT. Every row is right, but {shortfall}."),
         });
-        if has_guards {
-            let when = if is_stored { "the stored closure is stale" } else { "the data does not allow that" };
-            header.push(format!("It fails with an error if {when}."));
+        if rewriting.has_guards {
+            let when = if options.stored { "the stored closure is stale" } else { "the data does not allow that" };
+            lines.push(format!("It fails with an error if {when}."));
         }
-        header.push(match (needs.is_empty(), dialect.can().has_our_functions) {
-            (true, _) => format!("Needs: {}.", dialect.can().needs),
+        let engine = options.dialect.can();
+        lines.push(match (needs.is_empty(), engine.has_our_functions) {
+            (true, _) => format!("Needs: {}.", engine.needs),
             (false, true) => format!("Needs: the resolq extension, for {}.", listed(needs)),
-            (false, false) => format!("Needs: {}, with the extension {}.", dialect.can().needs, listed(needs)),
+            (false, false) => format!("Needs: {}, with the extension {}.", engine.needs, listed(needs)),
         });
         // A query's text could otherwise end a block comment that someone wraps this SQL in.
-        let comments: String = header.iter().map(|line| comment(&line.replace("*/", "* /")) + "\n").collect();
-        let mut notices = self.query.notices.clone();
-        notices.extend(
-            shortfall
-                .iter()
-                .map(|shortfall| Notice::new(NoticeKind::Inexact, format!("this SQL is not exact: {shortfall}"))),
-        );
-        Ok(Some(Compiled {
-            sql: format!("-- Compiled by resolq.\n{comments}{sql}"),
-            exact: shortfall.is_none(),
-            notices: notices.iter().map(Notice::to_string).collect(),
-            notice_details: notices,
-        }))
+        lines.iter().map(|line| comment(&line.replace("*/", "* /")) + "\n").collect()
     }
 
     /// The checks on the data that make the groups exact, or an error if SQL cannot make them.
@@ -253,4 +254,17 @@ impl Problem {
         }
         Ok(guards)
     }
+}
+
+fn refuse_odd_options(options: &CompileOptions, has_stored_votes: bool) -> Result<()> {
+    let dialect = options.dialect;
+    if options.into.is_some() && dialect.can().closing != Closing::Loop {
+        return Err(Error::usage(format!("only a script can leave its answers in a table, and {dialect} gets none"))
+            .help("write CREATE TABLE ... AS before the statement"));
+    }
+    if options.stored && !has_stored_votes {
+        return Err(Error::usage("a stored closure cannot be read through a connection of the caller's")
+            .help(hint!["use ", Piece::Job("compile")]));
+    }
+    Ok(())
 }

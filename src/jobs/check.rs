@@ -2,8 +2,11 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::prepare::Loaded;
-use crate::base::error::Result;
+use super::quality::{BoundTruth, Quality, Truth};
+use super::workspace::{Loaded, Workspace};
+use crate::base::error::{Error, Result};
+use crate::base::source::Source;
+use crate::base::words::{counted, listed};
 use crate::compiler::analysis::{Analysis, Kind, Part, Route};
 use crate::compiler::compile::Problem;
 use crate::compiler::rules::{Rule, RuleSet};
@@ -12,29 +15,88 @@ use crate::memory::resolution::{Closer, Entities, Matching, is_exact};
 
 const LARGEST_SHOWN: usize = 3;
 
+/// What to check besides the rules and the data.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct CheckOptions {
+    /// Which rows are truly the same thing, to measure precision and recall against.
+    pub truth: Option<Truth>,
+}
+
+/// What kind of rules and query these are, and what in the data violates the rules.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Checked {
+    /// The sets of rules that cannot affect one another.
+    pub parts: Vec<PartReport>,
+    /// The columns that cleaning can change, as in `people.phone`.
+    pub changeable: Vec<String>,
+    /// The query, if one was given.
+    pub query: Option<QueryReport>,
+    /// Whether the rules' tables have any row.
+    pub has_rows: bool,
+    /// What each rule finds.
+    pub rules: Vec<RuleReport>,
+    /// How good the rules are, if a truth was given.
+    pub quality: Option<Quality>,
+}
+
+impl Checked {
+    /// Fails if the data violates a rule.
+    pub fn require_clean(&self) -> Result<()> {
+        let violated: Vec<&str> = self.rules.iter().filter(|rule| rule.conflicts > 0).map(|rule| &*rule.name).collect();
+        match violated.len() {
+            0 => Ok(()),
+            count => Err(Error::input(format!("the data violates {}: {}", counted(count, "rule"), listed(violated)))),
+        }
+    }
+}
+
+/// Rules that can affect each other.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct PartReport {
+    /// As in "rules a and b".
     pub title: String,
+    /// Their names.
     pub rules: Vec<String>,
+    /// Their kind, in the paper's terms.
     pub kind: &'static str,
+    /// Their kind, in plain words.
+    pub description: &'static str,
+    /// Why they are of that kind.
     pub cause: String,
+    /// When their groups are exact.
     pub guarantee: String,
     /// Where exactness hangs on the data: whether it holds on this data.
     pub exact_here: Option<bool>,
+    /// One change that would make them exact on any data.
     pub edit: Option<String>,
 }
 
+/// How a query is answered.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct QueryReport {
+    /// Its kind, in the paper's terms.
     pub kind: String,
+    /// The name of its route.
     pub route: &'static str,
+    /// What that route does.
     pub method: String,
-    /// What `run` promises, and what `compile` does.
+    /// What running it promises.
     pub run: String,
+    /// What compiling it promises.
     pub compile: String,
 }
 
 /// What one rule finds in the data, by itself.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct RuleReport {
+    /// The rule's name.
     pub name: String,
+    /// The rule in full.
     pub text: String,
     /// Pairs of different rows that match.
     pub matches: u64,
@@ -42,12 +104,28 @@ pub struct RuleReport {
     pub groups: usize,
     /// Groups that disagree, counted once for each column in which they do.
     pub conflicts: usize,
+    /// How many of those are tied.
     pub ties: usize,
-    /// The size of each, and one of its rows.
+    /// The largest groups: the size of each, and one of its rows.
     pub largest: Vec<(usize, String)>,
 }
 
-pub fn parts(loaded: &Loaded, matching: &Matching<'_>) -> Result<Vec<PartReport>> {
+pub fn check(workspace: &mut Workspace, query: Option<&Source>, options: &CheckOptions) -> Result<Checked> {
+    let problem = query.map(|query| workspace.problem(query)).transpose()?;
+    let truth = options.truth.as_ref().map(|truth| BoundTruth::new(truth, workspace)).transpose()?;
+    let loaded = workspace.load(|_, _| truth.iter().flat_map(BoundTruth::columns).collect())?;
+    let (rules, matching) = (&loaded.analysis.rules, loaded.matching(&workspace.dataset));
+    Ok(Checked {
+        rules: rules.rules.iter().map(|one| rule(one, &matching)).collect::<Result<_>>()?,
+        parts: parts(&loaded, &matching)?,
+        changeable: loaded.analysis.changeable().map(|column| loaded.schema.label(column)).collect(),
+        query: problem.as_ref().map(self::query),
+        has_rows: loaded.snapshot.columns.values().any(|column| column.len() > 0),
+        quality: truth.map(|truth| truth.judge(rules, &matching)).transpose()?,
+    })
+}
+
+fn parts(loaded: &Loaded, matching: &Matching<'_>) -> Result<Vec<PartReport>> {
     let Loaded { schema, analysis, .. } = loaded;
     let report = |part: &Part| {
         let has_rows = analysis.written_by(part).iter().any(|column| loaded.snapshot.rows(column.table) > 0);
@@ -57,6 +135,7 @@ pub fn parts(loaded: &Loaded, matching: &Matching<'_>) -> Result<Vec<PartReport>
             title: analysis.title(part),
             rules: analysis.rules_in(part).map(Rule::name).collect(),
             kind: analysis.kind_name(part),
+            description: analysis.kind_description(part),
             cause: analysis.cause(part, schema),
             guarantee: analysis.guarantee(part, schema),
             exact_here,
@@ -66,7 +145,7 @@ pub fn parts(loaded: &Loaded, matching: &Matching<'_>) -> Result<Vec<PartReport>
     analysis.parts.iter().map(report).collect()
 }
 
-pub fn query(problem: &Problem) -> QueryReport {
+fn query(problem: &Problem) -> QueryReport {
     let (ties, route) = problem.route();
     let method = match &route {
         Route::Plain => "it reads no changeable column, so it runs as it is".to_owned(),

@@ -2,10 +2,12 @@
 
 pub mod check;
 pub mod explain;
-pub mod prepare;
 pub mod quality;
 pub mod report;
 pub mod resolve;
 pub mod run;
 pub mod store;
 pub mod verify;
+mod workspace;
+
+pub use workspace::Workspace;

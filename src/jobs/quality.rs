@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 
 use foldhash::HashMap;
 
+use super::workspace::Workspace;
 use crate::base::column::Column;
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Setting, hint};
@@ -23,35 +24,63 @@ use crate::io::input::{Header, ReadOptions, TableFile, Wanted};
 use crate::memory::join::UnionFind;
 use crate::memory::resolution::{Entities, Matching};
 
+/// Which rows are truly the same thing.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub enum Truth {
+    /// The name of a column whose value is the same for true duplicates.
+    Column(String),
+    /// A file with two ids on each line, with or without a header.
+    Pairs {
+        /// The file.
+        path: PathBuf,
+        /// The column that the ids are from, or one for each of the file's two columns.
+        ids: Vec<String>,
+    },
+}
+
+/// A truth whose columns have been found in the data.
+pub enum BoundTruth {
     /// In each table that has one, the column whose value true duplicates share.
     Labels(Vec<ColumnId>),
     /// A file of pairs, and the column that each of its two columns refers to.
     Pairs { path: PathBuf, ids: [ColumnId; 2] },
 }
 
+/// How well the rules find the true pairs.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct Quality {
+    /// All the rules together.
     pub together: Score,
+    /// Each rule by itself, with its name.
     pub rules: Vec<(String, Score)>,
 }
 
 /// Numbers of pairs of rows.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct Score {
+    /// Those that are truly the same thing.
     pub truth: u64,
+    /// Those that a chain of matches joins.
     pub found: u64,
     /// Both true and found.
     pub correct: u64,
 }
 
 impl Score {
+    /// The share of the found pairs that are true, if any were found.
     pub fn precision(&self) -> Option<f64> {
         share(self.correct, self.found)
     }
 
+    /// The share of the true pairs that were found, if there are any.
     pub fn recall(&self) -> Option<f64> {
         share(self.correct, self.truth)
     }
 
+    /// The harmonic mean of the two.
     pub fn f1(&self) -> Option<f64> {
         share(2 * self.correct, self.found + self.truth)
     }
@@ -81,12 +110,15 @@ fn columns_called(dataset: &Dataset, rules: &RuleFile, name: &str) -> Result<Vec
     Ok(found)
 }
 
-impl Truth {
-    pub fn column(dataset: &Dataset, rules: &RuleFile, name: &str) -> Result<Self> {
-        columns_called(dataset, rules, name).map(Self::Labels)
+impl BoundTruth {
+    pub fn new(truth: &Truth, Workspace { dataset, rules, .. }: &Workspace) -> Result<Self> {
+        match truth {
+            Truth::Column(name) => columns_called(dataset, rules, name).map(Self::Labels),
+            Truth::Pairs { path, ids } => Self::pairs(dataset, rules, path, ids),
+        }
     }
 
-    pub fn pairs(dataset: &Dataset, rules: &RuleFile, path: &Path, names: &[String]) -> Result<Self> {
+    fn pairs(dataset: &Dataset, rules: &RuleFile, path: &Path, names: &[String]) -> Result<Self> {
         let id = |name: &String| match columns_called(dataset, rules, name)?.as_slice() {
             [first, second, ..] => {
                 let [first, second] = [first, second].map(|column| dataset.schema.label(*column));

@@ -6,6 +6,7 @@ use rusqlite::functions::{Context, FunctionFlags};
 use crate::base::error::{Error, Result};
 use crate::base::schema::Schema;
 use crate::base::source::Source;
+use crate::base::watch::Watch;
 use crate::compiler::compile::{CompileOptions, Compiled, Problem, Rules};
 use crate::compiler::sql::retype;
 use crate::sqlite::{catalog, functions};
@@ -43,7 +44,7 @@ pub fn register_functions(connection: &Connection) -> rusqlite::Result<()> {
 pub fn compile(connection: &Connection, rules: &Rules, query: &str, options: &CompileOptions) -> Result<Compiled> {
     let mut schema = schema(connection).map_err(|cause| Error::input(format!("cannot read the schema: {cause}")))?;
     retype(&mut schema, options.dialect);
-    Problem::new(&rules.0, &Source::new("query", query), &schema)?.compile(options, None)
+    Problem::new(&rules.file, &Source::new("query", query), &schema)?.compile(options, None, &Watch::default())
 }
 
 /// As in SQLite, a name means the first table that has it: temporary, main, then attached.

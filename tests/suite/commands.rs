@@ -64,12 +64,12 @@ fn a_search_that_runs_out_of_time_says_how_much_is_undecided() {
     // Fourteen pigeons share thirteen holes, which is certain but takes a solver ages to show.
     let script = "CREATE TABLE t AS WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n LIMIT 14 * 13) SELECT i / 13 AS pigeon, i % 13 AS hole FROM n;";
     let folder = Case::new("rule on t: pigeon -> hole", script).folder();
-    let message = folder.on_case("run --timeout 0.2", &["Q() :- t(a, h), t(b, h), a < b."]).fails(3);
+    let message = folder.on_case("run --timeout 1", &["Q() :- t(a, h), t(b, h), a < b."]).fails(3);
     assert!(message.contains("undecided"), "{message}");
     let message = sample().on_case("run --timeout 0", &["Q() :- t(_, _, 'y').  Q() :- t(_, _, 'z')."]).fails(3);
-    assert!(message.contains("1 candidate of 1 undecided"), "{message}");
+    assert!(message.contains("ran out of time"), "{message}");
     let endless = "Q() :- t(_, a), t(_, b), t(_, c), t(_, d), a < b, b < c, c < d, d < a.";
-    assert!(folder.on_case("run --timeout 0.2", &[endless]).fails(3).contains("all are undecided"));
+    assert!(folder.on_case("run --timeout 1", &[endless]).fails(3).contains("all are undecided"));
 }
 
 #[test]
@@ -89,7 +89,7 @@ fn rules_can_be_checked_without_data() {
     let folder = Folder::new();
     folder.write("r", "rule on t: a ~table(pairs) -> b  rule on T: B -> c");
     let report = folder.call("check -r r", &[]).ok();
-    assert!(report.contains("rules 1 and 2: interacting") && !report.contains("this data"), "{report}");
+    assert!(report.contains("rules 1 and 2: one feeds another") && !report.contains("this data"), "{report}");
     assert!(folder.call("check -r r --graph", &[]).ok().contains("r0 -> r1"));
     folder.call("check -r r --strict", &[]).fails(2);
 }

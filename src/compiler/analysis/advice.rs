@@ -4,19 +4,32 @@ use super::{Analysis, Graph, Kind, Part};
 use crate::base::error::Error;
 use crate::base::hint::{Setting, hint};
 use crate::base::schema::Schema;
-use crate::base::words::listed;
+use crate::base::words::listed_briefly;
 use crate::compiler::rules::Rule;
 
 /// Larger parts are not searched for an edit, since each try analyses the part again.
 const MOST_TRIES: usize = 300;
+/// Once the text on which rule feeds which is this long, the rest is only counted.
+const MOST_BYTES: usize = 200;
 
 impl Analysis {
     /// "rule a", or "rules a and b".
     pub fn title(&self, part: &Part) -> String {
-        let names = listed(self.rules_in(part).map(Rule::name));
+        let names = listed_briefly(self.rules_in(part).map(Rule::name), "rule");
         format!("{} {names}", if part.rules.len() == 1 { "rule" } else { "rules" })
     }
 
+    /// The kind of a part, in plain words.
+    pub fn kind_description(&self, part: &Part) -> &'static str {
+        match part.kind {
+            Kind::NonInteracting => "non-interacting",
+            Kind::Cycles => "feeding in a circle",
+            Kind::Checked => "feeding in a circle, in which cleaning can make new matches",
+            Kind::Hard(_) => "one feeds another",
+        }
+    }
+
+    /// The kind of a part as programs know it, in the paper's terms.
     pub fn kind_name(&self, part: &Part) -> &'static str {
         match part.kind {
             Kind::NonInteracting => "non-interacting",
@@ -31,29 +44,35 @@ impl Analysis {
         let graph = Graph::new(&self.rules);
         let is_shown =
             |reader: &usize| part.rules.contains(reader) && !matches!(part.kind, Kind::Hard(loose) if loose != *reader);
-        let arrows = graph.arrows.iter().filter(|((_, reader), _)| is_shown(reader)).take(6);
-        let feeds = arrows.map(|((writer, reader), columns)| {
+        let arrows = graph.arrows.iter().filter(|((_, reader), _)| is_shown(reader));
+        let mut told = arrows.map(|((writer, reader), columns)| {
             let (from, to) = (self.rules.rules[*writer].title(), self.rules.rules[*reader].title());
-            let columns = listed(columns.iter().map(|column| schema.label(*column)));
+            let columns = listed_briefly(columns.iter().map(|column| schema.label(*column)), "column");
             format!("{from} changes {columns}, which {} reads", if writer == reader { "it also" } else { &to })
         });
-        let feeds = feeds.collect::<Vec<_>>().join("; ");
+        let mut feeds = told.next().unwrap_or_default();
+        while let Some(next) = (feeds.len() < MOST_BYTES).then(|| told.next()).flatten() {
+            feeds += &format!("; {next}");
+        }
+        if let more @ 1.. = told.count() {
+            feeds += &format!("; and {more} more");
+        }
         match part.kind {
             Kind::NonInteracting => "no rule changes a column that a rule reads".to_owned(),
-            Kind::Hard(_) => format!("{feeds}, and no simple cycle leads its matches back to it"),
+            Kind::Hard(_) => format!("{feeds}, so its matches depend on how the data is cleaned"),
             Kind::Cycles | Kind::Checked => feeds,
         }
     }
 
     /// When its groups are exact.
     pub fn guarantee(&self, part: &Part, schema: &Schema) -> String {
-        let columns = listed(part.needs_values.iter().map(|column| schema.label(*column)));
+        let columns = listed_briefly(part.needs_values.iter().map(|column| schema.label(*column)), "column");
         let full = format!("no value is missing in {columns}");
-        let calm = "no choice of winners makes a new match";
+        let no_new_match = "no choice of winners makes a new match";
         match (part.kind, part.needs_values.is_empty()) {
             (Kind::Hard(_), _) => "exact only if the data already satisfies the rules that feed others".to_owned(),
-            (Kind::Checked, true) => format!("exact if {calm}"),
-            (Kind::Checked, false) => format!("exact if {full}, and {calm}"),
+            (Kind::Checked, true) => format!("exact if {no_new_match}"),
+            (Kind::Checked, false) => format!("exact if {full}, and {no_new_match}"),
             (_, false) => format!("exact if {full}"),
             (_, true) => "always exact".to_owned(),
         }
@@ -77,7 +96,8 @@ impl Analysis {
         ])
     }
 
-    /// A single change after which the part is exact on any data.
+    /// A single change after which the part is exact on any data. It never takes a condition away, since the rule
+    /// would then match rows that are not the same thing.
     pub fn smallest_edit(&self, part: &Part, schema: &Schema) -> Option<String> {
         let rules: Vec<Rule> = self.rules_in(part).cloned().collect();
         let read: Vec<_> = rules.iter().flat_map(Rule::reads).collect();
@@ -90,11 +110,6 @@ impl Analysis {
                     let label = edited.outputs.remove(index).label(schema, "<=>");
                     small.push((format!("take {label} off the right side of {title}"), position, Some(edited)));
                 }
-            }
-            for index in (0..rule.conditions.len()).filter(|_| rule.conditions.len() > 1) {
-                let mut edited = rule.clone();
-                let label = edited.conditions.remove(index).label(schema);
-                small.push((format!("take {label} off the left side of {title}"), position, Some(edited)));
             }
             large.push((format!("remove {title}"), position, None));
         }

@@ -64,8 +64,10 @@ impl Route {
             }
             _ => return search(format!("the query joins on {}, which is changeable", label(joined[0]))),
         };
-        order
-            .map_or_else(|| search(format!("the joins on {} have a cyclic attack graph", label(joined[0]))), Self::Keys)
+        order.map_or_else(
+            || search(format!("the joins on {} depend on each other in a circle", label(joined[0]))),
+            Self::Keys,
+        )
     }
 
     pub fn name(&self) -> &'static str {

@@ -35,10 +35,11 @@ pub use reading::{as_text, read};
 pub use resolved::{Guard, Membership, Voted, Wanted};
 pub use votes::vote;
 
+use crate::base::expr::Aggregate;
 use crate::base::names::Names;
 use crate::base::schema::{Schema, TableId};
 use crate::compiler::analysis::{Analysis, ClassId};
-use crate::compiler::sql::{Cte, Dialect, Query, Select, Sql, Table, column, name};
+use crate::compiler::sql::{Cte, Dialect, Query, Select, Sql, Statement, Table, column, name};
 
 /// Where the resolved data can be read.
 #[derive(Debug, Clone, Default)]
@@ -108,6 +109,21 @@ impl<'a> Plan<'a> {
 
     pub fn into_steps(self) -> Steps {
         Steps { with: self.steps, names: self.names }
+    }
+
+    /// The statement for `body`, with just the steps that it needs.
+    pub fn into_statement(self, body: impl Into<Query>) -> Statement {
+        Statement::new(self.steps, body).pruned()
+    }
+
+    /// A seam in which each tie offers only the winner that `pick` chooses, though it still counts them all.
+    pub fn with_one_winner(&mut self, seam: &Seam, pick: Aggregate) -> Seam {
+        let mut narrowed = seam.clone();
+        for winners in narrowed.winners.values_mut() {
+            let one = Select::of(winners).per(["tie"]).column("value", pick.of(name("value")));
+            *winners = self.step(winners, "picked", one.column("winners", Aggregate::Max.of(name("winners"))));
+        }
+        narrowed
     }
 
     pub fn resume(&mut self, steps: Steps) {

@@ -161,7 +161,8 @@ const SPARK: Capabilities = Capabilities {
 };
 
 impl Dialect {
-    pub(crate) const NAMES: [&str; 4] = ["sqlite", "duckdb", "postgres", "spark"];
+    /// The words that name the dialects.
+    pub const NAMES: [&str; 4] = ["sqlite", "duckdb", "postgres", "spark"];
     const ALL: [Self; 4] = [Self::Sqlite, Self::DuckDb, Self::Postgres, Self::Spark];
 
     pub(crate) fn can(self) -> &'static Capabilities {

@@ -21,7 +21,7 @@ impl Dataset {
                     declared.read(&read_source(path, watch)?)?;
                     scripts.push(path.clone());
                 }
-                Input::Path { .. } => others.push(input.clone()),
+                _ => others.push(input.clone()),
             }
         }
         let mut dataset = Self::open(&others, options, Access::Read, watch)?;

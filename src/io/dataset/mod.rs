@@ -2,6 +2,7 @@
 
 mod declared;
 mod faults;
+mod lifecycle;
 mod load;
 mod open;
 mod script;
@@ -13,6 +14,7 @@ use std::path::PathBuf;
 use rusqlite::Connection;
 
 pub use faults::Doing;
+pub use lifecycle::{Drift, Version};
 pub use open::{Access, Input};
 pub use snapshot::{Snapshot, text_form};
 
@@ -34,6 +36,7 @@ pub struct Dataset {
     pub paths: Vec<PathBuf>,
     pub watch: Watch,
     loaded: BTreeMap<ColumnId, LoadedColumn>,
+    is_in_job: bool,
 }
 
 pub enum Home {

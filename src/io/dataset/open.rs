@@ -1,6 +1,7 @@
 //! Opens SQLite files, SQL scripts and table files side by side.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use rusqlite::{Connection, OpenFlags, ffi};
@@ -8,6 +9,7 @@ use rusqlite::{Connection, OpenFlags, ffi};
 use super::script::{copy_in, run_scripts};
 use super::{Dataset, Doing, Home};
 use crate::base::error::{Error, Result};
+use crate::base::frame::Frame;
 use crate::base::hint::{Setting, hint};
 use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::{Field, Table};
@@ -15,7 +17,8 @@ use crate::base::source::Source;
 use crate::base::value::Affinity;
 use crate::base::watch::Watch;
 use crate::base::words::suggestion;
-use crate::io::input::{Kind, ReadOptions, TableFile, kind_of, read_source, table_name, uri};
+use crate::io::database::uri;
+use crate::io::input::{Kind, ReadOptions, TableFile, kind_of, read_source, table_name};
 use crate::sqlite::{catalog, functions};
 
 /// How long to wait for another process's lock.
@@ -29,6 +32,7 @@ pub enum Input {
         name: Option<String>,
     },
     Script(Source),
+    Frame(Arc<Frame>),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -54,6 +58,7 @@ impl Dataset {
                     scripts.push(script.clone());
                     continue;
                 }
+                Input::Frame(_) => continue,
                 Input::Path { path, name } => (path, name),
             };
             match (kind_of(path)?, name) {
@@ -88,7 +93,7 @@ impl Dataset {
             labels.push((database, path.display().to_string()));
         }
         if let Some(first) = scripts.first() {
-            copy_in(&run_scripts(&scripts)?, &mut connection).doing(format_args!("load {}", first.name))?;
+            copy_in(&run_scripts(&scripts, watch)?, &mut connection).doing(format_args!("load {}", first.name))?;
             labels.push(("script".to_owned(), first.name.to_string()));
         }
         // Every read from here on sees each database as it is now.
@@ -99,17 +104,25 @@ impl Dataset {
             .doing(format_args!("open {first}"))?;
 
         let (schema, homes, loaded) = Default::default();
-        let mut dataset = Self { connection, schema, homes, paths, watch: watch.clone(), loaded };
+        let mut dataset = Self { connection, schema, homes, paths, watch: watch.clone(), loaded, is_in_job: false };
         for (database, label) in labels {
             dataset.add_database(&database, &label)?;
         }
         for (path, name) in files {
-            let file = TableFile::open(path, options, watch)?;
-            let fields = file.names().iter().map(|name| Field::new(name, Affinity::Text)).collect();
-            dataset.add(Table::with_rowid(&name, fields), Home::File(file), &path.display().to_string())?;
+            dataset.add_file(&name, TableFile::open(path, options, watch)?, &path.display().to_string())?;
+        }
+        for input in inputs {
+            if let Input::Frame(frame) = input {
+                dataset.add_file(&frame.name, TableFile::of_frame(frame, options, watch)?, "memory")?;
+            }
         }
         dataset.check_typed_columns(options)?;
         Ok(dataset)
+    }
+
+    fn add_file(&mut self, name: &str, file: TableFile, label: &str) -> Result<()> {
+        let fields = file.names().iter().map(|name| Field::new(name, Affinity::Text)).collect();
+        self.add(Table::with_rowid(name, fields), Home::File(file), label)
     }
 
     fn add_database(&mut self, database: &str, label: &str) -> Result<()> {

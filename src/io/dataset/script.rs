@@ -6,14 +6,16 @@ use rusqlite::hooks::{AuthAction, AuthContext, Authorization};
 use rusqlite::{Batch, Connection, ErrorCode};
 
 use super::Doing;
+use super::lifecycle::INSTRUCTIONS_PER_TICK;
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Setting, hint};
 use crate::base::source::Source;
 use crate::base::syntax::refuse_nul;
+use crate::base::watch::Watch;
 use crate::sqlite::functions;
 
 /// Runs the scripts in a database of their own, from which they can reach no file.
-pub fn run_scripts(scripts: &[Source]) -> Result<Connection> {
+pub fn run_scripts(scripts: &[Source], watch: &Watch) -> Result<Connection> {
     let sandbox = Connection::open_in_memory().doing("start SQLite")?;
     let stays_inside = |context: AuthContext<'_>| match context.action {
         AuthAction::Attach { filename: "" } => Authorization::Allow,
@@ -35,6 +37,8 @@ pub fn run_scripts(scripts: &[Source]) -> Result<Connection> {
     let prepare = || {
         functions::register(&sandbox)?;
         sandbox.execute_batch("PRAGMA foreign_keys = OFF")?;
+        let watch = watch.clone();
+        sandbox.progress_handler(INSTRUCTIONS_PER_TICK, Some(move || watch.must_stop()))?;
         sandbox.authorizer(Some(stays_inside))
     };
     prepare().doing("start SQLite")?;

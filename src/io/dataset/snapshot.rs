@@ -8,6 +8,7 @@ use crate::base::column::Column;
 use crate::base::error::Result;
 use crate::base::schema::{ColumnId, Schema, TableId};
 use crate::base::value::{Affinity, ValueRef};
+use crate::base::words::clipped;
 use crate::compiler::plan::as_text;
 use crate::compiler::sql::{Dialect, Select, Statement, name};
 
@@ -40,12 +41,13 @@ impl Snapshot {
         columns: impl IntoIterator<Item = ColumnId>,
     ) -> String {
         const MOST_SHOWN: usize = 8;
+        const MOST_CHARACTERS: usize = 160;
         let mut own: Vec<ColumnId> = columns.into_iter().filter(|column| column.table == table).collect();
         own.sort_unstable();
         own.dedup();
         let cell = |column: &ColumnId| format!("{} {}", schema.field(*column).name, self.get(*column, row).quoted());
         let cells: Vec<String> = own.iter().take(MOST_SHOWN).map(cell).collect();
-        format!("row {} of {} ({})", row + 1, schema.tables[table].name, cells.join(", "))
+        format!("row {} of {} ({})", row + 1, schema.tables[table].name, clipped(&cells.join(", "), MOST_CHARACTERS))
     }
 }
 

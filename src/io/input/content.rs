@@ -8,8 +8,8 @@ use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
 
-use super::database::belongs_to_sqlite;
 use crate::base::error::{Error, Result};
+use crate::io::database::belongs_to_sqlite;
 
 const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
 

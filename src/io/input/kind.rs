@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use super::content::{Content, is_standard_stream, unreadable};
-use super::database::is_database;
 use super::options::{InputFormat, ReadOptions};
 use super::{encoding, header};
 use crate::base::error::{Error, Result};
+use crate::io::database::is_database;
 
 pub const DATABASE_EXTENSIONS: [&str; 3] = ["db", "sqlite", "sqlite3"];
 const SQLITE_MAGIC: &[u8] = b"SQLite format 3\0";

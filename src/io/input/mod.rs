@@ -5,7 +5,6 @@
 
 mod content;
 mod csv;
-mod database;
 mod dates;
 mod encoding;
 mod grid;
@@ -29,7 +28,6 @@ use std::sync::Arc;
 use self::content::Content;
 pub use self::content::is_standard_stream;
 use self::csv::CsvFile;
-pub use self::database::{SIDE_FILES, uri, with_suffix};
 use self::grid::Grid;
 pub use self::kind::{DATABASE_EXTENSIONS, Kind, has_extension, kind_of, table_name};
 pub use self::options::{ColumnType, DecimalMark, Header, InputFormat, ReadOptions};
@@ -37,9 +35,10 @@ use self::parquet::ParquetFile;
 use self::typing::Typing;
 use crate::base::column::Column;
 use crate::base::error::Result;
+use crate::base::frame::Frame;
 use crate::base::missing::Missing;
 use crate::base::source::Source;
-use crate::base::value::Affinity;
+use crate::base::value::{Affinity, Value};
 use crate::base::watch::Watch;
 
 /// A column to load, by its position in [`TableFile::names`].
@@ -119,6 +118,25 @@ impl TableFile {
         }?;
         let names = header::usable_names(&names, &label, watch)?;
         Ok(Self { label, names, options: options.clone(), reader })
+    }
+
+    /// A caller's table, read as a file whose cells have types of their own.
+    pub fn of_frame(frame: &Frame, options: &ReadOptions, watch: &Watch) -> Result<Self> {
+        frame.check_widths()?;
+        let (label, mut grid) = (format!("table `{}`", frame.name), Grid::new("row", frame.columns.len()));
+        if frame.columns.is_empty() {
+            return Err(header::no_table(&label));
+        }
+        for (row, number) in frame.rows.iter().zip(1..) {
+            grid.start_row(number);
+            // SQLite has no NaN.
+            let is_value = |(_, value): &(usize, &Value)| !matches!(value, Value::Real(real) if real.is_nan());
+            for (column, value) in row.iter().enumerate().filter(is_value) {
+                grid.cell(column).into_iter().for_each(|cells| cells.push(value.borrowed()));
+            }
+        }
+        let names = header::usable_names(&frame.columns, &label, watch)?;
+        Ok(Self { label, names, options: options.clone(), reader: Reader::Grid(grid.finish()) })
     }
 
     /// The column names: trimmed, never empty, and unique even if ASCII case is ignored.

@@ -1,6 +1,6 @@
 //! CSV as RFC 4180 has it, but with LF line ends.
 
-use super::{Style, push_integer, push_real};
+use super::fields::{Style, push_integer, push_real};
 use crate::base::value::ValueRef;
 use crate::base::words::printable;
 

@@ -1,6 +1,6 @@
 //! Rows as JSON objects.
 
-use super::{Style, push_integer, push_real};
+use super::fields::{Style, push_integer, push_real};
 use crate::base::value::ValueRef;
 use crate::base::words::printable;
 

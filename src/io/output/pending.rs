@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::base::error::{Error, Result};
-use crate::io::input::{SIDE_FILES, with_suffix};
+use crate::io::database::{SIDE_FILES, with_suffix};
 
 /// As many symbolic links as Linux follows.
 const MOST_LINKS: usize = 40;

@@ -7,7 +7,9 @@ use tempfile::TempDir;
 use super::*;
 use crate::base::error::ErrorKind;
 use crate::base::seeded::seeded;
+use crate::base::value::ValueRef;
 use ValueRef::{Blob, Integer, Null, Real, Text};
+use std::io::{self, Write};
 
 const PLAIN: Style = Style { terminal: false, escape_formulas: false };
 const TERMINAL: Style = Style { terminal: true, ..PLAIN };

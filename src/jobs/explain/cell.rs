@@ -6,8 +6,8 @@ use crate::base::error::{Error, Result};
 use crate::base::schema::ColumnId;
 use crate::base::value::{Value, ValueRef};
 use crate::compiler::analysis::{ClassId, Matches};
-use crate::compiler::rules::{Rule, RuleFile};
-use crate::io::dataset::Dataset;
+use crate::compiler::rules::Rule;
+use crate::jobs::workspace::Workspace;
 use crate::memory::evidence::{Ballot, Chain, Few, Paths, RowName, Web, ballots, chain};
 use crate::memory::join::UNLINKED;
 use crate::memory::resolution::{ClassCells, Closer, Exactness};
@@ -15,9 +15,15 @@ use crate::memory::resolution::{ClassCells, Closer, Exactness};
 /// A tie can have thousands of winners, and each chain takes several lines.
 const MOST_CHAINS: usize = 3;
 
+/// Why a cell resolves as it does.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct CellStory {
+    /// The cell's row.
     pub row: RowName,
+    /// The cell's column.
     pub column: String,
+    /// Its value in the data as given.
     pub value: Value,
     /// Whether any rule can change the column.
     pub changeable: bool,
@@ -34,16 +40,13 @@ pub struct CellStory {
 }
 
 /// Explains one cell of the selected row. No list is longer than `limit`.
-pub fn cell(
-    dataset: &mut Dataset,
-    rules: &RuleFile,
-    selector: &Selector<'_>,
-    column: &str,
-    limit: usize,
-) -> Result<CellStory> {
-    let column =
-        ColumnId { table: selector.table, index: dataset.schema.tables[selector.table].column_called(column)? };
-    let loaded = Selector::load(&[selector], Some(column), dataset, rules)?;
+pub fn cell(workspace: &mut Workspace, selector: &Selector<'_>, column: &str, limit: usize) -> Result<CellStory> {
+    let column = ColumnId {
+        table: selector.table,
+        index: workspace.dataset.schema.tables[selector.table].column_called(column)?,
+    };
+    let loaded = Selector::load(&[selector], Some(column), workspace)?;
+    let dataset = &workspace.dataset;
     if loaded.schema.reach(column) == Reach::Live {
         return Err(Error::inexact(format!(
             "{} is computed from columns that cleaning can change",

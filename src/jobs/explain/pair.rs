@@ -3,12 +3,16 @@
 use super::select::Selector;
 use crate::base::error::Result;
 use crate::base::schema::ColumnId;
-use crate::compiler::rules::{Rule, RuleFile};
-use crate::io::dataset::Dataset;
+use crate::compiler::rules::Rule;
+use crate::jobs::workspace::Workspace;
 use crate::memory::evidence::{Chain, Compared, Few, Paths, Row, RowName, Web, chain};
 use crate::memory::resolution::{Closer, Entities, Exactness, Matching};
 
+/// Why two rows are joined, or why not.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct PairStory {
+    /// The two rows.
     pub rows: [RowName; 2],
     /// A shortest chain of matches between them, under any rules.
     pub chain: Option<Chain>,
@@ -20,8 +24,9 @@ pub struct PairStory {
     pub inexact: Vec<String>,
 }
 
-pub fn pair(dataset: &mut Dataset, rules: &RuleFile, selectors: [&Selector<'_>; 2], limit: usize) -> Result<PairStory> {
-    let loaded = Selector::load(&selectors, None, dataset, rules)?;
+pub fn pair(workspace: &mut Workspace, selectors: [&Selector<'_>; 2], limit: usize) -> Result<PairStory> {
+    let loaded = Selector::load(&selectors, None, workspace)?;
+    let dataset = &workspace.dataset;
     let first = selectors[0].row(dataset, &loaded, None)?;
     let second = selectors[1].row(dataset, &loaded, (selectors[0].table == selectors[1].table).then_some(first))?;
     let rows = [(selectors[0].table, first), (selectors[1].table, second)];

@@ -4,10 +4,9 @@ use crate::base::error::{Error, Result};
 use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::{ColumnId, Schema, TableId};
 use crate::base::words::clipped;
-use crate::compiler::rules::RuleFile;
 use crate::compiler::sql::identifier;
 use crate::io::dataset::{Dataset, Doing, Home, Snapshot};
-use crate::jobs::prepare::Loaded;
+use crate::jobs::workspace::{Loaded, Workspace};
 use crate::sqlite::catalog::Key;
 use crate::sqlite::vtab::{MemoryColumn, MemoryTable, expose};
 
@@ -22,18 +21,13 @@ impl<'a> Selector<'a> {
     }
 
     /// Reads what the rules and the conditions need, `more`, and a first column to name rows by.
-    pub(super) fn load(
-        selectors: &[&Self],
-        more: Option<ColumnId>,
-        dataset: &mut Dataset,
-        rules: &RuleFile,
-    ) -> Result<Loaded> {
-        let loaded = dataset.load(rules, |schema, analysis| {
+    pub(super) fn load(selectors: &[&Self], more: Option<ColumnId>, workspace: &mut Workspace) -> Result<Loaded> {
+        let loaded = workspace.load(|schema, analysis| {
             let tables = analysis.rules.tables().into_iter().chain(selectors.iter().map(|selector| selector.table));
             let mentioned = selectors.iter().flat_map(|selector| selector.mentioned(schema));
             tables.map(|table| ColumnId { table, index: 0 }).chain(mentioned).chain(more).collect()
         })?;
-        dataset.expose_files()?;
+        workspace.dataset.expose_files()?;
         Ok(loaded)
     }
 

@@ -9,25 +9,24 @@ mod ties;
 use serde_json::{Value as Json, json};
 
 use super::check;
-use super::prepare::Loaded;
+use super::workspace::{Loaded, Workspace};
 use crate::base::error::Result;
 use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::{ColumnId, Schema};
 use crate::base::value::ValueRef;
 use crate::base::words::{clipped, listed, printable};
 use crate::compiler::analysis::Graph;
-use crate::compiler::rules::{Condition, Pair, Rule, RuleFile};
-use crate::io::dataset::Dataset;
+use crate::compiler::rules::{Condition, Pair, Rule};
 use crate::memory::resolution::{Exactness, Matching};
 
 /// The bytes for each of the three short lists, and for each of the two long ones: ties and groups.
 const SHORT_LIST: usize = 200_000;
 const LONG_LIST: usize = 1_500_000;
 
-pub fn page(dataset: &mut Dataset, rules: &RuleFile) -> Result<String> {
-    let loaded = dataset.load(rules, |_, analysis| {
-        analysis.rules.tables().into_iter().map(|table| ColumnId { table, index: 0 }).collect()
-    })?;
+pub fn page(workspace: &mut Workspace) -> Result<String> {
+    let loaded = workspace
+        .load(|_, analysis| analysis.rules.tables().into_iter().map(|table| ColumnId { table, index: 0 }).collect())?;
+    let dataset = &workspace.dataset;
     let matching = loaded.matching(dataset);
     let exactness = Exactness::survey(&loaded.analysis, &matching)?;
     if !exactness.inexact.is_empty() {
@@ -111,7 +110,7 @@ fn rules_of(loaded: &Loaded, matching: &Matching<'_>) -> Result<Json> {
         let report = check::rule(rule, matching)?;
         let part = analysis.parts.iter().find(|part| part.rules.contains(&id));
         Ok(json!({
-            "name": phrase(&report.name), "text": sentence(&wording(rule, schema)), "kind": part.map(|part| analysis.kind_name(part)),
+            "name": phrase(&report.name), "text": sentence(&wording(rule, schema)), "kind": part.map(|part| analysis.kind_description(part)),
             "matches": report.matches, "groups": report.groups, "conflicts": report.conflicts, "ties": report.ties,
         }))
     };

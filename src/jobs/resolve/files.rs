@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::io::Write;
 
-use super::Instance;
+use super::instance::Instance;
 use crate::base::error::Result;
 use crate::base::names::Names;
 use crate::base::schema::{Schema, TableId};
@@ -47,7 +47,7 @@ impl Instance<'_> {
     }
 
     /// Shows `visit` each row's values. Outside JSON, a number is spelled as its file spelled it.
-    fn each_values(
+    pub(super) fn each_values(
         &self,
         table: TableId,
         format: Format,

@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 
 use super::records::Records;
+use super::results::CleaningSummary;
 use crate::base::column::Column;
 use crate::base::error::Result;
 use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::ValueRef;
 use crate::io::dataset::Dataset;
-use crate::jobs::prepare::Loaded;
-use crate::memory::resolution::Cleaned;
+use crate::jobs::workspace::Loaded;
+use crate::memory::resolution::CleanedClass;
 
 pub const CHANGE_COLUMNS: [&str; 8] = ["table", "row", "column", "old", "new", "rule", "votes", "tied"];
 
@@ -17,7 +18,7 @@ pub const CHANGE_COLUMNS: [&str; 8] = ["table", "row", "column", "old", "new", "
 pub struct Instance<'a> {
     pub dataset: &'a Dataset,
     pub loaded: &'a Loaded,
-    pub classes: Vec<Cleaned>,
+    pub classes: Vec<CleanedClass>,
     /// Which rows are the same thing, if the output is to show that.
     pub(super) records: Option<Records>,
     /// Each resolved column's class and slot.
@@ -42,7 +43,7 @@ impl<'a> Origin<'a> {
 #[derive(Clone, Copy)]
 pub struct Provenance<'a> {
     own: &'a Column,
-    cleaned: Option<(&'a Cleaned, usize)>,
+    cleaned: Option<(&'a CleanedClass, usize)>,
     /// For merged records, the row whose value each row shows.
     merged: Option<&'a [u32]>,
 }
@@ -65,7 +66,7 @@ impl<'a> Provenance<'a> {
 }
 
 impl<'a> Instance<'a> {
-    pub fn new(dataset: &'a Dataset, loaded: &'a Loaded, classes: Vec<Cleaned>) -> Self {
+    pub fn new(dataset: &'a Dataset, loaded: &'a Loaded, classes: Vec<CleanedClass>) -> Self {
         let slots = classes.iter().enumerate().flat_map(|(class, cleaned)| {
             cleaned.cells.ids.iter().enumerate().map(move |(slot, column)| (*column, (class, slot)))
         });
@@ -78,6 +79,22 @@ impl<'a> Instance<'a> {
             own: self.loaded.snapshot.column(column),
             cleaned: self.slots.get(&column).map(|(class, slot)| (&self.classes[*class], *slot)),
             merged: self.records.as_ref().and_then(|records| records.merged.get(&column)).map(Vec::as_slice),
+        }
+    }
+
+    /// A copy of a column's values in this instance.
+    pub(super) fn resolved(&self, column: ColumnId) -> Column {
+        let provenance = self.provenance(column);
+        (0..provenance.own.len()).map(|row| provenance.origin(row).value()).collect()
+    }
+
+    pub fn summary(&self) -> CleaningSummary {
+        CleaningSummary {
+            changes: self.classes.iter().map(|class| class.changes().count()).sum(),
+            ties: self.classes.iter().map(|class| class.ties).sum(),
+            is_minimal: self.classes.iter().all(|class| class.minimal),
+            entities: self.records.as_ref().map(|records| records.entities.count as usize),
+            merging_ties: self.records.as_ref().and_then(|records| records.ties),
         }
     }
 
@@ -113,6 +130,7 @@ impl<'a> Instance<'a> {
             self.loaded.schema.columns(table).map(|column| self.provenance(column)).collect();
         let mut origins = Vec::new();
         for row in (0..self.loaded.snapshot.rows(table)).filter(|row| self.keeps(table, *row)) {
+            self.dataset.watch.check()?;
             origins.clear();
             origins.extend(columns.iter().map(|column| column.origin(row)));
             visit(&origins, self.records.as_ref().and_then(|records| records.id(table, row)).as_deref())?;

@@ -6,8 +6,8 @@ use num_bigint::BigUint;
 
 use crate::base::error::Result;
 use crate::io::dataset::Dataset;
-use crate::jobs::prepare::Loaded;
-use crate::memory::resolution::{Cleaned, Closer, Vote, settle};
+use crate::jobs::workspace::Loaded;
+use crate::memory::resolution::{CleanedClass, Closer, Vote, exact_analysis};
 
 /// The votes on every changeable column, which describe all the minimally resolved instances.
 pub struct Instances(Vec<Vote>);
@@ -15,8 +15,8 @@ pub struct Instances(Vec<Vote>);
 impl Instances {
     pub fn new(dataset: &Dataset, loaded: &Loaded) -> Result<Self> {
         let matching = loaded.matching(dataset);
-        let settled = settle(&loaded.analysis, &matching, &loaded.analysis.changeable().collect())?;
-        let closer = Closer::new(&settled, &matching);
+        let narrowed = exact_analysis(&loaded.analysis, &matching, &loaded.analysis.changeable().collect())?;
+        let closer = Closer::new(&narrowed, &matching);
         let votes = closer.votes()?;
         closer.warn_of_giants();
         Ok(Self(votes))
@@ -37,7 +37,7 @@ impl Instances {
     }
 
     /// Every instance, made only when it is asked for.
-    pub fn iter(&self) -> impl Iterator<Item = Vec<Cleaned>> + '_ {
+    pub fn iter(&self) -> impl Iterator<Item = Vec<CleanedClass>> + '_ {
         (0u64..).map_while(|mut number| {
             let instance = self.0.iter().map(|vote| {
                 let winners = vote.ties.iter().map(|tie| {
@@ -45,7 +45,7 @@ impl Instances {
                     number /= tie.winners.len() as u64;
                     winner
                 });
-                Cleaned::of(vote, &winners.collect::<Vec<_>>())
+                CleanedClass::of(vote, &winners.collect::<Vec<_>>())
             });
             Some(instance.collect()).filter(|_| number == 0)
         })

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::Instance;
 use crate::base::column::Column;
 use crate::base::digest::Digest;
 use crate::base::names::Names;
@@ -45,18 +44,17 @@ impl Records {
     }
 
     /// Leaves one record for each entity in each table. Every column is put to a vote among the
-    /// entity's resolved rows.
-    pub fn merged(mut self, instance: &Instance<'_>) -> Self {
+    /// entity's rows, as `resolved` gives them.
+    pub fn merged(mut self, matching: &Matching<'_>, resolved: impl Fn(ColumnId) -> Column) -> Self {
         let mut ties = 0;
         for (table, labels) in &self.entities.labels {
             let groups = Arc::new(Groups::new(labels.clone(), self.entities.count, vec![0, labels.len() as u32]));
             let is_first = |(label, row): (&u32, u32)| groups.members().get(*label as usize)[0] == row;
             self.firsts.insert(*table, labels.iter().zip(0..).map(is_first).collect());
-            for column in instance.loaded.schema.columns(*table) {
-                let provenance = instance.provenance(column);
-                let resolved: Column = (0..labels.len()).map(|row| provenance.origin(row).value()).collect();
-                let cells = ClassCells { ids: vec![column], columns: vec![Arc::new(resolved)], groups: groups.clone() };
-                let vote = Vote::count(cells, &instance.loaded.analysis.rules.missing);
+            for column in matching.schema.columns(*table) {
+                let cells =
+                    ClassCells { ids: vec![column], columns: vec![Arc::new(resolved(column))], groups: groups.clone() };
+                let vote = Vote::count(cells, matching.missing);
                 ties += vote.ties.len();
                 self.merged.insert(column, vote.sources(&vote.tie_breaks()));
             }

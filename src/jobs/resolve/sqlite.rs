@@ -15,8 +15,8 @@ use crate::base::missing::is_blank;
 use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::{Affinity, ValueRef};
 use crate::compiler::sql::{Sql, identifier};
+use crate::io::database::with_suffix;
 use crate::io::dataset::{Dataset, Doing, Home};
-use crate::io::input::with_suffix;
 use crate::jobs::store;
 use crate::sqlite::functions;
 

@@ -1,33 +1,15 @@
 //! The search route: SQL lists each candidate with its lineage, and the solver decides.
 
-use std::time::Instant;
-
 use super::Running;
 use super::answer_set::AnswerSet;
 use super::stream::values;
+use super::verdicts::{Decided, LostRows, Verdict};
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Piece, Setting, hint};
-use crate::base::schema::MOST_COLUMNS;
 use crate::base::value::ValueRef;
 use crate::base::words::counted;
 use crate::compiler::query::Relation;
-use crate::io::dataset::Doing;
-use crate::memory::sat::{Decider, Formula, OutOfTime};
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Verdict {
-    Impossible,
-    /// Not certain, and nobody asked whether it is possible.
-    Uncertain,
-    Possible,
-    Certain,
-}
-
-impl Verdict {
-    pub fn word(self) -> &'static str {
-        if self == Self::Certain { "certain" } else { "possible" }
-    }
-}
+use crate::memory::sat::{Decider, Formula, GaveUp};
 
 /// The rows that may be answers, each with the formula for the instances in which it is one.
 pub struct Candidates {
@@ -35,32 +17,24 @@ pub struct Candidates {
     pub lineages: Vec<Formula>,
 }
 
-fn lineage_of(row: &[ValueRef<'_>]) -> Formula {
+pub fn lineage_of(row: &[ValueRef<'_>]) -> Formula {
     if let Some(ValueRef::Integer(number)) = row.last() { Formula(*number as u32) } else { Formula::NEVER }
 }
 
 impl Running<'_> {
     /// Shows `visit` each way to each row of the relation, with its lineage, until that returns false.
-    /// The time limit covers this too, since ties multiply the rows that SQL joins.
     pub fn each_witness(
         &self,
         relation: &Relation,
         mut visit: impl FnMut(&[ValueRef<'_>], Formula) -> bool,
     ) -> Result<()> {
-        const STEPS_BETWEEN_LOOKS: i32 = 1_000_000;
-        let deadline = self.deadline;
-        let is_late = move || deadline.is_some_and(|deadline| Instant::now() >= deadline);
-        let watch_clock =
-            |handler| self.dataset.connection.progress_handler(STEPS_BETWEEN_LOOKS, handler).doing("start the search");
-        watch_clock(Some(is_late))?;
         let listed =
             self.dataset.each_row(&self.statement(relation, |lower| lower.witnesses(relation, false)), |row| {
                 let row = values(row);
                 let lineage = lineage_of(&row);
                 Ok(lineage == Formula::NEVER || visit(&row[..row.len() - 1], lineage))
             });
-        watch_clock(None)?;
-        listed.map_err(|error| match is_late() {
+        listed.map_err(|error| match self.dataset.watch.must_stop() {
             true => Error::inexact("the search ran out of time while listing its candidates, so all are undecided")
                 .help(hint!["raise ", Setting::Timeout]),
             false => error,
@@ -91,31 +65,13 @@ impl Candidates {
         Ok(Self { answers, lineages })
     }
 
-    /// Whether some possible answer is not among `certain`. It stops at the first.
-    pub fn exists_beyond(running: &Running<'_>, certain: &AnswerSet) -> Result<bool> {
-        // A lineage takes three of SQLite's columns for each tied cell. Past that, assume the worst.
-        if running.problem.query.columns().len() + 2 * running.ties.iter().count() >= MOST_COLUMNS {
-            return Ok(true);
-        }
-
-        let relation = &running.problem.query.relation;
-        let (mut decider, mut found) = (Decider::new(running.deadline), false);
-        running.dataset.each_row(&running.statement(relation, |lower| lower.witnesses(relation, true)), |row| {
-            let row = values(row);
-            found = certain.position(&row[..row.len() - 1]).is_none()
-                && decider.is_possible(&running.formulas.lock(), lineage_of(&row)).unwrap_or(true);
-            Ok(!found)
-        })?;
-        Ok(found)
-    }
-
-    /// Without `wants_possible`, only the first possible candidate that is not certain is looked for.
-    pub fn decide(self, running: &Running<'_>, wants_possible: bool) -> Result<(AnswerSet, Vec<Verdict>)> {
+    /// Without `wants_possible`, it only looks briefly for one possible candidate that is not certain.
+    pub fn decide(self, running: &Running<'_>, wants_possible: bool) -> Result<Decided> {
         let (formulas, watch) = (running.formulas.lock(), &running.dataset.watch);
-        let mut decider = Decider::new(running.deadline);
-        let (mut undecided, mut seen_possible) = (0, false);
+        let (mut decider, mut brief) = (Decider::new(watch), Decider::brief(watch));
+        let (mut undecided, mut lost) = (0, LostRows::None);
         watch.stage("searching", self.lineages.iter().filter(|lineage| **lineage != Formula::ALWAYS).count() as u64);
-        let mut verdict = |lineage: Formula| -> Result<Verdict, OutOfTime> {
+        let mut verdict = |lineage: Formula| -> Result<Verdict, GaveUp> {
             if lineage == Formula::ALWAYS {
                 return Ok(Verdict::Certain);
             }
@@ -123,30 +79,27 @@ impl Candidates {
             if decider.is_certain(&formulas, lineage)? {
                 return Ok(Verdict::Certain);
             }
-            if seen_possible && !wants_possible {
-                return Ok(Verdict::Uncertain);
+            if wants_possible {
+                return Ok(if decider.is_possible(&formulas, lineage)? {
+                    Verdict::Possible
+                } else {
+                    Verdict::Impossible
+                });
             }
-            // When it is only for a notice, running out of time is no reason to fail.
-            let is_possible = decider
-                .is_possible(&formulas, lineage)
-                .or_else(|late| if wants_possible { Err(late) } else { Ok(true) })?;
-            seen_possible |= is_possible;
-            Ok(if is_possible { Verdict::Possible } else { Verdict::Impossible })
+            if lost != LostRows::Some {
+                lost = lost.max(LostRows::given(brief.is_possible(&formulas, lineage)));
+            }
+            Ok(Verdict::Uncertain)
         };
         let decided =
             |lineage: &Formula| verdict(*lineage).inspect_err(|_| undecided += 1).unwrap_or(Verdict::Uncertain);
         let verdicts: Vec<Verdict> = self.lineages.iter().map(decided).collect();
         if undecided > 0 {
             let (undecided, all) = (counted(undecided, "candidate"), verdicts.len());
+            let without_search = " for the answers that need no search";
             return Err(Error::inexact(format!("the search ran out of time with {undecided} of {all} undecided"))
-                .help(hint![
-                    "raise ",
-                    Setting::Timeout,
-                    ", or use ",
-                    Piece::Job("compile"),
-                    " for the answers that need no search"
-                ]));
+                .help(hint!["raise ", Setting::Timeout, ", or use ", Piece::Job("compile"), without_search]));
         }
-        Ok((self.answers, verdicts))
+        Ok(Decided { answers: self.answers, verdicts, lost })
     }
 }

@@ -3,8 +3,9 @@
 
 use super::Running;
 use super::answer_set::AnswerSet;
-use super::candidates::{Candidates, Verdict};
+use super::candidates::Candidates;
 use super::stream::values;
+use super::verdicts::{Decided, LostRows, Verdict};
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Setting, hint};
 use crate::base::value::ValueRef;
@@ -48,10 +49,11 @@ impl<'r> Grouped<'r> {
         Ok(Some(Self { running, select, grouping, answers, is_sure, keys, answer_positions }))
     }
 
-    pub(super) fn decide(self, wants_possible: bool) -> Result<(AnswerSet, Vec<Verdict>)> {
+    pub(super) fn decide(self, wants_possible: bool) -> Result<Decided> {
         if !matches!(&self.running.route, Route::Ranges(how) if !how.settles_rows()) {
             let verdict = |is_sure: &bool| if *is_sure { Verdict::Certain } else { Verdict::Possible };
-            return Ok((self.answers, self.is_sure.iter().map(verdict).collect()));
+            let lost = if wants_possible || !self.is_sure.contains(&false) { LostRows::None } else { LostRows::Some };
+            return Ok(Decided { verdicts: self.is_sure.iter().map(verdict).collect(), answers: self.answers, lost });
         }
         let lineages = self.lineages(|answer| !self.is_sure[answer])?;
         Candidates { answers: self.answers, lineages }.decide(self.running, wants_possible)

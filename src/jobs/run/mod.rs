@@ -3,26 +3,30 @@
 mod answer_set;
 mod candidates;
 mod grouped;
+mod lost_rows;
 mod options;
 mod providers;
 mod remarks;
 mod stream;
+mod verdicts;
 mod views;
 
 use std::collections::BTreeSet;
-use std::time::Instant;
 
-use self::candidates::{Candidates, Verdict};
+use self::candidates::Candidates;
 pub use self::grouped::Grouped;
 pub use self::options::{AnswerKind, Closure, RunOptions};
 pub use self::providers::Closed;
 use self::providers::Filled;
+use self::verdicts::{Decided, LostRows, Verdict};
 use super::store;
+use super::workspace::Workspace;
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Setting, hint};
 use crate::base::names::Names;
 use crate::base::notice::Notice;
 use crate::base::schema::ColumnId;
+use crate::base::source::Source;
 use crate::base::value::ValueRef;
 use crate::compiler::analysis::{Route, Ties};
 use crate::compiler::compile::Problem;
@@ -41,8 +45,6 @@ pub struct Running<'s> {
     pub problem: Problem,
     /// The lineages that its statements have built.
     pub formulas: Shared,
-    /// When the search gives up.
-    pub deadline: Option<Instant>,
     ties: Ties,
     route: Route,
     options: &'s RunOptions,
@@ -52,11 +54,13 @@ pub struct Running<'s> {
 }
 
 impl<'s> Running<'s> {
-    pub fn new(dataset: &'s Dataset, mut problem: Problem, options: &'s RunOptions) -> Result<Self> {
+    pub fn new(workspace: &'s mut Workspace, query: &Source, options: &'s RunOptions) -> Result<Self> {
+        let mut problem = workspace.problem(query)?;
+        let dataset = &workspace.dataset;
         begin(dataset, &problem)?;
         let filled = match (options.one_instance, options.closure) {
             (true, Closure::Auto | Closure::Native) if options.answers == AnswerKind::Certain => {
-                providers::one_instance(dataset, &problem)?
+                providers::one_instance(workspace, &problem)?
             }
             (true, _) => {
                 return Err(Error::usage("a single cleaning has one kind of answer, and is always made in memory")
@@ -69,26 +73,27 @@ impl<'s> Running<'s> {
                         Setting::OneInstance
                     ]));
             }
-            (_, Closure::Sql) => providers::sql(dataset, &mut problem)?,
+            (_, Closure::Sql) => providers::sql(workspace, &mut problem)?,
             (_, Closure::Auto | Closure::Stored)
                 if store::is_usable(dataset, &problem, options.closure == Closure::Stored)? =>
             {
                 providers::stored(dataset, &problem)?
             }
-            _ => providers::native(dataset, &mut problem, &BTreeSet::new())?.0,
+            _ => providers::native(workspace, &mut problem, &BTreeSet::new())?.0,
         };
         Self::over(dataset, problem, options, filled)
     }
 
     /// Runs on the native closure and hands that back too. The seam also holds the columns `more`.
     pub fn natively(
-        dataset: &'s Dataset,
+        workspace: &'s Workspace,
         mut problem: Problem,
         more: &BTreeSet<ColumnId>,
         options: &'s RunOptions,
     ) -> Result<(Self, Closed)> {
+        let dataset = &workspace.dataset;
         begin(dataset, &problem)?;
-        let (filled, closed) = providers::native(dataset, &mut problem, more)?;
+        let (filled, closed) = providers::native(workspace, &mut problem, more)?;
         Ok((Self::over(dataset, problem, options, filled)?, closed))
     }
 
@@ -101,8 +106,7 @@ impl<'s> Running<'s> {
         let ties = Ties::new(&problem.query, &problem.analysis, |class| tied.contains(&class));
         let route = route(dataset, &steps, &problem, &ties)?;
         let formulas = sat::register(&dataset.connection).doing("start the search")?;
-        let deadline = options.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-        let running = Self { dataset, problem, formulas, deadline, ties, route, options, seam, steps };
+        let running = Self { dataset, problem, formulas, ties, route, options, seam, steps };
         running.remark_on_route().map(|()| running)
     }
 
@@ -123,12 +127,18 @@ impl<'s> Running<'s> {
         names
     }
 
-    /// The statement for a query that `build` makes from `relation`.
-    fn statement(&self, relation: &Relation, build: impl FnOnce(&mut Lower<'_, '_>) -> sql::Query) -> Statement {
+    /// A plan that can build on the seam.
+    fn plan(&self) -> Plan<'_> {
         let mut plan = Plan::new(&self.problem.schema, &self.problem.analysis, Dialect::Sqlite);
         plan.resume(self.steps.clone());
+        plan
+    }
+
+    /// The statement for a query that `build` makes from `relation`.
+    fn statement(&self, relation: &Relation, build: impl FnOnce(&mut Lower<'_, '_>) -> sql::Query) -> Statement {
+        let mut plan = self.plan();
         let body = build(&mut Lower::new(&mut plan, &self.seam, &self.ties.read_in(relation), relation));
-        Statement::new(plan.steps, body).pruned()
+        plan.into_statement(body)
     }
 
     /// Gives the sink every answer. If ties kept rows out, it returns a remark that says so.
@@ -145,12 +155,12 @@ impl<'s> Running<'s> {
             Route::Rewrite | Route::Keys(_) if !wants_possible => return self.answer_in_sql(kind, sink),
             _ => Grouped::list(self)?,
         };
-        let (answers, verdicts) = match grouped {
+        let Decided { answers, verdicts, lost } = match grouped {
             Some(grouped) => grouped.decide(wants_possible)?,
             None => Candidates::find(self)?.decide(self, wants_possible)?,
         };
         stream::deliver(self, kind, answers, &verdicts, sink)?;
-        (!wants_possible && verdicts.contains(&Verdict::Possible)).then(|| self.lost_rows()).transpose()
+        self.remark_on(lost)
     }
 
     fn answer_in_sql(&self, kind: AnswerKind, sink: Sink<'_>) -> Result<Option<Notice>> {
@@ -158,13 +168,15 @@ impl<'s> Running<'s> {
         let mut statement = self.statement(&query.relation, |lower| lower.certain(&shape, &self.route).with_repeats());
         statement.limit = query.yes_or_no.then_some(1);
         let is_streamed = !shape.is_arranged() && !query.yes_or_no && kind != AnswerKind::All;
-        let answers = stream::collect(self.dataset, &statement, shape.names.len(), is_streamed.then_some(&mut *sink))?;
-        let lost_rows = self.meets_ties() && Candidates::exists_beyond(self, &answers)?;
+        let collect =
+            || stream::collect(self.dataset, &statement, shape.names.len(), is_streamed.then_some(&mut *sink));
+        let (answers, ticks) = self.dataset.measured(collect)?;
+        let lost = if self.meets_ties() { self.lost_rows(&answers, ticks)? } else { LostRows::None };
         if !is_streamed {
             let verdicts = vec![Verdict::Certain; answers.len()];
             stream::deliver(self, kind, answers, &verdicts, sink)?;
         }
-        lost_rows.then(|| self.lost_rows()).transpose()
+        self.remark_on(lost)
     }
 }
 

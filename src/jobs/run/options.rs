@@ -39,6 +39,6 @@ pub struct RunOptions {
     pub closure: Closure,
     /// Answer from one resolved instance, under any rules. Such answers are not certain.
     pub one_instance: bool,
-    /// How long the search for certain answers may take.
+    /// How long the whole job may take, reading the data included.
     pub timeout: Option<Duration>,
 }

@@ -16,7 +16,8 @@ use crate::compiler::plan::{Plan, Resolved, Seam, Steps, Voted, Wanted, vote};
 use crate::compiler::sql::{Dialect, Select, Statement, identifier};
 use crate::io::dataset::{Dataset, Doing, Snapshot};
 use crate::jobs::store;
-use crate::memory::resolution::{Closer, Matching, Vote, clean, settle};
+use crate::jobs::workspace::Workspace;
+use crate::memory::resolution::{Asks, Closer, Vote, clean, exact_analysis};
 use crate::sqlite::vtab::{MemoryColumn, MemoryTable, expose};
 
 pub type Filled = (Seam, Steps);
@@ -35,24 +36,30 @@ fn plan_for(problem: &Problem) -> Plan<'_> {
 }
 
 /// All that the rules need, and all that is `read` from the tables that they change.
-fn snapshot(dataset: &Dataset, problem: &Problem, read: &BTreeSet<ColumnId>) -> Result<Snapshot> {
+fn snapshot(workspace: &Workspace, problem: &Problem, read: &BTreeSet<ColumnId>) -> Result<Snapshot> {
     let changed = by_table(read.iter().copied().filter(|column| problem.analysis.class_of(*column).is_some()));
     let mut columns = problem.analysis.inputs(&problem.classes());
     columns.extend(read.iter().filter(|column| changed.contains_key(&column.table)));
-    dataset.snapshot(&problem.schema, &columns)
+    workspace.snapshot(&problem.schema, &problem.analysis, &columns)
+}
+
+/// Gives the problem an analysis whose groups are exact on this data, or fails.
+fn make_exact(workspace: &Workspace, problem: &mut Problem, snapshot: &Snapshot) -> Result<()> {
+    let matching = workspace.matching(&problem.schema, &problem.analysis, snapshot);
+    problem.analysis = exact_analysis(&problem.analysis, &matching, &problem.query.columns())?;
+    Ok(())
 }
 
 /// The seam also holds the columns `more`, which no rule may change.
-pub fn native(dataset: &Dataset, problem: &mut Problem, more: &BTreeSet<ColumnId>) -> Result<(Filled, Closed)> {
+pub fn native(workspace: &Workspace, problem: &mut Problem, more: &BTreeSet<ColumnId>) -> Result<(Filled, Closed)> {
     let read = &problem.query.columns() | more;
-    let snapshot = snapshot(dataset, problem, &read)?;
-    let missing = problem.analysis.rules.missing.clone();
-    let matching = Matching::new(&problem.schema, &snapshot, &missing, &dataset.watch);
-    problem.analysis = settle(&problem.analysis, &matching, &problem.query.columns())?;
+    let (dataset, snapshot) = (&workspace.dataset, snapshot(workspace, problem, &read)?);
+    make_exact(workspace, problem, &snapshot)?;
+    let matching = workspace.matching(&problem.schema, &problem.analysis, &snapshot);
     let (closer, mut plan) = (Closer::new(&problem.analysis, &matching), plan_for(problem));
     let (mut slots, mut voted, mut votes) = (Slots::new(), Voted::default(), BTreeMap::new());
     for class in problem.classes() {
-        let vote = Arc::new(closer.vote(class)?);
+        let vote = workspace.vote(&closer, class)?;
         for (column, start) in vote.cells.ids.iter().zip(vote.cells.groups.starts.iter().copied()) {
             let tie = (!vote.ties.is_empty()).then(|| Slot::Tie { vote: vote.clone(), start });
             slots.insert(*column, (Slot::Certain { vote: vote.clone(), start }, tie));
@@ -68,11 +75,11 @@ pub fn native(dataset: &Dataset, problem: &mut Problem, more: &BTreeSet<ColumnId
     Ok((in_memory(dataset, plan, read, &snapshot, slots, &voted)?, Closed { snapshot, votes }))
 }
 
-pub fn one_instance(dataset: &Dataset, problem: &Problem) -> Result<Filled> {
+pub fn one_instance(workspace: &Workspace, problem: &Problem) -> Result<Filled> {
     let read = problem.query.columns();
-    let snapshot = snapshot(dataset, problem, &read)?;
-    let matching = Matching::new(&problem.schema, &snapshot, &problem.analysis.rules.missing, &dataset.watch);
-    let instance = clean(&problem.analysis, &matching, &read, true, false)?;
+    let (dataset, snapshot) = (&workspace.dataset, snapshot(workspace, problem, &read)?);
+    let matching = workspace.matching(&problem.schema, &problem.analysis, &snapshot);
+    let instance = clean(&problem.analysis, &matching, &read, Asks { any_rules: true, ..Asks::default() })?;
     let ties = counted(instance.iter().map(|cleaned| cleaned.ties).sum::<usize>(), "tie");
     dataset.watch.notice(Notice::new(NoticeKind::Inexact, format!(
         "these answers are not certain: they come from one resolved instance, perhaps not a minimal one, with {ties} broken"
@@ -139,12 +146,9 @@ fn in_memory(
 }
 
 /// Runs the compiled steps one by one into temporary tables, since several statements will read them.
-pub fn sql(dataset: &Dataset, problem: &mut Problem) -> Result<Filled> {
-    if !problem.analysis.parts_of(&problem.classes()).iter().all(|part| part.is_always_exact()) {
-        let snapshot = dataset.snapshot(&problem.schema, &problem.analysis.inputs(&problem.classes()))?;
-        let matching = Matching::new(&problem.schema, &snapshot, &problem.analysis.rules.missing, &dataset.watch);
-        problem.analysis = settle(&problem.analysis, &matching, &problem.query.columns())?;
-    }
+pub fn sql(workspace: &Workspace, problem: &mut Problem) -> Result<Filled> {
+    let (dataset, inputs) = (&workspace.dataset, problem.analysis.inputs(&problem.classes()));
+    make_exact(workspace, problem, &workspace.snapshot(&problem.schema, &problem.analysis, &inputs)?)?;
     let mut plan = plan_for(problem);
     let voted = vote(&mut plan, &problem.query.columns());
     let seam = plan.resolve(&voted, &Wanted::of(&problem.query, &plan), Vec::new());

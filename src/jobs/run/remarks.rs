@@ -2,16 +2,16 @@
 
 use std::collections::BTreeSet;
 
+use super::verdicts::LostRows;
 use super::{Running, number};
 use crate::base::error::Result;
 use crate::base::expr::{Aggregate, Op};
 use crate::base::hint::{Setting, hint};
 use crate::base::notice::{Notice, NoticeKind};
-use crate::base::words::{counted, listed};
+use crate::base::schema::ColumnId;
+use crate::base::words::{counted, listed_briefly};
 use crate::compiler::analysis::{ClassId, RangePlan, Route};
 use crate::compiler::sql::{Select, name};
-
-const MOST_NAMED: usize = 4;
 
 impl Running<'_> {
     /// Fails if no route is exact, and warns if the ranges may be too wide.
@@ -31,17 +31,18 @@ impl Running<'_> {
         Ok(())
     }
 
-    pub(super) fn lost_rows(&self) -> Result<Notice> {
-        let ties = self.tie_summary()?;
-        Ok(Notice::new(NoticeKind::Ties, format!("ties kept rows out of the answer ({ties})")).help(hint![
-            "see them with ",
-            Setting::Answers.to("possible"),
-            " or ",
-            Setting::Answers.to("all")
-        ]))
+    pub(super) fn remark_on(&self, lost: LostRows) -> Result<Option<Notice>> {
+        let kept = match lost {
+            LostRows::None => return Ok(None),
+            LostRows::Perhaps => "may have kept",
+            LostRows::Some => "kept",
+        };
+        let message = format!("ties {kept} rows out of the answer ({})", self.tie_summary()?);
+        let [possible, all] = ["possible", "all"].map(|kind| Setting::Answers.to(kind));
+        Ok(Some(Notice::new(NoticeKind::Ties, message).help(hint!["see them with ", possible, " or ", all])))
     }
 
-    /// "3 groups of people.phone are tied".
+    /// "3 groups of people.phone are tied", of the columns that the query reads.
     fn tie_summary(&self) -> Result<String> {
         let classes: BTreeSet<ClassId> = self.ties.iter().map(|(_, tied)| tied.class).collect();
         let mut total = 0;
@@ -49,9 +50,8 @@ impl Running<'_> {
             let distinct = Op::Aggregate { function: Aggregate::Count, distinct: true }.of([name("tie")]);
             total += number(self.dataset, &self.steps, Select::of(&self.seam.winners[class]).column("ties", distinct))?;
         }
-        let label = |class: &ClassId| self.problem.schema.label(self.problem.analysis.classes[*class].columns[0]);
-        let more = (classes.len() > MOST_NAMED).then(|| counted(classes.len() - MOST_NAMED, "more column"));
-        let columns = listed(classes.iter().take(MOST_NAMED).map(label).chain(more));
+        let read: BTreeSet<ColumnId> = self.ties.iter().map(|(_, tied)| tied.column).collect();
+        let columns = listed_briefly(read.iter().map(|column| self.problem.schema.label(*column)), "column");
         Ok(format!("{} of {columns} {} tied", counted(total, "group"), if total == 1 { "is" } else { "are" }))
     }
 }

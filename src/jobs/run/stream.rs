@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::mpsc::sync_channel;
 
 use super::answer_set::AnswerSet;
-use super::candidates::Verdict;
+use super::verdicts::Verdict;
 use super::{AnswerKind, Running, Sink};
 use crate::base::column::{Cells, Column};
 use crate::base::error::Result;
@@ -89,6 +89,7 @@ pub fn deliver(
     if !shape.is_arranged() {
         let mut row = Vec::new();
         return chosen.iter().try_for_each(|(position, verdict)| {
+            running.dataset.watch.check()?;
             row.clear();
             row.extend(answers.row(*position).chain(label(*verdict)));
             sink(&row)

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::base::column::{Cells, Column};
 use crate::base::value::{Affinity, ValueRef};
-use crate::memory::resolution::{Cleaned, Vote};
+use crate::memory::resolution::{CleanedClass, Vote};
 use crate::sqlite::vtab::{MemoryColumn, MemoryTable};
 
 const AHEAD: usize = 256;
@@ -13,7 +13,7 @@ const AHEAD: usize = 256;
 pub enum Slot {
     Certain { vote: Arc<Vote>, start: u32 },
     Tie { vote: Arc<Vote>, start: u32 },
-    Cleaned { cleaned: Arc<Cleaned>, start: u32 },
+    Cleaned { cleaned: Arc<CleanedClass>, start: u32 },
 }
 
 impl Cells for Slot {

@@ -19,16 +19,26 @@ use crate::compiler::compile::{Problem, Stored, analyse};
 use crate::compiler::rules::RuleFile;
 use crate::io::dataset::{Dataset, Doing};
 
-/// What `store` did.
-#[derive(Debug, PartialEq, Eq)]
-pub enum Outcome {
-    Built { views: Vec<String> },
-    Updated { changed_rows: usize },
+/// What storing the closure did.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum StoreOutcome {
+    /// It was made afresh.
+    Built {
+        /// The views that hold the certain values.
+        views: Vec<String>,
+    },
+    /// Only the groups that written rows touch were made again.
+    Updated {
+        /// How many rows had been written.
+        changed_rows: usize,
+    },
+    /// It was up to date.
     AlreadyFresh,
 }
 
 /// Builds the stored closure or brings it up to date, in the dataset's one transaction.
-pub fn store(dataset: &Dataset, rules: &RuleFile) -> Result<Outcome> {
+pub fn store(dataset: &Dataset, rules: &RuleFile) -> Result<StoreOutcome> {
     let (schema, analysis) = analyse(rules, &dataset.schema)?;
     let layout = Layout::new(dataset, &schema, &analysis)?;
     let state = freshness::state(&layout)?;
@@ -36,17 +46,17 @@ pub fn store(dataset: &Dataset, rules: &RuleFile) -> Result<Outcome> {
         objects::renew_views(&layout)?;
     }
     let updated = match state {
-        State::Fresh => return commit(dataset).map(|()| Outcome::AlreadyFresh),
+        State::Fresh => return commit(dataset).map(|()| StoreOutcome::AlreadyFresh),
         State::RowsChanged => affected::update(&layout)?,
         State::Absent | State::Unusable(_) => None,
     };
     let outcome = match updated {
-        Some(changed_rows) => Outcome::Updated { changed_rows },
+        Some(changed_rows) => StoreOutcome::Updated { changed_rows },
         None => {
             objects::drop_all(&dataset.connection)?;
             let views = objects::create(&layout, || write::everything(&layout))?;
             freshness::take_census(&layout)?;
-            Outcome::Built { views }
+            StoreOutcome::Built { views }
         }
     };
     freshness::mark_fresh(&layout)?;

@@ -18,7 +18,7 @@ use crate::compiler::plan::read;
 use crate::compiler::rules::RuleId;
 use crate::compiler::sql::Sql;
 use crate::io::dataset::{Doing, Snapshot};
-use crate::memory::resolution::{Closer, Groups, Matching, Vote, settle};
+use crate::memory::resolution::{Closer, Groups, Matching, Vote, exact_analysis, report_doubtful_values};
 
 const TASK: &str = "store the closure";
 
@@ -81,6 +81,9 @@ pub fn insert<'v>(
 
 pub fn everything(layout: &Layout<'_>) -> Result<()> {
     let rows = Rows::read(layout, layout.analysis.rules.columns(), |_| Sql::all([]))?;
+    let Layout { dataset, schema, analysis, .. } = layout;
+    let matching = Matching::new(schema, &rows.snapshot, &analysis.rules.missing, &dataset.watch);
+    report_doubtful_values(&analysis.rules, &matching);
     some(layout, &rows, &(0..layout.analysis.closures.len()).collect())
 }
 
@@ -96,15 +99,15 @@ pub fn some(layout: &Layout<'_>, rows: &Rows, closures: &BTreeSet<ClosureId>) ->
         .map(|class| analysis.classes[class].columns[0])
         .collect();
     let matching = Matching::new(schema, &rows.snapshot, &analysis.rules.missing, &dataset.watch);
-    let settled = settle(analysis, &matching, &columns)?;
-    let (as_written, closer) = (Closer::new(analysis, &matching), Closer::new(&settled, &matching));
+    let narrowed = exact_analysis(analysis, &matching, &columns)?;
+    let (as_written, closer) = (Closer::new(analysis, &matching), Closer::new(&narrowed, &matching));
     for closure in closures.iter().copied() {
         let first = first_free_group(layout, closure)?;
         let mut shared: Option<Arc<Groups>> = None;
         for class in classes_of(closure) {
-            // A class that settling has left out never changes on this data.
-            let Some(settled_class) = settled.class_of(analysis.classes[class].columns[0]) else { continue };
-            let vote = closer.vote(settled_class)?;
+            // A class that is left out never changes on this data.
+            let Some(narrowed_class) = narrowed.class_of(analysis.classes[class].columns[0]) else { continue };
+            let vote = closer.vote(narrowed_class)?;
             if shared.get_or_insert_with(|| vote.cells.groups.clone()).labels != vote.cells.groups.labels {
                 let column = schema.label(vote.cells.ids[0]);
                 return Err(Error::inexact(format!(

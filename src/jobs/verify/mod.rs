@@ -8,21 +8,23 @@ use std::sync::{Mutex, PoisonError};
 use foldhash::HashSet;
 
 use self::pairing::load_both;
-use super::prepare::Loaded;
-use crate::base::error::{ErrorKind, Result};
+use super::workspace::Loaded;
+use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::schema::ColumnId;
 use crate::base::words::counted;
 use crate::compiler::analysis::Analysis;
 use crate::compiler::rules::{Rule, RuleFile};
 use crate::io::dataset::Dataset;
 use crate::memory::join::{Nodes, UNLINKED};
-use crate::memory::resolution::{ClassCells, Closer, Matching, Vote, settle};
+use crate::memory::resolution::{ClassCells, Closer, Matching, Vote, exact_analysis, report_doubtful_values};
 
 const MOST_SHOWN: usize = 10;
 
 /// What speaks against one property.
 #[derive(Debug, Clone, Default)]
+#[non_exhaustive]
 pub struct Faults {
+    /// How many faults there are. The property holds if there are none.
     pub count: usize,
     /// The first few, in words.
     pub shown: Vec<String>,
@@ -37,18 +39,37 @@ impl Faults {
     }
 }
 
+/// What speaks against somebody's cleaning, under each definition.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct Judgement {
+    /// The cells of every old match agree, and those rows still match.
     pub fan: Faults,
+    /// The cells of every old match agree, and only cells in conflict have changed.
     pub paper: Faults,
+    /// The cells of every new match agree.
     pub stable: Faults,
-    /// Or why that cannot be decided.
+    /// No cleaning changes fewer cells; or else why that cannot be decided.
     pub minimal: Result<Faults, String>,
+    /// How many cells the cleaning changed.
     pub changes: usize,
+}
+
+impl Judgement {
+    /// Fails unless the cleaning is shown to be minimal.
+    pub fn require_minimal(&self) -> Result<()> {
+        match &self.minimal {
+            Ok(Faults { count: 0, .. }) => Ok(()),
+            Ok(_) => Err(Error::input("the cleaned data is not a minimally resolved instance")),
+            Err(reason) => Err(Error::inexact("whether the cleaning is minimal cannot be decided").note(reason)),
+        }
+    }
 }
 
 pub fn verify(before: &mut Dataset, after: &mut Dataset, rules: &RuleFile) -> Result<Judgement> {
     let (old, new) = load_both(before, after, rules)?;
     let was = old.matching(before);
+    report_doubtful_values(&old.analysis.rules, &was);
     let judge = Judge { old: &old, was: &was, is: &was.over(&new) };
     let step = Analysis::one_step(old.analysis.rules.clone());
     let votes = |analysis: &Analysis, matching| Closer::new(analysis, matching).votes();
@@ -59,11 +80,11 @@ pub fn verify(before: &mut Dataset, after: &mut Dataset, rules: &RuleFile) -> Re
     judge.needless_changes(&step, &first_step, &mut paper);
     let stable = judge.disagreements(&votes(&step, judge.is)?, "match now");
 
-    let minimal = match settle(&old.analysis, judge.was, &old.analysis.changeable().collect()) {
-        Ok(settled) => {
-            let votes = votes(&settled, judge.was)?;
+    let minimal = match exact_analysis(&old.analysis, judge.was, &old.analysis.changeable().collect()) {
+        Ok(narrowed) => {
+            let votes = votes(&narrowed, judge.was)?;
             let mut faults = judge.disagreements(&votes, "must agree in every resolved instance");
-            judge.needless_changes(&settled, &votes, &mut faults);
+            judge.needless_changes(&narrowed, &votes, &mut faults);
             votes.iter().for_each(|vote| judge.losers(vote, &mut faults));
             Ok(faults)
         }

@@ -11,13 +11,14 @@ use crate::base::words::counted;
 use crate::compiler::compile::analyse;
 use crate::compiler::rules::RuleFile;
 use crate::io::dataset::{Dataset, Snapshot, text_form};
-use crate::jobs::prepare::Loaded;
+use crate::jobs::workspace::{Loaded, load_rule_columns};
 
 /// All the columns of the old data, and their counterparts in the new under the same ids.
 /// Tables that no rule changes may be left out of the new data.
 pub fn load_both(before: &mut Dataset, after: &mut Dataset, rules: &RuleFile) -> Result<(Loaded, Snapshot)> {
-    let all = before
-        .rule_columns(rules, |schema, _| (0..schema.tables.len()).flat_map(|table| schema.columns(table)).collect())?;
+    let all = load_rule_columns(before, rules, |schema, _| {
+        (0..schema.tables.len()).flat_map(|table| schema.columns(table)).collect()
+    })?;
     let (schema, analysis) = analyse(rules, &before.schema)?;
     let changed: BTreeSet<_> = analysis.changeable().map(|column| column.table).collect();
     let is_only = changed.len() == 1 && after.schema.tables.len() == 1;
@@ -79,5 +80,5 @@ pub fn load_both(before: &mut Dataset, after: &mut Dataset, rules: &RuleFile) ->
             }
         }
     }
-    Ok((Loaded { schema, analysis, snapshot: old }, new))
+    Ok((Loaded { schema, analysis, snapshot: old, links: Default::default() }, new))
 }

@@ -9,11 +9,16 @@ use crate::base::missing::Missing;
 use crate::base::value::{Value, ValueRef};
 use crate::memory::resolution::ClassCells;
 
+/// One value of a group, with its votes.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct Ballot {
+    /// The value.
     pub value: Value,
+    /// How many cells hold it.
     pub votes: usize,
     /// The first cell that holds the value.
-    pub cell: u32,
+    pub(crate) cell: u32,
 }
 
 /// The votes of these cells, the most first and then by value, and how many cells have a vote.

@@ -10,13 +10,19 @@ use crate::memory::resolution::Matching;
 /// Of a long chain, both ends are shown.
 pub type Chain = Few<Step>;
 
+/// One match in a chain.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct Step {
     /// Counted from 1.
     pub number: usize,
+    /// The name of the rule under which the rows match.
     pub rule: String,
+    /// The two rows.
     pub rows: [RowName; 2],
     /// The rule does not itself change the column: its match is carried round a cycle to one that does.
     pub carried: bool,
+    /// How they fare under each of the rule's conditions.
     pub conditions: Vec<Compared>,
 }
 

@@ -15,9 +15,13 @@ const MOST_STEPS: usize = 25_000_000;
 /// Texts this few edits apart are measured in linear time, however long they are.
 const FEW_EDITS: usize = 64;
 
+/// Whether a condition holds of two rows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Outcome {
+#[non_exhaustive]
+pub enum Judged {
+    /// It holds.
     Holds,
+    /// The values are not similar.
     Fails,
     /// It fails because a value is missing.
     Missing,
@@ -25,33 +29,39 @@ pub enum Outcome {
     Unmeasured,
 }
 
+/// One condition of a rule on two rows.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct Compared {
+    /// The compared column of each row.
     pub columns: [String; 2],
-    pub similarity: Similarity,
+    pub(crate) similarity: Similarity,
+    /// Their values.
     pub values: [Value; 2],
-    pub outcome: Outcome,
+    /// Whether it holds.
+    pub outcome: Judged,
     /// The distance or the similarity, after the normalisers.
     pub score: Option<f64>,
 }
 
 /// How the first rows of a test's two sides compare.
-fn verdict(test: &Test<'_>, is_match: bool) -> (Outcome, Option<f64>) {
+fn verdict(test: &Test<'_>, is_match: bool) -> (Judged, Option<f64>) {
     let (a, b) = (test.sides[0].get(0), test.sides[1].get(0));
     if a.is_null() || b.is_null() {
-        return (Outcome::Missing, None);
+        return (Judged::Missing, None);
     }
     let length = |value| if let ValueRef::Text(text) = value { text.len() } else { 0 };
     let is_long = length(a).saturating_mul(length(b)) > MOST_STEPS;
-    let tested = || if test.holds(0, 0) { Outcome::Holds } else { Outcome::Fails };
+    let tested = || if test.holds(0, 0) { Judged::Holds } else { Judged::Fails };
     match *test.measure {
         Measure::Levenshtein(edits) | Measure::Damerau(edits) if is_long && edits <= FEW_EDITS => {
             let outcome = tested();
-            (outcome, (outcome == Outcome::Holds).then(|| test.measure.score(a, b)).flatten())
+            (outcome, (outcome == Judged::Holds).then(|| test.measure.score(a, b)).flatten())
         }
         Measure::Levenshtein(_) | Measure::Damerau(_) | Measure::LevenshteinRatio(_) | Measure::JaroWinkler(_)
             if is_long =>
         {
-            (if is_match || a == b { Outcome::Holds } else { Outcome::Unmeasured }, None)
+            (if is_match || a == b { Judged::Holds } else { Judged::Unmeasured }, None)
         }
         _ => (tested(), test.measure.score(a, b)),
     }
@@ -59,7 +69,7 @@ fn verdict(test: &Test<'_>, is_match: bool) -> (Outcome, Option<f64>) {
 
 impl Compared {
     /// Each condition of a rule, for a left row and a right row. `is_match` says that all are known to hold.
-    pub fn all(rule: &Rule, rows: [Row; 2], is_match: bool, matching: &Matching<'_>) -> Result<Vec<Self>> {
+    pub(crate) fn all(rule: &Rule, rows: [Row; 2], is_match: bool, matching: &Matching<'_>) -> Result<Vec<Self>> {
         let [left, right] = excerpts(rule, [&[rows[0].1], &[rows[1].1]], matching.snapshot);
         let compare = |condition: &Condition| {
             let (outcome, score) = verdict(&Test::new(condition, [&left, &right], matching)?, is_match);
@@ -75,10 +85,15 @@ impl Compared {
     }
 
     /// The same, with the right row first.
-    pub fn flipped(mut self) -> Self {
+    pub(crate) fn flipped(mut self) -> Self {
         self.columns.reverse();
         self.values.reverse();
         self
+    }
+
+    /// The similarity, as a rule file would spell it.
+    pub fn similarity(&self) -> String {
+        self.similarity.to_string()
     }
 
     /// The measure's argument, and whether it is the most that is allowed rather than the least.
@@ -96,11 +111,11 @@ impl Compared {
     }
 
     fn finding(&self) -> String {
-        let holds = self.outcome == Outcome::Holds;
+        let holds = self.outcome == Judged::Holds;
         let either = |yes: &str, no: &str| if holds { yes } else { no }.to_owned();
         match (self.outcome, self.score.zip(self.threshold()), &self.similarity.measure) {
-            (Outcome::Missing, ..) => "a missing value is similar to nothing".to_owned(),
-            (Outcome::Unmeasured, ..) => "too long to measure".to_owned(),
+            (Judged::Missing, ..) => "a missing value is similar to nothing".to_owned(),
+            (Judged::Unmeasured, ..) => "too long to measure".to_owned(),
             (_, Some((score, (threshold, is_most))), _) => {
                 let (kind, side) = if is_most { ("distance", "over") } else { ("similarity", "under") };
                 let miss = if holds { String::new() } else { format!(", {} {side}", brief((score - threshold).abs())) };
@@ -127,7 +142,7 @@ impl fmt::Display for Compared {
         let [first, second] = self.values.each_ref().map(|value| value.borrowed().quoted());
         let other = if self.columns[0] == self.columns[1] { String::new() } else { format!("{} ", self.columns[1]) };
         write!(out, "{} {first} and {other}{second}: {}", self.columns[0], self.finding())?;
-        if self.similarity.is_identity() || self.outcome == Outcome::Missing {
+        if self.similarity.is_identity() || self.outcome == Judged::Missing {
             return Ok(());
         }
         write!(out, " ({})", self.similarity)

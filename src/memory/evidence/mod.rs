@@ -15,7 +15,7 @@ mod web;
 pub use ballots::{Ballot, ballots};
 pub use bridges::{Bridge, bridges};
 pub use chain::{Chain, Step, chain};
-pub use compared::{Compared, Outcome};
+pub use compared::{Compared, Judged};
 pub use few::Few;
 pub use judge::Judge;
 pub use paths::Paths;

@@ -10,16 +10,19 @@ use crate::io::dataset::Snapshot;
 pub type Row = (TableId, usize);
 
 /// A row as people can find it: by its position, and by the first of its columns that was read.
-#[derive(Clone)]
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct RowName {
+    /// The row's table.
     pub table: String,
     /// Counted from 1.
     pub number: usize,
+    /// A column that helps to find it, with its value there.
     pub key: Option<(String, Value)>,
 }
 
 impl RowName {
-    pub fn new((table, row): Row, schema: &Schema, snapshot: &Snapshot) -> Self {
+    pub(crate) fn new((table, row): Row, schema: &Schema, snapshot: &Snapshot) -> Self {
         let first = snapshot.columns.range(ColumnId { table, index: 0 }..).next();
         let key = first
             .filter(|(column, _)| column.table == table)

@@ -5,9 +5,9 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use super::exact_groups::exact_analysis;
 use super::groups::Closer;
 use super::matching::Matching;
-use super::settle::settle;
 use super::vote::{ClassCells, Vote};
 use crate::base::column::Column;
 use crate::base::error::{ErrorKind, Result};
@@ -21,7 +21,7 @@ use crate::memory::join::UNLINKED;
 const STEPS_BY_MAJORITY: usize = 25;
 
 /// One class of columns in a resolved instance.
-pub struct Cleaned {
+pub struct CleanedClass {
     /// The cells as they were.
     pub cells: ClassCells,
     /// For each cell, the cell whose old value it now holds: itself if it has not changed.
@@ -42,7 +42,7 @@ pub struct Reason {
     pub tied: bool,
 }
 
-impl Cleaned {
+impl CleanedClass {
     #[inline]
     pub fn get(&self, cell: u32) -> ValueRef<'_> {
         self.cells.get(self.sources[cell as usize])
@@ -59,29 +59,37 @@ impl Cleaned {
     }
 }
 
-/// Resolves `columns`, part by part. Without `any_rules`, a part that is not exact is an error.
+/// What a caller asks of [`clean`].
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Asks {
+    /// Enforce a part that is not exact, which is otherwise an error.
+    pub any_rules: bool,
+    /// Note why each cell changes.
+    pub reasons: bool,
+}
+
+/// Resolves `columns`, part by part.
 pub fn clean(
     analysis: &Analysis,
     matching: &Matching<'_>,
     columns: &BTreeSet<ColumnId>,
-    any_rules: bool,
-    with_reasons: bool,
-) -> Result<Vec<Cleaned>> {
+    Asks { any_rules, reasons: with_reasons }: Asks,
+) -> Result<Vec<CleanedClass>> {
     let mut cleaned = Vec::new();
     for part in analysis.parts_of(&analysis.classes_of(columns.iter().copied())) {
         let all = analysis.written_by(part);
         let asked = &all & columns;
         // Judging all of a part keeps the instance the same whichever of its columns are asked for.
-        match settle(analysis, matching, if any_rules { &all } else { &asked }) {
+        match exact_analysis(analysis, matching, if any_rules { &all } else { &asked }) {
             Err(error) if any_rules && error.kind() == ErrorKind::Inexact => {
                 cleaned.extend(enforce(analysis, part, matching, with_reasons, STEPS_BY_MAJORITY)?);
             }
-            settled => {
-                let settled = settled?;
-                let closer = Closer::new(&settled, matching);
-                for class in settled.classes_of(asked) {
+            narrowed => {
+                let narrowed = narrowed?;
+                let closer = Closer::new(&narrowed, matching);
+                for class in narrowed.classes_of(asked) {
                     let vote = closer.vote(class)?;
-                    let mut one = Cleaned::of(&vote, &vote.tie_breaks());
+                    let mut one = CleanedClass::of(&vote, &vote.tie_breaks());
                     if with_reasons {
                         one.reasons = reasons(&closer, class, &vote, &one.sources)?;
                     }
@@ -125,20 +133,20 @@ fn enforce(
     original: &Matching<'_>,
     with_reasons: bool,
     by_majority: usize,
-) -> Result<Vec<Cleaned>> {
+) -> Result<Vec<CleanedClass>> {
     let analysis = analysis.one_step_of(analysis.rules_in(part));
     let mut current = original.snapshot.clone();
-    let mut cleaned: Vec<Cleaned> = Vec::new();
+    let mut cleaned: Vec<CleanedClass> = Vec::new();
     for step in 0.. {
         let matching = original.over(&current);
         let closer = Closer::new(&analysis, &matching);
         let votes = closer.votes()?;
         if step == 0 {
-            let unchanged = |vote: &Vote| Cleaned {
+            let unchanged = |vote: &Vote| CleanedClass {
                 sources: (0..vote.cells.len()).collect(),
                 ties: 0,
                 minimal: false,
-                ..Cleaned::of(vote, &[])
+                ..CleanedClass::of(vote, &[])
             };
             cleaned = votes.iter().map(unchanged).collect();
         }
@@ -171,7 +179,7 @@ fn enforce(
 
 /// The backstop: each group takes its highest value in one fixed order, which is by frequency in
 /// the original data. Cells then only move upwards in that order, so the steps must end.
-fn upwards(vote: &Vote, so_far: &Cleaned, matching: &Matching<'_>) -> Vec<u32> {
+fn upwards(vote: &Vote, so_far: &CleanedClass, matching: &Matching<'_>) -> Vec<u32> {
     let involved = vote.conflicts.iter().flat_map(|conflict| vote.members(conflict.group));
     let frequencies = so_far.cells.frequencies(involved.map(|cell| so_far.sources[*cell as usize]));
     let mut sources: Vec<u32> = (0..vote.cells.len()).collect();

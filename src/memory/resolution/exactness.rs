@@ -2,15 +2,15 @@
 
 use std::collections::BTreeSet;
 
+use super::exact_groups::{exact_analysis, is_exact};
 use super::matching::Matching;
-use super::settle::{is_exact, settle};
 use crate::base::error::Result;
 use crate::base::schema::ColumnId;
 use crate::compiler::analysis::{Analysis, ClassId};
 
 pub struct Exactness {
-    settled: Analysis,
-    /// For the columns that settling drops because they agree already, and for those that are not exact.
+    narrowed: Analysis,
+    /// For the columns that are left out because they agree already, and for those that are not exact.
     one_step: Analysis,
     exact: BTreeSet<ColumnId>,
     /// The titles of the parts that give no exact answer.
@@ -20,8 +20,8 @@ pub struct Exactness {
 impl Exactness {
     /// Fails as `run` does if the groups of these columns are not exact.
     pub fn require(analysis: &Analysis, matching: &Matching<'_>, exact: BTreeSet<ColumnId>) -> Result<Self> {
-        let settled = settle(analysis, matching, &exact)?;
-        Ok(Self { settled, one_step: Analysis::one_step(analysis.rules.clone()), exact, inexact: Vec::new() })
+        let narrowed = exact_analysis(analysis, matching, &exact)?;
+        Ok(Self { narrowed, one_step: Analysis::one_step(analysis.rules.clone()), exact, inexact: Vec::new() })
     }
 
     /// Judges every part, and goes on past those that are not exact.
@@ -42,8 +42,8 @@ impl Exactness {
 
     /// The analysis, the class and the slot of a changeable column.
     pub fn locate(&self, column: ColumnId) -> Option<(&Analysis, ClassId, usize)> {
-        let is_settled = self.is_exact(column) && self.settled.class_of(column).is_some();
-        let analysis = if is_settled { &self.settled } else { &self.one_step };
+        let is_kept = self.is_exact(column) && self.narrowed.class_of(column).is_some();
+        let analysis = if is_kept { &self.narrowed } else { &self.one_step };
         analysis.slot_of(column).map(|(class, slot)| (analysis, class, slot))
     }
 }

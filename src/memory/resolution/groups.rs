@@ -10,7 +10,7 @@ use crate::base::error::{Error, Result};
 use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::ColumnId;
 use crate::base::value::ValueRef;
-use crate::base::words::listed;
+use crate::base::words::{listed, listed_briefly};
 use crate::compiler::analysis::{Analysis, ClassId, ClosureId, Matches};
 use crate::memory::join::{Buckets, UNLINKED, UnionFind};
 
@@ -67,6 +67,7 @@ impl<'a> Closer<'a> {
     pub fn vote(&self, class: ClassId) -> Result<Vote> {
         let class = &self.analysis.classes[class];
         let cells = ClassCells::new(&class.columns, self.matching.snapshot, self.groups(class.closure)?);
+        self.matching.watch.check()?;
         self.matching.watch.stage(&format!("voting on {}", self.matching.schema.label(class.columns[0])), 0);
         Ok(Vote::count(cells, self.matching.missing))
     }
@@ -149,7 +150,7 @@ impl<'a> Closer<'a> {
             });
             let message = format!(
                 "under {}, one group holds {} of {} rows. Its heaviest values are {}",
-                listed(rules.iter().map(|rule| rule.title())),
+                listed_briefly(rules.iter().map(|rule| rule.title()), "rule"),
                 largest.len(),
                 groups.labels.len(),
                 listed(shown)

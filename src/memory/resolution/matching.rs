@@ -1,7 +1,6 @@
 //! Runs the similarity join for a rule, once.
 
-use std::cell::RefCell;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crate::base::column::Column;
 use crate::base::error::Result;
@@ -37,18 +36,39 @@ impl Linked {
     }
 }
 
+/// Each rule's matches are kept under its conditions, since two rules can go by one name.
+type LinksByConditions = Vec<(Vec<Condition>, Arc<Linked>)>;
+
+/// The matches found so far in one set of rows. Its copies share them.
+#[derive(Clone, Default)]
+pub struct KnownLinks(Arc<Mutex<LinksByConditions>>);
+
+impl KnownLinks {
+    fn lock(&self) -> MutexGuard<'_, LinksByConditions> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn clear(&self) {
+        self.lock().clear();
+    }
+}
+
 pub struct Matching<'a> {
     pub schema: &'a Schema,
     pub snapshot: &'a Snapshot,
     pub missing: &'a Missing,
     pub watch: &'a Watch,
-    /// By their conditions, since two rules can go by one name: an unnamed rule has its number.
-    known: RefCell<Vec<(Vec<Condition>, Arc<Linked>)>>,
+    known: KnownLinks,
 }
 
 impl<'a> Matching<'a> {
     pub fn new(schema: &'a Schema, snapshot: &'a Snapshot, missing: &'a Missing, watch: &'a Watch) -> Self {
-        Self { schema, snapshot, missing, watch, known: RefCell::default() }
+        Self { schema, snapshot, missing, watch, known: KnownLinks::default() }
+    }
+
+    /// Reuses, and adds to, the matches that were found in the same rows before.
+    pub fn sharing(self, known: &KnownLinks) -> Self {
+        Self { known: known.clone(), ..self }
     }
 
     /// The same rules over other rows.
@@ -57,11 +77,11 @@ impl<'a> Matching<'a> {
     }
 
     pub fn linked(&self, rule: &Rule) -> Result<Arc<Linked>> {
-        if let Some((_, linked)) = self.known.borrow().iter().find(|(conditions, _)| *conditions == rule.conditions) {
+        if let Some((_, linked)) = self.known.lock().iter().find(|(conditions, _)| *conditions == rule.conditions) {
             return Ok(linked.clone());
         }
         let linked = Arc::new(self.link_between(rule, [self.snapshot; 2], rule.is_symmetric())?);
-        self.known.borrow_mut().push((rule.conditions.clone(), linked.clone()));
+        self.known.lock().push((rule.conditions.clone(), linked.clone()));
         Ok(linked)
     }
 
@@ -79,6 +99,7 @@ impl<'a> Matching<'a> {
         symmetric: bool,
         work: impl FnOnce(&Matcher<'_>) -> Result<T>,
     ) -> Result<T> {
+        self.watch.check()?;
         let operands = |condition: &Condition| {
             let homes = [sides[0], sides[1], self.snapshot, self.snapshot];
             condition.columns().zip(homes).map(|(column, home)| self.compared(condition, column, home)).collect()
@@ -92,7 +113,9 @@ impl<'a> Matching<'a> {
         });
         let matcher =
             Matcher { name: &rule.title(), comparisons: comparisons.collect(), symmetric, missing: self.missing };
-        work(&matcher).map_err(|error| error.at(&rule.place))
+        // A join that was stopped has found only some of its matches.
+        let result = work(&matcher);
+        self.watch.check().and(result.map_err(|error| error.at(&rule.place)))
     }
 
     /// A column as a condition compares it, before any normaliser.

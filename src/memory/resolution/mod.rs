@@ -1,17 +1,19 @@
 //! The native closure: matches, groups and votes over columns in memory. No SQL runs here.
 
 mod cleaning;
+mod doubts;
 mod entities;
+mod exact_groups;
 mod exactness;
 mod groups;
 mod matching;
-mod settle;
 mod vote;
 
-pub use cleaning::{Cleaned, clean};
+pub use cleaning::{Asks, CleanedClass, clean};
+pub use doubts::report_doubtful_values;
 pub use entities::Entities;
+pub use exact_groups::{exact_analysis, is_exact};
 pub use exactness::Exactness;
 pub use groups::{Closer, Groups};
-pub use matching::Matching;
-pub use settle::{is_exact, settle};
+pub use matching::{KnownLinks, Matching};
 pub use vote::{ClassCells, Vote};

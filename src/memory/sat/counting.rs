@@ -71,7 +71,7 @@ mod tests {
             let mut instance: Vec<Formula> = winners.into_iter().enumerate().map(choice).collect();
             instance.extend(formulas.at_least(least, listed));
             let holding = parts.iter().filter(|(tie, winner)| winners.get(*tie).is_none_or(|own| own == winner));
-            let found = Decider::new(None).instance(&formulas, &instance).unwrap();
+            let found = Decider::new(&Default::default()).instance(&formulas, &instance).unwrap();
             prop_assert_eq!(found.is_some(), holding.count() as u64 >= least);
         }
     }

@@ -1,46 +1,56 @@
 //! Whether a formula holds in some instance, decided component by component with CaDiCaL.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::time::Instant;
 
 use foldhash::{HashMap, HashSet};
 
 use super::formulas::{Formula, Formulas, Node};
+use crate::base::watch::Watch;
 use crate::memory::join::UnionFind;
 
 /// A component with at most this many instances is tried out, which is quicker than starting a solver.
 const FEW_INSTANCES: u64 = 16;
 
+/// What a brief decider may spend: starts of the solver, and conflicts in each.
+const BRIEF_SOLVES: u32 = 50;
+const BRIEF_CONFLICTS: i32 = 500;
+
+/// The job must stop, or a brief decider has spent what it may.
 #[derive(Debug, Clone, Copy)]
-pub struct OutOfTime;
+pub struct GaveUp;
 
 /// The option that each tie falls to, by their positions. One past the mentioned options stands
 /// for any winner that no formula mentions.
 pub type Instance = BTreeMap<u32, u32>;
 
 pub struct Decider {
-    deadline: Option<Instant>,
+    watch: Watch,
+    /// For a question that is not worth much: how many more times the solver may be started.
+    solves_left: Option<u32>,
     known: HashMap<Formula, bool>,
 }
 
-struct Deadline(Option<Instant>);
-
-impl cadical::Callbacks for Deadline {
+impl cadical::Callbacks for Watch {
     fn terminate(&mut self) -> bool {
-        self.0.is_some_and(|deadline| Instant::now() >= deadline)
+        self.must_stop()
     }
 }
 
 impl Decider {
-    pub fn new(deadline: Option<Instant>) -> Self {
-        Self { deadline, known: HashMap::default() }
+    pub fn new(watch: &Watch) -> Self {
+        Self { watch: watch.clone(), solves_left: None, known: HashMap::default() }
     }
 
-    pub fn is_certain(&mut self, formulas: &Formulas, formula: Formula) -> Result<bool, OutOfTime> {
+    /// A decider that soon gives up, after the same work on any machine.
+    pub fn brief(watch: &Watch) -> Self {
+        Self { solves_left: Some(BRIEF_SOLVES), ..Self::new(watch) }
+    }
+
+    pub fn is_certain(&mut self, formulas: &Formulas, formula: Formula) -> Result<bool, GaveUp> {
         Ok(!self.is_possible(formulas, !formula)?)
     }
 
-    pub fn is_possible(&mut self, formulas: &Formulas, formula: Formula) -> Result<bool, OutOfTime> {
+    pub fn is_possible(&mut self, formulas: &Formulas, formula: Formula) -> Result<bool, GaveUp> {
         if formulas.samples(formula) != 0 {
             return Ok(true);
         }
@@ -74,9 +84,9 @@ impl Decider {
     }
 
     /// An instance in which all the formulas hold, if there is one.
-    pub fn instance(&self, formulas: &Formulas, parts: &[Formula]) -> Result<Option<Instance>, OutOfTime> {
-        if cadical::Callbacks::terminate(&mut Deadline(self.deadline)) {
-            return Err(OutOfTime);
+    pub fn instance(&mut self, formulas: &Formulas, parts: &[Formula]) -> Result<Option<Instance>, GaveUp> {
+        if self.watch.must_stop() {
+            return Err(GaveUp);
         }
         let nodes = reachable(formulas, parts);
         let mut ties: BTreeMap<u32, u32> = BTreeMap::new();
@@ -97,14 +107,18 @@ impl Decider {
 
     /// Tseitin's encoding, with exactly one option for each tie.
     fn solve(
-        &self,
+        &mut self,
         formulas: &Formulas,
         nodes: &[usize],
         parts: &[Formula],
         ties: &BTreeMap<u32, u32>,
-    ) -> Result<Option<Instance>, OutOfTime> {
-        let mut solver: cadical::Solver<Deadline> = cadical::Solver::new();
-        solver.set_callbacks(Some(Deadline(self.deadline)));
+    ) -> Result<Option<Instance>, GaveUp> {
+        let mut solver: cadical::Solver<Watch> = cadical::Solver::new();
+        solver.set_callbacks(Some(self.watch.clone()));
+        if let Some(left) = &mut self.solves_left {
+            *left = left.checked_sub(1).ok_or(GaveUp)?;
+            solver.set_limit("conflicts", BRIEF_CONFLICTS).map_err(|_| GaveUp)?;
+        }
         let mut used = 0;
         let mut fresh = |count: u32| {
             used += count as i32;
@@ -145,7 +159,7 @@ impl Decider {
             variables.insert(*node, variable);
         }
         parts.iter().for_each(|part| solver.add_clause([literal(&variables, part)]));
-        let is_satisfiable = solver.solve().ok_or(OutOfTime)?;
+        let is_satisfiable = solver.solve().ok_or(GaveUp)?;
         let chosen = |(tie, count): (&u32, &u32)| {
             (
                 *tie,
@@ -252,7 +266,7 @@ mod tests {
                 let wins = |tie: i64, option: i64| instance / 3i64.pow(tie as u32) % 3 == option;
                 clauses.iter().all(|clause| clause.iter().any(|(tie, option, negated)| wins(*tie, *option) != *negated))
             });
-            let mut decider = Decider::new(None);
+            let mut decider = Decider::new(&Watch::default());
             prop_assert_eq!(decider.is_possible(&formulas, formula).unwrap(), expected);
             let instance = decider.instance(&formulas, &[formula]).unwrap();
             prop_assert_eq!(instance.is_some(), expected);

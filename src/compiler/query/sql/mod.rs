@@ -23,6 +23,7 @@ use crate::base::names::Names;
 use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::Schema;
 use crate::base::source::{Name, Source, Span};
+use crate::base::syntax::quoting_hint;
 use crate::base::value::Value;
 use crate::base::words::clipped;
 
@@ -175,9 +176,10 @@ impl<'a> Binder<'a> {
         let start = location.filter(|location| location.line > 0).map_or(end, |location| self.offset(location));
         let word = self.source.text[start..].split(char::is_whitespace).next().unwrap_or_default();
         let reason = reason.replacen("Expected: ", "expected ", 1).replacen(", found: ", ", found ", 1);
+        let usual = "put names that are keywords or hold spaces in double quotes, and text in single quotes";
         Error::input(format!("this is not valid SQL: {}", clipped(&reason, 200)))
             .at(&self.source.at(start..start + word.len()))
-            .help("put names that are keywords or hold spaces in double quotes, and text in single quotes")
+            .help(quoting_hint(&self.source.text, start).unwrap_or(usual.to_owned()))
     }
 
     fn offset(&self, location: Location) -> usize {

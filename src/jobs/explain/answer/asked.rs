@@ -6,9 +6,13 @@ use crate::base::value::{Value, ValueRef};
 use crate::base::words::{counted, listed};
 use crate::compiler::query::number;
 
+/// The answer to explain, with a value for each column.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub enum Asked {
     /// Its values as CSV shows them.
     Spelled(Vec<String>),
+    /// Its values, where spellings would not tell NULL from empty text, or 1 from "1".
     Typed(Vec<Value>),
 }
 

@@ -5,7 +5,6 @@ mod sources;
 mod standing;
 
 use std::ops::Range;
-use std::time::Duration;
 
 pub use self::asked::Asked;
 use self::asked::Found;
@@ -17,15 +16,20 @@ use crate::base::error::Result;
 use crate::base::source::Source;
 use crate::base::value::{Value, ValueRef};
 use crate::compiler::query::Query;
-use crate::compiler::rules::RuleFile;
-use crate::io::dataset::Dataset;
 use crate::jobs::run::{AnswerKind, Grouped, RunOptions, Running};
+use crate::jobs::workspace::Workspace;
 use crate::memory::evidence::Few;
 use crate::memory::sat::Formula;
 
+/// Why a row is a certain answer, a possible one, or none.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct AnswerStory {
+    /// The names of the query's columns.
     pub names: Vec<String>,
+    /// The row that was asked about.
     pub row: Vec<Value>,
+    /// Whether it is an answer, and the ties that decide that.
     pub standing: Standing,
     /// The ties among the rows that are aggregated, if some range holds more than one value.
     pub range_ties: Option<Few<TieStory>>,
@@ -33,33 +37,31 @@ pub struct AnswerStory {
     pub position: Option<Position>,
     /// Ways to get the row.
     pub sources: Vec<Vec<Joined>>,
+    /// Whether there are more ways than those.
     pub has_more_sources: bool,
 }
 
 /// Where a row stands among the certain answers, or if it is not one, among the possible ones.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct Position {
     /// Counted from 1.
     pub number: u64,
+    /// Whether the query's LIMIT and OFFSET keep it.
     pub is_printed: bool,
 }
 
 /// No list is longer than `limit`.
-pub fn answer(
-    dataset: &mut Dataset,
-    rules: &RuleFile,
-    (query, asked): (&Source, &Asked),
-    timeout: Option<Duration>,
-    limit: usize,
-) -> Result<AnswerStory> {
-    let mut problem = dataset.problem(rules, query)?;
+pub fn answer(workspace: &mut Workspace, query: &Source, asked: &Asked, limit: usize) -> Result<AnswerStory> {
+    let mut problem = workspace.problem(query)?;
     let (printed, traces) = (lift_limit(&mut problem.query), Traces::new(&problem));
-    dataset.load_plainly(traces.columns().into_iter().collect(), &problem.analysis.rules.missing)?;
-    let options = RunOptions { timeout, ..RunOptions::default() };
-    let (running, closed) = Running::natively(dataset, problem, &traces.columns(), &options)?;
+    workspace.dataset.load_plainly(traces.columns().into_iter().collect(), &problem.analysis.rules.missing)?;
+    let options = RunOptions::default();
+    let (running, closed) = Running::natively(workspace, problem, &traces.columns(), &options)?;
     let names = if running.problem.query.yes_or_no { Vec::new() } else { running.names() };
     asked.check_width(&names)?;
 
-    dataset.watch.stage("running the query", 0);
+    running.dataset.watch.stage("running the query", 0);
     let inquiry =
         Inquiry { running: &running, narrator: Narrator { running: &running, closed: &closed, limit }, traces, asked };
     let unfound = AnswerStory {

@@ -11,10 +11,14 @@ use crate::jobs::run::Running;
 use crate::memory::sat::{Decider, Formula};
 
 /// One of the rows that were joined, by the first of its columns that no rule changes.
-#[derive(PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
 pub struct Joined {
+    /// The row's table.
     pub table: String,
+    /// The column that names it.
     pub column: String,
+    /// Its value there.
     pub key: Value,
 }
 
@@ -82,7 +86,7 @@ impl Traces {
             column: schema.field(*key).name.clone(),
             key: value.owned(),
         };
-        let (mut ways, mut decider) = (Vec::new(), Decider::new(running.deadline));
+        let (mut ways, mut decider) = (Vec::new(), Decider::new(&running.dataset.watch));
         let mut counts = |lineage: Formula| {
             lineage == Formula::ALWAYS
                 || (!only_fixed && decider.is_possible(&running.formulas.lock(), lineage).unwrap_or(false))

@@ -5,23 +5,33 @@ use crate::base::hint::{Setting, hint};
 use crate::base::value::{Value, ValueRef};
 use crate::jobs::run::{Closed, Running};
 use crate::memory::evidence::{Few, RowName};
-use crate::memory::sat::{Decider, Formula, Formulas, OutOfTime, ties_in};
+use crate::memory::sat::{Decider, Formula, Formulas, GaveUp, ties_in};
 
+/// Whether a row is an answer.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub enum Standing {
     /// It holds under every choice among these ties, which may be none.
     Certain(Few<TieStory>),
     /// The ties that it hangs on, each with a winner under which it disappears and one under which it holds.
     Possible(Few<TieStory>),
+    /// It holds in no cleaning.
     Impossible,
     /// No group has these ranges, though some instance may have values within them.
     OtherRanges,
 }
 
+/// A tied group that an answer hangs on.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
 pub struct TieStory {
+    /// The tied column.
     pub column: String,
     /// The first row of the group.
     pub row: RowName,
+    /// How many cells the group has.
     pub cells: usize,
+    /// The values that are tied.
     pub winners: Few<Value>,
     /// The winner in an instance without the answer, and in one with it.
     pub choices: Option<[Value; 2]>,
@@ -37,8 +47,9 @@ pub struct Narrator<'a> {
 impl Narrator<'_> {
     pub fn standing(&self, lineage: Formula) -> Result<Standing> {
         let formulas = self.running.formulas.lock();
-        let late = |OutOfTime| Error::inexact("the search ran out of time").help(hint!["raise ", Setting::Timeout]);
-        let instance = |formula| Decider::new(self.running.deadline).instance(&formulas, &[formula]).map_err(late);
+        let late = |GaveUp| Error::inexact("the search ran out of time").help(hint!["raise ", Setting::Timeout]);
+        let instance =
+            |formula| Decider::new(&self.running.dataset.watch).instance(&formulas, &[formula]).map_err(late);
         Ok(match (instance(!lineage)?, instance(lineage)?) {
             (_, None) => Standing::Impossible,
             (None, _) => Standing::Certain(self.stories(&formulas, &[lineage], |_| None)),

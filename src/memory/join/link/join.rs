@@ -62,13 +62,12 @@ impl Join<'_> {
 
         self.watch.stage(&format!("matching {}", self.name), self.nodes.count.into());
         let warn = |heaviest: &[u32]| self.warn(heaviest.iter().map(|node| blocks.original(*node)));
-        let advance = |steps: u64| self.watch.advance(steps);
-        let meter = Meter::new(self.tuning.alarming_pairs, &warn, &advance);
+        let meter = Meter::new(self.tuning.alarming_pairs, &warn, self.watch);
         (0..blocks.count()).into_par_iter().step_by(BLOCKS_PER_TASK).with_max_len(4).for_each(|first| {
             let task = (first..blocks.count()).take(BLOCKS_PER_TASK).map(|block| blocks.get(block));
             let size = task.clone().map(|block| block.len()).sum();
             let search = Search::new(driver, others, outcome, &meter, self.tuning, size);
-            for block in task.filter(|block| block.len() > 1) {
+            for block in task.filter(|block| block.len() > 1).take_while(|_| !search.must_stop()) {
                 search_block(&search, blocks.sides(&Vec::from_iter(block)));
             }
             search.finish();
@@ -79,7 +78,8 @@ impl Join<'_> {
     fn cost(&self, condition: &Condition<'_>, sample: Sides<&[u32]>) -> u64 {
         let matches = AtomicU64::new(0);
         let count = |_, _| _ = matches.fetch_add(1, Relaxed);
-        let meter = Meter::new(u64::MAX, &|_| {}, &|_| {});
+        let watch = self.watch.silent();
+        let meter = Meter::new(u64::MAX, &|_| {}, &watch);
         let search = Search::new(condition, &[], Outcome::Visit(&count), &meter, self.tuning, 0);
         search_block(&search, sample);
         meter.pairs() + COST_OF_A_MATCH * matches.load(Relaxed)

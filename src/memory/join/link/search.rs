@@ -9,6 +9,7 @@ use rayon::prelude::*;
 
 use super::blocks::Condition;
 use super::union_find::UnionFind;
+use crate::base::watch::Watch;
 use crate::memory::join::prefetch::BATCH;
 
 /// Fewer items than this are not worth sharing among threads.
@@ -17,6 +18,8 @@ const PROBES_PER_TASK: usize = 1 << 9;
 const MOST_PAIRS_PER_BATCH: usize = 1 << 22;
 const FEWEST_PROBES_PER_BATCH: usize = 8;
 const SAMPLED_PROBES: usize = 128;
+/// How many pairs are compared before the next look at whether the job must stop.
+const PAIRS_BETWEEN_LOOKS: usize = 1 << 10;
 
 /// Cut-offs that change speed and warnings, never results.
 #[derive(Debug, Clone, Copy)]
@@ -107,12 +110,13 @@ pub struct Meter<'a> {
     pairs: AtomicU64,
     alarming: u64,
     warn: &'a (dyn Fn(&[u32]) + Sync),
-    advance: &'a (dyn Fn(u64) + Sync),
+    /// A join that the watch stops leaves out the rest of its matches.
+    watch: &'a Watch,
 }
 
 impl<'a> Meter<'a> {
-    pub fn new(alarming: u64, warn: &'a (dyn Fn(&[u32]) + Sync), advance: &'a (dyn Fn(u64) + Sync)) -> Self {
-        Self { pairs: AtomicU64::new(0), alarming, warn, advance }
+    pub fn new(alarming: u64, warn: &'a (dyn Fn(&[u32]) + Sync), watch: &'a Watch) -> Self {
+        Self { pairs: AtomicU64::new(0), alarming, warn, watch }
     }
 
     pub fn pairs(&self) -> u64 {
@@ -203,13 +207,17 @@ impl<'a> Search<'a> {
         Self { driver, tuning, others, outcome, meter, unreported: AtomicU64::new(nodes as u64) }
     }
 
+    pub fn must_stop(&self) -> bool {
+        self.meter.watch.must_stop()
+    }
+
     pub fn finish(self) {
         self.advance(u64::MAX);
     }
 
     fn advance(&self, steps: u64) {
         let before = self.unreported.update(Relaxed, Relaxed, |unreported| unreported.saturating_sub(steps));
-        (self.meter.advance)(steps.min(before));
+        self.meter.watch.advance(steps.min(before));
     }
 
     /// Whether a filter may leave out a match between nodes that its other matches connect.
@@ -243,14 +251,17 @@ impl<'a> Search<'a> {
         let batch = (MOST_PAIRS_PER_BATCH / target_nodes.len().max(1)).clamp(FEWEST_PROBES_PER_BATCH, BATCH);
         let run = |probes: Range<usize>| {
             let mut found = Found::default();
-            for start in probes.clone().step_by(batch) {
+            for start in probes.clone().step_by(batch).take_while(|_| !self.must_stop()) {
                 found.pairs.clear();
                 candidates(start..probes.end.min(start + batch), &mut found);
                 found.drop_repeats();
                 if let Outcome::Link(sets) = self.outcome {
                     sets.prefetch(found.pairs().flat_map(|(probe, target)| [probe_nodes[probe], target_nodes[target]]));
                 }
-                for (probe, target) in found.pairs() {
+                for (count, (probe, target)) in found.pairs().enumerate() {
+                    if count % PAIRS_BETWEEN_LOOKS == PAIRS_BETWEEN_LOOKS - 1 && self.must_stop() {
+                        break;
+                    }
                     self.consider(probe_nodes[probe], target_nodes[target], || verify(probe, target));
                 }
             }

@@ -1,21 +1,14 @@
-mod json;
-mod text;
-
 use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{ArgGroup, Args};
 use serde_json::Value as Json;
 
-use super::args::Inputs;
-use super::findings::{Findings, Reporting};
-use super::run::seconds;
-use crate::base::error::{Error, Result};
-use crate::base::source::Source;
-use crate::base::value::Value;
-use crate::base::watch::Watch;
-use crate::io::input::read_source;
-use crate::jobs::explain::{self, Asked, Selector};
+use super::args::{Inputs, seconds};
+use super::exit;
+use super::findings::Reporting;
+use crate::explain::Asked;
+use crate::{Error, ErrorKind, ExplainOptions, Result, RowFilter, Text, Value};
 
 /// Say why a cell resolves as it does, why two rows are joined or not, or why a row is an answer
 #[derive(Args)]
@@ -68,7 +61,7 @@ pub struct Explain {
     #[arg(long, value_name = "ARRAY", conflicts_with = "answer")]
     answer_json: Option<String>,
 
-    /// Give up the search for a choice of winners after this long, with exit status 3
+    /// Give up after this long, with exit status 3
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     timeout: Option<Duration>,
 
@@ -86,33 +79,23 @@ pub struct Explain {
 const QUERY_FLAGS: [&str; 5] = ["query", "file", "answer", "answer_json", "timeout"];
 
 impl Explain {
-    pub fn execute(self, watch: &Watch) -> Result<()> {
-        let (rules, mut dataset) = self.inputs.open(self.file.as_deref(), watch)?;
-        let limit = self.limit as usize;
+    pub fn execute(self) -> Result<()> {
+        let (mut session, mut options) = (self.inputs.session(), ExplainOptions::default());
+        (options.limit, options.timeout) = (self.limit as usize, self.timeout);
+        exit::on_timeout(self.timeout);
         let Some((table, condition)) = self.table.as_deref().zip(self.condition.as_deref()) else {
-            let story =
-                explain::answer(&mut dataset, &rules, (&self.query(watch)?, &self.asked()?), self.timeout, limit)?;
-            return self
-                .reporting
-                .print(&Findings { lines: text::answer(&story), json: json::answer(&story) }, &dataset);
+            let query = self.file.as_ref().map_or_else(|| self.query.clone().unwrap_or_default().into(), Text::file);
+            let story = session.explain_answer(query, &self.asked()?, &options)?;
+            return self.reporting.print(&story, &session);
         };
-        let first = Selector::new(&dataset, table, condition)?;
-        let findings = if let Some(condition) = &self.and {
-            let second = Selector::new(&dataset, self.and_table.as_deref().unwrap_or(table), condition)?;
-            let story = explain::pair(&mut dataset, &rules, [&first, &second], limit)?;
-            Findings { lines: text::pair(&story), json: json::pair(&story) }
-        } else {
-            let story = explain::cell(&mut dataset, &rules, &first, self.column.as_deref().unwrap_or_default(), limit)?;
-            Findings { lines: text::cell(&story), json: json::cell(&story) }
-        };
-        self.reporting.print(&findings, &dataset)
-    }
-
-    fn query(&self, watch: &Watch) -> Result<Source> {
-        Ok(match &self.file {
-            Some(path) => read_source(path, watch)?,
-            None => Source::new("query", self.query.as_deref().unwrap_or_default()),
-        })
+        let first = RowFilter { table, condition };
+        if let Some(condition) = &self.and {
+            let second = RowFilter { table: self.and_table.as_deref().unwrap_or(table), condition };
+            let story = session.explain_pair([first, second], &options)?;
+            return self.reporting.print(&story, &session);
+        }
+        let story = session.explain_cell(first, self.column.as_deref().unwrap_or_default(), &options)?;
+        self.reporting.print(&story, &session)
     }
 
     fn asked(&self) -> Result<Asked> {
@@ -123,6 +106,8 @@ impl Explain {
             other => other.as_i64().map(Value::Integer).or(other.as_f64().map(Value::Real)),
         };
         let values = serde_json::from_str::<Vec<Json>>(array).ok().and_then(|all| all.into_iter().map(value).collect());
-        values.map(Asked::Typed).ok_or_else(|| Error::usage("--answer-json takes an array of numbers, texts and nulls"))
+        values
+            .map(Asked::Typed)
+            .ok_or_else(|| Error::new(ErrorKind::Usage, "--answer-json takes an array of numbers, texts and nulls"))
     }
 }

@@ -19,62 +19,65 @@ use crate::memory::join::UNLINKED;
 const MOST_VERSIONS: usize = 20_000_000;
 
 /// An analysis whose groups are exact for `columns` on this data, or the reason that there is none.
-pub fn settle(analysis: &Analysis, matching: &Matching<'_>, columns: &BTreeSet<ColumnId>) -> Result<Analysis> {
+///
+/// Parts that are always exact need no look at the data. For the others, the columns that cannot change on this
+/// data are first taken off the rules' right sides, which often leaves rules that no longer feed each other.
+pub fn exact_analysis(analysis: &Analysis, matching: &Matching<'_>, columns: &BTreeSet<ColumnId>) -> Result<Analysis> {
     let parts = |analysis: &Analysis| -> Vec<Part> {
         let read = analysis.parts_of(&analysis.classes_of(columns.iter().copied()));
         read.into_iter().filter(|part| !part.is_always_exact()).cloned().collect()
     };
-    let uneasy = parts(analysis);
-    if uneasy.is_empty() {
+    let conditional = parts(analysis);
+    if conditional.is_empty() {
         return Ok(analysis.clone());
     }
-    let still = still_columns(analysis, &uneasy, matching)?;
+    let unchanging = unchanging_columns(analysis, &conditional, matching)?;
     let mut rules = analysis.rules.clone();
-    rules.rules.iter_mut().for_each(|rule| rule.outputs.retain(|pair| !still.contains(&pair.left)));
+    rules.rules.iter_mut().for_each(|rule| rule.outputs.retain(|pair| !unchanging.contains(&pair.left)));
     rules.rules.retain(|rule| !rule.outputs.is_empty());
-    let settled = Analysis::new(rules);
-    for part in parts(&settled) {
-        if let Some(findings) = findings(&settled, &part, matching)? {
+    let narrowed = Analysis::new(rules);
+    for part in parts(&narrowed) {
+        if let Some(obstacles) = obstacles(&narrowed, &part, matching)? {
             // The advice must be about the rules as they are written.
-            let first = &settled.rules.rules[part.rules[0]];
+            let first = &narrowed.rules.rules[part.rules[0]];
             let is_its_origin =
                 |origin: &&Part| analysis.rules_in(origin).any(|rule| rule.conditions == first.conditions);
-            let origin = uneasy.iter().find(is_its_origin).unwrap_or(&uneasy[0]);
-            return Err(analysis.refusal(origin, matching.schema, &findings));
+            let origin = conditional.iter().find(is_its_origin).unwrap_or(&conditional[0]);
+            return Err(analysis.refusal(origin, matching.schema, &obstacles));
         }
     }
-    Ok(settled)
+    Ok(narrowed)
 }
 
 /// Whether all the groups of a part are exact on this data.
 pub fn is_exact(analysis: &Analysis, part: &Part, matching: &Matching<'_>) -> Result<bool> {
-    match (!part.is_always_exact()).then(|| settle(analysis, matching, &analysis.written_by(part))) {
+    match (!part.is_always_exact()).then(|| exact_analysis(analysis, matching, &analysis.written_by(part))) {
         Some(Err(error)) if error.kind() == ErrorKind::Inexact => Ok(false),
-        settled => settled.transpose().map(|_| true),
+        narrowed => narrowed.transpose().map(|_| true),
     }
 }
 
 /// The changeable columns that can never change on this data: their groups agree already, and
 /// so do the groups of every column on which those depend.
-fn still_columns(analysis: &Analysis, parts: &[Part], matching: &Matching<'_>) -> Result<BTreeSet<ColumnId>> {
+fn unchanging_columns(analysis: &Analysis, parts: &[Part], matching: &Matching<'_>) -> Result<BTreeSet<ColumnId>> {
     let step = analysis.one_step_of(parts.iter().flat_map(|part| analysis.rules_in(part)));
     let closer = Closer::new(&step, matching);
-    let mut moving = BTreeSet::new();
+    let mut changing = BTreeSet::new();
     for class in 0..step.classes.len() {
-        moving.extend((!closer.vote(class)?.conflicts.is_empty()).then_some(class));
+        changing.extend((!closer.vote(class)?.conflicts.is_empty()).then_some(class));
     }
     loop {
-        let is_stirred = |rule: &&Rule| !step.classes_of(rule.reads()).is_disjoint(&moving);
-        let stirred = step.classes_of(step.rules.rules.iter().filter(is_stirred).flat_map(Rule::writes));
-        if stirred.is_subset(&moving) {
-            return Ok(step.changeable().filter(|column| step.classes_of([*column]).is_disjoint(&moving)).collect());
+        let reads_changing = |rule: &&Rule| !step.classes_of(rule.reads()).is_disjoint(&changing);
+        let affected = step.classes_of(step.rules.rules.iter().filter(reads_changing).flat_map(Rule::writes));
+        if affected.is_subset(&changing) {
+            return Ok(step.changeable().filter(|column| step.classes_of([*column]).is_disjoint(&changing)).collect());
         }
-        moving.extend(stirred);
+        changing.extend(affected);
     }
 }
 
 /// What in the data keeps a part from being exact, if anything does.
-fn findings(analysis: &Analysis, part: &Part, matching: &Matching<'_>) -> Result<Option<Vec<String>>> {
+fn obstacles(analysis: &Analysis, part: &Part, matching: &Matching<'_>) -> Result<Option<Vec<String>>> {
     const MOST_SHOWN: usize = 3;
     let rules: Vec<&Rule> = analysis.rules_in(part).collect();
     let describe = |table: TableId, row: usize| {
@@ -115,8 +118,8 @@ fn findings(analysis: &Analysis, part: &Part, matching: &Matching<'_>) -> Result
     if part.kind == Kind::Checked {
         let closer = Closer::new(analysis, matching);
         for rule in rules.iter().filter(|rule| !analysis.classes_of(rule.reads()).is_empty()) {
-            if let Some(finding) = new_match(rule, &closer, &describe)? {
-                return Ok(Some(vec![finding]));
+            if let Some(obstacle) = new_match(rule, &closer, &describe)? {
+                return Ok(Some(vec![obstacle]));
             }
         }
     }

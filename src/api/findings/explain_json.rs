@@ -4,7 +4,7 @@ use serde_json::{Value as Json, json};
 
 use crate::base::value::Value;
 use crate::jobs::explain::{AnswerStory, CellStory, Joined, PairStory, Position, Standing, TieStory};
-use crate::memory::evidence::{Ballot, Chain, Compared, Few, Outcome, RowName, Step};
+use crate::memory::evidence::{Ballot, Chain, Compared, Few, Judged, RowName, Step};
 
 fn value(value: &Value) -> Json {
     match value {
@@ -28,8 +28,8 @@ fn conditions(conditions: &[Compared]) -> Json {
     let condition = |one: &Compared| {
         json!({
             "columns": one.columns, "values": one.values.each_ref().map(value), "similarity": one.similarity.to_string(),
-            "holds": (one.outcome != Outcome::Unmeasured).then_some(one.outcome == Outcome::Holds),
-            "missing": one.outcome == Outcome::Missing,
+            "holds": (one.outcome != Judged::Unmeasured).then_some(one.outcome == Judged::Holds),
+            "missing": one.outcome == Judged::Missing,
             "score": one.score, "threshold": one.threshold().map(|(threshold, _)| threshold),
         })
     };

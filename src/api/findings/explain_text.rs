@@ -3,7 +3,7 @@
 use crate::base::value::Value;
 use crate::base::words::{counted, listed};
 use crate::jobs::explain::{AnswerStory, CellStory, Joined, PairStory, Position, Standing, TieStory};
-use crate::memory::evidence::{Chain, Few, Outcome};
+use crate::memory::evidence::{Chain, Few, Judged};
 
 fn quoted(value: &Value) -> String {
     value.borrowed().quoted()
@@ -89,9 +89,9 @@ pub fn pair(story: &PairStory) -> Vec<String> {
     for (rule, conditions) in &story.misses {
         lines.push(format!("Rule {rule} does not match them{}", if story.chain.is_some() { " directly" } else { "" }));
         lines.extend(conditions.iter().map(|condition| match condition.outcome {
-            Outcome::Holds => format!("  holds    {condition}"),
-            Outcome::Fails | Outcome::Missing => format!("  fails    {condition}"),
-            Outcome::Unmeasured => format!("  unknown  {condition}"),
+            Judged::Holds => format!("  holds    {condition}"),
+            Judged::Fails | Judged::Missing => format!("  fails    {condition}"),
+            Judged::Unmeasured => format!("  unknown  {condition}"),
         }));
     }
     lines

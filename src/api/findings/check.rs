@@ -1,0 +1,109 @@
+//! What `check` found.
+
+use serde_json::{Value as Json, json};
+
+use crate::base::hint::{Setting, Wording};
+use crate::base::words::{counted, listed};
+use crate::jobs::check::{Checked, PartReport, QueryReport, RuleReport};
+use crate::jobs::quality::{Quality, Score};
+
+pub fn lines(checked: &Checked, wording: Wording<'_>) -> Vec<String> {
+    let mut lines = vec!["Rules".to_owned()];
+    lines.extend(checked.parts.iter().flat_map(|part| part_lines(part, wording)));
+    let changeable = if checked.changeable.is_empty() { "none".to_owned() } else { listed(&checked.changeable) };
+    lines.push(format!("  changeable columns: {changeable}"));
+    lines.extend(checked.query.iter().flat_map(query_lines));
+    if checked.has_rows {
+        lines.push("Data".to_owned());
+        lines.extend(checked.rules.iter().flat_map(rule_lines));
+    }
+    lines.extend(checked.quality.iter().flat_map(quality_lines));
+    lines
+}
+
+fn part_lines(part: &PartReport, wording: Wording<'_>) -> Vec<String> {
+    let here = match part.exact_here {
+        Some(true) => "; that holds on this data",
+        Some(false) => "; that fails on this data",
+        None => "",
+    };
+    let mut lines = vec![
+        format!("  {}: {}", part.title, part.description),
+        format!("    why: {}", part.cause),
+        format!("    groups: {}{here}", part.guarantee),
+    ];
+    lines.extend(part.edit.iter().map(|edit| format!("    to make them always exact: {edit}")));
+    if part.exact_here == Some(false) {
+        lines.push(format!("    for one cleaning all the same: {}", wording(&Setting::OneInstance.into())));
+    }
+    lines
+}
+
+fn query_lines(query: &QueryReport) -> [String; 5] {
+    [
+        "Query".to_owned(),
+        format!("  {}", query.kind),
+        format!("  route: {} ({})", query.route, query.method),
+        format!("  run: {}", query.run),
+        format!("  compile: {}", query.compile),
+    ]
+}
+
+fn rule_lines(rule: &RuleReport) -> Vec<String> {
+    let (matches, groups) = (counted(rule.matches, "match"), counted(rule.groups, "group"));
+    let (conflicts, ties) = (counted(rule.conflicts, "conflict"), counted(rule.ties, "tie"));
+    let mut lines =
+        vec![format!("  rule {}: {}", rule.name, rule.text), format!("    {matches} in {groups}; {conflicts}, {ties}")];
+    lines.extend(rule.largest.iter().map(|(size, row)| format!("    a group of {size} rows holds {row}")));
+    lines
+}
+
+fn quality_lines(quality: &Quality) -> Vec<String> {
+    let line = |title: &str, score: &Score| {
+        let [precision, recall, f1] = [score.precision(), score.recall(), score.f1()]
+            .map(|share| share.map_or("undefined".to_owned(), |share| format!("{share:.4}")));
+        let found = counted(score.found, "pair");
+        format!("  {title}: precision {precision}, recall {recall}, F1 {f1} ({found} found, {} true)", score.correct)
+    };
+    let all = &quality.together;
+    let mut lines = vec![format!("Quality, against {}", counted(all.truth, "true pair")), line("all rules", all)];
+    lines.extend(quality.rules.iter().map(|(name, score)| line(&format!("rule {name}"), score)));
+    lines
+}
+
+pub fn json(checked: &Checked) -> Json {
+    let part = |part: &PartReport| {
+        json!({
+            "rules": part.rules, "kind": part.kind, "cause": part.cause, "guarantee": part.guarantee,
+            "exact_on_this_data": part.exact_here.unwrap_or(true), "edit": part.edit,
+        })
+    };
+    let rule = |rule: &RuleReport| {
+        let largest: Vec<_> = rule.largest.iter().map(|(size, row)| json!({ "rows": size, "example": row })).collect();
+        json!({
+            "name": rule.name, "rule": rule.text, "matches": rule.matches, "groups": rule.groups,
+            "conflicts": rule.conflicts, "ties": rule.ties, "largest_groups": largest,
+        })
+    };
+    let mut all =
+        json!({ "parts": checked.parts.iter().map(part).collect::<Json>(), "changeable": checked.changeable });
+    if let Some(QueryReport { kind, route, method, run, compile }) = &checked.query {
+        all["query"] = json!({ "kind": kind, "route": route, "method": method, "run": run, "compile": compile });
+    }
+    all["rules"] = checked.rules.iter().map(rule).collect();
+    if let Some(quality) = &checked.quality {
+        all["quality"] = quality_json(quality);
+    }
+    all
+}
+
+fn quality_json(quality: &Quality) -> Json {
+    let fields = |name: Option<&str>, score: &Score| {
+        json!({
+            "name": name, "precision": score.precision(), "recall": score.recall(), "f1": score.f1(),
+            "found_pairs": score.found, "correct_pairs": score.correct,
+        })
+    };
+    let rules: Vec<_> = quality.rules.iter().map(|(name, score)| fields(Some(name), score)).collect();
+    json!({ "true_pairs": quality.together.truth, "together": fields(None, &quality.together), "rules": rules })
+}
