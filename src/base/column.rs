@@ -1,6 +1,6 @@
 //! One column of a table, held in memory.
 //!
-//! Each row has one 64-bit slot, so a read at random costs one cache miss, and one more for text.
+//! Each row has one 64-bit word, so a read at random costs one cache miss, and one more for text.
 
 use std::borrow::Cow;
 
@@ -11,7 +11,7 @@ pub trait Cells: Send + Sync {
     fn get(&self, row: usize) -> ValueRef<'_>;
 }
 
-// A slot's lowest bits are its kind. A small integer fills the rest. Any other slot holds the length and
+// A word's lowest bits are its kind. A small integer fills the rest. Any other word holds the length and
 // then the start of its bytes: the text, the BLOB, or the spelling, with a number's eight bytes just before.
 const NULL: u64 = 0;
 const SMALL_INTEGER: u64 = 1;
@@ -24,13 +24,13 @@ const KIND_BITS: u32 = 3;
 const KIND_MASK: u64 = (1 << KIND_BITS) - 1;
 const LENGTH_BITS: u32 = 21;
 const START_SHIFT: u32 = KIND_BITS + LENGTH_BITS;
-/// The length in the slot of a value whose true length is in `Column::long`.
+/// The length in the word of a value whose true length is in `Column::long`.
 const LONG: usize = (1 << LENGTH_BITS) - 1;
 
 /// Values of any kind, each with the text that it was read from.
 #[derive(Debug, Clone, Default)]
 pub struct Column {
-    slots: Vec<u64>,
+    words: Vec<u64>,
     bytes: Vec<u8>,
     /// The start and length of each very long value, in order.
     long: Vec<(usize, usize)>,
@@ -38,7 +38,7 @@ pub struct Column {
 
 impl Column {
     pub fn len(&self) -> usize {
-        self.slots.len()
+        self.words.len()
     }
 
     #[inline(always)]
@@ -49,13 +49,13 @@ impl Column {
     /// Adds a number or a NULL together with the text that stood for it, such as `9,50` or `N/A`.
     #[inline(always)]
     pub fn push_spelled(&mut self, value: ValueRef<'_>, spelling: &[u8]) {
-        let slot = self.store(value, spelling);
-        self.slots.push(slot);
+        let word = self.store(value, spelling);
+        self.words.push(word);
     }
 
     /// Replaces a value. The room that the old one took is not reused.
     pub fn set(&mut self, row: usize, value: ValueRef<'_>) {
-        self.slots[row] = self.store(value, &[]);
+        self.words[row] = self.store(value, &[]);
     }
 
     #[inline(always)]
@@ -88,28 +88,28 @@ impl Column {
     pub fn append(&mut self, other: &mut Self) {
         let offset = self.bytes.len();
         let shift = (offset as u64) << START_SHIFT;
-        let moved = |slot: u64| if slot & KIND_MASK == SMALL_INTEGER { slot } else { slot + shift };
-        self.slots.extend(other.slots.drain(..).map(moved));
+        let moved = |word: u64| if word & KIND_MASK == SMALL_INTEGER { word } else { word + shift };
+        self.words.extend(other.words.drain(..).map(moved));
         self.long.extend(other.long.drain(..).map(|(start, length)| (start + offset, length)));
         self.bytes.append(&mut other.bytes);
     }
 
     pub fn clear(&mut self) {
-        self.slots.clear();
+        self.words.clear();
         self.bytes.clear();
         self.long.clear();
     }
 
     #[inline(always)]
     pub fn get(&self, row: usize) -> ValueRef<'_> {
-        let slot = self.slots[row];
-        match slot & KIND_MASK {
-            TEXT => ValueRef::Text(self.bytes_of(slot)),
-            SMALL_INTEGER => ValueRef::Integer(slot as i64 >> KIND_BITS),
+        let word = self.words[row];
+        match word & KIND_MASK {
+            TEXT => ValueRef::Text(self.bytes_of(word)),
+            SMALL_INTEGER => ValueRef::Integer(word as i64 >> KIND_BITS),
             NULL => ValueRef::Null,
-            INTEGER => ValueRef::Integer(i64::from_le_bytes(self.number_of(slot))),
-            REAL => ValueRef::Real(f64::from_le_bytes(self.number_of(slot))),
-            _ => ValueRef::Blob(self.bytes_of(slot)),
+            INTEGER => ValueRef::Integer(i64::from_le_bytes(self.number_of(word))),
+            REAL => ValueRef::Real(f64::from_le_bytes(self.number_of(word))),
+            _ => ValueRef::Blob(self.bytes_of(word)),
         }
     }
 
@@ -123,8 +123,8 @@ impl Column {
 
     /// The spelling that came with a number or a NULL, if any did.
     pub fn spelling(&self, row: usize) -> &[u8] {
-        let slot = self.slots[row];
-        if matches!(slot & KIND_MASK, NULL | INTEGER | REAL) { self.bytes_of(slot) } else { &[] }
+        let word = self.words[row];
+        if matches!(word & KIND_MASK, NULL | INTEGER | REAL) { self.bytes_of(word) } else { &[] }
     }
 
     pub fn iter(&self) -> impl Iterator<Item = ValueRef<'_>> {
@@ -132,9 +132,9 @@ impl Column {
     }
 
     #[inline(always)]
-    fn bytes_of(&self, slot: u64) -> &[u8] {
-        let start = (slot >> START_SHIFT) as usize;
-        let length = (slot >> KIND_BITS) as usize & LONG;
+    fn bytes_of(&self, word: u64) -> &[u8] {
+        let start = (word >> START_SHIFT) as usize;
+        let length = (word >> KIND_BITS) as usize & LONG;
         &self.bytes[start..start + if length == LONG { self.long_length(start) } else { length }]
     }
 
@@ -144,8 +144,8 @@ impl Column {
     }
 
     #[inline]
-    fn number_of(&self, slot: u64) -> [u8; 8] {
-        self.bytes[..(slot >> START_SHIFT) as usize].last_chunk().copied().unwrap_or_default()
+    fn number_of(&self, word: u64) -> [u8; 8] {
+        self.bytes[..(word >> START_SHIFT) as usize].last_chunk().copied().unwrap_or_default()
     }
 }
 

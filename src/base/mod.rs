@@ -7,6 +7,7 @@ pub mod error;
 pub mod expr;
 pub mod frame;
 pub mod hint;
+pub mod id;
 pub mod missing;
 pub mod names;
 pub mod notice;

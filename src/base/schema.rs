@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::derivation::{Derivation, Reach};
 use super::error::{Error, Result};
 use super::hint::Hint;
+use super::id::id;
 use super::source::Name;
 use super::value::Affinity;
 use super::words::{listed, suggestion};
@@ -12,8 +13,9 @@ use super::words::{listed, suggestion};
 /// The most columns that SQLite allows in a table or a result.
 pub const MOST_COLUMNS: usize = 2000;
 
+id!(
 /// A table's position in its [`Schema`].
-pub type TableId = usize;
+TableId of Table);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct ColumnId {
@@ -129,13 +131,15 @@ pub fn position<'a>(names: impl Iterator<Item = &'a str> + Clone, name: &str) ->
 
 impl Schema {
     pub fn find(&self, name: &str) -> Option<TableId> {
-        position(self.names(), name).or_else(|| <[_; 1]>::try_from(self.ending_in(name)).ok().map(|[only]| only))
+        position(self.names(), name)
+            .map(TableId)
+            .or_else(|| <[_; 1]>::try_from(self.ending_in(name)).ok().map(|[only]| only))
     }
 
     /// The tables whose full names end in these dotted parts.
     fn ending_in(&self, name: &str) -> Vec<TableId> {
         let fits = |path: &[String]| (0..path.len()).any(|from| path[from..].join(".").eq_ignore_ascii_case(name));
-        (0..self.tables.len()).filter(|table| fits(&self.tables[*table].path)).collect()
+        self.table_ids().filter(|table| fits(&self.tables[*table].path)).collect()
     }
 
     pub fn table_called(&self, name: &str) -> Result<TableId> {
@@ -158,6 +162,10 @@ impl Schema {
 
     pub fn table(&self, name: &Name) -> Result<TableId> {
         self.table_called(&name.text).map_err(|error| error.at(&name.place))
+    }
+
+    pub fn table_ids(&self) -> impl Iterator<Item = TableId> + Clone + use<> {
+        TableId::all(&self.tables)
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> + Clone {
@@ -203,9 +211,7 @@ impl Schema {
                 let next = links.clone().filter(|(from, _)| level.contains(from)).map(|(_, to)| to);
                 level = next.filter(|to| reached.insert(to)).collect();
             }
-            (0..self.tables.len())
-                .filter(|other| *other != table && reached.contains(&self.tables[*other].name))
-                .collect()
+            self.table_ids().filter(|other| *other != table && reached.contains(&self.tables[*other].name)).collect()
         })
     }
 

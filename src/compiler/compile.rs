@@ -9,11 +9,11 @@ use crate::base::schema::Schema;
 use crate::base::source::Source;
 use crate::base::watch::Watch;
 use crate::base::words::{clipped, listed};
-use crate::compiler::analysis::{Analysis, ClassId, Kind, Route, Ties, frozen_notice};
+use crate::compiler::analysis::{Analysis, ClassId, PartKind, Route, Ties, frozen_notice};
 use crate::compiler::plan::{Guard, Lower, Plan, ROUNDS, Shape, Voted, Wanted, check_similarities, vote};
 use crate::compiler::query::Query;
 use crate::compiler::rules::RuleFile;
-use crate::compiler::sql::{Closing, Dialect, Statement, comment};
+use crate::compiler::sql::{ComponentMethod, Dialect, Statement, comment};
 
 /// SQLite refuses a statement that mentions one table more often than this.
 const MOST_MENTIONS: u64 = 65_000;
@@ -149,8 +149,10 @@ impl Problem {
         refuse_odd_options(options, stored.is_some())?;
         let rewriting = self.smallest_rewriting(options, stored.as_ref())?;
         let (dialect, checked) = (options.dialect, rewriting.checked.as_deref());
-        let (sql, needs) = match dialect.can().closing {
-            Closing::Loop => (rewriting.statement.script(dialect, checked, options.into.as_deref()), BTreeSet::new()),
+        let (sql, needs) = match dialect.can().components {
+            ComponentMethod::Loop => {
+                (rewriting.statement.script(dialect, checked, options.into.as_deref()), BTreeSet::new())
+            }
             _ => rewriting.statement.text_and_needs(dialect),
         };
         let inexact = |shortfall| Notice::new(NoticeKind::Inexact, format!("this SQL is not exact: {shortfall}"));
@@ -169,7 +171,9 @@ impl Problem {
         for rounds in (1..=ROUNDS).rev() {
             let rewriting = self.rewrite(options, stored.cloned(), rounds)?;
             let most_mentions = if rounds > 1 { QUICK_MENTIONS } else { MOST_MENTIONS };
-            if options.dialect.can().closing != Closing::Forests || rewriting.statement.mentions() <= most_mentions {
+            if options.dialect.can().components != ComponentMethod::Forests
+                || rewriting.statement.mentions() <= most_mentions
+            {
                 return Ok(rewriting);
             }
         }
@@ -245,7 +249,7 @@ impl Problem {
     fn guards_of_rules(&self, plan: &Plan<'_>) -> Result<Vec<Guard>> {
         let mut guards = Vec::new();
         for part in self.analysis.parts_of(&self.classes()) {
-            if part.kind > Kind::Cycles {
+            if part.kind > PartKind::Cycles {
                 let finding = "`run` and `store` check that on the data, but compiled SQL cannot".to_owned();
                 return Err(self.analysis.refusal(part, &self.schema, &[finding]));
             }
@@ -258,7 +262,7 @@ impl Problem {
 
 fn refuse_odd_options(options: &CompileOptions, has_stored_votes: bool) -> Result<()> {
     let dialect = options.dialect;
-    if options.into.is_some() && dialect.can().closing != Closing::Loop {
+    if options.into.is_some() && dialect.can().components != ComponentMethod::Loop {
         return Err(Error::usage(format!("only a script can leave its answers in a table, and {dialect} gets none"))
             .help("write CREATE TABLE ... AS before the statement"));
     }

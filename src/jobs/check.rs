@@ -5,13 +5,14 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use super::quality::{BoundTruth, Quality, Truth};
 use super::workspace::{Loaded, Workspace};
 use crate::base::error::{Error, Result};
+use crate::base::schema::TableId;
 use crate::base::source::Source;
 use crate::base::words::{counted, listed};
-use crate::compiler::analysis::{Analysis, Kind, Part, Route};
+use crate::compiler::analysis::{Analysis, Part, PartKind, Route};
 use crate::compiler::compile::Problem;
 use crate::compiler::rules::{Rule, RuleSet};
 use crate::memory::join::UNLINKED;
-use crate::memory::resolution::{Closer, Entities, Matching, is_exact};
+use crate::memory::resolution::{Entities, Grouper, Matching, is_exact};
 
 const LARGEST_SHOWN: usize = 3;
 
@@ -170,7 +171,7 @@ fn query(problem: &Problem) -> QueryReport {
     let analysis = &problem.analysis;
     for part in analysis.parts_of(&problem.classes()).into_iter().filter(|part| !part.is_always_exact()) {
         run += &format!("; but it reads {}: {}", analysis.title(part), analysis.guarantee(part, &problem.schema));
-        if part.kind > Kind::Cycles {
+        if part.kind > PartKind::Cycles {
             compile = format!("exit 3: SQL cannot check that the data suits {}", analysis.title(part));
         }
     }
@@ -185,13 +186,13 @@ fn query(problem: &Problem) -> QueryReport {
 
 pub fn rule(rule: &Rule, matching: &Matching<'_>) -> Result<RuleReport> {
     let alone = Analysis::one_step(RuleSet { rules: vec![rule.clone()], missing: matching.missing.clone() });
-    let closer = Closer::new(&alone, matching);
+    let grouper = Grouper::new(&alone, matching);
     let (mut conflicts, mut ties) = (0, 0);
-    for class in 0..alone.classes.len() {
-        let vote = closer.vote(class)?;
+    for class in alone.class_ids() {
+        let vote = grouper.vote(class)?;
         (conflicts, ties) = (conflicts + vote.conflicts.len(), ties + vote.ties.len());
     }
-    closer.warn_of_giants();
+    grouper.warn_of_giants();
 
     let linked = matching.linked(rule)?;
     let (mut sides, mut count) = (linked.sides[..rule.sides()].to_vec(), linked.count);
@@ -213,7 +214,7 @@ pub fn rule(rule: &Rule, matching: &Matching<'_>) -> Result<RuleReport> {
     }
     groups.retain(|(size, _)| *size > 1);
     groups.sort_by_key(|(size, _)| std::cmp::Reverse(*size));
-    let shown = |(size, first): &(usize, Option<(usize, usize)>)| {
+    let shown = |(size, first): &(usize, Option<(TableId, usize)>)| {
         first.map(|(table, row)| (*size, matching.snapshot.describe(matching.schema, table, row, rule.reads())))
     };
     Ok(RuleReport {

@@ -15,7 +15,7 @@ use crate::compiler::compile::{Problem, analyse};
 use crate::compiler::query::Query;
 use crate::compiler::rules::RuleFile;
 use crate::io::dataset::{Dataset, Home, Snapshot};
-use crate::memory::resolution::{Closer, KnownLinks, Matching, Vote, report_doubtful_values};
+use crate::memory::resolution::{Grouper, KnownLinks, Matching, Vote, report_doubtful_values};
 
 pub struct Workspace {
     pub dataset: Dataset,
@@ -107,12 +107,12 @@ impl Workspace {
     }
 
     /// The vote of a class whose groups are exact, counted only if no earlier job has.
-    pub fn vote(&self, closer: &Closer<'_>, class: ClassId) -> Result<Arc<Vote>> {
-        let columns = &closer.analysis.classes[class].columns;
+    pub fn vote(&self, grouper: &Grouper<'_>, class: ClassId) -> Result<Arc<Vote>> {
+        let columns = &grouper.analysis.classes[class].columns;
         if let Some(vote) = self.kept.votes.borrow().get(columns) {
             return Ok(vote.clone());
         }
-        let vote = Arc::new(closer.vote(class)?);
+        let vote = Arc::new(grouper.vote(class)?);
         self.kept.votes.borrow_mut().insert(columns.clone(), vote.clone());
         Ok(vote)
     }

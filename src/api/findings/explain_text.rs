@@ -108,7 +108,7 @@ pub fn answer(story: &AnswerStory) -> Vec<String> {
     let mut lines = Vec::new();
     match &story.standing {
         Standing::Impossible => lines.push(format!("{row} is not an answer, however the duplicates are merged.")),
-        Standing::OtherRanges => lines.push(format!("{row} is not among the rows that `run --answers all` gives.")),
+        Standing::OtherRanges => lines.push(format!("{row} is not among the rows that the query can give.")),
         Standing::Certain(ties) if ties.total == 0 => {
             let subject = if story.range_ties.is_some() { "Its group" } else { "It" };
             lines.push(format!("{row} is a certain answer. {subject} needs no tie."));

@@ -1,11 +1,11 @@
 //! Says in words what kind a part is, and how a hard one could be made exact.
 
-use super::{Analysis, Graph, Kind, Part};
+use super::{Analysis, Graph, Part, PartKind};
 use crate::base::error::Error;
 use crate::base::hint::{Setting, hint};
 use crate::base::schema::Schema;
 use crate::base::words::listed_briefly;
-use crate::compiler::rules::Rule;
+use crate::compiler::rules::{Rule, RuleId};
 
 /// Larger parts are not searched for an edit, since each try analyses the part again.
 const MOST_TRIES: usize = 300;
@@ -22,28 +22,29 @@ impl Analysis {
     /// The kind of a part, in plain words.
     pub fn kind_description(&self, part: &Part) -> &'static str {
         match part.kind {
-            Kind::NonInteracting => "non-interacting",
-            Kind::Cycles => "feeding in a circle",
-            Kind::Checked => "feeding in a circle, in which cleaning can make new matches",
-            Kind::Hard(_) => "one feeds another",
+            PartKind::NonInteracting => "non-interacting",
+            PartKind::Cycles => "feeding in a circle",
+            PartKind::Checked => "feeding in a circle, in which cleaning can make new matches",
+            PartKind::Hard(_) => "one feeds another",
         }
     }
 
     /// The kind of a part as programs know it, in the paper's terms.
     pub fn kind_name(&self, part: &Part) -> &'static str {
         match part.kind {
-            Kind::NonInteracting => "non-interacting",
-            Kind::Cycles => "simple cycles",
-            Kind::Checked => "cycles that can make new matches (HSC)",
-            Kind::Hard(_) => "interacting",
+            PartKind::NonInteracting => "non-interacting",
+            PartKind::Cycles => "simple cycles",
+            PartKind::Checked => "cycles that can make new matches (HSC)",
+            PartKind::Hard(_) => "interacting",
         }
     }
 
     /// Why the part is of its kind.
     pub fn cause(&self, part: &Part, schema: &Schema) -> String {
         let graph = Graph::new(&self.rules);
-        let is_shown =
-            |reader: &usize| part.rules.contains(reader) && !matches!(part.kind, Kind::Hard(loose) if loose != *reader);
+        let is_shown = |reader: &RuleId| {
+            part.rules.contains(reader) && !matches!(part.kind, PartKind::Hard(loose) if loose != *reader)
+        };
         let arrows = graph.arrows.iter().filter(|((_, reader), _)| is_shown(reader));
         let mut told = arrows.map(|((writer, reader), columns)| {
             let (from, to) = (self.rules.rules[*writer].title(), self.rules.rules[*reader].title());
@@ -58,9 +59,9 @@ impl Analysis {
             feeds += &format!("; and {more} more");
         }
         match part.kind {
-            Kind::NonInteracting => "no rule changes a column that a rule reads".to_owned(),
-            Kind::Hard(_) => format!("{feeds}, so its matches depend on how the data is cleaned"),
-            Kind::Cycles | Kind::Checked => feeds,
+            PartKind::NonInteracting => "no rule changes a column that a rule reads".to_owned(),
+            PartKind::Hard(_) => format!("{feeds}, so its matches depend on how the data is cleaned"),
+            PartKind::Cycles | PartKind::Checked => feeds,
         }
     }
 
@@ -70,9 +71,9 @@ impl Analysis {
         let full = format!("no value is missing in {columns}");
         let no_new_match = "no choice of winners makes a new match";
         match (part.kind, part.needs_values.is_empty()) {
-            (Kind::Hard(_), _) => "exact only if the data already satisfies the rules that feed others".to_owned(),
-            (Kind::Checked, true) => format!("exact if {no_new_match}"),
-            (Kind::Checked, false) => format!("exact if {full}, and {no_new_match}"),
+            (PartKind::Hard(_), _) => "exact only if the data already satisfies the rules that feed others".to_owned(),
+            (PartKind::Checked, true) => format!("exact if {no_new_match}"),
+            (PartKind::Checked, false) => format!("exact if {full}, and {no_new_match}"),
             (_, false) => format!("exact if {full}"),
             (_, true) => "always exact".to_owned(),
         }
@@ -80,7 +81,7 @@ impl Analysis {
 
     /// The error for a part that gives no exact answer, with the ways on.
     pub fn refusal(&self, part: &Part, schema: &Schema, findings: &[String]) -> Error {
-        let culprit = if let Kind::Hard(loose) = part.kind { loose } else { part.rules[0] };
+        let culprit = if let PartKind::Hard(loose) = part.kind { loose } else { part.rules[0] };
         let mut error = Error::inexact(format!("no exact answer can be given under {}", self.title(part)))
             .at(&self.rules.rules[culprit].place)
             .note(self.cause(part, schema))

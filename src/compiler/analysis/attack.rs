@@ -9,14 +9,14 @@ use std::collections::BTreeSet;
 
 use super::conjunctive::{Conjunctive, KeyOrder, Role};
 use super::ties::Tied;
-use super::{Analysis, ClosureId, Link, Matches};
+use super::{Analysis, Link, LinkageId, Matches};
 use crate::base::schema::ColumnId;
 use crate::compiler::query::{Cell, SourceId};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Variable {
     Value(Cell),
-    Group(SourceId, (ClosureId, usize)),
+    Group(SourceId, (LinkageId, usize)),
 }
 
 type Variables = BTreeSet<Variable>;
@@ -119,8 +119,8 @@ impl Attacks {
 
 /// The key columns, if a cell's group is simply the rows with its key, and that key never changes.
 fn key_of(analysis: &Analysis, tied: Tied) -> Option<Vec<ColumnId>> {
-    let closure = &analysis.closures[tied.groups.0];
-    let ([Link { matches: Matches::Rule(rule), .. }], [_]) = (closure.links.as_slice(), closure.tables.as_slice())
+    let linkage = &analysis.linkages[tied.groups.0];
+    let ([Link { matches: Matches::Rule(rule), .. }], [_]) = (linkage.links.as_slice(), linkage.tables.as_slice())
     else {
         return None;
     };

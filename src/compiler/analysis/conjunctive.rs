@@ -8,7 +8,7 @@ use crate::base::expr::{Comparison, Op};
 use crate::base::schema::ColumnId;
 use crate::base::sets::Sets;
 use crate::base::value::Value;
-use crate::compiler::query::{Cell, Select, Term};
+use crate::compiler::query::{Cell, Select, SourceId, Term};
 
 /// What a tied cell does.
 #[derive(Debug, Clone, PartialEq)]
@@ -112,7 +112,7 @@ impl<'a> Conjunctive<'a> {
 
     /// What a cell demands of its group's winner, in a form that can be compared between cells.
     fn demand(&self, cell: Cell) -> Option<(Role, Vec<Term>)> {
-        let anyone = Cell { source: usize::MAX, index: 0 };
+        let anyone = Cell { source: SourceId(usize::MAX), index: 0 };
         let own = self.select.filters.iter().filter(|filter| filter.free_cells().contains(&cell));
         let anonymous = |filter: &Term| {
             let is_plain = filter.subqueries().next().is_none() && filter.free_cells().len() == 1;

@@ -24,7 +24,7 @@ impl Analysis {
             changes.push_back(Change::new(&schema.tables[table], table, Some(&changing)));
         }
         while let Some(change) = changes.pop_front() {
-            for (id, table) in schema.tables.iter_mut().enumerate().filter(|(id, _)| *id != change.table) {
+            for (id, table) in schema.table_ids().zip(&mut schema.tables).filter(|(id, _)| *id != change.table) {
                 let Some(view) = &mut table.view else { continue };
                 if change.spreads_to(view) {
                     view.reach = reach(named.iter().any(|column| column.table == id));
@@ -99,7 +99,7 @@ impl Change {
 
 /// What the user should know if a rule names something that other rules would change.
 pub fn frozen_notice(schema: &Schema) -> Option<Notice> {
-    let frozen = schema.derived(0..schema.tables.len(), Reach::Frozen);
+    let frozen = schema.derived(schema.table_ids(), Reach::Frozen);
     let advice = "counts as data of its own, with the values from before cleaning, since a rule names it";
     (!frozen.is_empty())
         .then(|| format!("{}{} {advice}", if frozen.len() > 1 { "each of " } else { "" }, listed(frozen)))

@@ -15,11 +15,11 @@ pub struct Graph {
 impl Graph {
     pub fn new(rules: &RuleSet) -> Self {
         let mut readers: BTreeMap<ColumnId, BTreeSet<RuleId>> = BTreeMap::new();
-        for (id, rule) in rules.rules.iter().enumerate() {
+        for (id, rule) in rules.iter() {
             rule.reads().for_each(|column| _ = readers.entry(column).or_default().insert(id));
         }
         let mut arrows: BTreeMap<_, BTreeSet<ColumnId>> = BTreeMap::new();
-        for (writer, rule) in rules.rules.iter().enumerate() {
+        for (writer, rule) in rules.iter() {
             for column in rule.writes() {
                 for reader in readers.get(&column).into_iter().flatten() {
                     arrows.entry((writer, *reader)).or_default().insert(column);
@@ -30,7 +30,7 @@ impl Graph {
     }
 
     pub fn successors(&self, rule: RuleId) -> impl Iterator<Item = RuleId> + '_ {
-        self.arrows.range((rule, 0)..(rule + 1, 0)).map(|((_, reader), _)| *reader)
+        self.arrows.range((rule, RuleId(0))..=(rule, RuleId(usize::MAX))).map(|((_, reader), _)| *reader)
     }
 
     /// The graph in Graphviz's DOT language.
@@ -40,10 +40,10 @@ impl Graph {
             format!("\"{}\"", escaped.collect::<Vec<_>>().join("\\n"))
         };
         let mut dot = String::from("digraph rules {\n  node [shape=box];\n");
-        for (id, rule) in rules.rules.iter().enumerate() {
+        for (RuleId(id), rule) in rules.iter() {
             dot += &format!("  r{id} [label={}];\n", quoted(vec![rule.title(), rule.label(schema)]));
         }
-        for ((writer, reader), columns) in &self.arrows {
+        for ((RuleId(writer), RuleId(reader)), columns) in &self.arrows {
             let label = quoted(columns.iter().map(|column| schema.label(*column)).collect());
             dot += &format!("  r{writer} -> r{reader} [label={label}];\n");
         }

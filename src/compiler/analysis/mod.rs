@@ -17,18 +17,19 @@ use std::collections::{BTreeMap, BTreeSet};
 pub use conjunctive::{Conjunctive, KeyOrder, Role};
 pub use derived::frozen_notice;
 pub use graph::Graph;
-pub use parts::{Kind, Part};
+pub use parts::{Part, PartKind};
 pub use ranges::RangePlan;
 pub use route::Route;
 pub use ties::{Tied, Ties};
 
+use crate::base::id::id;
 use crate::base::schema::{ColumnId, Schema, TableId, WhyText};
 use crate::base::sets::Sets;
 use crate::base::value::Affinity;
 use crate::compiler::rules::{Pair, Rule, RuleId, RuleSet};
 
-pub type ClassId = usize;
-pub type ClosureId = usize;
+id!(ClassId of Class);
+id!(LinkageId of Linkage);
 
 /// The rules, and how they link cells into groups.
 #[derive(Debug, Clone)]
@@ -36,23 +37,23 @@ pub struct Analysis {
     pub rules: RuleSet,
     pub parts: Vec<Part>,
     pub classes: Vec<Class>,
-    /// A closure that another builds on comes before it.
-    pub closures: Vec<Closure>,
+    /// A linkage that another builds on comes before it.
+    pub linkages: Vec<Linkage>,
     class_of: BTreeMap<ColumnId, ClassId>,
 }
 
 /// Columns that the rules equate: a class of the paper's attribute closure.
 #[derive(Debug, Clone)]
 pub struct Class {
-    /// In ascending order. A column's position is its slot in the closure.
+    /// In ascending order. A column's position is its slot in the linkage.
     pub columns: Vec<ColumnId>,
-    pub closure: ClosureId,
+    pub linkage: LinkageId,
     pub part: usize,
 }
 
-/// A tuple-attribute closure. Classes whose cells are linked alike share one.
+/// How the cells of a class are linked into groups: the paper's tuple-attribute closure. Classes whose cells are linked alike share one.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Closure {
+pub struct Linkage {
     /// The table of each slot. A cell is a slot and a row.
     pub tables: Vec<TableId>,
     pub links: Vec<Link>,
@@ -69,10 +70,10 @@ pub struct Link {
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Matches {
     Rule(RuleId),
-    /// The rows of each group of a cycle's closure that has a value in one of the `gates`.
+    /// The rows of each group of a cycle's linkage that has a value in one of the `gates`.
     /// A match travels round a cycle only through values.
     Carried {
-        cycle: ClosureId,
+        cycle: LinkageId,
         gates: Vec<ColumnId>,
     },
 }
@@ -81,7 +82,7 @@ impl Analysis {
     /// The groups of the minimally resolved instances, in every part that is exact.
     pub fn new(rules: RuleSet) -> Self {
         let mut analysis = Self::unlinked(rules);
-        let (parts, links) = parts::judge(&analysis.rules, &mut analysis.closures);
+        let (parts, links) = parts::judge(&analysis.rules, &mut analysis.linkages);
         analysis.parts = parts;
         analysis.with_links(&links)
     }
@@ -91,9 +92,9 @@ impl Analysis {
         let own = |(id, rule): (RuleId, &Rule)| {
             rule.outputs.iter().map(|pair| (Matches::Rule(id), *pair)).collect::<Vec<_>>()
         };
-        let links: Vec<(Matches, Pair)> = rules.rules.iter().enumerate().flat_map(own).collect();
+        let links: Vec<(Matches, Pair)> = rules.iter().flat_map(own).collect();
         let whole =
-            Part { rules: (0..rules.rules.len()).collect(), kind: Kind::NonInteracting, needs_values: BTreeSet::new() };
+            Part { rules: rules.ids().collect(), kind: PartKind::NonInteracting, needs_values: BTreeSet::new() };
         Self { parts: vec![whole], ..Self::unlinked(rules) }.with_links(&links)
     }
 
@@ -103,17 +104,17 @@ impl Analysis {
     }
 
     fn unlinked(rules: RuleSet) -> Self {
-        Self { rules, parts: Vec::new(), classes: Vec::new(), closures: Vec::new(), class_of: BTreeMap::new() }
+        Self { rules, parts: Vec::new(), classes: Vec::new(), linkages: Vec::new(), class_of: BTreeMap::new() }
     }
 
     fn with_links(mut self, links: &[(Matches, Pair)]) -> Self {
         let classes = attribute_closure(&self.rules);
         for (class, columns) in classes.iter().enumerate() {
-            self.class_of.extend(columns.iter().map(|column| (*column, class)));
+            self.class_of.extend(columns.iter().map(|column| (*column, ClassId(class))));
         }
         let mut linked = vec![BTreeSet::new(); classes.len()];
         for (matches, pair) in links {
-            let class = self.class_of[&pair.left];
+            let ClassId(class) = self.class_of[&pair.left];
             let mut slots = pair.columns().map(|column| classes[class].partition_point(|other| *other < column));
             if self.is_symmetric(matches) {
                 slots.sort_unstable();
@@ -126,10 +127,18 @@ impl Analysis {
         }
         for (columns, links) in classes.into_iter().zip(linked) {
             let tables = columns.iter().map(|column| column.table).collect();
-            let closure = shared(&mut self.closures, Closure { tables, links: links.into_iter().collect() });
-            self.classes.push(Class { part: part_of[&columns[0]], columns, closure });
+            let linkage = shared(&mut self.linkages, Linkage { tables, links: links.into_iter().collect() });
+            self.classes.push(Class { part: part_of[&columns[0]], columns, linkage });
         }
         self
+    }
+
+    pub fn class_ids(&self) -> impl Iterator<Item = ClassId> + Clone + use<> {
+        ClassId::all(&self.classes)
+    }
+
+    pub fn linkage_ids(&self) -> impl Iterator<Item = LinkageId> + Clone + use<> {
+        LinkageId::all(&self.linkages)
     }
 
     pub fn is_symmetric(&self, matches: &Matches) -> bool {
@@ -146,8 +155,13 @@ impl Analysis {
 
     /// The class of a changeable column, and its slot there.
     pub fn slot_of(&self, column: ColumnId) -> Option<(ClassId, usize)> {
-        let class = self.class_of(column)?;
-        Some((class, self.classes[class].columns.partition_point(|other| *other < column)))
+        self.class_of(column).map(|_| self.slot_of_written(column))
+    }
+
+    /// As [`Analysis::slot_of`], for a column that some rule is known to change.
+    pub fn slot_of_written(&self, column: ColumnId) -> (ClassId, usize) {
+        let class = self.class_of[&column];
+        (class, self.classes[class].columns.partition_point(|other| *other < column))
     }
 
     pub fn changeable(&self) -> impl Iterator<Item = ColumnId> + '_ {
@@ -172,13 +186,13 @@ impl Analysis {
         self.rules_in(part).flat_map(Rule::writes).collect()
     }
 
-    /// The rules whose matches shape a closure.
-    pub fn rules_of(&self, closure: ClosureId) -> BTreeSet<RuleId> {
+    /// The rules whose matches shape a linkage.
+    pub fn rules_of(&self, linkage: LinkageId) -> BTreeSet<RuleId> {
         let rules = |link: &Link| match link.matches {
             Matches::Rule(rule) => BTreeSet::from([rule]),
             Matches::Carried { cycle, .. } => self.rules_of(cycle),
         };
-        self.closures[closure].links.iter().flat_map(rules).collect()
+        self.linkages[linkage].links.iter().flat_map(rules).collect()
     }
 
     /// Every column needed to resolve these classes, and to check that doing so is exact.
@@ -187,7 +201,7 @@ impl Analysis {
         let mut columns = BTreeSet::new();
         for class in classes.iter().map(|class| &self.classes[*class]) {
             columns.extend(&class.columns);
-            columns.extend(self.rules_of(class.closure).into_iter().flat_map(|id| rule(id).inputs()));
+            columns.extend(self.rules_of(class.linkage).into_iter().flat_map(|id| rule(id).inputs()));
         }
         for part in self.parts_of(classes).into_iter().filter(|part| !part.is_always_exact()) {
             columns.extend(self.rules_in(part).flat_map(Rule::columns));
@@ -227,10 +241,10 @@ fn attribute_closure(rules: &RuleSet) -> Vec<Vec<ColumnId>> {
     classes.into_lists()
 }
 
-/// The id of this closure, which is added unless an equal one is there.
-fn shared(closures: &mut Vec<Closure>, closure: Closure) -> ClosureId {
-    closures.iter().position(|other| *other == closure).unwrap_or_else(|| {
-        closures.push(closure);
-        closures.len() - 1
-    })
+/// The id of this linkage, which is added unless an equal one is there.
+fn shared(linkages: &mut Vec<Linkage>, linkage: Linkage) -> LinkageId {
+    LinkageId(linkages.iter().position(|other| *other == linkage).unwrap_or_else(|| {
+        linkages.push(linkage);
+        linkages.len() - 1
+    }))
 }

@@ -8,7 +8,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::graph::Graph;
-use super::{Closure, Link, Matches, shared};
+use super::{Link, Linkage, Matches, shared};
 use crate::base::schema::ColumnId;
 use crate::base::sets::Sets;
 use crate::compiler::rules::{Condition, Pair, Rule, RuleId, RuleSet};
@@ -16,14 +16,14 @@ use crate::compiler::rules::{Condition, Pair, Rule, RuleId, RuleSet};
 #[derive(Debug, Clone)]
 pub struct Part {
     pub rules: Vec<RuleId>,
-    pub kind: Kind,
+    pub kind: PartKind,
     /// The links are right only if these columns have no missing value.
     pub needs_values: BTreeSet<ColumnId>,
 }
 
 /// From the easiest to the hardest.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Kind {
+pub enum PartKind {
     NonInteracting,
     /// Simple cycles on one table, in which no new match can arise.
     Cycles,
@@ -35,32 +35,32 @@ pub enum Kind {
 
 impl Part {
     pub fn is_always_exact(&self) -> bool {
-        self.kind <= Kind::Cycles && self.needs_values.is_empty()
+        self.kind <= PartKind::Cycles && self.needs_values.is_empty()
     }
 }
 
-/// The parts, and every pair of columns that some matches link. Cycles' closures join `closures`.
-pub fn judge(rules: &RuleSet, closures: &mut Vec<Closure>) -> (Vec<Part>, Vec<(Matches, Pair)>) {
+/// The parts, and every pair of columns that some matches link. Cycles' linkages join `linkages`.
+pub fn judge(rules: &RuleSet, linkages: &mut Vec<Linkage>) -> (Vec<Part>, Vec<(Matches, Pair)>) {
     let graph = Graph::new(rules);
     let flow = Flow::new(rules, &graph);
-    let mut connected = Sets::new(0..rules.rules.len());
+    let mut connected = Sets::new(rules.ids());
     graph.arrows.keys().for_each(|(writer, reader)| connected.join(*writer, *reader));
     let components = connected.clone().into_lists();
 
     let mut first_writer = BTreeMap::new();
-    for (id, rule) in rules.rules.iter().enumerate() {
+    for (id, rule) in rules.iter() {
         rule.writes().for_each(|column| connected.join(id, *first_writer.entry(column).or_insert(id)));
     }
-    let whole = |rules| Part { rules, kind: Kind::NonInteracting, needs_values: BTreeSet::new() };
+    let whole = |rules| Part { rules, kind: PartKind::NonInteracting, needs_values: BTreeSet::new() };
     let mut parts: Vec<Part> = connected.into_lists().into_iter().map(whole).collect();
 
     let mut links = Vec::new();
     for component in components {
         let kind = flow.kind(&component);
         let mut needs_values = flow.needs_values(&component);
-        if kind == Kind::Cycles && !needs_values.is_empty() && flow.survives_missing_values(&component) {
+        if kind == PartKind::Cycles && !needs_values.is_empty() && flow.survives_missing_values(&component) {
             needs_values.clear();
-            links.extend(flow.gated_links(&component, closures));
+            links.extend(flow.gated_links(&component, linkages));
         } else {
             links.extend(component.iter().flat_map(|rule| flow.links(*rule)));
         }
@@ -72,7 +72,12 @@ pub fn judge(rules: &RuleSet, closures: &mut Vec<Closure>) -> (Vec<Part>, Vec<(M
     (parts, links)
 }
 
-/// How matches are handed on. Node `2 * id` is a rule, and the next node is that rule flipped.
+/// A rule's node in a [`Flow`]. The next node is that rule flipped.
+fn node(rule: RuleId) -> usize {
+    2 * rule.0
+}
+
+/// How matches are handed on.
 struct Flow {
     nodes: Vec<Rule>,
     changeable: BTreeSet<ColumnId>,
@@ -87,16 +92,16 @@ impl Flow {
         let changeable = rules.rules.iter().flat_map(Rule::writes).collect();
         let mut flow = Self { nodes, changeable, next: Vec::new(), reached: Vec::new() };
         let next = |from: usize| {
-            let readers = graph.successors(from / 2).flat_map(|reader| [2 * reader, 2 * reader + 1]);
+            let readers = graph.successors(RuleId(from / 2)).flat_map(|reader| [node(reader), node(reader) + 1]);
             readers.filter(|to| flow.hands_on(&flow.nodes[from], &flow.nodes[*to])).collect()
         };
         flow.next = (0..flow.nodes.len()).map(next).collect();
-        flow.reached = (0..rules.rules.len()).map(|rule| flow.reach(2 * rule)).collect();
+        flow.reached = rules.ids().map(|rule| flow.reach(node(rule))).collect();
         flow
     }
 
     fn rule(&self, id: RuleId) -> &Rule {
-        &self.nodes[2 * id]
+        &self.nodes[node(id)]
     }
 
     fn changes(&self, condition: &Condition) -> bool {
@@ -121,9 +126,9 @@ impl Flow {
         self.rule(id).conditions.iter().partition(|condition| self.changes(condition))
     }
 
-    fn kind(&self, component: &[RuleId]) -> Kind {
+    fn kind(&self, component: &[RuleId]) -> PartKind {
         let is_fixed = |id: &RuleId| self.split(*id).0.is_empty();
-        let is_on_cycle = |id: &RuleId| self.reached[*id].iter().any(|node| node / 2 == *id);
+        let is_on_cycle = |id: &RuleId| self.reached[id.0].iter().any(|node| node / 2 == id.0);
         let blocks = self.split(component[0]).1;
         let is_simple = |id: &RuleId| {
             let (rule, (changing, fixed)) = (self.rule(*id), self.split(*id));
@@ -132,10 +137,10 @@ impl Flow {
             rule.is_short() && changing.len() == 1 && same_blocks
         };
         match component.iter().find(|id| !is_fixed(id) && !is_on_cycle(id)) {
-            Some(loose) => Kind::Hard(*loose),
-            None if component.iter().all(is_fixed) => Kind::NonInteracting,
-            None if component.iter().all(is_simple) => Kind::Cycles,
-            None => Kind::Checked,
+            Some(loose) => PartKind::Hard(*loose),
+            None if component.iter().all(is_fixed) => PartKind::NonInteracting,
+            None if component.iter().all(is_simple) => PartKind::Cycles,
+            None => PartKind::Checked,
         }
     }
 
@@ -144,14 +149,14 @@ impl Flow {
         let mut columns = BTreeSet::new();
         for id in component {
             let is_new = |pair: &Pair| !self.rule(*id).conditions.iter().any(|own| own.pair == *pair);
-            let handed = self.next[2 * id].iter().flat_map(|node| &self.nodes[*node].conditions);
+            let handed = self.next[node(*id)].iter().flat_map(|node| &self.nodes[*node].conditions);
             columns.extend(handed.map(|condition| condition.pair).filter(is_new).flat_map(Pair::columns));
         }
         columns
     }
 
     fn links(&self, id: RuleId) -> Vec<(Matches, Pair)> {
-        let nodes = self.reached[id].iter().copied().chain([2 * id]);
+        let nodes = self.reached[id.0].iter().copied().chain([node(id)]);
         let pairs: BTreeSet<Pair> = nodes.flat_map(|node| self.nodes[node].outputs.iter().copied()).collect();
         pairs.into_iter().map(|pair| (Matches::Rule(id), pair)).collect()
     }
@@ -163,7 +168,7 @@ impl Flow {
 
     /// Whether a match that meets only missing values is harmless or comes back regardless.
     fn survives_missing_values(&self, component: &[RuleId]) -> bool {
-        let feeds = |from: &RuleId, to: &RuleId| self.next[2 * from].contains(&(2 * to));
+        let feeds = |from: &RuleId, to: &RuleId| self.next[node(*from)].contains(&node(*to));
         match component {
             [one, other] => feeds(one, other) && feeds(other, one),
             _ => component.iter().all(|from| component.iter().all(|to| feeds(from, to))),
@@ -171,10 +176,10 @@ impl Flow {
     }
 
     /// Each rule applies to whole groups of the cycle, but only where its own column has a value.
-    fn gated_links(&self, component: &[RuleId], closures: &mut Vec<Closure>) -> Vec<(Matches, Pair)> {
+    fn gated_links(&self, component: &[RuleId], linkages: &mut Vec<Linkage>) -> Vec<(Matches, Pair)> {
         let links: Vec<Link> =
             component.iter().map(|id| Link { matches: Matches::Rule(*id), left: 0, right: 0 }).collect();
-        let cycle = shared(closures, Closure { tables: vec![self.rule(component[0]).tables()[0]], links });
+        let cycle = shared(linkages, Linkage { tables: vec![self.rule(component[0]).tables()[0]], links });
         let all_gates: BTreeSet<ColumnId> = component.iter().map(|id| self.gate(*id)).collect();
         let pairs: BTreeSet<Pair> = component.iter().flat_map(|id| self.rule(*id).outputs.iter().copied()).collect();
         let linked = |pair: Pair| {

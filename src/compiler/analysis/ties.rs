@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Analysis, ClassId, ClosureId};
+use super::{Analysis, ClassId, LinkageId};
 use crate::base::expr::Op;
 use crate::base::schema::ColumnId;
 use crate::compiler::query::{Cell, Combine, Leaf, Origin, Query, Relation, Select, TableUse, Term};
@@ -15,15 +15,23 @@ pub struct Ties(BTreeMap<Cell, Tied>);
 pub struct Tied {
     pub column: ColumnId,
     pub class: ClassId,
-    /// Cells of one row with the same closure and slot are in groups of the same rows.
-    pub groups: (ClosureId, usize),
+    /// Cells of one row with the same linkage and slot are in groups of the same rows.
+    pub groups: (LinkageId, usize),
+}
+
+impl std::ops::Index<Cell> for Ties {
+    type Output = Tied;
+
+    fn index(&self, cell: Cell) -> &Tied {
+        &self.0[&cell]
+    }
 }
 
 impl Ties {
     pub fn new(query: &Query, analysis: &Analysis, has_ties: impl Fn(ClassId) -> bool) -> Self {
         let tied = |(cell, column): (Cell, ColumnId)| {
             let (class, slot) = analysis.slot_of(column).filter(|(class, _)| has_ties(*class))?;
-            Some((cell, Tied { column, class, groups: (analysis.classes[class].closure, slot) }))
+            Some((cell, Tied { column, class, groups: (analysis.classes[class].linkage, slot) }))
         };
         Self(query.relation.stored_cells().into_iter().filter_map(tied).collect())
     }
@@ -32,10 +40,6 @@ impl Ties {
     pub fn read_in(&self, relation: &Relation) -> Self {
         let read = relation.stored_cells();
         Self(self.iter().filter(|(cell, _)| read.contains_key(cell)).collect())
-    }
-
-    pub fn get(&self, cell: Cell) -> Option<Tied> {
-        self.0.get(&cell).copied()
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (Cell, Tied)> + '_ {

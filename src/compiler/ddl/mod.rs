@@ -18,6 +18,7 @@ use tokens::{Statements, Token};
 
 use crate::base::derivation::Derivation;
 use crate::base::error::Result;
+use crate::base::schema::TableId;
 use crate::base::schema::{Field, Schema, Table};
 use crate::base::source::Source;
 use crate::base::syntax::refuse_nul;
@@ -92,7 +93,7 @@ impl Declared {
     /// A statement may name a table with more or fewer parts than its declaration did.
     fn meant(&self, path: &[String]) -> Option<usize> {
         let unqualified = || self.position(&path[path.len() - 1..]);
-        self.position(path).or_else(|| self.schema.find(&path.join("."))).or_else(unqualified)
+        self.position(path).or_else(|| self.schema.find(&path.join(".")).map(|table| table.0)).or_else(unqualified)
     }
 
     fn named(&self, mut name: Cursor<'_>) -> Option<&Table> {
@@ -199,10 +200,10 @@ impl Declared {
             if action.is_at("attach") {
                 continue;
             }
-            let [_, heirs] = self.schema.sharing_rows(position);
+            let [_, heirs] = self.schema.sharing_rows(TableId(position));
             let heirs = heirs.into_iter().filter(|_| action.after("rename to").is_none());
             // From the last, since a table that is set aside moves those after it.
-            for table in BTreeSet::from_iter(heirs.chain([position])).into_iter().rev() {
+            for table in BTreeSet::from_iter(heirs.map(|heir| heir.0).chain([position])).into_iter().rev() {
                 self.alter_columns(table, action, source);
             }
         }

@@ -17,7 +17,7 @@ const PROBE_KEYS: &str = "resolq_probe_keys";
 const ENDS: [&str; 2] = ["lefts", "rights"];
 
 /// A rule whose leaders are being compared, under the aliases `a` and `b`.
-pub(super) struct Search<'r> {
+pub(super) struct Pairing<'r> {
     pub rule: &'r Rule,
     pub stem: &'r str,
     dialect: Dialect,
@@ -40,7 +40,7 @@ fn selectivity(measure: &Measure) -> u8 {
     }
 }
 
-impl Search<'_> {
+impl Pairing<'_> {
     fn conditions(&self) -> impl Iterator<Item = (usize, &Condition)> + Clone {
         self.rule.conditions.iter().enumerate()
     }
@@ -104,18 +104,18 @@ impl Plan<'_> {
         let left = self.with_features(rule, &leaders[0], 0);
         let nodes = [left.clone(), if rule.is_symmetric() { left } else { self.with_features(rule, &leaders[1], 1) }];
         let lists = rule.conditions.iter().map(|condition| self.listed_pairs(condition, stem)).collect();
-        let search = Search { rule, stem, dialect: self.dialect, keys, nodes, lists };
+        let pairing = Pairing { rule, stem, dialect: self.dialect, keys, nodes, lists };
 
-        let fuzzy = search.conditions().filter(|(_, condition)| !condition.is_equality());
+        let fuzzy = pairing.conditions().filter(|(_, condition)| !condition.is_equality());
         let driver = fuzzy.min_by_key(|(_, condition)| selectivity(&condition.similarity.measure));
         let joins = match driver.map(|(index, condition)| (index, &condition.similarity.measure)) {
-            None | Some((_, Measure::JaroWinkler(_))) => vec![search.verified(search.all_pairs(), None)],
-            Some((driver, Measure::Table(_))) => through_list(&search, driver),
-            Some((driver, _)) if !self.dialect.can().has_our_functions => vec![self.by_signatures(&search, driver)],
+            None | Some((_, Measure::JaroWinkler(_))) => vec![pairing.verified(pairing.all_pairs(), None)],
+            Some((driver, Measure::Table(_))) => through_list(&pairing, driver),
+            Some((driver, _)) if !self.dialect.can().has_our_functions => vec![self.by_signatures(&pairing, driver)],
             Some((driver, Measure::Jaccard(share) | Measure::Trigram(share))) => {
-                vec![self.by_rare_tokens(&search, driver, *share)]
+                vec![self.by_rare_tokens(&pairing, driver, *share)]
             }
-            Some((driver, _)) => vec![self.by_candidate_keys(&search, driver)],
+            Some((driver, _)) => vec![self.by_candidate_keys(&pairing, driver)],
         };
         self.step(stem, "pairs", Query::union_all(joins).distinct())
     }
@@ -136,20 +136,20 @@ impl Plan<'_> {
 
     /// Brings together the leaders that share a key of `resolq_index_keys` and `resolq_probe_keys`.
     /// It sorts them into buckets, because SQLite sorts much faster than it builds and probes an index.
-    fn by_candidate_keys(&mut self, search: &Search<'_>, driver: usize) -> Select {
-        let is_one_set = search.measure(driver).keys_are_symmetric(search.blocks().next().is_some());
+    fn by_candidate_keys(&mut self, pairing: &Pairing<'_>, driver: usize) -> Select {
+        let is_one_set = pairing.measure(driver).keys_are_symmetric(pairing.blocks().next().is_some());
         // Each way to meet: the left side's function, and the right side's.
-        let ways: &[[&'static str; 2]] = match (is_one_set, search.rule.is_symmetric()) {
+        let ways: &[[&'static str; 2]] = match (is_one_set, pairing.rule.is_symmetric()) {
             (true, _) => &[[INDEX_KEYS; 2]],
             (false, true) => &[[INDEX_KEYS, PROBE_KEYS]],
             (false, false) => &[[INDEX_KEYS, PROBE_KEYS], [PROBE_KEYS, INDEX_KEYS]],
         };
-        let roles = if is_one_set { search.rule.sides() } else { 2 };
+        let roles = if is_one_set { pairing.rule.sides() } else { 2 };
         let meeting = |functions: &[&'static str; 2]| {
             let keys = (0..roles).map(|role| {
-                let value = [name(&search.keys[driver]), Sql::text(search.measure(driver).to_string())];
-                let block = search.blocks().map(|index| name(&search.keys[index]));
-                Select::from(&search.nodes[role], "n")
+                let value = [name(&pairing.keys[driver]), Sql::text(pairing.measure(driver).to_string())];
+                let block = pairing.blocks().map(|index| name(&pairing.keys[index]));
+                Select::from(&pairing.nodes[role], "n")
                     .then_join(Table::Each(Sql::call(functions[role], value.into_iter().chain(block))), "k", [])
                     .column("bucket", column("k", "value"))
                     .columns(
@@ -160,7 +160,7 @@ impl Plan<'_> {
             let [a, b] = [ENDS[0], ENDS[roles - 1]].map(name);
             let [lowest, highest] =
                 [Aggregate::Min, Aggregate::Max].map(|extreme| move |end: &Sql| extreme.of(end.clone()));
-            let has_pair = match search.rule.is_symmetric() {
+            let has_pair = match pairing.rule.is_symmetric() {
                 true => {
                     Sql::any([lowest(&a).below(highest(&b)), lowest(&b).below(highest(&a))].into_iter().take(roles))
                 }
@@ -173,14 +173,14 @@ impl Plan<'_> {
                 .columns(ENDS[..roles].iter().map(|end| ((*end).to_owned(), list(end))))
                 .group_by([name("bucket")])
                 .having(has_pair);
-            let buckets = self.inline(search.stem, "buckets", buckets);
+            let buckets = self.inline(pairing.stem, "buckets", buckets);
             let ends = || ["l", "r"].map(|alias| column(alias, "value"));
             let met = Select::of(&buckets).then_join(Table::Each(name(ENDS[0])), "l", []).then_join(
                 Table::Each(name(ENDS[roles - 1])),
                 "r",
                 [],
             );
-            let ([a, b], met) = match (search.rule.is_symmetric(), is_one_set) {
+            let ([a, b], met) = match (pairing.rule.is_symmetric(), is_one_set) {
                 (false, _) => (ends(), met),
                 (true, true) => (ends(), met.filter(Op::Compare(Comparison::Less).of(ends()))),
                 (true, false) => (
@@ -191,47 +191,47 @@ impl Plan<'_> {
             met.column("a", a).column("b", b)
         };
         let met = Query::union_all(ways.iter().map(meeting));
-        self.checked_candidates(search, Select::from(met, "met").per(["a", "b"]).into())
+        self.checked_candidates(pairing, Select::from(met, "met").per(["a", "b"]).into())
     }
 
     /// Those of the leaders `a` and `b` that meet every condition.
-    pub(super) fn checked_candidates(&mut self, search: &Search<'_>, candidates: Query) -> Select {
-        let candidates = self.step(search.stem, "candidates", candidates);
+    pub(super) fn checked_candidates(&mut self, pairing: &Pairing<'_>, candidates: Query) -> Select {
+        let candidates = self.step(pairing.stem, "candidates", candidates);
         let leader = |side: &str| [column(side, "leader").equals(column("c", side))];
         // In plain sight, the equalities would tempt a planner to compare all pairs of a block.
         Select::from(&candidates, "c")
-            .then_join(&search.nodes[0], "a", leader("a"))
-            .then_join(&search.nodes[1], "b", leader("b"))
+            .then_join(&pairing.nodes[0], "a", leader("a"))
+            .then_join(&pairing.nodes[1], "b", leader("b"))
             .column("a", column("c", "a"))
             .column("b", column("c", "b"))
-            .filter(Builtin::Holds.of([search.all_hold(None)]))
+            .filter(Builtin::Holds.of([pairing.all_hold(None)]))
     }
 
     /// The prefix filter: sets that overlap enough share one of each other's rarest tokens.
-    fn by_rare_tokens(&mut self, search: &Search<'_>, driver: usize, share: f64) -> Select {
-        let sides = search.rule.sides();
+    fn by_rare_tokens(&mut self, pairing: &Pairing<'_>, driver: usize, share: f64) -> Select {
+        let sides = pairing.rule.sides();
         let tokens_of = |side: usize| {
-            let arguments = [name(&search.keys[driver]), Sql::text(search.measure(driver).to_string())];
-            Select::of(&search.nodes[side])
+            let arguments = [name(&pairing.keys[driver]), Sql::text(pairing.measure(driver).to_string())];
+            Select::of(&pairing.nodes[side])
                 .then_join(Table::Each(Sql::call("resolq_tokens", arguments)), "k", [])
                 .column("side", Sql::integer(side))
                 .keep(["leader"])
                 .column("token", column("k", "value"))
         };
-        let (ranked, is_rare) = self.ranked(search.stem, Query::union_all((0..sides).map(tokens_of)), share);
+        let (ranked, is_rare) = self.ranked(pairing.stem, Query::union_all((0..sides).map(tokens_of)), share);
         let prefix = |side: usize| {
             let rarest = Select::from(&ranked, "r")
-                .then_join(&search.nodes[side], "n", [column("n", "leader").equals(column("r", "leader"))])
+                .then_join(&pairing.nodes[side], "n", [column("n", "leader").equals(column("r", "leader"))])
                 .column("leader", column("n", "leader"))
                 .keep(["token"])
-                .keep(&search.keys)
+                .keep(&pairing.keys)
                 .filter(column("r", "side").equals(Sql::integer(side)))
                 .filter(is_rare.clone());
-            self.step(search.stem, "rarest", rarest)
+            self.step(pairing.stem, "rarest", rarest)
         };
         let prefixes: Vec<String> = (0..sides).map(prefix).collect();
         let shared = column("b", "token").equals(column("a", "token"));
-        search.verified(Select::from(&prefixes[0], "a").then_join(&prefixes[sides - 1], "b", [shared]), None)
+        pairing.verified(Select::from(&prefixes[0], "a").then_join(&prefixes[sides - 1], "b", [shared]), None)
     }
 
     /// Ranks the tokens of each `side` and `leader` by rarity. Returns that step, and the test, under
@@ -251,15 +251,15 @@ impl Plan<'_> {
 }
 
 /// The listed pairs, and the equal values where those can still have different leaders.
-fn through_list(search: &Search<'_>, driver: usize) -> Vec<Select> {
-    let [a, b] = search.both(driver);
-    let list = search.lists[driver].as_deref().unwrap_or_default();
-    let listed = Select::from(&search.nodes[0], "a")
+fn through_list(pairing: &Pairing<'_>, driver: usize) -> Vec<Select> {
+    let [a, b] = pairing.both(driver);
+    let list = pairing.lists[driver].as_deref().unwrap_or_default();
+    let listed = Select::from(&pairing.nodes[0], "a")
         .then_join(list, "listed", [column("listed", "x").equals(a)])
-        .then_join(&search.nodes[1], "b", [b.equals(column("listed", "y"))]);
+        .then_join(&pairing.nodes[1], "b", [b.equals(column("listed", "y"))]);
     let mut joins = vec![listed];
-    if !search.rule.is_symmetric() || search.blocks().count() + 1 < search.keys.len() {
-        joins.push(search.all_pairs().filter(search.same(driver)));
+    if !pairing.rule.is_symmetric() || pairing.blocks().count() + 1 < pairing.keys.len() {
+        joins.push(pairing.all_pairs().filter(pairing.same(driver)));
     }
-    joins.into_iter().map(|joined| search.verified(joined, Some(driver))).collect()
+    joins.into_iter().map(|joined| pairing.verified(joined, Some(driver))).collect()
 }

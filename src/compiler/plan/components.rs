@@ -12,7 +12,7 @@ use super::Plan;
 use crate::base::expr::{Aggregate, Comparison, Op};
 use crate::base::value::Affinity;
 use crate::compiler::query::Combine;
-use crate::compiler::sql::{Closing, Query, Select, Sql, column, name};
+use crate::compiler::sql::{ComponentMethod, Query, Select, Sql, column, name};
 
 pub const ROUNDS: usize = 4;
 
@@ -29,10 +29,10 @@ fn ends(edges: &str) -> (Select, Sql) {
 impl Plan<'_> {
     /// Adds the steps that give each `node` of the edges `a`, `b` its `grp`, which is a node too.
     pub(super) fn components(&mut self, stem: &str, edges: Query) -> String {
-        match self.dialect.can().closing {
-            Closing::Forests => self.forests(stem, edges),
-            Closing::Keyed => self.labels(stem, edges),
-            Closing::Recursion | Closing::Loop => self.stars(stem, edges),
+        match self.dialect.can().components {
+            ComponentMethod::Forests => self.forests(stem, edges),
+            ComponentMethod::Keyed => self.labels(stem, edges),
+            ComponentMethod::Recursion | ComponentMethod::Loop => self.stars(stem, edges),
         }
     }
 

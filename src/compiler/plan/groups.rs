@@ -3,47 +3,44 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Plan;
-use super::matches::Matched;
+use super::matches::{Matched, RowNumbers};
 use super::reading::TABLE;
-use super::resolved::Membership;
+use super::seam::Membership;
 use crate::base::expr::{Arithmetic, Comparison};
 use crate::base::names::Names;
 use crate::base::schema::{ColumnId, TableId, by_table};
 use crate::base::value::Affinity;
 use crate::base::words::listed;
-use crate::compiler::analysis::{ClassId, Closure, ClosureId, Link, Matches};
+use crate::compiler::analysis::{ClassId, Link, Linkage, LinkageId, Matches};
 use crate::compiler::sql::{Builtin, Query, Select, Sql, column, name};
 
-/// For each table, the number of a row of its [`Plan::source`] under the alias `t`.
-pub type RowNumbers = BTreeMap<TableId, Sql>;
-
-/// Builds each rule's matches and each closure once, however many columns need them.
-pub struct Groups<'p, 'a> {
+/// Builds each rule's matches and each linkage once, however many columns need them.
+pub struct GroupSteps<'p, 'a> {
     plan: &'p mut Plan<'a>,
     rows: RowNumbers,
     matched: BTreeMap<Matches, Matched>,
-    /// Each closure as a relation of `cell` and `grp`, or the like, with those two names.
-    closed: BTreeMap<ClosureId, (String, [&'static str; 2])>,
+    /// Each linkage as a relation of `cell` and `grp`, or the like, with those two names.
+    closed: BTreeMap<LinkageId, (String, [&'static str; 2])>,
 }
 
 /// The number of the cell in a slot of a row.
-fn cell(row: Sql, slot: usize, closure: &Closure) -> Sql {
-    if closure.tables.len() == 1 {
+fn cell(row: Sql, slot: usize, linkage: &Linkage) -> Sql {
+    if linkage.tables.len() == 1 {
         return row;
     }
-    let first = row.arithmetic(Arithmetic::Multiply, Sql::integer(closure.tables.len()));
+    let first = row.arithmetic(Arithmetic::Multiply, Sql::integer(linkage.tables.len()));
     if slot == 0 { first } else { first.arithmetic(Arithmetic::Add, Sql::integer(slot)) }
 }
 
-impl<'p, 'a> Groups<'p, 'a> {
+impl<'p, 'a> GroupSteps<'p, 'a> {
     /// Prepares to close `classes`. The rows of their tables will also have the columns `carried`.
     pub fn new(plan: &'p mut Plan<'a>, classes: &BTreeSet<ClassId>, carried: &BTreeSet<ColumnId>) -> Self {
         let analysis = plan.analysis;
-        let closures = || classes.iter().map(|class| &analysis.closures[analysis.classes[*class].closure]);
-        let linked: BTreeSet<TableId> = closures().flat_map(|closure| closure.tables.clone()).collect();
+        let linkages = || classes.iter().map(|class| &analysis.linkages[analysis.classes[*class].linkage]);
+        let linked: BTreeSet<TableId> = linkages().flat_map(|linkage| linkage.tables.clone()).collect();
         // Rowids can be so large that numbering cells by them would overflow.
         let slotted: BTreeSet<TableId> =
-            closures().filter(|one| one.tables.len() > 1).flat_map(|one| one.tables.clone()).collect();
+            linkages().filter(|one| one.tables.len() > 1).flat_map(|one| one.tables.clone()).collect();
         let mut rows = RowNumbers::new();
         for (id, columns) in by_table(analysis.inputs(classes).union(carried).copied()) {
             let table = &plan.schema.tables[id];
@@ -68,42 +65,42 @@ impl<'p, 'a> Groups<'p, 'a> {
     }
 
     /// How the rows of one slot find their groups.
-    pub fn membership(&mut self, id: ClosureId, slot: usize) -> Membership {
-        let closure = &self.plan.analysis.closures[id];
+    pub fn membership(&mut self, id: LinkageId, slot: usize) -> Membership {
+        let linkage = &self.plan.analysis.linkages[id];
         let (relation, [key, group]) = self.close(id);
-        let row = self.rows[&closure.tables[slot]].clone();
-        Membership { relation, keys: vec![(key.to_owned(), cell(row, slot, closure))], group }
+        let row = self.rows[&linkage.tables[slot]].clone();
+        Membership { relation, keys: vec![(key.to_owned(), cell(row, slot, linkage))], group }
     }
 
-    fn close(&mut self, id: ClosureId) -> (String, [&'static str; 2]) {
+    fn close(&mut self, id: LinkageId) -> (String, [&'static str; 2]) {
         if let Some(closed) = self.closed.get(&id) {
             return closed.clone();
         }
         let (analysis, schema) = (self.plan.analysis, self.plan.schema);
-        let closure = &analysis.closures[id];
-        let matched: Vec<Matched> = closure.links.iter().map(|link| self.matched(&link.matches)).collect();
+        let linkage = &analysis.linkages[id];
+        let matched: Vec<Matched> = linkage.links.iter().map(|link| self.matched(&link.matches)).collect();
         let columns: Vec<ColumnId> =
-            analysis.classes.iter().filter(|class| class.closure == id).map(|class| class.columns[0]).collect();
+            analysis.classes.iter().filter(|class| class.linkage == id).map(|class| class.columns[0]).collect();
         let stem = columns.first().map_or("cycle", |column| &schema.field(*column).name);
         let rules = listed(analysis.rules_of(id).into_iter().map(|rule| analysis.rules.rules[rule].title()));
         let is_symmetric =
-            closure.tables.len() == 1 && closure.links.iter().all(|link| analysis.is_symmetric(&link.matches));
-        let rows = (closure.tables[0], &self.rows[&closure.tables[0]]);
+            linkage.tables.len() == 1 && linkage.links.iter().all(|link| analysis.is_symmetric(&link.matches));
+        let rows = (linkage.tables[0], &self.rows[&linkage.tables[0]]);
         let closed = self.plan.section(
             format!("the groups of cells that chains of matches link, under {rules}"),
-            |plan| match (closure.links.as_slice(), matched.as_slice()) {
+            |plan| match (linkage.links.as_slice(), matched.as_slice()) {
                 ([_], [only]) if is_symmetric => plan.close_leaders(stem, only),
                 // With loops, the joins that this takes cost more than the edges that it saves.
                 ([_, links @ ..], [first, others @ ..]) if is_symmetric && !plan.dialect.can().joins_by_loops => {
-                    let others = links.iter().zip(others).flat_map(|(link, one)| edges(link, one, true, closure));
+                    let others = links.iter().zip(others).flat_map(|(link, one)| edges(link, one, true, linkage));
                     (plan.close_over_leaders(stem, rows, first, others.collect()), ["row_id", "grp"])
                 }
                 ([link], [only]) if link.left != link.right && is_key_join(plan, link) => {
-                    (plan.step(stem, "groups", partners(link, only, closure)), ["node", "grp"])
+                    (plan.step(stem, "groups", partners(link, only, linkage)), ["node", "grp"])
                 }
                 _ => {
-                    let edges = closure.links.iter().zip(&matched).flat_map(|(link, matched)| {
-                        edges(link, matched, analysis.is_symmetric(&link.matches), closure)
+                    let edges = linkage.links.iter().zip(&matched).flat_map(|(link, matched)| {
+                        edges(link, matched, analysis.is_symmetric(&link.matches), linkage)
                     });
                     (plan.components(stem, union_of_many(edges.collect())), ["node", "grp"])
                 }
@@ -125,10 +122,10 @@ impl<'p, 'a> Groups<'p, 'a> {
         matched
     }
 
-    fn carried(&mut self, cycle: ClosureId, gates: &[ColumnId]) -> Matched {
+    fn carried(&mut self, cycle: LinkageId, gates: &[ColumnId]) -> Matched {
         let members = self.membership(cycle, 0);
         let open = members
-            .join(Select::from(self.plan.source(gates[0].table), TABLE), "g", false)
+            .join(Select::from(self.plan.source(gates[0].table), TABLE), "g")
             .column("grp", column("g", members.group))
             .filter(Sql::any(gates.iter().map(|gate| self.plan.has_value(*gate))));
         let rows = Select::of(&members.relation)
@@ -144,7 +141,7 @@ impl<'p, 'a> Groups<'p, 'a> {
 }
 
 impl Plan<'_> {
-    /// The closure of one symmetric rule. Equal keys need no recursion, so only leaders take part.
+    /// The linkage of one symmetric rule. Equal keys need no recursion, so only leaders take part.
     fn close_leaders(&mut self, stem: &str, matched: &Matched) -> (String, [&'static str; 2]) {
         let Some(pairs) = &matched.pairs else {
             return (matched.sides[0].clone(), ["row_id", "leader"]);
@@ -157,7 +154,7 @@ impl Plan<'_> {
         (self.step(stem, "groups", groups), ["row_id", "grp"])
     }
 
-    /// The closure of several symmetric rules. Each row stands aside for its leader under the first
+    /// The linkage of several symmetric rules. Each row stands aside for its leader under the first
     /// rule, which leaves few edges of the others when the rules mostly agree.
     fn close_over_leaders(
         &mut self,
@@ -197,21 +194,21 @@ fn is_key_join(plan: &Plan<'_>, link: &Link) -> bool {
 }
 
 /// The groups of a key join, each named after its left leader.
-fn partners(link: &Link, matched: &Matched, closure: &Closure) -> Query {
+fn partners(link: &Link, matched: &Matched, linkage: &Linkage) -> Query {
     let pairs = matched.pairs.as_deref().unwrap_or_default();
     let side = |(side, end, slot): (usize, &str, usize)| {
         Select::from(&matched.sides[side], "m")
             .then_join(pairs, "p", [column("p", end).equals(column("m", "leader"))])
-            .column("node", cell(column("m", "row_id"), slot, closure).cast(Affinity::Integer))
+            .column("node", cell(column("m", "row_id"), slot, linkage).cast(Affinity::Integer))
             .column("grp", column("p", "a"))
     };
     Query::union_all([(0, "a", link.left), (1, "b", link.right)].map(side))
 }
 
 /// A link as edges between cells: each row to its leader, and leader to leader.
-fn edges(link: &Link, matched: &Matched, symmetric: bool, closure: &Closure) -> Vec<Select> {
+fn edges(link: &Link, matched: &Matched, symmetric: bool, linkage: &Linkage) -> Vec<Select> {
     let edge = |from: &String, ends: [(&str, usize); 2]| {
-        let [a, b] = ends.map(|(row, slot)| cell(name(row), slot, closure));
+        let [a, b] = ends.map(|(row, slot)| cell(name(row), slot, linkage));
         Select::of(from).column("a", a).column("b", b)
     };
     let is_follower = || name("row_id").compare(Comparison::NotEqual, name("leader"));

@@ -16,11 +16,12 @@ pub const NEVER: i64 = 0;
 pub const ALWAYS: i64 = 1;
 
 pub mod function {
-    /// Of a class, a tied group, one of its winners and their number: that this one wins.
+    /// `CHOICE(class, tie, value, winners)` is the formula "this tie falls to this value". `winners` is how many
+    /// values it can fall to.
     pub const CHOICE: &str = "resolq_lineage_choice";
     pub const AND: &str = "resolq_lineage_and";
     pub const NOT: &str = "resolq_lineage_not";
-    /// An aggregate: that some row exists.
+    /// An aggregate over formulas, which gives the formula "at least one of these holds".
     pub const ANY: &str = "resolq_lineage_any";
 }
 
@@ -46,8 +47,8 @@ fn either(formulas: Vec<Sql>) -> Sql {
     not(both(formulas.into_iter().map(not).collect()))
 }
 
-/// That some row of `rows` exists, given their column `lineage`. It must be their own column, since an
-/// aggregate that reads only an enclosing query's columns belongs to that query.
+/// The formula "some row of `rows` exists". They must have a column `lineage` of their own: if the aggregate
+/// read only an enclosing query's columns, SQL would count it as that query's aggregate.
 fn some(rows: Select) -> Sql {
     Sql::scalar(rows.column(LINEAGE, Sql::call(function::ANY, [name(LINEAGE)])))
 }
@@ -137,7 +138,7 @@ impl Lower<'_, '_> {
             }
             _ => {
                 let choice = |(cell, tied): (Cell, Tied)| {
-                    let arguments = [Sql::integer(tied.class), self.tie(cell), self.value(cell), self.size(cell)];
+                    let arguments = [Sql::integer(tied.class.0), self.tie(cell), self.value(cell), self.size(cell)];
                     self.tie(cell).null().choose(Sql::integer(ALWAYS), Sql::call(function::CHOICE, arguments))
                 };
                 let own = both(self.ties.of_table(used).map(choice).collect());
@@ -220,7 +221,7 @@ impl Lower<'_, '_> {
         Sql::exists(rows.filter(name(LINEAGE).equals(Sql::integer(ALWAYS)))).choose(Sql::integer(ALWAYS), any)
     }
 
-    /// That the relation holds the needle, or with `or_null` that it may as far as SQL can tell.
+    /// The formula for `needle IN relation` being true. With `or_null`, it is for that being true or NULL.
     fn has_value(&mut self, needle: &Term, relation: &Relation, or_null: bool) -> Sql {
         let (needle, alias) = (self.term(needle), self.aliases.exact("listed"));
         let (value, lineage) = (column(&alias, "c1"), column(&alias, LINEAGE));

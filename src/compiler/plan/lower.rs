@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Plan, Seam, numbered};
+use super::{Plan, Seam, Winners, numbered};
 use crate::base::names::Names;
 use crate::compiler::analysis::Ties;
 use crate::compiler::query::{self, Cell, Leaf, Origin, Relation, SourceId, TableUse, Term};
@@ -108,7 +108,7 @@ impl<'p, 'a> Lower<'p, 'a> {
 
     /// The name of the column that holds a tied cell's group.
     pub(super) fn tie_name(&self, cell: Cell) -> &'p str {
-        self.ties.get(cell).map_or("", |tied| &self.seam.tables[&tied.column.table].ties[&cell.index])
+        &self.seam.tables[&self.ties[cell].column.table].ties[&cell.index]
     }
 
     /// The group of a cell if it is tied, and otherwise NULL.
@@ -118,11 +118,11 @@ impl<'p, 'a> Lower<'p, 'a> {
 
     /// The winner in a row of that cell's [`Lower::winners`] under this alias, as the cell would hold it.
     pub(super) fn winner(&self, cell: Cell, alias: &str) -> Sql {
-        self.ties.get(cell).map_or(Sql::NULL, |tied| self.plan.held_by(tied.column, column(alias, "value")))
+        self.plan.held_by(self.ties[cell].column, column(alias, Winners::VALUE))
     }
 
     /// The relation with the winners of a cell's class.
     pub(super) fn winners(&self, cell: Cell) -> &'p str {
-        self.ties.get(cell).map_or("", |tied| &self.seam.winners[&tied.class])
+        &self.seam.winners[&self.ties[cell].class].0
     }
 }

@@ -3,15 +3,19 @@
 //! Rows with equal keys all match the same rows, so each is linked to their least one, the
 //! leader, and only leaders are compared.
 
-use super::groups::RowNumbers;
+use std::collections::BTreeMap;
+
 use super::normalisers::normalised;
 use super::reading::{TABLE, as_text};
 use super::{Plan, numbered};
 use crate::base::expr::Aggregate;
-use crate::base::schema::ColumnId;
+use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::Affinity;
 use crate::compiler::rules::{Condition, Rule};
 use crate::compiler::sql::{Select, Sql, column, name};
+
+/// For each table, the number of a row of its [`Plan::source`] under the alias `t`.
+pub type RowNumbers = BTreeMap<TableId, Sql>;
 
 #[derive(Debug, Clone)]
 pub struct Matched {

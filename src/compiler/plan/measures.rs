@@ -28,7 +28,7 @@ fn fitting() -> String {
 /// Refuses the similarities behind these classes that the engine cannot compute exactly.
 pub fn check_similarities(plan: &Plan<'_>, classes: &BTreeSet<ClassId>) -> Result<()> {
     let (analysis, dialect) = (plan.analysis, plan.dialect);
-    let rules = classes.iter().flat_map(|class| analysis.rules_of(analysis.classes[*class].closure));
+    let rules = classes.iter().flat_map(|class| analysis.rules_of(analysis.classes[*class].linkage));
     for rule in rules.filter(|_| !dialect.can().has_our_functions).map(|rule| &analysis.rules.rules[rule]) {
         if let Some((similarity, why)) = rule.conditions.iter().find_map(|condition| obstacle(plan, condition)) {
             let error = dialect.cannot(format!("the similarity `{similarity}`")).at(&rule.place).note(why);

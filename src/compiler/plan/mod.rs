@@ -18,6 +18,7 @@ mod options;
 mod ranges;
 mod reading;
 mod resolved;
+mod seam;
 mod signatures;
 mod sound;
 mod stars;
@@ -32,44 +33,15 @@ pub use lineage::{ALWAYS, NEVER, function as lineage_function};
 pub use lower::Lower;
 pub use measures::check_similarities;
 pub use reading::{as_text, read};
-pub use resolved::{Guard, Membership, Voted, Wanted};
+pub use resolved::{Guard, Wanted};
+pub use seam::{Membership, Outcomes, Resolved, Seam, Voted, Winners};
 pub use votes::vote;
 
 use crate::base::expr::Aggregate;
 use crate::base::names::Names;
 use crate::base::schema::{Schema, TableId};
-use crate::compiler::analysis::{Analysis, ClassId};
+use crate::compiler::analysis::Analysis;
 use crate::compiler::sql::{Cte, Dialect, Query, Select, Sql, Statement, Table, column, name};
-
-/// Where the resolved data can be read.
-#[derive(Debug, Clone, Default)]
-pub struct Seam {
-    /// A table that is not here is read as it is stored.
-    pub tables: BTreeMap<TableId, Resolved>,
-    /// For each class with ties, a relation with a row for each winner of each tied group:
-    /// `tie`, `value`, and `winners`, the number of such rows.
-    pub winners: BTreeMap<ClassId, String>,
-}
-
-/// A relation with a table's rows. A changeable column holds its winner, or NULL if it is tied.
-#[derive(Debug, Clone)]
-pub struct Resolved {
-    pub relation: String,
-    /// For each column that may be tied, the column that names its tied group or is NULL.
-    pub ties: BTreeMap<usize, String>,
-}
-
-impl Resolved {
-    /// Names the tie columns, for these columns of `table`.
-    pub fn new(relation: String, schema: &Schema, table: TableId, tied: impl IntoIterator<Item = usize>) -> Self {
-        let fields = &schema.tables[table].columns;
-        let mut names = Names::avoiding(schema.tables[table].names());
-        Self {
-            relation,
-            ties: tied.into_iter().map(|index| (index, names.plain(&fields[index].name, "tie"))).collect(),
-        }
-    }
-}
 
 /// The named steps of a statement, in the making.
 pub struct Plan<'a> {
@@ -119,9 +91,10 @@ impl<'a> Plan<'a> {
     /// A seam in which each tie offers only the winner that `pick` chooses, though it still counts them all.
     pub fn with_one_winner(&mut self, seam: &Seam, pick: Aggregate) -> Seam {
         let mut narrowed = seam.clone();
-        for winners in narrowed.winners.values_mut() {
-            let one = Select::of(winners).per(["tie"]).column("value", pick.of(name("value")));
-            *winners = self.step(winners, "picked", one.column("winners", Aggregate::Max.of(name("winners"))));
+        for Winners(relation) in narrowed.winners.values_mut() {
+            let one = Select::of(relation).per([Winners::TIE]).column(Winners::VALUE, pick.of(name(Winners::VALUE)));
+            *relation =
+                self.step(relation, "picked", one.column(Winners::COUNT, Aggregate::Max.of(name(Winners::COUNT))));
         }
         narrowed
     }

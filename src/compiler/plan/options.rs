@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::lower::Lower;
+use super::seam::Winners;
 use crate::base::names::Names;
 use crate::compiler::query::{self, Cell, Origin, TableUse};
 use crate::compiler::sql::{Select, Sql, Table, column};
@@ -17,8 +18,7 @@ impl Lower<'_, '_> {
     }
 
     fn size_name(&self, cell: Cell) -> String {
-        let table = self.ties.get(cell).map(|tied| &self.plan.schema.tables[tied.column.table]);
-        let taken = table.into_iter().flat_map(|table| table.names());
+        let taken = self.plan.schema.tables[self.ties[cell].column.table].names();
         Names::avoiding(taken).exact(&format!("{}_winners", self.tie_name(cell)))
     }
 
@@ -38,10 +38,10 @@ impl Lower<'_, '_> {
                 Select::from(source, "t").columns(names.iter().map(|name| (name.clone(), column("t", name))));
             for (position, cell) in batch.iter().enumerate() {
                 let (alias, name) = (format!("w{}", position + 1), self.column_name(*cell));
-                let is_its_group = column(&alias, "tie").equals(column("t", self.tie_name(*cell)));
+                let is_its_group = column(&alias, Winners::TIE).equals(column("t", self.tie_name(*cell)));
                 rows = rows
                     .left_join(self.winners(*cell), &alias, [is_its_group])
-                    .column(&self.size_name(*cell), column(&alias, "winners"));
+                    .column(&self.size_name(*cell), column(&alias, Winners::COUNT));
                 names.push(self.size_name(*cell));
                 for (_, value) in rows.columns.iter_mut().filter(|(own, _)| *own == name) {
                     *value = self.winner(*cell, &alias).or_else(column("t", &name));

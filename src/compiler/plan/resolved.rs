@@ -2,44 +2,18 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::Plan;
 use super::reading::{TABLE, read};
-use super::{Plan, Resolved, Seam};
+use super::seam::{Outcomes, Resolved, Seam, Voted};
 use crate::base::expr::Op;
 use crate::base::names::Names;
 use crate::base::schema::{ColumnId, TableId, by_table};
-use crate::compiler::analysis::{ClassId, ClosureId};
+use crate::compiler::analysis::LinkageId;
 use crate::compiler::query::{Query, Term};
 use crate::compiler::sql::{self, Atom, Builtin, Select, Sql, column};
 
 /// SQLite joins at most 64 tables, and each changeable column can take two.
 const MOST_AT_ONCE: usize = 28;
-
-/// The results of the vote, in CTEs or in stored tables.
-#[derive(Debug, Clone, Default)]
-pub struct Voted {
-    pub members: BTreeMap<(ClosureId, usize), Membership>,
-    /// For each class: `grp`, `winners`, and the `value` if there is one winner. The cells of a
-    /// group that is not listed stay as they are.
-    pub outcomes: BTreeMap<ClassId, String>,
-    /// As in [`Seam::winners`].
-    pub winners: BTreeMap<ClassId, String>,
-}
-
-/// A relation that gives linked cells their groups.
-#[derive(Debug, Clone)]
-pub struct Membership {
-    pub relation: String,
-    /// Its columns that identify a row, with their values for the table under the alias `t`.
-    pub keys: Vec<(String, Sql)>,
-    pub group: &'static str,
-}
-
-impl Membership {
-    pub(super) fn join(&self, rows: Select, alias: &str, keeps_all: bool) -> Select {
-        let on = self.keys.iter().map(|(key, value)| column(alias, key).equals(value.clone()));
-        if keeps_all { rows.left_join(&self.relation, alias, on) } else { rows.join(&self.relation, alias, on) }
-    }
-}
 
 /// A condition on the data under which the statement must fail and not answer.
 #[derive(Debug, Clone)]
@@ -164,7 +138,7 @@ impl Plan<'_> {
         let table = columns[0].table;
         let source = &self.source(table).to_owned();
         let first =
-            self.analysis.slot_of(changeable[0]).map(|(class, slot)| (self.analysis.classes[class].closure, slot));
+            self.analysis.slot_of(changeable[0]).map(|(class, slot)| (self.analysis.classes[class].linkage, slot));
         let identity = first.map(|first| voted.members[&first].keys.clone()).unwrap_or_default();
         let mut names = Names::avoiding(self.schema.tables[table].names());
         let identity: Vec<(String, Sql)> =
@@ -185,23 +159,24 @@ impl Plan<'_> {
 
     fn with_outcomes(&self, mut rows: Select, changeable: &[ColumnId], voted: &Voted, resolved: &Resolved) -> Select {
         let mut aliases = Names::avoiding([TABLE, "guard"]);
-        let mut joined: BTreeMap<(ClosureId, usize), String> = BTreeMap::new();
+        let mut joined: BTreeMap<(LinkageId, usize), String> = BTreeMap::new();
         for (one, (class, slot)) in changeable.iter().filter_map(|one| Some((one, self.analysis.slot_of(*one)?))) {
-            let (field, place) = (self.schema.field(*one), (self.analysis.classes[class].closure, slot));
+            let (field, place) = (self.schema.field(*one), (self.analysis.classes[class].linkage, slot));
             let members = &voted.members[&place];
             let groups = joined.entry(place).or_insert_with(|| {
                 let alias = aliases.exact("g");
-                rows = members.join(std::mem::take(&mut rows), &alias, true);
+                rows = members.left_join(std::mem::take(&mut rows), &alias);
                 alias
             });
             let alias = aliases.exact("o");
-            let [group, value, winners] = ["grp", "value", "winners"].map(|name| column(&alias, name));
+            let [group, value, winners] =
+                [Outcomes::GROUP, Outcomes::VALUE, Outcomes::COUNT].map(|name| column(&alias, name));
             let is_decided = winners.clone().equals(Sql::integer(1));
             let is_winner =
                 self.has_twins(*one).then(|| Sql::all([is_decided.clone(), value.clone().equals(self.read(*one))]));
             let own = (Sql::any([winners.clone().null()].into_iter().chain(is_winner)), self.read(*one));
             rows = rows
-                .left_join(&voted.outcomes[&class], &alias, [group.clone().equals(column(groups, members.group))])
+                .left_join(&voted.outcomes[&class].0, &alias, [group.clone().equals(column(groups, members.group))])
                 .column(&field.inner_name(), Sql::case([own, (is_decided, self.held_by(*one, value))], Sql::NULL))
                 .column(&resolved.ties[&one.index], winners.above(Sql::integer(1)).choose(group, Sql::NULL));
         }

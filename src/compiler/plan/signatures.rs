@@ -2,7 +2,7 @@
 //! that similar leaders share one. They are the keys of `similarity::keys`, written out.
 
 use super::Plan;
-use super::candidates::Search;
+use super::candidates::Pairing;
 use super::measures::{feature_of, reach};
 use crate::base::expr::{Arithmetic, Comparison, Op};
 use crate::base::value::{Affinity, Value};
@@ -45,18 +45,18 @@ fn edits(measure: &Measure, size: Sql) -> Sql {
 
 /// The compared column of one rule's leaders.
 struct Driver<'s, 'r> {
-    search: &'s Search<'r>,
+    pairing: &'s Pairing<'r>,
     key: &'s str,
 }
 
 impl Driver<'_, '_> {
     fn nodes(&self, side: usize) -> Select {
-        Select::from(&self.search.nodes[side], "n")
+        Select::from(&self.pairing.nodes[side], "n")
     }
 
     /// The leader and the keys of its block, to carry through a subquery.
     fn owners(&self, side: usize) -> Select {
-        self.nodes(side).keep(["leader"]).keep(self.search.blocks().map(|block| &self.search.keys[block]))
+        self.nodes(side).keep(["leader"]).keep(self.pairing.blocks().map(|block| &self.pairing.keys[block]))
     }
 
     fn length(&self) -> Sql {
@@ -64,7 +64,7 @@ impl Driver<'_, '_> {
     }
 
     fn signed(&self, rows: Select, parts: impl IntoIterator<Item = Sql>) -> Select {
-        let block = self.search.blocks().map(|block| name(&self.search.keys[block]));
+        let block = self.pairing.blocks().map(|block| name(&self.pairing.keys[block]));
         rows.column("leader", column("n", "leader")).column("signature", Builtin::Hash.of(block.chain(parts)))
     }
 
@@ -95,7 +95,7 @@ impl Driver<'_, '_> {
     /// Each part of each length of text, with the places where it can lie in a longer text.
     /// `similarity::segments` says why no pair is lost.
     fn cuts(&self, measure: &Measure, most: usize) -> Select {
-        let sizes = (0..self.search.rule.sides()).map(|side| self.nodes(side).column("size", self.length()));
+        let sizes = (0..self.pairing.rule.sides()).map(|side| self.nodes(side).column("size", self.length()));
         let sizes = Select::from(Query::union_all(sizes).distinct(), "lengths")
             .keep(["size"])
             .column("edits", edits(measure, name("size")));
@@ -150,44 +150,44 @@ fn as_pair(joined: Select, ends: [&str; 2]) -> Select {
 
 impl Plan<'_> {
     /// The matching leaders, among the candidates that the condition `driver` proposes.
-    pub(super) fn by_signatures(&mut self, search: &Search<'_>, condition: usize) -> Select {
-        let (driver, measure) = (Driver { search, key: &search.keys[condition] }, search.measure(condition));
+    pub(super) fn by_signatures(&mut self, pairing: &Pairing<'_>, condition: usize) -> Select {
+        let (driver, measure) = (Driver { pairing, key: &pairing.keys[condition] }, pairing.measure(condition));
         let candidates = match (measure, reach(measure)) {
             (_, Some(reach)) => {
                 let is_zero = matches!(measure, Measure::Within(0.0) | Measure::Days(0, _));
-                self.sharing_any(search, |side| driver.intervals(side, &reach, is_zero))
+                self.sharing_any(pairing, |side| driver.intervals(side, &reach, is_zero))
             }
             (Measure::Jaccard(share) | Measure::Trigram(share), _) => self.sharing_rare_tokens(&driver, *share),
-            (Measure::Levenshtein(1) | Measure::Damerau(1), _) if search.blocks().next().is_none() => {
-                self.sharing_any(search, |side| driver.deletions(side).into())
+            (Measure::Levenshtein(1) | Measure::Damerau(1), _) if pairing.blocks().next().is_none() => {
+                self.sharing_any(pairing, |side| driver.deletions(side).into())
             }
             _ => match edits(measure, Sql::NULL) {
                 Sql::Literal(Value::Integer(most)) if most > MOST_EDITS as i64 => {
-                    return search.verified(search.all_pairs(), None);
+                    return pairing.verified(pairing.all_pairs(), None);
                 }
                 Sql::Literal(Value::Integer(most)) => self.sharing_parts(&driver, measure, most as usize),
                 _ => self.sharing_parts(&driver, measure, MOST_EDITS),
             },
         };
-        self.checked_candidates(search, candidates.distinct())
+        self.checked_candidates(pairing, candidates.distinct())
     }
 
     /// For signatures that are the same on both sides.
-    fn sharing_any(&mut self, search: &Search<'_>, signed: impl Fn(usize) -> Query) -> Query {
+    fn sharing_any(&mut self, pairing: &Pairing<'_>, signed: impl Fn(usize) -> Query) -> Query {
         let sides: Vec<String> =
-            (0..search.rule.sides()).map(|side| self.step(search.stem, "signatures", signed(side))).collect();
-        let once = search.rule.is_symmetric().then(|| column("l", "leader").below(column("r", "leader")));
+            (0..pairing.rule.sides()).map(|side| self.step(pairing.stem, "signatures", signed(side))).collect();
+        let once = pairing.rule.is_symmetric().then(|| column("l", "leader").below(column("r", "leader")));
         as_pair(sharing(&sides[0], &sides[sides.len() - 1]), ["l", "r"]).filter(Sql::all(once)).into()
     }
 
     fn sharing_rare_tokens(&mut self, driver: &Driver<'_, '_>, share: f64) -> Query {
-        let search = driver.search;
-        let tokens = (0..search.rule.sides()).map(|side| {
+        let pairing = driver.pairing;
+        let tokens = (0..pairing.rule.sides()).map(|side| {
             let token = Builtin::Elements.of([name(&feature_of(driver.key))]);
             driver.nodes(side).column("side", Sql::integer(side)).keep(["leader"]).column("token", token)
         });
-        let (ranked, is_rare) = self.ranked(search.stem, Query::union_all(tokens), share);
-        self.sharing_any(search, |side| {
+        let (ranked, is_rare) = self.ranked(pairing.stem, Query::union_all(tokens), share);
+        self.sharing_any(pairing, |side| {
             let is_wanted = Sql::all([column("r", "side").equals(Sql::integer(side)), is_rare.clone()]);
             let rarest = driver.nodes(side).join(&ranked, "r", [column("r", "leader").equals(column("n", "leader"))]);
             driver.signed(rarest.filter(Builtin::Holds.of([is_wanted])), [name("token")]).into()
@@ -195,18 +195,18 @@ impl Plan<'_> {
     }
 
     fn sharing_parts(&mut self, driver: &Driver<'_, '_>, measure: &Measure, most: usize) -> Query {
-        let (search, stem) = (driver.search, driver.search.stem);
+        let (pairing, stem) = (driver.pairing, driver.pairing.stem);
         let cuts = self.step(stem, "cuts", driver.cuts(measure, most));
         let direction = |shorter: usize| {
             let own = self.inline(stem, "parts", driver.parts(shorter, measure, &cuts, false));
             let joined = sharing(&own, &self.inline(stem, "probes", driver.parts(1 - shorter, measure, &cuts, true)));
-            if !search.rule.is_symmetric() {
+            if !pairing.rule.is_symmetric() {
                 return as_pair(joined, [["l", "r"], ["r", "l"]][shorter]);
             }
             let leaders = || ["l", "r"].map(|side| column(side, "leader"));
             (joined.column("a", Op::Least.of(leaders())).column("b", Op::Greatest.of(leaders())))
                 .filter(Op::Compare(Comparison::NotEqual).of(leaders()))
         };
-        Query::union_all((0..search.rule.sides()).map(direction))
+        Query::union_all((0..pairing.rule.sides()).map(direction))
     }
 }

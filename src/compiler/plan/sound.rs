@@ -6,6 +6,7 @@
 use std::collections::BTreeSet;
 
 use super::lower::Lower;
+use super::seam::Winners;
 use crate::base::expr::Op;
 use crate::compiler::analysis::{Conjunctive, Role};
 use crate::compiler::query::{self, Cell, Leaf, Origin, Relation, Term};
@@ -76,8 +77,8 @@ impl Lower<'_, '_> {
         let failing = Select::from(self.winners(cell), &alias).filter(!Op::IsTrue.of([self.term(condition)]));
         self.replaced.remove(&cell);
         let all_pass = match condition.free_cells().len() {
-            1 => !self.tie(cell).among(failing.column("tie", column(&alias, "tie"))),
-            _ => !Sql::exists(failing.filter(column(&alias, "tie").equals(self.tie(cell)))),
+            1 => !self.tie(cell).among(failing.column("tie", column(&alias, Winners::TIE))),
+            _ => !Sql::exists(failing.filter(column(&alias, Winners::TIE).equals(self.tie(cell)))),
         };
         let is_tied = self.tie(cell).not_null();
         Sql::any([Sql::all([self.tie(cell).null(), self.term(condition)]), Sql::all([is_tied, all_pass])])

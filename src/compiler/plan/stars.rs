@@ -9,7 +9,7 @@
 
 use super::{Plan, per_key_by_join};
 use crate::base::expr::{Aggregate, Arithmetic, Comparison, Op};
-use crate::compiler::sql::{Builtin, Closing, Cte, Query, Repeat, Select, Sql, Table, name};
+use crate::compiler::sql::{Builtin, ComponentMethod, Cte, Query, Repeat, Select, Sql, Table, name};
 
 fn is_one(flag: &str) -> Sql {
     name(flag).equals(Sql::integer(1))
@@ -24,8 +24,8 @@ impl Plan<'_> {
             .column("b", end(Op::Greatest))
             .column("moved", Sql::integer(1))
             .filter(name("a").compare(Comparison::NotEqual, name("b")));
-        let stars = match self.dialect.can().closing {
-            Closing::Loop => self.looped(stem, start),
+        let stars = match self.dialect.can().components {
+            ComponentMethod::Loop => self.looped(stem, start),
             _ => self.recursed(stem, start),
         };
         let leaves = Select::of(&stars).column("node", name("b")).column("grp", name("a"));

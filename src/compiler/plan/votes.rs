@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::Plan;
-use super::groups::Groups;
+use super::groups::GroupSteps;
 use super::reading::TABLE;
-use super::resolved::Voted;
+use super::seam::{Outcomes, Voted, Winners};
 use crate::base::expr::Aggregate;
 use crate::base::schema::ColumnId;
 use crate::base::value::Affinity;
@@ -18,10 +18,10 @@ pub fn vote(plan: &mut Plan<'_>, columns: &BTreeSet<ColumnId>) -> Voted {
     let analysis = plan.analysis;
     let classes = analysis.classes_of(columns.iter().copied());
     let mut voted = Voted::default();
-    let mut groups = Groups::new(plan, &classes, columns);
+    let mut groups = GroupSteps::new(plan, &classes, columns);
     for class in classes.iter().map(|class| &analysis.classes[*class]) {
         for slot in 0..class.columns.len() {
-            voted.members.insert((class.closure, slot), groups.membership(class.closure, slot));
+            voted.members.insert((class.linkage, slot), groups.membership(class.linkage, slot));
         }
     }
     for class in classes {
@@ -35,9 +35,9 @@ fn count(plan: &mut Plan<'_>, id: ClassId, voted: &mut Voted) {
     let class = &plan.analysis.classes[id];
     let stem = &plan.schema.field(class.columns[0]).name;
     let ballots = class.columns.iter().enumerate().map(|(slot, voter)| {
-        let members = &voted.members[&(class.closure, slot)];
+        let members = &voted.members[&(class.linkage, slot)];
         members
-            .join(Select::from(plan.source(voter.table), TABLE), "g", false)
+            .join(Select::from(plan.source(voter.table), TABLE), "g")
             .column("grp", column("g", members.group))
             .column("value", plan.read(*voter))
             .filter(plan.has_value(*voter))
@@ -63,17 +63,17 @@ fn count(plan: &mut Plan<'_>, id: ClassId, voted: &mut Voted) {
     );
 
     let outcome = Select::of(&winners)
-        .column("grp", name("grp").cast(Affinity::Integer))
-        .column("value", Aggregate::Min.of(name("value")))
-        .column("winners", Sql::count_rows())
+        .column(Outcomes::GROUP, name("grp").cast(Affinity::Integer))
+        .column(Outcomes::VALUE, Aggregate::Min.of(name("value")))
+        .column(Outcomes::COUNT, Sql::count_rows())
         .group_by([column(&winners, "grp")]);
     let outcome = plan.step(stem, "outcome", outcome);
     let ties = Select::from(&winners, "w")
-        .then_join(&outcome, "o", [column("o", "grp").equals(column("w", "grp"))])
-        .column("tie", column("o", "grp"))
-        .column("value", column("w", "value"))
-        .column("winners", column("o", "winners"))
-        .filter(column("o", "winners").above(Sql::integer(1)));
-    voted.winners.insert(id, plan.step(stem, "ties", ties));
-    voted.outcomes.insert(id, outcome);
+        .then_join(&outcome, "o", [column("o", Outcomes::GROUP).equals(column("w", "grp"))])
+        .column(Winners::TIE, column("o", Outcomes::GROUP))
+        .column(Winners::VALUE, column("w", "value"))
+        .column(Winners::COUNT, column("o", Outcomes::COUNT))
+        .filter(column("o", Outcomes::COUNT).above(Sql::integer(1)));
+    voted.winners.insert(id, Winners(plan.step(stem, "ties", ties)));
+    voted.outcomes.insert(id, Outcomes(outcome));
 }

@@ -72,6 +72,6 @@ impl Uses {
             return Err(Error::input("too many tables").at(place).note(limits));
         }
         self.count += 1;
-        Ok(TableUse { id: self.count - 1, alias: self.aliases.plain(alias, ""), origin, left_join: None })
+        Ok(TableUse { id: SourceId(self.count - 1), alias: self.aliases.plain(alias, ""), origin, left_join: None })
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::base::expr::Expr;
+use crate::base::id::id;
 use crate::base::notice::Notice;
 use crate::base::schema::{ColumnId, Schema, TableId};
 
@@ -60,8 +61,9 @@ pub struct Grouping {
     pub having: Vec<Term>,
 }
 
+id!(
 /// Tells the uses of tables apart across a whole query.
-pub type SourceId = usize;
+SourceId);
 
 /// One item of a FROM clause, or one atom.
 #[derive(Debug, Clone, PartialEq)]

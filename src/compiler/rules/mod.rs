@@ -7,13 +7,15 @@ use std::collections::BTreeSet;
 
 pub use parse::RuleFile;
 
+use crate::base::id::id;
 use crate::base::missing::Missing;
 use crate::base::schema::{ColumnId, Schema, TableId};
 use crate::base::source::Span;
 use crate::similarity::{Measure, Similarity};
 
+id!(
 /// A rule's position in its [`RuleSet`].
-pub type RuleId = usize;
+RuleId of Rule);
 
 /// Rules in the paper's standard form: no two have the same left side.
 #[derive(Debug, Clone)]
@@ -52,6 +54,14 @@ impl RuleSet {
     /// Other rules under the same missing values.
     pub fn with(&self, rules: impl IntoIterator<Item = Rule>) -> Self {
         Self { rules: rules.into_iter().collect(), missing: self.missing.clone() }
+    }
+
+    pub fn ids(&self) -> impl Iterator<Item = RuleId> + Clone + use<> {
+        RuleId::all(&self.rules)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (RuleId, &Rule)> + Clone {
+        self.ids().zip(&self.rules)
     }
 
     /// The tables whose rows are matched.

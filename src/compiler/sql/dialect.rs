@@ -25,7 +25,7 @@ pub enum Dialect {
 
 /// How an engine best finds connected components.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Closing {
+pub enum ComponentMethod {
     /// A recursive step sees one row at a time, so a fixed number of rounds is written out.
     Forests,
     /// A recursive step sees the whole of the round before it.
@@ -50,7 +50,7 @@ pub struct Capabilities {
     /// The capitals that `lower` may not map as our `lower` does.
     pub lower_misses: &'static [RangeInclusive<char>],
 
-    pub closing: Closing,
+    pub components: ComponentMethod,
     /// A window is the best way to give rows the least value among those with their keys. Elsewhere,
     /// grouping and joining back is faster, or spreads a frequent key over many machines.
     pub prefers_windows: bool,
@@ -87,7 +87,7 @@ const SQLITE: Capabilities = Capabilities {
     has_our_functions: true,
     has_rowid: true,
     lower_misses: BEYOND_ASCII,
-    closing: Closing::Forests,
+    components: ComponentMethod::Forests,
     prefers_windows: true,
     joins_by_loops: true,
     misjudges_filters: false,
@@ -116,7 +116,7 @@ const DUCKDB: Capabilities = Capabilities {
         '\u{10d40}'..='\u{10d8f}',
         '\u{16ea0}'..='\u{16edf}',
     ],
-    closing: Closing::Keyed,
+    components: ComponentMethod::Keyed,
     prefers_windows: false,
     joins_by_loops: false,
     misjudges_filters: false,
@@ -136,7 +136,7 @@ const POSTGRES: Capabilities = Capabilities {
     title: "PostgreSQL",
     needs: "PostgreSQL 15 or later, in a UTF-8 database",
     lower_misses: BEYOND_ASCII,
-    closing: Closing::Recursion,
+    components: ComponentMethod::Recursion,
     prefers_windows: true,
     misjudges_filters: true,
     joins_on_same: false,
@@ -151,7 +151,7 @@ const SPARK: Capabilities = Capabilities {
     title: "Spark",
     needs: "Spark 4.3 or later, in ANSI mode",
     lower_misses: BEYOND_ASCII,
-    closing: Closing::Loop,
+    components: ComponentMethod::Loop,
     infers_null: false,
     default_schema: "default",
     name_quote: '`',

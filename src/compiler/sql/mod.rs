@@ -13,7 +13,7 @@ mod strict;
 mod tree;
 
 pub use builtin::Builtin;
-pub use dialect::{Closing, Dialect};
+pub use dialect::{ComponentMethod, Dialect};
 pub use print::comment;
 pub use quote::identifier;
 pub use strict::{Kind, NUMBER, retype};

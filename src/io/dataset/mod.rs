@@ -48,6 +48,14 @@ pub enum Home {
     File(TableFile),
 }
 
+impl std::ops::Index<TableId> for Vec<Home> {
+    type Output = Home;
+
+    fn index(&self, table: TableId) -> &Home {
+        &self[table.0]
+    }
+}
+
 impl Dataset {
     /// The columns that tell the rows of a table apart. Views and files have none.
     pub fn keys(&self, table: TableId) -> &[Key] {

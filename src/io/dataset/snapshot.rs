@@ -28,7 +28,7 @@ impl Snapshot {
     }
 
     pub fn rows(&self, table: TableId) -> usize {
-        let mut own = self.columns.range(ColumnId { table, index: 0 }..ColumnId { table: table + 1, index: 0 });
+        let mut own = self.columns.range(ColumnId { table, index: 0 }..=ColumnId { table, index: usize::MAX });
         own.next().map_or(0, |(_, column)| column.len())
     }
 

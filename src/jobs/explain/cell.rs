@@ -10,7 +10,7 @@ use crate::compiler::rules::Rule;
 use crate::jobs::workspace::Workspace;
 use crate::memory::evidence::{Ballot, Chain, Few, Paths, RowName, Web, ballots, chain};
 use crate::memory::join::UNLINKED;
-use crate::memory::resolution::{ClassCells, Closer, Exactness};
+use crate::memory::resolution::{ClassCells, Exactness, Grouper};
 
 /// A tie can have thousands of winners, and each chain takes several lines.
 const MOST_CHAINS: usize = 3;
@@ -72,8 +72,8 @@ pub fn cell(workspace: &mut Workspace, selector: &Selector<'_>, column: &str, li
     let exactness = Exactness::require(&loaded.analysis, &matching, [column].into())?;
     let Some((analysis, class, slot)) = exactness.locate(column) else { return Ok(alone) };
 
-    let closer = Closer::new(analysis, &matching);
-    let vote = closer.vote(class)?;
+    let grouper = Grouper::new(analysis, &matching);
+    let vote = grouper.vote(class)?;
     let cell = vote.cells.groups.cell(slot, row);
     let members = match vote.cells.groups.labels[cell as usize] {
         UNLINKED => &[cell][..],
@@ -96,13 +96,13 @@ pub fn cell(workspace: &mut Workspace, selector: &Selector<'_>, column: &str, li
         votes,
         abstentions: members.len() - voters,
         winners: Few::of(winners.iter().map(|winner| winner.owned()), limit),
-        chains: Group { closer: &closer, class, cells: &vote.cells, members }.chains(cell, &wanted, limit)?,
+        chains: Group { grouper: &grouper, class, cells: &vote.cells, members }.chains(cell, &wanted, limit)?,
         ..alone
     })
 }
 
 struct Group<'a> {
-    closer: &'a Closer<'a>,
+    grouper: &'a Grouper<'a>,
     class: ClassId,
     cells: &'a ClassCells,
     /// In ascending order. A cell's position here is its vertex.
@@ -112,13 +112,13 @@ struct Group<'a> {
 impl<'a> Group<'a> {
     /// The links of the class's closure, between the cells of this group.
     fn web(&self) -> Result<Web<'a>> {
-        let Closer { analysis, matching, .. } = self.closer;
+        let Grouper { analysis, matching, .. } = self.grouper;
         let places: Vec<(usize, usize)> = self.members.iter().map(|cell| self.cells.groups.locate(*cell)).collect();
         let rows = places.iter().map(|(slot, row)| (self.cells.ids[*slot].table, *row)).collect();
         let mut web = Web { rows, strands: Vec::new() };
-        for link in &analysis.closures[analysis.classes[self.class].closure].links {
+        for link in &analysis.linkages[analysis.classes[self.class].linkage].links {
             // This leaves out the rows that a cycle joins but whose match a missing value stops.
-            let linked = self.closer.linked(&link.matches)?;
+            let linked = self.grouper.linked(&link.matches)?;
             let sides = [(0, link.left), (1, link.right)].map(|(side, slot)| {
                 web.vertices(|vertex| places[vertex].0 == slot && linked.sides[side][places[vertex].1] != UNLINKED)
             });
@@ -137,14 +137,14 @@ impl<'a> Group<'a> {
         }
         let web = self.web()?;
         let start = self.members.partition_point(|member| *member < start) as u32;
-        let paths = Paths::from(&web, start, self.closer.matching)?;
+        let paths = Paths::from(&web, start, self.grouper.matching)?;
         let is_carried = |rule: &Rule, vertices: [u32; 2]| {
             let ends = vertices.map(|vertex| self.cells.place(self.members[vertex as usize]).0);
             !rule.outputs.iter().any(|pair| pair.columns() == ends || pair.flipped().columns() == ends)
         };
         let to = |value: &ValueRef<'_>| {
             let end = paths.order.iter().find(|vertex| self.cells.get(self.members[**vertex as usize]) == *value);
-            Ok((value.owned(), chain(&paths, end.copied(), is_carried, limit, self.closer.matching)?))
+            Ok((value.owned(), chain(&paths, end.copied(), is_carried, limit, self.grouper.matching)?))
         };
         values.iter().map(to).collect()
     }

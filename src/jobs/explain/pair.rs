@@ -6,7 +6,7 @@ use crate::base::schema::ColumnId;
 use crate::compiler::rules::Rule;
 use crate::jobs::workspace::Workspace;
 use crate::memory::evidence::{Chain, Compared, Few, Paths, Row, RowName, Web, chain};
-use crate::memory::resolution::{Closer, Entities, Exactness, Matching};
+use crate::memory::resolution::{Entities, Exactness, Grouper, Matching};
 
 /// Why two rows are joined, or why not.
 #[derive(Debug, Clone)]
@@ -62,7 +62,7 @@ fn shared([first, second]: [Row; 2], exactness: &Exactness, matching: &Matching<
     for column in matching.schema.columns(first.0).filter(|column| exactness.is_exact(*column)) {
         let Some((analysis, class, slot)) = exactness.locate(column) else { continue };
         let class = &analysis.classes[class];
-        let groups = Closer::new(analysis, matching).groups(class.closure)?;
+        let groups = Grouper::new(analysis, matching).groups(class.linkage)?;
         for (its_slot, other) in class.columns.iter().enumerate().filter(|(_, other)| other.table == second.0) {
             if groups.together(groups.cell(slot, first.1), groups.cell(its_slot, second.1)) {
                 let (one, other) = (name(column), name(*other));

@@ -36,7 +36,7 @@ impl<'a> Selector<'a> {
         let folded = |text: &str| text.to_lowercase().replace(['"', '`'], "");
         let text = folded(self.condition);
         let is_named = |name: &str| text.contains(&folded(name));
-        let tables = (0..schema.tables.len()).filter(|id| *id == self.table || is_named(&schema.tables[*id].name));
+        let tables = schema.table_ids().filter(|id| *id == self.table || is_named(&schema.tables[*id].name));
         let columns = tables.flat_map(|table| schema.columns(table));
         columns
             .filter(|column| column.index == 0 || text.contains('*') || is_named(&schema.field(*column).name))

@@ -139,19 +139,19 @@ impl<'a> Drawing<'a> {
         };
         let vertex = |(&(table, row), vertex): (&Row, &u32)| {
             let values = self.shown(table).map(|column| cell(self.matching.snapshot.get(column, row), self.matching));
-            json!({ "table": table, "row": row + 1, "rows": weights[*vertex as usize], "values": values.collect::<Json>() })
+            json!({ "table": table.0, "row": row + 1, "rows": weights[*vertex as usize], "values": values.collect::<Json>() })
         };
         let Matching { schema, .. } = self.matching;
         let table = |id: TableId| {
             let columns: Json = self.shown(id).map(|column| phrase(&schema.field(column).name)).collect();
-            json!({ "id": id, "name": phrase(&schema.tables[id].name), "columns": columns })
+            json!({ "id": id.0, "name": phrase(&schema.tables[id].name), "columns": columns })
         };
         Ok(json!({
             "rows": rows.len(),
             "tables": BTreeSet::from_iter(own.iter().map(|(id, _)| *id)).into_iter().map(table).collect::<Json>(),
             "variants": web.rows.len(),
             "vertices": own.iter().zip(&drawn).map(vertex).collect::<Json>(),
-            "links": links.iter().map(|([a, b], (rule, _))| json!([a, b, self.ids[*rule]])).collect::<Json>(),
+            "links": links.iter().map(|([a, b], (rule, _))| json!([a, b, self.ids[*rule].0])).collect::<Json>(),
             "bridge_count": skeleton.is_some().then_some(found.len()),
             "bridges": found.iter().filter_map(placed).enumerate().map(bridge).collect::<Result<Json>>()?,
         }))

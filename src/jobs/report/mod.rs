@@ -16,7 +16,7 @@ use crate::base::schema::{ColumnId, Schema};
 use crate::base::value::ValueRef;
 use crate::base::words::{clipped, listed, printable};
 use crate::compiler::analysis::Graph;
-use crate::compiler::rules::{Condition, Pair, Rule};
+use crate::compiler::rules::{Condition, Pair, Rule, RuleId};
 use crate::memory::resolution::{Exactness, Matching};
 
 /// The bytes for each of the three short lists, and for each of the two long ones: ties and groups.
@@ -106,7 +106,7 @@ fn wording(rule: &Rule, schema: &Schema) -> String {
 
 fn rules_of(loaded: &Loaded, matching: &Matching<'_>) -> Result<Json> {
     let Loaded { schema, analysis, .. } = loaded;
-    let rule = |(id, rule): (usize, &Rule)| {
+    let rule = |(id, rule): (RuleId, &Rule)| {
         let report = check::rule(rule, matching)?;
         let part = analysis.parts.iter().find(|part| part.rules.contains(&id));
         Ok(json!({
@@ -117,10 +117,10 @@ fn rules_of(loaded: &Loaded, matching: &Matching<'_>) -> Result<Json> {
     let (rules, graph) = (&analysis.rules.rules, Graph::new(&analysis.rules));
     let arrows = graph.arrows.iter().map(|((from, to), columns)| {
         let columns = listed(columns.iter().map(|column| &schema.field(*column).name));
-        Ok(json!({ "from": from, "to": to, "columns": phrase(&columns) }))
+        Ok(json!({ "from": from.0, "to": to.0, "columns": phrase(&columns) }))
     });
     Ok(json!({
-        "list": within(SHORT_LIST, rules.len(), rules.iter().enumerate().map(rule))?,
+        "list": within(SHORT_LIST, rules.len(), analysis.rules.iter().map(rule))?,
         "arrows": within(SHORT_LIST, graph.arrows.len(), arrows)?,
     }))
 }

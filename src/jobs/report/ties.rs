@@ -10,7 +10,7 @@ use crate::base::schema::ColumnId;
 use crate::base::words::listed;
 use crate::compiler::analysis::{Analysis, ClassId};
 use crate::memory::evidence::{Ballot, ballots};
-use crate::memory::resolution::{Closer, Exactness, Matching, Vote};
+use crate::memory::resolution::{Exactness, Grouper, Matching, Vote};
 
 const MOST_TIES: usize = 2_000;
 const MOST_VALUES: usize = 6;
@@ -20,7 +20,7 @@ pub fn facts(analysis: &Analysis, exactness: &Exactness, matching: &Matching<'_>
     let (mut ties, mut changes) = (0, 0);
     for first in analysis.classes.iter().map(|class| class.columns[0]) {
         let Some((analysis, class, _)) = exactness.locate(first) else { continue };
-        let vote = Closer::new(analysis, matching).vote(class)?;
+        let vote = Grouper::new(analysis, matching).vote(class)?;
         let name = phrase(&listed(vote.cells.ids.iter().map(|column| matching.schema.label(*column))));
         let is_exact = exactness.is_exact(first);
         (ties, changes) = (ties + vote.ties.len(), changes + vote.changes());
@@ -51,7 +51,7 @@ pub fn facts(analysis: &Analysis, exactness: &Exactness, matching: &Matching<'_>
 
 /// The columns by which a class's rows were matched.
 fn compared(analysis: &Analysis, class: ClassId) -> Vec<ColumnId> {
-    let rules = analysis.rules_of(analysis.classes[class].closure);
+    let rules = analysis.rules_of(analysis.classes[class].linkage);
     rules.into_iter().flat_map(|rule| analysis.rules.rules[rule].reads()).collect()
 }
 

@@ -7,7 +7,7 @@ use num_bigint::BigUint;
 use crate::base::error::Result;
 use crate::io::dataset::Dataset;
 use crate::jobs::workspace::Loaded;
-use crate::memory::resolution::{CleanedClass, Closer, Vote, exact_analysis};
+use crate::memory::resolution::{CleanedClass, Grouper, Vote, exact_analysis};
 
 /// The votes on every changeable column, which describe all the minimally resolved instances.
 pub struct Instances(Vec<Vote>);
@@ -16,9 +16,9 @@ impl Instances {
     pub fn new(dataset: &Dataset, loaded: &Loaded) -> Result<Self> {
         let matching = loaded.matching(dataset);
         let narrowed = exact_analysis(&loaded.analysis, &matching, &loaded.analysis.changeable().collect())?;
-        let closer = Closer::new(&narrowed, &matching);
-        let votes = closer.votes()?;
-        closer.warn_of_giants();
+        let grouper = Grouper::new(&narrowed, &matching);
+        let votes = grouper.votes()?;
+        grouper.warn_of_giants();
         Ok(Self(votes))
     }
 

@@ -112,7 +112,7 @@ pub fn count(workspace: &mut Workspace) -> Result<CleaningCount> {
 fn tables(Workspace { dataset, rules, .. }: &Workspace, chosen: Option<&str>) -> Result<Vec<TableId>> {
     match chosen {
         Some(name) => Ok(vec![dataset.schema.table_called(name)?]),
-        None if rules.is_empty() => Ok((0..dataset.schema.tables.len()).collect()),
+        None if rules.is_empty() => Ok(dataset.schema.table_ids().collect()),
         None => Ok(rules.bind(&dataset.schema)?.tables().into_iter().collect()),
     }
 }
@@ -121,7 +121,7 @@ fn tables(Workspace { dataset, rules, .. }: &Workspace, chosen: Option<&str>) ->
 fn load(workspace: &mut Workspace, tables: &[TableId], writing: Writing, duplicates: Duplicates) -> Result<Loaded> {
     let dataset = &workspace.dataset;
     let written = match writing {
-        Writing::Database => (0..dataset.schema.tables.len()).collect(),
+        Writing::Database => dataset.schema.table_ids().collect(),
         _ => tables.to_vec(),
     };
     let is_copied = |table: &TableId| match writing {

@@ -59,7 +59,7 @@ impl Instance<'_> {
         functions::register(&output).doing(task)?;
         // A stored closure would not notice these writes, so it does not come along.
         store::drop_all(&output)?;
-        for (id, table) in self.loaded.schema.tables.iter().enumerate() {
+        for (id, table) in self.loaded.schema.table_ids().zip(&self.loaded.schema.tables) {
             self.dataset.watch.stage(&format!("writing {}", table.name), 0);
             if self.dataset.is_in_base(id) { self.update(&output, id)? } else { self.create(&output, id)? }
         }

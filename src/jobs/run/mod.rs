@@ -16,8 +16,8 @@ use std::collections::BTreeSet;
 use self::candidates::Candidates;
 pub use self::grouped::Grouped;
 pub use self::options::{AnswerKind, Closure, RunOptions};
-pub use self::providers::Closed;
 use self::providers::Filled;
+pub use self::providers::NativeVotes;
 use self::verdicts::{Decided, LostRows, Verdict};
 use super::store;
 use super::workspace::Workspace;
@@ -90,17 +90,17 @@ impl<'s> Running<'s> {
         mut problem: Problem,
         more: &BTreeSet<ColumnId>,
         options: &'s RunOptions,
-    ) -> Result<(Self, Closed)> {
+    ) -> Result<(Self, NativeVotes)> {
         let dataset = &workspace.dataset;
         begin(dataset, &problem)?;
-        let (filled, closed) = providers::native(workspace, &mut problem, more)?;
-        Ok((Self::over(dataset, problem, options, filled)?, closed))
+        let (filled, native) = providers::native(workspace, &mut problem, more)?;
+        Ok((Self::over(dataset, problem, options, filled)?, native))
     }
 
     fn over(dataset: &'s Dataset, problem: Problem, options: &'s RunOptions, (seam, steps): Filled) -> Result<Self> {
         let mut tied = Vec::new();
         for (class, winners) in &seam.winners {
-            let has_ties = Select::default().column("has_ties", Sql::exists(Select::of(winners)));
+            let has_ties = Select::default().column("has_ties", Sql::exists(Select::of(&winners.0)));
             tied.extend((number(dataset, &steps, has_ties)? != 0).then_some(*class));
         }
         let ties = Ties::new(&problem.query, &problem.analysis, |class| tied.contains(&class));

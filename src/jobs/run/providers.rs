@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::views::{Converted, Slot, winners};
+use super::views::{Converted, VotedCells, winners};
 use crate::base::column::Cells;
 use crate::base::error::Result;
 use crate::base::notice::{Notice, NoticeKind};
@@ -12,21 +12,21 @@ use crate::base::value::Affinity;
 use crate::base::words::counted;
 use crate::compiler::analysis::ClassId;
 use crate::compiler::compile::Problem;
-use crate::compiler::plan::{Plan, Resolved, Seam, Steps, Voted, Wanted, vote};
+use crate::compiler::plan::{Plan, Resolved, Seam, Steps, Voted, Wanted, Winners, vote};
 use crate::compiler::sql::{Dialect, Select, Statement, identifier};
 use crate::io::dataset::{Dataset, Doing, Snapshot};
 use crate::jobs::store;
 use crate::jobs::workspace::Workspace;
-use crate::memory::resolution::{Asks, Closer, Vote, clean, exact_analysis};
+use crate::memory::resolution::{Asks, Grouper, Vote, clean, exact_analysis};
 use crate::sqlite::vtab::{MemoryColumn, MemoryTable, expose};
 
 pub type Filled = (Seam, Steps);
 
 /// For each changeable column, its values and perhaps its ties.
-type Slots = BTreeMap<ColumnId, (Slot, Option<Slot>)>;
+type VotedColumns = BTreeMap<ColumnId, (VotedCells, Option<VotedCells>)>;
 
 /// The native closure of a run: the columns that were read, and the vote of each class that the query reads.
-pub struct Closed {
+pub struct NativeVotes {
     pub snapshot: Snapshot,
     pub votes: BTreeMap<ClassId, Arc<Vote>>,
 }
@@ -51,28 +51,32 @@ fn make_exact(workspace: &Workspace, problem: &mut Problem, snapshot: &Snapshot)
 }
 
 /// The seam also holds the columns `more`, which no rule may change.
-pub fn native(workspace: &Workspace, problem: &mut Problem, more: &BTreeSet<ColumnId>) -> Result<(Filled, Closed)> {
+pub fn native(
+    workspace: &Workspace,
+    problem: &mut Problem,
+    more: &BTreeSet<ColumnId>,
+) -> Result<(Filled, NativeVotes)> {
     let read = &problem.query.columns() | more;
     let (dataset, snapshot) = (&workspace.dataset, snapshot(workspace, problem, &read)?);
     make_exact(workspace, problem, &snapshot)?;
     let matching = workspace.matching(&problem.schema, &problem.analysis, &snapshot);
-    let (closer, mut plan) = (Closer::new(&problem.analysis, &matching), plan_for(problem));
-    let (mut slots, mut voted, mut votes) = (Slots::new(), Voted::default(), BTreeMap::new());
+    let (grouper, mut plan) = (Grouper::new(&problem.analysis, &matching), plan_for(problem));
+    let (mut voted_columns, mut voted, mut votes) = (VotedColumns::new(), Voted::default(), BTreeMap::new());
     for class in problem.classes() {
-        let vote = workspace.vote(&closer, class)?;
+        let vote = workspace.vote(&grouper, class)?;
         for (column, start) in vote.cells.ids.iter().zip(vote.cells.groups.starts.iter().copied()) {
-            let tie = (!vote.ties.is_empty()).then(|| Slot::Tie { vote: vote.clone(), start });
-            slots.insert(*column, (Slot::Certain { vote: vote.clone(), start }, tie));
+            let tie = (!vote.ties.is_empty()).then(|| VotedCells::Tie { vote: vote.clone(), start });
+            voted_columns.insert(*column, (VotedCells::Certain { vote: vote.clone(), start }, tie));
         }
         if !vote.ties.is_empty() {
             let name = plan.name(&problem.schema.field(vote.cells.ids[0]).name, "ties");
             expose(&dataset.connection, &name, winners(&vote)).doing("show the ties to SQLite")?;
-            voted.winners.insert(class, name);
+            voted.winners.insert(class, Winners(name));
         }
         votes.insert(class, vote);
     }
-    closer.warn_of_giants();
-    Ok((in_memory(dataset, plan, read, &snapshot, slots, &voted)?, Closed { snapshot, votes }))
+    grouper.warn_of_giants();
+    Ok((in_memory(dataset, plan, read, &snapshot, voted_columns, &voted)?, NativeVotes { snapshot, votes }))
 }
 
 pub fn one_instance(workspace: &Workspace, problem: &Problem) -> Result<Filled> {
@@ -84,38 +88,41 @@ pub fn one_instance(workspace: &Workspace, problem: &Problem) -> Result<Filled> 
     dataset.watch.notice(Notice::new(NoticeKind::Inexact, format!(
         "these answers are not certain: they come from one resolved instance, perhaps not a minimal one, with {ties} broken"
     )));
-    let mut slots = Slots::new();
+    let mut voted_columns = VotedColumns::new();
     for cleaned in instance.into_iter().map(Arc::new) {
         for (column, start) in cleaned.cells.ids.iter().zip(cleaned.cells.groups.starts.iter().copied()) {
-            slots.insert(*column, (Slot::Cleaned { cleaned: cleaned.clone(), start }, None));
+            voted_columns.insert(*column, (VotedCells::Cleaned { cleaned: cleaned.clone(), start }, None));
         }
     }
-    in_memory(dataset, plan_for(problem), read, &snapshot, slots, &Voted::default())
+    in_memory(dataset, plan_for(problem), read, &snapshot, voted_columns, &Voted::default())
 }
 
-/// Makes a virtual table of each table of which a slot is `read`.
+/// Makes a virtual table of each table of which a voted column is `read`.
 fn in_memory(
     dataset: &Dataset,
     mut plan: Plan<'_>,
     read: BTreeSet<ColumnId>,
     snapshot: &Snapshot,
-    mut slots: Slots,
+    mut voted_columns: VotedColumns,
     voted: &Voted,
 ) -> Result<Filled> {
     let schema = plan.schema;
     let changed: BTreeSet<_> =
-        read.iter().filter(|column| slots.contains_key(column)).map(|column| column.table).collect();
+        read.iter().filter(|column| voted_columns.contains_key(column)).map(|column| column.table).collect();
     let (own, others): (BTreeSet<ColumnId>, _) = read.into_iter().partition(|column| changed.contains(&column.table));
     let mut seam = plan.resolve(voted, &Wanted { columns: others, ..Wanted::default() }, Vec::new());
     for (table, indexes) in by_table(own) {
         let id = |index: usize| ColumnId { table, index };
-        let tied = indexes.iter().copied().filter(|index| slots.get(&id(*index)).is_some_and(|(_, tie)| tie.is_some()));
+        let tied = indexes
+            .iter()
+            .copied()
+            .filter(|index| voted_columns.get(&id(*index)).is_some_and(|(_, tie)| tie.is_some()));
         let name = &schema.tables[table].name;
         let resolved = Resolved::new(plan.name(name, "resolved"), schema, table, tied);
         let mut columns = Vec::new();
         for index in indexes {
             let field = schema.field(id(index));
-            let Some((value, tie)) = slots.remove(&id(index)) else {
+            let Some((value, tie)) = voted_columns.remove(&id(index)) else {
                 columns.push(MemoryColumn {
                     name: field.inner_name(),
                     affinity: field.affinity,
@@ -125,7 +132,7 @@ fn in_memory(
             };
             let cells: Arc<dyn Cells> = match plan.analysis.mixes_numbers(id(index), schema) {
                 true => Arc::new(Converted {
-                    slot: value,
+                    cells: value,
                     own: snapshot.column(id(index)).clone(),
                     affinity: field.affinity,
                 }),

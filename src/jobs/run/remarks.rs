@@ -11,6 +11,7 @@ use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::ColumnId;
 use crate::base::words::{counted, listed_briefly};
 use crate::compiler::analysis::{ClassId, RangePlan, Route};
+use crate::compiler::plan::Winners;
 use crate::compiler::sql::{Select, name};
 
 impl Running<'_> {
@@ -47,8 +48,9 @@ impl Running<'_> {
         let classes: BTreeSet<ClassId> = self.ties.iter().map(|(_, tied)| tied.class).collect();
         let mut total = 0;
         for class in &classes {
-            let distinct = Op::Aggregate { function: Aggregate::Count, distinct: true }.of([name("tie")]);
-            total += number(self.dataset, &self.steps, Select::of(&self.seam.winners[class]).column("ties", distinct))?;
+            let distinct = Op::Aggregate { function: Aggregate::Count, distinct: true }.of([name(Winners::TIE)]);
+            total +=
+                number(self.dataset, &self.steps, Select::of(&self.seam.winners[class].0).column("ties", distinct))?;
         }
         let read: BTreeSet<ColumnId> = self.ties.iter().map(|(_, tied)| tied.column).collect();
         let columns = listed_briefly(read.iter().map(|column| self.problem.schema.label(*column)), "column");

@@ -4,19 +4,20 @@ use std::sync::Arc;
 
 use crate::base::column::{Cells, Column};
 use crate::base::value::{Affinity, ValueRef};
+use crate::compiler::plan::Winners;
 use crate::memory::resolution::{CleanedClass, Vote};
 use crate::sqlite::vtab::{MemoryColumn, MemoryTable};
 
 const AHEAD: usize = 256;
 
-/// The cells of one slot, the first of which is `start`.
-pub enum Slot {
+/// The cells of one column of a class, the first of which is `start`.
+pub enum VotedCells {
     Certain { vote: Arc<Vote>, start: u32 },
     Tie { vote: Arc<Vote>, start: u32 },
     Cleaned { cleaned: Arc<CleanedClass>, start: u32 },
 }
 
-impl Cells for Slot {
+impl Cells for VotedCells {
     #[inline]
     fn get(&self, row: usize) -> ValueRef<'_> {
         let row = row as u32;
@@ -36,30 +37,30 @@ impl Cells for Slot {
     }
 }
 
-/// A slot whose winners can come from a column that holds numbers in another form.
+/// A column whose winners can come from a column that holds numbers in another form.
 pub struct Converted {
-    pub slot: Slot,
+    pub cells: VotedCells,
     pub own: Arc<Column>,
     pub affinity: Affinity,
 }
 
 impl Cells for Converted {
     fn get(&self, row: usize) -> ValueRef<'_> {
-        let (value, own) = (self.slot.get(row), self.own.get(row));
+        let (value, own) = (self.cells.get(row), self.own.get(row));
         if value == own { own } else { value.stored_as(self.affinity) }
     }
 }
 
-/// The relation that `Seam::winners` describes.
+/// The relation that [`Winners`] describes.
 pub fn winners(vote: &Vote) -> MemoryTable {
     let rows = || vote.ties.iter().flat_map(|tie| tie.winners.iter().map(move |winner| (tie, *winner)));
     let column =
         |name: &str, affinity, cells: Column| MemoryColumn { name: name.to_owned(), affinity, cells: Arc::new(cells) };
     let columns = vec![
-        column("tie", Affinity::Integer, rows().map(|(tie, _)| ValueRef::Integer(tie.group.into())).collect()),
-        column("value", Affinity::Any, rows().map(|(_, winner)| vote.cells.get(winner)).collect()),
+        column(Winners::TIE, Affinity::Integer, rows().map(|(tie, _)| ValueRef::Integer(tie.group.into())).collect()),
+        column(Winners::VALUE, Affinity::Any, rows().map(|(_, winner)| vote.cells.get(winner)).collect()),
         column(
-            "winners",
+            Winners::COUNT,
             Affinity::Integer,
             rows().map(|(tie, _)| ValueRef::Integer(tie.winners.len() as i64)).collect(),
         ),

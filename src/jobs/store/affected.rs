@@ -13,7 +13,7 @@ use super::write::{self, Rows, insert};
 use crate::base::error::Result;
 use crate::base::schema::TableId;
 use crate::base::value::ValueRef;
-use crate::compiler::analysis::{ClosureId, Part};
+use crate::compiler::analysis::{LinkageId, Part};
 use crate::compiler::rules::{Rule, RuleId};
 use crate::compiler::sql::{Atom, Dialect, Select, Sql, Statement, name};
 use crate::io::dataset::Doing;
@@ -102,14 +102,14 @@ impl Update<'_> {
             (0..layout.analysis.rules.rules[*id].sides()).try_for_each(|side| self.add_partners(*id, side))?;
         }
         let is_own =
-            |closure: &ClosureId| layout.analysis.rules_of(*closure).iter().all(|rule| self.part.rules.contains(rule));
-        let closures: BTreeSet<ClosureId> = (0..layout.analysis.closures.len()).filter(is_own).collect();
-        while closures.iter().try_fold(0, |taken, closure| Ok(taken + self.take_groups(*closure)?))? > 0 {}
+            |linkage: &LinkageId| layout.analysis.rules_of(*linkage).iter().all(|rule| self.part.rules.contains(rule));
+        let linkages: BTreeSet<LinkageId> = layout.analysis.linkage_ids().filter(is_own).collect();
+        while linkages.iter().try_fold(0, |taken, linkage| Ok(taken + self.take_groups(*linkage)?))? > 0 {}
 
         let columns = self.rules().flat_map(|rule| rule.columns());
         let filter =
             |table| if self.lists.contains(&table) { Sql::all([]) } else { self.is_in(table, &self.affected(table)) };
-        write::some(layout, &Rows::read(layout, columns, filter)?, &closures)
+        write::some(layout, &Rows::read(layout, columns, filter)?, &linkages)
     }
 
     fn all_keys(&self, table: TableId) -> String {
@@ -157,13 +157,13 @@ impl Update<'_> {
 
     /// Moves every stored group that holds an affected row out of the store and among the affected.
     /// Returns how many groups those are.
-    fn take_groups(&self, closure: ClosureId) -> Result<usize> {
+    fn take_groups(&self, linkage: LinkageId) -> Result<usize> {
         let layout = self.layout;
         let slots = || {
             layout
                 .slots()
-                .filter(|(id, ..)| *id == closure)
-                .map(|(_, slot, table)| (layout.groups(closure, slot), table))
+                .filter(|(id, ..)| *id == linkage)
+                .map(|(_, slot, table)| (layout.groups(linkage, slot), table))
         };
         self.execute("CREATE TEMP TABLE resolq_touched (grp INTEGER PRIMARY KEY)")?;
         let mut taken = 0;
@@ -180,9 +180,7 @@ impl Update<'_> {
             ))?;
             self.execute(&format!("DELETE FROM {groups} WHERE grp IN resolq_touched"))?;
         }
-        for class in
-            (0..layout.analysis.classes.len()).filter(|class| layout.analysis.classes[*class].closure == closure)
-        {
+        for class in layout.analysis.class_ids().filter(|class| layout.analysis.classes[*class].linkage == linkage) {
             self.execute(&format!("DELETE FROM {} WHERE grp IN resolq_touched", layout.outcomes(class)))?;
             self.execute(&format!("DELETE FROM {} WHERE tie IN resolq_touched", layout.ties(class)))?;
         }

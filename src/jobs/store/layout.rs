@@ -6,8 +6,8 @@ use super::lookup::keyed_sides;
 use crate::base::digest::Digest;
 use crate::base::error::{Error, Result};
 use crate::base::schema::{Schema, TableId};
-use crate::compiler::analysis::{Analysis, ClassId, ClosureId};
-use crate::compiler::plan::{Membership, Voted};
+use crate::compiler::analysis::{Analysis, ClassId, LinkageId};
+use crate::compiler::plan::{Membership, Outcomes, Voted, Winners};
 use crate::compiler::rules::RuleId;
 use crate::io::dataset::{Dataset, Home};
 use crate::sqlite::catalog::CERTAIN_VIEWS;
@@ -57,46 +57,46 @@ impl<'a> Layout<'a> {
         format!("{CERTAIN_VIEWS}{}", self.schema.tables[table].name)
     }
 
-    pub fn groups(&self, closure: ClosureId, slot: usize) -> String {
-        format!("resolq_groups_{}_{}", closure + 1, slot + 1)
+    pub fn groups(&self, linkage: LinkageId, slot: usize) -> String {
+        format!("resolq_groups_{}_{}", linkage.0 + 1, slot + 1)
     }
 
     pub fn lookup(&self, rule: RuleId, side: usize) -> String {
-        format!("resolq_keys_{}_{}", rule + 1, side + 1)
+        format!("resolq_keys_{}_{}", rule.0 + 1, side + 1)
     }
 
     /// Each stored table of keys, as its rule, its side and that side's table.
     pub fn lookups(&self) -> impl Iterator<Item = (RuleId, usize, TableId)> + '_ {
-        let rules = self.analysis.rules.rules.iter().enumerate();
+        let rules = self.analysis.rules.iter();
         rules.flat_map(|(id, rule)| {
             (0..keyed_sides(rule, self.analysis)).map(move |side| (id, side, rule.tables()[side]))
         })
     }
 
     pub fn outcomes(&self, class: ClassId) -> String {
-        format!("resolq_outcomes_{}", class + 1)
+        format!("resolq_outcomes_{}", class.0 + 1)
     }
 
     pub fn ties(&self, class: ClassId) -> String {
-        format!("resolq_ties_{}", class + 1)
+        format!("resolq_ties_{}", class.0 + 1)
     }
 
     /// Each stored table of groups, as its closure, its slot and that slot's table.
-    pub fn slots(&self) -> impl Iterator<Item = (ClosureId, usize, TableId)> + '_ {
-        let closures = self.analysis.closures.iter().enumerate();
-        closures
-            .flat_map(|(id, closure)| closure.tables.iter().enumerate().map(move |(slot, table)| (id, slot, *table)))
+    pub fn slots(&self) -> impl Iterator<Item = (LinkageId, usize, TableId)> + '_ {
+        let linkages = self.analysis.linkage_ids().zip(&self.analysis.linkages);
+        linkages
+            .flat_map(|(id, linkage)| linkage.tables.iter().enumerate().map(move |(slot, table)| (id, slot, *table)))
     }
 
     pub fn voted(&self, classes: &BTreeSet<ClassId>) -> Voted {
-        let membership = |(closure, slot, table)| {
+        let membership = |(linkage, slot, table)| {
             let keys = self.keys(table).into_iter().zip(self.dataset.identity(table)).collect();
-            ((closure, slot), Membership { relation: self.groups(closure, slot), keys, group: "grp" })
+            ((linkage, slot), Membership { relation: self.groups(linkage, slot), keys, group: Outcomes::GROUP })
         };
         Voted {
             members: self.slots().map(membership).collect(),
-            outcomes: classes.iter().map(|class| (*class, self.outcomes(*class))).collect(),
-            winners: classes.iter().map(|class| (*class, self.ties(*class))).collect(),
+            outcomes: classes.iter().map(|class| (*class, Outcomes(self.outcomes(*class)))).collect(),
+            winners: classes.iter().map(|class| (*class, Winners(self.ties(*class)))).collect(),
         }
     }
 
@@ -105,7 +105,7 @@ impl<'a> Layout<'a> {
     pub fn fingerprint(&self) -> String {
         let rules = self.analysis.rules.rules.iter().map(|rule| rule.label(self.schema));
         let classes = self.analysis.classes.iter().flat_map(|class| {
-            class.columns.iter().map(|column| self.schema.label(*column)).chain([class.closure.to_string()])
+            class.columns.iter().map(|column| self.schema.label(*column)).chain([class.linkage.0.to_string()])
         });
         let collations =
             self.watched.keys().flat_map(|table| self.dataset.keys(*table)).filter_map(|key| key.collation.clone());

@@ -94,7 +94,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::base::schema::ColumnId;
+    use crate::base::schema::{ColumnId, TableId};
     use crate::base::seeded::seeded;
     use crate::base::value::ValueRef;
     use crate::compiler::rules::Pair;
@@ -107,7 +107,7 @@ mod tests {
         #[test]
         fn a_probe_finds_every_similar_value(texts in texts(2..20), allowed in 0..3usize, swaps: bool) {
             let measure = if swaps { Measure::Damerau(allowed) } else { Measure::Levenshtein(allowed) };
-            let (id, missing) = (ColumnId { table: 0, index: 0 }, Missing::default());
+            let (id, missing) = (ColumnId { table: TableId(0), index: 0 }, Missing::default());
             let similarity = Similarity { normalisers: Vec::new(), measure: measure.clone() };
             let condition = Condition { pair: Pair { left: id, right: id }, similarity, listed: None };
             let column: Arc<Column> = Arc::new(texts.iter().map(|text| ValueRef::text(text)).filter(|text| !missing.covers(*text)).collect());

@@ -62,7 +62,7 @@ pub fn create(layout: &Layout<'_>, fill: impl FnOnce() -> Result<()>) -> Result<
         "resolq_tables".into(),
         "(number INTEGER PRIMARY KEY, row_count, rowid_sum, first_rowid, last_rowid)".into(),
     )?;
-    for (closure, slot, table) in layout.slots() {
+    for (linkage, slot, table) in layout.slots() {
         let keys = layout.keys(table).join(", ");
         let definition = match layout.schema.tables[table].rowid {
             Some(_) => "(key1 INTEGER PRIMARY KEY, grp INTEGER NOT NULL)".to_owned(),
@@ -70,9 +70,9 @@ pub fn create(layout: &Layout<'_>, fill: impl FnOnce() -> Result<()>) -> Result<
                 format!("({}, grp INTEGER NOT NULL, PRIMARY KEY ({keys})) WITHOUT ROWID", typed_keys(layout, table))
             }
         };
-        make("TABLE", layout.groups(closure, slot), definition)?;
+        make("TABLE", layout.groups(linkage, slot), definition)?;
     }
-    for class in 0..layout.analysis.classes.len() {
+    for class in layout.analysis.class_ids() {
         make("TABLE", layout.outcomes(class), "(grp INTEGER PRIMARY KEY, value, winners INTEGER NOT NULL)".into())?;
         make(
             "TABLE",
@@ -90,7 +90,7 @@ pub fn create(layout: &Layout<'_>, fill: impl FnOnce() -> Result<()>) -> Result<
     }
     fill()?;
     layout.dataset.watch.stage("indexing the groups", 0);
-    for groups in layout.slots().map(|(closure, slot, _)| layout.groups(closure, slot)) {
+    for groups in layout.slots().map(|(linkage, slot, _)| layout.groups(linkage, slot)) {
         make("INDEX", format!("{groups}_members"), format!("ON {groups} (grp)"))?;
     }
     for table in layout.watched.keys().copied() {

@@ -13,12 +13,12 @@ use crate::base::error::{Error, Result};
 use crate::base::hint::{Piece, hint};
 use crate::base::schema::{ColumnId, TableId, by_table};
 use crate::base::value::ValueRef;
-use crate::compiler::analysis::{ClassId, ClosureId};
+use crate::compiler::analysis::{ClassId, LinkageId};
 use crate::compiler::plan::read;
 use crate::compiler::rules::RuleId;
 use crate::compiler::sql::Sql;
 use crate::io::dataset::{Doing, Snapshot};
-use crate::memory::resolution::{Closer, Groups, Matching, Vote, exact_analysis, report_doubtful_values};
+use crate::memory::resolution::{Grouper, Groups, Matching, Vote, exact_analysis, report_doubtful_values};
 
 const TASK: &str = "store the closure";
 
@@ -84,30 +84,29 @@ pub fn everything(layout: &Layout<'_>) -> Result<()> {
     let Layout { dataset, schema, analysis, .. } = layout;
     let matching = Matching::new(schema, &rows.snapshot, &analysis.rules.missing, &dataset.watch);
     report_doubtful_values(&analysis.rules, &matching);
-    some(layout, &rows, &(0..layout.analysis.closures.len()).collect())
+    some(layout, &rows, &layout.analysis.linkage_ids().collect())
 }
 
 /// Adds the groups of these closures among `rows`, which must hold every match of each of its rows.
-pub fn some(layout: &Layout<'_>, rows: &Rows, closures: &BTreeSet<ClosureId>) -> Result<()> {
+pub fn some(layout: &Layout<'_>, rows: &Rows, linkages: &BTreeSet<LinkageId>) -> Result<()> {
     let Layout { dataset, schema, analysis, .. } = layout;
-    let classes_of = |closure: ClosureId| {
-        (0..analysis.classes.len()).filter(move |class| analysis.classes[*class].closure == closure)
-    };
-    let columns = closures
+    let classes_of =
+        |linkage: LinkageId| analysis.class_ids().filter(move |class| analysis.classes[*class].linkage == linkage);
+    let columns = linkages
         .iter()
-        .flat_map(|closure| classes_of(*closure))
+        .flat_map(|linkage| classes_of(*linkage))
         .map(|class| analysis.classes[class].columns[0])
         .collect();
     let matching = Matching::new(schema, &rows.snapshot, &analysis.rules.missing, &dataset.watch);
     let narrowed = exact_analysis(analysis, &matching, &columns)?;
-    let (as_written, closer) = (Closer::new(analysis, &matching), Closer::new(&narrowed, &matching));
-    for closure in closures.iter().copied() {
-        let first = first_free_group(layout, closure)?;
+    let (as_written, grouper) = (Grouper::new(analysis, &matching), Grouper::new(&narrowed, &matching));
+    for linkage in linkages.iter().copied() {
+        let first = first_free_group(layout, linkage)?;
         let mut shared: Option<Arc<Groups>> = None;
-        for class in classes_of(closure) {
+        for class in classes_of(linkage) {
             // A class that is left out never changes on this data.
             let Some(narrowed_class) = narrowed.class_of(analysis.classes[class].columns[0]) else { continue };
-            let vote = closer.vote(narrowed_class)?;
+            let vote = grouper.vote(narrowed_class)?;
             if shared.get_or_insert_with(|| vote.cells.groups.clone()).labels != vote.cells.groups.labels {
                 let column = schema.label(vote.cells.ids[0]);
                 return Err(Error::inexact(format!(
@@ -117,10 +116,10 @@ pub fn some(layout: &Layout<'_>, rows: &Rows, closures: &BTreeSet<ClosureId>) ->
             }
             write_vote(layout, class, &vote, first)?;
         }
-        write_groups(layout, rows, closure, &*shared.map_or_else(|| as_written.groups(closure), Ok)?, first)?;
+        write_groups(layout, rows, linkage, &*shared.map_or_else(|| as_written.groups(linkage), Ok)?, first)?;
     }
-    closer.warn_of_giants();
-    let rules: BTreeSet<RuleId> = closures.iter().flat_map(|closure| analysis.rules_of(*closure)).collect();
+    grouper.warn_of_giants();
+    let rules: BTreeSet<RuleId> = linkages.iter().flat_map(|linkage| analysis.rules_of(*linkage)).collect();
     for (rule, side, table) in layout.lookups().filter(|(rule, ..)| rules.contains(rule)) {
         dataset.watch.stage("storing the keys", 0);
         let keys = Keys::new(&analysis.rules.rules[rule], side, &matching)?;
@@ -135,24 +134,24 @@ pub fn some(layout: &Layout<'_>, rows: &Rows, closures: &BTreeSet<ClosureId>) ->
     Ok(())
 }
 
-fn first_free_group(layout: &Layout<'_>, closure: ClosureId) -> Result<i64> {
+fn first_free_group(layout: &Layout<'_>, linkage: LinkageId) -> Result<i64> {
     let last = |slot: usize| {
-        let sql = format!("SELECT coalesce(max(grp), 0) FROM {}", layout.groups(closure, slot));
+        let sql = format!("SELECT coalesce(max(grp), 0) FROM {}", layout.groups(linkage, slot));
         layout.dataset.connection.query_row(&sql, [], |row| row.get::<_, i64>(0)).doing(TASK)
     };
-    (0..layout.analysis.closures[closure].tables.len()).try_fold(1, |first, slot| Ok(first.max(last(slot)? + 1)))
+    (0..layout.analysis.linkages[linkage].tables.len()).try_fold(1, |first, slot| Ok(first.max(last(slot)? + 1)))
 }
 
 /// Only cells that share their group are stored.
-fn write_groups(layout: &Layout<'_>, rows: &Rows, closure: ClosureId, groups: &Groups, first: i64) -> Result<()> {
+fn write_groups(layout: &Layout<'_>, rows: &Rows, linkage: LinkageId, groups: &Groups, first: i64) -> Result<()> {
     layout.dataset.watch.stage("storing the groups", 0);
-    for (slot, table) in layout.analysis.closures[closure].tables.iter().enumerate() {
+    for (slot, table) in layout.analysis.linkages[linkage].tables.iter().enumerate() {
         let labels = (0..rows.snapshot.rows(*table)).map(|row| (row, groups.labels[groups.cell(slot, row) as usize]));
         let shared =
             labels.filter(|(_, label)| *label < groups.count && groups.members().get(*label as usize).len() > 1);
         let entries =
             shared.flat_map(|(row, label)| rows.key(*table, row).chain([ValueRef::Integer(first + i64::from(label))]));
-        insert(layout, &layout.groups(closure, slot), rows.keys[table].len() + 1, entries)?;
+        insert(layout, &layout.groups(linkage, slot), rows.keys[table].len() + 1, entries)?;
     }
     Ok(())
 }

@@ -12,11 +12,11 @@ use super::workspace::Loaded;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::schema::ColumnId;
 use crate::base::words::counted;
-use crate::compiler::analysis::Analysis;
+use crate::compiler::analysis::{Analysis, ClassId};
 use crate::compiler::rules::{Rule, RuleFile};
 use crate::io::dataset::Dataset;
 use crate::memory::join::{Nodes, UNLINKED};
-use crate::memory::resolution::{ClassCells, Closer, Matching, Vote, exact_analysis, report_doubtful_values};
+use crate::memory::resolution::{ClassCells, Grouper, Matching, Vote, exact_analysis, report_doubtful_values};
 
 const MOST_SHOWN: usize = 10;
 
@@ -72,7 +72,7 @@ pub fn verify(before: &mut Dataset, after: &mut Dataset, rules: &RuleFile) -> Re
     report_doubtful_values(&old.analysis.rules, &was);
     let judge = Judge { old: &old, was: &was, is: &was.over(&new) };
     let step = Analysis::one_step(old.analysis.rules.clone());
-    let votes = |analysis: &Analysis, matching| Closer::new(analysis, matching).votes();
+    let votes = |analysis: &Analysis, matching| Grouper::new(analysis, matching).votes();
     let first_step = votes(&step, judge.was)?;
     let mut paper = judge.disagreements(&first_step, "matched before");
     let mut fan = paper.clone();
@@ -147,7 +147,7 @@ impl Judge<'_> {
         for (column, row) in self.changed() {
             let conflict = analysis
                 .slot_of(column)
-                .and_then(|(class, slot)| votes[class].conflict(votes[class].cells.groups.cell(slot, row)));
+                .and_then(|(ClassId(class), slot)| votes[class].conflict(votes[class].cells.groups.cell(slot, row)));
             if conflict.is_none() {
                 let old = self.was.snapshot.get(column, row).quoted();
                 faults.add(|| format!("{} was {old}, and no conflict called for a change", self.cell((column, row))));

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::base::derivation::Reach;
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Setting, hint};
-use crate::base::schema::{ColumnId, position};
+use crate::base::schema::{ColumnId, TableId, position};
 use crate::base::value::Affinity;
 use crate::base::words::counted;
 use crate::compiler::compile::analyse;
@@ -17,15 +17,15 @@ use crate::jobs::workspace::{Loaded, load_rule_columns};
 /// Tables that no rule changes may be left out of the new data.
 pub fn load_both(before: &mut Dataset, after: &mut Dataset, rules: &RuleFile) -> Result<(Loaded, Snapshot)> {
     let all = load_rule_columns(before, rules, |schema, _| {
-        (0..schema.tables.len()).flat_map(|table| schema.columns(table)).collect()
+        schema.table_ids().flat_map(|table| schema.columns(table)).collect()
     })?;
     let (schema, analysis) = analyse(rules, &before.schema)?;
     let changed: BTreeSet<_> = analysis.changeable().map(|column| column.table).collect();
     let is_only = changed.len() == 1 && after.schema.tables.len() == 1;
     let mut twins: BTreeMap<ColumnId, ColumnId> = BTreeMap::new();
-    for (id, table) in schema.tables.iter().enumerate() {
+    for (id, table) in schema.table_ids().zip(&schema.tables) {
         // One cleaned file may have any name.
-        let twin = if is_only { changed.contains(&id).then_some(0) } else { after.schema.find(&table.name) };
+        let twin = if is_only { changed.contains(&id).then_some(TableId(0)) } else { after.schema.find(&table.name) };
         let Some(twin) = twin else {
             if changed.contains(&id) {
                 let help = hint!["name its file with ", Setting::After.to(format!("{}=PATH", table.name))];

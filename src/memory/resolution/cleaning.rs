@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::exact_groups::exact_analysis;
-use super::groups::Closer;
+use super::grouper::Grouper;
 use super::matching::Matching;
 use super::vote::{ClassCells, Vote};
 use crate::base::column::Column;
@@ -86,27 +86,27 @@ pub fn clean(
             }
             narrowed => {
                 let narrowed = narrowed?;
-                let closer = Closer::new(&narrowed, matching);
+                let grouper = Grouper::new(&narrowed, matching);
                 for class in narrowed.classes_of(asked) {
-                    let vote = closer.vote(class)?;
+                    let vote = grouper.vote(class)?;
                     let mut one = CleanedClass::of(&vote, &vote.tie_breaks());
                     if with_reasons {
-                        one.reasons = reasons(&closer, class, &vote, &one.sources)?;
+                        one.reasons = reasons(&grouper, class, &vote, &one.sources)?;
                     }
                     cleaned.push(one);
                 }
-                closer.warn_of_giants();
+                grouper.warn_of_giants();
             }
         }
     }
     Ok(cleaned)
 }
 
-fn reasons(closer: &Closer<'_>, class: ClassId, vote: &Vote, sources: &[u32]) -> Result<BTreeMap<u32, Reason>> {
+fn reasons(grouper: &Grouper<'_>, class: ClassId, vote: &Vote, sources: &[u32]) -> Result<BTreeMap<u32, Reason>> {
     let mut rules: Vec<(&Rule, _, Vec<u32>)> = Vec::new();
-    for id in closer.analysis.rules_of(closer.analysis.classes[class].closure) {
-        let rule = &closer.analysis.rules.rules[id];
-        let linked = closer.matching.linked(rule)?;
+    for id in grouper.analysis.rules_of(grouper.analysis.classes[class].linkage) {
+        let rule = &grouper.analysis.rules.rules[id];
+        let linked = grouper.matching.linked(rule)?;
         let mut sizes = vec![0; linked.count as usize];
         let sides = if rule.is_short() { 1 } else { 2 };
         let labels = linked.sides[..sides].iter().flat_map(|side| side.iter()).filter(|label| **label != UNLINKED);
@@ -139,8 +139,8 @@ fn enforce(
     let mut cleaned: Vec<CleanedClass> = Vec::new();
     for step in 0.. {
         let matching = original.over(&current);
-        let closer = Closer::new(&analysis, &matching);
-        let votes = closer.votes()?;
+        let grouper = Grouper::new(&analysis, &matching);
+        let votes = grouper.votes()?;
         if step == 0 {
             let unchanged = |vote: &Vote| CleanedClass {
                 sources: (0..vote.cells.len()).collect(),
@@ -151,7 +151,7 @@ fn enforce(
             cleaned = votes.iter().map(unchanged).collect();
         }
         if votes.iter().all(|vote| vote.conflicts.is_empty()) {
-            closer.warn_of_giants();
+            grouper.warn_of_giants();
             break;
         }
         let mut next = current.clone();
@@ -159,7 +159,7 @@ fn enforce(
             let sources =
                 if step < by_majority { vote.sources(&vote.tie_breaks()) } else { upwards(vote, so_far, &matching) };
             if with_reasons {
-                so_far.reasons.extend(reasons(&closer, class, vote, &sources)?);
+                so_far.reasons.extend(reasons(&grouper, ClassId(class), vote, &sources)?);
             }
             let origin = |(source, cell): (&u32, u32)| {
                 let origin = so_far.sources[*source as usize];
@@ -202,7 +202,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::base::schema::{Field, Schema, Table};
+    use crate::base::schema::{Field, Schema, Table, TableId};
     use crate::base::seeded::seeded;
     use crate::base::source::Source;
     use crate::base::value::Affinity;
@@ -224,7 +224,7 @@ mod tests {
             let rules = Source::new("rules", "missing 0 rule on t: a ~within(1) -> b rule on t: b -> c rule on t: c, b -> a");
             let analysis = Analysis::new(RuleFile::parse(&rules).unwrap().bind(&schema).unwrap());
             let cells = |id: ColumnId| Arc::new(rows.iter().map(|row| ValueRef::Integer(row[id.index])).collect());
-            let snapshot = Snapshot { columns: schema.columns(0).map(|id| (id, cells(id))).collect() };
+            let snapshot = Snapshot { columns: schema.columns(TableId(0)).map(|id| (id, cells(id))).collect() };
             let watch = Watch::default();
             let matching = Matching::new(&schema, &snapshot, &analysis.rules.missing, &watch);
 

@@ -3,14 +3,14 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::groups::Closer;
+use super::grouper::Grouper;
 use super::matching::Matching;
 use super::vote::Vote;
 use crate::base::column::Column;
 use crate::base::error::{ErrorKind, Result};
 use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::ValueRef;
-use crate::compiler::analysis::{Analysis, Kind, Part};
+use crate::compiler::analysis::{Analysis, Part, PartKind};
 use crate::compiler::rules::Rule;
 use crate::io::dataset::Snapshot;
 use crate::memory::join::UNLINKED;
@@ -61,10 +61,10 @@ pub fn is_exact(analysis: &Analysis, part: &Part, matching: &Matching<'_>) -> Re
 /// so do the groups of every column on which those depend.
 fn unchanging_columns(analysis: &Analysis, parts: &[Part], matching: &Matching<'_>) -> Result<BTreeSet<ColumnId>> {
     let step = analysis.one_step_of(parts.iter().flat_map(|part| analysis.rules_in(part)));
-    let closer = Closer::new(&step, matching);
+    let grouper = Grouper::new(&step, matching);
     let mut changing = BTreeSet::new();
-    for class in 0..step.classes.len() {
-        changing.extend((!closer.vote(class)?.conflicts.is_empty()).then_some(class));
+    for class in step.class_ids() {
+        changing.extend((!grouper.vote(class)?.conflicts.is_empty()).then_some(class));
     }
     loop {
         let reads_changing = |rule: &&Rule| !step.classes_of(rule.reads()).is_disjoint(&changing);
@@ -88,12 +88,12 @@ fn obstacles(analysis: &Analysis, part: &Part, matching: &Matching<'_>) -> Resul
             rules.iter().flat_map(|rule| rule.reads().chain(rule.writes())),
         )
     };
-    if matches!(part.kind, Kind::Hard(_)) {
+    if matches!(part.kind, PartKind::Hard(_)) {
         let step = analysis.one_step_of(rules.iter().copied());
-        let closer = Closer::new(&step, matching);
+        let grouper = Grouper::new(&step, matching);
         let mut found = Vec::new();
         for class in step.classes_of(rules.iter().flat_map(|rule| rule.reads())) {
-            let vote = closer.vote(class)?;
+            let vote = grouper.vote(class)?;
             for conflict in vote.conflicts.iter().take(MOST_SHOWN - found.len()) {
                 let differs = |cell: &&u32| vote.cells.get(**cell) != vote.cells.get(conflict.winner);
                 let other = *vote.members(conflict.group).iter().find(differs).unwrap_or(&conflict.winner);
@@ -115,10 +115,10 @@ fn obstacles(analysis: &Analysis, part: &Part, matching: &Matching<'_>) -> Resul
     if !gaps.is_empty() {
         return Ok(Some(gaps));
     }
-    if part.kind == Kind::Checked {
-        let closer = Closer::new(analysis, matching);
+    if part.kind == PartKind::Checked {
+        let grouper = Grouper::new(analysis, matching);
         for rule in rules.iter().filter(|rule| !analysis.classes_of(rule.reads()).is_empty()) {
-            if let Some(obstacle) = new_match(rule, &closer, &describe)? {
+            if let Some(obstacle) = new_match(rule, &grouper, &describe)? {
                 return Ok(Some(vec![obstacle]));
             }
         }
@@ -130,16 +130,20 @@ fn obstacles(analysis: &Analysis, part: &Part, matching: &Matching<'_>) -> Resul
 ///
 /// On the way to a resolved instance each cell holds its own value or a winner of its group, so
 /// the rule is run over every such version of every row.
-fn new_match(rule: &Rule, closer: &Closer<'_>, describe: &dyn Fn(TableId, usize) -> String) -> Result<Option<String>> {
-    let left = versions(rule, 0, closer)?;
-    let right = if rule.is_symmetric() { left.clone() } else { versions(rule, 1, closer)? };
+fn new_match(
+    rule: &Rule,
+    grouper: &Grouper<'_>,
+    describe: &dyn Fn(TableId, usize) -> String,
+) -> Result<Option<String>> {
+    let left = versions(rule, 0, grouper)?;
+    let right = if rule.is_symmetric() { left.clone() } else { versions(rule, 1, grouper)? };
     let (Some(left), Some(right)) = (left, right) else {
         return Ok(Some(format!("here the ties are too many to check {} under each choice of winners", rule.title())));
     };
-    let linked = closer.matching.link_between(rule, [&left.0, &right.0], rule.is_symmetric())?;
+    let linked = grouper.matching.link_between(rule, [&left.0, &right.0], rule.is_symmetric())?;
     for pair in &rule.outputs {
-        let places = pair.columns().map(|column| closer.analysis.slot_of(column).unwrap_or_default());
-        let groups = closer.groups(closer.analysis.classes[places[0].0].closure)?;
+        let places = pair.columns().map(|column| grouper.analysis.slot_of_written(column));
+        let groups = grouper.groups(grouper.analysis.classes[places[0].0].linkage)?;
         let mut firsts: Vec<Option<(u32, TableId, usize)>> = vec![None; linked.count as usize];
         for (side, rows) in [&left.1, &right.1].into_iter().enumerate() {
             for (label, row) in linked.sides[side].iter().zip(rows).filter(|(label, _)| **label != UNLINKED) {
@@ -156,11 +160,11 @@ fn new_match(rule: &Rule, closer: &Closer<'_>, describe: &dyn Fn(TableId, usize)
 }
 
 /// Every version of the rows of one side of a rule, and the row of each. `None` if they are too many.
-fn versions(rule: &Rule, side: usize, closer: &Closer<'_>) -> Result<Option<(Snapshot, Vec<usize>)>> {
-    let snapshot = closer.matching.snapshot;
+fn versions(rule: &Rule, side: usize, grouper: &Grouper<'_>) -> Result<Option<(Snapshot, Vec<usize>)>> {
+    let snapshot = grouper.matching.snapshot;
     let read: BTreeSet<ColumnId> = rule.reads_on(side).collect();
     let vote = |column: &ColumnId| {
-        closer.analysis.slot_of(*column).map(|(class, slot)| Ok((closer.vote(class)?, slot))).transpose()
+        grouper.analysis.slot_of(*column).map(|(class, slot)| Ok((grouper.vote(class)?, slot))).transpose()
     };
     let votes: Vec<Option<(Vote, usize)>> = read.iter().map(vote).collect::<Result<_>>()?;
     let (mut columns, mut rows) = (vec![Column::default(); read.len()], Vec::new());

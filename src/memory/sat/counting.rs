@@ -50,6 +50,7 @@ mod tests {
     use super::*;
     use crate::base::seeded::seeded;
     use crate::base::value::ValueRef;
+    use crate::compiler::analysis::ClassId;
     use crate::memory::sat::Decider;
 
     proptest! {
@@ -65,7 +66,7 @@ mod tests {
             let mut formulas = Formulas::default();
             let mut choice = |(tie, winner): (usize, i64)| match tie {
                 4 => Formula::ALWAYS,
-                _ => formulas.choice(0, tie as i64, ValueRef::Integer(winner), 3),
+                _ => formulas.choice(ClassId(0), tie as i64, ValueRef::Integer(winner), 3),
             };
             let listed = parts.iter().copied().map(&mut choice).collect();
             let mut instance: Vec<Formula> = winners.into_iter().enumerate().map(choice).collect();

@@ -243,6 +243,7 @@ mod tests {
     use super::*;
     use crate::base::seeded::seeded;
     use crate::base::value::ValueRef;
+    use crate::compiler::analysis::ClassId;
 
     proptest! {
         #![proptest_config(seeded(300))]
@@ -256,7 +257,7 @@ mod tests {
             let mut parts = Vec::new();
             for clause in &clauses {
                 let literals: Vec<_> = clause.iter().map(|(tie, option, negated)| {
-                    let choice = formulas.choice(0, *tie, ValueRef::Integer(*option), 3);
+                    let choice = formulas.choice(ClassId(0), *tie, ValueRef::Integer(*option), 3);
                     if *negated { !choice } else { choice }
                 }).collect();
                 parts.push(formulas.any(literals));

@@ -6,6 +6,7 @@
 use foldhash::HashMap;
 
 use crate::base::value::{Value, ValueRef};
+use crate::compiler::analysis::ClassId;
 
 /// A node's number, doubled, plus one if it is negated. Node 0 is false.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -46,7 +47,7 @@ pub(super) enum Node {
 /// A tied group that some formula mentions.
 #[derive(Debug)]
 pub struct TiedGroup {
-    pub class: usize,
+    pub class: ClassId,
     pub group: i64,
     pub winners: u32,
     /// The winners mentioned so far.
@@ -58,7 +59,7 @@ pub struct Formulas {
     pub(super) nodes: Vec<Node>,
     pub ties: Vec<TiedGroup>,
     samples: Vec<u64>,
-    tie_positions: HashMap<(usize, i64), u32>,
+    tie_positions: HashMap<(ClassId, i64), u32>,
     choices: HashMap<(u32, Vec<u8>), Formula>,
     conjunctions: HashMap<Box<[Formula]>, Formula>,
 }
@@ -72,7 +73,7 @@ impl Default for Formulas {
 
 impl Formulas {
     /// That `value` wins a tied group, which has this many `winners`.
-    pub fn choice(&mut self, class: usize, group: i64, value: ValueRef<'_>, winners: u32) -> Formula {
+    pub fn choice(&mut self, class: ClassId, group: i64, value: ValueRef<'_>, winners: u32) -> Formula {
         let tie = *self.tie_positions.entry((class, group)).or_insert_with(|| {
             self.ties.push(TiedGroup { class, group, winners, options: Vec::new() });
             self.ties.len() as u32 - 1

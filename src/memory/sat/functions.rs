@@ -6,6 +6,7 @@ use rusqlite::Connection;
 use rusqlite::functions::{Aggregate, Context, FunctionFlags};
 
 use super::formulas::{Formula, Formulas};
+use crate::compiler::analysis::ClassId;
 use crate::compiler::plan::lineage_function::{AND, ANY, CHOICE, NOT};
 
 /// The formulas that a connection's queries have built.
@@ -49,7 +50,10 @@ pub fn register(connection: &Connection) -> rusqlite::Result<Shared> {
     let formulas = Shared::default();
     let shared = formulas.clone();
     connection.create_scalar_function(CHOICE, 4, flags, move |call| {
-        Ok(shared.lock().choice(call.get::<u32>(0)? as usize, call.get(1)?, call.get_raw(2).into(), call.get(3)?).0)
+        Ok(shared
+            .lock()
+            .choice(ClassId(call.get::<u32>(0)? as usize), call.get(1)?, call.get_raw(2).into(), call.get(3)?)
+            .0)
     })?;
     let shared = formulas.clone();
     connection.create_scalar_function(AND, -1, flags, move |call| {

@@ -35,12 +35,12 @@ pub struct Key {
 /// Columns that are searched together, and their indexes so far.
 struct Planned {
     keys: Vec<Key>,
-    built: Vec<Search>,
+    built: Vec<Lookup>,
 }
 
 /// An index, with the number of the search that it serves.
 #[derive(Clone)]
-pub struct Search {
+pub struct Lookup {
     number: usize,
     index: Arc<Index>,
 }
@@ -100,13 +100,13 @@ impl Indexes {
         &self,
         number: usize,
         operands: impl Fn() -> I,
-        last: &mut Option<Search>,
+        last: &mut Option<Lookup>,
     ) -> Result<Matches> {
         let as_text = |key: Key, operand: ValueRef| {
             !self.table.columns[key.column].affinity.is_numeric()
                 && !matches!(operand, ValueRef::Integer(_) | ValueRef::Real(_))
         };
-        let suits = |search: &Search| {
+        let suits = |search: &Lookup| {
             let mut keys = search.index.keys.iter().zip(operands());
             search.number == number && keys.all(|(&(key, text), operand)| text == as_text(key, operand))
         };
@@ -118,7 +118,7 @@ impl Indexes {
                 if at == planned.built.len() {
                     let keys = planned.keys.iter().zip(operands());
                     let keys = keys.map(|(&key, operand)| (key, as_text(key, operand))).collect();
-                    planned.built.push(Search { number, index: Arc::new(Index::build(&self.table, keys)?) });
+                    planned.built.push(Lookup { number, index: Arc::new(Index::build(&self.table, keys)?) });
                 }
                 last.insert(planned.built[at].clone())
             }
@@ -130,7 +130,7 @@ impl Indexes {
     }
 }
 
-impl Search {
+impl Lookup {
     #[inline]
     pub fn next(&self, matches: &mut Matches) -> Option<usize> {
         while matches.row != END {

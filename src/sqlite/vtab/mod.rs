@@ -22,7 +22,7 @@ use rusqlite::vtab::{
 };
 use rusqlite::{Connection, Result};
 
-use self::index::{Indexes, Key, Matches, Search, as_number};
+use self::index::{Indexes, Key, Lookup, Matches, as_number};
 use crate::base::column::Cells;
 use crate::base::value::{Affinity, ValueRef};
 use crate::compiler::sql::identifier;
@@ -170,7 +170,7 @@ struct Cursor {
     row: Option<usize>,
     rest: Rest,
     /// The search last used, since a join repeats it for every row.
-    search: Option<Search>,
+    search: Option<Lookup>,
 }
 
 /// The rows after the current one.

@@ -12,7 +12,7 @@ use crate::compiler::query::tree::{Cell, Relation, Sort, SourceId, Term};
 use crate::compiler::query::typing::{Type, Typed, collated};
 
 /// The source of the cells that stand for output columns.
-const ANSWERS: SourceId = SourceId::MAX;
+const ANSWERS: SourceId = SourceId(usize::MAX);
 
 impl Binder<'_> {
     pub(super) fn order(&mut self, query: &ast::Query, bound: &Bound) -> Result<Vec<Sort>> {

@@ -57,13 +57,13 @@ pub fn answer(workspace: &mut Workspace, query: &Source, asked: &Asked, limit: u
     let (printed, traces) = (lift_limit(&mut problem.query), Traces::new(&problem));
     workspace.dataset.load_plainly(traces.columns().into_iter().collect(), &problem.analysis.rules.missing)?;
     let options = RunOptions::default();
-    let (running, closed) = Running::natively(workspace, problem, &traces.columns(), &options)?;
+    let (running, native) = Running::natively(workspace, problem, &traces.columns(), &options)?;
     let names = if running.problem.query.yes_or_no { Vec::new() } else { running.names() };
     asked.check_width(&names)?;
 
     running.dataset.watch.stage("running the query", 0);
     let inquiry =
-        Inquiry { running: &running, narrator: Narrator { running: &running, closed: &closed, limit }, traces, asked };
+        Inquiry { running: &running, narrator: Narrator { running: &running, native: &native, limit }, traces, asked };
     let unfound = AnswerStory {
         names,
         row: asked.values(),

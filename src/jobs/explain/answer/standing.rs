@@ -3,7 +3,7 @@
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Setting, hint};
 use crate::base::value::{Value, ValueRef};
-use crate::jobs::run::{Closed, Running};
+use crate::jobs::run::{NativeVotes, Running};
 use crate::memory::evidence::{Few, RowName};
 use crate::memory::sat::{Decider, Formula, Formulas, GaveUp, ties_in};
 
@@ -40,7 +40,7 @@ pub struct TieStory {
 /// Puts a run's lineages in terms of its data. No list is longer than `limit`.
 pub struct Narrator<'a> {
     pub running: &'a Running<'a>,
-    pub closed: &'a Closed,
+    pub native: &'a NativeVotes,
     pub limit: usize,
 }
 
@@ -73,7 +73,7 @@ impl Narrator<'_> {
         let schema = &self.running.problem.schema;
         let story = |position: u32| {
             let tie = &formulas.ties[position as usize];
-            let vote = &self.closed.votes[&tie.class];
+            let vote = &self.native.votes[&tie.class];
             let members = vote.members(tie.group as u32);
             let winners: Vec<Value> = vote.possible(members[0]).into_iter().map(ValueRef::owned).collect();
             // The option after those that formulas mention stands for any other winner.
@@ -83,7 +83,7 @@ impl Narrator<'_> {
             let (column, row) = vote.cells.place(members[0]);
             TieStory {
                 column: schema.field(column).name.clone(),
-                row: RowName::new((column.table, row), schema, &self.closed.snapshot),
+                row: RowName::new((column.table, row), schema, &self.native.snapshot),
                 cells: members.len(),
                 choices: options(position).map(|options| options.map(winner)),
                 winners: Few::of(winners.into_iter(), self.limit),

@@ -10,7 +10,7 @@ use foldhash::quality::RandomState;
 
 use super::nodes::{Nodes, feed};
 use super::operands::{Operands, Partners};
-use super::search::Sides;
+use super::sides::Sides;
 use crate::base::value::ValueRef;
 use crate::memory::join::buckets::Buckets;
 use crate::memory::join::intern::{Items, intern};

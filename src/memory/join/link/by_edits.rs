@@ -5,7 +5,8 @@ use std::ops::Range;
 
 use super::one_edit::{self, OneEdit, Peers};
 use super::part_tree::{Tree, TreeBuilder};
-use super::search::{Found, Probing, SameSize, Search, Sides};
+use super::search::{BlockSearch, Found, Probing};
+use super::sides::{SameSize, Sides};
 use super::sketch::Scan;
 use super::texts::{Class, Texts};
 use crate::similarity::edits::Edits;
@@ -19,14 +20,14 @@ enum Index {
     Parts(Tree),
 }
 
-pub fn search(search: &Search<'_>, block: Sides<&[u32]>, edits: Edits) {
+pub fn search(search: &BlockSearch<'_>, block: Sides<&[u32]>, edits: Edits) {
     for (targets, probes, same_size) in Texts::of(search, block).passes() {
         targets.each_class(|class| Pass { search, edits, targets, probes, same_size }.search(class));
     }
 }
 
 struct Pass<'a> {
-    search: &'a Search<'a>,
+    search: &'a BlockSearch<'a>,
     edits: Edits,
     targets: &'a Texts,
     probes: &'a Texts,

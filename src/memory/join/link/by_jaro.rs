@@ -3,7 +3,8 @@
 //! Two lengths and a common prefix fix how many characters must match. Sketches show how many at
 //! least cannot. Every pair of compatible lengths is examined, but at a few instructions each.
 
-use super::search::{Found, Probing, SameSize, Search, Sides, one_by_one};
+use super::search::{BlockSearch, Found, Probing, one_by_one};
+use super::sides::{SameSize, Sides};
 use super::sketch::Scan;
 use super::texts::{Class, Texts, head};
 use crate::similarity::jaro::{LONGEST_PREFIX, jaro_winkler, score};
@@ -11,7 +12,7 @@ use crate::similarity::jaro::{LONGEST_PREFIX, jaro_winkler, score};
 /// Scores of very long texts are rounded, so bounds on them leave this much room.
 const ROUNDING: f64 = 1e-12;
 
-pub fn search(search: &Search<'_>, block: Sides<&[u32]>, threshold: f64) {
+pub fn search(search: &BlockSearch<'_>, block: Sides<&[u32]>, threshold: f64) {
     for (targets, probes, same_size) in Texts::of(search, block).passes() {
         targets.each_class(|class| search_class(search, (targets, class), probes, same_size, threshold));
     }
@@ -19,7 +20,7 @@ pub fn search(search: &Search<'_>, block: Sides<&[u32]>, threshold: f64) {
 
 /// Matches the targets of one length with the probes of that length or more.
 fn search_class(
-    search: &Search<'_>,
+    search: &BlockSearch<'_>,
     (targets, class): (&Texts, &Class),
     probes: &Texts,
     same_size: SameSize,

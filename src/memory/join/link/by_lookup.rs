@@ -3,10 +3,11 @@
 
 use rayon::prelude::*;
 
-use super::search::{Found, PARALLEL_FROM, Probing, Search, Sides, one_by_one};
+use super::search::{BlockSearch, Found, PARALLEL_FROM, Probing, one_by_one};
+use super::sides::Sides;
 use crate::base::value::ValueRef;
 
-pub fn search(search: &Search<'_>, block: Sides<&[u32]>) {
+pub fn search(search: &BlockSearch<'_>, block: Sides<&[u32]>) {
     if block.pairs() == 0 {
         return;
     }
@@ -32,7 +33,7 @@ pub fn search(search: &Search<'_>, block: Sides<&[u32]>) {
 /// Pairs each node with what `read` makes of its value. The nodes that it cannot read are similar
 /// only to identical ones, so they are matched here and left out.
 pub fn readable<'a, T: Send>(
-    search: &Search<'a>,
+    search: &BlockSearch<'a>,
     block: Sides<&[u32]>,
     read: impl Fn(ValueRef<'a>) -> Option<T> + Sync,
 ) -> Sides<Vec<(T, u32)>> {

@@ -3,10 +3,11 @@
 use rayon::prelude::*;
 
 use super::by_lookup::readable;
-use super::search::{Probing, Search, Sides, one_by_one};
+use super::search::{BlockSearch, Probing, one_by_one};
+use super::sides::Sides;
 use crate::similarity::numbers::Decimal;
 
-pub fn search(search: &Search<'_>, block: Sides<&[u32]>, reach: Decimal) {
+pub fn search(search: &BlockSearch<'_>, block: Sides<&[u32]>, reach: Decimal) {
     let sorted = |mut points: Vec<(Decimal, u32)>| -> (Vec<Decimal>, Vec<u32>) {
         points.par_sort_unstable();
         points.into_iter().unzip()

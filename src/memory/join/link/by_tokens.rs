@@ -7,7 +7,8 @@
 use rayon::prelude::*;
 
 use super::by_lookup::readable;
-use super::search::{Found, Probing, Search, Sides, one_by_one};
+use super::search::{BlockSearch, Found, Probing, one_by_one};
+use super::sides::Sides;
 use crate::memory::join::buckets::Buckets;
 use crate::similarity::Measure;
 use crate::similarity::sets::{Token, jaccard};
@@ -17,7 +18,7 @@ use crate::similarity::text::{is_word_character, text_of};
 /// Tokens are made for this many texts at a time, which bounds the memory that they take.
 const BATCH: usize = 1 << 14;
 
-pub fn search(search: &Search<'_>, block: Sides<&[u32]>, threshold: f64) {
+pub fn search(search: &BlockSearch<'_>, block: Sides<&[u32]>, threshold: f64) {
     let measure = search.driver.measure;
     let has_tokens = |text: &str| matches!(measure, Measure::Trigram(_)) || text.contains(is_word_character);
     let texts = readable(search, block, |value| text_of(value).filter(|text| has_tokens(text)));

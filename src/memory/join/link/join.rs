@@ -8,7 +8,8 @@ use rayon::prelude::*;
 use super::blocks::{Blocks, Condition};
 use super::nodes::Nodes;
 use super::operands::Operands;
-use super::search::{Meter, Outcome, Search, Sides, Tuning};
+use super::search::{BlockSearch, Meter, OnMatch, Tuning};
+use super::sides::Sides;
 use super::union_find::UnionFind;
 use super::{by_edits, by_jaro, by_lookup, by_order, by_tokens};
 use crate::base::notice::{Notice, NoticeKind};
@@ -36,7 +37,7 @@ impl Join<'_> {
     pub fn roots(&self) -> Vec<u32> {
         let blocks = Blocks::new(self.nodes, self.operands);
         let sets = UnionFind::new(self.nodes.count as usize);
-        self.run(&blocks, Outcome::Link(&sets));
+        self.run(&blocks, OnMatch::Link(&sets));
         let mut roots = vec![0; self.nodes.count as usize];
         (0..self.nodes.count).for_each(|node| roots[blocks.original(node) as usize] = blocks.original(sets.find(node)));
         roots
@@ -44,10 +45,10 @@ impl Join<'_> {
 
     pub fn each_match(&self, visit: &(dyn Fn(u32, u32) + Sync)) {
         let blocks = Blocks::new(self.nodes, self.operands);
-        self.run(&blocks, Outcome::Visit(&|a, b| visit(blocks.original(a), blocks.original(b))));
+        self.run(&blocks, OnMatch::Visit(&|a, b| visit(blocks.original(a), blocks.original(b))));
     }
 
-    fn run(&self, blocks: &Blocks<'_>, outcome: Outcome<'_>) {
+    fn run(&self, blocks: &Blocks<'_>, on_match: OnMatch<'_>) {
         let fuzzy = self.operands.iter().filter(|operands| !operands.is_equality());
         let mut conditions: Vec<Condition<'_>> = fuzzy.map(|operands| Condition::new(operands, blocks)).collect();
         if conditions.len() > 1 {
@@ -57,7 +58,7 @@ impl Join<'_> {
         let Some((driver, others)) = conditions.split_first() else {
             // With equalities alone, a block is a single node or one from each side.
             let pairs = (0..blocks.count()).map(|block| blocks.get(block)).filter(|block| block.len() == 2);
-            return pairs.for_each(|block| outcome.record(block.start, block.start + 1));
+            return pairs.for_each(|block| on_match.record(block.start, block.start + 1));
         };
 
         self.watch.stage(&format!("matching {}", self.name), self.nodes.count.into());
@@ -66,7 +67,7 @@ impl Join<'_> {
         (0..blocks.count()).into_par_iter().step_by(BLOCKS_PER_TASK).with_max_len(4).for_each(|first| {
             let task = (first..blocks.count()).take(BLOCKS_PER_TASK).map(|block| blocks.get(block));
             let size = task.clone().map(|block| block.len()).sum();
-            let search = Search::new(driver, others, outcome, &meter, self.tuning, size);
+            let search = BlockSearch::new(driver, others, on_match, &meter, self.tuning, size);
             for block in task.filter(|block| block.len() > 1).take_while(|_| !search.must_stop()) {
                 search_block(&search, blocks.sides(&Vec::from_iter(block)));
             }
@@ -80,7 +81,7 @@ impl Join<'_> {
         let count = |_, _| _ = matches.fetch_add(1, Relaxed);
         let watch = self.watch.silent();
         let meter = Meter::new(u64::MAX, &|_| {}, &watch);
-        let search = Search::new(condition, &[], Outcome::Visit(&count), &meter, self.tuning, 0);
+        let search = BlockSearch::new(condition, &[], OnMatch::Visit(&count), &meter, self.tuning, 0);
         search_block(&search, sample);
         meter.pairs() + COST_OF_A_MATCH * matches.load(Relaxed)
     }
@@ -103,7 +104,7 @@ fn sample_of_largest(blocks: &Blocks<'_>) -> Vec<u32> {
     largest.clone().step_by(largest.len() / TRIAL_NODES + 1).collect()
 }
 
-fn search_block(search: &Search<'_>, block: Sides<&[u32]>) {
+fn search_block(search: &BlockSearch<'_>, block: Sides<&[u32]>) {
     let measure = search.driver.measure;
     if block.pairs() <= search.tuning.few_pairs {
         return search.all_pairs(block);

@@ -16,6 +16,7 @@ mod one_edit;
 mod operands;
 mod part_tree;
 mod search;
+mod sides;
 mod sketch;
 #[cfg(test)]
 mod tests;

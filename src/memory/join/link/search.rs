@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use rayon::prelude::*;
 
 use super::blocks::Condition;
+use super::sides::Sides;
 use super::union_find::UnionFind;
 use crate::base::watch::Watch;
 use crate::memory::join::prefetch::BATCH;
@@ -37,65 +38,14 @@ impl Default for Tuning {
     }
 }
 
-/// Something about the left nodes of a block and, unless they are matched among themselves, the right nodes.
-#[derive(Clone, Copy)]
-pub struct Sides<T> {
-    pub left: T,
-    pub right: Option<T>,
-}
-
-/// Which targets a probe meets among those of its own size.
-#[derive(Clone, Copy, PartialEq)]
-pub enum SameSize {
-    Earlier,
-    All,
-    None,
-}
-
-impl SameSize {
-    /// Where a probe's targets end, given those of its own size in a list that ascends by size.
-    #[inline]
-    pub fn end(self, probe: usize, same_size: Range<usize>) -> usize {
-        match self {
-            Self::Earlier => probe,
-            Self::All => same_size.end,
-            Self::None => same_size.start,
-        }
-    }
-}
-
-impl<T> Sides<T> {
-    pub fn map<U>(self, mut change: impl FnMut(T) -> U) -> Sides<U> {
-        Sides { left: change(self.left), right: self.right.map(change) }
-    }
-
-    pub fn as_ref(&self) -> Sides<&T> {
-        Sides { left: &self.left, right: self.right.as_ref() }
-    }
-
-    /// Targets and probes such that every pair meets once, if probes meet the targets smaller than them.
-    pub fn passes(&self) -> impl Iterator<Item = (&T, &T, SameSize)> {
-        let Self { left, right } = self;
-        let first = right.as_ref().map_or((left, left, SameSize::Earlier), |right| (left, right, SameSize::All));
-        [first].into_iter().chain(right.as_ref().map(|right| (right, left, SameSize::None)))
-    }
-}
-
-impl Sides<&[u32]> {
-    pub fn pairs(self) -> u64 {
-        let left = self.left.len() as u64;
-        self.right.map_or(left * left.saturating_sub(1) / 2, |right| left * right.len() as u64)
-    }
-}
-
 /// What becomes of matches.
 #[derive(Clone, Copy)]
-pub enum Outcome<'a> {
+pub enum OnMatch<'a> {
     Link(&'a UnionFind),
     Visit(&'a (dyn Fn(u32, u32) + Sync)),
 }
 
-impl Outcome<'_> {
+impl OnMatch<'_> {
     #[inline]
     pub fn record(self, a: u32, b: u32) {
         match self {
@@ -185,26 +135,26 @@ pub struct Probing<'a, Candidates, Verify> {
 }
 
 /// The search of some blocks.
-pub struct Search<'a> {
+pub struct BlockSearch<'a> {
     pub driver: &'a Condition<'a>,
     pub tuning: Tuning,
     others: &'a [Condition<'a>],
-    outcome: Outcome<'a>,
+    on_match: OnMatch<'a>,
     meter: &'a Meter<'a>,
     /// The steps of progress, one for each node, that are still to be reported.
     unreported: AtomicU64,
 }
 
-impl<'a> Search<'a> {
+impl<'a> BlockSearch<'a> {
     pub fn new(
         driver: &'a Condition<'a>,
         others: &'a [Condition<'a>],
-        outcome: Outcome<'a>,
+        on_match: OnMatch<'a>,
         meter: &'a Meter<'a>,
         tuning: Tuning,
         nodes: usize,
     ) -> Self {
-        Self { driver, tuning, others, outcome, meter, unreported: AtomicU64::new(nodes as u64) }
+        Self { driver, tuning, others, on_match, meter, unreported: AtomicU64::new(nodes as u64) }
     }
 
     pub fn must_stop(&self) -> bool {
@@ -222,14 +172,14 @@ impl<'a> Search<'a> {
 
     /// Whether a filter may leave out a match between nodes that its other matches connect.
     pub fn needs_only_connection(&self) -> bool {
-        self.others.is_empty() && matches!(self.outcome, Outcome::Link(_))
+        self.others.is_empty() && matches!(self.on_match, OnMatch::Link(_))
     }
 
     #[inline]
     fn consider(&self, a: u32, b: u32, driver_holds: impl FnOnce() -> bool) {
-        let connected = matches!(self.outcome, Outcome::Link(sets) if sets.find(a) == sets.find(b));
+        let connected = matches!(self.on_match, OnMatch::Link(sets) if sets.find(a) == sets.find(b));
         if !connected && driver_holds() && self.others.iter().all(|other| other.holds(a, b)) {
-            self.outcome.record(a, b);
+            self.on_match.record(a, b);
         }
     }
 
@@ -255,7 +205,7 @@ impl<'a> Search<'a> {
                 found.pairs.clear();
                 candidates(start..probes.end.min(start + batch), &mut found);
                 found.drop_repeats();
-                if let Outcome::Link(sets) = self.outcome {
+                if let OnMatch::Link(sets) = self.on_match {
                     sets.prefetch(found.pairs().flat_map(|(probe, target)| [probe_nodes[probe], target_nodes[target]]));
                 }
                 for (count, (probe, target)) in found.pairs().enumerate() {

@@ -8,7 +8,8 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::by_lookup;
-use super::search::{PARALLEL_FROM, Search, Sides};
+use super::search::{BlockSearch, PARALLEL_FROM};
+use super::sides::Sides;
 use super::sketch::sketch;
 use crate::base::value::ValueRef;
 use crate::similarity::text::text_of;
@@ -31,7 +32,7 @@ pub struct Texts {
 
 impl Texts {
     /// Also matches the values that are not text, which are similar only to identical ones.
-    pub fn of(search: &Search<'_>, block: Sides<&[u32]>) -> Sides<Self> {
+    pub fn of(search: &BlockSearch<'_>, block: Sides<&[u32]>) -> Sides<Self> {
         let sides = block.map(|nodes| Unsorted::read(search, nodes));
         by_lookup::search(search, sides.as_ref().map(|side| &side.unreadable[..]));
         sides.map(Self::new)
@@ -112,7 +113,7 @@ struct Unsorted {
 }
 
 impl Unsorted {
-    fn read(search: &Search<'_>, nodes: &[u32]) -> Self {
+    fn read(search: &BlockSearch<'_>, nodes: &[u32]) -> Self {
         let (mut texts, mut symbols) = (Vec::with_capacity(nodes.len()), Vec::with_capacity(16 * nodes.len()));
         let mut unreadable = Vec::new();
         let symbol = |c: char| if c.is_ascii() { c as u8 } else { c as u8 | 0x80 };

@@ -1,0 +1,98 @@
+//! The seam: the relations through which a query reads resolved data, whoever computed them.
+//!
+//! Each type here names one relation and knows its columns, so that providers and routes cannot disagree on them.
+
+use std::collections::BTreeMap;
+
+use crate::base::names::Names;
+use crate::base::schema::{Schema, TableId};
+use crate::compiler::analysis::{ClassId, LinkageId};
+use crate::compiler::sql::{Select, Sql, column};
+
+/// Where the resolved data can be read.
+#[derive(Debug, Clone, Default)]
+pub struct Seam {
+    /// A table that is not here is read as it is stored.
+    pub tables: BTreeMap<TableId, Resolved>,
+    /// For each class that may have ties.
+    pub winners: BTreeMap<ClassId, Winners>,
+}
+
+/// A relation with a table's rows. A changeable column holds its winner, or NULL if it is tied.
+#[derive(Debug, Clone)]
+pub struct Resolved {
+    pub relation: String,
+    /// For each column that may be tied, the column that names its tie or is NULL.
+    pub ties: BTreeMap<usize, String>,
+}
+
+impl Resolved {
+    /// Names the tie columns, for these columns of `table`.
+    pub fn new(relation: String, schema: &Schema, table: TableId, tied: impl IntoIterator<Item = usize>) -> Self {
+        let fields = &schema.tables[table].columns;
+        let mut names = Names::avoiding(schema.tables[table].names());
+        Self {
+            relation,
+            ties: tied.into_iter().map(|index| (index, names.plain(&fields[index].name, "tie"))).collect(),
+        }
+    }
+}
+
+/// A relation with a row for each value that each tie of one class can fall to.
+///
+/// All the cells of a tie hold the same value in any one cleaning. The relation does not say which values of
+/// different ties go together: the search learns that from the formula that it has for each row.
+#[derive(Debug, Clone)]
+pub struct Winners(pub String);
+
+impl Winners {
+    pub const TIE: &str = "tie";
+    pub const VALUE: &str = "value";
+    /// How many rows the tie has.
+    pub const COUNT: &str = "winners";
+}
+
+/// A relation with a row for each voted group of one class. The cells of any other group stay as they are.
+#[derive(Debug, Clone)]
+pub struct Outcomes(pub String);
+
+impl Outcomes {
+    pub const GROUP: &str = "grp";
+    /// The winner, if there is only one.
+    pub const VALUE: &str = "value";
+    /// How many winners the group has. If there are several, the group's number names its tie.
+    pub const COUNT: &str = "winners";
+}
+
+/// A relation that gives linked cells their groups.
+#[derive(Debug, Clone)]
+pub struct Membership {
+    pub relation: String,
+    /// Its columns that identify a row, with their values for the table under the alias `t`.
+    pub keys: Vec<(String, Sql)>,
+    pub group: &'static str,
+}
+
+impl Membership {
+    /// Those of the rows that are in a group, each with its row of this relation under `alias`.
+    pub(super) fn join(&self, rows: Select, alias: &str) -> Select {
+        rows.join(&self.relation, alias, self.on(alias))
+    }
+
+    pub(super) fn left_join(&self, rows: Select, alias: &str) -> Select {
+        rows.left_join(&self.relation, alias, self.on(alias))
+    }
+
+    fn on(&self, alias: &str) -> Vec<Sql> {
+        self.keys.iter().map(|(key, value)| column(alias, key).equals(value.clone())).collect()
+    }
+}
+
+/// The results of the vote, in CTEs or in stored tables, from which a seam can be made.
+#[derive(Debug, Clone, Default)]
+pub struct Voted {
+    /// For each slot of each linkage.
+    pub members: BTreeMap<(LinkageId, usize), Membership>,
+    pub outcomes: BTreeMap<ClassId, Outcomes>,
+    pub winners: BTreeMap<ClassId, Winners>,
+}
