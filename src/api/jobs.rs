@@ -16,7 +16,7 @@ use crate::compiler::analysis::Graph;
 use crate::compiler::compile::{CompileOptions, Compiled, Rules};
 use crate::compiler::sql::{Dialect, identifier};
 use crate::io::dataset::{Access, Dataset};
-use crate::io::output::{Destination, RowWriter};
+use crate::io::output::{Destination, RowWriter, Style};
 use crate::jobs::check::{self, CheckOptions, Checked};
 use crate::jobs::explain::{self, AnswerStory, Asked, CellStory, PairStory, Selector};
 use crate::jobs::resolve::{self, Cleaned, CleaningCount, CleaningSummary, ResolveOptions};
@@ -113,6 +113,7 @@ impl Session {
             let (workspace, inputs) = session.workspace(watch)?;
             let (format, style, output) = (to.format(), to.style(), to.open(inputs)?);
             let running = Running::new(workspace, &query, options)?;
+            let style = Style { ends_in_undecided: options.cells, ..style };
             let mut writer = RowWriter::new(output, format, &running.names(), style);
             let remark = running.answer(&mut |row| writer.write(row))?;
             writer.finish()?.finish().map(|()| remark.into_iter().for_each(|it| watch.notice(it)))
@@ -139,7 +140,10 @@ impl Session {
             };
             match options.dialect {
                 Dialect::Sqlite => compile(session.workspace(watch)?.0),
-                other => compile(&mut session.open_afresh(watch, |data| data.open_for(other, watch))?.0),
+                other => {
+                    let rules = session.rules(watch)?;
+                    compile(&mut session.open_afresh(rules, watch, |data| data.open_for(other, watch))?.0)
+                }
             }
         })?;
         Ok(Compiled { notices: spelled(self.notices()), ..compiled })
@@ -183,9 +187,10 @@ impl Session {
             let columns: Vec<String> = columns.iter().map(|column| identifier(column)).collect();
             format!("CREATE TABLE {} ({});\n", identifier(&table), columns.join(", "))
         };
-        let script: String = self.rules(watch)?.implied_tables().into_iter().map(create).collect();
+        let rules = self.rules(watch)?.without_sql();
+        let script: String = rules.implied_tables().into_iter().map(create).collect();
         let tables = Data::new().with_script(Source::new("the rules' tables", &script));
-        work(&mut self.open_afresh(watch, |_| tables.open(Access::Read, watch))?.0)
+        work(&mut self.open_afresh(rules, watch, |_| tables.open(Access::Read, watch))?.0)
     }
 
     /// Judges somebody's cleaning of the data. The rows of `after` must be in the same order.

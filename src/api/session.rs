@@ -11,7 +11,7 @@ use crate::base::error::{Error, Result};
 use crate::base::notice::{Notice, NoticeKind};
 use crate::base::source::Source;
 use crate::base::watch::{Canceller, Observer, Watch};
-use crate::compiler::rules::RuleFile;
+use crate::compiler::rules::{Cleaning, RuleFile};
 use crate::io::dataset::{Access, Dataset, Drift, Version};
 use crate::io::input::is_standard_stream;
 use crate::jobs::Workspace;
@@ -37,6 +37,7 @@ use crate::jobs::Workspace;
 pub struct Session {
     pub(super) data: Data,
     rule_text: Text,
+    cleaning: Option<Cleaning>,
     rules: Option<RuleFile>,
     observer: Option<Arc<dyn Observer>>,
     canceller: Canceller,
@@ -52,7 +53,12 @@ impl Session {
         let rule_text = rules.into();
         let inputs = data.paths().chain(rule_text.path()).map(Path::to_owned).collect();
         let (rules, observer, canceller, open, notices) = Default::default();
-        Self { data, rule_text, rules, observer, canceller, open, notices, inputs }
+        Self { data, rule_text, cleaning: None, rules, observer, canceller, open, notices, inputs }
+    }
+
+    /// Chooses the cleaning, whatever the rules say.
+    pub fn with_cleaning(self, cleaning: Cleaning) -> Self {
+        Self { cleaning: Some(cleaning), rules: None, open: None, ..self }
     }
 
     /// Tells the observer of notices and progress as they happen.
@@ -104,6 +110,7 @@ impl Session {
             return Ok(rules.clone());
         }
         let rules = RuleFile::parse(&self.rule_text.read("rules", watch)?)?;
+        let rules = self.cleaning.into_iter().try_fold(rules, RuleFile::under)?;
         if let Some(path) = self.rule_text.path().filter(|_| rules.is_empty()) {
             let message = format!("{} holds no rule, so the data counts as clean", path.display());
             watch.notice(Notice::new(NoticeKind::Meaning, message));
@@ -120,11 +127,17 @@ impl Session {
             if drift == Drift::Rows {
                 workspace.forget();
             }
-            current = (drift != Drift::Inputs).then_some((workspace, version));
+            if drift != Drift::Inputs {
+                workspace.make_views()?;
+                current = Some((workspace, version));
+            }
         }
         let current = match current {
             Some(current) => current,
-            None => self.open_afresh(watch, |data| data.open(Access::Read, watch))?,
+            None => {
+                let rules = self.rules(watch)?;
+                self.open_afresh(rules, watch, |data| data.open(Access::Read, watch))?
+            }
         };
         Ok((&mut self.open.insert(current).0, &self.inputs))
     }
@@ -132,14 +145,15 @@ impl Session {
     /// The rules over a dataset that `open` makes, ready for a job.
     pub(super) fn open_afresh(
         &mut self,
+        rules: RuleFile,
         watch: &Watch,
         open: impl FnOnce(&Data) -> Result<Dataset>,
     ) -> Result<(Workspace, Version)> {
-        let rules = self.rules(watch)?;
         let mut dataset = open(&self.data)?;
         let known: BTreeSet<PathBuf> = self.inputs.iter().cloned().collect();
         self.inputs.extend(dataset.paths.iter().filter(|path| !known.contains(*path)).cloned());
         let version = dataset.begin_job(watch)?;
-        Ok((Workspace::new(dataset, rules), version))
+        let mut workspace = Workspace::new(dataset, rules);
+        workspace.make_views().map(|()| (workspace, version))
     }
 }

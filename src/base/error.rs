@@ -88,6 +88,13 @@ impl Error {
         self
     }
 
+    /// An error in a text that was cut out at `outer` and given `before` bytes in front, as one in the whole file.
+    pub(crate) fn within(self, outer: &Span, before: usize) -> Self {
+        let moved = |at: usize| (outer.bytes.start + at.saturating_sub(before)).min(outer.bytes.end);
+        let bytes = self.span().map_or(outer.bytes(), |inner| moved(inner.bytes.start)..moved(inner.bytes.end));
+        self.at(&outer.source.at(bytes))
+    }
+
     /// Adds a fact about the cause.
     pub fn note(mut self, note: impl Into<String>) -> Self {
         self.0.notes.push(note.into());

@@ -25,6 +25,10 @@ pub enum Setting {
     /// The type of one column. Its value is `COLUMN=TYPE`.
     ColumnType,
 
+    /// Which cleanings count.
+    Cleaning,
+    /// To return every certain row, with its undecided cells marked.
+    Cells,
     /// Which answers to return.
     Answers,
     /// How the groups are computed.
@@ -43,6 +47,8 @@ pub enum Setting {
     Output,
     /// The one table to write.
     Table,
+    /// The rule or the entity that says which rows are duplicates.
+    EntityRule,
     /// To count the cleanings.
     Count,
     /// The data after a cleaning. Its value is as for [`Setting::Data`].
@@ -75,6 +81,8 @@ impl Setting {
             Self::Sheet => "ReadOptions::sheet",
             Self::ColumnType => "ReadOptions::types",
 
+            Self::Cleaning => "Session::with_cleaning",
+            Self::Cells => "RunOptions::cells",
             Self::Answers => "RunOptions::answers",
             Self::Provider => "RunOptions::closure",
             Self::OneInstance => "one_instance",
@@ -84,6 +92,7 @@ impl Setting {
             Self::Stored => "CompileOptions::stored",
             Self::Output => "Destination",
             Self::Table => "ResolveOptions::table",
+            Self::EntityRule => "ResolveOptions::entity_rules",
             Self::Count => "Session::count_cleanings",
             Self::After => "after",
             Self::TruthPairs => "Truth::Pairs",

@@ -11,6 +11,10 @@ impl Names {
         Self(taken.into_iter().map(str::to_lowercase).collect())
     }
 
+    pub fn extend(&mut self, more: Self) {
+        self.0.extend(more.0);
+    }
+
     /// `wanted` if it is free, and otherwise `wanted_2`, `wanted_3` and so on.
     pub fn exact(&mut self, wanted: &str) -> String {
         let mut name = wanted.to_owned();

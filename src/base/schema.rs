@@ -41,6 +41,8 @@ pub struct Table {
     /// The name under which SQL reads a row's number. Views and WITHOUT ROWID tables have none.
     pub rowid: Option<&'static str>,
     pub view: Option<Derivation>,
+    /// Whether it is a view of the rule file, which the database does not hold.
+    pub is_of_rules: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -55,6 +57,16 @@ pub struct Field {
     pub read_as_text: bool,
     pub text_because: Option<WhyText>,
     pub generated: Option<Derivation>,
+    pub visibility: Visibility,
+}
+
+/// How a query can get at a column.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Visibility {
+    Always,
+    /// `*` leaves it out.
+    ByName,
+    Never,
 }
 
 /// Why a column that holds numbers counts as text, and what would change that.
@@ -73,7 +85,22 @@ impl WhyText {
 impl Field {
     pub fn new(name: &str, affinity: Affinity) -> Self {
         let (name, declared) = (name.to_owned(), String::new());
-        Self { name, affinity, declared, collation: None, read_as_text: false, text_because: None, generated: None }
+        Self {
+            name,
+            affinity,
+            declared,
+            collation: None,
+            read_as_text: false,
+            text_because: None,
+            generated: None,
+            visibility: Visibility::Always,
+        }
+    }
+
+    /// A column that holds this one's values as they are read.
+    pub fn copied_as(&self, name: &str) -> Self {
+        let declared = if self.read_as_text { String::new() } else { self.declared.clone() };
+        Self { name: name.to_owned(), declared, read_as_text: false, generated: None, ..self.clone() }
     }
 
     /// The column's name in a relation of ours. SQLite renames a subquery's column `true` or `false`.
@@ -93,11 +120,16 @@ impl Table {
     pub fn with_rowid(name: &str, columns: Vec<Field>) -> Self {
         let is_free = |alias: &&str| !columns.iter().any(|field| field.name.eq_ignore_ascii_case(alias));
         let rowid = ["rowid", "_rowid_", "oid"].into_iter().find(is_free);
-        Self { name: name.to_owned(), path: Vec::new(), columns, rowid, view: None }
+        Self { name: name.to_owned(), path: Vec::new(), columns, rowid, view: None, is_of_rules: false }
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> + Clone {
         self.columns.iter().map(|field| field.name.as_str())
+    }
+
+    /// The columns that `*` stands for. They come first.
+    pub fn shown(&self) -> &[Field] {
+        &self.columns[..self.columns.partition_point(|field| field.visibility == Visibility::Always)]
     }
 
     pub fn column_called(&self, name: &str) -> Result<usize> {

@@ -7,8 +7,8 @@ use std::time::Duration;
 use clap::Args;
 
 use super::console::Console;
-use super::reading::Reading;
-use crate::{Data, Error, ErrorKind, Result, Session, Text};
+use super::reading::{Reading, one_of};
+use crate::{Cleaning, Data, Error, ErrorKind, Result, Session, Text};
 
 #[derive(Args)]
 pub struct Inputs {
@@ -22,12 +22,15 @@ pub struct Inputs {
     pub data: Vec<PathBuf>,
 
     #[command(flatten)]
+    cleaning: CleaningChoice,
+
+    #[command(flatten)]
     reading: Reading,
 }
 
 impl Inputs {
     pub fn session(&self) -> Session {
-        session(self.read_alike(&self.data), Text::file(&self.rules))
+        self.cleaning.session(self.read_alike(&self.data), Text::file(&self.rules))
     }
 
     /// These arguments as data, under the flags for reading. `NAME=PATH` names a table, unless a file has that name.
@@ -40,8 +43,18 @@ impl Inputs {
     }
 }
 
-pub fn session(data: Data, rules: Text) -> Session {
-    Session::new(data, rules).observed_by(Arc::new(Console))
+#[derive(Args)]
+pub struct CleaningChoice {
+    /// Which cleanings count: those that change the fewest cells, or those that apply the rules in stages,
+    /// which any rules have [default: as the rule file says]
+    #[arg(long, value_name = "KIND", value_parser = one_of::<Cleaning>(&["minimal", "voted"]))]
+    cleaning: Option<Cleaning>,
+}
+
+impl CleaningChoice {
+    pub fn session(&self, data: Data, rules: Text) -> Session {
+        self.cleaning.into_iter().fold(Session::new(data, rules).observed_by(Arc::new(Console)), Session::with_cleaning)
+    }
 }
 
 #[derive(Args)]

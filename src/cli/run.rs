@@ -46,8 +46,10 @@ pub struct Run {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Answers {
-    /// Those that hold in every minimally resolved instance
+    /// Those that hold in every cleaning
     Certain,
+    /// The rows that are there in every cleaning, with the possible values of each cell that differs
+    Cells,
     /// Those that hold in at least one
     Possible,
     /// The possible ones, with a column that says which are certain
@@ -70,10 +72,11 @@ impl Run {
     pub fn execute(self) -> Result<()> {
         let mut options = RunOptions::default();
         options.answers = match self.answers {
-            Answers::Certain => AnswerKind::Certain,
+            Answers::Certain | Answers::Cells => AnswerKind::Certain,
             Answers::Possible => AnswerKind::Possible,
             Answers::All => AnswerKind::All,
         };
+        options.cells = matches!(self.answers, Answers::Cells);
         options.closure = match self.closure {
             Way::Auto => Closure::Auto,
             Way::Sql => Closure::Sql,

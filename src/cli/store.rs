@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::args::session;
+use super::args::CleaningChoice;
 use super::console::Console;
 use crate::{Data, Result, StoreOutcome, Text};
 
@@ -22,12 +22,15 @@ pub struct Store {
     /// Remove the stored closure
     #[arg(long)]
     drop: bool,
+
+    #[command(flatten)]
+    cleaning: CleaningChoice,
 }
 
 impl Store {
     pub fn execute(self) -> Result<()> {
         let path = self.data.display();
-        let mut session = session(Data::new().file(&self.data), self.rules.map_or("".into(), Text::file));
+        let mut session = self.cleaning.session(Data::new().file(&self.data), self.rules.map_or("".into(), Text::file));
         Console::note(match self.drop {
             true if session.drop_store()? => format!("removed the stored closure from {path}"),
             true => format!("{path} has no stored closure"),

@@ -23,6 +23,8 @@ fn flag(setting: Setting) -> &'static str {
         Setting::Sheet => "--sheet",
         Setting::ColumnType => "--type",
 
+        Setting::Cleaning => "--cleaning",
+        Setting::Cells => "--answers cells",
         Setting::Answers => "--answers",
         Setting::Provider => "--closure",
         Setting::OneInstance => "--one-instance",
@@ -32,6 +34,7 @@ fn flag(setting: Setting) -> &'static str {
         Setting::Stored => "--stored",
         Setting::Output => "-o",
         Setting::Table => "--table",
+        Setting::EntityRule => "--entity-rule",
         Setting::Count => "--count",
         Setting::After => "--after",
         Setting::TruthPairs => "--truth-pairs",

@@ -5,12 +5,14 @@ use std::collections::BTreeSet;
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Piece, Setting, hint};
 use crate::base::notice::{Notice, NoticeKind};
-use crate::base::schema::Schema;
+use crate::base::schema::{ColumnId, Schema};
 use crate::base::source::Source;
 use crate::base::watch::Watch;
 use crate::base::words::{clipped, listed};
-use crate::compiler::analysis::{Analysis, ClassId, PartKind, Route, Ties, frozen_notice};
-use crate::compiler::plan::{Guard, Lower, Plan, ROUNDS, Shape, Voted, Wanted, check_similarities, vote};
+use crate::compiler::analysis::{Analysis, ClassId, PartKind, Route, Ties, View, declare_views, frozen_notice};
+use crate::compiler::plan::{
+    Guard, Lower, Plan, ROUNDS, Seam, Shape, Steps, Voted, Wanted, check_similarities, view_steps, vote,
+};
 use crate::compiler::query::Query;
 use crate::compiler::rules::RuleFile;
 use crate::compiler::sql::{ComponentMethod, Dialect, Statement, comment};
@@ -71,17 +73,41 @@ pub struct Problem {
     /// The schema as the rules and the query read it.
     pub schema: Schema,
     pub analysis: Analysis,
+    pub views: Views,
     pub query: Query,
     pub source: Source,
 }
 
-/// The rules over a schema, and that schema as they read it.
-pub fn analyse(rules: &RuleFile, schema: &Schema) -> Result<(Schema, Analysis)> {
-    let analysis = Analysis::new(rules.bind(schema)?);
+/// A rule file over a schema.
+pub struct Analysed {
+    /// The schema with the views, as the rules read it.
+    pub schema: Schema,
+    pub analysis: Analysis,
+    pub views: Views,
+    pub notices: Vec<Notice>,
+}
+
+/// The views of a rule file, with the schema that they read.
+pub struct Views {
+    pub list: Vec<View>,
+    pub given: Schema,
+}
+
+impl Views {
+    pub fn steps(&self, dialect: Dialect) -> Steps {
+        view_steps(&self.list, &self.given, dialect)
+    }
+}
+
+pub fn analyse(rules: &RuleFile, schema: &Schema) -> Result<Analysed> {
     let mut schema = schema.clone();
+    let views = Views { list: declare_views(rules, &mut schema)?, given: schema.clone() };
+    let mut analysis = Analysis::new(rules.bind(&schema)?);
     analysis.unify_types(&mut schema);
+    let mut notices = analysis.bind_votes(rules, &schema)?;
     analysis.mark_derived(&mut schema);
-    Ok((schema, analysis))
+    notices.extend(frozen_notice(&schema));
+    Ok(Analysed { schema, analysis, views, notices })
 }
 
 /// Stored votes, and the guard that fails when they are stale.
@@ -98,16 +124,49 @@ struct Rewriting {
 
 impl Problem {
     pub fn new(rules: &RuleFile, source: &Source, schema: &Schema) -> Result<Self> {
-        let (schema, analysis) = analyse(rules, schema)?;
+        let mut problem = Self::untyped(rules, source, schema)?;
+        let notices = problem.analysis.check_criteria(&problem.inputs(), &problem.schema)?;
+        problem.query.notices.extend(notices);
+        Ok(problem)
+    }
+
+    /// Makes no check that needs the types of files' columns, so it can tell which of those to read.
+    pub fn untyped(rules: &RuleFile, source: &Source, schema: &Schema) -> Result<Self> {
+        let Analysed { mut schema, mut analysis, views, notices } = analyse(rules, schema)?;
+        analysis.add_entities_to(&mut schema);
         let mut query = Query::bind(source, &schema)?;
         analysis.refuse_shared_rows(&schema, query.columns())?;
-        query.notices.extend(frozen_notice(&schema));
-        Ok(Self { query, schema, analysis, source: source.clone() })
+        query.notices.extend(notices);
+        Ok(Self { query, schema, analysis, views, source: source.clone() })
+    }
+
+    /// The columns that the query reads from the entities' own tables.
+    pub fn entity_columns(&self) -> BTreeSet<ColumnId> {
+        let columns = self.query.relation.columns_giving_rows().into_iter();
+        columns.filter(|column| self.analysis.entity_with_table(column.table).is_some()).collect()
+    }
+
+    /// The columns that the query reads, with those of an entity's own table replaced by what they are made from.
+    pub fn columns(&self) -> BTreeSet<ColumnId> {
+        self.analysis.in_members(&self.query.columns() | &self.entity_columns())
+    }
+
+    /// The stored columns that resolving those takes.
+    pub fn inputs(&self) -> BTreeSet<ColumnId> {
+        self.analysis.inputs(&self.columns())
     }
 
     /// The classes of the changeable columns that the query reads.
     pub fn classes(&self) -> BTreeSet<ClassId> {
-        self.analysis.classes_of(self.query.columns())
+        self.analysis.classes_of(self.columns())
+    }
+
+    /// Fills the seam from votes that are steps of the plan or stored tables.
+    pub fn seam(&self, plan: &mut Plan<'_>, voted: &Voted, guards: Vec<Guard>) -> Seam {
+        let wanted = Wanted { columns: self.columns(), indexed: Wanted::joined_tables(&self.query, &self.analysis) };
+        let mut seam = plan.resolve(voted, &wanted, guards);
+        plan.add_entity_tables(&mut seam, &self.entity_columns(), &wanted.indexed);
+        seam
     }
 
     /// The route that holds on any data, with the cells that may be tied.
@@ -186,12 +245,13 @@ impl Problem {
     fn rewrite(&self, options: &CompileOptions, stored: Option<Stored>, rounds: usize) -> Result<Rewriting> {
         let mut plan = Plan::new(&self.schema, &self.analysis, options.dialect);
         plan.rounds = rounds;
+        plan.resume(self.views.steps(options.dialect));
         let (voted, mut guards) = match stored {
             Some(stored) => stored,
             None => {
                 let guards = self.guards_of_rules(&plan)?;
-                check_similarities(&plan, &self.classes())?;
-                (vote(&mut plan, &self.query.columns()), guards)
+                check_similarities(&plan, &self.columns())?;
+                (vote(&mut plan, &self.columns()), guards)
             }
         };
         let (ties, route) = self.route();
@@ -211,8 +271,7 @@ impl Problem {
         }
         let has_guards = !guards.is_empty();
         guards.extend(plan.no_default_collation());
-        let wanted = Wanted::of(&self.query, &plan);
-        let seam = plan.resolve(&voted, &wanted, guards);
+        let seam = self.seam(&mut plan, &voted, guards);
         let shape = Shape::new(&self.query, true);
         let answers = Lower::new(&mut plan, &seam, &ties, &self.query.relation).certain(&shape, &route);
         let answers = plan.guarded(answers);
@@ -247,7 +306,8 @@ impl Problem {
 
     /// The checks on the data that make the groups exact, or an error if SQL cannot make them.
     fn guards_of_rules(&self, plan: &Plan<'_>) -> Result<Vec<Guard>> {
-        let mut guards = Vec::new();
+        let entities = self.analysis.entities_adding(&self.columns());
+        let mut guards: Vec<Guard> = entities.into_iter().flat_map(|entity| plan.keys_are_unique(entity)).collect();
         for part in self.analysis.parts_of(&self.classes()) {
             if part.kind > PartKind::Cycles {
                 let finding = "`run` and `store` check that on the data, but compiled SQL cannot".to_owned();

@@ -117,7 +117,7 @@ pub fn check(workspace: &mut Workspace, query: Option<&Source>, options: &CheckO
     let loaded = workspace.load(|_, _| truth.iter().flat_map(BoundTruth::columns).collect())?;
     let (rules, matching) = (&loaded.analysis.rules, loaded.matching(&workspace.dataset));
     Ok(Checked {
-        rules: rules.rules.iter().map(|one| rule(one, &matching)).collect::<Result<_>>()?,
+        rules: rules.rules.iter().map(|one| rule(one, rules, &matching)).collect::<Result<_>>()?,
         parts: parts(&loaded, &matching)?,
         changeable: loaded.analysis.changeable().map(|column| loaded.schema.label(column)).collect(),
         query: problem.as_ref().map(self::query),
@@ -184,8 +184,8 @@ fn query(problem: &Problem) -> QueryReport {
     }
 }
 
-pub fn rule(rule: &Rule, matching: &Matching<'_>) -> Result<RuleReport> {
-    let alone = Analysis::one_step(RuleSet { rules: vec![rule.clone()], missing: matching.missing.clone() });
+pub fn rule(rule: &Rule, rules: &RuleSet, matching: &Matching<'_>) -> Result<RuleReport> {
+    let alone = Analysis::one_step(rules.with([rule.clone()]));
     let grouper = Grouper::new(&alone, matching);
     let (mut conflicts, mut ties) = (0, 0);
     for class in alone.class_ids() {
@@ -229,7 +229,7 @@ pub fn rule(rule: &Rule, matching: &Matching<'_>) -> Result<RuleReport> {
 }
 
 fn count_matches(rule: &Rule, matching: &Matching<'_>) -> Result<u64> {
-    matching.with_matcher(rule, [matching.snapshot; 2], rule.is_symmetric(), |matcher| {
+    matching.with_matcher(rule, [matching.snapshot; 2], rule.is_mirrored(), |matcher| {
         let nodes = matcher.nodes()?;
         let mut sizes = vec![0u64; nodes.count as usize];
         nodes
@@ -238,8 +238,9 @@ fn count_matches(rule: &Rule, matching: &Matching<'_>) -> Result<u64> {
             .chain(&nodes.right)
             .filter(|node| **node != UNLINKED)
             .for_each(|node| sizes[*node as usize] += 1);
-        let within =
-            if rule.is_symmetric() { sizes.iter().map(|size| size * size.saturating_sub(1) / 2).sum() } else { 0 };
+        let cliques = if rule.is_mirrored() { matcher.cliques(&nodes)? } else { Vec::new() };
+        let cliques = sizes.iter().zip(cliques).filter(|(_, is_clique)| *is_clique);
+        let within = cliques.map(|(size, _)| size * size.saturating_sub(1) / 2).sum();
         let matches = AtomicU64::new(within);
         matcher.each_match(&nodes, matching.watch, &|a, b| {
             _ = matches.fetch_add(sizes[a as usize] * sizes[b as usize], Relaxed)

@@ -10,12 +10,13 @@ use std::sync::Arc;
 use crate::base::error::Result;
 use crate::base::schema::{ColumnId, Schema};
 use crate::base::source::Source;
-use crate::compiler::analysis::{Analysis, ClassId, frozen_notice};
-use crate::compiler::compile::{Problem, analyse};
-use crate::compiler::query::Query;
+use crate::compiler::analysis::{Analysis, ClassId, View, declare_views};
+use crate::compiler::compile::{Analysed, Problem, analyse};
+use crate::compiler::plan::view_steps;
 use crate::compiler::rules::RuleFile;
-use crate::io::dataset::{Dataset, Home, Snapshot};
-use crate::memory::resolution::{Grouper, KnownLinks, Matching, Vote, report_doubtful_values};
+use crate::compiler::sql::{Dialect, Select, Statement, identifier};
+use crate::io::dataset::{Dataset, Doing, Home, Snapshot};
+use crate::memory::resolution::{Grouper, KnownLinks, Matching, Vote, check_keys, report_doubtful_values};
 
 pub struct Workspace {
     pub dataset: Dataset,
@@ -59,13 +60,36 @@ impl Workspace {
         self.kept.links.clear();
     }
 
+    /// Makes the rule file's views tables of the dataset, for the length of one job.
+    pub fn make_views(&mut self) -> Result<()> {
+        let Self { dataset, rules, .. } = self;
+        if rules.views.is_empty() {
+            return Ok(());
+        }
+        let inputs: BTreeSet<ColumnId> =
+            declare_views(rules, &mut dataset.schema)?.iter().flat_map(View::inputs).collect();
+        let view = || Home::Sqlite { database: "temp".to_owned(), identity: Vec::new() };
+        dataset.homes.resize_with(dataset.schema.tables.len(), view);
+        dataset.load_plainly(inputs.iter().copied().collect(), &rules.missing)?;
+        declare_views(rules, &mut dataset.schema)?;
+        // A rule can make one of those columns text, and so change a view's types once more.
+        dataset.load_files(&inputs, &analyse(rules, &dataset.schema)?.analysis)?;
+        let views = declare_views(rules, &mut dataset.schema)?;
+        dataset.expose_files()?;
+        let steps = view_steps(&views, &dataset.schema, Dialect::Sqlite);
+        views.iter().map(|view| &dataset.schema.tables[view.table]).try_for_each(|view| {
+            let rows = Statement::new(steps.with.clone(), Select::of(&view.name).keep(view.names())).pruned();
+            let create = format!("CREATE TEMP VIEW {} AS {}", identifier(&view.name), rows.text(Dialect::Sqlite));
+            dataset.connection.execute_batch(&create).doing(format_args!("make the view {}", view.name))
+        })
+    }
+
     pub fn problem(&mut self, query: &Source) -> Result<Problem> {
         if self.dataset.homes.iter().any(|home| matches!(home, Home::File(_))) {
-            let analysis = Analysis::new(self.rules.bind(&self.dataset.schema)?);
-            let mut schema = self.dataset.schema.clone();
-            analysis.mark_derived(&mut schema);
-            let query = Query::bind(query, &schema)?;
-            self.dataset.load_files(&needed(&query, &analysis), &analysis)?;
+            let untyped = Problem::untyped(&self.rules, query, &self.dataset.schema)?;
+            let read = untyped.analysis.in_members(untyped.query.relation.columns_giving_rows());
+            let stored = read.into_iter().filter(|column| untyped.analysis.entity_adding(*column).is_none());
+            self.dataset.load_files(&stored.chain(untyped.inputs()).collect(), &untyped.analysis)?;
         }
         Problem::new(&self.rules, query, &self.dataset.schema)
     }
@@ -73,10 +97,18 @@ impl Workspace {
     /// Reads the columns that the rules mention, and those that `more` adds.
     pub fn load(&mut self, more: impl FnOnce(&Schema, &Analysis) -> Vec<ColumnId>) -> Result<Loaded> {
         let columns = load_rule_columns(&mut self.dataset, &self.rules, more)?;
-        let (schema, analysis) = analyse(&self.rules, &self.dataset.schema)?;
-        frozen_notice(&schema).into_iter().for_each(|notice| self.dataset.watch.notice(notice));
+        let Analysed { schema, analysis, notices, .. } = analyse(&self.rules, &self.dataset.schema)?;
+        let notices = notices.into_iter().chain(analysis.check_criteria(&columns, &schema)?);
+        notices.for_each(|notice| self.dataset.watch.notice(notice));
         let snapshot = self.snapshot(&schema, &analysis, &columns)?;
-        Ok(Loaded { snapshot, schema, analysis, links: self.kept.links.clone() })
+        let loaded = Loaded { snapshot, schema, analysis, links: self.kept.links.clone() };
+        loaded
+            .analysis
+            .rules
+            .entities
+            .iter()
+            .try_for_each(|entity| check_keys(entity, &loaded.matching(&self.dataset)))?;
+        Ok(loaded)
     }
 
     /// These columns, read only if no earlier job has. It warns of values in them that may mislead the rules.
@@ -124,19 +156,8 @@ pub fn load_rule_columns(
     rules: &RuleFile,
     more: impl FnOnce(&Schema, &Analysis) -> Vec<ColumnId>,
 ) -> Result<BTreeSet<ColumnId>> {
-    let analysis = Analysis::new(rules.bind(&dataset.schema)?);
+    let analysis = analyse(rules, &dataset.schema)?.analysis;
     let columns = analysis.rules.columns().chain(more(&dataset.schema, &analysis)).collect();
     dataset.load_files(&columns, &analysis)?;
     Ok(columns)
-}
-
-/// The columns that answering a query reads. Every table has one at least, which gives its rows.
-fn needed(query: &Query, analysis: &Analysis) -> BTreeSet<ColumnId> {
-    let mut columns = &query.columns() | &analysis.inputs(&analysis.classes_of(query.columns()));
-    for table in query.tables() {
-        if columns.iter().all(|column| column.table != table) {
-            columns.insert(ColumnId { table, index: 0 });
-        }
-    }
-    columns
 }

@@ -29,7 +29,7 @@ fn conditions(conditions: &[Compared]) -> Json {
         json!({
             "columns": one.columns, "values": one.values.each_ref().map(value), "similarity": one.similarity.to_string(),
             "holds": (one.outcome != Judged::Unmeasured).then_some(one.outcome == Judged::Holds),
-            "missing": one.outcome == Judged::Missing,
+            "missing": one.lacks_value, "prefix": one.prefix.trim_end(),
             "score": one.score, "threshold": one.threshold().map(|(threshold, _)| threshold),
         })
     };
@@ -51,7 +51,8 @@ pub fn cell(story: &CellStory) -> Json {
         "row": row(&story.row), "column": story.column, "value": value(&story.value),
         "changeable": story.changeable, "certain": story.winners.total == 1, "winners": few(&story.winners, value),
         "group": few(&story.group, |(member, column)| json!({ "row": row(member), "column": column })),
-        "votes": few(&story.votes, |ballot: &Ballot| json!({ "value": value(&ballot.value), "votes": ballot.votes })),
+        "votes": few(&story.votes, |ballot: &Ballot| json!({ "value": value(&ballot.value), "votes": ballot.votes, "marks": ballot.marks.iter().map(value).collect::<Json>() })),
+        "criteria": story.criteria, "decided_by": story.decided_by, "membership": story.membership.as_ref().map(chain),
         "missing": story.abstentions, "chains": chains.collect::<Json>(),
     })
 }

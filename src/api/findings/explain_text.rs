@@ -42,12 +42,16 @@ fn chain(title: &str, chain: &Chain) -> Vec<String> {
 pub fn cell(story: &CellStory) -> Vec<String> {
     let mut lines = vec![format!("In {}, {} is {}.", story.row, story.column, quoted(&story.value))];
     let winners = in_line(&story.winners, quoted);
+    let by = story.decided_by.as_ref().map(|criterion| format!(" by {criterion}")).unwrap_or_default();
     lines.push(match story.winners.total {
         _ if !story.changeable => "It stays: no rule changes this column.".to_owned(),
         _ if story.group.total == 1 => "It stays: no match links it to another cell.".to_owned(),
         _ if story.votes.total == 0 => "It stays: no cell of its group has a value.".to_owned(),
-        1 if story.chains.is_empty() => "It stays, for certain: its value wins the vote.".to_owned(),
-        1 => format!("It becomes {winners}, for certain."),
+        1 if story.winners.shown[0].borrowed() == story.value.borrowed() => {
+            format!("It stays, for certain: its value wins the vote{by}.")
+        }
+        1 if by.is_empty() => format!("It becomes {winners}, for certain."),
+        1 => format!("It becomes {winners}, for certain: that wins the vote{by}."),
         _ => format!("It has no certain value: {winners} are tied."),
     });
     if story.group.total == 1 {
@@ -55,12 +59,26 @@ pub fn cell(story: &CellStory) -> Vec<String> {
     }
     lines.push(format!("Group: {}", counted(story.group.total, "cell")));
     lines.extend(indented(&story.group, |(row, column)| format!("{column} in {row}")));
-    lines.push("Votes".to_owned());
-    lines.extend(indented(&story.votes, |ballot| format!("{} for {}", ballot.votes, quoted(&ballot.value))));
+    lines.push(match story.criteria.as_deref() {
+        None => "Votes".to_owned(),
+        Some([]) => "Votes, of which any value wins".to_owned(),
+        Some(criteria) => format!("Votes, by {}", criteria.join(", then ")),
+    });
+    lines.extend(indented(&story.votes, |ballot| {
+        let marks = story
+            .criteria
+            .iter()
+            .flatten()
+            .zip(&ballot.marks)
+            .filter(|(criterion, _)| !criterion.eq_ignore_ascii_case("count"));
+        let marks: String = marks.map(|(criterion, mark)| format!(", {criterion} {}", quoted(mark))).collect();
+        format!("{} for {}{marks}", ballot.votes, quoted(&ballot.value))
+    }));
     lines.extend((story.abstentions > 0).then(|| format!("  {} missing, with no vote", story.abstentions)));
     for (winner, links) in &story.chains {
         lines.extend(chain(&format!("Shortest chain to {}", quoted(winner)), links));
     }
+    lines.extend(story.membership.iter().flat_map(|links| chain("Why it is in this group", links)));
     lines
 }
 

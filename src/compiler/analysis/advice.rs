@@ -5,7 +5,7 @@ use crate::base::error::Error;
 use crate::base::hint::{Setting, hint};
 use crate::base::schema::Schema;
 use crate::base::words::listed_briefly;
-use crate::compiler::rules::{Rule, RuleId};
+use crate::compiler::rules::{EntityId, Rule, RuleId};
 
 /// Larger parts are not searched for an edit, since each try analyses the part again.
 const MOST_TRIES: usize = 300;
@@ -13,16 +13,25 @@ const MOST_TRIES: usize = 300;
 const MOST_BYTES: usize = 200;
 
 impl Analysis {
-    /// "rule a", or "rules a and b".
+    /// "rule a", "rules a and b", or "entity person with rule a".
     pub fn title(&self, part: &Part) -> String {
-        let names = listed_briefly(self.rules_in(part).map(Rule::name), "rule");
-        format!("{} {names}", if part.rules.len() == 1 { "rule" } else { "rules" })
+        let mut entities: Vec<EntityId> = self.rules_in(part).filter_map(|rule| rule.entity).collect();
+        entities.dedup();
+        let entities: Vec<String> = entities.iter().map(|entity| self.rules.entities[*entity].name.clone()).collect();
+        let rules: Vec<String> = self.rules_in(part).filter(|rule| rule.entity.is_none()).map(Rule::name).collect();
+        let named = |(one, many, names): (&str, &str, Vec<String>)| match names.len() {
+            0 => None,
+            count => Some(format!("{} {}", if count == 1 { one } else { many }, listed_briefly(names, one))),
+        };
+        Vec::from_iter([("entity", "entities", entities), ("rule", "rules", rules)].into_iter().filter_map(named))
+            .join(" with ")
     }
 
     /// The kind of a part, in plain words.
     pub fn kind_description(&self, part: &Part) -> &'static str {
         match part.kind {
             PartKind::NonInteracting => "non-interacting",
+            PartKind::Stages => "applied in stages",
             PartKind::Cycles => "feeding in a circle",
             PartKind::Checked => "feeding in a circle, in which cleaning can make new matches",
             PartKind::Hard(_) => "one feeds another",
@@ -33,6 +42,7 @@ impl Analysis {
     pub fn kind_name(&self, part: &Part) -> &'static str {
         match part.kind {
             PartKind::NonInteracting => "non-interacting",
+            PartKind::Stages => "stages",
             PartKind::Cycles => "simple cycles",
             PartKind::Checked => "cycles that can make new matches (HSC)",
             PartKind::Hard(_) => "interacting",
@@ -59,9 +69,12 @@ impl Analysis {
             feeds += &format!("; and {more} more");
         }
         match part.kind {
+            PartKind::NonInteracting if self.rules_in(part).all(|rule| rule.entity.is_some()) => {
+                "an entity compares the data as given".to_owned()
+            }
             PartKind::NonInteracting => "no rule changes a column that a rule reads".to_owned(),
             PartKind::Hard(_) => format!("{feeds}, so its matches depend on how the data is cleaned"),
-            PartKind::Cycles | PartKind::Checked => feeds,
+            PartKind::Stages | PartKind::Cycles | PartKind::Checked => feeds,
         }
     }
 
@@ -72,6 +85,9 @@ impl Analysis {
         let no_new_match = "no choice of winners makes a new match";
         match (part.kind, part.needs_values.is_empty()) {
             (PartKind::Hard(_), _) => "exact only if the data already satisfies the rules that feed others".to_owned(),
+            (PartKind::Stages, _) => {
+                "those of the voted cleanings, and a notice says if some cannot be told exactly".to_owned()
+            }
             (PartKind::Checked, true) => format!("exact if {no_new_match}"),
             (PartKind::Checked, false) => format!("exact if {full}, and {no_new_match}"),
             (_, false) => format!("exact if {full}"),
@@ -87,6 +103,15 @@ impl Analysis {
             .note(self.cause(part, schema))
             .note(format!("such rules are {}", self.guarantee(part, schema)));
         error = findings.iter().fold(error, Error::note);
+        error = error.help(hint![
+            "to apply the rules in stages, add the line `cleaning voted` or use ",
+            Setting::Cleaning.to("voted")
+        ]);
+        if let Some(entity) = self.as_entity(part, schema) {
+            error = error.help(format!(
+                "if any of these rules means that two rows are the same thing, write instead:\n{entity}"
+            ));
+        }
         if let Some(edit) = self.smallest_edit(part, schema) {
             error = error.help(format!("to make the rules exact, {edit}"));
         }

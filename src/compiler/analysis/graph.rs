@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::base::schema::{ColumnId, Schema};
 use crate::base::words::printable;
-use crate::compiler::rules::{RuleId, RuleSet};
+use crate::compiler::rules::{Cleaning, RuleId, RuleSet};
 
 #[derive(Debug, Clone)]
 pub struct Graph {
@@ -15,12 +15,17 @@ pub struct Graph {
 impl Graph {
     pub fn new(rules: &RuleSet) -> Self {
         let mut readers: BTreeMap<ColumnId, BTreeSet<RuleId>> = BTreeMap::new();
-        for (id, rule) in rules.iter() {
+        // An entity reads the data as given.
+        for (id, rule) in rules.iter().filter(|(_, rule)| rule.entity.is_none()) {
             rule.reads().for_each(|column| _ = readers.entry(column).or_default().insert(id));
         }
+        let classes = if rules.cleaning == Cleaning::Voted { rules.classes() } else { Vec::new() };
         let mut arrows: BTreeMap<_, BTreeSet<ColumnId>> = BTreeMap::new();
         for (writer, rule) in rules.iter() {
-            for column in rule.writes() {
+            // In a voted cleaning, a rule changes every column of its columns' classes.
+            let equated =
+                classes.iter().filter(|class| rule.writes().any(|column| class.binary_search(&column).is_ok()));
+            for column in rule.writes().chain(equated.flatten().copied()) {
                 for reader in readers.get(&column).into_iter().flatten() {
                     arrows.entry((writer, *reader)).or_default().insert(column);
                 }

@@ -3,30 +3,37 @@
 //! docs/semantics.md gives the argument for each promise.
 
 mod advice;
+mod as_entity;
 mod attack;
 mod conjunctive;
 mod derived;
+mod entities;
 mod graph;
 mod parts;
 mod ranges;
 mod route;
+mod stages;
 mod ties;
+mod views;
+mod votes;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 pub use conjunctive::{Conjunctive, KeyOrder, Role};
 pub use derived::frozen_notice;
+pub use entities::EntityTable;
 pub use graph::Graph;
 pub use parts::{Part, PartKind};
 pub use ranges::RangePlan;
 pub use route::Route;
+pub use stages::Stage;
 pub use ties::{Tied, Ties};
+pub use views::{View, declare_views};
 
 use crate::base::id::id;
 use crate::base::schema::{ColumnId, Schema, TableId, WhyText};
-use crate::base::sets::Sets;
 use crate::base::value::Affinity;
-use crate::compiler::rules::{Pair, Rule, RuleId, RuleSet};
+use crate::compiler::rules::{Cleaning, Criterion, EntityId, Pair, Rule, RuleId, RuleSet};
 
 id!(ClassId of Class);
 id!(LinkageId of Linkage);
@@ -39,6 +46,12 @@ pub struct Analysis {
     pub classes: Vec<Class>,
     /// A linkage that another builds on comes before it.
     pub linkages: Vec<Linkage>,
+    /// For each entity, how its rows are linked.
+    pub entity_linkages: Vec<LinkageId>,
+    /// For each entity, once it has been added to the schema of a query.
+    pub entity_tables: Vec<EntityTable>,
+    /// Only a voted cleaning has these.
+    pub stages: Vec<Stage>,
     class_of: BTreeMap<ColumnId, ClassId>,
 }
 
@@ -49,6 +62,8 @@ pub struct Class {
     pub columns: Vec<ColumnId>,
     pub linkage: LinkageId,
     pub part: usize,
+    /// Whether some rule that links it reads cleaned values, so that its groups can differ between voted cleanings.
+    pub is_staged: bool,
 }
 
 /// How the cells of a class are linked into groups: the paper's tuple-attribute closure. Classes whose cells are linked alike share one.
@@ -57,6 +72,8 @@ pub struct Linkage {
     /// The table of each slot. A cell is a slot and a row.
     pub tables: Vec<TableId>,
     pub links: Vec<Link>,
+    /// A staged class has a linkage to itself, since what its groups are also depends on its values.
+    pub owner: Option<ClassId>,
 }
 
 /// For each match, the left row's cell in one slot joins the right row's cell in another.
@@ -79,9 +96,15 @@ pub enum Matches {
 }
 
 impl Analysis {
-    /// The groups of the minimally resolved instances, in every part that is exact.
+    /// The groups of the voted cleanings, or those of the minimal ones in every part that is exact.
     pub fn new(rules: RuleSet) -> Self {
         let mut analysis = Self::unlinked(rules);
+        if analysis.rules.cleaning == Cleaning::Voted {
+            let (graph, links) = (Graph::new(&analysis.rules), own_links(&analysis.rules));
+            analysis.stages = stages::stages(&analysis.rules, &graph);
+            analysis.parts = parts::of_voted(&analysis.rules, &graph);
+            return analysis.with_links(&links);
+        }
         let (parts, links) = parts::judge(&analysis.rules, &mut analysis.linkages);
         analysis.parts = parts;
         analysis.with_links(&links)
@@ -89,10 +112,7 @@ impl Analysis {
 
     /// The groups of a single step of enforcement, in which no match is carried on.
     pub fn one_step(rules: RuleSet) -> Self {
-        let own = |(id, rule): (RuleId, &Rule)| {
-            rule.outputs.iter().map(|pair| (Matches::Rule(id), *pair)).collect::<Vec<_>>()
-        };
-        let links: Vec<(Matches, Pair)> = rules.iter().flat_map(own).collect();
+        let links = own_links(&rules);
         let whole =
             Part { rules: rules.ids().collect(), kind: PartKind::NonInteracting, needs_values: BTreeSet::new() };
         Self { parts: vec![whole], ..Self::unlinked(rules) }.with_links(&links)
@@ -104,22 +124,20 @@ impl Analysis {
     }
 
     fn unlinked(rules: RuleSet) -> Self {
-        Self { rules, parts: Vec::new(), classes: Vec::new(), linkages: Vec::new(), class_of: BTreeMap::new() }
+        let (parts, classes, linkages, entity_linkages, entity_tables, stages, class_of) = Default::default();
+        Self { rules, parts, classes, linkages, entity_linkages, entity_tables, stages, class_of }
     }
 
     fn with_links(mut self, links: &[(Matches, Pair)]) -> Self {
-        let classes = attribute_closure(&self.rules);
+        let classes = self.rules.classes();
         for (class, columns) in classes.iter().enumerate() {
             self.class_of.extend(columns.iter().map(|column| (*column, ClassId(class))));
         }
         let mut linked = vec![BTreeSet::new(); classes.len()];
         for (matches, pair) in links {
             let ClassId(class) = self.class_of[&pair.left];
-            let mut slots = pair.columns().map(|column| classes[class].partition_point(|other| *other < column));
-            if self.is_symmetric(matches) {
-                slots.sort_unstable();
-            }
-            linked[class].insert(Link { matches: matches.clone(), left: slots[0], right: slots[1] });
+            let slots = pair.columns().map(|column| classes[class].partition_point(|other| *other < column));
+            linked[class].insert(self.link(matches.clone(), slots));
         }
         let mut part_of = BTreeMap::new();
         for (index, part) in self.parts.iter().enumerate() {
@@ -127,10 +145,49 @@ impl Analysis {
         }
         for (columns, links) in classes.into_iter().zip(linked) {
             let tables = columns.iter().map(|column| column.table).collect();
-            let linkage = shared(&mut self.linkages, Linkage { tables, links: links.into_iter().collect() });
-            self.classes.push(Class { part: part_of[&columns[0]], columns, linkage });
+            let is_fed = |link: &Link| matches!(link.matches, Matches::Rule(rule) if self.is_fed(rule));
+            let is_staged = links.iter().any(is_fed);
+            let owner = is_staged.then_some(ClassId(self.classes.len()));
+            let linkage = shared(&mut self.linkages, Linkage { tables, links: links.into_iter().collect(), owner });
+            self.classes.push(Class { part: part_of[&columns[0]], columns, linkage, is_staged });
+        }
+        for (id, entity) in EntityId::all(&self.rules.entities).zip(&self.rules.entities) {
+            let link = |(id, rule): (RuleId, &Rule)| {
+                self.link(Matches::Rule(id), rule.tables().map(|table| entity.slot(table)))
+            };
+            let linkage =
+                Linkage { tables: entity.tables(), links: self.rules.of_entity(id).map(link).collect(), owner: None };
+            self.entity_linkages.push(shared(&mut self.linkages, linkage));
         }
         self
+    }
+
+    fn link(&self, matches: Matches, mut slots: [usize; 2]) -> Link {
+        if self.is_symmetric(&matches) {
+            slots.sort_unstable();
+        }
+        Link { matches, left: slots[0], right: slots[1] }
+    }
+
+    /// Whether, in a voted cleaning, the rule reads values that cleaning has changed.
+    pub fn is_fed(&self, rule: RuleId) -> bool {
+        self.stages.iter().any(|stage| !stage.is_fixed() && stage.rules.contains(&rule))
+    }
+
+    /// These classes, and all whose values decide their groups in a voted cleaning.
+    pub fn with_feeders(&self, classes: &BTreeSet<ClassId>) -> BTreeSet<ClassId> {
+        let (mut all, mut pending) = (classes.clone(), Vec::from_iter(classes.iter().copied()));
+        while let Some(class) = pending.pop() {
+            let fed = self.rules_of(self.classes[class].linkage).into_iter().filter(|rule| self.is_fed(*rule));
+            let read = self.classes_of(fed.flat_map(|rule| self.rules.rules[rule].reads()));
+            pending.extend(read.into_iter().filter(|class| all.insert(*class)));
+        }
+        all
+    }
+
+    /// The criteria of a class's vote, unless it is a plain count.
+    pub fn criteria(&self, class: ClassId) -> Option<&[Criterion]> {
+        self.rules.vote_on(self.classes[class].columns[0])
     }
 
     pub fn class_ids(&self) -> impl Iterator<Item = ClassId> + Clone + use<> {
@@ -195,23 +252,42 @@ impl Analysis {
         self.linkages[linkage].links.iter().flat_map(rules).collect()
     }
 
-    /// Every column needed to resolve these classes, and to check that doing so is exact.
-    pub fn inputs(&self, classes: &BTreeSet<ClassId>) -> BTreeSet<ColumnId> {
-        let rule = |id: RuleId| &self.rules.rules[id];
+    /// The linkages whose groups must be found to resolve these columns.
+    pub fn linkages_behind(&self, columns: &BTreeSet<ColumnId>) -> BTreeSet<LinkageId> {
+        let classes = self.with_feeders(&self.classes_of(columns.iter().copied()));
+        let of_entities = self.entities_adding(columns).into_iter().map(|entity| self.entity_linkages[entity.0]);
+        classes.into_iter().map(|class| self.classes[class].linkage).chain(of_entities).collect()
+    }
+
+    /// The entities whose rules must be matched to resolve these columns.
+    pub fn entities_behind(&self, columns: &BTreeSet<ColumnId>) -> BTreeSet<EntityId> {
+        let classes = self.with_feeders(&self.classes_of(columns.iter().copied()));
+        let rules = classes.into_iter().flat_map(|class| self.rules_of(self.classes[class].linkage));
+        rules.filter_map(|rule| self.rules.rules[rule].entity).chain(self.entities_adding(columns)).collect()
+    }
+
+    /// Every stored column needed to resolve these columns, and to check that doing so is exact.
+    pub fn inputs(&self, read: &BTreeSet<ColumnId>) -> BTreeSet<ColumnId> {
+        let classes = self.with_feeders(&self.classes_of(read.iter().copied()));
         let mut columns = BTreeSet::new();
-        for class in classes.iter().map(|class| &self.classes[*class]) {
+        for (id, class) in classes.iter().map(|class| (*class, &self.classes[*class])) {
             columns.extend(&class.columns);
-            columns.extend(self.rules_of(class.linkage).into_iter().flat_map(|id| rule(id).inputs()));
+            columns.extend(self.rules_of(class.linkage).into_iter().flat_map(|id| self.rules.rules[id].inputs()));
+            columns.extend(self.criteria(id).into_iter().flatten().flat_map(Criterion::columns));
         }
-        for part in self.parts_of(classes).into_iter().filter(|part| !part.is_always_exact()) {
+        for part in self.parts_of(&classes).into_iter().filter(|part| !part.is_always_exact()) {
             columns.extend(self.rules_in(part).flat_map(Rule::columns));
+        }
+        for entity in self.entities_behind(read) {
+            columns.extend(self.rules.of_entity(entity).flat_map(|(_, rule)| rule.inputs()));
+            columns.extend(self.rules.entities[entity].keys());
         }
         columns
     }
 
     /// Whether the rules equate the column with one that holds numbers in another form, such as 3.0 for 3.
     pub fn mixes_numbers(&self, column: ColumnId, schema: &Schema) -> bool {
-        let mut others = self.class_of(column).into_iter().flat_map(|class| &self.classes[class].columns);
+        let mut others = self.class_read(column).into_iter().flat_map(|class| &self.classes[class].columns);
         others.any(|other| schema.field(*other).affinity != schema.field(column).affinity)
     }
 
@@ -235,10 +311,9 @@ impl Analysis {
     }
 }
 
-fn attribute_closure(rules: &RuleSet) -> Vec<Vec<ColumnId>> {
-    let mut classes = Sets::new([]);
-    rules.rules.iter().flat_map(|rule| &rule.outputs).for_each(|pair| classes.join(pair.left, pair.right));
-    classes.into_lists()
+/// Each rule's matches with each of its own outputs.
+fn own_links(rules: &RuleSet) -> Vec<(Matches, Pair)> {
+    rules.iter().flat_map(|(id, rule)| rule.outputs.iter().map(move |pair| (Matches::Rule(id), *pair))).collect()
 }
 
 /// The id of this linkage, which is added unless an equal one is there.

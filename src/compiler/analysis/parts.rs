@@ -25,6 +25,8 @@ pub struct Part {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum PartKind {
     NonInteracting,
+    /// Under a voted cleaning, some rule reads what another changes.
+    Stages,
     /// Simple cycles on one table, in which no new match can arise.
     Cycles,
     /// Other cycles: exact if the data shows that no new match can arise.
@@ -70,6 +72,26 @@ pub fn judge(rules: &RuleSet, linkages: &mut Vec<Linkage>) -> (Vec<Part>, Vec<(M
         }
     }
     (parts, links)
+}
+
+/// The parts of a voted cleaning. An entity's rules are in one part, even if they change nothing.
+pub fn of_voted(rules: &RuleSet, graph: &Graph) -> Vec<Part> {
+    let mut connected = Sets::new(rules.ids());
+    graph.arrows.keys().for_each(|(writer, reader)| connected.join(*writer, *reader));
+    let (mut first_writer, mut first_of_entity) = (BTreeMap::new(), BTreeMap::new());
+    for (id, rule) in rules.iter() {
+        rule.writes().for_each(|column| connected.join(id, *first_writer.entry(column).or_insert(id)));
+        rule.entity.into_iter().for_each(|entity| connected.join(id, *first_of_entity.entry(entity).or_insert(id)));
+    }
+    let part = |rules: Vec<RuleId>| {
+        let feeds = rules.iter().any(|rule| graph.successors(*rule).next().is_some());
+        Part {
+            rules,
+            kind: if feeds { PartKind::Stages } else { PartKind::NonInteracting },
+            needs_values: BTreeSet::new(),
+        }
+    };
+    connected.into_lists().into_iter().map(part).collect()
 }
 
 /// A rule's node in a [`Flow`]. The next node is that rule flipped.
@@ -179,7 +201,7 @@ impl Flow {
     fn gated_links(&self, component: &[RuleId], linkages: &mut Vec<Linkage>) -> Vec<(Matches, Pair)> {
         let links: Vec<Link> =
             component.iter().map(|id| Link { matches: Matches::Rule(*id), left: 0, right: 0 }).collect();
-        let cycle = shared(linkages, Linkage { tables: vec![self.rule(component[0]).tables()[0]], links });
+        let cycle = shared(linkages, Linkage { tables: vec![self.rule(component[0]).tables()[0]], links, owner: None });
         let all_gates: BTreeSet<ColumnId> = component.iter().map(|id| self.gate(*id)).collect();
         let pairs: BTreeSet<Pair> = component.iter().flat_map(|id| self.rule(*id).outputs.iter().copied()).collect();
         let linked = |pair: Pair| {

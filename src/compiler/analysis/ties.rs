@@ -8,7 +8,7 @@ use crate::base::schema::ColumnId;
 use crate::compiler::query::{Cell, Combine, Leaf, Origin, Query, Relation, Select, TableUse, Term};
 
 /// The cells of a query that may be tied. Before the data is seen, that is every changeable one.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Ties(BTreeMap<Cell, Tied>);
 
 #[derive(Debug, Clone, Copy)]
@@ -30,7 +30,9 @@ impl std::ops::Index<Cell> for Ties {
 impl Ties {
     pub fn new(query: &Query, analysis: &Analysis, has_ties: impl Fn(ClassId) -> bool) -> Self {
         let tied = |(cell, column): (Cell, ColumnId)| {
-            let (class, slot) = analysis.slot_of(column).filter(|(class, _)| has_ties(*class))?;
+            let class = analysis.class_read(column).filter(|class| has_ties(*class))?;
+            // A column of an entity's own table counts as a further slot.
+            let slot = analysis.slot_of(column).map_or(analysis.classes[class].columns.len(), |(_, slot)| slot);
             Some((cell, Tied { column, class, groups: (analysis.classes[class].linkage, slot) }))
         };
         Self(query.relation.stored_cells().into_iter().filter_map(tied).collect())
@@ -63,6 +65,28 @@ impl Ties {
     /// The tied cells that a term reads from outside its subqueries.
     pub fn read_by(&self, term: &Term) -> BTreeSet<Cell> {
         term.free_cells().into_iter().filter(|cell| self.0.contains_key(cell)).collect()
+    }
+
+    /// The tied cells of a select that its conditions do not test one at a time.
+    pub fn entangled(&self, select: &Select) -> BTreeSet<Cell> {
+        let joins = select.uses.iter().flat_map(|table| table.left_join.iter().flatten());
+        let is_wide = |filter: &&Term| filter.free_cells().len() > 1 || filter.subqueries().next().is_some();
+        joins.chain(select.filters.iter().filter(is_wide)).flat_map(|condition| self.read_by(condition)).collect()
+    }
+
+    /// Whether ties can change the value of a term of `select`.
+    pub fn reaches(&self, select: &Select, term: &Term) -> bool {
+        let is_reached = |cell: Cell| match select.uses.iter().find(|table| table.id == cell.source) {
+            Some(TableUse { origin: Origin::Derived(relation), .. }) => {
+                relation.arms().into_iter().any(|arm| self.reaches(arm, &arm.outputs[cell.index]))
+            }
+            _ => self.0.contains_key(&cell),
+        };
+        self.within_subquery(term) || term.free_cells().into_iter().any(is_reached)
+    }
+
+    pub fn get(&self, cell: Cell) -> Option<Tied> {
+        self.0.get(&cell).copied()
     }
 
     /// Whether the relation's own tables have tied cells.

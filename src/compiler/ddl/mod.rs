@@ -120,7 +120,9 @@ impl Declared {
     fn add(&mut self, path: Vec<String>, columns: Result<Vec<Field>, String>, view: Option<Derivation>) {
         let name = path.join(".");
         match columns {
-            Ok(columns) => self.schema.tables.push(Table { name, path, columns, rowid: None, view }),
+            Ok(columns) => {
+                self.schema.tables.push(Table { name, path, columns, rowid: None, view, is_of_rules: false })
+            }
             Err(reason) => {
                 self.schema.unreadable.extend((0..path.len()).map(|from| (path[from..].join("."), reason.clone())))
             }

@@ -4,12 +4,12 @@
 
 use super::measures::written_out;
 use super::reading::TABLE;
-use super::{Plan, numbered};
+use super::{Plan, key_names};
 use crate::base::expr::{Aggregate, Arithmetic, Comparison, Op};
 use crate::base::value::Value;
-use crate::compiler::rules::{Condition, Rule};
+use crate::compiler::rules::{Check, Condition, Rule};
 use crate::compiler::sql::{Atom, Builtin, Dialect, Query, Select, Sql, Table, column, name};
-use crate::similarity::Measure;
+use crate::similarity::{Measure, Similarity};
 
 const INDEX_KEYS: &str = "resolq_index_keys";
 const PROBE_KEYS: &str = "resolq_probe_keys";
@@ -61,34 +61,38 @@ impl Pairing<'_> {
         self.conditions().filter(|(_, condition)| condition.is_equality()).map(|(index, _)| index)
     }
 
-    fn holds(&self, condition: usize) -> Sql {
+    fn holds(&self, condition: usize, similarity: &Similarity) -> Sql {
         let [a, b] = self.both(condition);
-        match (&self.lists[condition], self.measure(condition)) {
+        match (&self.lists[condition], &similarity.measure) {
             (Some(list), _) => {
                 let is_listed = Atom::In(vec![a, b], Box::new(Select::of(list).keep(["x", "y"]).into()));
                 Sql::any([self.same(condition), Sql::Leaf(is_listed)])
             }
             (None, Measure::Equal) => self.same(condition),
-            (None, _) if !self.dialect.can().has_our_functions => {
-                written_out(&self.rule.conditions[condition].similarity, &self.keys[condition])
-            }
+            (None, _) if !self.dialect.can().has_our_functions => written_out(similarity, &self.keys[condition]),
             (None, measure) => Sql::call("resolq_similar", [a, b, Sql::text(measure.to_string())]),
         }
     }
 
-    /// Finishes a join of `a` and `b`, in which the condition `settled` is known to hold.
-    pub fn verified(&self, joined: Select, settled: Option<usize>) -> Select {
+    /// Finishes a join of `a` and `b`, in which the condition `verified` is known to hold.
+    pub fn verified(&self, joined: Select, verified: Option<usize>) -> Select {
         let [a, b] = ["a", "b"].map(|side| column(side, "leader"));
         let mut pairs = joined.column("a", a.clone()).column("b", b.clone());
         if self.rule.is_symmetric() {
             pairs = pairs.filter(a.below(b));
         }
-        pairs.filter(self.all_hold(settled))
+        pairs.filter(self.all_hold(verified))
     }
 
-    fn all_hold(&self, settled: Option<usize>) -> Sql {
-        let open = self.conditions().map(|(index, _)| index).filter(|index| Some(*index) != settled);
-        Sql::all(open.map(|index| self.holds(index)))
+    fn all_hold(&self, verified: Option<usize>) -> Sql {
+        let test = |(index, condition): (usize, &Condition)| {
+            let holds = self.holds(index, &condition.similarity);
+            let Some(Check { or_missing, negated, .. }) = self.rule.check_at(index) else { return holds };
+            let is_missing = self.both(index).into_iter().map(Sql::null).filter(|_| *or_missing);
+            let is_met = Sql::any(is_missing.chain([holds]));
+            if *negated { !Op::IsTrue.of([is_met]) } else { is_met }
+        };
+        Sql::all(self.rule.comparisons().enumerate().filter(|(index, _)| Some(*index) != verified).map(test))
     }
 
     /// Every left leader with every right one. The equalities among the tests make it a real join.
@@ -100,10 +104,10 @@ impl Pairing<'_> {
 impl Plan<'_> {
     /// Adds the step with the matching leaders `a` and `b`, and returns its name.
     pub(super) fn pairs(&mut self, rule: &Rule, stem: &str, leaders: [String; 2]) -> String {
-        let keys = numbered("key", rule.conditions.len());
+        let keys = key_names(rule);
         let left = self.with_features(rule, &leaders[0], 0);
         let nodes = [left.clone(), if rule.is_symmetric() { left } else { self.with_features(rule, &leaders[1], 1) }];
-        let lists = rule.conditions.iter().map(|condition| self.listed_pairs(condition, stem)).collect();
+        let lists = rule.comparisons().map(|condition| self.listed_pairs(condition, stem)).collect();
         let pairing = Pairing { rule, stem, dialect: self.dialect, keys, nodes, lists };
 
         let fuzzy = pairing.conditions().filter(|(_, condition)| !condition.is_equality());

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Plan;
+use super::entities::Grouped;
 use super::matches::{Matched, RowNumbers};
 use super::reading::TABLE;
 use super::seam::Membership;
@@ -11,7 +12,8 @@ use crate::base::names::Names;
 use crate::base::schema::{ColumnId, TableId, by_table};
 use crate::base::value::Affinity;
 use crate::base::words::listed;
-use crate::compiler::analysis::{ClassId, Link, Linkage, LinkageId, Matches};
+use crate::compiler::analysis::{Link, Linkage, LinkageId, Matches};
+use crate::compiler::rules::EntityId;
 use crate::compiler::sql::{Builtin, Query, Select, Sql, column, name};
 
 /// Builds each rule's matches and each linkage once, however many columns need them.
@@ -33,16 +35,18 @@ fn cell(row: Sql, slot: usize, linkage: &Linkage) -> Sql {
 }
 
 impl<'p, 'a> GroupSteps<'p, 'a> {
-    /// Prepares to close `classes`. The rows of their tables will also have the columns `carried`.
-    pub fn new(plan: &'p mut Plan<'a>, classes: &BTreeSet<ClassId>, carried: &BTreeSet<ColumnId>) -> Self {
+    /// Prepares to find the groups that these columns need. The rows of their tables will have the columns too.
+    pub fn new(plan: &'p mut Plan<'a>, read: &BTreeSet<ColumnId>) -> Self {
         let analysis = plan.analysis;
-        let linkages = || classes.iter().map(|class| &analysis.linkages[analysis.classes[*class].linkage]);
+        let ids = analysis.linkages_behind(read);
+        let linkages = || ids.iter().map(|id| &analysis.linkages[*id]);
         let linked: BTreeSet<TableId> = linkages().flat_map(|linkage| linkage.tables.clone()).collect();
         // Rowids can be so large that numbering cells by them would overflow.
         let slotted: BTreeSet<TableId> =
             linkages().filter(|one| one.tables.len() > 1).flat_map(|one| one.tables.clone()).collect();
+        let stored = read.iter().copied().filter(|column| analysis.entity_adding(*column).is_none());
         let mut rows = RowNumbers::new();
-        for (id, columns) in by_table(analysis.inputs(classes).union(carried).copied()) {
+        for (id, columns) in by_table(analysis.inputs(read).into_iter().chain(stored)) {
             let table = &plan.schema.tables[id];
             match table.rowid {
                 _ if !linked.contains(&id) => {}
@@ -72,6 +76,16 @@ impl<'p, 'a> GroupSteps<'p, 'a> {
         Membership { relation, keys: vec![(key.to_owned(), cell(row, slot, linkage))], group }
     }
 
+    /// For each of an entity's tables, its rows' numbers and their groups.
+    pub fn of_entity(&mut self, id: EntityId) -> Vec<Grouped> {
+        let (entity, linkage) = (&self.plan.analysis.rules.entities[id], self.plan.analysis.entity_linkages[id.0]);
+        let grouped = |table: TableId| Grouped {
+            row: self.rows[&table].clone(),
+            groups: self.membership(linkage, entity.slot(table)),
+        };
+        entity.members.iter().map(|member| member.table).map(grouped).collect()
+    }
+
     fn close(&mut self, id: LinkageId) -> (String, [&'static str; 2]) {
         if let Some(closed) = self.closed.get(&id) {
             return closed.clone();
@@ -82,7 +96,12 @@ impl<'p, 'a> GroupSteps<'p, 'a> {
         let columns: Vec<ColumnId> =
             analysis.classes.iter().filter(|class| class.linkage == id).map(|class| class.columns[0]).collect();
         let stem = columns.first().map_or("cycle", |column| &schema.field(*column).name);
-        let rules = listed(analysis.rules_of(id).into_iter().map(|rule| analysis.rules.rules[rule].title()));
+        let entity = analysis.entity_linkages.iter().position(|own| *own == id);
+        let stem = entity.map_or(stem, |entity| &analysis.rules.entities[entity].name);
+        let mut rules: Vec<String> =
+            analysis.rules_of(id).into_iter().map(|rule| analysis.rules.rules[rule].title()).collect();
+        rules.dedup();
+        let rules = listed(rules);
         let is_symmetric =
             linkage.tables.len() == 1 && linkage.links.iter().all(|link| analysis.is_symmetric(&link.matches));
         let rows = (linkage.tables[0], &self.rows[&linkage.tables[0]]);
@@ -190,7 +209,7 @@ impl Plan<'_> {
 fn is_key_join(plan: &Plan<'_>, link: &Link) -> bool {
     let Matches::Rule(rule) = link.matches else { return false };
     let rule = &plan.analysis.rules.rules[rule];
-    !rule.is_symmetric() && rule.conditions.iter().all(|condition| condition.is_equality())
+    !rule.is_symmetric() && rule.is_equality()
 }
 
 /// The groups of a key join, each named after its left leader.

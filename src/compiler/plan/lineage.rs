@@ -6,6 +6,8 @@
 use std::collections::BTreeSet;
 
 use super::lower::{Lower, output_names};
+use super::numbered;
+use super::seam::Winners;
 use crate::base::expr::{Comparison, Op};
 use crate::compiler::analysis::Tied;
 use crate::compiler::query::{self, Cell, Combine, Leaf, Origin, Relation, TableUse, Term};
@@ -109,10 +111,29 @@ impl Lower<'_, '_> {
     }
 
     fn lineage_select(&mut self, select: &query::Select) -> Select {
-        let expanded: BTreeSet<Cell> = self.ties.of_select(select).into_iter().map(|(cell, _)| cell).collect();
+        self.lineage_expanding(select, &self.ties.of_select(select).into_iter().map(|(cell, _)| cell).collect())
+    }
+
+    /// Like [`Lower::witnesses`], but a tied cell that is not `expanded` stays NULL. After the lineage come the ties of
+    /// the cells `marked`. If some cells are `needed`, it gives just the rows in which one of those is tied.
+    pub fn marked_witnesses(
+        &mut self,
+        select: &query::Select,
+        expanded: &BTreeSet<Cell>,
+        marked: &[Cell],
+        needed: &BTreeSet<Cell>,
+    ) -> Query {
+        let ties = numbered("tie", marked.len()).into_iter().zip(marked.iter().map(|cell| self.tie(*cell)));
+        let ties: Vec<(String, Sql)> = ties.collect();
+        let is_needed = (!needed.is_empty()).then(|| Sql::any(needed.iter().map(|cell| self.tie(*cell).not_null())));
+        self.lineage_expanding(select, expanded).columns(ties).filter(Sql::all(is_needed)).into()
+    }
+
+    /// The cells that are `expanded` must include [`Ties::entangled`](crate::compiler::analysis::Ties::entangled).
+    fn lineage_expanding(&mut self, select: &query::Select, expanded: &BTreeSet<Cell>) -> Select {
         let (mut rows, mut factors) = (Select::default(), Vec::new());
         for used in &select.uses {
-            let (table, own) = self.lineage_table(select, used, &expanded);
+            let (table, own) = self.lineage_table(select, used, expanded);
             let is_fixed = own == Sql::integer(ALWAYS) && !self.ties.steers_join(used);
             rows = match &used.left_join {
                 None => {
@@ -125,9 +146,30 @@ impl Lower<'_, '_> {
         }
         // Subqueries run once for each row, so they must read stored, indexable results.
         self.has_outer_options = true;
-        let (filters, tests) = self.split_conditions(&select.filters);
+        let mut others = Vec::new();
+        for filter in &select.filters {
+            match self.ties.read_by(filter).into_iter().find(|cell| select.owns(*cell) && !expanded.contains(cell)) {
+                None => others.push(filter.clone()),
+                Some(cell) => {
+                    rows = rows.filter(Sql::any([self.tie(cell).not_null(), self.term(filter)]));
+                    factors.push(self.tie(cell).null().choose(Sql::integer(ALWAYS), self.some_winner(filter, cell)));
+                }
+            }
+        }
+        let (filters, tests) = self.split_conditions(&others);
         factors.extend(tests);
         rows.filter(Sql::all(filters)).columns(self.outputs(&select.outputs)).column(LINEAGE, both(factors))
+    }
+
+    /// The formula for a tied cell falling to a winner that meets the condition.
+    fn some_winner(&mut self, condition: &Term, cell: Cell) -> Sql {
+        let alias = self.aliases.exact("winner");
+        let [tie, value, count] = [Winners::TIE, Winners::VALUE, Winners::COUNT].map(|name| column(&alias, name));
+        self.replaced.insert(cell, self.winner(cell, &alias));
+        let passing = Select::from(self.winners(cell), &alias).filter(self.term(condition));
+        self.replaced.remove(&cell);
+        let choice = Sql::call(function::CHOICE, [Sql::integer(self.ties[cell].class.0), tie.clone(), value, count]);
+        Sql::scalar(passing.filter(tie.equals(self.tie(cell))).column(LINEAGE, Sql::call(function::ANY, [choice])))
     }
 
     /// A table with its ties expanded, and the lineage of its row.
@@ -141,7 +183,8 @@ impl Lower<'_, '_> {
                     let arguments = [Sql::integer(tied.class.0), self.tie(cell), self.value(cell), self.size(cell)];
                     self.tie(cell).null().choose(Sql::integer(ALWAYS), Sql::call(function::CHOICE, arguments))
                 };
-                let own = both(self.ties.of_table(used).map(choice).collect());
+                let own =
+                    both(self.ties.of_table(used).filter(|(cell, _)| expanded.contains(cell)).map(choice).collect());
                 (self.options(select, used, expanded), own)
             }
         }

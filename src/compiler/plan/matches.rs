@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 
 use super::normalisers::normalised;
 use super::reading::{TABLE, as_text};
-use super::{Plan, numbered};
-use crate::base::expr::Aggregate;
+use super::{Plan, key_names};
+use crate::base::expr::{Aggregate, Comparison};
 use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::Affinity;
 use crate::compiler::rules::{Condition, Rule};
@@ -40,10 +40,10 @@ impl Plan<'_> {
             rule.names[0].clone()
         };
         self.section(format!("{}: {}", rule.title(), rule.label(self.schema)), |plan| {
-            let needs_pairs = !rule.is_symmetric() || !rule.conditions.iter().all(Condition::is_equality);
+            let needs_pairs = !rule.is_symmetric() || !rule.is_equality();
             let mut side = |side: usize, suffix: &str| {
                 let keyed = plan.keyed(rule, side, rows);
-                plan.led(keyed, &stem, suffix, needs_pairs)
+                plan.led(rule, keyed, (&stem, suffix), needs_pairs)
             };
             let left = side(0, if rule.is_symmetric() { "" } else { "left_" });
             let right = if rule.is_symmetric() { left.clone() } else { side(1, "right_") };
@@ -52,19 +52,22 @@ impl Plan<'_> {
         })
     }
 
-    /// The rows of one side that have every compared value, with those values as their keys.
+    /// The rows of one side that have every value that they need, with the compared values as their keys.
     fn keyed(&self, rule: &Rule, side: usize, rows: &RowNumbers) -> Select {
         let table = rule.tables()[side];
         let mut keyed = Select::from(self.source(table), TABLE).column("row_id", rows[&table].clone());
-        for (key, condition) in numbered("key", rule.conditions.len()).iter().zip(&rule.conditions) {
+        for (position, (key, condition)) in key_names(rule).iter().zip(rule.comparisons()).enumerate() {
             let (value, is_present) = self.compared(condition, condition.pair.columns()[side]);
-            keyed = keyed.column(key, value).filter(is_present);
+            keyed = match rule.check_at(position) {
+                Some(_) => keyed.column(key, is_present.choose(value, Sql::NULL)),
+                None => keyed.column(key, value).filter(is_present),
+            };
         }
         keyed
     }
 
-    fn led(&mut self, keyed: Select, stem: &str, side: &str, needs_leaders: bool) -> Led {
-        let keys = numbered("key", keyed.columns.len() - 1);
+    fn led(&mut self, rule: &Rule, keyed: Select, (stem, side): (&str, &str), needs_leaders: bool) -> Led {
+        let keys = key_names(rule);
         let least = Aggregate::Min.of(name("row_id"));
         let [rows, leaders] = ["rows", "leaders"].map(|suffix| format!("{side}{suffix}"));
         if self.dialect.can().prefers_windows {
@@ -77,7 +80,10 @@ impl Plan<'_> {
         }
         let keyed = self.inline(stem, &format!("{side}keys"), keyed);
         let leaders = self.step(stem, &leaders, Select::of(&keyed).column("leader", least).per(&keys));
-        let same_keys = keys.iter().map(|key| column("l", key).equals(column("k", key)));
+        let same_keys = keys.iter().enumerate().map(|(position, key)| {
+            let same = if rule.check_at(position).is_some() { Comparison::Same } else { Comparison::Equal };
+            column("l", key).compare(same, column("k", key))
+        });
         let led = Select::from(&keyed, "k").join(&leaders, "l", same_keys).keep(["row_id", "leader"]);
         Led { rows: self.step(stem, &rows, led), leaders }
     }

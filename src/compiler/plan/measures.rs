@@ -6,13 +6,12 @@
 use std::collections::BTreeSet;
 
 use super::normalisers::{emptied_mark, is_expressible, words};
-use super::{Plan, numbered};
+use super::{Plan, key_names};
 use crate::base::error::Result;
 use crate::base::expr::{Arithmetic, Comparison, Op};
 use crate::base::hint::{Piece, hint};
 use crate::base::schema::ColumnId;
 use crate::base::value::{Affinity, Value};
-use crate::compiler::analysis::ClassId;
 use crate::compiler::rules::{Condition, Rule};
 use crate::compiler::sql::{Atom, Builtin, Kind, NUMBER, Select, Sql, column, name};
 use crate::similarity::{Measure, Similarity};
@@ -25,12 +24,12 @@ fn fitting() -> String {
     format!("^[+-]?(?:[0-9]{{19}}|[0-9]{{0,18}}(?:{usual}|{}))$", small.collect::<Vec<_>>().join("|"))
 }
 
-/// Refuses the similarities behind these classes that the engine cannot compute exactly.
-pub fn check_similarities(plan: &Plan<'_>, classes: &BTreeSet<ClassId>) -> Result<()> {
+/// Refuses the similarities behind these columns that the engine cannot compute exactly.
+pub fn check_similarities(plan: &Plan<'_>, columns: &BTreeSet<ColumnId>) -> Result<()> {
     let (analysis, dialect) = (plan.analysis, plan.dialect);
-    let rules = classes.iter().flat_map(|class| analysis.rules_of(analysis.classes[*class].linkage));
+    let rules = analysis.linkages_behind(columns).into_iter().flat_map(|linkage| analysis.rules_of(linkage));
     for rule in rules.filter(|_| !dialect.can().has_our_functions).map(|rule| &analysis.rules.rules[rule]) {
-        if let Some((similarity, why)) = rule.conditions.iter().find_map(|condition| obstacle(plan, condition)) {
+        if let Some((similarity, why)) = rule.comparisons().find_map(|condition| obstacle(plan, condition)) {
             let error = dialect.cannot(format!("the similarity `{similarity}`")).at(&rule.place).note(why);
             return Err(error.help(hint!["choose another similarity, or use ", Piece::Job("run")]));
         }
@@ -98,8 +97,8 @@ fn point(value: Sql) -> Sql {
 impl Plan<'_> {
     /// The leaders of one side, with the features that the rule's measures need.
     pub(super) fn with_features(&mut self, rule: &Rule, leaders: &str, side: usize) -> String {
-        let keys = numbered("key", rule.conditions.len());
-        let feature = |(key, condition): (&String, &Condition)| {
+        let keys = key_names(rule);
+        let feature = |(position, (key, condition)): (usize, (&String, &Condition))| {
             let is_integer = self.schema.field(condition.pair.columns()[side]).affinity == Affinity::Integer;
             let text = Builtin::Spelling.of([name(key)]);
             let feature = match condition.similarity.measure {
@@ -116,9 +115,14 @@ impl Plan<'_> {
                 }
                 _ => return None,
             };
-            Some((feature_of(key), feature))
+            let may_be_missing = rule.check_at(position).is_some();
+            Some((
+                feature_of(key),
+                if may_be_missing { name(key).not_null().choose(feature, Sql::NULL) } else { feature },
+            ))
         };
-        let features: Vec<(String, Sql)> = keys.iter().zip(&rule.conditions).filter_map(feature).collect();
+        let features: Vec<(String, Sql)> =
+            keys.iter().zip(rule.comparisons()).enumerate().filter_map(feature).collect();
         if features.is_empty() {
             return leaders.to_owned();
         }

@@ -6,6 +6,8 @@
 mod answers;
 mod candidates;
 mod components;
+mod criteria;
+mod entities;
 mod groups;
 mod keys;
 mod labels;
@@ -23,24 +25,28 @@ mod signatures;
 mod sound;
 mod stars;
 mod unicode;
+mod views;
 mod votes;
 
 use std::collections::BTreeMap;
 
 pub use answers::Shape;
 pub use components::ROUNDS;
+pub use criteria::{BILLION, row_marks};
 pub use lineage::{ALWAYS, NEVER, function as lineage_function};
 pub use lower::Lower;
 pub use measures::check_similarities;
 pub use reading::{as_text, read};
 pub use resolved::{Guard, Wanted};
-pub use seam::{Membership, Outcomes, Resolved, Seam, Voted, Winners};
+pub use seam::{EntityIds, Membership, Outcomes, Resolved, Seam, Voted, Winners};
+pub use views::view_steps;
 pub use votes::vote;
 
 use crate::base::expr::Aggregate;
 use crate::base::names::Names;
 use crate::base::schema::{Schema, TableId};
 use crate::compiler::analysis::Analysis;
+use crate::compiler::rules::Rule;
 use crate::compiler::sql::{Cte, Dialect, Query, Select, Sql, Statement, Table, column, name};
 
 /// The named steps of a statement, in the making.
@@ -100,7 +106,8 @@ impl<'a> Plan<'a> {
     }
 
     pub fn resume(&mut self, steps: Steps) {
-        (self.steps, self.names) = (steps.with, steps.names);
+        self.steps = steps.with;
+        self.names.extend(steps.names);
     }
 
     /// Reserves a name, for a step that must mention itself or for a relation made elsewhere.
@@ -170,4 +177,9 @@ fn per_key_by_join(rows: Table, key: &str, aggregate: Sql) -> (Select, Sql) {
 /// `prefix1`, `prefix2` and so on.
 fn numbered(prefix: &str, count: usize) -> Vec<String> {
     (1..=count).map(|number| format!("{prefix}{number}")).collect()
+}
+
+/// The columns that hold a row's values under each of a rule's comparisons.
+fn key_names(rule: &Rule) -> Vec<String> {
+    numbered("key", rule.comparisons().count())
 }

@@ -2,6 +2,7 @@
 
 use super::Plan;
 use crate::base::expr::Op;
+use crate::base::missing::Missing;
 use crate::base::schema::{ColumnId, Field, TableId};
 use crate::base::value::Affinity;
 use crate::compiler::sql::{Atom, Builtin, Sql, column};
@@ -29,6 +30,18 @@ pub fn as_text(value: Sql, affinity: Affinity) -> Sql {
     }
 }
 
+/// True if a value of this affinity is not missing, and otherwise false or NULL.
+pub fn is_present(value: Sql, affinity: Affinity, missing: &Missing) -> Sql {
+    let mut listed: Vec<Sql> = missing.words().iter().map(Sql::text).collect();
+    let mut tested = value.clone();
+    if affinity != Affinity::Text {
+        listed.extend(missing.numbers().iter().cloned().map(Sql::Literal));
+        tested = Op::Unconverted.of([tested]);
+    }
+    let is_unlisted = (!listed.is_empty()).then(|| !Op::InList.of([tested].into_iter().chain(listed)));
+    Sql::all([!Sql::Leaf(Atom::Blank(Box::new(value)))].into_iter().chain(is_unlisted))
+}
+
 impl Plan<'_> {
     /// The relation from which steps read a table: the step that numbers its rows, if there is one.
     pub(super) fn source(&self, table: TableId) -> &str {
@@ -41,17 +54,8 @@ impl Plan<'_> {
         if self.numbered.contains_key(&column.table) { read_as(field, &field.inner_name()) } else { read(field) }
     }
 
-    /// True if a value of this affinity is not missing, and otherwise false or NULL.
     pub(super) fn is_present(&self, value: Sql, affinity: Affinity) -> Sql {
-        let missing = &self.analysis.rules.missing;
-        let mut listed: Vec<Sql> = missing.words().iter().map(Sql::text).collect();
-        let mut tested = value.clone();
-        if affinity != Affinity::Text {
-            listed.extend(missing.numbers().iter().cloned().map(Sql::Literal));
-            tested = Op::Unconverted.of([tested]);
-        }
-        let is_unlisted = (!listed.is_empty()).then(|| !Op::InList.of([tested].into_iter().chain(listed)));
-        Sql::all([!Sql::Leaf(Atom::Blank(Box::new(value)))].into_iter().chain(is_unlisted))
+        is_present(value, affinity, &self.analysis.rules.missing)
     }
 
     /// A winner in the form that a column gives it.

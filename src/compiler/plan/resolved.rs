@@ -4,11 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::Plan;
 use super::reading::{TABLE, read};
-use super::seam::{Outcomes, Resolved, Seam, Voted};
+use super::seam::{EntityIds, Outcomes, Resolved, Seam, Voted};
 use crate::base::expr::Op;
 use crate::base::names::Names;
-use crate::base::schema::{ColumnId, TableId, by_table};
-use crate::compiler::analysis::LinkageId;
+use crate::base::schema::{ColumnId, TableId, Visibility, by_table};
+use crate::compiler::analysis::{Analysis, LinkageId};
 use crate::compiler::query::{Query, Term};
 use crate::compiler::sql::{self, Atom, Builtin, Select, Sql, column};
 
@@ -31,15 +31,18 @@ pub struct Wanted {
 }
 
 impl Wanted {
-    pub fn of(query: &Query, plan: &Plan<'_>) -> Self {
+    pub fn joined_tables(query: &Query, analysis: &Analysis) -> BTreeSet<TableId> {
         let cells = query.relation.stored_cells();
         let conditions = query.relation.selects().into_iter().flat_map(|select| select.conditions());
         let joined = conditions
             .map(Term::free_cells)
             .filter(|cells| cells.first().map(|first| first.source) != cells.last().map(|last| last.source));
-        let changeable =
-            joined.flatten().filter_map(|cell| cells.get(&cell)).filter(|one| plan.analysis.class_of(**one).is_some());
-        Self { indexed: changeable.map(|column| column.table).collect(), columns: query.columns() }
+        let changeable = joined.flatten().filter_map(|cell| cells.get(&cell)).filter(|one| {
+            analysis.class_read(**one).is_some()
+                || analysis.entity_adding(**one).is_some()
+                || analysis.entity_with_table(one.table).is_some()
+        });
+        changeable.map(|column| column.table).collect()
     }
 }
 
@@ -72,8 +75,10 @@ impl Plan<'_> {
                 self.analysis.class_of(*column).is_some_and(|one| voted.outcomes.contains_key(&one))
             };
             let changeable: Vec<ColumnId> = columns.iter().copied().filter(has_outcome).collect();
-            let is_as_stored =
-                |one: &ColumnId| read(self.schema.field(*one)) == column(TABLE, &self.schema.field(*one).name);
+            let is_as_stored = |one: &ColumnId| {
+                let field = self.schema.field(*one);
+                read(field) == column(TABLE, &field.name) && self.analysis.entity_adding(*one).is_none()
+            };
             if changeable.is_empty() && columns.iter().all(is_as_stored) {
                 continue;
             }
@@ -129,8 +134,10 @@ impl Plan<'_> {
         resolved: &Resolved,
     ) -> Select {
         let field = |column: &ColumnId| self.schema.field(*column);
-        let kept = columns.iter().filter(|column| !changeable.contains(column));
+        let kept =
+            columns.iter().filter(|one| !changeable.contains(one) && self.analysis.entity_adding(**one).is_none());
         rows = rows.columns(kept.map(|column| (field(column).inner_name(), self.read(*column))));
+        rows = self.with_ids(rows, columns, voted);
         if changeable.len() <= MOST_AT_ONCE {
             return self.with_outcomes(rows, changeable, voted, resolved);
         }
@@ -153,6 +160,20 @@ impl Plan<'_> {
                 identity.iter().map(|(key, value)| column(&step, key).equals(value.clone())),
             );
             rows = rows.columns(made.into_iter().map(|name| (name.clone(), column(&step, &name))));
+        }
+        rows
+    }
+
+    /// Adds those of the columns that entities give to a table.
+    fn with_ids(&self, mut rows: Select, columns: &[ColumnId], voted: &Voted) -> Select {
+        let mut joined = BTreeSet::new();
+        for (one, entity) in columns.iter().filter_map(|one| Some((*one, self.analysis.entity_adding(*one)?))) {
+            let (field, alias) = (self.schema.field(one), format!("ids{}", entity.0 + 1));
+            if joined.insert(entity) {
+                rows = voted.ids[&(entity, one.table)].left_join(rows, &alias);
+            }
+            let added = if field.visibility == Visibility::Never { EntityIds::RECORDS } else { EntityIds::ID };
+            rows = rows.column(&field.inner_name(), column(&alias, added));
         }
         rows
     }

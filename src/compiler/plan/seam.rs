@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 use crate::base::names::Names;
 use crate::base::schema::{Schema, TableId};
 use crate::compiler::analysis::{ClassId, LinkageId};
+use crate::compiler::rules::EntityId;
 use crate::compiler::sql::{Select, Sql, column};
 
 /// Where the resolved data can be read.
@@ -76,16 +77,34 @@ pub struct Membership {
 impl Membership {
     /// Those of the rows that are in a group, each with its row of this relation under `alias`.
     pub(super) fn join(&self, rows: Select, alias: &str) -> Select {
-        rows.join(&self.relation, alias, self.on(alias))
+        rows.join(&self.relation, alias, same_row(&self.keys, alias))
     }
 
     pub(super) fn left_join(&self, rows: Select, alias: &str) -> Select {
-        rows.left_join(&self.relation, alias, self.on(alias))
+        rows.left_join(&self.relation, alias, same_row(&self.keys, alias))
     }
+}
 
-    fn on(&self, alias: &str) -> Vec<Sql> {
-        self.keys.iter().map(|(key, value)| column(alias, key).equals(value.clone())).collect()
+/// A relation with a row for each row of one of an entity's tables.
+#[derive(Debug, Clone)]
+pub struct EntityIds {
+    pub relation: String,
+    /// As in [`Membership`].
+    pub keys: Vec<(String, Sql)>,
+}
+
+impl EntityIds {
+    pub const ID: &str = "id";
+    /// The entity's number of rows in the row whose key is its id, and NULL in the others.
+    pub const RECORDS: &str = "records";
+
+    pub(super) fn left_join(&self, rows: Select, alias: &str) -> Select {
+        rows.left_join(&self.relation, alias, same_row(&self.keys, alias))
     }
+}
+
+fn same_row(keys: &[(String, Sql)], alias: &str) -> Vec<Sql> {
+    keys.iter().map(|(key, value)| column(alias, key).equals(value.clone())).collect()
 }
 
 /// The results of the vote, in CTEs or in stored tables, from which a seam can be made.
@@ -95,4 +114,5 @@ pub struct Voted {
     pub members: BTreeMap<(LinkageId, usize), Membership>,
     pub outcomes: BTreeMap<ClassId, Outcomes>,
     pub winners: BTreeMap<ClassId, Winners>,
+    pub ids: BTreeMap<(EntityId, TableId), EntityIds>,
 }

@@ -1,4 +1,4 @@
-//! The vote, by COUNT: the most frequent values of each group.
+//! The vote, by COUNT or by criteria: the values of each group that rank first.
 
 use std::collections::BTreeSet;
 
@@ -11,6 +11,7 @@ use crate::base::schema::ColumnId;
 use crate::base::value::Affinity;
 use crate::base::words::listed;
 use crate::compiler::analysis::ClassId;
+use crate::compiler::rules::Criterion;
 use crate::compiler::sql::{Query, Select, Sql, column, name};
 
 /// Adds the matches, groups and votes that resolve the changeable ones among `columns`.
@@ -18,15 +19,25 @@ pub fn vote(plan: &mut Plan<'_>, columns: &BTreeSet<ColumnId>) -> Voted {
     let analysis = plan.analysis;
     let classes = analysis.classes_of(columns.iter().copied());
     let mut voted = Voted::default();
-    let mut groups = GroupSteps::new(plan, &classes, columns);
+    let mut groups = GroupSteps::new(plan, columns);
     for class in classes.iter().map(|class| &analysis.classes[*class]) {
         for slot in 0..class.columns.len() {
             voted.members.insert((class.linkage, slot), groups.membership(class.linkage, slot));
         }
     }
+    let entities: Vec<_> = analysis.entities_adding(columns).into_iter().map(|id| (id, groups.of_entity(id))).collect();
+    for (id, tables) in entities {
+        let entity = &analysis.rules.entities[id];
+        let ids = plan.section(format!("each row's {}: the least key in its entity", entity.id_name()), |plan| {
+            plan.ids(entity, &tables)
+        });
+        voted.ids.extend(entity.members.iter().map(|member| (id, member.table)).zip(ids));
+    }
     for class in classes {
         let labels = listed(analysis.classes[class].columns.iter().map(|column| plan.schema.label(*column)));
-        plan.section(format!("the vote on {labels}"), |plan| count(plan, class, &mut voted));
+        let by = |criteria: &[Criterion]| Vec::from_iter(criteria.iter().map(Criterion::label)).join(", ");
+        let by = analysis.criteria(class).map(by).map(|by| format!(", by {}", if by.is_empty() { "any" } else { &by }));
+        plan.section(format!("the vote on {labels}{}", by.unwrap_or_default()), |plan| count(plan, class, &mut voted));
     }
     voted
 }
@@ -34,12 +45,14 @@ pub fn vote(plan: &mut Plan<'_>, columns: &BTreeSet<ColumnId>) -> Voted {
 fn count(plan: &mut Plan<'_>, id: ClassId, voted: &mut Voted) {
     let class = &plan.analysis.classes[id];
     let stem = &plan.schema.field(class.columns[0]).name;
+    let criteria = plan.analysis.criteria(id);
     let ballots = class.columns.iter().enumerate().map(|(slot, voter)| {
         let members = &voted.members[&(class.linkage, slot)];
         members
             .join(Select::from(plan.source(voter.table), TABLE), "g")
             .column("grp", column("g", members.group))
             .column("value", plan.read(*voter))
+            .columns(plan.ballot_marks(criteria.unwrap_or_default(), voter.table))
             .filter(plan.has_value(*voter))
     });
     let mut votes = Select::from(Query::union_all(ballots), "ballots").per(["grp"]);
@@ -52,15 +65,15 @@ fn count(plan: &mut Plan<'_>, id: ClassId, voted: &mut Voted) {
         }
         false => votes.per(["value"]),
     };
-    let votes = votes
-        .column("votes", Sql::count_rows())
-        .column("most", Aggregate::Max.of(Sql::count_rows()).over([name("grp")]));
-    let votes = plan.inline(stem, "votes", votes);
-    let winners = plan.step(
-        stem,
-        "winners",
-        Select::of(&votes).keep(["grp", "value"]).filter(name("votes").equals(name("most"))),
-    );
+    let winners = match criteria {
+        Some(criteria) => plan.ranked_first(stem, votes, criteria),
+        None => {
+            let most = Aggregate::Max.of(Sql::count_rows()).over([name("grp")]);
+            let votes = plan.inline(stem, "votes", votes.column("votes", Sql::count_rows()).column("most", most));
+            Select::of(&votes).keep(["grp", "value"]).filter(name("votes").equals(name("most")))
+        }
+    };
+    let winners = plan.step(stem, "winners", winners);
 
     let outcome = Select::of(&winners)
         .column(Outcomes::GROUP, name("grp").cast(Affinity::Integer))

@@ -104,13 +104,13 @@ impl<'a> Binder<'a> {
         let arguments: Vec<Node<'a>> = children(atom, Rule::argument).collect();
         let column_of = |argument: &Node<'a>| children(argument.clone(), Rule::name).next();
         let named = arguments.iter().filter_map(column_of).count();
-        if named < arguments.len() && (named > 0 || arguments.len() != table.columns.len()) {
+        if named < arguments.len() && (named > 0 || arguments.len() != table.shown().len()) {
             let (name, first) = (&table.name, &table.columns[0].name);
-            let (has, given) = (counted(table.columns.len(), "column"), arguments.len() - named);
-            let shown = table.columns.iter().take(30).map(|field| &field.name);
+            let (has, given) = (counted(table.shown().len(), "column"), arguments.len() - named);
+            let shown = table.shown().iter().take(30).map(|field| &field.name);
             return Err(Error::input(format!("table `{name}` has {has}, but this atom gives {given} by position"))
                 .at(&here)
-                .note(format!("they {} {}", if table.columns.len() > 30 { "begin with" } else { "are" }, listed(shown)))
+                .note(format!("they {} {}", if table.shown().len() > 30 { "begin with" } else { "are" }, listed(shown)))
                 .help(format!("give a term or `_` for each, or name all that you use, as in `{name}({first}: x)`")));
         }
         let kinds = column_types(self.schema, id);

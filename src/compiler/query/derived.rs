@@ -21,9 +21,9 @@ pub fn column_types(schema: &Schema, table: TableId) -> Vec<Type> {
     let mut kinds: Vec<Type> = table.columns.iter().map(Type::of).collect();
     let is_untyped = |kind: &Type| kind.affinity == Some(Affinity::Any);
     let view = table.view.as_ref().filter(|view| view.is_portable && kinds.iter().any(is_untyped));
-    if let Some(Ok(View { outputs, .. })) = view.map(|view| bind_view(&view.source, schema, &mut Uses::default())) {
-        for (kind, output) in
-            kinds.iter_mut().zip(outputs).filter(|(kind, output)| is_untyped(kind) && output.affinity.is_none())
+    if let Some(Ok(View { columns, .. })) = view.map(|view| bind_view(&view.source, schema, &mut Uses::default())) {
+        for (kind, (_, output)) in
+            kinds.iter_mut().zip(columns).filter(|(kind, (_, output))| is_untyped(kind) && output.affinity.is_none())
         {
             (kind.affinity, kind.yields) = (None, output.yields);
         }

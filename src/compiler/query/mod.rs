@@ -5,12 +5,14 @@
 
 mod datalog;
 mod derived;
+mod embedded;
 mod functions;
 mod inline;
 mod sql;
 mod tree;
 mod typing;
 
+pub use embedded::{bind_row_expression, bind_rule_view};
 pub use tree::{Cell, Combine, Grouping, Leaf, Origin, Query, Relation, Select, SourceId, TableUse, Term};
 pub use typing::number;
 
@@ -35,17 +37,21 @@ impl Query {
             inline::inline(&mut query.relation, true);
             Ok(query)
         };
-        // sqlparser recurses once per operator, in large frames, before our limits can apply.
-        let thread = std::thread::Builder::new().stack_size(256 << 20);
-        let query: Self = std::thread::scope(|scope| {
-            let reader = thread.spawn_scoped(scope, read).map_err(|cause| Error::io("start a thread", &cause))?;
-            reader.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-        })?;
+        let query: Self = on_deep_stack(read)?;
         if query.names.len() > MOST_COLUMNS {
             return Err(Error::input(format!("a query can return at most {MOST_COLUMNS} columns")));
         }
         Ok(query)
     }
+}
+
+/// sqlparser recurses once for each operator, in large frames, before our limits can apply.
+fn on_deep_stack<T: Send>(read: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+    let thread = std::thread::Builder::new().stack_size(256 << 20);
+    std::thread::scope(|scope| {
+        let reader = thread.spawn_scoped(scope, read).map_err(|cause| Error::io("start a thread", &cause))?;
+        reader.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
 }
 
 /// Datalog starts with a head such as `Q(x) :-` or `Q :-`. All else is taken for SQL.

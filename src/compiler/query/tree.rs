@@ -207,6 +207,23 @@ impl Relation {
         self.arms()[0].outputs.len()
     }
 
+    /// Selects without grouping whose rows together are this relation's.
+    pub fn as_union(&self) -> Vec<Select> {
+        match self {
+            Self::Select(select) if select.grouping.is_none() => vec![(**select).clone()],
+            Self::Combine(Combine::Union | Combine::UnionAll, parts) => parts.iter().flat_map(Self::as_union).collect(),
+            _ => {
+                let source = SourceId(self.uses().map(|table| table.id.0 + 1).max().unwrap_or(0));
+                let origin = Origin::Derived(self.clone());
+                vec![Select {
+                    uses: vec![TableUse { id: source, alias: "whole".to_owned(), origin, left_join: None }],
+                    outputs: (0..self.width()).map(|index| Term::cell(Cell { source, index })).collect(),
+                    ..Select::default()
+                }]
+            }
+        }
+    }
+
     /// The selects that it combines.
     pub fn arms(&self) -> Vec<&Select> {
         match self {
@@ -240,6 +257,19 @@ impl Relation {
         cells.filter(|cell| !own.contains(&cell.source)).collect()
     }
 
+    /// The columns that it reads, and the first of each table of which it reads only the rows.
+    pub fn columns_giving_rows(&self) -> BTreeSet<ColumnId> {
+        let mut columns: BTreeSet<ColumnId> = self.stored_cells().into_values().collect();
+        for used in self.uses() {
+            if let Origin::Table(table) = used.origin
+                && columns.iter().all(|column| column.table != table)
+            {
+                columns.insert(ColumnId { table, index: 0 });
+            }
+        }
+        columns
+    }
+
     /// Every cell of a stored table that it reads, with its column.
     pub fn stored_cells(&self) -> BTreeMap<Cell, ColumnId> {
         let mut cells = BTreeMap::new();
@@ -263,11 +293,6 @@ impl Query {
 
     pub fn columns(&self) -> BTreeSet<ColumnId> {
         self.relation.stored_cells().into_values().collect()
-    }
-
-    pub fn tables(&self) -> BTreeSet<TableId> {
-        let stored = |table: &TableUse| if let Origin::Table(id) = table.origin { Some(id) } else { None };
-        self.relation.uses().filter_map(stored).collect()
     }
 
     /// The outermost select, if it aggregates.

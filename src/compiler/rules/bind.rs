@@ -1,61 +1,40 @@
-//! Checks a rule file against a schema and puts it in standard form.
+//! Checks rules against a schema and puts them in standard form.
 
-use super::parse::{RuleFile, WrittenPair, WrittenRule, WrittenSimilarity};
-use super::{Condition, Pair, Rule, RuleSet};
+use super::model::{Condition, Pair, Rule};
+use super::written::{WrittenPair, WrittenRule, WrittenSimilarity};
 use crate::base::error::{Error, Result};
-use crate::base::schema::{ColumnId, Schema, TableId, position};
+use crate::base::schema::{ColumnId, Schema, TableId};
 use crate::base::source::Name;
 
-impl RuleFile {
-    /// Each table that the rules name, with the columns that they name in it.
-    pub fn implied_tables(&self) -> Vec<(String, Vec<String>)> {
-        let conditions = || self.rules.iter().flat_map(|rule| &rule.conditions);
-        let pairs = conditions().map(|(pair, _)| pair).chain(self.rules.iter().flat_map(|rule| &rule.outputs));
-        let lists = conditions().filter_map(|(_, similarity)| similarity.table.as_ref());
-        let listed = lists.flat_map(|table| [(table, "first of pair"), (table, "second of pair")]);
-        let mut tables: Vec<(String, Vec<String>)> = Vec::new();
-        for (table, column) in listed.chain(pairs.flatten().map(|(table, column)| (table, column.text.as_str()))) {
-            let known = position(tables.iter().map(|(name, _)| name.as_str()), &table.text).unwrap_or_else(|| {
-                tables.push((table.text.clone(), Vec::new()));
-                tables.len() - 1
-            });
-            let columns = &mut tables[known].1;
-            if position(columns.iter().map(String::as_str), column).is_none() {
-                columns.push(column.to_owned());
-            }
-        }
-        tables
-    }
-
-    pub fn bind(&self, schema: &Schema) -> Result<RuleSet> {
-        let written = Error::gather(self.rules.iter().map(|rule| bind_rule(rule, schema)))?;
-        refuse_changing_lists(&written, schema)?;
-        Ok(RuleSet { rules: standard_form(written), missing: self.missing.clone() })
-    }
-}
-
-fn bind_rule(written: &WrittenRule, schema: &Schema) -> Result<Rule> {
+pub(super) fn bind_rule(written: &WrittenRule, schema: &Schema) -> Result<Rule> {
     let first = bind_pair(&written.conditions[0].0, schema)?;
     let mut tables = [first.left.table, first.right.table];
     tables.sort_unstable();
     let oriented = |pair: &WrittenPair| orient(bind_pair(pair, schema)?, tables, pair, schema);
-    let conditions = written.conditions.iter().map(|(pair, similarity)| {
-        let WrittenSimilarity { similarity, table } = similarity;
-        let listed = table.as_ref().map(|table| listed_pairs(table, schema)).transpose()?;
-        Ok(Condition { pair: oriented(pair)?, similarity: similarity.clone(), listed })
-    });
-    let mut rule = Rule {
-        names: vec![written.name.clone()],
-        place: written.place.clone(),
-        conditions: Vec::new(),
-        outputs: Vec::new(),
-    };
+    let conditions =
+        written.conditions.iter().map(|(pair, similarity)| bind_condition(pair, similarity, tables, schema));
+    let mut rule = Rule::new(written.name.clone(), written.place.clone());
     add_new(&mut rule.conditions, Error::gather(conditions)?);
     add_new(&mut rule.outputs, Error::gather(written.outputs.iter().map(oriented))?);
     Ok(rule)
 }
 
-fn bind_pair(pair: &WrittenPair, schema: &Schema) -> Result<Pair> {
+/// A condition between a left row of the first of `tables` and a right row of the second.
+pub(super) fn bind_condition(
+    pair: &WrittenPair,
+    WrittenSimilarity { similarity, table }: &WrittenSimilarity,
+    tables: [TableId; 2],
+    schema: &Schema,
+) -> Result<Condition> {
+    let listed = table.as_ref().map(|table| listed_pairs(table, schema)).transpose()?;
+    Ok(Condition {
+        pair: orient(bind_pair(pair, schema)?, tables, pair, schema)?,
+        similarity: similarity.clone(),
+        listed,
+    })
+}
+
+pub(super) fn bind_pair(pair: &WrittenPair, schema: &Schema) -> Result<Pair> {
     let column = |(table, column): &(Name, Name)| {
         let table = schema.table(table)?;
         Ok(ColumnId { table, index: schema.tables[table].column(column)? })
@@ -85,8 +64,8 @@ fn listed_pairs(name: &Name, schema: &Schema) -> Result<Pair> {
     Ok(Pair { left: ColumnId { table, index: 0 }, right: ColumnId { table, index: 1 } })
 }
 
-fn refuse_changing_lists(rules: &[Rule], schema: &Schema) -> Result<()> {
-    let conditions = rules.iter().flat_map(|rule| &rule.conditions);
+pub(super) fn refuse_changing_lists(rules: &[Rule], schema: &Schema) -> Result<()> {
+    let conditions = rules.iter().flat_map(Rule::comparisons);
     for list in conditions.filter_map(|condition| condition.listed).flat_map(Pair::columns) {
         if let Some(rule) = rules.iter().find(|rule| rule.writes().any(|column| column == list)) {
             return Err(Error::input(format!("this rule changes {}, which defines a similarity", schema.label(list)))
@@ -98,7 +77,7 @@ fn refuse_changing_lists(rules: &[Rule], schema: &Schema) -> Result<()> {
 }
 
 /// Merges the rules that have the same left side.
-fn standard_form(written: Vec<Rule>) -> Vec<Rule> {
+pub(super) fn standard_form(written: Vec<Rule>) -> Vec<Rule> {
     let same_left = |a: &Rule, b: &Rule| {
         a.conditions.len() == b.conditions.len() && a.conditions.iter().all(|one| b.conditions.contains(one))
     };

@@ -1,249 +1,49 @@
 //! Reads a rule file. Nothing here knows the schema.
 
 use pest::Parser;
-use pest::iterators::Pair;
 
+use super::grammar::{Grammar, Node, Rule, describe, example};
+use super::reader::Reader;
+use super::written::{Cleaning, RuleFile};
 use crate::base::error::{Error, Result};
+use crate::base::hint::{Setting, hint};
 use crate::base::missing::Missing;
-use crate::base::source::{Name, Source, Span};
-use crate::base::syntax::{check_text, children, name, place, syntax_error, unquoted};
-use crate::base::words::{counted, suggestion};
-use crate::similarity::{Similarity, Step};
-
-#[derive(pest_derive::Parser)]
-#[grammar = "../grammar/rules.pest"]
-struct Grammar;
-
-const MOST_RULES: usize = 1000;
-const MOST_CONDITIONS: usize = 100;
-const MOST_OUTPUTS: usize = 4000;
-const MOST_STEPS: usize = 32;
-const EXAMPLE: &str = "a rule looks like `rule same_person on people: name ~levenshtein(2), zip -> phone, city`";
-
-/// A rule file whose similarities are resolved, and whose tables and columns are still names.
-#[derive(Debug, Clone)]
-pub struct RuleFile {
-    pub(super) rules: Vec<WrittenRule>,
-    pub missing: Missing,
-}
-
-#[derive(Debug, Clone)]
-pub(super) struct WrittenRule {
-    pub name: String,
-    pub place: Span,
-    pub conditions: Vec<(WrittenPair, WrittenSimilarity)>,
-    pub outputs: Vec<WrittenPair>,
-}
-
-/// A table and a column on each side.
-pub(super) type WrittenPair = [(Name, Name); 2];
-
-#[derive(Debug, Clone, Default)]
-pub(super) struct WrittenSimilarity {
-    pub similarity: Similarity,
-    /// The argument of the measure `table`.
-    pub table: Option<Name>,
-}
-
-type Node<'a> = Pair<'a, Rule>;
+use crate::base::source::Source;
+use crate::base::syntax::{check_text, children, syntax_error, unquoted};
 
 impl RuleFile {
-    pub fn is_empty(&self) -> bool {
-        self.rules.is_empty()
-    }
-
     pub fn parse(source: &Source) -> Result<Self> {
         check_text(source)?;
-        let file = Grammar::parse(Rule::file, &source.text)
-            .map_err(|failure| syntax_error(source, &failure, describe).help(EXAMPLE))?;
-        let statements: Vec<Node<'_>> = file.flat_map(Pair::into_inner).collect();
+        let file = Grammar::parse(Rule::file, &source.text).map_err(|failure| {
+            let error = syntax_error(source, &failure, describe);
+            let read = &source.text[..error.span().map_or(0, |span| span.bytes.end)];
+            error.help(example(read))
+        })?;
+        let statements: Vec<Node<'_>> = file.flat_map(Node::into_inner).collect();
         let all = |kind: Rule| statements.iter().filter(move |node| node.as_rule() == kind).cloned();
 
-        let mut reader = Reader { source, defined: Vec::new(), rule_names: Vec::new() };
+        let mut reader = Reader::new(source);
         Error::gather(all(Rule::definition).map(|node| reader.define(node)))?;
         let rules = Error::gather(all(Rule::dependency).map(|node| reader.rule(node)))?;
+        let entities = Error::gather(all(Rule::entity).map(|node| reader.entity(node)))?;
+        let votes = Error::gather(all(Rule::vote).map(|node| reader.vote(node)))?;
         let words = all(Rule::missing).flat_map(|node| children(node, Rule::string));
-        Ok(Self { rules, missing: Missing::new(words.map(|word| unquoted(word.as_str())).collect()) })
-    }
-}
-
-struct Reader<'a> {
-    source: &'a Source,
-    defined: Vec<(Name, WrittenSimilarity)>,
-    rule_names: Vec<String>,
-}
-
-impl Reader<'_> {
-    fn names(&self, node: Node<'_>) -> Vec<Name> {
-        children(node, Rule::name).map(|child| name(self.source, &child)).collect()
+        Ok(Self {
+            cleaning: reader.cleaning(all(Rule::cleaning), !entities.is_empty() || !votes.is_empty())?,
+            views: all(Rule::view).filter_map(|node| reader.view(node)).collect(),
+            missing: Missing::new(words.map(|word| unquoted(word.as_str())).collect()),
+            rules,
+            entities,
+            votes,
+        })
     }
 
-    fn definition_of(&self, wanted: &str) -> Option<&(Name, WrittenSimilarity)> {
-        self.defined.iter().find(|(name, _)| name.text.eq_ignore_ascii_case(wanted))
-    }
-
-    fn define(&mut self, node: Node<'_>) -> Result<()> {
-        let name = self.names(node.clone()).remove(0);
-        if let Some((earlier, _)) = self.definition_of(&name.text) {
-            let message = format!("similarity `{}` is already defined on line {}", name.text, earlier.place.line());
-            return Err(Error::input(message).at(&name.place).help("give this one another name"));
+    /// The same rules under a cleaning that the caller chose.
+    pub fn under(self, cleaning: Cleaning) -> Result<Self> {
+        if cleaning == Cleaning::Minimal && !(self.entities.is_empty() && self.votes.is_empty()) {
+            return Err(Error::usage("entities and votes have only voted cleanings")
+                .help(hint!["leave out ", Setting::Cleaning]));
         }
-        let similarity = self.similarity(node)?;
-        self.defined.push((name, similarity));
-        Ok(())
-    }
-
-    /// The similarity among a node's children, or equality if there is none.
-    fn similarity(&self, parent: Node<'_>) -> Result<WrittenSimilarity> {
-        let mut written = WrittenSimilarity::default();
-        let mut measure: Option<Span> = None;
-        for node in children(parent, Rule::similarity).flat_map(|node| children(node, Rule::step)) {
-            let here = place(self.source, &node);
-            if let Some(measure) = measure {
-                let message = format!("nothing can follow the measure `{}`", measure.text());
-                let help = "write the normalisers first and one measure last, as in `lower | levenshtein(2)`";
-                return Err(Error::input(message).at(&here).help(help));
-            }
-            let (step, is_measure) = self.step(node)?;
-            written.similarity.normalisers.extend(step.similarity.normalisers);
-            if written.similarity.normalisers.len() > MOST_STEPS {
-                return Err(Error::input(format!("a similarity can have at most {MOST_STEPS} normalisers")).at(&here));
-            }
-            (written.similarity.measure, written.table) = (step.similarity.measure, step.table);
-            measure = is_measure.then_some(here);
-        }
-        Ok(written)
-    }
-
-    /// One step as a similarity of its own, and whether it ends in a measure.
-    fn step(&self, node: Node<'_>) -> Result<(WrittenSimilarity, bool)> {
-        let here = place(self.source, &node);
-        let parts = node.into_inner().filter(|part| matches!(part.as_rule(), Rule::name | Rule::number));
-        let mut arguments: Vec<Name> = parts.map(|part| name(self.source, &part)).collect();
-        let word = arguments.remove(0);
-        if let (Some((_, defined)), true) = (self.definition_of(&word.text), arguments.is_empty()) {
-            return Ok((defined.clone(), defined.similarity.measure != Default::default()));
-        }
-        let argument = arguments.iter().map(|argument| argument.text.as_str()).collect::<Vec<_>>().join(", ");
-        let mut written = WrittenSimilarity::default();
-        match Step::parse(&word.text, (!arguments.is_empty()).then_some(&argument)) {
-            Some(Ok(Step::Normaliser(normaliser))) => written.similarity.normalisers.push(normaliser),
-            Some(Ok(Step::Measure(measure))) => {
-                let is_table = word.text.eq_ignore_ascii_case("table");
-                written.table = arguments.pop().filter(|_| is_table).map(|last| Name { text: argument, ..last });
-                written.similarity.measure = measure;
-            }
-            Some(Err(wanted)) => return Err(Error::input(wanted).at(&here)),
-            None => {
-                let known = self.defined.iter().map(|(name, _)| name.text.as_str()).chain(Step::NAMES);
-                return Err(Error::input(format!("there is no similarity `{}`", word.text))
-                    .at(&word.place)
-                    .help(suggestion(&word.text, "similarities", known)));
-            }
-        }
-        let is_measure = written.similarity.normalisers.is_empty();
-        Ok((written, is_measure))
-    }
-
-    fn rule(&mut self, node: Node<'_>) -> Result<WrittenRule> {
-        let given = children(node.clone(), Rule::rule_name).flat_map(|child| self.names(child)).next();
-        let here = place(self.source, &node);
-        if let Some(given) = &given
-            && self.rule_names.iter().any(|earlier| earlier.eq_ignore_ascii_case(&given.text))
-        {
-            let message = format!("two rules are named `{}`", given.text);
-            return Err(Error::input(message).at(&given.place).help("give this one another name, or none"));
-        }
-        let name = given.map_or_else(|| (self.rule_names.len() + 1).to_string(), |given| given.text);
-        self.rule_names.push(name.clone());
-
-        let mut rule = WrittenRule { name, place: here, conditions: Vec::new(), outputs: Vec::new() };
-        let table = self.names(node.clone()).pop();
-        for form in node.into_inner() {
-            match (form.as_rule(), &table) {
-                (Rule::short_form, Some(table)) => self.short_form(form, table, &mut rule)?,
-                (Rule::long_form, _) => self.long_form(form, &mut rule)?,
-                _ => {}
-            }
-        }
-        let limits = [
-            (self.rule_names.len(), MOST_RULES, "a file", "rules"),
-            (rule.conditions.len(), MOST_CONDITIONS, "a rule", "conditions"),
-            (rule.outputs.len(), MOST_OUTPUTS, "a rule", "pairs after its arrow"),
-        ];
-        match limits.into_iter().find(|(count, most, ..)| count > most) {
-            Some((_, most, whole, parts)) => {
-                Err(Error::input(format!("{whole} can have at most {most} {parts}")).at(&rule.place))
-            }
-            None => Ok(rule),
-        }
-    }
-
-    fn short_form(&self, form: Node<'_>, table: &Name, rule: &mut WrittenRule) -> Result<()> {
-        let both = |column: Name| [(table.clone(), column.clone()), (table.clone(), column)];
-        for condition in children(form.clone(), Rule::short_condition) {
-            let column = self.names(condition.clone()).remove(0);
-            rule.conditions.push((both(column), self.similarity(condition)?));
-        }
-        rule.outputs.extend(self.names(form).into_iter().map(both));
-        Ok(())
-    }
-
-    fn long_form(&self, form: Node<'_>, rule: &mut WrittenRule) -> Result<()> {
-        for condition in children(form.clone(), Rule::long_condition) {
-            let has = |kind: Rule| children(condition.clone(), kind).next();
-            if let (Some(tilde), None) = (has(Rule::tilde), has(Rule::similarity)) {
-                return Err(Error::input("say which similarity this is")
-                    .at(&place(self.source, &tilde))
-                    .help("name it after the sign, as in `R[A] ~levenshtein(1) S[B]`, or write `=`"));
-            }
-            let similarity = self.similarity(condition.clone())?;
-            rule.conditions.extend(self.pairs(condition)?.into_iter().map(|pair| (pair, similarity.clone())));
-        }
-        for conclusion in children(form, Rule::conclusion) {
-            rule.outputs.extend(self.pairs(conclusion)?);
-        }
-        Ok(())
-    }
-
-    /// The corresponding pairs of `R[A, B] ... S[C, D]`.
-    fn pairs(&self, node: Node<'_>) -> Result<Vec<WrittenPair>> {
-        let here = place(self.source, &node);
-        let sides: Vec<Vec<Name>> = children(node, Rule::columns).map(|side| self.names(side)).collect();
-        let (left, right) = (&sides[0], &sides[1]);
-        if left.len() != right.len() {
-            let (left, right) = (counted(left.len() - 1, "column"), right.len() - 1);
-            return Err(Error::input(format!("the left side lists {left} and the right side {right}"))
-                .at(&here)
-                .help("the two lists pair up in order, so make them equally long"));
-        }
-        let cell = |side: &[Name], index: usize| (side[0].clone(), side[index].clone());
-        Ok((1..left.len()).map(|index| [cell(left, index), cell(right, index)]).collect())
-    }
-}
-
-fn describe(rule: Rule) -> &'static str {
-    match rule {
-        Rule::file | Rule::EOI | Rule::rule_word | Rule::dependency => "`rule`",
-        Rule::similarity_word | Rule::definition => "`similarity`",
-        Rule::missing_word | Rule::missing => "`missing`",
-        Rule::name | Rule::rule_name | Rule::short_condition | Rule::short_form => "a name",
-        Rule::columns | Rule::long_condition | Rule::long_form | Rule::conclusion => "columns such as `people[zip]`",
-        Rule::similarity | Rule::step => "a similarity",
-        Rule::string => "a value in quotes",
-        Rule::number => "a number",
-        Rule::on_word => "`on`",
-        Rule::and | Rule::comma => "`,`",
-        Rule::arrow => "`->`",
-        Rule::agree => "`<=>`",
-        Rule::tilde => "`~`",
-        Rule::equals => "`=`",
-        Rule::colon => "`:`",
-        Rule::pipe => "`|`",
-        Rule::open => "`(`",
-        Rule::close => "`)`",
-        Rule::open_list => "`[`",
-        Rule::close_list => "`]`",
-        _ => "",
+        Ok(Self { cleaning, ..self })
     }
 }

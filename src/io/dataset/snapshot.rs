@@ -10,7 +10,9 @@ use crate::base::schema::{ColumnId, Schema, TableId};
 use crate::base::value::{Affinity, ValueRef};
 use crate::base::words::clipped;
 use crate::compiler::plan::as_text;
-use crate::compiler::sql::{Dialect, Select, Statement, name};
+use crate::compiler::sql::{Dialect, Select, Sql, Statement, name};
+use crate::sqlite::functions;
+use crate::sqlite::vtab::{MemoryColumn, MemoryTable, expose};
 
 /// Some columns of some tables. All the columns of one table list its rows in the same order.
 #[derive(Debug, Clone, Default)]
@@ -30,6 +32,47 @@ impl Snapshot {
     pub fn rows(&self, table: TableId) -> usize {
         let mut own = self.columns.range(ColumnId { table, index: 0 }..=ColumnId { table, index: usize::MAX });
         own.next().map_or(0, |(_, column)| column.len())
+    }
+
+    /// What an expression for [`Snapshot::evaluate`] calls a column.
+    pub fn column_name(column: ColumnId) -> String {
+        format!("c{}", column.index)
+    }
+
+    /// The value of each expression in each row of a table. They may read the columns `read`.
+    pub fn evaluate(
+        &self,
+        table: TableId,
+        read: &[ColumnId],
+        values: Vec<Sql>,
+        schema: &Schema,
+    ) -> Result<Vec<Arc<Column>>> {
+        let shown = |column: &ColumnId| MemoryColumn {
+            name: Self::column_name(*column),
+            affinity: schema.field(*column).affinity,
+            cells: self.column(*column).clone(),
+        };
+        let mut columns = vec![Column::default(); values.len()];
+        let rows = Select::of("given").columns(values.into_iter().map(|value| ("value".to_owned(), value)));
+        let mut evaluate = || {
+            let connection = rusqlite::Connection::open_in_memory()?;
+            functions::register(&connection)?;
+            expose(
+                &connection,
+                "given",
+                MemoryTable { rows: self.rows(table), columns: read.iter().map(shown).collect() },
+            )?;
+            let mut statement = connection.prepare(&Statement::new(Vec::new(), rows.clone()).text(Dialect::Sqlite))?;
+            let mut rows = statement.raw_query();
+            while let Some(row) = rows.next()? {
+                columns.iter_mut().enumerate().for_each(|(at, column)| column.push(row.get_ref_unwrap(at).into()));
+            }
+            Ok(())
+        };
+        if !rows.columns.is_empty() {
+            evaluate().doing("evaluate this expression")?;
+        }
+        Ok(columns.into_iter().map(Arc::new).collect())
     }
 
     /// `row 3 of people (name "Ann", zip NULL)`, showing those of `columns` that the table has.

@@ -65,7 +65,7 @@ impl<'w> Destination<'w> {
 
     pub(crate) fn style(&self) -> Style {
         let terminal = matches!(self.place, Place::Stream { is_terminal: true, .. });
-        Style { terminal, escape_formulas: self.escape_formulas }
+        Style { terminal, escape_formulas: self.escape_formulas, ends_in_undecided: false }
     }
 
     pub(crate) fn file(&self) -> Option<&Path> {

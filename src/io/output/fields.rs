@@ -2,13 +2,15 @@
 
 use crate::base::value::ValueRef;
 
-/// Precautions that depend on who will read the rows.
+/// How rows are to be written, whatever the format.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Style {
     /// Spell out control characters, which could steer a terminal.
     pub terminal: bool,
     /// In CSV, put `'` before text that a spreadsheet would run as a formula.
     pub escape_formulas: bool,
+    /// The last column holds a JSON object of the row's undecided cells.
+    pub ends_in_undecided: bool,
 }
 
 /// Spells a real as [`ValueRef::spelled`] does, but faster where no exponent is needed.

@@ -20,15 +20,13 @@ impl Keys {
 
     pub fn push_object(&self, buffer: &mut Vec<u8>, row: &[ValueRef], style: Style) {
         buffer.push(b'{');
-        for (key, value) in self.0.iter().zip(row) {
+        for (position, (key, value)) in self.0.iter().zip(row).enumerate() {
             buffer.extend_from_slice(key);
             match *value {
-                ValueRef::Null => buffer.extend_from_slice(b"null"),
-                ValueRef::Integer(number) => push_integer(buffer, number),
-                ValueRef::Real(number) if number.is_finite() => push_real(buffer, number),
-                ValueRef::Text(text) => push_string(buffer, text, style),
-                // JSON has no infinities and no bytes.
-                ValueRef::Real(_) | ValueRef::Blob(_) => push_string(buffer, value.spelled().as_bytes(), style),
+                ValueRef::Text(object) if style.ends_in_undecided && position + 1 == row.len() => {
+                    push_json(buffer, object, style)
+                }
+                value => push_value(buffer, value, style),
             }
         }
         buffer.push(b'}');
@@ -36,7 +34,32 @@ impl Keys {
 }
 
 #[inline]
-fn push_string(buffer: &mut Vec<u8>, text: &[u8], style: Style) {
+pub fn push_value(buffer: &mut Vec<u8>, value: ValueRef<'_>, style: Style) {
+    match value {
+        ValueRef::Null => buffer.extend_from_slice(b"null"),
+        ValueRef::Integer(number) => push_integer(buffer, number),
+        ValueRef::Real(number) if number.is_finite() => push_real(buffer, number),
+        ValueRef::Text(text) => push_string(buffer, text, style),
+        // JSON has no infinities and no bytes.
+        ValueRef::Real(_) | ValueRef::Blob(_) => push_string(buffer, value.spelled().as_bytes(), style),
+    }
+}
+
+/// Adds text that is JSON already. What could steer a terminal can only be within its strings.
+fn push_json(buffer: &mut Vec<u8>, json: &[u8], style: Style) {
+    if !style.terminal {
+        return buffer.extend_from_slice(json);
+    }
+    for character in String::from_utf8_lossy(json).chars() {
+        match character {
+            '"' | '\\' => buffer.push(character as u8),
+            _ => push_character(buffer, character, style),
+        }
+    }
+}
+
+#[inline]
+pub fn push_string(buffer: &mut Vec<u8>, text: &[u8], style: Style) {
     let is_plain = |byte: u8| (b' '..=b'~').contains(&byte) & (byte != b'"') & (byte != b'\\');
     buffer.push(b'"');
     if text.iter().fold(true, |plain, &byte| plain & is_plain(byte)) {

@@ -9,9 +9,11 @@ mod rows;
 mod table;
 #[cfg(test)]
 mod tests;
+mod undecided;
 
 pub use self::csv::push_csv_field;
 pub use self::destination::{Destination, Output};
 pub use self::fields::Style;
 pub use self::pending::{PendingFile, discard_pending_files};
 pub use self::rows::{Format, RowWriter, write_failed};
+pub use self::undecided::UndecidedObject;

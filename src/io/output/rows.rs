@@ -54,7 +54,7 @@ impl<W: Write> RowWriter<W> {
     pub fn new(out: W, format: Format, names: &[String], style: Style) -> Self {
         let mut buffer = Vec::with_capacity(2 * BUFFER_BYTES);
         let state = match format {
-            Format::Table => State::Table(Table::new(names)),
+            Format::Table => State::Table(Table::new(&names[..names.len() - usize::from(style.ends_in_undecided)])),
             Format::Csv => {
                 let header: Vec<ValueRef> = names.iter().map(|name| ValueRef::text(name)).collect();
                 csv::push_row(&mut buffer, &header, style);

@@ -2,6 +2,7 @@
 
 use unicode_width::UnicodeWidthStr;
 
+use super::undecided::shown_in_cells;
 use crate::base::value::ValueRef;
 use crate::base::words::printable;
 
@@ -14,6 +15,7 @@ const WIDEST: usize = 120;
 const GAP: usize = 2;
 
 pub struct Table {
+    names: Vec<String>,
     columns: Vec<Layout>,
     /// The header and the first rows, until they are released.
     held: Option<Vec<Vec<String>>>,
@@ -29,12 +31,16 @@ impl Table {
     pub fn new(names: &[String]) -> Self {
         let header: Vec<String> = names.iter().map(|name| printable(name)).collect();
         let layout = |name: &String| Layout { width: name.width().min(WIDEST), any_number: false, any_text: false };
-        Self { columns: header.iter().map(layout).collect(), held: Some(vec![header]) }
+        Self { names: names.to_vec(), columns: header.iter().map(layout).collect(), held: Some(vec![header]) }
     }
 
+    /// A value beyond the last column is the object of undecided cells, whose values are then shown in their places.
     pub fn push_row(&mut self, buffer: &mut Vec<u8>, row: &[ValueRef]) {
         let shown = |value: &ValueRef| if value.is_null() { "NULL".to_owned() } else { printable(&value.spelled()) };
-        let cells: Vec<String> = row.iter().map(shown).collect();
+        let mut cells: Vec<String> = row.iter().take(self.names.len()).map(shown).collect();
+        for (name, values) in row.get(self.names.len()).into_iter().flat_map(|object| shown_in_cells(*object)) {
+            self.names.iter().position(|own| *own == name).into_iter().for_each(|at| cells[at].clone_from(&values));
+        }
         let Some(held) = &mut self.held else { return self.push_line(buffer, &cells) };
         for ((column, cell), value) in self.columns.iter_mut().zip(&cells).zip(row) {
             column.width = column.width.max(Some(cell.width()).filter(|&width| width <= WIDEST).unwrap_or(0));

@@ -11,7 +11,7 @@ use crate::base::value::ValueRef;
 use ValueRef::{Blob, Integer, Null, Real, Text};
 use std::io::{self, Write};
 
-const PLAIN: Style = Style { terminal: false, escape_formulas: false };
+const PLAIN: Style = Style { terminal: false, escape_formulas: false, ends_in_undecided: false };
 const TERMINAL: Style = Style { terminal: true, ..PLAIN };
 
 fn written<const N: usize>(format: Format, style: Style, names: [&str; N], rows: &[[ValueRef; N]]) -> String {

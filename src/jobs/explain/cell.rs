@@ -6,9 +6,9 @@ use crate::base::error::{Error, Result};
 use crate::base::schema::ColumnId;
 use crate::base::value::{Value, ValueRef};
 use crate::compiler::analysis::{ClassId, Matches};
-use crate::compiler::rules::Rule;
+use crate::compiler::rules::{Criterion, Rule};
 use crate::jobs::workspace::Workspace;
-use crate::memory::evidence::{Ballot, Chain, Few, Paths, RowName, Web, ballots, chain};
+use crate::memory::evidence::{Ballot, Chain, Count, Few, Paths, RowName, Web, chain, count};
 use crate::memory::join::UNLINKED;
 use crate::memory::resolution::{ClassCells, Exactness, Grouper};
 
@@ -29,7 +29,11 @@ pub struct CellStory {
     pub changeable: bool,
     /// The cells of its group: the row and the column of each.
     pub group: Few<(RowName, String)>,
-    /// The most votes first.
+    /// The criteria of its vote, unless that is a plain count.
+    pub criteria: Option<Vec<String>>,
+    /// The criterion by which the winners beat the best of the other values.
+    pub decided_by: Option<String>,
+    /// The best first.
     pub votes: Few<Ballot>,
     /// How many cells of the group are missing.
     pub abstentions: usize,
@@ -37,6 +41,8 @@ pub struct CellStory {
     pub winners: Few<Value>,
     /// From the cell to the nearest cell that holds a winner other than its own value.
     pub chains: Vec<(Value, Chain)>,
+    /// If there is no such chain: a match that puts the cell in its group.
+    pub membership: Option<Chain>,
 }
 
 /// Explains one cell of the selected row. No list is longer than `limit`.
@@ -68,6 +74,9 @@ pub fn cell(workspace: &mut Workspace, selector: &Selector<'_>, column: &str, li
         abstentions: 0,
         winners: Few { shown: vec![value.owned()], total: 1 },
         chains: Vec::new(),
+        criteria: None,
+        decided_by: None,
+        membership: None,
     };
     let exactness = Exactness::require(&loaded.analysis, &matching, [column].into())?;
     let Some((analysis, class, slot)) = exactness.locate(column) else { return Ok(alone) };
@@ -82,7 +91,10 @@ pub fn cell(workspace: &mut Workspace, selector: &Selector<'_>, column: &str, li
     let winners = vote.possible(cell);
     let wanted: Vec<_> =
         winners.iter().copied().filter(|winner| *winner != value).take(MOST_CHAINS.min(limit)).collect();
-    let (votes, voters) = ballots(&vote.cells, members, matching.missing, limit);
+    let Count { ballots: votes, voters, deciding } = count(&vote.cells, members, matching.missing, limit);
+    let criteria: Option<Vec<String>> = analysis.criteria(class).map(|all| all.iter().map(Criterion::label).collect());
+    let (chains, membership) =
+        Group { grouper: &grouper, class, cells: &vote.cells, members }.chains(cell, &wanted, limit)?;
     let named = |member: &u32| {
         let (column, row) = vote.cells.place(*member);
         (
@@ -96,10 +108,15 @@ pub fn cell(workspace: &mut Workspace, selector: &Selector<'_>, column: &str, li
         votes,
         abstentions: members.len() - voters,
         winners: Few::of(winners.iter().map(|winner| winner.owned()), limit),
-        chains: Group { grouper: &grouper, class, cells: &vote.cells, members }.chains(cell, &wanted, limit)?,
+        decided_by: deciding.zip(criteria.as_ref()).map(|(position, criteria)| criteria[position].clone()),
+        criteria,
+        chains,
+        membership,
         ..alone
     })
 }
+
+type Chains = (Vec<(Value, Chain)>, Option<Chain>);
 
 struct Group<'a> {
     grouper: &'a Grouper<'a>,
@@ -131,9 +148,10 @@ impl<'a> Group<'a> {
         Ok(web)
     }
 
-    fn chains(&self, start: u32, values: &[ValueRef<'_>], limit: usize) -> Result<Vec<(Value, Chain)>> {
-        if values.is_empty() {
-            return Ok(Vec::new());
+    /// A chain to each of the values, or if there are none, one to the nearest other cell.
+    fn chains(&self, start: u32, values: &[ValueRef<'_>], limit: usize) -> Result<Chains> {
+        if self.members.len() == 1 {
+            return Ok((Vec::new(), None));
         }
         let web = self.web()?;
         let start = self.members.partition_point(|member| *member < start) as u32;
@@ -146,6 +164,7 @@ impl<'a> Group<'a> {
             let end = paths.order.iter().find(|vertex| self.cells.get(self.members[**vertex as usize]) == *value);
             Ok((value.owned(), chain(&paths, end.copied(), is_carried, limit, self.grouper.matching)?))
         };
-        values.iter().map(to).collect()
+        let nearest = || chain(&paths, paths.order.get(1).copied(), is_carried, limit, self.grouper.matching);
+        Ok((values.iter().map(to).collect::<Result<_>>()?, values.is_empty().then(nearest).transpose()?))
     }
 }

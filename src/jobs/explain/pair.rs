@@ -79,7 +79,7 @@ fn misses([first, second]: [Row; 2], rules: &[Rule], matching: &Matching<'_>) ->
         if rule.tables() == [first.0, second.0] {
             misses.push((rule.name(), Compared::all(rule, [first, second], false, matching)?));
         }
-        if rule.tables() == [second.0, first.0] && !rule.is_symmetric() {
+        if rule.tables() == [second.0, first.0] && !rule.is_mirrored() {
             let conditions = Compared::all(rule, [second, first], false, matching)?;
             misses.push((rule.name(), conditions.into_iter().map(Compared::flipped).collect()));
         }

@@ -99,15 +99,13 @@ fn wording(rule: &Rule, schema: &Schema) -> String {
         true => name(&condition.pair),
         false => format!("{} ~{}", name(&condition.pair), condition.similarity),
     };
-    let conditions = Vec::from_iter(rule.conditions.iter().map(condition)).join(", ");
-    let outputs = Vec::from_iter(rule.outputs.iter().map(name)).join(", ");
-    format!("on {}: {conditions} -> {outputs}", schema.tables[rule.tables()[0]].name)
+    format!("on {}: {}", schema.tables[rule.tables()[0]].name, rule.spelled(condition, name))
 }
 
 fn rules_of(loaded: &Loaded, matching: &Matching<'_>) -> Result<Json> {
     let Loaded { schema, analysis, .. } = loaded;
     let rule = |(id, rule): (RuleId, &Rule)| {
-        let report = check::rule(rule, matching)?;
+        let report = check::rule(rule, &analysis.rules, matching)?;
         let part = analysis.parts.iter().find(|part| part.rules.contains(&id));
         Ok(json!({
             "name": phrase(&report.name), "text": sentence(&wording(rule, schema)), "kind": part.map(|part| analysis.kind_description(part)),

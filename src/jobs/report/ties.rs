@@ -9,7 +9,7 @@ use crate::base::error::Result;
 use crate::base::schema::ColumnId;
 use crate::base::words::listed;
 use crate::compiler::analysis::{Analysis, ClassId};
-use crate::memory::evidence::{Ballot, ballots};
+use crate::memory::evidence::{Ballot, count};
 use crate::memory::resolution::{Exactness, Grouper, Matching, Vote};
 
 const MOST_TIES: usize = 2_000;
@@ -56,7 +56,7 @@ fn compared(analysis: &Analysis, class: ClassId) -> Vec<ColumnId> {
 }
 
 fn tie(vote: &Vote, members: &[u32], read: &[ColumnId], matching: &Matching<'_>) -> Json {
-    let (votes, _) = ballots(&vote.cells, members, matching.missing, MOST_VALUES);
+    let votes = count(&vote.cells, members, matching.missing, MOST_VALUES).ballots;
     let ballot = |ballot: &Ballot| {
         let (ColumnId { table, .. }, row) = vote.cells.place(ballot.cell);
         let shown = read.iter().copied().chain([ColumnId { table, index: 0 }]);

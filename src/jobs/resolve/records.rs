@@ -52,8 +52,12 @@ impl Records {
             let is_first = |(label, row): (&u32, u32)| groups.members().get(*label as usize)[0] == row;
             self.firsts.insert(*table, labels.iter().zip(0..).map(is_first).collect());
             for column in matching.schema.columns(*table) {
-                let cells =
-                    ClassCells { ids: vec![column], columns: vec![Arc::new(resolved(column))], groups: groups.clone() };
+                let cells = ClassCells {
+                    ids: vec![column],
+                    columns: vec![Arc::new(resolved(column))],
+                    groups: groups.clone(),
+                    criteria: Arc::default(),
+                };
                 let vote = Vote::count(cells, matching.missing);
                 ties += vote.ties.len();
                 self.merged.insert(column, vote.sources(&vote.tie_breaks()));

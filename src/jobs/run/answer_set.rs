@@ -36,6 +36,10 @@ impl AnswerSet {
         Self { width, rows: 0, cells: Column::default(), index: None, hasher: RandomState::default() }
     }
 
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
     pub fn len(&self) -> usize {
         self.rows
     }

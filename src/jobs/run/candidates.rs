@@ -22,6 +22,11 @@ pub fn lineage_of(row: &[ValueRef<'_>]) -> Formula {
 }
 
 impl Running<'_> {
+    /// What the solver said, or an error if it was stopped.
+    pub fn settled(&self, verdict: Result<bool, GaveUp>) -> Result<bool> {
+        verdict.map_err(|GaveUp| Error::inexact("the search ran out of time").help(hint!["raise ", Setting::Timeout]))
+    }
+
     /// Shows `visit` each way to each row of the relation, with its lineage, until that returns false.
     pub fn each_witness(
         &self,

@@ -2,6 +2,7 @@
 
 mod answer_set;
 mod candidates;
+mod cells;
 mod grouped;
 mod lost_rows;
 mod options;
@@ -55,6 +56,10 @@ pub struct Running<'s> {
 
 impl<'s> Running<'s> {
     pub fn new(workspace: &'s mut Workspace, query: &Source, options: &'s RunOptions) -> Result<Self> {
+        if options.cells && (options.one_instance || options.answers != AnswerKind::Certain) {
+            return Err(Error::usage("undecided cells are shown only among the certain rows of all cleanings")
+                .help(hint!["leave out ", Setting::Cells, ", or ", Setting::OneInstance, " and ", Setting::Answers]));
+        }
         let mut problem = workspace.problem(query)?;
         let dataset = &workspace.dataset;
         begin(dataset, &problem)?;
@@ -121,8 +126,9 @@ impl<'s> Running<'s> {
 
     pub fn names(&self) -> Vec<String> {
         let mut names = self.shape().names;
-        if self.options.answers == AnswerKind::All {
-            names.push(Names::avoiding(names.iter().map(String::as_str)).exact("certainty"));
+        let more = [(self.options.answers == AnswerKind::All, "certainty"), (self.options.cells, "undecided")];
+        for (_, name) in more.into_iter().filter(|(is_asked, _)| *is_asked) {
+            names.push(Names::avoiding(names.iter().map(String::as_str)).exact(name));
         }
         names
     }
@@ -143,7 +149,16 @@ impl<'s> Running<'s> {
 
     /// Gives the sink every answer. If ties kept rows out, it returns a remark that says so.
     pub fn answer(&self, sink: Sink<'_>) -> Result<Option<Notice>> {
-        self.answer_with(self.options.answers, sink)
+        match self.options.cells {
+            false => self.answer_with(self.options.answers, sink),
+            true if self.can_have_undecided_cells() => self.answer_in_cells(sink),
+            true => self.answer_with(AnswerKind::Certain, &mut |row| sink(&[row, &[ValueRef::Null]].concat())),
+        }
+    }
+
+    /// An aggregate comes as a range, and a group or a yes is certain or not as a whole.
+    fn can_have_undecided_cells(&self) -> bool {
+        self.meets_ties() && !self.problem.query.yes_or_no && self.problem.query.aggregation().is_none()
     }
 
     /// The same, for answers of another kind than the options ask for.
@@ -168,8 +183,11 @@ impl<'s> Running<'s> {
         let mut statement = self.statement(&query.relation, |lower| lower.certain(&shape, &self.route).with_repeats());
         statement.limit = query.yes_or_no.then_some(1);
         let is_streamed = !shape.is_arranged() && !query.yes_or_no && kind != AnswerKind::All;
-        let collect =
-            || stream::collect(self.dataset, &statement, shape.names.len(), is_streamed.then_some(&mut *sink));
+        let width = shape.names.len();
+        let find = |batches: &mut stream::Batches<'_>| {
+            self.dataset.each_row(&statement, |row| batches.push((0..width).map(|at| row.get_ref_unwrap(at).into())))
+        };
+        let collect = || stream::collect(width, is_streamed.then_some(&mut *sink), find);
         let (answers, ticks) = self.dataset.measured(collect)?;
         let lost = if self.meets_ties() { self.lost_rows(&answers, ticks)? } else { LostRows::None };
         if !is_streamed {

@@ -35,6 +35,9 @@ pub enum Closure {
 pub struct RunOptions {
     /// Which answers to return.
     pub answers: AnswerKind,
+    /// Keep each row that is there in every cleaning, with NULL in the cells that differ between them. A last column,
+    /// `undecided`, is then NULL or the text of a JSON object from those columns' names to their possible values.
+    pub cells: bool,
     /// How the groups are computed.
     pub closure: Closure,
     /// Answer from one resolved instance, under any rules. Such answers are not certain.

@@ -17,7 +17,7 @@ use crate::compiler::sql::{Dialect, Select, Statement, identifier};
 use crate::io::dataset::{Dataset, Doing, Snapshot};
 use crate::jobs::store;
 use crate::jobs::workspace::Workspace;
-use crate::memory::resolution::{Asks, Grouper, Vote, clean, exact_analysis};
+use crate::memory::resolution::{Asks, Grouper, Vote, check_keys, clean, entity_ids, exact_analysis};
 use crate::sqlite::vtab::{MemoryColumn, MemoryTable, expose};
 
 pub type Filled = (Seam, Steps);
@@ -35,18 +35,36 @@ fn plan_for(problem: &Problem) -> Plan<'_> {
     Plan::new(&problem.schema, &problem.analysis, Dialect::Sqlite)
 }
 
-/// All that the rules need, and all that is `read` from the tables that they change.
+/// All that the rules need, and all that is `read` from the tables that will be shown in memory.
 fn snapshot(workspace: &Workspace, problem: &Problem, read: &BTreeSet<ColumnId>) -> Result<Snapshot> {
-    let changed = by_table(read.iter().copied().filter(|column| problem.analysis.class_of(*column).is_some()));
-    let mut columns = problem.analysis.inputs(&problem.classes());
-    columns.extend(read.iter().filter(|column| changed.contains_key(&column.table)));
-    workspace.snapshot(&problem.schema, &problem.analysis, &columns)
+    let Problem { analysis, schema, .. } = problem;
+    let is_added = |column: &ColumnId| analysis.entity_adding(*column).is_some();
+    let shown =
+        by_table(read.iter().copied().filter(|column| analysis.class_of(*column).is_some() || is_added(column)));
+    let mut columns = analysis.inputs(read);
+    columns.extend(read.iter().filter(|column| shown.contains_key(&column.table) && !is_added(column)));
+    let snapshot = workspace.snapshot(schema, analysis, &columns)?;
+    for entity in analysis.entities_behind(read) {
+        check_keys(&analysis.rules.entities[entity], &workspace.matching(schema, analysis, &snapshot))?;
+    }
+    Ok(snapshot)
+}
+
+/// The snapshot, with the columns that entities add among those that are `read`.
+fn with_ids(grouper: &Grouper<'_>, read: &BTreeSet<ColumnId>) -> Result<Snapshot> {
+    let mut snapshot = grouper.matching.snapshot.clone();
+    for entity in grouper.analysis.entities_adding(read) {
+        for (added, made) in grouper.analysis.entity_tables[entity.0].added.iter().zip(entity_ids(entity, grouper)?) {
+            snapshot.columns.extend([(added.id, made.ids), (added.records, made.records)]);
+        }
+    }
+    Ok(snapshot)
 }
 
 /// Gives the problem an analysis whose groups are exact on this data, or fails.
 fn make_exact(workspace: &Workspace, problem: &mut Problem, snapshot: &Snapshot) -> Result<()> {
     let matching = workspace.matching(&problem.schema, &problem.analysis, snapshot);
-    problem.analysis = exact_analysis(&problem.analysis, &matching, &problem.query.columns())?;
+    problem.analysis = exact_analysis(&problem.analysis, &matching, &problem.columns())?;
     Ok(())
 }
 
@@ -56,7 +74,7 @@ pub fn native(
     problem: &mut Problem,
     more: &BTreeSet<ColumnId>,
 ) -> Result<(Filled, NativeVotes)> {
-    let read = &problem.query.columns() | more;
+    let read = &problem.columns() | &problem.analysis.in_members(more.iter().copied());
     let (dataset, snapshot) = (&workspace.dataset, snapshot(workspace, problem, &read)?);
     make_exact(workspace, problem, &snapshot)?;
     let matching = workspace.matching(&problem.schema, &problem.analysis, &snapshot);
@@ -75,12 +93,16 @@ pub fn native(
         }
         votes.insert(class, vote);
     }
+    let shown = with_ids(&grouper, &read)?;
     grouper.warn_of_giants();
-    Ok((in_memory(dataset, plan, read, &snapshot, voted_columns, &voted)?, NativeVotes { snapshot, votes }))
+    let (mut seam, entity_columns) =
+        (in_memory(dataset, &mut plan, read, &shown, voted_columns, &voted)?, &problem.entity_columns() | more);
+    plan.add_entity_tables(&mut seam, &entity_columns, &BTreeSet::new());
+    Ok(((seam, plan.into_steps()), NativeVotes { snapshot, votes }))
 }
 
 pub fn one_instance(workspace: &Workspace, problem: &Problem) -> Result<Filled> {
-    let read = problem.query.columns();
+    let read = problem.columns();
     let (dataset, snapshot) = (&workspace.dataset, snapshot(workspace, problem, &read)?);
     let matching = workspace.matching(&problem.schema, &problem.analysis, &snapshot);
     let instance = clean(&problem.analysis, &matching, &read, Asks { any_rules: true, ..Asks::default() })?;
@@ -94,21 +116,27 @@ pub fn one_instance(workspace: &Workspace, problem: &Problem) -> Result<Filled> 
             voted_columns.insert(*column, (VotedCells::Cleaned { cleaned: cleaned.clone(), start }, None));
         }
     }
-    in_memory(dataset, plan_for(problem), read, &snapshot, voted_columns, &Voted::default())
+    let (shown, mut plan) = (with_ids(&Grouper::new(&problem.analysis, &matching), &read)?, plan_for(problem));
+    let mut seam = in_memory(dataset, &mut plan, read, &shown, voted_columns, &Voted::default())?;
+    plan.add_entity_tables(&mut seam, &problem.entity_columns(), &BTreeSet::new());
+    Ok((seam, plan.into_steps()))
 }
 
 /// Makes a virtual table of each table of which a voted column is `read`.
 fn in_memory(
     dataset: &Dataset,
-    mut plan: Plan<'_>,
+    plan: &mut Plan<'_>,
     read: BTreeSet<ColumnId>,
     snapshot: &Snapshot,
     mut voted_columns: VotedColumns,
     voted: &Voted,
-) -> Result<Filled> {
+) -> Result<Seam> {
     let schema = plan.schema;
-    let changed: BTreeSet<_> =
-        read.iter().filter(|column| voted_columns.contains_key(column)).map(|column| column.table).collect();
+    let changed: BTreeSet<_> = read
+        .iter()
+        .filter(|column| voted_columns.contains_key(column) || plan.analysis.entity_adding(**column).is_some())
+        .map(|column| column.table)
+        .collect();
     let (own, others): (BTreeSet<ColumnId>, _) = read.into_iter().partition(|column| changed.contains(&column.table));
     let mut seam = plan.resolve(voted, &Wanted { columns: others, ..Wanted::default() }, Vec::new());
     for (table, indexes) in by_table(own) {
@@ -149,16 +177,16 @@ fn in_memory(
             .doing(format_args!("show {name} to SQLite"))?;
         seam.tables.insert(table, resolved);
     }
-    Ok((seam, plan.into_steps()))
+    Ok(seam)
 }
 
 /// Runs the compiled steps one by one into temporary tables, since several statements will read them.
 pub fn sql(workspace: &Workspace, problem: &mut Problem) -> Result<Filled> {
-    let (dataset, inputs) = (&workspace.dataset, problem.analysis.inputs(&problem.classes()));
-    make_exact(workspace, problem, &workspace.snapshot(&problem.schema, &problem.analysis, &inputs)?)?;
+    let dataset = &workspace.dataset;
+    make_exact(workspace, problem, &snapshot(workspace, problem, &problem.columns())?)?;
     let mut plan = plan_for(problem);
-    let voted = vote(&mut plan, &problem.query.columns());
-    let seam = plan.resolve(&voted, &Wanted::of(&problem.query, &plan), Vec::new());
+    let voted = vote(&mut plan, &problem.columns());
+    let seam = problem.seam(&mut plan, &voted, Vec::new());
     let lookups: BTreeSet<(String, String)> = plan.steps.iter().flat_map(|step| step.query.lookups()).collect();
     let mut inline = Vec::new();
     dataset.watch.stage("closing in SQL", plan.steps.len() as u64);
@@ -191,6 +219,6 @@ pub fn sql(workspace: &Workspace, problem: &mut Problem) -> Result<Filled> {
 pub fn stored(dataset: &Dataset, problem: &Problem) -> Result<Filled> {
     let mut plan = plan_for(problem);
     let voted = store::Layout::new(dataset, &problem.schema, &problem.analysis)?.voted(&problem.classes());
-    let seam = plan.resolve(&voted, &Wanted::of(&problem.query, &plan), Vec::new());
+    let seam = problem.seam(&mut plan, &voted, Vec::new());
     Ok((seam, plan.into_steps()))
 }

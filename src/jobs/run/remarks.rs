@@ -40,7 +40,11 @@ impl Running<'_> {
         };
         let message = format!("ties {kept} rows out of the answer ({})", self.tie_summary()?);
         let [possible, all] = ["possible", "all"].map(|kind| Setting::Answers.to(kind));
-        Ok(Some(Notice::new(NoticeKind::Ties, message).help(hint!["see them with ", possible, " or ", all])))
+        let advice = match self.can_have_undecided_cells() && !self.options.cells {
+            true => hint![Setting::Cells, " keeps those that lack only a value, and ", possible, " shows them all"],
+            false => hint!["see them with ", possible, " or ", all],
+        };
+        Ok(Some(Notice::new(NoticeKind::Ties, message).help(advice)))
     }
 
     /// "3 groups of people.phone are tied", of the columns that the query reads.

@@ -10,8 +10,8 @@ use crate::base::column::{Cells, Column};
 use crate::base::error::Result;
 use crate::base::names::Names;
 use crate::base::value::{Affinity, ValueRef};
-use crate::compiler::sql::{Select, Statement};
-use crate::io::dataset::{Dataset, Doing};
+use crate::compiler::sql::Select;
+use crate::io::dataset::Doing;
 use crate::sqlite::vtab::{MemoryColumn, MemoryTable, expose};
 
 const CELLS_PER_BATCH: usize = 1 << 14;
@@ -20,13 +20,27 @@ pub fn values<'r>(row: &'r rusqlite::Row<'_>) -> Vec<ValueRef<'r>> {
     (0..row.as_ref().column_count()).map(|position| row.get_ref_unwrap(position).into()).collect()
 }
 
-/// The statement's distinct rows. Each also goes to `sink` as it is found, on a second thread if
+/// Gathers rows, and hands them on many at a time.
+pub struct Batches<'g> {
+    batch: Column,
+    give: &'g mut dyn FnMut(Column) -> Result<bool>,
+}
+
+impl Batches<'_> {
+    /// Adds a row, and says whether more are wanted.
+    #[inline]
+    pub fn push<'v>(&mut self, row: impl IntoIterator<Item = ValueRef<'v>>) -> Result<bool> {
+        row.into_iter().for_each(|value| self.batch.push(value));
+        if self.batch.len() < CELLS_PER_BATCH { Ok(true) } else { (self.give)(std::mem::take(&mut self.batch)) }
+    }
+}
+
+/// The distinct rows that `find` pushes. Each also goes to `sink` as it is found, on a second thread if
 /// there is one, so that SQLite never waits for the output.
 pub fn collect(
-    dataset: &Dataset,
-    statement: &Statement,
     width: usize,
     mut sink: Option<Sink<'_>>,
+    find: impl FnOnce(&mut Batches<'_>) -> Result<()>,
 ) -> Result<AnswerSet> {
     let mut answers = AnswerSet::new(width);
     let mut take = |batch: Column| {
@@ -35,12 +49,9 @@ pub fn collect(
         new.try_for_each(|row| sink.as_mut().map_or(Ok(()), |sink| sink(row)))
     };
     let produce = |give: &mut dyn FnMut(Column) -> Result<bool>| {
-        let mut batch = Column::default();
-        dataset.each_row(statement, |row| {
-            (0..width).for_each(|position| batch.push(row.get_ref_unwrap(position).into()));
-            if batch.len() < CELLS_PER_BATCH { Ok(true) } else { give(std::mem::take(&mut batch)) }
-        })?;
-        give(batch).map(drop)
+        let mut batches = Batches { batch: Column::default(), give };
+        find(&mut batches)?;
+        (batches.give)(batches.batch).map(drop)
     };
     if rayon::current_num_threads() == 1 {
         produce(&mut |batch| take(batch).map(|()| true))?;
@@ -97,6 +108,7 @@ pub fn deliver(
     }
     let (rows, answers) = (chosen.len(), Arc::new((answers, chosen)));
     let mut names: Vec<(String, Option<usize>)> = shape.inner_names().into_iter().zip((0..).map(Some)).collect();
+    names.extend((answers.0.width() > names.len()).then(|| ("undecided".to_owned(), Some(names.len()))));
     names.extend((kind == AnswerKind::All).then(|| ("certainty".to_owned(), None)));
     let shown = |(name, column): &(String, Option<usize>)| MemoryColumn {
         name: name.clone(),

@@ -94,6 +94,7 @@ impl<'a> Layout<'a> {
             ((linkage, slot), Membership { relation: self.groups(linkage, slot), keys, group: Outcomes::GROUP })
         };
         Voted {
+            ids: BTreeMap::new(),
             members: self.slots().map(membership).collect(),
             outcomes: classes.iter().map(|class| (*class, Outcomes(self.outcomes(*class)))).collect(),
             winners: classes.iter().map(|class| (*class, Winners(self.ties(*class)))).collect(),

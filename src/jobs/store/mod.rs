@@ -15,7 +15,7 @@ use self::freshness::State;
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Piece, hint};
 use crate::base::notice::{Notice, NoticeKind};
-use crate::compiler::compile::{Problem, Stored, analyse};
+use crate::compiler::compile::{Analysed, Problem, Stored, analyse};
 use crate::compiler::rules::RuleFile;
 use crate::io::dataset::{Dataset, Doing};
 
@@ -39,7 +39,7 @@ pub enum StoreOutcome {
 
 /// Builds the stored closure or brings it up to date, in the dataset's one transaction.
 pub fn store(dataset: &Dataset, rules: &RuleFile) -> Result<StoreOutcome> {
-    let (schema, analysis) = analyse(rules, &dataset.schema)?;
+    let Analysed { schema, analysis, .. } = analyse(rules, &dataset.schema)?;
     let layout = Layout::new(dataset, &schema, &analysis)?;
     let state = freshness::state(&layout)?;
     if matches!(state, State::Fresh | State::RowsChanged) {

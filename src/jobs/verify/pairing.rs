@@ -8,7 +8,7 @@ use crate::base::hint::{Setting, hint};
 use crate::base::schema::{ColumnId, TableId, position};
 use crate::base::value::Affinity;
 use crate::base::words::counted;
-use crate::compiler::compile::analyse;
+use crate::compiler::compile::{Analysed, analyse};
 use crate::compiler::rules::RuleFile;
 use crate::io::dataset::{Dataset, Snapshot, text_form};
 use crate::jobs::workspace::{Loaded, load_rule_columns};
@@ -19,7 +19,7 @@ pub fn load_both(before: &mut Dataset, after: &mut Dataset, rules: &RuleFile) ->
     let all = load_rule_columns(before, rules, |schema, _| {
         schema.table_ids().flat_map(|table| schema.columns(table)).collect()
     })?;
-    let (schema, analysis) = analyse(rules, &before.schema)?;
+    let Analysed { schema, analysis, .. } = analyse(rules, &before.schema)?;
     let changed: BTreeSet<_> = analysis.changeable().map(|column| column.table).collect();
     let is_only = changed.len() == 1 && after.schema.tables.len() == 1;
     let mut twins: BTreeMap<ColumnId, ColumnId> = BTreeMap::new();

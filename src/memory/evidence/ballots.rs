@@ -1,13 +1,9 @@
 //! Every value of a group with its votes, the losers too.
 
-use std::cmp::Reverse;
-
-use foldhash::HashMap;
-
-use super::Few;
+use super::few::Few;
 use crate::base::missing::Missing;
-use crate::base::value::{Value, ValueRef};
-use crate::memory::resolution::ClassCells;
+use crate::base::value::Value;
+use crate::memory::resolution::{Candidate, ClassCells};
 
 /// One value of a group, with its votes.
 #[derive(Debug, Clone)]
@@ -17,18 +13,34 @@ pub struct Ballot {
     pub value: Value,
     /// How many cells hold it.
     pub votes: usize,
-    /// The first cell that holds the value.
+    /// Its mark under each criterion of the vote. A plain count has none.
+    pub marks: Vec<Value>,
+    /// A cell that holds the value.
     pub(crate) cell: u32,
 }
 
-/// The votes of these cells, the most first and then by value, and how many cells have a vote.
-pub fn ballots(cells: &ClassCells, members: &[u32], missing: &Missing, limit: usize) -> (Few<Ballot>, usize) {
-    let mut tally: HashMap<ValueRef<'_>, (usize, u32)> = HashMap::default();
-    for cell in members.iter().filter(|cell| !missing.covers(cells.get(**cell))) {
-        tally.entry(cells.get(*cell)).or_insert((0, *cell)).0 += 1;
+/// The count of some cells.
+pub struct Count {
+    /// The best first, and then by value.
+    pub ballots: Few<Ballot>,
+    /// How many of the cells have a value.
+    pub voters: usize,
+    /// The position of the criterion at which the last loser fell behind, if there are criteria and losers.
+    pub deciding: Option<usize>,
+}
+
+pub fn count(cells: &ClassCells, members: &[u32], missing: &Missing, limit: usize) -> Count {
+    let ranked = cells.tally(members.iter().copied(), missing).ranked();
+    let ballot = |Candidate { value, cell, votes, marks }: &Candidate<'_>| Ballot {
+        value: value.owned(),
+        votes: *votes as usize,
+        marks: marks.iter().map(|mark| mark.value()).collect(),
+        cell: *cell,
+    };
+    let falls_at = |loser: &Candidate<'_>| loser.marks.iter().zip(&ranked[0].marks).position(|(own, best)| own != best);
+    Count {
+        ballots: Few::of(ranked.iter().map(ballot), limit),
+        voters: ranked.iter().map(|candidate| candidate.votes as usize).sum(),
+        deciding: ranked.iter().find_map(falls_at),
     }
-    let mut tally: Vec<_> = tally.into_iter().collect();
-    tally.sort_unstable_by_key(|(value, (votes, _))| (Reverse(*votes), *value));
-    let ballots = tally.iter().map(|&(value, (votes, cell))| Ballot { value: value.owned(), votes, cell });
-    (Few::of(ballots, limit), tally.iter().map(|(_, (votes, _))| votes).sum())
 }

@@ -6,7 +6,7 @@ use super::Row;
 use super::judge::{Test, excerpts};
 use crate::base::error::Result;
 use crate::base::value::{Value, ValueRef};
-use crate::compiler::rules::{Condition, Rule};
+use crate::compiler::rules::{Check, Condition, Rule};
 use crate::memory::resolution::Matching;
 use crate::similarity::{Measure, Similarity};
 
@@ -36,6 +36,10 @@ pub struct Compared {
     /// The compared column of each row.
     pub columns: [String; 2],
     pub(crate) similarity: Similarity,
+    /// `maybe `, `not `, both or nothing, as it stands before the condition.
+    pub prefix: &'static str,
+    /// Whether either value is missing.
+    pub lacks_value: bool,
     /// Their values.
     pub values: [Value; 2],
     /// Whether it holds.
@@ -48,7 +52,7 @@ pub struct Compared {
 fn verdict(test: &Test<'_>, is_match: bool) -> (Judged, Option<f64>) {
     let (a, b) = (test.sides[0].get(0), test.sides[1].get(0));
     if a.is_null() || b.is_null() {
-        return (Judged::Missing, None);
+        return (if test.holds(0, 0) { Judged::Holds } else { Judged::Missing }, None);
     }
     let length = |value| if let ValueRef::Text(text) = value { text.len() } else { 0 };
     let is_long = length(a).saturating_mul(length(b)) > MOST_STEPS;
@@ -61,7 +65,7 @@ fn verdict(test: &Test<'_>, is_match: bool) -> (Judged, Option<f64>) {
         Measure::Levenshtein(_) | Measure::Damerau(_) | Measure::LevenshteinRatio(_) | Measure::JaroWinkler(_)
             if is_long =>
         {
-            (if is_match || a == b { Judged::Holds } else { Judged::Unmeasured }, None)
+            (if is_match || (a == b && !test.demand.negated) { Judged::Holds } else { Judged::Unmeasured }, None)
         }
         _ => (tested(), test.measure.score(a, b)),
     }
@@ -70,10 +74,13 @@ fn verdict(test: &Test<'_>, is_match: bool) -> (Judged, Option<f64>) {
 impl Compared {
     /// Each condition of a rule, for a left row and a right row. `is_match` says that all are known to hold.
     pub(crate) fn all(rule: &Rule, rows: [Row; 2], is_match: bool, matching: &Matching<'_>) -> Result<Vec<Self>> {
-        let [left, right] = excerpts(rule, [&[rows[0].1], &[rows[1].1]], matching.snapshot);
-        let compare = |condition: &Condition| {
-            let (outcome, score) = verdict(&Test::new(condition, [&left, &right], matching)?, is_match);
+        let sides = excerpts(rule, [&[rows[0].1], &[rows[1].1]], matching.snapshot);
+        let [left, right] = &sides;
+        let compare = |(position, (condition, test)): (usize, (&Condition, Test<'_>))| {
+            let (outcome, score) = verdict(&test, is_match);
             Ok(Self {
+                prefix: rule.check_at(position).map_or("", Check::prefix),
+                lacks_value: test.sides.iter().any(|side| side.get(0).is_null()),
                 columns: condition.pair.columns().map(|column| matching.schema.field(column).name.clone()),
                 similarity: condition.similarity.clone(),
                 values: [left.get(condition.pair.left, 0).owned(), right.get(condition.pair.right, 0).owned()],
@@ -81,7 +88,7 @@ impl Compared {
                 score,
             })
         };
-        rule.conditions.iter().map(compare).collect()
+        rule.comparisons().zip(Test::all(rule, &sides, matching)?).enumerate().map(compare).collect()
     }
 
     /// The same, with the right row first.
@@ -111,10 +118,11 @@ impl Compared {
     }
 
     fn finding(&self) -> String {
-        let holds = self.outcome == Judged::Holds;
+        let holds = (self.outcome == Judged::Holds) != self.prefix.starts_with("not");
         let either = |yes: &str, no: &str| if holds { yes } else { no }.to_owned();
         match (self.outcome, self.score.zip(self.threshold()), &self.similarity.measure) {
-            (Judged::Missing, ..) => "a missing value is similar to nothing".to_owned(),
+            _ if self.lacks_value && self.prefix.is_empty() => "a missing value is similar to nothing".to_owned(),
+            _ if self.lacks_value => "a value is missing".to_owned(),
             (Judged::Unmeasured, ..) => "too long to measure".to_owned(),
             (_, Some((score, (threshold, is_most))), _) => {
                 let (kind, side) = if is_most { ("distance", "over") } else { ("similarity", "under") };
@@ -141,8 +149,8 @@ impl fmt::Display for Compared {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [first, second] = self.values.each_ref().map(|value| value.borrowed().quoted());
         let other = if self.columns[0] == self.columns[1] { String::new() } else { format!("{} ", self.columns[1]) };
-        write!(out, "{} {first} and {other}{second}: {}", self.columns[0], self.finding())?;
-        if self.similarity.is_identity() || self.outcome == Judged::Missing {
+        write!(out, "{}{} {first} and {other}{second}: {}", self.prefix, self.columns[0], self.finding())?;
+        if self.similarity.is_identity() || self.lacks_value {
             return Ok(());
         }
         write!(out, " ({})", self.similarity)

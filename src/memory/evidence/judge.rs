@@ -5,19 +5,21 @@ use crate::base::error::Result;
 use crate::base::value::ValueRef;
 use crate::compiler::rules::{Condition, Rule};
 use crate::io::dataset::Snapshot;
-use crate::memory::resolution::Matching;
+use crate::memory::join::Demand;
+use crate::memory::resolution::{Matching, demand_at};
 use crate::similarity::{Measure, normalise};
 
 /// One condition, with its values normalised as the join normalises them. Missing ones are NULL.
 pub(super) struct Test<'a> {
     pub measure: &'a Measure,
+    pub demand: Demand,
     pub sides: [Column; 2],
     /// For the measure `table`: its two columns, and their rows in the order of their values.
     listed: Option<([Column; 2], Vec<usize>)>,
 }
 
 impl<'a> Test<'a> {
-    pub fn new(condition: &'a Condition, sides: [&Snapshot; 2], matching: &Matching<'_>) -> Result<Self> {
+    fn new(condition: &'a Condition, demand: Demand, sides: [&Snapshot; 2], matching: &Matching<'_>) -> Result<Self> {
         let normalised = |column, home: &Snapshot| -> Result<Column> {
             let mut values = Column::default();
             for value in matching.compared(condition, column, home)?.iter() {
@@ -34,7 +36,13 @@ impl<'a> Test<'a> {
             listed = Some((columns, order));
         }
         let sides = [normalised(condition.pair.left, sides[0])?, normalised(condition.pair.right, sides[1])?];
-        Ok(Self { measure: &condition.similarity.measure, sides, listed })
+        Ok(Self { measure: &condition.similarity.measure, demand, sides, listed })
+    }
+
+    /// One for each of the rule's comparisons, on these rows of its left table and of its right one.
+    pub fn all(rule: &'a Rule, [left, right]: &[Snapshot; 2], matching: &Matching<'_>) -> Result<Vec<Self>> {
+        let test = |(position, condition)| Self::new(condition, demand_at(rule, position), [left, right], matching);
+        rule.comparisons().enumerate().map(test).collect()
     }
 
     pub fn holds(&self, left: usize, right: usize) -> bool {
@@ -45,9 +53,8 @@ impl<'a> Test<'a> {
             })
         };
         // The join has already refused any date that could make the measure fail.
-        !a.is_null()
-            && !b.is_null()
-            && (self.measure.holds(a, b).unwrap_or(false) || is_listed((a, b)) || is_listed((b, a)))
+        let are_similar = || self.measure.holds(a, b).unwrap_or(false) || is_listed((a, b)) || is_listed((b, a));
+        self.demand.is_met((!a.is_null() && !b.is_null()).then(are_similar))
     }
 }
 
@@ -57,9 +64,7 @@ pub struct Judge<'a>(Vec<Test<'a>>);
 impl<'a> Judge<'a> {
     /// For these rows of the rule's left table and of its right one.
     pub fn new(rule: &'a Rule, rows: [&[usize]; 2], matching: &Matching<'_>) -> Result<Self> {
-        let [left, right] = excerpts(rule, rows, matching.snapshot);
-        let tests = rule.conditions.iter().map(|condition| Test::new(condition, [&left, &right], matching));
-        let mut tests = tests.collect::<Result<Vec<_>>>()?;
+        let mut tests = Test::all(rule, &excerpts(rule, rows, matching.snapshot), matching)?;
         tests.sort_by_key(|test| *test.measure != Measure::Equal);
         Ok(Self(tests))
     }

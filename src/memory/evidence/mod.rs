@@ -12,7 +12,7 @@ mod paths;
 mod rows;
 mod web;
 
-pub use ballots::{Ballot, ballots};
+pub use ballots::{Ballot, Count, count};
 pub use bridges::{Bridge, bridges};
 pub use chain::{Chain, Step, chain};
 pub use compared::{Compared, Judged};

@@ -7,5 +7,5 @@ mod prefetch;
 
 pub use buckets::Buckets;
 pub use intern::UNLINKED;
-pub use link::{Comparison, Matcher, Nodes, UnionFind};
+pub use link::{Comparison, Demand, Matcher, Nodes, UnionFind};
 pub use prefetch::prefetch_text;

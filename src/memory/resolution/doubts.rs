@@ -6,12 +6,14 @@ use rayon::prelude::*;
 
 use super::matching::Matching;
 use crate::base::column::Column;
+use crate::base::error::Result;
 use crate::base::missing::Missing;
 use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::ColumnId;
 use crate::base::value::ValueRef;
 use crate::base::words::{counted, listed_briefly};
-use crate::compiler::rules::{Condition, Rule, RuleSet};
+use crate::compiler::rules::{Condition, Criterion, Ranking, Rule, RuleSet};
+use crate::similarity::numbers::Decimal;
 use crate::similarity::{Measure, normalise};
 
 /// What exports and people write for "no value", in any case.
@@ -62,9 +64,13 @@ const SAMPLED_ROWS: usize = 2_000;
 /// Looks at those of the rules' columns that are in the snapshot.
 pub fn report_doubtful_values(rules: &RuleSet, matching: &Matching<'_>) {
     let is_read = |column: &ColumnId| matching.snapshot.columns.contains_key(column);
-    report_placeholders(&rules.columns().filter(is_read).collect(), matching);
+    report_placeholders(&rules.compared_or_changed().filter(is_read).collect(), matching);
+    let criteria = rules.votes.iter().flat_map(|vote| &vote.criteria).filter(|one| one.ranking != Ranking::Sum);
+    for criterion in criteria {
+        criterion.bare_columns().filter(is_read).for_each(|column| report_misordered(criterion, column, matching));
+    }
     for rule in &rules.rules {
-        for condition in &rule.conditions {
+        for condition in rule.comparisons() {
             let columns: BTreeSet<ColumnId> = condition.pair.columns().into_iter().filter(is_read).collect();
             columns.into_iter().for_each(|column| report_unreadable(rule, condition, column, matching));
         }
@@ -126,6 +132,34 @@ fn report_placeholders(columns: &BTreeSet<ColumnId>, matching: &Matching<'_>) {
     let message = format!("a placeholder for no value matches and votes like any value, in {cells} of {holders}");
     let advice = format!("to make it missing, add this line to the rules: missing {}", words.join(", "));
     matching.watch.notice(Notice::new(NoticeKind::Data, message).help(advice));
+}
+
+/// Text sorts as dates or numbers do only if those are written alike, with the greatest unit first.
+fn report_misordered(criterion: &Criterion, id: ColumnId, matching: &Matching<'_>) {
+    let column = matching.snapshot.column(id);
+    let is_text = |value: &ValueRef<'_>| matches!(value, ValueRef::Text(_)) && !matching.missing.covers(*value);
+    let sample = (0..column.len()).step_by(column.len() / SAMPLED_ROWS + 1).map(|row| column.get(row));
+    let texts: BTreeSet<ValueRef<'_>> = sample.filter(is_text).collect();
+    for measure in [Measure::Days(0, None), Measure::Within(0.0)] {
+        let Some(read) =
+            texts.iter().map(|text| Some((*text, measure.point(*text).transpose()?))).collect::<Option<Vec<_>>>()
+        else {
+            continue;
+        };
+        let is_misplaced =
+            |pair: &&[(ValueRef<'_>, Result<Decimal>)]| !matches!(pair, [(_, Ok(one)), (_, Ok(next))] if one <= next);
+        if let Some([(one, _), (next, _)]) = read.windows(2).find(is_misplaced) {
+            let (criterion_text, label) = (criterion.label(), matching.schema.label(id));
+            let message = format!(
+                "`{criterion_text}` orders {label} as text, in which {} comes before {}",
+                one.quoted(),
+                next.quoted()
+            );
+            let advice = "write dates year first, as in 2024-01-31, and CAST numbers, in the criterion or in a view";
+            matching.watch.notice(Notice::new(NoticeKind::Data, message).at(&criterion.place).help(advice));
+        }
+        return;
+    }
 }
 
 fn report_unreadable(rule: &Rule, condition: &Condition, id: ColumnId, matching: &Matching<'_>) {

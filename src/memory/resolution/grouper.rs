@@ -27,12 +27,12 @@ impl<'a> Grouper<'a> {
         Self { analysis, matching, known: RefCell::default() }
     }
 
-    pub fn vote(&self, class: ClassId) -> Result<Vote> {
-        let class = &self.analysis.classes[class];
+    pub fn vote(&self, id: ClassId) -> Result<Vote> {
+        let class = &self.analysis.classes[id];
         let cells = ClassCells::new(&class.columns, self.matching.snapshot, self.groups(class.linkage)?);
         self.matching.watch.check()?;
         self.matching.watch.stage(&format!("voting on {}", self.matching.schema.label(class.columns[0])), 0);
-        Ok(Vote::count(cells, self.matching.missing))
+        Ok(Vote::count(cells.ranked_by(self.analysis.criteria(id), self.matching)?, self.matching.missing))
     }
 
     /// The vote of every class.

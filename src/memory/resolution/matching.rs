@@ -8,9 +8,9 @@ use crate::base::missing::Missing;
 use crate::base::schema::{ColumnId, Schema};
 use crate::base::value::Affinity;
 use crate::base::watch::Watch;
-use crate::compiler::rules::{Condition, Rule};
+use crate::compiler::rules::{Check, Condition, Rule};
 use crate::io::dataset::{Snapshot, text_form};
-use crate::memory::join::{Comparison, Matcher, UNLINKED, UnionFind};
+use crate::memory::join::{Comparison, Demand, Matcher, UNLINKED, UnionFind};
 
 /// The connected components of a rule's matches.
 #[derive(Debug)]
@@ -36,8 +36,14 @@ impl Linked {
     }
 }
 
+/// What the comparison at this position of a rule asks of two rows.
+pub fn demand_at(rule: &Rule, position: usize) -> Demand {
+    let demand = |&Check { or_missing, negated, .. }: &Check| Demand { or_missing, negated };
+    rule.check_at(position).map_or(Demand::default(), demand)
+}
+
 /// Each rule's matches are kept under its conditions, since two rules can go by one name.
-type LinksByConditions = Vec<(Vec<Condition>, Arc<Linked>)>;
+type LinksByConditions = Vec<(Vec<Condition>, Vec<Check>, Arc<Linked>)>;
 
 /// The matches found so far in one set of rows. Its copies share them.
 #[derive(Clone, Default)]
@@ -77,11 +83,16 @@ impl<'a> Matching<'a> {
     }
 
     pub fn linked(&self, rule: &Rule) -> Result<Arc<Linked>> {
-        if let Some((_, linked)) = self.known.lock().iter().find(|(conditions, _)| *conditions == rule.conditions) {
+        if let Some((.., linked)) = self
+            .known
+            .lock()
+            .iter()
+            .find(|(conditions, checks, _)| *conditions == rule.conditions && *checks == rule.checks)
+        {
             return Ok(linked.clone());
         }
-        let linked = Arc::new(self.link_between(rule, [self.snapshot; 2], rule.is_symmetric())?);
-        self.known.lock().push((rule.conditions.clone(), linked.clone()));
+        let linked = Arc::new(self.link_between(rule, [self.snapshot; 2], rule.is_mirrored())?);
+        self.known.lock().push((rule.conditions.clone(), rule.checks.clone(), linked.clone()));
         Ok(linked)
     }
 
@@ -104,13 +115,15 @@ impl<'a> Matching<'a> {
             let homes = [sides[0], sides[1], self.snapshot, self.snapshot];
             condition.columns().zip(homes).map(|(column, home)| self.compared(condition, column, home)).collect()
         };
-        let operands: Vec<Vec<Arc<Column>>> = rule.conditions.iter().map(operands).collect::<Result<_>>()?;
-        let comparisons = rule.conditions.iter().zip(&operands).map(|(condition, columns)| Comparison {
-            left: &columns[0],
-            right: &columns[1],
-            similarity: &condition.similarity,
-            listed: columns.get(2).map(|first| (&**first, &*columns[3])),
-        });
+        let operands: Vec<Vec<Arc<Column>>> = rule.comparisons().map(operands).collect::<Result<_>>()?;
+        let comparisons =
+            rule.comparisons().zip(&operands).enumerate().map(|(position, (condition, columns))| Comparison {
+                demand: demand_at(rule, position),
+                left: &columns[0],
+                right: &columns[1],
+                similarity: &condition.similarity,
+                listed: columns.get(2).map(|first| (&**first, &*columns[3])),
+            });
         let matcher =
             Matcher { name: &rule.title(), comparisons: comparisons.collect(), symmetric, missing: self.missing };
         // A join that was stopped has found only some of its matches.

@@ -7,7 +7,9 @@ mod exact_groups;
 mod exactness;
 mod grouper;
 mod groups;
+mod ids;
 mod matching;
+mod tally;
 mod vote;
 
 pub use cleaning::{Asks, CleanedClass, clean};
@@ -17,5 +19,7 @@ pub use exact_groups::{exact_analysis, is_exact};
 pub use exactness::Exactness;
 pub use grouper::Grouper;
 pub use groups::Groups;
-pub use matching::{KnownLinks, Matching};
+pub use ids::{check_keys, entity_ids};
+pub use matching::{KnownLinks, Matching, demand_at};
+pub use tally::Candidate;
 pub use vote::{ClassCells, Vote};

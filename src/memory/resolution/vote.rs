@@ -8,17 +8,19 @@ use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::groups::Groups;
+use super::matching::Matching;
+use super::tally::{Candidate, Criteria, Tally};
 use crate::base::column::Column;
+use crate::base::error::Result;
 use crate::base::missing::Missing;
 use crate::base::schema::ColumnId;
 use crate::base::value::ValueRef;
+use crate::compiler::rules::Criterion;
 use crate::io::dataset::Snapshot;
 use crate::memory::join::prefetch_text;
 
 /// The source of a cell whose group has several winners.
 const TIED: u32 = u32::MAX;
-/// Up to this size, a group is counted by comparing values, and beyond it by hashing them.
-const SMALL_GROUP: usize = 12;
 const GROUPS_PER_TASK: usize = 512;
 
 /// The cells of one class, numbered as its groups number them.
@@ -27,11 +29,35 @@ pub struct ClassCells {
     pub ids: Vec<ColumnId>,
     pub columns: Vec<Arc<Column>>,
     pub groups: Arc<Groups>,
+    pub criteria: Arc<Criteria>,
 }
 
 impl ClassCells {
+    /// Cells whose winners are chosen by a plain count.
     pub fn new(ids: &[ColumnId], snapshot: &Snapshot, groups: Arc<Groups>) -> Self {
-        Self { ids: ids.to_vec(), columns: ids.iter().map(|id| snapshot.column(*id).clone()).collect(), groups }
+        Self {
+            ids: ids.to_vec(),
+            columns: ids.iter().map(|id| snapshot.column(*id).clone()).collect(),
+            groups,
+            criteria: Arc::default(),
+        }
+    }
+
+    /// The same cells, with their winners chosen by these criteria if there are any.
+    pub fn ranked_by(self, criteria: Option<&[Criterion]>, matching: &Matching<'_>) -> Result<Self> {
+        let Some(criteria) = criteria else { return Ok(self) };
+        let criteria = Criteria::new(criteria, &self.ids, (matching.schema, matching.missing), matching.snapshot)?;
+        Ok(Self { criteria: Arc::new(criteria), ..self })
+    }
+
+    pub fn tally(&self, members: impl IntoIterator<Item = u32>, missing: &Missing) -> Tally<'_> {
+        let mut tally = Tally::new(&self.criteria);
+        for (cell, value) in members.into_iter().map(|cell| (cell, self.get(cell))) {
+            if !missing.covers(value) {
+                tally.add(cell, value, || self.groups.locate(cell));
+            }
+        }
+        tally
     }
 
     pub fn len(&self) -> u32 {
@@ -65,7 +91,7 @@ impl ClassCells {
 #[derive(Debug, Clone, Copy)]
 pub struct Conflict {
     pub group: u32,
-    /// The votes for each winner.
+    /// How many cells hold a winner. Under criteria the winners can differ in this, and it is the most.
     pub votes: u32,
     /// A cell that holds a winner.
     pub winner: u32,
@@ -88,57 +114,36 @@ pub struct Vote {
     sources: Vec<u32>,
 }
 
-/// One worker's count. `tally` holds each value of a group with its first cell and its votes.
-#[derive(Default)]
+/// One worker's count.
 struct Teller<'a> {
-    tally: Vec<(ValueRef<'a>, u32, u32)>,
-    positions: HashMap<ValueRef<'a>, usize>,
+    cells: &'a ClassCells,
+    missing: &'a Missing,
+    sources: &'a [AtomicU32],
+    tally: Tally<'a>,
     conflicts: Vec<Conflict>,
     ties: Vec<Tie>,
 }
 
 impl<'a> Teller<'a> {
-    fn count(
-        &mut self,
-        group: u32,
-        members: &[u32],
-        values: &[ValueRef<'a>],
-        missing: &Missing,
-        sources: &[AtomicU32],
-    ) {
+    fn count(&mut self, group: u32, members: &[u32], values: &[ValueRef<'a>]) {
         self.tally.clear();
-        for (value, cell) in values.iter().zip(members).filter(|(value, _)| !missing.covers(**value)) {
-            let position = match members.len() <= SMALL_GROUP {
-                true => self.tally.iter().position(|(known, ..)| known == value).unwrap_or(self.tally.len()),
-                false => *self.positions.entry(*value).or_insert(self.tally.len()),
-            };
-            match self.tally.get_mut(position) {
-                // Of 3 and 3.0 the integer stands for both, whichever row comes first.
-                Some(entry @ (ValueRef::Real(_), ..)) if matches!(value, ValueRef::Integer(_)) => {
-                    *entry = (*value, *cell, entry.2 + 1)
-                }
-                Some((.., votes)) => *votes += 1,
-                None => self.tally.push((*value, *cell, 1)),
-            }
+        for (value, cell) in values.iter().zip(members).filter(|(value, _)| !self.missing.covers(**value)) {
+            self.tally.add(*cell, *value, || self.cells.groups.locate(*cell));
         }
-        if !self.positions.is_empty() {
-            self.positions = HashMap::default();
+        let mut winners = self.tally.winners();
+        let Some(first) = winners.next().filter(|first| (first.votes as usize) < members.len()) else { return };
+        let mut tied: Vec<&Candidate<'_>> = winners.collect();
+        if tied.is_empty() {
+            self.conflicts.push(Conflict { group, votes: first.votes, winner: first.cell, winners: 1 });
+            let losers = values.iter().zip(members).filter(|(value, _)| **value != first.value);
+            return losers.for_each(|(_, cell)| self.sources[*cell as usize].store(first.cell, Relaxed));
         }
-        let votes = self.tally.iter().map(|(.., votes)| *votes).max().unwrap_or(0);
-        if votes == 0 || votes as usize == members.len() {
-            return;
-        }
-        self.tally.retain(|(.., own)| *own == votes);
-        self.tally.sort_unstable();
-        let (best, winner, _) = self.tally[0];
-        self.conflicts.push(Conflict { group, votes, winner, winners: self.tally.len() as u32 });
-        let is_tied = self.tally.len() > 1;
-        if is_tied {
-            self.ties.push(Tie { group, winners: self.tally.iter().map(|(_, cell, _)| *cell).collect() });
-        }
-        for (_, cell) in values.iter().zip(members).filter(|(value, _)| is_tied || **value != best) {
-            sources[*cell as usize].store(if is_tied { TIED } else { winner }, Relaxed);
-        }
+        tied.push(first);
+        tied.sort_unstable_by_key(|winner| winner.value);
+        let votes = tied.iter().map(|winner| winner.votes).max().unwrap_or(0);
+        self.conflicts.push(Conflict { group, votes, winner: tied[0].cell, winners: tied.len() as u32 });
+        self.ties.push(Tie { group, winners: tied.iter().map(|winner| winner.cell).collect() });
+        members.iter().for_each(|cell| self.sources[*cell as usize].store(TIED, Relaxed));
     }
 }
 
@@ -154,9 +159,11 @@ impl Vote {
             let mut values = Vec::new();
             shared.clone().for_each(|(_, members)| values.extend(members.iter().map(|cell| cells.get(*cell))));
             prefetch_text(values.iter().copied());
-            let (mut teller, mut rest) = (Teller::default(), values.as_slice());
+            let (tally, mut rest) = (Tally::new(&cells.criteria), values.as_slice());
+            let mut teller =
+                Teller { cells: &cells, missing, sources: &sources, tally, conflicts: Vec::new(), ties: Vec::new() };
             for (group, members) in shared {
-                teller.count(group, members, rest.split_off(..members.len()).unwrap_or_default(), missing, &sources);
+                teller.count(group, members, rest.split_off(..members.len()).unwrap_or_default());
             }
             (teller.conflicts, teller.ties)
         };
@@ -207,7 +214,7 @@ impl Vote {
         self.cells.groups.members().get(group as usize)
     }
 
-    /// How many cells every resolved instance changes.
+    /// How many cells a cleaning changes. Under criteria cleanings can differ in this, and it is the least.
     pub fn changes(&self) -> u64 {
         self.conflicts
             .iter()

@@ -191,6 +191,12 @@ fn reachable(formulas: &Formulas, parts: &[Formula]) -> Vec<usize> {
 
 /// Splits formulas into sets that mention no tie in common.
 fn components(formulas: &Formulas, parts: &[Formula]) -> Vec<Vec<Formula>> {
+    let listed = |positions: Vec<usize>| positions.into_iter().map(|position| parts[position]).collect();
+    independent_sets(formulas, parts).into_iter().map(listed).collect()
+}
+
+/// The same sets, as positions among the `parts`.
+pub fn independent_sets(formulas: &Formulas, parts: &[Formula]) -> Vec<Vec<usize>> {
     let sets = UnionFind::new(parts.len());
     let (mut node_owners, mut tie_owners) = (HashMap::default(), HashMap::default());
     for (part, owner) in parts.iter().zip(0..) {
@@ -206,7 +212,7 @@ fn components(formulas: &Formulas, parts: &[Formula]) -> Vec<Vec<Formula>> {
     }
     let (labels, count) = sets.into_labels();
     let mut components = vec![Vec::new(); count as usize];
-    labels.iter().zip(parts).for_each(|(label, part)| components[*label as usize].push(*part));
+    labels.iter().enumerate().for_each(|(position, label)| components[*label as usize].push(position));
     // One impossible component settles the whole, so the cheap ones go first.
     components.sort_by_key(Vec::len);
     components

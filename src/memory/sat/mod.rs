@@ -5,6 +5,6 @@ mod decide;
 mod formulas;
 mod functions;
 
-pub use decide::{Decider, GaveUp, ties_in};
+pub use decide::{Decider, GaveUp, independent_sets, ties_in};
 pub use formulas::{Formula, Formulas};
 pub use functions::{Shared, register};

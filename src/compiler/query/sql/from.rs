@@ -6,6 +6,7 @@ use super::scope::{Visible, VisibleColumn};
 use super::{Binder, Bound};
 use crate::base::error::Result;
 use crate::base::expr::{Comparison, Op};
+use crate::base::schema::Visibility;
 use crate::base::source::Name;
 use crate::base::words::counted;
 use crate::compiler::query::derived::column_types;
@@ -77,10 +78,12 @@ impl Binder<'_> {
         };
         let merge = |name: &String| {
             let sides = self.scope().tables.split_last_mut().and_then(|(last, earlier)| {
-                let left = earlier.iter().find_map(|table| table.find(name))?.value.clone();
+                let left =
+                    earlier.iter_mut().find_map(|table| table.position(name).map(|at| &mut table.columns[at]))?;
                 let index = last.position(name)?;
                 last.columns[index].merged = true;
-                Some((left, last.columns[index].value.clone()))
+                left.is_hidden &= last.columns[index].is_hidden;
+                Some((left.value.clone(), last.columns[index].value.clone()))
             });
             let missing = || self.error(format!("column `{name}` is not on both sides of this join"), join);
             let (left, right) = sides.ok_or_else(missing)?;
@@ -137,15 +140,20 @@ impl Binder<'_> {
             return Err(self.error(format!("`{name}` stands twice in this FROM clause"), factor).help(help));
         }
         if let Some(alias) = alias {
-            self.rename(&mut columns, alias)?;
+            let shown =
+                if let Origin::Table(table) = origin { self.schema.tables[table].shown().len() } else { columns.len() };
+            self.rename(&mut columns[..shown], alias)?;
         }
         let place = self.place(factor.span());
+        let fields = if let Origin::Table(table) = origin { self.schema.tables[table].columns.as_slice() } else { &[] };
+        let visibility = |index: usize| fields.get(index).map_or(Visibility::Always, |field| field.visibility);
         let used = self.uses.add(&name, origin, select.uses.len(), &place)?;
         let visible = |(index, (name, kind))| {
             let value = Typed { term: Term::cell(Cell { source: used.id, index }), kind };
-            VisibleColumn { name, value, merged: false }
+            VisibleColumn { name, value, merged: false, is_hidden: visibility(index) != Visibility::Always }
         };
-        let columns = columns.into_iter().enumerate().map(visible).collect();
+        let columns = columns.into_iter().enumerate().filter(|(index, _)| visibility(*index) != Visibility::Never);
+        let columns = columns.map(visible).collect();
         self.scope().tables.push(Visible { name, columns });
         select.uses.push(used);
         Ok(())

@@ -50,7 +50,7 @@ pub fn bind(source: &Source, schema: &Schema, uses: &mut Uses) -> Result<Query> 
 
 pub struct View {
     pub relation: Relation,
-    pub outputs: Vec<Type>,
+    pub columns: Vec<(String, Type)>,
     /// Where the relation compares exactly, but the view does not.
     pub ignored_collation: Option<String>,
 }
@@ -61,8 +61,7 @@ pub fn bind_view(source: &Source, schema: &Schema, uses: &mut Uses) -> Result<Vi
     // Without a LIMIT, the order of its rows means nothing.
     query.order_by.take_if(|_| query.limit_clause.is_none());
     let Bound { relation, columns, .. } = binder.subquery(&query)?;
-    let outputs = columns.into_iter().map(|(_, kind)| kind).collect();
-    Ok(View { relation, outputs, ignored_collation: binder.ignored_collation })
+    Ok(View { relation, columns, ignored_collation: binder.ignored_collation })
 }
 
 /// The expression inside any parentheses.

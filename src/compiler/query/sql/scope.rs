@@ -26,6 +26,8 @@ pub struct VisibleColumn {
     pub value: Typed,
     /// USING has merged it with an earlier column, so only its qualified name finds it.
     pub merged: bool,
+    /// `*` leaves it out.
+    pub is_hidden: bool,
 }
 
 impl Visible {

@@ -205,7 +205,10 @@ impl Binder<'_> {
         };
         self.refuse(&[(!options.to_string().is_empty(), "a modifier after `*`")], item)?;
         let is_bare = matches!(item, SelectItem::Wildcard(_));
-        let columns = tables.into_iter().flat_map(|table| &table.columns).filter(|column| !(is_bare && column.merged));
+        let columns = tables
+            .into_iter()
+            .flat_map(|table| &table.columns)
+            .filter(|column| !(column.is_hidden || is_bare && column.merged));
         Ok(columns.map(|column| (column.name.clone(), column.value.clone())).collect())
     }
 

@@ -55,7 +55,9 @@ pub struct Position {
 pub fn answer(workspace: &mut Workspace, query: &Source, asked: &Asked, limit: usize) -> Result<AnswerStory> {
     let mut problem = workspace.problem(query)?;
     let (printed, traces) = (lift_limit(&mut problem.query), Traces::new(&problem));
-    workspace.dataset.load_plainly(traces.columns().into_iter().collect(), &problem.analysis.rules.missing)?;
+    let stored =
+        traces.columns().into_iter().filter(|column| problem.analysis.entity_with_table(column.table).is_none());
+    workspace.dataset.load_plainly(stored.collect(), &problem.analysis.rules.missing)?;
     let options = RunOptions::default();
     let (running, native) = Running::natively(workspace, problem, &traces.columns(), &options)?;
     let names = if running.problem.query.yes_or_no { Vec::new() } else { running.names() };

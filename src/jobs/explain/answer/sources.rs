@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::base::error::Result;
-use crate::base::schema::{ColumnId, TableId};
+use crate::base::schema::{ColumnId, TableId, Visibility};
 use crate::base::value::{Value, ValueRef};
 use crate::compiler::compile::Problem;
 use crate::compiler::query::{Cell, Combine, Origin, Relation, Select, Term};
@@ -44,8 +44,12 @@ fn giving(relation: &Relation, in_union: bool) -> Vec<&Select> {
 
 impl Traces {
     pub fn new(problem: &Problem) -> Self {
-        let key =
-            |table: TableId| problem.schema.columns(table).find(|column| problem.analysis.class_of(*column).is_none());
+        let key = |table: TableId| {
+            problem.schema.columns(table).find(|column| {
+                problem.analysis.class_of(*column).is_none()
+                    && problem.schema.field(*column).visibility == Visibility::Always
+            })
+        };
         let trace = |select: &Select, leading: &[Term]| {
             let (mut outputs, mut keys) = (leading.to_vec(), Vec::new());
             for used in &select.uses {

@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use foldhash::quality::RandomState;
 
+use super::Demand;
 use super::nodes::{Nodes, feed};
 use super::operands::{Operands, Partners};
 use super::sides::Sides;
@@ -88,7 +89,7 @@ impl Items for BlockKeys<'_> {
     }
 }
 
-/// A comparison other than equality, as a test on nodes.
+/// A comparison that the blocks do not settle, as a test on nodes.
 pub struct Condition<'a> {
     pub measure: &'a Measure,
     pub partners: Partners<'a>,
@@ -118,7 +119,23 @@ impl<'a> Condition<'a> {
         }
     }
 
+    pub fn demand(&self) -> Demand {
+        self.operands.demand
+    }
+
+    pub fn has_value(&self, node: u32) -> bool {
+        let Member { original, first_row } = self.blocks.members.items()[node as usize];
+        self.operands.side(self.blocks.nodes.is_right(original)).present(first_row as usize).is_some()
+    }
+
     pub fn holds(&self, a: u32, b: u32) -> bool {
+        if self.operands.is_required() {
+            return self.are_similar(a, b);
+        }
+        self.demand().is_met((self.has_value(a) && self.has_value(b)).then(|| self.are_similar(a, b)))
+    }
+
+    fn are_similar(&self, a: u32, b: u32) -> bool {
         let (a, b) = (self.value(a), self.value(b));
         // Values on which a measure fails were refused when the operands were made.
         self.measure.holds(a, b).unwrap_or(false) || self.partners.get(&a).is_some_and(|listed| listed.contains(&b))

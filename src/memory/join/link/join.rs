@@ -11,7 +11,7 @@ use super::operands::Operands;
 use super::search::{BlockSearch, Meter, OnMatch, Tuning};
 use super::sides::Sides;
 use super::union_find::UnionFind;
-use super::{by_edits, by_jaro, by_lookup, by_order, by_tokens};
+use super::{Demand, by_edits, by_jaro, by_lookup, by_order, by_sweep, by_tokens};
 use crate::base::notice::{Notice, NoticeKind};
 use crate::base::watch::Watch;
 use crate::base::words::listed;
@@ -51,9 +51,11 @@ impl Join<'_> {
     fn run(&self, blocks: &Blocks<'_>, on_match: OnMatch<'_>) {
         let fuzzy = self.operands.iter().filter(|operands| !operands.is_equality());
         let mut conditions: Vec<Condition<'_>> = fuzzy.map(|operands| Condition::new(operands, blocks)).collect();
-        if conditions.len() > 1 {
+        conditions.sort_by_key(|condition| (condition.demand().negated, condition.demand().or_missing));
+        let required = conditions.iter().take_while(|condition| condition.demand() == Demand::default()).count();
+        if required > 1 {
             let sample = sample_of_largest(blocks);
-            conditions.sort_by_cached_key(|condition| self.cost(condition, blocks.sides(&sample)));
+            conditions[..required].sort_by_cached_key(|condition| self.cost(condition, blocks.sides(&sample)));
         }
         let Some((driver, others)) = conditions.split_first() else {
             // With equalities alone, a block is a single node or one from each side.
@@ -105,9 +107,21 @@ fn sample_of_largest(blocks: &Blocks<'_>) -> Vec<u32> {
 }
 
 fn search_block(search: &BlockSearch<'_>, block: Sides<&[u32]>) {
+    match search.driver.demand() {
+        _ if block.pairs() <= search.tuning.few_pairs => search.all_pairs(block),
+        Demand { negated: true, .. } => by_sweep::search(search, block),
+        Demand { or_missing: true, .. } => {
+            filter(search, by_sweep::without_missing(search, block).as_ref().map(|nodes| &nodes[..]))
+        }
+        _ => filter(search, block),
+    }
+}
+
+/// Finds the nodes whose values are similar under the driver.
+fn filter(search: &BlockSearch<'_>, block: Sides<&[u32]>) {
     let measure = search.driver.measure;
-    if block.pairs() <= search.tuning.few_pairs {
-        return search.all_pairs(block);
+    if block.pairs() == 0 {
+        return;
     }
     match (measure, Edits::of(measure), measure.reach()) {
         (_, Some(edits), _) => by_edits::search(search, block, edits),

@@ -9,6 +9,7 @@ mod by_edits;
 mod by_jaro;
 mod by_lookup;
 mod by_order;
+mod by_sweep;
 mod by_tokens;
 mod join;
 mod nodes;
@@ -45,6 +46,24 @@ pub struct Comparison<'a> {
     /// For `Measure::Table`: the table's first two columns. Pairs count both ways round, are read
     /// and normalised as the compared columns are, and are ignored if an entry is missing.
     pub listed: Option<(&'a Column, &'a Column)>,
+    pub demand: Demand,
+}
+
+/// What a comparison asks of two rows. By default their values must be there, and be similar.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Demand {
+    /// A missing value counts as similar.
+    pub or_missing: bool,
+    /// The values must not count as similar.
+    pub negated: bool,
+}
+
+impl Demand {
+    /// `is_similar` is `None` if a value is missing.
+    #[inline]
+    pub fn is_met(self, is_similar: Option<bool>) -> bool {
+        is_similar.unwrap_or(self.or_missing) != self.negated
+    }
 }
 
 /// The conditions of a rule, over columns in memory.
@@ -59,8 +78,8 @@ pub struct Matcher<'a> {
 
 /// The connected components of the match graph, labelled in the order of their first rows.
 ///
-/// A row with a missing value is `UNLINKED`. So is a row with no partner, unless the matcher is
-/// symmetric, in which case the row matches itself.
+/// A row that lacks a value which it needs is `UNLINKED`. So is a row with no partner, unless the matcher is
+/// symmetric and the row matches itself.
 #[derive(Debug, PartialEq)]
 pub struct Links {
     pub left: Vec<u32>,
@@ -86,6 +105,12 @@ impl Matcher<'_> {
         Ok(())
     }
 
+    /// For each node of a symmetric matcher, whether its rows match each other.
+    pub fn cliques(&self, nodes: &Nodes) -> Result<Vec<bool>> {
+        let operands = self.operands()?;
+        Ok((0..nodes.count).map(|node| nodes.matches_itself(&operands, node)).collect())
+    }
+
     fn operands(&self) -> Result<Vec<Operands<'_>>> {
         self.comparisons.iter().map(|comparison| Operands::new(comparison, self.symmetric, self.missing)).collect()
     }
@@ -97,8 +122,8 @@ impl Matcher<'_> {
             return Ok(Links { left: nodes.left, right: nodes.right, count: nodes.count });
         }
         let mut labels = Join { name: self.name, operands: &operands, nodes: &nodes, watch, tuning }.roots();
-        if !self.symmetric {
-            unlink_loners(&mut labels);
+        if !self.symmetric || operands.iter().any(|operands| operands.demand.negated) {
+            unlink_loners(&mut labels, |node| self.symmetric && nodes.matches_itself(&operands, node));
         }
         let count = number_by_first(&mut labels).len() as u32;
         let Nodes { mut left, mut right, .. } = nodes;
@@ -109,10 +134,10 @@ impl Matcher<'_> {
     }
 }
 
-fn unlink_loners(roots: &mut [u32]) {
+fn unlink_loners(roots: &mut [u32], matches_itself: impl Fn(u32) -> bool) {
     // A root comes before the rest of its set, so the next member restores it.
     for node in 0..roots.len() {
         let root = roots[node];
-        roots[root as usize] = if root as usize == node { UNLINKED } else { root };
+        roots[root as usize] = if root as usize == node && !matches_itself(root) { UNLINKED } else { root };
     }
 }

@@ -9,7 +9,7 @@ use crate::base::error::{Error, Result};
 use crate::base::value::ValueRef;
 use crate::memory::join::intern::{Interned, Items, UNLINKED, intern};
 
-/// Each row's node, or `UNLINKED` if it has a missing value.
+/// Each row's node, or `UNLINKED` if it lacks a value that it needs.
 ///
 /// Nodes are numbered below `count` in the order of their first rows, left before right. No node
 /// has rows on both sides.
@@ -31,8 +31,10 @@ impl Nodes {
             return Err(Error::input(format!("a rule can compare {} rows at most", UNLINKED - 1)));
         }
         let collapse = |is_right: bool| {
-            let columns = operands.iter().map(|operands| operands.side(is_right)).collect();
-            intern(&Rows { count: rows(is_right), columns, state: RandomState::default() })
+            let [columns, optional] = [true, false].map(|is_required| {
+                operands.iter().filter(|own| own.is_required() == is_required).map(|own| own.side(is_right)).collect()
+            });
+            intern(&Rows { count: rows(is_right), columns, optional, state: RandomState::default() })
         };
         let Interned { ids: left, firsts: mut first_rows } = collapse(false);
         let first_right = (!symmetric).then_some(first_rows.len() as u32);
@@ -43,6 +45,12 @@ impl Nodes {
             first_rows.extend(firsts);
         }
         Ok(Self { left, right, count: first_rows.len() as u32, first_rows, first_right })
+    }
+
+    /// For a symmetric matcher. A value that is there is always similar to itself.
+    pub(super) fn matches_itself(&self, operands: &[Operands<'_>], node: u32) -> bool {
+        let row = self.first_rows[node as usize] as usize;
+        operands.iter().all(|own| own.demand.is_met(own.side(false).present(row).map(|_| true)))
     }
 
     #[inline]
@@ -69,6 +77,8 @@ pub(super) fn feed(hasher: &mut impl Hasher, value: ValueRef<'_>) {
 struct Rows<'a> {
     count: usize,
     columns: Vec<&'a Values<'a>>,
+    /// Those in which a row may lack a value and still match.
+    optional: Vec<&'a Values<'a>>,
     state: RandomState,
 }
 
@@ -83,12 +93,14 @@ impl Items for Rows<'_> {
         for column in &self.columns {
             feed(&mut hasher, column.present(row)?);
         }
+        self.optional.iter().for_each(|column| feed(&mut hasher, column.present(row).unwrap_or(ValueRef::Null)));
         Some(hasher.finish())
     }
 
     #[inline]
     fn same(&self, a: usize, b: usize) -> bool {
         self.columns.iter().all(|column| column.get(a) == column.get(b))
+            && self.optional.iter().all(|column| column.present(a) == column.present(b))
     }
 
     fn prefetch(&self, rows: &[u32]) {

@@ -3,7 +3,7 @@
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 
-use super::Comparison;
+use super::{Comparison, Demand};
 use crate::base::column::Column;
 use crate::base::error::Result;
 use crate::base::missing::Missing;
@@ -71,6 +71,7 @@ pub type Partners<'a> = HashMap<ValueRef<'a>, HashSet<ValueRef<'a>>>;
 
 pub struct Operands<'a> {
     pub measure: &'a Measure,
+    pub demand: Demand,
     left: Values<'a>,
     /// Absent when the matcher is symmetric.
     right: Option<Values<'a>>,
@@ -89,11 +90,23 @@ impl<'a> Operands<'a> {
                 (0..side.rows()).into_par_iter().find_map_first(error).map_or(Ok(()), Err)?;
             }
         }
-        Ok(Self { measure, left, right, listed: comparison.listed.map(|(a, b)| (values(a), values(b))) })
+        Ok(Self {
+            measure,
+            demand: comparison.demand,
+            left,
+            right,
+            listed: comparison.listed.map(|(a, b)| (values(a), values(b))),
+        })
     }
 
     pub fn is_equality(&self) -> bool {
-        *self.measure == Measure::Equal
+        *self.measure == Measure::Equal && self.is_required()
+    }
+
+    /// Whether only rows with similar values can match.
+    #[inline]
+    pub fn is_required(&self) -> bool {
+        self.demand == Demand::default()
     }
 
     #[inline]

@@ -172,7 +172,20 @@ impl<'a> BlockSearch<'a> {
 
     /// Whether a filter may leave out a match between nodes that its other matches connect.
     pub fn needs_only_connection(&self) -> bool {
-        self.others.is_empty() && matches!(self.on_match, OnMatch::Link(_))
+        self.others.is_empty() && self.only_links()
+    }
+
+    pub fn only_links(&self) -> bool {
+        matches!(self.on_match, OnMatch::Link(_))
+    }
+
+    /// Records the two nodes if they match, and says whether they do.
+    pub fn link_if_match(&self, a: u32, b: u32) -> bool {
+        let is_match = self.driver.holds(a, b) && self.others.iter().all(|other| other.holds(a, b));
+        if is_match {
+            self.on_match.record(a, b);
+        }
+        is_match
     }
 
     #[inline]
@@ -184,7 +197,7 @@ impl<'a> BlockSearch<'a> {
     }
 
     pub fn all_pairs(&self, block: Sides<&[u32]>) {
-        for (place, &a) in block.left.iter().enumerate() {
+        for (place, &a) in block.left.iter().enumerate().take_while(|(place, _)| place % 64 < 63 || !self.must_stop()) {
             for &b in block.right.unwrap_or(&block.left[..place]) {
                 self.consider(a, b, || self.driver.holds(a, b));
             }

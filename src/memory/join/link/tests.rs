@@ -99,7 +99,7 @@ fn check(cases: &[Case], symmetric: bool) {
     let columns: Vec<[Column; 4]> = cases.iter().map(stored).collect();
     let comparisons = cases.iter().zip(&columns).map(|(Case { similarity, .. }, [left, right, a, b])| {
         let listed = matches!(similarity.measure, Measure::Table(_)).then_some((a, b));
-        Comparison { left, right: if symmetric { left } else { right }, similarity, listed }
+        Comparison { left, right: if symmetric { left } else { right }, similarity, listed, demand: Demand::default() }
     });
     let matcher = Matcher { name: "rule", comparisons: comparisons.collect(), symmetric, missing };
     let matches = cases.iter().map(|case| case.matching_rows(symmetric, missing)).reduce(|a, b| &a & &b).unwrap();
@@ -141,8 +141,13 @@ fn column(texts: impl Iterator<Item = String>) -> Column {
 fn link(columns: &[(&Column, &str)], watch: &Watch, tuning: Tuning) -> Result<Links> {
     let similarities: Vec<Similarity> = columns.iter().map(|(_, similarity)| similarity.parse().unwrap()).collect();
     let comparisons = columns.iter().zip(&similarities);
-    let comparisons =
-        comparisons.map(|(&(left, _), similarity)| Comparison { left, right: left, similarity, listed: None });
+    let comparisons = comparisons.map(|(&(left, _), similarity)| Comparison {
+        left,
+        right: left,
+        similarity,
+        listed: None,
+        demand: Demand::default(),
+    });
     Matcher { name: "rule r", comparisons: comparisons.collect(), symmetric: true, missing: &Missing::default() }
         .link_tuned(watch, tuning)
 }

@@ -1,0 +1,138 @@
+//! Binds the `vote` statements, which say how the winners of some classes are chosen.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::Analysis;
+use crate::base::error::{Error, Result};
+use crate::base::expr::Expr;
+use crate::base::notice::{Notice, NoticeKind};
+use crate::base::schema::{ColumnId, Schema, TableId, WhyText};
+use crate::base::source::Span;
+use crate::base::value::Affinity;
+use crate::base::words::listed_briefly;
+use crate::compiler::query::bind_row_expression;
+use crate::compiler::rules::{
+    Columns, Criterion, EmbeddedSql, Ranking, RuleFile, VoteRule, WrittenCriterion, WrittenVote,
+};
+
+impl Analysis {
+    /// Gives the rules their votes, and returns what the user should know about those.
+    pub fn bind_votes(&mut self, file: &RuleFile, schema: &Schema) -> Result<Vec<Notice>> {
+        let mut notices = Vec::new();
+        for written in &file.votes {
+            let named = self.voted_columns(written, schema)?;
+            let idle: Vec<_> = named.iter().filter(|column| self.class_of(**column).is_none()).collect();
+            if !idle.is_empty() {
+                let idle = listed_briefly(idle.iter().map(|column| schema.label(**column)), "column");
+                let notice =
+                    Notice::new(NoticeKind::Meaning, format!("no rule changes {idle}, so queries see no vote on it"));
+                notices.push(notice.at(&written.table.place).help("list it after the arrow of a rule or an entity"));
+            }
+            let equated =
+                self.classes_of(named.iter().copied()).into_iter().flat_map(|class| &self.classes[class].columns);
+            let columns: BTreeSet<ColumnId> = equated.chain(&named).copied().collect();
+            if let Some(twice) = columns.iter().find(|column| self.rules.vote_on(**column).is_some()) {
+                return Err(Error::input(format!("there is already a vote on {}", schema.label(*twice)))
+                    .at(&written.table.place)
+                    .note("a vote covers every column that the rules equate with its own")
+                    .help("write one vote, with its criteria in order"));
+            }
+            let tables = columns.iter().map(|column| column.table).collect();
+            let mut binder = Binder { schema, own: schema.table(&written.table)?, tables, notices: &mut notices };
+            let criteria = written.criteria.iter().filter_map(|(place, one)| binder.criterion(place, one).transpose());
+            self.rules.votes.push(VoteRule { columns, criteria: criteria.collect::<Result<_>>()? });
+        }
+        Ok(notices)
+    }
+
+    fn voted_columns(&self, written: &WrittenVote, schema: &Schema) -> Result<Vec<ColumnId>> {
+        let table = schema.table(&written.table)?;
+        let (Columns::These(names) | Columns::AllExcept(names)) = &written.columns;
+        let named = names.iter().map(|name| Ok(ColumnId { table, index: schema.tables[table].column(name)? }));
+        let named = Error::gather(named)?;
+        Ok(match written.columns {
+            Columns::These(_) => named,
+            Columns::AllExcept(_) => {
+                self.changeable().filter(|one| one.table == table && !named.contains(one)).collect()
+            }
+        })
+    }
+
+    /// Refuses to add up text in the votes on these columns, and warns where text is ordered as if it were numbers.
+    /// The types of the criteria's columns must be known.
+    pub fn check_criteria(&self, columns: &BTreeSet<ColumnId>, schema: &Schema) -> Result<Vec<Notice>> {
+        let votes = self.rules.votes.iter().filter(|vote| !vote.columns.is_disjoint(columns));
+        let mut notices = Vec::new();
+        for criterion in votes.flat_map(|vote| &vote.criteria) {
+            for column in criterion.bare_columns().filter(|column| schema.field(*column).affinity == Affinity::Text) {
+                let (label, because) = (schema.label(column), schema.field(column).text_because.clone());
+                if criterion.ranking == Ranking::Sum {
+                    let mut error = Error::input(format!("cannot add up {label}: it is text")).at(&criterion.place);
+                    if let Some(WhyText { cause, hint }) = because {
+                        error = hint.into_iter().fold(error.note(cause), Error::help);
+                    }
+                    return Err(error.help("to read it as a number all the same, write CAST(... AS REAL)"));
+                }
+                if let Some(WhyText { cause, hint }) = because {
+                    let message = format!("`{}` orders its values as text: {cause}", criterion.place.text());
+                    let notice = Notice::new(NoticeKind::Meaning, message).at(&criterion.place);
+                    notices.push(hint.into_iter().fold(notice, Notice::help));
+                }
+            }
+        }
+        Ok(notices)
+    }
+}
+
+struct Binder<'b> {
+    schema: &'b Schema,
+    /// The table that the vote names, and all those whose rows take part.
+    own: TableId,
+    tables: BTreeSet<TableId>,
+    notices: &'b mut Vec<Notice>,
+}
+
+impl Binder<'_> {
+    /// `any` ranks nothing, so it gives no criterion.
+    fn criterion(&mut self, place: &Span, written: &WrittenCriterion) -> Result<Option<Criterion>> {
+        let (ranking, marks) = match written {
+            WrittenCriterion::Any => return Ok(None),
+            WrittenCriterion::Count => (Ranking::Count, BTreeMap::new()),
+            WrittenCriterion::Sum(expression) => (Ranking::Sum, self.marks(expression)?),
+            WrittenCriterion::Max(expression) => (Ranking::Max, self.marks(expression)?),
+            WrittenCriterion::Min(expression) => (Ranking::Min, self.marks(expression)?),
+            WrittenCriterion::From(names) => {
+                let mut places = BTreeMap::new();
+                for (name, number) in names.iter().zip(1..) {
+                    let table = self.schema.table(name)?;
+                    if !self.tables.contains(&table) {
+                        return Err(Error::input(format!("table `{}` holds none of the voted columns", name.text))
+                            .at(&name.place)
+                            .help("`from` lists tables whose columns the rules equate with these"));
+                    }
+                    places.entry(table).or_insert(Expr::integer(number));
+                }
+                (Ranking::Min, places)
+            }
+        };
+        Ok(Some(Criterion { place: place.clone(), ranking, marks }))
+    }
+
+    /// The expression in each table. It must make sense in the vote's own, and is NULL in one that lacks its columns.
+    fn marks(&mut self, expression: &EmbeddedSql) -> Result<BTreeMap<TableId, Expr<usize>>> {
+        let mut marks = BTreeMap::new();
+        for table in self.tables.iter().copied().chain([self.own]) {
+            match bind_row_expression(&expression.text, &expression.place, table, self.schema) {
+                Ok(bound) => _ = marks.insert(table, bound),
+                Err(error) if table == self.own => return Err(error),
+                Err(error) => {
+                    let name = &self.schema.tables[table].name;
+                    let message =
+                        format!("the rows of {name} rank last by `{}`: {}", expression.text.trim(), error.message());
+                    self.notices.push(Notice::new(NoticeKind::Meaning, message).at(&expression.place));
+                }
+            }
+        }
+        Ok(marks)
+    }
+}

@@ -1,0 +1,130 @@
+//! The rows that are there in every cleaning, each with the cells that differ between cleanings left open.
+//!
+//! A cell that is only shown stays one mark, its tie, so the cost does not multiply across columns.
+
+mod arm;
+mod outputs;
+mod ways;
+
+use self::arm::Arm;
+use self::outputs::{Outputs, WinnersByTie};
+use self::ways::OpenWays;
+use super::answer_set::AnswerSet;
+use super::candidates::Candidates;
+use super::stream::{self, Batches, values};
+use super::verdicts::{LostRows, Verdict};
+use super::{AnswerKind, Running, Sink};
+use crate::base::error::Result;
+use crate::base::notice::Notice;
+use crate::base::value::{Value, ValueRef};
+use crate::compiler::analysis::Route;
+use crate::io::output::UndecidedObject;
+use crate::memory::sat::{Decider, Formula};
+
+/// The possible values of each output, in order.
+type Row = Vec<Vec<Value>>;
+
+/// Turns rows into answers.
+struct Emitter<'b, 'g> {
+    batches: &'b mut Batches<'g>,
+    object: UndecidedObject,
+}
+
+impl Emitter<'_, '_> {
+    fn decided<'v>(&mut self, row: impl Iterator<Item = ValueRef<'v>>) -> Result<bool> {
+        self.batches.push(row.chain([ValueRef::Null]))
+    }
+
+    fn open(&mut self, row: &Row) -> Result<bool> {
+        self.batches.push(answer(row, &mut self.object))
+    }
+}
+
+fn answer<'a>(row: &'a Row, object: &'a mut UndecidedObject) -> impl Iterator<Item = ValueRef<'a>> {
+    let cell = |values: &'a Vec<Value>| if let [only] = values.as_slice() { only.borrowed() } else { ValueRef::Null };
+    row.iter().map(cell).chain([object.of(row)])
+}
+
+impl Running<'_> {
+    pub(super) fn answer_in_cells(&self, sink: Sink<'_>) -> Result<Option<Notice>> {
+        self.dataset.watch.stage("running the query", 0);
+        let (shape, mut left_out) = (self.shape(), Vec::new());
+        let find = |batches: &mut Batches<'_>| {
+            left_out = self.find_cells(&mut Emitter { batches, object: UndecidedObject::new(&shape.names) })?;
+            Ok(())
+        };
+        let answers = stream::collect(shape.names.len() + 1, (!shape.is_arranged()).then_some(&mut *sink), find)?;
+        let mut object = UndecidedObject::new(&shape.names);
+        let is_lost = |row: &Row| answers.position(&Vec::from_iter(answer(row, &mut object))).is_none();
+        let lost = if left_out.iter().any(is_lost) { LostRows::Some } else { LostRows::None };
+        if shape.is_arranged() {
+            let verdicts = vec![Verdict::Certain; answers.len()];
+            stream::deliver(self, AnswerKind::Certain, answers, &verdicts, sink)?;
+        }
+        self.remark_on(lost)
+    }
+
+    /// Returns the rows that are there only in some cleanings.
+    fn find_cells(&self, emitter: &mut Emitter<'_, '_>) -> Result<Vec<Row>> {
+        let (winners, mut decider) = (WinnersByTie::read(self)?, Decider::new(&self.dataset.watch));
+        let (arms, mut left_out) = (self.problem.query.relation.as_union(), Vec::new());
+        // On the other routes, a certain answer comes from one joined row that gives it in every cleaning.
+        let mut rivals = matches!(self.route, Route::Search { .. } | Route::Keys(_)).then(|| Rivals::new(arms.len()));
+        for arm in arms.into_iter().map(|select| Arm::new(select, &self.ties)) {
+            let (outputs, mut open) = (Outputs::new(self, &arm, &winners)?, OpenWays::new(&arm));
+            rivals.iter_mut().for_each(|rivals| rivals.begin(&arm));
+            self.dataset.each_row(&arm.statement(self, &Default::default()), |row| {
+                let read = |position: usize| ValueRef::from(row.get_ref_unwrap(position));
+                if arm.is_plain(read) {
+                    return emitter.decided((0..arm.width).map(read));
+                }
+                let row = values(row);
+                let lineage = arm.lineage(&row);
+                if lineage == Formula::NEVER {
+                    return Ok(true);
+                }
+                rivals.iter_mut().for_each(|rivals| rivals.meet(&arm, &row));
+                if lineage != Formula::ALWAYS {
+                    open.add(&row);
+                    return Ok(true);
+                }
+                emitter.open(&outputs.possible([row.as_slice()], &mut decider)?)
+            })?;
+            left_out.extend(open.settle(&outputs, &mut decider, |row| emitter.open(row).map(drop))?);
+        }
+        if rivals.is_some_and(|rivals| rivals.found) {
+            let decided = Candidates::find(self)?.decide(self, false)?;
+            for (position, _) in decided.verdicts.iter().enumerate().filter(|(_, own)| **own == Verdict::Certain) {
+                emitter.decided(decided.answers.row(position))?;
+            }
+        }
+        Ok(left_out)
+    }
+}
+
+/// Looks for two different rows that could take turns at giving one answer, which only the search would find.
+struct Rivals {
+    found: bool,
+    has_several_arms: bool,
+    rows: AnswerSet,
+    fixed_outputs: AnswerSet,
+}
+
+impl Rivals {
+    fn new(arms: usize) -> Self {
+        Self { found: false, has_several_arms: arms > 1, rows: AnswerSet::new(0), fixed_outputs: AnswerSet::new(0) }
+    }
+
+    fn begin(&mut self, arm: &Arm) {
+        self.rows = AnswerSet::new(2 * arm.shown.len());
+        self.fixed_outputs = AnswerSet::new(arm.fixed_outputs.len());
+    }
+
+    fn meet(&mut self, arm: &Arm, row: &[ValueRef<'_>]) {
+        self.found |= self.has_several_arms;
+        if !self.found && self.rows.insert(&arm.signature(row, &arm.shown)).1 {
+            let fixed: Vec<ValueRef<'_>> = arm.fixed_outputs.iter().map(|output| row[*output]).collect();
+            self.found = !self.fixed_outputs.insert(&fixed).1;
+        }
+    }
+}

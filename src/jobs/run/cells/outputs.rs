@@ -1,0 +1,154 @@
+//! The values that each output of a row can have.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use foldhash::HashMap;
+
+use super::Row;
+use super::arm::{Arm, Shown};
+use crate::base::error::Result;
+use crate::base::value::{Value, ValueRef};
+use crate::compiler::analysis::{ClassId, Tied};
+use crate::compiler::plan::Winners;
+use crate::compiler::sql::Select;
+use crate::jobs::run::Running;
+use crate::jobs::run::answer_set::AnswerSet;
+use crate::jobs::run::stream::values;
+use crate::memory::sat::{Decider, Formula};
+
+/// The winners of each tie that the query can meet.
+pub struct WinnersByTie(HashMap<(ClassId, i64), Vec<Value>>);
+
+impl WinnersByTie {
+    pub fn read(running: &Running<'_>) -> Result<Self> {
+        let mut winners: HashMap<(ClassId, i64), Vec<Value>> = HashMap::default();
+        for class in BTreeSet::from_iter(running.ties.iter().map(|(_, tied)| tied.class)) {
+            let rows = Select::of(&running.seam.winners[&class].0).keep([Winners::TIE, Winners::VALUE]);
+            running.dataset.each_row(&running.plan().into_statement(rows), |row| {
+                if let [ValueRef::Integer(tie), value] = values(row)[..] {
+                    winners.entry((class, tie)).or_default().push(value.owned());
+                }
+                Ok(true)
+            })?;
+        }
+        Ok(Self(winners))
+    }
+
+    fn of(&self, (tied, tie): (Tied, i64)) -> &[Value] {
+        self.0.get(&(tied.class, tie)).map_or(&[], Vec::as_slice)
+    }
+}
+
+pub struct Outputs<'r> {
+    pub running: &'r Running<'r>,
+    arm: &'r Arm,
+    winners: &'r WinnersByTie,
+    /// For each output, the cells that it reads.
+    read: Vec<Vec<Shown>>,
+    computed: BTreeMap<usize, Computed>,
+}
+
+/// What an expression gives for each choice of winners in the cells that it reads.
+struct Computed {
+    inputs: AnswerSet,
+    results: Vec<BTreeMap<Formula, Value>>,
+}
+
+impl<'r> Outputs<'r> {
+    pub fn new(running: &'r Running<'r>, arm: &'r Arm, winners: &'r WinnersByTie) -> Result<Self> {
+        let read = (0..arm.width).map(|output| arm.read_by(output)).collect();
+        let mut outputs = Self { running, arm, winners, read, computed: BTreeMap::new() };
+        for output in (0..arm.width).filter(|output| !arm.is_bare(*output)) {
+            if outputs.open_cells(output).next().is_some() {
+                outputs.computed.insert(output, outputs.compute(output)?);
+            }
+        }
+        Ok(outputs)
+    }
+
+    fn open_cells(&self, output: usize) -> impl Iterator<Item = &Shown> {
+        self.read[output].iter().filter(|own| self.arm.stays_open(own))
+    }
+
+    fn inputs<'v>(&self, output: usize, row: &[ValueRef<'v>]) -> Vec<ValueRef<'v>> {
+        self.read[output].iter().flat_map(|own| own.mark(row, self.arm.stays_open(own))).collect()
+    }
+
+    fn choice(&self, tie: (Tied, i64), value: ValueRef<'_>) -> Formula {
+        self.running.formulas.lock().choice(tie.0.class, tie.1, value, self.winners.of(tie).len() as u32)
+    }
+
+    fn compute(&self, output: usize) -> Result<Computed> {
+        let mut computed = Computed { inputs: AnswerSet::new(2 * self.read[output].len()), results: Vec::new() };
+        let statement = self.arm.statement(self.running, &self.open_cells(output).map(|own| own.cell).collect());
+        self.running.dataset.each_row(&statement, |row| {
+            let row = values(row);
+            let choice = |own: &Shown| own.tie_in(&row).map(|tie| self.choice(tie, row[own.position]));
+            let choices = self.open_cells(output).filter_map(choice).collect();
+            let (position, _) = computed.inputs.insert(&self.inputs(output, &row));
+            computed.results.resize_with(computed.inputs.len(), BTreeMap::new);
+            computed.results[position].insert(self.running.formulas.lock().all(choices), row[output].owned());
+            Ok(true)
+        })?;
+        Ok(computed)
+    }
+
+    /// A winner as the cell would hold it.
+    fn held(&self, tied: Tied, winner: &Value) -> Value {
+        let (analysis, schema) = (&self.running.problem.analysis, &self.running.problem.schema);
+        match winner.borrowed() {
+            value
+                if analysis.entity_with_table(tied.column.table).is_some() && analysis.rules.missing.covers(value) =>
+            {
+                Value::Null
+            }
+            value if analysis.mixes_numbers(tied.column, schema) => {
+                value.stored_as(schema.field(tied.column).affinity).owned()
+            }
+            _ => winner.clone(),
+        }
+    }
+
+    /// The values that each output has, in some cleaning, in one of these rows.
+    pub fn possible<'v>(
+        &self,
+        rows: impl IntoIterator<Item = &'v [ValueRef<'v>]>,
+        decider: &mut Decider,
+    ) -> Result<Row> {
+        let mut found: Row = vec![Vec::new(); self.arm.width];
+        for row in rows {
+            let lineage = self.arm.lineage(row);
+            let mut can_hold = |formula: Formula| {
+                let mut formulas = self.running.formulas.lock();
+                let both = formulas.all(vec![lineage, formula]);
+                self.running.settled(decider.is_possible(&formulas, both))
+            };
+            if lineage != Formula::ALWAYS && !can_hold(Formula::ALWAYS)? {
+                continue;
+            }
+            for (output, found) in found.iter_mut().enumerate() {
+                match (self.open_cells(output).find_map(|own| own.tie_in(row)), self.computed.get(&output)) {
+                    (None, _) => found.push(row[output].owned()),
+                    (Some(tie), None) => {
+                        for winner in self.winners.of(tie) {
+                            if lineage == Formula::ALWAYS || can_hold(self.choice(tie, winner.borrowed()))? {
+                                found.push(self.held(tie.0, winner));
+                            }
+                        }
+                    }
+                    (Some(_), Some(Computed { inputs, results })) => {
+                        let position = inputs.position(&self.inputs(output, row));
+                        for (choices, value) in position.into_iter().flat_map(|position| &results[position]) {
+                            found.extend(can_hold(*choices)?.then(|| value.clone()));
+                        }
+                    }
+                }
+            }
+        }
+        for values in found.iter_mut().filter(|values| values.len() > 1) {
+            values.sort_by(|one, other| one.borrowed().cmp(&other.borrowed()));
+            values.dedup_by(|one, other| one.borrowed() == other.borrowed());
+        }
+        Ok(found)
+    }
+}
