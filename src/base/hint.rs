@@ -39,7 +39,7 @@ pub enum Setting {
     Timeout,
     /// The engine that will run compiled SQL.
     Dialect,
-    /// To refuse compiled SQL that may miss answers.
+    /// To refuse a result that may miss answers.
     Exact,
     /// To compile against the stored closure.
     Stored,
@@ -88,7 +88,7 @@ impl Setting {
             Self::OneInstance => "one_instance",
             Self::Timeout => "timeout",
             Self::Dialect => "CompileOptions::dialect",
-            Self::Exact => "CompileOptions::exact",
+            Self::Exact => "exact",
             Self::Stored => "CompileOptions::stored",
             Self::Output => "Destination",
             Self::Table => "ResolveOptions::table",

@@ -29,6 +29,10 @@ pub struct Run {
     #[arg(long)]
     one_instance: bool,
 
+    /// Exit 3 rather than give answers that may be too few, or ranges that may be too wide
+    #[arg(long)]
+    exact: bool,
+
     /// Give up after this long, with exit status 3
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     timeout: Option<Duration>,
@@ -83,7 +87,7 @@ impl Run {
             Way::Native => Closure::Native,
             Way::Stored => Closure::Stored,
         };
-        (options.one_instance, options.timeout) = (self.one_instance, self.timeout);
+        (options.one_instance, options.exact, options.timeout) = (self.one_instance, self.exact, self.timeout);
         exit::on_timeout(self.timeout);
         self.inputs.session().run_to(self.query.required()?, &options, self.rows.destination(self.output.as_deref()))
     }

@@ -4,8 +4,7 @@
 //! rules and the query are bound, so both are bound twice.
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
+use std::collections::BTreeSet;
 
 use crate::base::error::Result;
 use crate::base::schema::{ColumnId, Schema};
@@ -16,7 +15,7 @@ use crate::compiler::plan::view_steps;
 use crate::compiler::rules::RuleFile;
 use crate::compiler::sql::{Dialect, Select, Statement, identifier};
 use crate::io::dataset::{Dataset, Doing, Home, Snapshot};
-use crate::memory::resolution::{Grouper, KnownLinks, Matching, Vote, check_keys, report_doubtful_values};
+use crate::memory::resolution::{Grouper, KnownLinks, KnownVotes, Matching, check_keys, report_doubtful_values};
 
 pub struct Workspace {
     pub dataset: Dataset,
@@ -30,8 +29,7 @@ struct Kept {
     /// The columns that have been read from SQLite. The dataset itself keeps those of files.
     columns: RefCell<Snapshot>,
     links: KnownLinks,
-    /// By the columns of their classes.
-    votes: RefCell<BTreeMap<Vec<ColumnId>, Arc<Vote>>>,
+    votes: KnownVotes,
 }
 
 /// The rules with every column that they mention in memory.
@@ -56,7 +54,7 @@ impl Workspace {
     /// Drops all that was computed from the rows.
     pub fn forget(&self) {
         self.kept.columns.take();
-        self.kept.votes.take();
+        self.kept.votes.clear();
         self.kept.links.clear();
     }
 
@@ -138,15 +136,14 @@ impl Workspace {
         Matching::new(schema, snapshot, &analysis.rules.missing, &self.dataset.watch).sharing(&self.kept.links)
     }
 
-    /// The vote of a class whose groups are exact, counted only if no earlier job has.
-    pub fn vote(&self, grouper: &Grouper<'_>, class: ClassId) -> Result<Arc<Vote>> {
-        let columns = &grouper.analysis.classes[class].columns;
-        if let Some(vote) = self.kept.votes.borrow().get(columns) {
-            return Ok(vote.clone());
-        }
-        let vote = Arc::new(grouper.vote(class)?);
-        self.kept.votes.borrow_mut().insert(columns.clone(), vote.clone());
-        Ok(vote)
+    /// A grouper for classes whose groups are exact, which counts a vote only if no earlier job has.
+    pub fn grouper<'a>(
+        &self,
+        analysis: &'a Analysis,
+        matching: &'a Matching<'a>,
+        of: &BTreeSet<ClassId>,
+    ) -> Grouper<'a> {
+        Grouper::new(analysis, matching).only(of).sharing(&self.kept.votes)
     }
 }
 

@@ -3,6 +3,7 @@
 use serde_json::{Value as Json, json};
 
 use crate::base::words::counted;
+use crate::compiler::rules::Cleaning;
 use crate::jobs::verify::{Faults, Judgement};
 
 /// Each question's key in JSON, its words, and its answer or why there is none.
@@ -11,7 +12,10 @@ fn questions(judgement: &Judgement) -> [(&str, &str, Result<&Faults, &String>); 
         ("fan", "Satisfies the rules under Fan's semantics", Ok(&judgement.fan)),
         ("paper", "Satisfies the rules under the paper's semantics", Ok(&judgement.paper)),
         ("stable", "Stable", Ok(&judgement.stable)),
-        ("minimal", "Minimally resolved", judgement.minimal.as_ref()),
+        match judgement.cleaning {
+            Cleaning::Minimal => ("minimal", "Minimally resolved", judgement.minimal.as_ref()),
+            Cleaning::Voted => ("voted", "A voted cleaning", judgement.minimal.as_ref()),
+        },
     ]
 }
 

@@ -68,6 +68,7 @@ pub fn range_plan(select: &Select, grouping: &Grouping, ties: &Ties) -> Result<R
     let groups: BTreeSet<_> = cells.iter().map(|(cell, tied)| (cell.source, tied.groups)).collect();
     // If each joined row hangs on one set of ties, no two units share a tie.
     let entangled = (searched || groups.len() != 1).then_some("the rows depend on ties in more than one way");
+    let entangled = ties.dependent().map(|_| "ties can hang on other ties").or(entangled);
     let loose = entangled.or(counts_distinct.then_some("COUNT(DISTINCT ...) is bounded value by value"));
     let can_vanish = !grouping.keys.is_empty() || !least_counts.is_empty();
     let hides_a_key = grouping.keys.iter().any(|key| !select.outputs.contains(key));

@@ -46,6 +46,9 @@ impl Route {
             return Self::Search { cause: format!("{construct} reads a changeable column"), monotone: false };
         }
         let search = |cause: String| Self::Search { cause, monotone: true };
+        if let Some(cell) = ties.dependent() {
+            return search(format!("the ties of {} can hang on other ties", query.label(cell, schema)));
+        }
         let Some(arms) = conjunctive_arms(&query.relation, ties) else {
             return search("a subquery or a set operation reads a changeable column".to_owned());
         };

@@ -1,8 +1,11 @@
 //! The order in which a voted cleaning applies the rules.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::graph::Graph;
+use super::{Analysis, ClassId};
+use crate::base::schema::Schema;
+use crate::base::words::{counted, listed_briefly};
 use crate::compiler::rules::{RuleId, RuleSet};
 
 /// Rules that feed each other, directly or not, or one rule that no such circle includes.
@@ -44,4 +47,23 @@ pub fn stages(rules: &RuleSet, graph: &Graph) -> Vec<Stage> {
     // Counting a stage's own rules, it has more feeders than any stage that feeds it.
     stages.sort_by_key(|stage| (!stage.is_fixed(), stage.feeders.len() + usize::from(!stage.is_cycle)));
     stages
+}
+
+impl Analysis {
+    /// Says which cells of these classes may be given too many values, if any may. `blurred` counts them by class.
+    pub fn blurs(
+        &self,
+        blurred: &BTreeMap<ClassId, usize>,
+        classes: &BTreeSet<ClassId>,
+        schema: &Schema,
+    ) -> Option<String> {
+        let own = || blurred.iter().filter(|(class, _)| classes.contains(class));
+        let columns = own().map(|(class, _)| schema.label(self.classes[*class].columns[0]));
+        let cells = Some(own().map(|(_, cells)| cells).sum::<usize>()).filter(|cells| *cells > 0)?;
+        Some(format!(
+            "the ties behind {} of {} were too many to follow, so those count as undecided among all values that could reach them",
+            counted(cells, "cell"),
+            listed_briefly(columns, "column")
+        ))
+    }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Analysis, ClassId, LinkageId};
+use super::{Analysis, Class, ClassId, LinkageId};
 use crate::base::expr::Op;
 use crate::base::schema::ColumnId;
 use crate::compiler::query::{Cell, Combine, Leaf, Origin, Query, Relation, Select, TableUse, Term};
@@ -17,6 +17,8 @@ pub struct Tied {
     pub class: ClassId,
     /// Cells of one row with the same linkage and slot are in groups of the same rows.
     pub groups: (LinkageId, usize),
+    /// Whether its ties may hang on other ties. Its winners can then include a missing value.
+    pub is_dependent: bool,
 }
 
 impl std::ops::Index<Cell> for Ties {
@@ -33,9 +35,21 @@ impl Ties {
             let class = analysis.class_read(column).filter(|class| has_ties(*class))?;
             // A column of an entity's own table counts as a further slot.
             let slot = analysis.slot_of(column).map_or(analysis.classes[class].columns.len(), |(_, slot)| slot);
-            Some((cell, Tied { column, class, groups: (analysis.classes[class].linkage, slot) }))
+            let Class { linkage, is_staged, .. } = analysis.classes[class];
+            Some((cell, Tied { column, class, groups: (linkage, slot), is_dependent: is_staged }))
         };
         Self(query.relation.stored_cells().into_iter().filter_map(tied).collect())
+    }
+
+    /// The same, once the data has shown in which classes ties hang on other ties.
+    pub fn depending(mut self, is_dependent: impl Fn(ClassId) -> bool) -> Self {
+        self.0.values_mut().for_each(|tied| tied.is_dependent = is_dependent(tied.class));
+        self
+    }
+
+    /// A cell whose ties may hang on other ties.
+    pub fn dependent(&self) -> Option<Cell> {
+        self.iter().find(|(_, tied)| tied.is_dependent).map(|(cell, _)| cell)
     }
 
     /// Those that a relation made from parts of the query still reads.

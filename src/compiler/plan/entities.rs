@@ -124,7 +124,7 @@ impl Plan<'_> {
     }
 
     /// The rows of an entity without a value may each lack it in another way, so the entity has NULL.
-    fn entity_value(&self, column: ColumnId, of_a_row: Sql) -> Sql {
+    pub(super) fn entity_value(&self, column: ColumnId, of_a_row: Sql) -> Sql {
         let is_present = self.is_present(of_a_row.clone(), self.schema.field(column).affinity);
         is_present.choose(self.held_by(column, of_a_row), Sql::NULL)
     }

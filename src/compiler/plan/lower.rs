@@ -118,7 +118,11 @@ impl<'p, 'a> Lower<'p, 'a> {
 
     /// The winner in a row of that cell's [`Lower::winners`] under this alias, as the cell would hold it.
     pub(super) fn winner(&self, cell: Cell, alias: &str) -> Sql {
-        self.plan.held_by(self.ties[cell].column, column(alias, Winners::VALUE))
+        let (tied, winner) = (self.ties[cell], column(alias, Winners::VALUE));
+        match self.plan.analysis.entity_with_table(tied.column.table).filter(|_| tied.is_dependent) {
+            Some(_) => self.plan.entity_value(tied.column, winner),
+            None => self.plan.held_by(tied.column, winner),
+        }
     }
 
     /// The relation with the winners of a cell's class.

@@ -162,7 +162,10 @@ impl Lower<'_, '_> {
                     let is_same_group = self.tie(*cell).equals(self.tie(*earlier));
                     rows = rows.filter(Sql::any([
                         !Op::IsTrue.of([is_same_group.clone()]),
-                        self.value(*cell).equals(self.value(*earlier)),
+                        self.value(*cell).compare(
+                            if tied.is_dependent { Comparison::Same } else { Comparison::Equal },
+                            self.value(*earlier),
+                        ),
                     ]));
                     repeats.push(is_same_group);
                 }

@@ -8,6 +8,7 @@ use crate::base::column::Column;
 use crate::base::error::Result;
 use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::ValueRef;
+use crate::compiler::rules::Cleaning;
 use crate::io::dataset::Dataset;
 use crate::jobs::workspace::Loaded;
 use crate::memory::resolution::CleanedClass;
@@ -93,6 +94,7 @@ impl<'a> Instance<'a> {
             changes: self.classes.iter().map(|class| class.changes().count()).sum(),
             ties: self.classes.iter().map(|class| class.ties).sum(),
             is_minimal: self.classes.iter().all(|class| class.minimal),
+            is_voted: self.loaded.analysis.rules.cleaning == Cleaning::Voted,
             entities: self.records.as_ref().map(|records| records.entities.count as usize),
             merging_ties: self.records.as_ref().and_then(|records| records.ties),
         }

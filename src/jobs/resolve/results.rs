@@ -54,6 +54,8 @@ pub struct CleaningSummary {
     pub ties: usize,
     /// Whether it is known that no cleaning changes fewer cells.
     pub is_minimal: bool,
+    /// Whether it is a voted cleaning.
+    pub is_voted: bool,
     /// How many entities the rows form, if they were labelled or merged.
     pub entities: Option<usize>,
     /// How many more ties were broken in merging them.
@@ -67,7 +69,7 @@ impl fmt::Display for CleaningSummary {
             let ties = counted(self.ties, "tie");
             write!(out, " and broke {ties}, each for the value that is most frequent in its column, then the least")?;
         }
-        if !self.is_minimal {
+        if !self.is_minimal && !self.is_voted {
             out.write_str("; this is one resolved instance, perhaps not minimal")?;
         }
         self.entities.iter().try_for_each(|count| write!(out, "; the rows form {}", counted(count, "entity")))?;
@@ -83,6 +85,6 @@ impl fmt::Display for CleaningSummary {
 pub struct CleaningCount {
     /// Their number in decimal digits, since it can be larger than any integer type holds.
     pub instances: String,
-    /// How many cells each of them changes.
+    /// How many cells each of them changes. Voted cleanings can differ in that, and it is the fewest.
     pub changes: u64,
 }

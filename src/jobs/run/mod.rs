@@ -102,16 +102,19 @@ impl<'s> Running<'s> {
         Ok((Self::over(dataset, problem, options, filled)?, native))
     }
 
-    fn over(dataset: &'s Dataset, problem: Problem, options: &'s RunOptions, (seam, steps): Filled) -> Result<Self> {
+    fn over(dataset: &'s Dataset, problem: Problem, options: &'s RunOptions, filled: Filled) -> Result<Self> {
+        let Filled { seam, steps, dependence } = filled;
         let mut tied = Vec::new();
         for (class, winners) in &seam.winners {
             let has_ties = Select::default().column("has_ties", Sql::exists(Select::of(&winners.0)));
             tied.extend((number(dataset, &steps, has_ties)? != 0).then_some(*class));
         }
         let ties = Ties::new(&problem.query, &problem.analysis, |class| tied.contains(&class));
+        let ties = ties.depending(|class| dependence.binds(class));
         let route = route(dataset, &steps, &problem, &ties)?;
-        let formulas = sat::register(&dataset.connection).doing("start the search")?;
+        let formulas = sat::register(&dataset.connection, dependence).doing("start the search")?;
         let running = Self { dataset, problem, formulas, ties, route, options, seam, steps };
+        running.remark_on_blurs()?;
         running.remark_on_route().map(|()| running)
     }
 

@@ -42,6 +42,8 @@ pub struct RunOptions {
     pub closure: Closure,
     /// Answer from one resolved instance, under any rules. Such answers are not certain.
     pub one_instance: bool,
+    /// Fail rather than give answers that are right but may be too few, or ranges that may be too wide.
+    pub exact: bool,
     /// How long the whole job may take, reading the data included.
     pub timeout: Option<Duration>,
 }

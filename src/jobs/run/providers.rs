@@ -17,15 +17,27 @@ use crate::compiler::sql::{Dialect, Select, Statement, identifier};
 use crate::io::dataset::{Dataset, Doing, Snapshot};
 use crate::jobs::store;
 use crate::jobs::workspace::Workspace;
+use crate::memory::dependence::Dependence;
 use crate::memory::resolution::{Asks, Grouper, Vote, check_keys, clean, entity_ids, exact_analysis};
 use crate::sqlite::vtab::{MemoryColumn, MemoryTable, expose};
 
-pub type Filled = (Seam, Steps);
+pub struct Filled {
+    pub seam: Seam,
+    /// What the seam's relations need in the WITH clause of every statement.
+    pub steps: Steps,
+    pub dependence: Arc<Dependence>,
+}
+
+impl Filled {
+    fn new(seam: Seam, plan: Plan<'_>) -> Self {
+        Self { seam, steps: plan.into_steps(), dependence: Arc::default() }
+    }
+}
 
 /// For each changeable column, its values and perhaps its ties.
 type VotedColumns = BTreeMap<ColumnId, (VotedCells, Option<VotedCells>)>;
 
-/// The native closure of a run: the columns that were read, and the vote of each class that the query reads.
+/// The native closure of a run: the columns that were read, and the vote of each class behind the query.
 pub struct NativeVotes {
     pub snapshot: Snapshot,
     pub votes: BTreeMap<ClassId, Arc<Vote>>,
@@ -78,27 +90,29 @@ pub fn native(
     let (dataset, snapshot) = (&workspace.dataset, snapshot(workspace, problem, &read)?);
     make_exact(workspace, problem, &snapshot)?;
     let matching = workspace.matching(&problem.schema, &problem.analysis, &snapshot);
-    let (grouper, mut plan) = (Grouper::new(&problem.analysis, &matching), plan_for(problem));
-    let (mut voted_columns, mut voted, mut votes) = (VotedColumns::new(), Voted::default(), BTreeMap::new());
+    let (grouper, mut plan) = (workspace.grouper(&problem.analysis, &matching, &problem.classes()), plan_for(problem));
+    let (mut voted_columns, mut voted) = (VotedColumns::new(), Voted::default());
+    let behind = problem.analysis.with_feeders(&problem.classes());
+    let votes: BTreeMap<_, _> = behind.into_iter().map(|own| Ok((own, grouper.vote(own)?))).collect::<Result<_>>()?;
     for class in problem.classes() {
-        let vote = workspace.vote(&grouper, class)?;
+        let vote = &votes[&class];
         for (column, start) in vote.cells.ids.iter().zip(vote.cells.groups.starts.iter().copied()) {
             let tie = (!vote.ties.is_empty()).then(|| VotedCells::Tie { vote: vote.clone(), start });
             voted_columns.insert(*column, (VotedCells::Certain { vote: vote.clone(), start }, tie));
         }
         if !vote.ties.is_empty() {
             let name = plan.name(&problem.schema.field(vote.cells.ids[0]).name, "ties");
-            expose(&dataset.connection, &name, winners(&vote)).doing("show the ties to SQLite")?;
+            expose(&dataset.connection, &name, winners(vote)).doing("show the ties to SQLite")?;
             voted.winners.insert(class, Winners(name));
         }
-        votes.insert(class, vote);
     }
     let shown = with_ids(&grouper, &read)?;
     grouper.warn_of_giants();
     let (mut seam, entity_columns) =
         (in_memory(dataset, &mut plan, read, &shown, voted_columns, &voted)?, &problem.entity_columns() | more);
     plan.add_entity_tables(&mut seam, &entity_columns, &BTreeSet::new());
-    Ok(((seam, plan.into_steps()), NativeVotes { snapshot, votes }))
+    let filled = Filled { dependence: grouper.dependence()?, ..Filled::new(seam, plan) };
+    Ok((filled, NativeVotes { snapshot, votes }))
 }
 
 pub fn one_instance(workspace: &Workspace, problem: &Problem) -> Result<Filled> {
@@ -119,7 +133,7 @@ pub fn one_instance(workspace: &Workspace, problem: &Problem) -> Result<Filled> 
     let (shown, mut plan) = (with_ids(&Grouper::new(&problem.analysis, &matching), &read)?, plan_for(problem));
     let mut seam = in_memory(dataset, &mut plan, read, &shown, voted_columns, &Voted::default())?;
     plan.add_entity_tables(&mut seam, &problem.entity_columns(), &BTreeSet::new());
-    Ok((seam, plan.into_steps()))
+    Ok(Filled::new(seam, plan))
 }
 
 /// Makes a virtual table of each table of which a voted column is `read`.
@@ -213,12 +227,12 @@ pub fn sql(workspace: &Workspace, problem: &mut Problem) -> Result<Filled> {
         }
     }
     plan.steps = inline;
-    Ok((seam, plan.into_steps()))
+    Ok(Filled::new(seam, plan))
 }
 
 pub fn stored(dataset: &Dataset, problem: &Problem) -> Result<Filled> {
     let mut plan = plan_for(problem);
     let voted = store::Layout::new(dataset, &problem.schema, &problem.analysis)?.voted(&problem.classes());
     let seam = problem.seam(&mut plan, &voted, Vec::new());
-    Ok((seam, plan.into_steps()))
+    Ok(Filled::new(seam, plan))
 }

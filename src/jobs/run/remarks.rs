@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::verdicts::LostRows;
 use super::{Running, number};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::expr::{Aggregate, Op};
 use crate::base::hint::{Setting, hint};
 use crate::base::notice::{Notice, NoticeKind};
@@ -21,6 +21,11 @@ impl Running<'_> {
             Route::TieFree(construct) => {
                 return Err(Route::tied(construct).note(format!("here {}", self.tie_summary()?)));
             }
+            Route::Ranges(RangePlan { loose: Some(cause), .. }) if self.options.exact => {
+                return Err(Error::inexact("the ranges might not be tight")
+                    .note(*cause)
+                    .help(hint!["leave out ", Setting::Exact]));
+            }
             Route::Ranges(RangePlan { loose: Some(cause), .. }) => {
                 self.dataset.watch.notice(Notice::new(
                     NoticeKind::Inexact,
@@ -29,6 +34,21 @@ impl Running<'_> {
             }
             _ => {}
         }
+        Ok(())
+    }
+
+    /// Warns of ties that were too hard to follow, or fails if the answers must be exact.
+    pub(super) fn remark_on_blurs(&self) -> Result<()> {
+        let blurred = self.formulas.lock().dependence.blurred.clone();
+        let Some(blurs) = self.problem.analysis.blurs(&blurred, &self.problem.classes(), &self.problem.schema) else {
+            return Ok(());
+        };
+        let advice = "a `vote` that breaks more ties makes that easier";
+        if self.options.exact {
+            return Err(Error::inexact("the answers would not be exact").note(blurs).help(advice));
+        }
+        let message = format!("certain answers may be too few, and possible ones too many: {blurs}");
+        self.dataset.watch.notice(Notice::new(NoticeKind::Inexact, message).help(advice));
         Ok(())
     }
 

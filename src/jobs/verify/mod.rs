@@ -1,9 +1,10 @@
 //! Judges somebody's cleaning, given the data before and after it. Rows pair up by their order.
 
 mod pairing;
+mod voted;
 
 use std::collections::BTreeMap;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use foldhash::HashSet;
 
@@ -13,7 +14,7 @@ use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::schema::ColumnId;
 use crate::base::words::counted;
 use crate::compiler::analysis::{Analysis, ClassId};
-use crate::compiler::rules::{Rule, RuleFile};
+use crate::compiler::rules::{Cleaning, Rule, RuleFile};
 use crate::io::dataset::Dataset;
 use crate::memory::join::{Nodes, UNLINKED};
 use crate::memory::resolution::{ClassCells, Grouper, Matching, Vote, exact_analysis, report_doubtful_values};
@@ -49,19 +50,27 @@ pub struct Judgement {
     pub paper: Faults,
     /// The cells of every new match agree.
     pub stable: Faults,
-    /// No cleaning changes fewer cells; or else why that cannot be decided.
+    /// It is one of the cleanings that count: minimal, or voted if the rules say so. Or else why that cannot be decided.
     pub minimal: Result<Faults, String>,
+    /// Which cleanings count.
+    pub cleaning: Cleaning,
     /// How many cells the cleaning changed.
     pub changes: usize,
 }
 
 impl Judgement {
-    /// Fails unless the cleaning is shown to be minimal.
+    /// Fails unless the cleaning is shown to be one of those that count.
     pub fn require_minimal(&self) -> Result<()> {
+        let (kind, noun) = match self.cleaning {
+            Cleaning::Voted => ("voted", "a voted cleaning"),
+            Cleaning::Minimal => ("minimal", "a minimally resolved instance"),
+        };
         match &self.minimal {
             Ok(Faults { count: 0, .. }) => Ok(()),
-            Ok(_) => Err(Error::input("the cleaned data is not a minimally resolved instance")),
-            Err(reason) => Err(Error::inexact("whether the cleaning is minimal cannot be decided").note(reason)),
+            Ok(_) => Err(Error::input(format!("the cleaned data is not {noun}"))),
+            Err(reason) => {
+                Err(Error::inexact(format!("whether the cleaning is {kind} cannot be decided")).note(reason))
+            }
         }
     }
 }
@@ -76,11 +85,15 @@ pub fn verify(before: &mut Dataset, after: &mut Dataset, rules: &RuleFile) -> Re
     let first_step = votes(&step, judge.was)?;
     let mut paper = judge.disagreements(&first_step, "matched before");
     let mut fan = paper.clone();
-    old.analysis.rules.rules.iter().try_for_each(|rule| judge.lost_matches(rule, &mut fan))?;
+    // An entity matches on the data as given, so its matches are never lost, and none is new.
+    let plain = || old.analysis.rules.rules.iter().filter(|rule| rule.entity.is_none());
+    plain().try_for_each(|rule| judge.lost_matches(rule, &mut fan))?;
     judge.needless_changes(&step, &first_step, &mut paper);
-    let stable = judge.disagreements(&votes(&step, judge.is)?, "match now");
+    let stable = judge.disagreements(&votes(&old.analysis.one_step_of(plain()), judge.is)?, "match now");
 
+    let cleaning = old.analysis.rules.cleaning;
     let minimal = match exact_analysis(&old.analysis, judge.was, &old.analysis.changeable().collect()) {
+        Ok(analysis) if cleaning == Cleaning::Voted => voted::judge(&judge, &analysis)?,
         Ok(narrowed) => {
             let votes = votes(&narrowed, judge.was)?;
             let mut faults = judge.disagreements(&votes, "must agree in every resolved instance");
@@ -92,7 +105,7 @@ pub fn verify(before: &mut Dataset, after: &mut Dataset, rules: &RuleFile) -> Re
         Err(_) if stable.count > 0 => Ok(stable.clone()),
         Err(error) => Err(error.message().to_owned()),
     };
-    Ok(Judgement { fan, paper, stable, minimal, changes: judge.changed().count() })
+    Ok(Judgement { fan, paper, stable, minimal, cleaning, changes: judge.changed().count() })
 }
 
 struct Judge<'j> {
@@ -119,7 +132,7 @@ impl Judge<'_> {
     }
 
     /// The cells that now differ from a value in their group.
-    fn disagreements(&self, votes: &[Vote], why_together: &str) -> Faults {
+    fn disagreements(&self, votes: &[Arc<Vote>], why_together: &str) -> Faults {
         let mut faults = Faults::default();
         for now in votes.iter().map(|vote| Vote::count(self.now(vote), self.is.missing)) {
             for conflict in &now.conflicts {
@@ -143,7 +156,7 @@ impl Judge<'_> {
     }
 
     /// The changed cells whose group had no conflict, which the paper calls not modifiable.
-    fn needless_changes(&self, analysis: &Analysis, votes: &[Vote], faults: &mut Faults) {
+    fn needless_changes(&self, analysis: &Analysis, votes: &[Arc<Vote>], faults: &mut Faults) {
         for (column, row) in self.changed() {
             let conflict = analysis
                 .slot_of(column)

@@ -9,12 +9,13 @@ use super::exact_groups::exact_analysis;
 use super::grouper::Grouper;
 use super::matching::Matching;
 use super::vote::{ClassCells, Vote};
+use super::voted::Round;
 use crate::base::column::Column;
 use crate::base::error::{ErrorKind, Result};
 use crate::base::schema::ColumnId;
 use crate::base::value::ValueRef;
 use crate::compiler::analysis::{Analysis, ClassId, Part};
-use crate::compiler::rules::Rule;
+use crate::compiler::rules::{Cleaning, Rule};
 use crate::memory::join::UNLINKED;
 
 /// After this many steps by majority, which can go round in circles, the backstop takes over.
@@ -86,32 +87,63 @@ pub fn clean(
             }
             narrowed => {
                 let narrowed = narrowed?;
-                let grouper = Grouper::new(&narrowed, matching);
-                for class in narrowed.classes_of(asked) {
-                    let vote = grouper.vote(class)?;
-                    let mut one = CleanedClass::of(&vote, &vote.tie_breaks());
-                    if with_reasons {
-                        one.reasons = reasons(&grouper, class, &vote, &one.sources)?;
-                    }
-                    cleaned.push(one);
-                }
-                grouper.warn_of_giants();
+                let classes = narrowed.classes_of(asked);
+                cleaned.extend(break_ties(&Grouper::new(&narrowed, matching).only(&classes), &classes, with_reasons)?);
             }
         }
     }
     Ok(cleaned)
 }
 
-fn reasons(grouper: &Grouper<'_>, class: ClassId, vote: &Vote, sources: &[u32]) -> Result<BTreeMap<u32, Reason>> {
+/// The cleaning of some classes in which each tie falls as [`Vote::tie_breaks`] says.
+fn break_ties(grouper: &Grouper<'_>, classes: &BTreeSet<ClassId>, with_reasons: bool) -> Result<Vec<CleanedClass>> {
+    let analysis = grouper.analysis;
+    let has_stages = classes.iter().any(|class| analysis.classes[*class].is_staged);
+    let staged = has_stages.then(|| grouper.one_cleaning(with_reasons)).transpose()?;
+    let clean = |class: &ClassId| {
+        let (vote, rounds) = match staged.as_ref().filter(|_| analysis.classes[*class].is_staged) {
+            Some(staged) => (staged.votes[class].clone(), &staged.rounds[..]),
+            None => (grouper.vote(*class)?, &[][..]),
+        };
+        let mut one = CleanedClass::of(&vote, &vote.tie_breaks());
+        one.minimal = analysis.rules.cleaning == Cleaning::Minimal;
+        one.ties += staged.as_ref().and_then(|staged| staged.broken_ties.get(class)).unwrap_or(&0);
+        if with_reasons {
+            one.reasons = reasons(grouper, *class, (&vote, rounds), &one.sources)?;
+            if !rounds.is_empty() {
+                // A cell can also hang on a tie that was broken in another column.
+                let in_all = grouper.vote(*class)?;
+                one.reasons.iter_mut().for_each(|(cell, reason)| reason.tied = in_all.tie(*cell).is_some());
+            }
+        }
+        Ok(one)
+    };
+    let cleaned = classes.iter().map(clean).collect();
+    grouper.warn_of_giants();
+    cleaned
+}
+
+/// `rounds` are those of a staged class. Any other class's rules match on the data as given.
+fn reasons(
+    grouper: &Grouper<'_>,
+    class: ClassId,
+    (vote, rounds): (&Vote, &[Round]),
+    sources: &[u32],
+) -> Result<BTreeMap<u32, Reason>> {
     let mut rules: Vec<(&Rule, _, Vec<u32>)> = Vec::new();
     for id in grouper.analysis.rules_of(grouper.analysis.classes[class].linkage) {
         let rule = &grouper.analysis.rules.rules[id];
-        let linked = grouper.matching.linked(rule)?;
-        let mut sizes = vec![0; linked.count as usize];
-        let sides = if rule.is_short() { 1 } else { 2 };
-        let labels = linked.sides[..sides].iter().flat_map(|side| side.iter()).filter(|label| **label != UNLINKED);
-        labels.for_each(|label| sizes[*label as usize] += 1);
-        rules.push((rule, linked, sizes));
+        let own = rounds.iter().filter(|round| round.rules.contains(&id));
+        let mut found = Vec::from_iter(own.map(|round| grouper.matching.over(&round.snapshot).linked(rule)));
+        found.extend(rounds.is_empty().then(|| grouper.matching.linked(rule)));
+        for linked in found {
+            let linked = linked?;
+            let mut sizes = vec![0; linked.count as usize];
+            let sides = if rule.is_short() { 1 } else { 2 };
+            let labels = linked.sides[..sides].iter().flat_map(|side| side.iter()).filter(|label| **label != UNLINKED);
+            labels.for_each(|label| sizes[*label as usize] += 1);
+            rules.push((rule, linked, sizes));
+        }
     }
     let reason = |cell: u32| {
         let (column, row) = vote.cells.place(cell);
@@ -119,7 +151,9 @@ fn reasons(grouper: &Grouper<'_>, class: ClassId, vote: &Vote, sources: &[u32]) 
             let has_partner = |side: usize| sizes.get(linked.sides[side][row] as usize).is_some_and(|size| *size > 1);
             (0..2).any(|side| rule.tables()[side] == column.table && has_partner(side))
         });
-        let rules = matching.map(|(rule, ..)| rule.name()).collect::<Vec<_>>().join(", ");
+        let mut names: Vec<String> = matching.map(|(rule, ..)| rule.name()).collect();
+        names.dedup();
+        let rules = names.join(", ");
         let conflict = vote.conflict(cell)?;
         Some((cell, Reason { rules, votes: conflict.votes, tied: conflict.winners > 1 }))
     };
@@ -142,7 +176,7 @@ fn enforce(
         let grouper = Grouper::new(&analysis, &matching);
         let votes = grouper.votes()?;
         if step == 0 {
-            let unchanged = |vote: &Vote| CleanedClass {
+            let unchanged = |vote: &Arc<Vote>| CleanedClass {
                 sources: (0..vote.cells.len()).collect(),
                 ties: 0,
                 minimal: false,
@@ -159,7 +193,7 @@ fn enforce(
             let sources =
                 if step < by_majority { vote.sources(&vote.tie_breaks()) } else { upwards(vote, so_far, &matching) };
             if with_reasons {
-                so_far.reasons.extend(reasons(&grouper, ClassId(class), vote, &sources)?);
+                so_far.reasons.extend(reasons(&grouper, ClassId(class), (vote, &[]), &sources)?);
             }
             let origin = |(source, cell): (&u32, u32)| {
                 let origin = so_far.sources[*source as usize];

@@ -166,7 +166,7 @@ fn versions(rule: &Rule, side: usize, grouper: &Grouper<'_>) -> Result<Option<(S
     let vote = |column: &ColumnId| {
         grouper.analysis.slot_of(*column).map(|(class, slot)| Ok((grouper.vote(class)?, slot))).transpose()
     };
-    let votes: Vec<Option<(Vote, usize)>> = read.iter().map(vote).collect::<Result<_>>()?;
+    let votes: Vec<Option<(Arc<Vote>, usize)>> = read.iter().map(vote).collect::<Result<_>>()?;
     let (mut columns, mut rows) = (vec![Column::default(); read.len()], Vec::new());
     for row in 0..snapshot.rows(rule.tables()[side]) {
         let choices = read.iter().zip(&votes).map(|(column, vote)| {

@@ -1,43 +1,134 @@
 //! The tuple-attribute closure by union-find: the twin of `plan::groups`.
 
-use std::cell::RefCell;
-use std::collections::HashMap;
-use std::sync::Arc;
+use std::cell::{OnceCell, RefCell};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::groups::Groups;
 use super::matching::{Linked, Matching};
 use super::vote::{ClassCells, Vote};
-use crate::base::error::{Error, Result};
+use super::voted::{Budget, Course, Outcome, clean_in_stages};
+use crate::base::error::Result;
 use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::ColumnId;
 use crate::base::value::ValueRef;
 use crate::base::words::{listed, listed_briefly};
 use crate::compiler::analysis::{Analysis, ClassId, LinkageId, Matches};
+use crate::memory::dependence::Dependence;
 use crate::memory::join::{UNLINKED, UnionFind};
+
+/// The votes counted so far on one set of rows under one set of rules. Its copies share them.
+#[derive(Clone, Default)]
+pub struct KnownVotes(Arc<Mutex<Counted>>);
+
+#[derive(Default)]
+struct Counted {
+    /// By the columns of their classes.
+    plain: BTreeMap<Vec<ColumnId>, Arc<Vote>>,
+    staged: Option<Arc<Outcome>>,
+}
+
+impl KnownVotes {
+    fn lock(&self) -> MutexGuard<'_, Counted> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn clear(&self) {
+        *self.lock() = Counted::default();
+    }
+}
 
 /// Computes the groups of each linkage of one analysis, once.
 pub struct Grouper<'a> {
     pub analysis: &'a Analysis,
     pub matching: &'a Matching<'a>,
     known: RefCell<HashMap<LinkageId, Arc<Groups>>>,
+    votes: Option<KnownVotes>,
+    /// The classes that will be asked for, with all that feed them. Those that are staged are cleaned together.
+    scope: BTreeSet<ClassId>,
+    staged: OnceCell<Arc<Outcome>>,
 }
 
 impl<'a> Grouper<'a> {
     pub fn new(analysis: &'a Analysis, matching: &'a Matching<'a>) -> Self {
-        Self { analysis, matching, known: RefCell::default() }
+        let scope = analysis.class_ids().collect();
+        let votes = analysis.classes.iter().any(|class| class.is_staged).then(KnownVotes::default);
+        Self { analysis, matching, known: RefCell::default(), votes, scope, staged: OnceCell::new() }
     }
 
-    pub fn vote(&self, id: ClassId) -> Result<Vote> {
+    /// Only these classes will be asked for, so the snapshot need hold no more than their inputs.
+    pub fn only(self, classes: &BTreeSet<ClassId>) -> Self {
+        Self { scope: self.analysis.with_feeders(classes), ..self }
+    }
+
+    /// Reuses, and adds to, the votes that were counted on the same rows before.
+    pub fn sharing(self, votes: &KnownVotes) -> Self {
+        Self { votes: Some(votes.clone()), ..self }
+    }
+
+    pub fn vote(&self, id: ClassId) -> Result<Arc<Vote>> {
         let class = &self.analysis.classes[id];
+        if class.is_staged {
+            return Ok(self.every_cleaning()?.votes[&id].clone());
+        }
+        if let Some(known) = self.votes.as_ref().and_then(|votes| votes.lock().plain.get(&class.columns).cloned()) {
+            return Ok(known);
+        }
         let cells = ClassCells::new(&class.columns, self.matching.snapshot, self.groups(class.linkage)?);
         self.matching.watch.check()?;
         self.matching.watch.stage(&format!("voting on {}", self.matching.schema.label(class.columns[0])), 0);
-        Ok(Vote::count(cells.ranked_by(self.analysis.criteria(id), self.matching)?, self.matching.missing))
+        let cells = cells.ranked_by(self.analysis.criteria(id), self.matching)?;
+        let vote = Arc::new(Vote::count(cells, self.matching.missing));
+        self.votes.iter().for_each(|votes| _ = votes.lock().plain.insert(class.columns.clone(), vote.clone()));
+        Ok(vote)
     }
 
     /// The vote of every class.
-    pub fn votes(&self) -> Result<Vec<Vote>> {
+    pub fn votes(&self) -> Result<Vec<Arc<Vote>>> {
         self.analysis.class_ids().map(|class| self.vote(class)).collect()
+    }
+
+    fn staged_classes(&self) -> BTreeSet<ClassId> {
+        self.scope.iter().copied().filter(|class| self.analysis.classes[*class].is_staged).collect()
+    }
+
+    pub(super) fn in_stages(&self, course: Course) -> Result<Outcome> {
+        let staged = self.staged_classes();
+        let feeders = &self.analysis.with_feeders(&staged) - &staged;
+        let plain = feeders.into_iter().map(|class| Ok((class, self.vote(class)?))).collect::<Result<_>>()?;
+        clean_in_stages(self.analysis, self.matching, (&staged, &plain), course)
+    }
+
+    fn every_cleaning(&self) -> Result<&Outcome> {
+        if let Some(known) = self.staged.get() {
+            return Ok(known);
+        }
+        let kept = self.votes.as_ref().and_then(|votes| votes.lock().staged.clone());
+        let outcome = match kept.filter(|kept| self.staged_classes().iter().all(|own| kept.votes.contains_key(own))) {
+            Some(kept) => kept,
+            None => Arc::new(self.in_stages(Course::Every(Budget::default()))?),
+        };
+        self.votes.iter().for_each(|votes| votes.lock().staged = Some(outcome.clone()));
+        let linkage =
+            |(class, vote): (&ClassId, &Arc<Vote>)| (self.analysis.classes[*class].linkage, vote.cells.groups.clone());
+        self.known
+            .borrow_mut()
+            .extend(outcome.votes.iter().filter(|(class, _)| self.scope.contains(class)).map(linkage));
+        Ok(self.staged.get_or_init(|| outcome))
+    }
+
+    /// How the ties hang together.
+    pub fn dependence(&self) -> Result<Arc<Dependence>> {
+        if self.staged_classes().is_empty() {
+            Ok(Arc::default())
+        } else {
+            Ok(self.every_cleaning()?.dependence.clone())
+        }
+    }
+
+    /// The staged classes in the one cleaning in which each tie falls as [`Vote::tie_breaks`] says.
+    pub fn one_cleaning(&self, keeps_rounds: bool) -> Result<Outcome> {
+        self.in_stages(Course::One { keeps_rounds })
     }
 
     pub fn groups(&self, id: LinkageId) -> Result<Arc<Groups>> {
@@ -45,12 +136,10 @@ impl<'a> Grouper<'a> {
             return Ok(groups.clone());
         }
         let linkage = &self.analysis.linkages[id];
-        let mut starts = vec![0];
-        for table in &linkage.tables {
-            let end = starts[starts.len() - 1] as usize + self.matching.snapshot.rows(*table);
-            let too_many = |_| Error::input("the rules equate more than two billion cells with one another");
-            starts.push(i32::try_from(end).map_err(too_many)?.cast_unsigned());
+        if let Some(class) = linkage.owner {
+            return Ok(self.vote(class)?.cells.groups.clone());
         }
+        let starts = Groups::starts_of(linkage.tables.iter().copied(), self.matching.snapshot)?;
         let (labels, count) = match linkage.links.as_slice() {
             [only] if linkage.tables.len() == 1 && self.analysis.is_symmetric(&only.matches) => {
                 let linked = self.linked(&only.matches)?;

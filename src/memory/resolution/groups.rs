@@ -2,6 +2,9 @@
 
 use std::sync::{Arc, OnceLock};
 
+use crate::base::error::{Error, Result};
+use crate::base::schema::TableId;
+use crate::io::dataset::Snapshot;
 use crate::memory::join::{Buckets, UNLINKED};
 
 /// The groups of one linkage. Cells are numbered slot after slot, and row by row within a slot.
@@ -19,6 +22,17 @@ impl Groups {
         debug_assert_eq!(starts.last(), Some(&(labels.len() as u32)));
         debug_assert!(labels.iter().all(|label| *label < count || *label == UNLINKED));
         Self { labels, count, starts, members: OnceLock::new() }
+    }
+
+    /// The starts of slots in these tables.
+    pub fn starts_of(tables: impl Iterator<Item = TableId>, snapshot: &Snapshot) -> Result<Vec<u32>> {
+        let mut starts = vec![0];
+        for table in tables {
+            let end = starts[starts.len() - 1] as usize + snapshot.rows(table);
+            let too_many = |_| Error::input("the rules equate more than two billion cells with one another");
+            starts.push(i32::try_from(end).map_err(too_many)?.cast_unsigned());
+        }
+        Ok(starts)
     }
 
     pub fn cell(&self, slot: usize, row: usize) -> u32 {

@@ -23,13 +23,26 @@ pub struct Linked {
 impl Linked {
     /// Joins the members of `sets` that each component holds. Each side's rows begin at its start.
     pub fn join(&self, sets: &UnionFind, starts: [u32; 2]) {
+        self.each_link(starts, |one, other| sets.union(one, other));
+    }
+
+    /// The first left row of each component that has one.
+    pub fn first_rows(&self) -> Vec<u32> {
+        let mut is_met = vec![false; self.count as usize];
+        let mut is_first = |label: u32| is_met.get_mut(label as usize).is_some_and(|met| !std::mem::replace(met, true));
+        (0..).zip(self.sides[0].iter()).filter(|(_, label)| is_first(**label)).map(|(row, _)| row).collect()
+    }
+
+    /// Shows `visit` enough pairs of members to connect each component.
+    #[inline]
+    pub fn each_link(&self, starts: [u32; 2], mut visit: impl FnMut(u32, u32)) {
         let is_one_side = starts[0] == starts[1] && Arc::ptr_eq(&self.sides[0], &self.sides[1]);
         let mut firsts = vec![UNLINKED; self.count as usize];
         for (labels, start) in self.sides.iter().zip(starts).take(if is_one_side { 1 } else { 2 }) {
             for (label, member) in labels.iter().zip(start..).filter(|(label, _)| **label != UNLINKED) {
                 match &mut firsts[*label as usize] {
                     first if *first == UNLINKED => *first = member,
-                    first => sets.union(*first, member),
+                    first => visit(*first, member),
                 }
             }
         }

@@ -11,15 +11,17 @@ mod ids;
 mod matching;
 mod tally;
 mod vote;
+mod voted;
 
 pub use cleaning::{Asks, CleanedClass, clean};
 pub use doubts::report_doubtful_values;
 pub use entities::Entities;
 pub use exact_groups::{exact_analysis, is_exact};
 pub use exactness::Exactness;
-pub use grouper::Grouper;
+pub use grouper::{Grouper, KnownVotes};
 pub use groups::Groups;
 pub use ids::{check_keys, entity_ids};
 pub use matching::{KnownLinks, Matching, demand_at};
 pub use tally::Candidate;
 pub use vote::{ClassCells, Vote};
+pub use voted::Round;

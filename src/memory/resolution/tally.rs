@@ -126,6 +126,12 @@ pub struct Tally<'a> {
     positions: HashMap<ValueRef<'a>, usize>,
 }
 
+/// The most that some cells, which may or may not be in a group, can add to each value's marks and take from them.
+pub struct Sway<'a> {
+    gains: Tally<'a>,
+    losses: Tally<'a>,
+}
+
 impl<'a> Tally<'a> {
     pub fn new(criteria: &'a Criteria) -> Self {
         Self { criteria, candidates: Vec::new(), positions: HashMap::default() }
@@ -173,6 +179,48 @@ impl<'a> Tally<'a> {
             true => self.candidates.iter().position(|known| known.value == value),
             false => self.positions.get(&value).copied(),
         }
+    }
+
+    pub fn add_all(&mut self, other: &Self) {
+        other.candidates.iter().for_each(|candidate| self.enter(candidate.clone()));
+    }
+
+    /// Each of the `others` may join as a whole, or stay away.
+    pub fn sway<'t>(&self, others: impl Iterator<Item = &'t Self>) -> Sway<'a>
+    where
+        'a: 't,
+    {
+        let mut sway = Sway { gains: Self::new(self.criteria), losses: Self::new(self.criteria) };
+        for candidate in others.flat_map(|other| &other.candidates) {
+            let gain = |mark: &Mark<'a>| if let Mark::Sum(sum) = mark { Mark::Sum(0.max(*sum)) } else { *mark };
+            sway.gains.enter(Candidate { marks: candidate.marks.iter().map(gain).collect(), ..*candidate });
+            let loss = |mark: &Mark<'a>| if matches!(mark, Mark::Sum(..0)) { *mark } else { Mark::Null };
+            if candidate.marks.iter().any(|mark| loss(mark) != Mark::Null) {
+                sway.losses.enter(Candidate {
+                    marks: candidate.marks.iter().map(loss).collect(),
+                    votes: 0,
+                    ..*candidate
+                });
+            }
+        }
+        sway
+    }
+
+    /// A cell for each value that may rank first once others have joined. It lists some that cannot, but misses none.
+    pub fn contenders(&self, sway: &Sway<'a>) -> Vec<u32> {
+        let at_worst = |own: &Candidate<'a>| {
+            let mut worst = own.clone();
+            if let Some(losses) = sway.losses.position(own.value).map(|found| &sway.losses.candidates[found].marks) {
+                let sums = worst.marks.iter_mut().zip(losses).filter(|(mark, _)| **mark != Mark::Null);
+                sums.for_each(|(mark, loss)| *mark = mark.and(*loss));
+            }
+            worst
+        };
+        let bar = self.candidates.iter().map(at_worst).max_by(|one, other| self.criteria.compare(one, other));
+        let mut at_best = self.clone();
+        at_best.add_all(&sway.gains);
+        let may_win = |own: &&Candidate<'a>| bar.as_ref().is_none_or(|bar| self.criteria.compare(own, bar).is_ge());
+        at_best.candidates.iter().filter(may_win).map(|contender| contender.cell).collect()
     }
 
     /// In the order in which they were first counted.

@@ -52,12 +52,17 @@ impl ClassCells {
 
     pub fn tally(&self, members: impl IntoIterator<Item = u32>, missing: &Missing) -> Tally<'_> {
         let mut tally = Tally::new(&self.criteria);
+        self.count_into(&mut tally, members, missing);
+        tally
+    }
+
+    #[inline]
+    pub fn count_into<'a>(&'a self, tally: &mut Tally<'a>, members: impl IntoIterator<Item = u32>, missing: &Missing) {
         for (cell, value) in members.into_iter().map(|cell| (cell, self.get(cell))) {
             if !missing.covers(value) {
                 tally.add(cell, value, || self.groups.locate(cell));
             }
         }
-        tally
     }
 
     pub fn len(&self) -> u32 {
@@ -171,6 +176,26 @@ impl Vote {
             (0..groups).into_par_iter().step_by(GROUPS_PER_TASK).map(task).unzip();
         let sources = sources.into_iter().map(AtomicU32::into_inner).collect();
         Self { cells, conflicts: conflicts.concat(), ties: ties.into_iter().flatten().collect(), sources }
+    }
+
+    /// A vote whose results are known. `winners` gives a cell for each value that a group can take, in their order.
+    pub fn of_results(cells: ClassCells, winners: impl Fn(&[u32]) -> Vec<u32> + Sync) -> Self {
+        let sources: Vec<AtomicU32> = (0..cells.len()).map(AtomicU32::new).collect();
+        let result = |group: u32| {
+            let members = cells.groups.members().get(group as usize);
+            let winners = winners(members);
+            let holds = |cell: u32, winner: u32| cell == winner || cells.get(cell) == cells.get(winner);
+            let votes = |winner: &u32| members.iter().filter(|cell| holds(**cell, *winner)).count();
+            let votes = winners.iter().map(votes).max().filter(|votes| winners.len() > 1 || *votes < members.len())?;
+            for cell in members.iter().filter(|cell| winners.len() > 1 || !holds(**cell, winners[0])) {
+                sources[*cell as usize].store(if winners.len() > 1 { TIED } else { winners[0] }, Relaxed);
+            }
+            let conflict = Conflict { group, votes: votes as u32, winner: winners[0], winners: winners.len() as u32 };
+            Some((conflict, (winners.len() > 1).then_some(Tie { group, winners })))
+        };
+        let (conflicts, ties): (Vec<_>, Vec<_>) = (0..cells.groups.count).into_par_iter().filter_map(result).unzip();
+        let sources = sources.into_iter().map(AtomicU32::into_inner).collect();
+        Self { cells, conflicts, ties: ties.into_iter().flatten().collect(), sources }
     }
 
     /// The cell's value in every resolved instance, or `None` if its group is tied.

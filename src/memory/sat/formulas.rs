@@ -3,10 +3,13 @@
 //! Every formula also knows its truth in 64 sample instances. One sample in which it fails shows
 //! that it is not certain, which settles most candidates without a solver.
 
+use std::sync::Arc;
+
 use foldhash::HashMap;
 
 use crate::base::value::{Value, ValueRef};
 use crate::compiler::analysis::ClassId;
+use crate::memory::dependence::{Decision, Dependence};
 
 /// A node's number, doubled, plus one if it is negated. Node 0 is false.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -62,28 +65,76 @@ pub struct Formulas {
     tie_positions: HashMap<(ClassId, i64), u32>,
     choices: HashMap<(u32, Vec<u8>), Formula>,
     conjunctions: HashMap<Box<[Formula]>, Formula>,
+    pub dependence: Arc<Dependence>,
+    /// That a decision of the dependence leads to a value.
+    decided: HashMap<(usize, Vec<u8>), Formula>,
 }
 
 impl Default for Formulas {
     fn default() -> Self {
-        let (ties, tie_positions, choices, conjunctions) = Default::default();
-        Self { nodes: vec![Node::False], samples: vec![0], ties, tie_positions, choices, conjunctions }
+        Self::new(Arc::default())
+    }
+}
+
+/// Equal values have the same key.
+fn key_of(value: ValueRef<'_>) -> Vec<u8> {
+    match value.canonical() {
+        ValueRef::Text(bytes) => [b"t", bytes].concat(),
+        ValueRef::Blob(bytes) => [b"b", bytes].concat(),
+        number => number.spelled().as_bytes().to_vec(),
     }
 }
 
 impl Formulas {
+    pub fn new(dependence: Arc<Dependence>) -> Self {
+        let (ties, tie_positions, choices, conjunctions, decided) = Default::default();
+        Self {
+            nodes: vec![Node::False],
+            samples: vec![0],
+            ties,
+            tie_positions,
+            choices,
+            conjunctions,
+            dependence,
+            decided,
+        }
+    }
+
     /// That `value` wins a tied group, which has this many `winners`.
     pub fn choice(&mut self, class: ClassId, group: i64, value: ValueRef<'_>, winners: u32) -> Formula {
+        match self.dependence.ties.get(&(class, group)).copied() {
+            Some(decision) => self.leads_to(&self.dependence.clone(), decision, value),
+            None => self.free_choice(class, group, value, winners),
+        }
+    }
+
+    fn leads_to(&mut self, dependence: &Dependence, decision: usize, value: ValueRef<'_>) -> Formula {
+        let (choice, branches) = match &dependence.decisions[decision] {
+            Decision::Value(own) => return if own.borrowed() == value { Formula::ALWAYS } else { Formula::NEVER },
+            Decision::Ask { choice, branches } => (&dependence.choices[*choice], branches),
+        };
+        let key = (decision, key_of(value));
+        if let Some(known) = self.decided.get(&key) {
+            return *known;
+        }
+        let mut ways = Vec::new();
+        for (option, branch) in choice.values.iter().zip(branches) {
+            let rest = self.leads_to(dependence, *branch, value);
+            if rest != Formula::NEVER {
+                let first = self.free_choice(choice.class, choice.tie, option.borrowed(), branches.len() as u32);
+                ways.push(self.all(vec![first, rest]));
+            }
+        }
+        let formula = self.any(ways);
+        *self.decided.entry(key).or_insert(formula)
+    }
+
+    fn free_choice(&mut self, class: ClassId, group: i64, value: ValueRef<'_>, winners: u32) -> Formula {
         let tie = *self.tie_positions.entry((class, group)).or_insert_with(|| {
             self.ties.push(TiedGroup { class, group, winners, options: Vec::new() });
             self.ties.len() as u32 - 1
         });
-        let key = match value.canonical() {
-            ValueRef::Text(bytes) => [b"t", bytes].concat(),
-            ValueRef::Blob(bytes) => [b"b", bytes].concat(),
-            number => number.spelled().as_bytes().to_vec(),
-        };
-        let key = (tie, key);
+        let key = (tie, key_of(value));
         if let Some(known) = self.choices.get(&key) {
             return *known;
         }

@@ -8,9 +8,10 @@ use rusqlite::functions::{Aggregate, Context, FunctionFlags};
 use super::formulas::{Formula, Formulas};
 use crate::compiler::analysis::ClassId;
 use crate::compiler::plan::lineage_function::{AND, ANY, CHOICE, NOT};
+use crate::memory::dependence::Dependence;
 
 /// The formulas that a connection's queries have built.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct Shared(Arc<Mutex<Formulas>>);
 
 impl Shared {
@@ -45,9 +46,9 @@ impl Aggregate<Vec<Formula>, u32> for Shared {
     }
 }
 
-pub fn register(connection: &Connection) -> rusqlite::Result<Shared> {
+pub fn register(connection: &Connection, dependence: Arc<Dependence>) -> rusqlite::Result<Shared> {
     let flags = FunctionFlags::SQLITE_UTF8 | FunctionFlags::SQLITE_DETERMINISTIC | FunctionFlags::SQLITE_DIRECTONLY;
-    let formulas = Shared::default();
+    let formulas = Shared(Arc::new(Mutex::new(Formulas::new(dependence))));
     let shared = formulas.clone();
     connection.create_scalar_function(CHOICE, 4, flags, move |call| {
         Ok(shared

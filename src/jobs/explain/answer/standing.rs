@@ -74,17 +74,22 @@ impl Narrator<'_> {
         let story = |position: u32| {
             let tie = &formulas.ties[position as usize];
             let vote = &self.native.votes[&tie.class];
-            let members = vote.members(tie.group as u32);
-            let winners: Vec<Value> = vote.possible(members[0]).into_iter().map(ValueRef::owned).collect();
+            let (cell, cells, winners): (u32, usize, Vec<Value>) = match formulas.dependence.hidden_choice(tie.group) {
+                Some(choice) => (choice.cell, choice.cells as usize, choice.values.clone()),
+                None => {
+                    let members = vote.members(tie.group as u32);
+                    (members[0], members.len(), vote.possible(members[0]).into_iter().map(ValueRef::owned).collect())
+                }
+            };
             // The option after those that formulas mention stands for any other winner.
             let is_other = |winner: &&Value| tie.options.iter().all(|option| option.borrowed() != winner.borrowed());
             let other = winners.iter().find(is_other).unwrap_or(&winners[0]);
             let winner = |option: u32| tie.options.get(option as usize).unwrap_or(other).clone();
-            let (column, row) = vote.cells.place(members[0]);
+            let (column, row) = vote.cells.place(cell);
             TieStory {
                 column: schema.field(column).name.clone(),
                 row: RowName::new((column.table, row), schema, &self.native.snapshot),
-                cells: members.len(),
+                cells,
                 choices: options(position).map(|options| options.map(winner)),
                 winners: Few::of(winners.into_iter(), self.limit),
             }

@@ -1,0 +1,159 @@
+//! What is left of the stages: a vote for each class, and how their ties hang together.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::Round;
+use super::current::Current;
+use super::diagrams::{Diagram, Diagrams, Origin};
+use super::election::Staged;
+use crate::base::value::{Value, ValueRef};
+use crate::compiler::analysis::ClassId;
+use crate::memory::dependence::{Decision, Dependence, FreeChoice};
+use crate::memory::resolution::{ClassCells, Groups, Vote};
+
+pub struct Outcome {
+    /// A group here is cells that are together in every cleaning.
+    pub votes: BTreeMap<ClassId, Arc<Vote>>,
+    pub dependence: Arc<Dependence>,
+    pub rounds: Vec<Round>,
+    /// If ties were broken: how many groups of each class had one, at any time.
+    pub broken_ties: BTreeMap<ClassId, usize>,
+}
+
+impl Outcome {
+    pub(super) fn new<'a>(
+        mut staged: BTreeMap<ClassId, Staged<'a>>,
+        plain: &BTreeMap<ClassId, Current<'a>>,
+        diagrams: &Diagrams,
+        rounds: Vec<Round>,
+    ) -> Self {
+        let votes: BTreeMap<_, _> =
+            staged.iter_mut().map(|(id, class)| (*id, Arc::new(vote(class, diagrams)))).collect();
+        let mut ties = Vec::new();
+        for (class, vote) in &votes {
+            for tie in &vote.ties {
+                let first = vote.members(tie.group)[0];
+                ties.extend(
+                    staged[class].current.held[first as usize].source().err().map(|value| (*class, tie.group, value)),
+                );
+            }
+        }
+        let all = plain.values().chain(staged.values().map(|class| &class.current));
+        let (cells, (made, names, choices, decisions)) =
+            (all.map(|own| (own.class, own.cells)).collect(), Default::default());
+        let mut exporter = Exporter { diagrams, cells, made, names, choices, decisions };
+        // A tie that is just one free choice gives that choice its name, and then needs no decisions.
+        ties.retain(|(class, group, value)| !exporter.name(*value, *class, *group));
+        ties.into_iter()
+            .for_each(|(class, group, value)| exporter.add(class, group, value, votes[&class].members(group)));
+        let broken_ties = staged.iter().map(|(id, class)| (*id, class.broken_ties)).collect();
+        Self { dependence: Arc::new(exporter.made), votes, rounds, broken_ties }
+    }
+}
+
+fn vote(class: &mut Staged<'_>, diagrams: &Diagrams) -> Vote {
+    let (mut labels, mut count) = class.network.labels();
+    let Current { cells, held, .. } = &class.current;
+    // Cells that may stay missing can each be so in their own way, and then differ.
+    let mut spellings: HashMap<u32, Vec<(ValueRef<'_>, u32)>> = HashMap::default();
+    let mut leaves: HashMap<Diagram, Vec<Diagram>> = HashMap::default();
+    for (cell, value) in (0..).zip(held).filter_map(|(cell, held)| Some((cell, held.source().err()?))) {
+        if leaves.entry(value).or_insert_with(|| diagrams.leaves(value)).contains(&Diagram::KEPT) {
+            let label = &mut labels[cell as usize];
+            let known = spellings.entry(*label).or_insert_with(|| vec![(cells.get(cell), *label)]);
+            *label = known.iter().find(|(own, _)| *own == cells.get(cell)).map_or(count, |(_, label)| *label);
+            if *label == count {
+                known.push((cells.get(cell), count));
+                count += 1;
+            }
+        }
+    }
+    let groups = Arc::new(Groups::new(Arc::new(labels), count, cells.groups.starts.clone()));
+    Vote::of_results(ClassCells { groups, ..(*cells).clone() }, |members| match held[members[0] as usize].source() {
+        Ok(_) if members.iter().all(|cell| held[*cell as usize].source() == Ok(*cell)) => Vec::new(),
+        Ok(winner) => vec![winner],
+        Err(value) => {
+            let mut winners =
+                Vec::from_iter(leaves[&value].iter().map(|leaf| diagrams.cell_of(*leaf).unwrap_or(members[0])));
+            winners.sort_unstable_by_key(|winner| cells.get(*winner));
+            winners
+        }
+    })
+}
+
+struct Exporter<'e> {
+    diagrams: &'e Diagrams,
+    cells: BTreeMap<ClassId, &'e ClassCells>,
+    made: Dependence,
+    /// The tie that each choice is, if it is one.
+    names: HashMap<u32, u32>,
+    /// The position in `made` of each choice, and of each part of a value in cells that are missing in one way.
+    choices: HashMap<u32, usize>,
+    decisions: HashMap<(Diagram, ValueRef<'e>), usize>,
+}
+
+impl<'e> Exporter<'e> {
+    fn name(&mut self, value: Diagram, class: ClassId, group: u32) -> bool {
+        let Some(number) = self.diagrams.question(value) else { return false };
+        let choice = &self.diagrams.choices[number as usize];
+        let is_it =
+            choice.origin == Origin::Set && choice.class == class && self.diagrams.branches(value) == choice.options;
+        is_it && *self.names.entry(number).or_insert(group) == group
+    }
+
+    fn value(&self, class: ClassId, leaf: Diagram) -> Option<Value> {
+        self.diagrams.cell_of(leaf).map(|cell| self.cells[&class].get(cell).owned())
+    }
+
+    fn choice(&mut self, number: u32) -> usize {
+        if let Some(known) = self.choices.get(&number) {
+            return *known;
+        }
+        let choice = &self.diagrams.choices[number as usize];
+        let named = self.names.get(&number).copied();
+        let group = if let Origin::Group(group) = choice.origin { Some(group) } else { named };
+        let values = choice.options.iter().map(|leaf| self.value(choice.class, *leaf).unwrap_or(Value::Null)).collect();
+        let position = self.made.choices.len();
+        self.made.choices.push(FreeChoice {
+            class: choice.class,
+            tie: group.map_or(FreeChoice::hidden(position), i64::from),
+            values,
+            cell: choice.cell,
+            cells: choice.cells,
+        });
+        *self.choices.entry(number).or_insert(position)
+    }
+
+    fn add(&mut self, class: ClassId, group: u32, value: Diagram, members: &[u32]) {
+        let parts = self.diagrams.parts(value);
+        let own = if parts[0] == Diagram::KEPT { self.cells[&class].get(members[0]) } else { ValueRef::Null };
+        for part in parts {
+            if self.decisions.contains_key(&(part, own)) {
+                continue;
+            }
+            let decision = match self.diagrams.question(part) {
+                None => Decision::Value(self.value(class, part).unwrap_or(own.owned())),
+                Some(number) => Decision::Ask {
+                    choice: self.choice(number),
+                    branches: self
+                        .diagrams
+                        .branches(part)
+                        .iter()
+                        .map(|branch| self.decisions[&(*branch, own)])
+                        .collect(),
+                },
+            };
+            self.decisions.entry((part, own)).or_insert_with(|| {
+                self.made.decisions.push(decision);
+                self.made.decisions.len() - 1
+            });
+        }
+        self.made.ties.insert((class, group.into()), self.decisions[&(value, own)]);
+        if self.diagrams.is_blurred_since(value, 0) {
+            *self.made.blurred.entry(class).or_default() += members.len();
+        }
+    }
+}

@@ -1,0 +1,161 @@
+//! The value of a node that is in different groups in different cleanings.
+//!
+//! It follows edges only as far as their conditions can hold together, so a row with a tied zip does not join
+//! its two zips. A vote is decided by its margin where that is wide enough, and otherwise choice by choice.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use foldhash::HashMap;
+
+use super::diagrams::{Diagram, Diagrams, TooHard, When};
+use super::election::{Count, Staged};
+use super::network::{Member, Neighbours};
+use crate::memory::resolution::tally::Sway;
+
+/// However little work is allowed, a node may look at each of its edges this many times over.
+const STEPS_PER_EDGE: u64 = 40;
+/// A vote is split no more often than this on one path.
+const MOST_SPLITS: usize = 100;
+
+/// Nodes that edges join.
+pub struct Region<'r, 'a> {
+    nodes: &'r [u32],
+    neighbours: &'r Neighbours,
+    counts: &'r HashMap<u32, Count<'a>>,
+    values: HashMap<u32, Diagram>,
+    /// What all the nodes together can do for each value, and against it.
+    sway: Option<Sway<'a>>,
+}
+
+impl<'r, 'a> Region<'r, 'a> {
+    pub fn new(nodes: &'r [u32], neighbours: &'r Neighbours, counts: &'r HashMap<u32, Count<'a>>) -> Self {
+        Self { nodes, neighbours, counts, values: HashMap::default(), sway: None }
+    }
+
+    /// Past that many steps, the value is blurred.
+    pub fn value(&mut self, node: u32, steps: u64, staged: &mut Staged<'a>, diagrams: &mut Diagrams) -> Diagram {
+        diagrams.allow(steps.saturating_add(steps.min(STEPS_PER_EDGE) * self.neighbours[&node].len() as u64));
+        let reached = self.reach(node, diagrams);
+        let exact = reached.as_ref().map_err(|_| TooHard).and_then(|all| self.exact(node, all, staged, diagrams));
+        let value = exact.unwrap_or_else(|TooHard| {
+            let options = self.options(node, reached.ok().as_ref(), staged, diagrams);
+            staged.blur(node, options, diagrams)
+        });
+        *self.values.entry(node).or_insert(value)
+    }
+
+    /// When each other node is in the group of `start`. The search stops at a node whose value is known.
+    fn reach(&self, start: u32, diagrams: &mut Diagrams) -> Result<BTreeMap<u32, When>, TooHard> {
+        let (mut reached, mut pending) = (BTreeMap::from([(start, When::ALWAYS)]), VecDeque::from([start]));
+        while let Some(node) = pending.pop_front() {
+            let from = match reached[&node] {
+                when if !self.values.contains_key(&node) => when,
+                when if when.is_exact() => continue,
+                when => When { surely: Diagram::NEVER, ..when },
+            };
+            for (next, edge) in self.neighbours[&node].iter().filter(|(next, _)| *next != start) {
+                let old = reached.get(next).copied().unwrap_or(When::NEVER);
+                let new = old.or(from.and(*edge, diagrams), diagrams);
+                diagrams.spend(1)?;
+                if new != old {
+                    reached.insert(*next, new);
+                    pending.push_back(*next);
+                }
+            }
+        }
+        reached.remove(&start);
+        Ok(reached)
+    }
+
+    fn exact(
+        &self,
+        node: u32,
+        reached: &BTreeMap<u32, When>,
+        staged: &mut Staged<'a>,
+        diagrams: &mut Diagrams,
+    ) -> Result<Diagram, TooHard> {
+        let known = || reached.iter().filter_map(|(other, when)| Some((when.surely, *self.values.get(other)?)));
+        let mut rest = Diagram::ALWAYS;
+        for (joins, _) in known() {
+            rest = diagrams.either(joins, Diagram::NEVER, rest)?;
+        }
+        let voters = reached.iter().filter(|(other, _)| self.counts[other].cells > 0);
+        let voters = voters.map(|(other, when)| (*other, *when)).collect();
+        let mut value = self.vote(self.counts[&node].clone(), voters, (rest, 0), staged, diagrams)?;
+        for (joins, its_value) in known() {
+            value = diagrams.either(joins, its_value, value)?;
+        }
+        Ok(value)
+    }
+
+    /// The value of a group of the `sure` cells and those `others` that are there, in the cleanings `within`.
+    fn vote(
+        &self,
+        mut sure: Count<'a>,
+        others: Vec<Member>,
+        (within, splits): (Diagram, usize),
+        staged: &mut Staged<'a>,
+        diagrams: &mut Diagrams,
+    ) -> Result<Diagram, TooHard> {
+        if within == Diagram::NEVER {
+            return Ok(Diagram::KEPT);
+        }
+        let mut open = Vec::new();
+        for (other, when) in others {
+            let (surely, perhaps) = (diagrams.and(when.surely, within)?, diagrams.and(when.perhaps, within)?);
+            if surely == within {
+                sure.add(&self.counts[&other]);
+            } else if perhaps != Diagram::NEVER {
+                open.push((other, When { surely, perhaps }));
+            }
+        }
+        if open.is_empty() {
+            return Ok(staged.value_of(&sure, diagrams));
+        }
+        diagrams.spend(open.len() + sure.tally.candidates().len())?;
+        let contenders =
+            sure.tally.contenders(&sure.tally.sway(open.iter().map(|(other, _)| &self.counts[other].tally)));
+        match contenders[..] {
+            [] => return Ok(Diagram::KEPT),
+            [only] if !sure.tally.candidates().is_empty() => return Ok(staged.current.leaf(only, diagrams)),
+            _ => {}
+        }
+        let bounds = open.iter().flat_map(|(_, when)| [when.surely, when.perhaps]).chain([within]);
+        let choice = bounds.filter_map(|bound| diagrams.question(bound)).min();
+        let choice = choice.filter(|_| splits < MOST_SPLITS).ok_or(TooHard)?;
+        let mut branches = Vec::new();
+        for option in 0..diagrams.choices[choice as usize].options.len() {
+            let given = |bound: Diagram| diagrams.given(bound, choice, option);
+            let narrowed =
+                |(other, when): &Member| (*other, When { surely: given(when.surely), perhaps: given(when.perhaps) });
+            let (others, within) = (open.iter().map(narrowed).collect(), given(within));
+            branches.push(self.vote(sure.clone(), others, (within, splits + 1), staged, diagrams)?);
+        }
+        diagrams.by_option(choice, &branches)
+    }
+
+    /// Every value that could win in the node's group, given the nodes that were `reached` or else the whole region.
+    fn options(
+        &mut self,
+        node: u32,
+        reached: Option<&BTreeMap<u32, When>>,
+        staged: &mut Staged<'a>,
+        diagrams: &mut Diagrams,
+    ) -> Vec<Diagram> {
+        let (own, counts) = (&self.counts[&node].tally, self.counts);
+        let mut options = Vec::from_iter(own.candidates().is_empty().then_some(Diagram::KEPT));
+        let contenders = match reached {
+            Some(reached) => {
+                let known = reached.keys().filter_map(|other| self.values.get(other));
+                options.extend(known.flat_map(|value| diagrams.leaves(*value)));
+                own.contenders(&own.sway(reached.keys().map(|other| &counts[other].tally)))
+            }
+            None => own.contenders(
+                self.sway.get_or_insert_with(|| own.sway(self.nodes.iter().map(|other| &counts[other].tally))),
+            ),
+        };
+        options.retain(|option| *option != Diagram::KEPT || own.candidates().is_empty());
+        options.extend(contenders.into_iter().map(|cell| staged.current.leaf(cell, diagrams)));
+        options
+    }
+}
