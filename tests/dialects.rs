@@ -94,3 +94,10 @@ fn a_connection_compiles_against_the_tables_that_it_sees() {
     assert!(call(", 'duckdb'").unwrap().contains("Needs: DuckDB"));
     assert!(call(", 'oracle'").unwrap_err().to_string().contains("there is no dialect `oracle`"));
 }
+
+#[test]
+fn spark_is_given_no_variable_to_substitute() {
+    let with = |output: &str| compile(Dialect::Spark, SCHEMA, "", &format!("SELECT {output} FROM people"));
+    assert!(!with("'${env:HOME}' AS home").unwrap().contains("${"));
+    assert_eq!(with("id AS \"a${b}\"").unwrap_err().message(), "Spark cannot express the name `a${b}` exactly");
+}

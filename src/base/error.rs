@@ -6,7 +6,7 @@ use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
 use super::hint::{Hint, Piece, Setting, Wording, hint};
 use super::source::Span;
-use super::words::printable_lines;
+use super::words::revealed;
 
 /// The result of anything in this library that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -163,7 +163,7 @@ impl Error {
         }
         group = group.elements(notes.iter().map(|note| Level::NOTE.message(note)));
         group = group.elements(helps.iter().map(|help| Level::HELP.message(help.worded(wording))));
-        let own = printable_lines(&Renderer::plain().render(&[group]));
+        let own = revealed(&Renderer::plain().render(&[group]));
         others.iter().fold(own, |report, other| format!("{report}\n\n{}", other.worded(wording)))
     }
 }

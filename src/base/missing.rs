@@ -1,9 +1,31 @@
 //! Which values count as missing. The compiled SQL makes the same test.
 
+use std::ops::RangeInclusive;
+
 use super::value::{Value, ValueRef};
 
-/// Text that consists of these alone is blank.
-pub const BLANKS: [char; 5] = [' ', '\t', '\n', '\r', '\u{a0}'];
+/// What `trim` removes, and what may stand around a number or a date.
+pub const PADDING: [char; 5] = [' ', '\t', '\n', '\r', '\u{a0}'];
+
+/// Text that consists of these alone is blank: Unicode's white space, and the invisible characters that
+/// copying and pasting leaves behind. Stored closures depend on the list; see `store::revision`.
+pub const BLANKS: [RangeInclusive<char>; 15] = [
+    '\t'..='\r',
+    ' '..=' ',
+    '\u{85}'..='\u{85}',
+    '\u{a0}'..='\u{a0}',
+    '\u{ad}'..='\u{ad}',
+    '\u{61c}'..='\u{61c}',
+    '\u{1680}'..='\u{1680}',
+    '\u{180e}'..='\u{180e}',
+    '\u{2000}'..='\u{200f}',
+    '\u{2028}'..='\u{202f}',
+    '\u{205f}'..='\u{2060}',
+    '\u{2066}'..='\u{2069}',
+    '\u{3000}'..='\u{3000}',
+    '\u{3164}'..='\u{3164}',
+    '\u{feff}'..='\u{feff}',
+];
 
 /// NULL, blank text, and the words that a rule file lists under `missing`.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -47,6 +69,19 @@ pub fn is_blank(text: &[u8]) -> bool {
     match text.first() {
         None => true,
         Some(b'!'..=b'~') => false,
-        Some(_) => str::from_utf8(text).is_ok_and(|text| text.trim_matches(BLANKS).is_empty()),
+        Some(_) => str::from_utf8(text).is_ok_and(|text| text.chars().all(is_blank_character)),
+    }
+}
+
+fn is_blank_character(character: char) -> bool {
+    BLANKS.iter().any(|range| range.contains(&character))
+}
+
+#[test]
+fn all_white_space_is_blank_and_nothing_that_shows() {
+    for character in '\0'..='\u{ffff}' {
+        let is_unseen = character.is_whitespace() || super::characters::is_invisible(character);
+        let is_blank = is_blank(character.to_string().as_bytes());
+        assert!(if is_blank { is_unseen } else { !character.is_whitespace() }, "{character:?}");
     }
 }

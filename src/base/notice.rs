@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::hint::{Hint, Piece, Wording};
 use super::source::Span;
-use super::words::printable_lines;
+use super::words::revealed;
 
 /// What a notice is about.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -75,7 +75,7 @@ impl Notice {
     /// The message and then the hints, in a front end's own words.
     pub fn worded(&self, wording: Wording<'_>) -> String {
         let add = |text: String, hint: &Hint| format!("{text}; {}", hint.worded(wording));
-        printable_lines(&self.hints.iter().fold(self.message.clone(), add))
+        revealed(&self.hints.iter().fold(self.message.clone(), add))
     }
 }
 

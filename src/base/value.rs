@@ -6,7 +6,7 @@ use std::cmp::Ordering;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 
-use super::words::{clipped, hexadecimal, printable};
+use super::words::{clipped, hexadecimal, printable, revealed};
 
 /// One cell of an answer.
 #[derive(Debug, Clone, PartialEq)]
@@ -90,7 +90,7 @@ impl<'a> ValueRef<'a> {
 
     /// The value as a message shows it: short, quoted if it is text, and safe for a terminal.
     pub(crate) fn quoted(self) -> String {
-        let short = printable(&clipped(&self.spelled(), 60));
+        let short = revealed(&printable(&clipped(&self.spelled(), 60)));
         match self {
             Self::Null => "NULL".to_owned(),
             Self::Text(_) => format!("\"{short}\""),

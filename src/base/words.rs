@@ -2,6 +2,8 @@
 
 use std::fmt::Display;
 
+use super::characters::is_invisible;
+
 /// The text with its control characters spelled out, so that it cannot steer a terminal.
 pub fn printable(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
@@ -19,6 +21,20 @@ pub fn printable(text: &str) -> String {
 /// Like [`printable`], but line feeds stay.
 pub fn printable_lines(text: &str) -> String {
     text.split('\n').map(printable).collect::<Vec<_>>().join("\n")
+}
+
+/// Like [`printable_lines`], and what is invisible or passes for a space is spelled out too. It is for
+/// messages: data is shown with its joiners and wide spaces as they are.
+pub fn revealed(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for character in printable_lines(text).chars() {
+        if is_invisible(character) || (character.is_whitespace() && !character.is_ascii()) {
+            shown.extend(character.escape_unicode());
+        } else {
+            shown.push(character);
+        }
+    }
+    shown
 }
 
 /// The start of a long text.

@@ -118,6 +118,8 @@ struct Rewriting {
     statement: Statement,
     shortfall: Option<String>,
     has_guards: bool,
+    /// Of the outputs, before they are fitted to the engine.
+    names: Vec<String>,
     /// The step that fails if a guard is broken.
     checked: Option<String>,
 }
@@ -214,9 +216,20 @@ impl Problem {
             }
             _ => rewriting.statement.text_and_needs(dialect),
         };
+        dialect.refuse_variables(&sql)?;
+        let shortened = rewriting.names.iter().filter(|name| dialect.fitted(name) != **name).map(|name| {
+            let message = format!("the name `{name}` is too long for {dialect}, so it is `{}`", dialect.fitted(name));
+            Notice::new(NoticeKind::Outcome, message)
+        });
         let inexact = |shortfall| Notice::new(NoticeKind::Inexact, format!("this SQL is not exact: {shortfall}"));
-        let notices: Vec<Notice> =
-            self.query.notices.iter().cloned().chain(rewriting.shortfall.iter().map(inexact)).collect();
+        let notices: Vec<Notice> = self
+            .query
+            .notices
+            .iter()
+            .cloned()
+            .chain(rewriting.shortfall.iter().map(inexact))
+            .chain(shortened)
+            .collect();
         notices.iter().for_each(|notice| watch.notice(notice.clone()));
         Ok(Compiled {
             sql: self.header(&rewriting, options, needs) + &sql,
@@ -270,13 +283,15 @@ impl Problem {
             guards.extend(order.needs_values.iter().map(|column| plan.no_missing_value(*column, why)));
         }
         let has_guards = !guards.is_empty();
-        guards.extend(plan.no_default_collation());
+        guards.extend(plan.guards_of_settings());
         let seam = self.seam(&mut plan, &voted, guards);
         let shape = Shape::new(&self.query, true);
         let answers = Lower::new(&mut plan, &seam, &ties, &self.query.relation).certain(&shape, &route);
         let answers = plan.guarded(answers);
-        let statement = shape.statement(plan.steps, answers).pruned().adapted(&self.schema, options.dialect)?;
-        Ok(Rewriting { statement, shortfall, has_guards, checked: plan.checked })
+        let statement = shape.statement(plan.steps, answers).pruned();
+        let names = statement.body.names();
+        let statement = statement.adapted(&self.schema, options.dialect)?;
+        Ok(Rewriting { statement, shortfall, has_guards, names, checked: plan.checked })
     }
 
     /// The comments above the SQL. `needs` are the functions or extensions that it calls for.

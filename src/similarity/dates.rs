@@ -1,7 +1,7 @@
 //! Dates as people write them. Nothing is guessed: not the order of day and month, nor a century.
 
 use super::DateOrder;
-use crate::base::missing::BLANKS;
+use crate::base::missing::PADDING;
 
 const MONTHS: &str = "january february march april may june july august september october november december";
 const WEEKDAYS: &str = "monday tuesday wednesday thursday friday saturday sunday";
@@ -40,7 +40,7 @@ enum Field {
 
 /// The three parts of a date, if nothing but a weekday precedes them and nothing but a time follows.
 fn fields(text: &str) -> Option<[Field; 3]> {
-    let mut rest = text.trim_matches(BLANKS);
+    let mut rest = text.trim_matches(PADDING);
     let mut after_word = rest;
     if place_among(WEEKDAYS, take(&mut after_word, char::is_ascii_alphabetic)).is_some() {
         rest = after_word.trim_start_matches([',', '.', ' ']);
@@ -54,7 +54,7 @@ fn fields(text: &str) -> Option<[Field; 3]> {
     }
     let first = field(&mut rest)?;
     let mut next = || {
-        take(&mut rest, |c| matches!(c, '-' | '/' | '.' | ',') || BLANKS.contains(c));
+        take(&mut rest, |c| matches!(c, '-' | '/' | '.' | ',') || PADDING.contains(c));
         field(&mut rest)
     };
     let fields = [first, next()?, next()?];
@@ -76,7 +76,7 @@ fn field(rest: &mut &str) -> Option<Field> {
 
 /// A time starts with `10:30` or, after a `T`, with `1030`. Seconds and zones are not examined.
 fn is_time_or_nothing(mut rest: &str) -> bool {
-    let separator = take(&mut rest, |c| matches!(c, 'T' | 't' | ',') || BLANKS.contains(c));
+    let separator = take(&mut rest, |c| matches!(c, 'T' | 't' | ',') || PADDING.contains(c));
     let digits = take(&mut rest, char::is_ascii_digit).len();
     match (separator, digits) {
         ("", 0) => matches!(rest, "" | "Z" | "."),

@@ -5,6 +5,7 @@
 
 mod dates;
 pub mod edits;
+mod fold;
 pub mod hash;
 pub mod jaro;
 mod keys;

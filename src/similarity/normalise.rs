@@ -6,8 +6,10 @@ use rphonetic::{Encoder, Metaphone};
 use unicode_normalization::UnicodeNormalization;
 
 use super::Normaliser;
+use super::fold::{fold, is_accent};
 use super::text::{is_word_character, text_of, words};
-use crate::base::missing::BLANKS;
+use crate::base::characters::ascii_digit;
+use crate::base::missing::PADDING;
 use crate::base::value::ValueRef;
 
 /// A value after its normalisers.
@@ -35,7 +37,10 @@ pub fn normalise<'a>(steps: &[Normaliser], value: ValueRef<'a>) -> Normalised<'a
     let Some(original) = (!steps.is_empty()).then(|| text_of(value)).flatten() else {
         return Normalised::Unchanged(value);
     };
+    // Replacements that feed each other grow a text exponentially.
+    let longest = original.len().saturating_mul(100).max(1 << 16);
     let text = steps.iter().fold(original.clone(), |text, step| match text {
+        _ if text.len() > longest => Cow::Borrowed(""),
         Cow::Borrowed(text) => step.apply(text),
         Cow::Owned(text) => step.apply(&text).into_owned().into(),
     });
@@ -43,35 +48,55 @@ pub fn normalise<'a>(steps: &[Normaliser], value: ValueRef<'a>) -> Normalised<'a
 }
 
 impl Normaliser {
-    pub fn apply(self, text: &str) -> Cow<'_, str> {
-        let keeping = |keep: fn(char) -> bool| text.chars().filter(|c| keep(*c)).collect();
+    pub fn apply<'t>(&self, text: &'t str) -> Cow<'t, str> {
         match self {
             Self::Lower if text.is_ascii() => text.to_ascii_lowercase().into(),
             // Only İ has a longer lower case, and its first character is the simple mapping.
             Self::Lower => text.chars().filter_map(|c| c.to_lowercase().next()).collect(),
-            Self::Trim => text.trim_matches(BLANKS).into(),
+            Self::Trim => text.trim_matches(PADDING).into(),
             Self::Unaccent => unaccent(text),
-            Self::Digits => keeping(|c| c.is_ascii_digit()),
-            Self::Alnum => keeping(is_word_character),
+            Self::Digits => text.chars().filter_map(ascii_digit).collect(),
+            Self::Alnum => text.chars().filter(|c| is_word_character(*c)).collect(),
             Self::Fingerprint => words(text).join(" ").into(),
-            Self::Prefix(length) => text.char_indices().nth(length).map_or(text, |(end, _)| &text[..end]).into(),
+            Self::Prefix(length) => text.char_indices().nth(*length).map_or(text, |(end, _)| &text[..end]).into(),
+            Self::Suffix(length) => {
+                text.char_indices().rev().take(*length).last().map_or("", |(start, _)| &text[start..]).into()
+            }
+            Self::Fold => fold(text).into(),
+            Self::Replace(old, new) => text.replace(old, new).into(),
             Self::Soundex => soundex(&latin_letters(text)).into(),
             Self::Metaphone => metaphone(&latin_letters(text)).into(),
         }
     }
+
+    /// Whether release 0.1, which knew only the digits 0 to 9 and the letters A to Z, may give another result.
+    pub fn is_revised_for(&self, text: &str) -> bool {
+        match self {
+            Self::Digits => text.chars().any(|c| !c.is_ascii() && ascii_digit(c).is_some()),
+            Self::Soundex | Self::Metaphone => {
+                let kept: String = unaccent(text).chars().filter(char::is_ascii_alphabetic).collect();
+                !kept.eq_ignore_ascii_case(&latin_letters(text))
+            }
+            _ => false,
+        }
+    }
 }
 
-/// Drops only the block of combining diacritics: the marks of other scripts are vowels, not accents.
 fn unaccent(text: &str) -> Cow<'_, str> {
     if text.is_ascii() {
         return text.into();
     }
-    text.nfd().filter(|c| !('\u{300}'..='\u{36f}').contains(c)).nfc().collect()
+    text.nfd().filter(|c| !is_accent(*c)).nfc().collect()
 }
 
-/// The letters A to Z, which are all that the phonetic codes are defined on.
+/// The letters as A to Z, which are all that the phonetic codes are defined on. If one has no such spelling
+/// there are none, because the code of the rest would be that of the "Ltd" after a Cyrillic name.
 fn latin_letters(text: &str) -> String {
-    unaccent(text).chars().filter(char::is_ascii_alphabetic).map(|c| c.to_ascii_uppercase()).collect()
+    // Modifier letters, such as the ʻ of Hawaiʻi, serve as apostrophes.
+    let is_letter = |c: &char| c.is_alphabetic() && !('\u{2b0}'..='\u{2ff}').contains(c) && !is_accent(*c);
+    let folded = fold(&text.chars().filter(is_letter).collect::<String>());
+    let letters: String = folded.chars().filter(is_letter).collect();
+    if letters.is_ascii() { letters.to_ascii_uppercase() } else { String::new() }
 }
 
 /// American Soundex, in which H and W do not separate two letters of one code.

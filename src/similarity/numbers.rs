@@ -3,7 +3,7 @@
 
 use std::cmp::{Ordering, Reverse};
 
-use crate::base::missing::BLANKS;
+use crate::base::missing::PADDING;
 use crate::base::value::ValueRef;
 
 /// Two numbers of this many digits are together far smaller than an `i128` that has saturated.
@@ -29,7 +29,7 @@ impl Decimal {
         match value.canonical() {
             ValueRef::Integer(number) => Some(Self::whole(number)),
             ValueRef::Real(number) => Self::parse(&format!("{number:e}")),
-            ValueRef::Text(bytes) => Self::parse(str::from_utf8(bytes).ok()?.trim_matches(BLANKS)),
+            ValueRef::Text(bytes) => Self::parse(str::from_utf8(bytes).ok()?.trim_matches(PADDING)),
             ValueRef::Null | ValueRef::Blob(_) => None,
         }
     }

@@ -3,7 +3,10 @@
 use std::fmt;
 use std::str::FromStr;
 
+use crate::base::syntax::unquoted;
 use crate::base::words::suggestion;
+
+const LONGEST_REPLACEMENT: usize = 255;
 
 /// Any number of normalisers, then one measure.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -12,15 +15,19 @@ pub struct Similarity {
     pub measure: Measure,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Normaliser {
     Lower,
     Trim,
     Unaccent,
+    Fold,
     Digits,
     Alnum,
     Fingerprint,
     Prefix(usize),
+    Suffix(usize),
+    /// What to look for, which is not empty, and what to put in its place.
+    Replace(String, String),
     Soundex,
     Metaphone,
 }
@@ -57,14 +64,17 @@ pub enum Step {
 }
 
 impl Step {
-    pub const NAMES: [&str; 19] = [
+    pub const NAMES: [&str; 22] = [
         "lower",
         "trim",
         "unaccent",
+        "fold",
         "digits",
         "alnum",
         "fingerprint",
         "prefix",
+        "suffix",
+        "replace",
         "soundex",
         "metaphone",
         "equal",
@@ -79,9 +89,11 @@ impl Step {
         "table",
     ];
 
-    /// Reads `name(argument)`. It is `None` for an unknown name, and an error says what the
+    /// Reads `name(arguments)`. It is `None` for an unknown name, and an error says what the
     /// argument should have been.
-    pub fn parse(name: &str, argument: Option<&str>) -> Option<Result<Self, String>> {
+    pub fn parse(name: &str, arguments: &[String]) -> Option<Result<Self, String>> {
+        let joined = arguments.join(", ");
+        let argument = (!arguments.is_empty()).then_some(joined.as_str());
         let wanted = |what: &str, example: &str| format!("`{name}` takes {what}, as in `{name}({example})`");
         let bare = |step: Self| argument.map_or(Ok(step), |_| Err(format!("`{name}` takes no argument")));
         let whole = |least: u32| {
@@ -103,6 +115,17 @@ impl Step {
             "soundex" => bare(Self::Normaliser(Normaliser::Soundex)),
             "metaphone" => bare(Self::Normaliser(Normaliser::Metaphone)),
             "prefix" => whole(1).map(|length| Self::Normaliser(Normaliser::Prefix(length as usize))),
+            "suffix" => whole(1).map(|length| Self::Normaliser(Normaliser::Suffix(length as usize))),
+            "fold" => bare(Self::Normaliser(Normaliser::Fold)),
+            "replace" => match arguments {
+                [old, new] if !old.is_empty() && new.chars().count() <= LONGEST_REPLACEMENT => {
+                    Ok(Self::Normaliser(Normaliser::Replace(old.clone(), new.clone())))
+                }
+                [old, _] if !old.is_empty() => {
+                    Err(format!("a replacement can have at most {LONGEST_REPLACEMENT} characters"))
+                }
+                _ => Err(wanted("a text to look for and one to put in its place", "'&', 'and'")),
+            },
             "equal" => bare(Self::Measure(Measure::Equal)),
             "levenshtein" => whole(0).map(|edits| Self::Measure(Measure::Levenshtein(edits as usize))),
             "damerau" => whole(0).map(|edits| Self::Measure(Measure::Damerau(edits as usize))),
@@ -146,6 +169,28 @@ impl FromStr for DateOrder {
     }
 }
 
+/// Splits at the first `separator` that stands outside quotes.
+fn split_unquoted(text: &str, separator: char) -> Option<(&str, &str)> {
+    let mut open = None;
+    text.split_once(|character| {
+        match open {
+            None if matches!(character, '\'' | '"') => open = Some(character),
+            Some(quote) if quote == character => open = None,
+            _ => {}
+        }
+        open.is_none() && character == separator
+    })
+}
+
+fn arguments(mut list: &str) -> Vec<String> {
+    let mut arguments = Vec::new();
+    while let Some((first, rest)) = split_unquoted(list, ',') {
+        arguments.push(first);
+        list = rest;
+    }
+    arguments.into_iter().chain([list]).map(|argument| unquoted(argument.trim())).collect()
+}
+
 /// Reads what `Display` writes, which is how SQL functions are told of a similarity.
 impl FromStr for Similarity {
     type Err = String;
@@ -156,12 +201,16 @@ impl FromStr for Similarity {
         while let Some(text) = rest {
             // A table's name may hold a `|`, and nothing can follow it.
             let is_table = text.trim_start().starts_with("table(");
-            let (step, after) = text.split_once('|').filter(|_| !is_table).unzip();
+            let (step, after) = split_unquoted(text, '|').filter(|_| !is_table).unzip();
             let step = step.unwrap_or(text).trim();
             let call = step.strip_suffix(')').and_then(|call| call.split_once('('));
-            let (name, argument) = call.map_or((step, None), |(name, argument)| (name.trim(), Some(argument.trim())));
+            let (name, arguments) = match call {
+                Some((name, table)) if is_table => (name, vec![table.trim().to_owned()]),
+                Some((name, list)) => (name.trim(), arguments(list)),
+                None => (step, Vec::new()),
+            };
             let unknown = || format!("unknown similarity `{name}`: {}", suggestion(name, "names", Step::NAMES));
-            match Step::parse(name, argument).ok_or_else(unknown)?? {
+            match Step::parse(name, &arguments).ok_or_else(unknown)?? {
                 Step::Normaliser(normaliser) => similarity.normalisers.push(normaliser),
                 Step::Measure(_) if after.is_some() => return Err(format!("nothing can follow the measure `{name}`")),
                 Step::Measure(measure) => similarity.measure = measure,
@@ -183,6 +232,10 @@ impl fmt::Display for Normaliser {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Prefix(length) => write!(out, "prefix({length})"),
+            Self::Suffix(length) => write!(out, "suffix({length})"),
+            Self::Replace(old, new) => {
+                write!(out, "replace('{}', '{}')", old.replace('\'', "''"), new.replace('\'', "''"))
+            }
             bare => out.write_str(&format!("{bare:?}").to_lowercase()),
         }
     }

@@ -31,7 +31,20 @@ fn normalisers_give_the_documented_text() {
         ("trim", "\u{a0}\t a b\r\n", "a b"),
         ("trim", "\u{2003}a", "\u{2003}a"),
         ("unaccent", "José Jose\u{301} Łø ß 한 हिंदी", "Jose Jose Łø ß 한 हिंदी"),
-        ("digits", "+1 (555) ٣01", "155501"),
+        ("digits", "+1 (555) ٣01", "1555301"),
+        ("digits", "۹ ९ ９ 𝟡 ² ½ Ⅸ", "9999"),
+        (
+            "fold",
+            "Νίκος ΝΙΚΟΣ İı Straße ẞ Øre Łódź Ｆﬁ A\u{200b}n\u{ad}n 한",
+            "νικοσ νικοσ ii strasse ss ore lodz ffi ann 한",
+        ),
+        ("suffix(2)", "xé😀", "é😀"),
+        ("suffix(9)", "abc", "abc"),
+        (r#"replace('|', ",") | replace("'", 'x''), (')"#, "a|b'", "a,bx'), ("),
+        ("soundex", "Đặng", "D520"),
+        ("soundex", "Łukasz™", "L220"),
+        ("soundex", "Ромашка Ltd", "Ромашка Ltd"),
+        ("metaphone", "東京 Ltd", "東京 Ltd"),
         ("alnum", "O'Neil-Smith, é ⓐ 3", "ONeilSmithé3"),
         ("fingerprint", "Smith, John  john Smith", "John Smith john"),
         ("prefix(2)", "é😀x", "é😀"),
@@ -202,8 +215,21 @@ proptest! {
     }
 
     #[test]
+    fn folding_a_text_is_folding_each_character_and_composing(text in "[ -ɏ\u{300}-ԯᄀ-ᇿḀ-⅏ｦ-ﾟ]{0,8}") {
+        use unicode_normalization::UnicodeNormalization;
+        let parts: String = text.chars().map(|one| super::fold::fold(&one.to_string())).collect();
+        prop_assert_eq!(super::fold::fold(&text), parts.nfc().collect::<String>());
+    }
+
+    #[test]
+    fn a_replacement_reads_back_as_it_is_written(old in "[a'\",|() ]{1,5}", new in "[a'\",|() ]{0,5}") {
+        let similarity = Similarity { normalisers: vec![super::Normaliser::Replace(old, new)], measure: Measure::Damerau(1) };
+        prop_assert_eq!(parsed(&similarity.to_string()), similarity);
+    }
+
+    #[test]
     fn no_text_makes_a_normaliser_panic_or_come_back_empty(text in ".{1,12}|[a-z]{1,4}") {
-        for steps in "lower trim unaccent digits alnum fingerprint prefix(2) soundex metaphone".split(' ') {
+        for steps in "lower trim unaccent digits alnum fingerprint prefix(2) suffix(2) fold replace(a,'') soundex metaphone".split(' ') {
             prop_assert_ne!(normalised(steps, &text), "");
         }
     }

@@ -12,20 +12,23 @@ use crate::base::words::printable;
 use crate::similarity::hash::mix_value;
 use crate::similarity::sets::Token;
 use crate::similarity::text::text_of;
-use crate::similarity::{KeySide, Measure, Normaliser, Similarity, normalise};
+use crate::similarity::{KeySide, Measure, Normaliser, Similarity, Step, normalise};
 
 const ANY_NUMBER_OF_ARGUMENTS: i32 = -1;
 
 /// Adds every `resolq_*` similarity function. Each gives NULL if any argument is NULL.
 pub fn register(connection: &Connection) -> Result<()> {
-    use Normaliser::{Alnum, Digits, Fingerprint, Lower, Metaphone, Soundex, Trim, Unaccent};
-    for normaliser in [Lower, Trim, Unaccent, Digits, Alnum, Fingerprint, Soundex, Metaphone] {
-        add(connection, &normaliser.to_string(), 1, move |call| apply(normaliser, call))?;
+    use Normaliser::{Alnum, Digits, Fingerprint, Fold, Lower, Metaphone, Soundex, Trim, Unaccent};
+    for normaliser in [Lower, Trim, Unaccent, Fold, Digits, Alnum, Fingerprint, Soundex, Metaphone] {
+        add(connection, &normaliser.to_string(), 1, move |call| apply(&normaliser, call))?;
     }
-    add(connection, "prefix", 2, |call| match argument(call, 1).canonical() {
-        ValueRef::Integer(length @ 1..) => apply(Normaliser::Prefix(length.try_into().unwrap_or(usize::MAX)), call),
-        other => Err(failure(format!("resolq_prefix takes a whole number, 1 or more, not {}", other.quoted()))),
-    })?;
+    for (name, part) in [("prefix", Normaliser::Prefix as fn(usize) -> Normaliser), ("suffix", Normaliser::Suffix)] {
+        add(connection, name, 2, move |call| match argument(call, 1).canonical() {
+            ValueRef::Integer(length @ 1..) => apply(&part(length.try_into().unwrap_or(usize::MAX)), call),
+            other => Err(failure(format!("resolq_{name} takes a whole number, 1 or more, not {}", other.quoted()))),
+        })?;
+    }
+    add(connection, "replace", 3, replace)?;
     add(connection, "normalise", 2, |call| {
         owned(normalise(&similarity(call, 1)?.normalisers, argument(call, 0)).value())
     })?;
@@ -106,9 +109,18 @@ fn owned(value: ValueRef<'_>) -> Result<Returned> {
     })
 }
 
-fn apply(normaliser: Normaliser, call: &Context<'_>) -> Result<Returned> {
+fn apply(normaliser: &Normaliser, call: &Context<'_>) -> Result<Returned> {
     let value = argument(call, 0);
     text_of(value).map_or_else(|| owned(value), |text| owned(ValueRef::text(&normaliser.apply(&text))))
+}
+
+fn replace(call: &Context<'_>) -> Result<Returned> {
+    let texts: Vec<String> =
+        [1, 2].into_iter().filter_map(|place| Some(text_of(argument(call, place))?.into_owned())).collect();
+    match Step::parse("replace", &texts).transpose().map_err(failure)? {
+        Some(Step::Normaliser(normaliser)) => apply(&normaliser, call),
+        _ => Err(failure("`replace` is not a normaliser")),
+    }
 }
 
 fn similar(call: &Context<'_>) -> Result<bool> {

@@ -42,6 +42,14 @@ def common_texts(rng: random.Random) -> list[object]:
     return [text for text in texts(rng) if max(str(text), default="") <= "\uffff"]
 
 
+def other_scripts(rng: random.Random) -> list[object]:
+    """Three spellings of a few things, some of which are blank."""
+    alike = [["ß", "SS", "ẞ"], ["ø", "O", "o\u0301"], ["ς", "Σ"], ["۹", "9", "\uff19"], ["٣", "3"], ["ﬁ", "FI"], ["a", "A"]]
+    alike += [["\u200b", "\u00ad", "\ufeff", ""], ["\u3000", "\u2003", " "], ["\x0c", "\x85", "\u2028"], ["ｶﾞ", "ガ"]]
+    things = rng.choices(alike, k=rng.choice([1, 1, 2, 4]))
+    return ["".join(map(rng.choice, things)) for _ in range(3)]
+
+
 def numbers(rng: random.Random) -> list[object]:
     base = rng.randrange(-30, 30) * rng.choice([1, 1, 1000])
     return [(base + rng.randrange(-4, 5)) / 10 for _ in range(2)]
@@ -71,6 +79,10 @@ SIMILARITIES: list[tuple[str, str, Values, bool]] = [
     ("lower | alnum", "TEXT", texts, False),
     ("trim | lower | fingerprint", "TEXT", texts, True),
     ("unaccent | lower", "TEXT", common_texts, False),
+    ("fold", "TEXT", other_scripts, False),
+    ("equal", "TEXT", other_scripts, True),
+    ("digits | suffix(2)", "TEXT", other_scripts, True),
+    ("replace('a', ' É') | replace('ß', '') | lower | suffix(3) | levenshtein(1)", "TEXT", other_scripts, False),
     ("levenshtein(0)", "TEXT", texts, False),
     ("levenshtein(1)", "TEXT", texts, False),
     ("levenshtein(2)", "TEXT", texts, True),
@@ -91,7 +103,7 @@ SIMILARITIES: list[tuple[str, str, Values, bool]] = [
     ("days(2)", "DATE", dates, False),
 ]
 # The dialects that must refuse a similarity.
-LACKING = {"damerau": ["postgres", "spark"], "unaccent": ["spark"]}
+LACKING = {"damerau": ["postgres", "spark"], "unaccent": ["spark"], "fold": ["spark"]}
 
 
 def similarities() -> Iterator[Case]:

@@ -165,10 +165,69 @@ def into_a_table(engine: Spark) -> Iterator[str]:
     yield from expect(engine, "SHOW TABLES LIKE 'resolq*'", [])
 
 
+def made(engine: Engine, name: str, columns: str, rows: str) -> Path:
+    """A new table, and the file with its definition."""
+    schema = engine.folder / f"{name}.sql"
+    schema.write_text(f"CREATE TABLE {name} ({columns})")
+    engine.query(schema.read_text())
+    engine.query(f"INSERT INTO {name} VALUES {rows}")
+    return schema
+
+
+def untrusted_schema(engine: SqliteShell) -> Iterator[str]:
+    database = engine.folder / "untrusted.db"
+    engine.load(database)
+    made(engine, "kept", "k, v", "(1, 'x'), (1, NULL)")
+    store = [str(engine.build / "resolq"), "store", "-r", "-", "-d", str(database)]
+    subprocess.run(store, input="rule on kept: k -> v", capture_output=True, text=True, check=True)
+    read = "PRAGMA trusted_schema = OFF; SELECT v FROM resolq_certain_kept"
+    yield from expect(engine, read, [("x",), ("x",)])
+    engine.query("DELETE FROM kept")
+    yield from expect_failure(engine, read, "stale")
+
+
+def postgres_settings(engine: Postgres) -> Iterator[str]:
+    rows = "(1, 123456.7, 'tnr', '01'), (2, 123456.8, NULL, '10')"
+    schema = made(engine, "reals", "id int, k real, v text, bits bit varying(4)", rows)
+    sql = compiled(engine, schema, "rule on reals: k -> v", "SELECT id, v FROM reals")
+    engine.query("SET standard_conforming_strings = off; SET transform_null_equals = on")
+    yield from expect(engine, sql, [(1, "tnr"), (2, None)])
+    query = r"SELECT 'a\b''\', length(bits), id = NULL FROM reals WHERE bits = '10'"
+    yield from expect(engine, compiled(engine, schema, "rule on reals: bits -> v", query), [("a\\b'\\", 2, None)])
+    engine.query("SET extra_float_digits = 0")
+    yield from expect_failure(engine, sql, "extra_float_digits")
+    engine.query("RESET ALL")
+
+
+def long_names(engine: Postgres) -> Iterator[str]:
+    name = "é" * 31
+    schema = made(engine, "wordy", f"k int, {name} int", "(1, 1), (1, 2)")
+    sql = compiled(engine, schema, f"rule on wordy: k -> {name}", f"SELECT sum({name}) AS {name} FROM wordy")
+    engine.query(f"CREATE TEMPORARY VIEW wordy_sums AS {sql}")
+    yield from expect(engine, "SELECT * FROM wordy_sums", [(2, 4)])
+
+
+def type_aliases(engine: DuckDb) -> Iterator[str]:
+    schema = made(engine, "aliased", "a uint8, b uint32, c uint64, d logical", "(9, 9, 9, false), (10, 10, 10, true)")
+    query = "SELECT a - 11, b - 11, c, d FROM aliased WHERE a > 9 AND b > 9 AND c > 9"
+    yield from expect(engine, compiled(engine, schema, "", query), [(-1, -1, 10, 1)])
+
+
+def spark_settings(engine: Spark) -> Iterator[str]:
+    schema = made(engine, "words", "id BIGINT, k STRING, v STRING", "(1, 'tnr', 'x'), (2, 'tnr', '\u3000')")
+    sql = compiled(engine, schema, "rule on words: k -> v", r"SELECT id, v || '\''${a}' AS v FROM words")
+    for value in ["true", "false"]:
+        engine.query(f"SET spark.sql.parser.escapedStringLiterals = {value}")
+        yield from expect(engine, sql, [(1, "x\\'${a}"), (2, "x\\'${a}")])
+    engine.query("SET spark.sql.ansi.enabled = false")
+    yield from expect_failure(engine, compiled(engine, schema, "", "SELECT id + 1 FROM words"), "ansi.enabled")
+    engine.query("SET spark.sql.ansi.enabled = true")
+
+
 SCENARIOS: dict[str, list[Callable[[Any], Iterator[str]]]] = {
-    "shell": [compiler_function],
+    "shell": [untrusted_schema, compiler_function],
     "python": [compiler_function],
-    "duckdb": [view_in_a_schema, csv_as_schema, edges_of_types, settings],
-    "postgres": [real_dump, edges_of_types],
-    "spark": [into_a_table],
+    "duckdb": [view_in_a_schema, csv_as_schema, edges_of_types, settings, type_aliases],
+    "postgres": [real_dump, edges_of_types, postgres_settings, long_names],
+    "spark": [spark_settings, into_a_table],
 }

@@ -21,6 +21,7 @@ mod queries;
 mod released;
 mod report;
 mod resolve;
+mod scripts;
 mod session;
 mod stopping;
 mod store;

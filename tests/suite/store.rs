@@ -198,3 +198,45 @@ fn a_users_table_is_not_hidden_for_its_name() {
     folder.on_case("store", &[]).ok();
     assert_eq!(folder.on_case("run --closure stored", &["SELECT v FROM resolq_notes"]).ok(), "v\nx\n");
 }
+
+#[test]
+fn a_closure_of_the_first_release_is_stale_only_if_its_data_now_reads_differently() {
+    for (similarity, key, value, is_stale) in [
+        ("equal", "\u{3000}", "x", true),
+        ("equal", "a", "\u{200b}", true),
+        ("equal", "Đ\u{3000}۹", "\u{a0}", false),
+        ("trim | digits", "1۹", "x", true),
+        ("digits", "é1", "۹", false),
+        ("soundex", "Đặng", "x", true),
+        ("metaphone", "Ромашка Ltd", "x", true),
+        ("soundex", "José", "x", false),
+    ] {
+        let script = format!("CREATE TABLE t (id, k, v); INSERT INTO t VALUES (1, '{key}', '{value}');");
+        let folder = Case::new(&format!("rule on t: k ~{similarity} -> v"), &script).folder();
+        folder.on_case("store", &[]).ok();
+        let (client, compiled) = (folder.connect("data.db"), folder.on_case("compile --stored", QUERY).ok());
+        client.execute_batch("DELETE FROM resolq_store WHERE fingerprint = 'revision 2'").unwrap();
+        assert!(try_rows(&client, &compiled).unwrap_err().to_string().contains("stale"));
+        assert_eq!(folder.on_case("run", QUERY).stderr.contains("stale"), is_stale, "{similarity} on {key}");
+        assert_eq!(folder.on_case("store", &[]).stderr.contains("up to date"), !is_stale, "{similarity} on {key}");
+        assert_eq!(select(&client, &compiled), lines(&[&format!("1|{value}")]));
+    }
+}
+
+#[test]
+fn a_closure_is_built_afresh_when_that_is_cheaper() {
+    let script = "CREATE TABLE t AS WITH RECURSIVE n(id) AS (SELECT 1 UNION ALL SELECT id + 1 FROM n LIMIT 6000) \
+                  SELECT id, min(id, 3000) AS k, 'x' AS v FROM n;";
+    let folder = Case::new("rule on t: k -> v", script).folder();
+    folder.on_case("store", &[]).ok();
+    for (rows, is_updated, count) in [("id <= 100", true, 100), ("id <= 1000", false, 1000), ("id = 6000", false, 1000)]
+    {
+        let client = folder.connect("data.db");
+        client.execute_batch(&format!("UPDATE t SET v = 'y' WHERE {rows}")).unwrap();
+        assert_eq!(folder.on_case("store", &[]).stderr.contains("updated"), is_updated, "{rows}");
+        assert_eq!(
+            select(&client, "SELECT count(*) FROM resolq_certain_t WHERE v = 'y'"),
+            lines(&[&count.to_string()])
+        );
+    }
+}

@@ -2,7 +2,7 @@
 
 use crate::base::error::{Error, Result};
 use crate::base::source::Source;
-use crate::compiler::sql::Dialect;
+use crate::compiler::sql::{Dialect, Escapes};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Class {
@@ -73,7 +73,8 @@ impl<'a> Statements<'a> {
         let (rest, start) = (self.rest(), self.at);
         let Some(first) = rest.chars().next() else { return Ok(None) };
         let is_attached = previous.is_some_and(|previous| previous.end() == start && previous.class != Class::Symbol);
-        let escapes = self.dialect.can().backslash_escapes || (is_attached && previous.is_some_and(|one| one.is("e")));
+        let escapes =
+            self.dialect.can().escapes == Escapes::Unsure || (is_attached && previous.is_some_and(|one| one.is("e")));
         // A pasted schema may have non-breaking spaces. In what SQLite has kept, they are part of a name.
         let is_space = |character: char| character.is_whitespace() && self.dialect.can().strict_types;
         let in_word = |character: char| {

@@ -41,7 +41,7 @@ pub fn check_similarities(plan: &Plan<'_>, columns: &BTreeSet<ColumnId>) -> Resu
 fn obstacle(plan: &Plan<'_>, condition: &Condition) -> Option<(String, String)> {
     let Similarity { normalisers, measure } = &condition.similarity;
     let lacking = format!("{} has no function that gives the same results", plan.dialect);
-    if let Some(step) = normalisers.iter().find(|step| !is_expressible(**step, plan.dialect)) {
+    if let Some(step) = normalisers.iter().find(|step| !is_expressible(step, plan.dialect)) {
         return Some((step.to_string(), lacking));
     }
     let lacks_text =
@@ -87,7 +87,7 @@ pub fn feature_of(key: &str) -> String {
 
 /// The number that a value spells, or NULL.
 fn point(value: Sql) -> Sql {
-    let text = Builtin::Trim.of([Builtin::ToText.of([value]), Builtin::Blanks.of([])]);
+    let text = Builtin::Trim.of([Builtin::ToText.of([value]), Builtin::Padding.of([])]);
     let matches = |pattern: &str| Builtin::Matches.of([text.clone(), Sql::text(pattern)]);
     let failure = Sql::Leaf(Atom::Fail("a number has too many digits for `within` on this engine".to_owned()));
     let branches = [(!matches(&format!("^{NUMBER}$")), Sql::NULL), (matches(&fitting()), text.clone())];

@@ -1,6 +1,8 @@
 //! The normalisers in SQL: as a call of our own function, or else written out.
 
-use super::unicode::{NEW_TO_NFC, WORD_CHARACTERS, accents, capitals};
+use super::unicode::{FOLDS, NEW_TO_NFC, WORD_CHARACTERS, accents, capitals, digits};
+use crate::base::characters::INVISIBLE;
+use crate::base::expr::Op;
 use crate::compiler::sql::{Atom, Builtin, Dialect, Sql};
 use crate::similarity::Normaliser::{self, *};
 
@@ -31,10 +33,10 @@ pub fn words(text: &Sql) -> Sql {
     by_alphabet(text, |alphabet| alphabet.words(text.clone()))
 }
 
-pub fn is_expressible(step: Normaliser, dialect: Dialect) -> bool {
+pub fn is_expressible(step: &Normaliser, dialect: Dialect) -> bool {
     match step {
         Soundex | Metaphone => false,
-        Unaccent => Builtin::Composed.spelling(dialect).is_some(),
+        Unaccent | Fold => Builtin::Composed.spelling(dialect).is_some(),
         _ => true,
     }
 }
@@ -43,12 +45,19 @@ pub fn is_expressible(step: Normaliser, dialect: Dialect) -> bool {
 /// Such a value is compared as this mark followed by the original.
 pub fn emptied_mark(steps: &[Normaliser]) -> Option<char> {
     let has = |wanted: fn(&Normaliser) -> bool| steps.iter().any(wanted);
-    if has(|step| *step == Unaccent) {
-        return Some('\u{300}');
+    let cuts = has(|step| matches!(step, Prefix(_) | Suffix(_)));
+    let can_empty = (cuts && has(|step| *step == Trim)) || has(|step| matches!(step, Digits | Alnum | Fingerprint));
+    if has(|step| matches!(step, Replace(..))) {
+        Some(NONCHARACTER)
+    } else if has(|step| matches!(step, Unaccent | Fold)) {
+        Some('\u{300}')
+    } else {
+        can_empty.then_some(if has(|step| matches!(step, Suffix(_))) { NONCHARACTER } else { ' ' })
     }
-    let trims_a_part = has(|step| *step == Trim) && has(|step| matches!(step, Prefix(_)));
-    (trims_a_part || has(|step| matches!(step, Digits | Alnum | Fingerprint))).then_some(' ')
 }
+
+/// The mark where a result can start with anything. Unicode keeps it out of texts, and the SQL checks that.
+const NONCHARACTER: char = '\u{fdd0}';
 
 /// A value that is not missing, as a condition with these steps compares it.
 pub fn normalised(value: Sql, steps: &[Normaliser], dialect: Dialect) -> Sql {
@@ -60,36 +69,56 @@ pub fn normalised(value: Sql, steps: &[Normaliser], dialect: Dialect) -> Sql {
         return Sql::call("resolq_normalise", [value, Sql::text(steps.join(" | "))]);
     }
     let text = Builtin::Spelling.of([value]);
-    let result = by_alphabet(&text, |alphabet| {
-        let result = steps.iter().fold(text.clone(), |text, step| applied(*step, text, alphabet, dialect));
-        if alphabet == Alphabet::Ascii || !steps.contains(&Unaccent) {
+    let inserted: String =
+        steps.iter().map(|step| if let Replace(_, new) = step { new.as_str() } else { "" }).collect();
+    let failing_on = |class: &str, task: &str, result: Sql| {
+        let seen = if inserted.is_ascii() { text.clone() } else { Op::Concat.of([text.clone(), Sql::text(&inserted)]) };
+        let failure = Atom::Fail(format!("{dialect} cannot {task} a value that has such rare characters"));
+        Builtin::Matches.of([seen, Sql::text(class)]).choose(Sql::Leaf(failure), result)
+    };
+    let mark = emptied_mark(steps);
+    let build = |alphabet| {
+        let mut result = steps.iter().fold(text.clone(), |text, step| applied(step, text, alphabet, dialect));
+        if alphabet == Alphabet::Ascii {
             return result;
         }
-        let failure = Atom::Fail(format!("{dialect} cannot unaccent a value that has such rare characters"));
-        Builtin::Matches.of([text.clone(), Sql::text(NEW_TO_NFC)]).choose(Sql::Leaf(failure), result)
-    });
-    match emptied_mark(steps) {
+        if let Some(composing) = steps.iter().find(|step| matches!(step, Unaccent | Fold)) {
+            result = failing_on(NEW_TO_NFC, &composing.to_string(), result);
+        }
+        if mark == Some(NONCHARACTER) {
+            result = failing_on(&dialect.class(&[NONCHARACTER..=NONCHARACTER]), "normalise", result);
+        }
+        result
+    };
+    let result = if inserted.is_ascii() { by_alphabet(&text, build) } else { build(Alphabet::Unicode) };
+    match mark {
         Some(mark) => Builtin::OrMarked.of([result, Sql::text(mark), text]),
         None => result,
     }
 }
 
 /// Mentions `text` once, so that a long chain stays short.
-fn applied(step: Normaliser, text: Sql, alphabet: Alphabet, dialect: Dialect) -> Sql {
+fn applied(step: &Normaliser, text: Sql, alphabet: Alphabet, dialect: Dialect) -> Sql {
     let translated =
         |text: Sql, table: [String; 2]| Builtin::Translate.of([text].into_iter().chain(table.map(Sql::text)));
     let only = |text: Sql, class: &str| Builtin::WithoutMatches.of([text, Sql::text(format!("[^{class}]+"))]);
+    let within_range = |length: &usize| Sql::integer((*length).min(i32::MAX as usize));
     match (step, alphabet) {
-        (Lower, Alphabet::Ascii) => Builtin::Lower.of([text]),
+        (Lower | Fold, Alphabet::Ascii) => Builtin::Lower.of([text]),
         (Lower, Alphabet::Unicode) => translated(Builtin::Lower.of([text]), capitals(dialect.can().lower_misses)),
         (Unaccent, Alphabet::Unicode) => Builtin::Composed.of([translated(text, accents())]),
-        (Trim, _) => Builtin::Trim.of([text, Builtin::Blanks.of([])]),
-        (Digits, _) => only(text, "0-9"),
+        (Trim, _) => Builtin::Trim.of([text, Builtin::Padding.of([])]),
+        (Fold, Alphabet::Unicode) => {
+            let visible = Builtin::WithoutMatches.of([text, Sql::text(dialect.class(&INVISIBLE))]);
+            Builtin::Composed.of([Builtin::Expand.of([visible].into_iter().chain(FOLDS.iter().map(Sql::text)))])
+        }
+        (Digits, Alphabet::Ascii) => only(text, "0-9"),
+        (Digits, Alphabet::Unicode) => only(translated(text, digits()), "0-9"),
+        (Replace(old, new), _) => Sql::call("replace", [text, Sql::text(old), Sql::text(new)]),
+        (Suffix(length), _) => Builtin::Right.of([text, within_range(length)]),
         (Alnum, _) => only(text, alphabet.word_characters()),
         (Fingerprint, _) => Builtin::Sentence.of([alphabet.words(text)]),
-        (Prefix(length), _) => {
-            Builtin::Substring.of([text, Sql::integer(1), Sql::integer(length.min(i32::MAX as usize))])
-        }
+        (Prefix(length), _) => Builtin::Substring.of([text, Sql::integer(1), within_range(length)]),
         // The phonetic codes have been refused by now.
         (Unaccent | Soundex | Metaphone, _) => text,
     }

@@ -56,12 +56,14 @@ impl Plan<'_> {
         }
     }
 
-    /// A guard for an engine with a setting that changes how all text compares.
-    pub fn no_default_collation(&self) -> Option<Guard> {
-        let message = "text would not compare exactly; RESET default_collation first".to_owned();
-        Builtin::HasDefaultCollation
-            .spelling(self.dialect)
-            .map(|_| Guard { broken: Builtin::HasDefaultCollation.of([]), message })
+    /// Guards against those of the engine's settings that would change the answers.
+    pub fn guards_of_settings(&self) -> impl Iterator<Item = Guard> {
+        let settings = [
+            (Builtin::HasDefaultCollation, "text would not compare exactly; RESET default_collation first"),
+            (Builtin::HidesOverflow, "integers would wrap round; SET spark.sql.ansi.enabled = true first"),
+        ];
+        let known = settings.into_iter().filter(|(test, _)| test.spelling(self.dialect).is_some());
+        known.map(|(test, message)| Guard { broken: test.of([]), message: message.to_owned() })
     }
 
     /// Adds a relation for each table that cannot be read as it is stored.

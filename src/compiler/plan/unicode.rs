@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 
 use unicode_normalization::char::decompose_canonical;
 
+use crate::base::characters::{ascii_digit, is_invisible};
 use crate::similarity::Normaliser;
 use crate::similarity::text::is_word_character;
 
@@ -42,6 +43,27 @@ pub fn accents() -> [String; 2] {
     };
     translation(Normaliser::Unaccent, ('\u{80}'..=LAST_ALPHABET).filter(has_accent))
 }
+
+/// The arguments of `translate` that turn the digits of other scripts into 0 to 9.
+pub fn digits() -> [String; 2] {
+    let digits = ('\u{80}'..=LAST_ALPHABET).filter(|digit| digit.is_numeric() && ascii_digit(*digit).is_some());
+    translation(Normaliser::Digits, digits)
+}
+
+/// The arguments of `Builtin::Expand` that fold visible characters, after which only NFC is left to do.
+pub static FOLDS: LazyLock<[String; 3]> = LazyLock::new(|| {
+    // No folded text holds a capital.
+    const SEPARATOR: &str = "X";
+    // What lies between these is refused by `NEW_TO_NFC`, and nothing after them folds.
+    let characters = ('A'..='\u{ffff}').chain('\u{1f000}'..=LAST_ALPHABET).chain('\u{2f800}'..='\u{2fa1f}');
+    let changed = characters.filter_map(|character| {
+        let text = character.to_string();
+        let folded = Normaliser::Fold.apply(&text).into_owned();
+        (folded != text && !is_invisible(character)).then_some((character, folded))
+    });
+    let (from, to): (String, Vec<String>) = changed.unzip();
+    [from, to.join(SEPARATOR), SEPARATOR.to_owned()]
+});
 
 /// The characters that vanish come last, where `translate` has no partner for them.
 fn translation(normaliser: Normaliser, characters: impl Iterator<Item = char>) -> [String; 2] {

@@ -4,7 +4,7 @@ use super::grammar::{Node, Rule};
 use super::written::{WrittenPair, WrittenRule, WrittenSimilarity};
 use crate::base::error::{Error, Result};
 use crate::base::source::{Name, Source, Span};
-use crate::base::syntax::{children, name, place};
+use crate::base::syntax::{children, name, place, unquoted};
 use crate::base::words::{counted, suggestion};
 use crate::similarity::Step;
 
@@ -68,19 +68,24 @@ impl<'a> Reader<'a> {
     /// One step as a similarity of its own, and whether it ends in a measure.
     fn step(&self, node: Node<'_>) -> Result<(WrittenSimilarity, bool)> {
         let here = place(self.source, &node);
-        let parts = node.into_inner().filter(|part| matches!(part.as_rule(), Rule::name | Rule::number));
-        let mut arguments: Vec<Name> = parts.map(|part| name(self.source, &part)).collect();
+        let parts = node.into_inner().filter(|part| matches!(part.as_rule(), Rule::name | Rule::number | Rule::string));
+        let read = |part: Node<'_>| match part.as_rule() {
+            Rule::string => Name { text: unquoted(part.as_str()), place: place(self.source, &part) },
+            _ => name(self.source, &part),
+        };
+        let mut arguments: Vec<Name> = parts.map(read).collect();
         let word = arguments.remove(0);
         if let (Some((_, defined)), true) = (self.definition_of(&word.text), arguments.is_empty()) {
             return Ok((defined.clone(), defined.similarity.measure != Default::default()));
         }
-        let argument = arguments.iter().map(|argument| argument.text.as_str()).collect::<Vec<_>>().join(", ");
+        let texts: Vec<String> = arguments.iter().map(|argument| argument.text.clone()).collect();
         let mut written = WrittenSimilarity::default();
-        match Step::parse(&word.text, (!arguments.is_empty()).then_some(&argument)) {
+        match Step::parse(&word.text, &texts) {
             Some(Ok(Step::Normaliser(normaliser))) => written.similarity.normalisers.push(normaliser),
             Some(Ok(Step::Measure(measure))) => {
                 let is_table = word.text.eq_ignore_ascii_case("table");
-                written.table = arguments.pop().filter(|_| is_table).map(|last| Name { text: argument, ..last });
+                written.table =
+                    arguments.pop().filter(|_| is_table).map(|last| Name { text: texts.join(", "), ..last });
                 written.similarity.measure = measure;
             }
             Some(Err(wanted)) => return Err(Error::input(wanted).at(&here)),

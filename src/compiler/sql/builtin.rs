@@ -33,6 +33,8 @@ pub enum Builtin {
     /// A decimal, and the digits to keep after its point. It fails if those before it do not fit.
     ToScale,
     TruthToInteger,
+    /// With all the digits that tell reals apart, or a failure if a setting would round them.
+    RealToText,
     DateToText,
     TimestampToText,
     /// The text of a `CHAR(n)`.
@@ -55,15 +57,17 @@ pub enum Builtin {
 
     /// Whether a setting gives all text a collation.
     HasDefaultCollation,
+    /// Whether a setting lets integers wrap round and casts give NULL.
+    HidesOverflow,
     /// Text without the collation that its column declares.
     Uncollated,
     /// Text that sorts by its bytes, whatever the database's locale.
     Bytewise,
     IsAscii,
-    /// Whether text holds nothing but [`Builtin::Blanks`].
+    /// Text, and the regular expression for blank text.
     IsBlank,
-    /// The characters of `base::missing::BLANKS`.
-    Blanks,
+    /// The characters of `base::missing::PADDING`.
+    Padding,
     AsciiLower,
     AsciiUpper,
     /// Right for all but the capitals in `lower_misses`, which it leaves alone.
@@ -76,6 +80,8 @@ pub enum Builtin {
     /// Text, a start of 1 or more, and a length of 0 or more.
     Substring,
     Suffix,
+    /// Text, and how many of its last characters to keep.
+    Right,
     /// Case counts, and `!` escapes.
     Like,
     /// Text, and a regular expression.
@@ -83,6 +89,8 @@ pub enum Builtin {
     FirstMatch,
     WithoutMatches,
     Translate,
+    /// Like `Translate`, but each character becomes a text: text, characters, their texts, and what separates those.
+    Expand,
     /// A text, or if it is empty the next two arguments joined.
     OrMarked,
     /// Unicode's NFC.
@@ -162,6 +170,12 @@ impl Builtin {
             Self::ToExact => ["CAST({0} AS DECIMAL(37, 18))"; 3],
             Self::ToScale => ["CAST({0} AS DECIMAL(38, {1}))", "{0}", "CAST({0} AS DECIMAL(38, {1}))"],
             Self::TruthToInteger => ["CAST({0} AS INTEGER)"; 3],
+            Self::RealToText => [
+                "CAST({0} AS TEXT)",
+                "CASE WHEN CAST(current_setting('extra_float_digits') AS integer) > 0 THEN CAST({0} AS TEXT) \
+                 ELSE CAST(CAST(concat('resolq: reals would be rounded; SET extra_float_digits = 1') AS integer) AS text) END",
+                "CAST({0} AS STRING)",
+            ],
             // PostgreSQL's casts would follow the setting DateStyle, and its to_char knows no infinity.
             Self::DateToText => [
                 "CAST({0} AS TEXT)",
@@ -189,18 +203,18 @@ impl Builtin {
             Self::HasDefaultCollation => {
                 ["(lower(current_setting('default_collation')) NOT IN ('', 'binary', 'c', 'posix'))", NONE, NONE]
             }
+            // A script cannot read the setting, but the same setting decides this type.
+            Self::HidesOverflow => [NONE, NONE, "(typeof(coalesce(1, '1')) = 'string')"],
             Self::Uncollated => ["{0} COLLATE \"C\"", "{0} COLLATE \"C\"", "collate({0}, 'UTF8_BINARY')"],
             Self::Bytewise => ["{0}", "{0} COLLATE \"C\"", "{0}"],
             Self::IsAscii => ["(strlen({0}) = length({0}))", OCTETS, OCTETS],
-            // DuckDB's trim is slow, and the first character nearly always settles it.
+            // The first character nearly always settles it.
             Self::IsBlank => [
-                "CASE WHEN {0} >= '!' AND {0} < chr(160) THEN FALSE ELSE regexp_full_match({0}, '[ \\t\\n\\r\\xa0]*') END",
-                "(length(ltrim({0}, E' \\t\\n\\r\\u00a0')) = 0)",
-                "(btrim({0}, ' \\t\\n\\r\\u00a0') = '')",
+                "CASE WHEN {0} >= '!' AND {0} < chr(127) THEN FALSE ELSE regexp_matches({0}, {1}) END",
+                "({0} COLLATE \"C\" ~ {1})",
+                "regexp_like({0}, {1})",
             ],
-            Self::Blanks => {
-                ["concat(' ', chr(9), chr(10), chr(13), chr(160))", "E' \\t\\n\\r\\u00a0'", "' \\t\\n\\r\\u00a0'"]
-            }
+            Self::Padding => [PADDING, "E' \\t\\n\\r\\u00a0'", PADDING],
             Self::AsciiLower => [TO_LOWER, "lower({0} COLLATE \"C\")", TO_LOWER],
             Self::AsciiUpper => [TO_UPPER, "upper({0} COLLATE \"C\")", TO_UPPER],
             Self::Lower => ["lower({0})", "lower({0} COLLATE \"C\")", TO_LOWER],
@@ -212,6 +226,7 @@ impl Builtin {
                 ["substr({*})", "substr({0}, CAST({1} AS INTEGER), CAST({2} AS INTEGER))", "substr({*})"]
             }
             Self::Suffix => ["substr({*})", "substr({0}, CAST({1} AS INTEGER))", "substr({*})"],
+            Self::Right => ["right({*})"; 3],
             Self::Like => ["{0} LIKE {1} ESCAPE '!'"; 3],
             Self::Matches => ["regexp_matches({0}, {1})", "{0} COLLATE \"C\" ~ {1}", "regexp_like({0}, {1})"],
             Self::FirstMatch => [
@@ -225,6 +240,13 @@ impl Builtin {
                 "regexp_replace({0}, {1}, '')",
             ],
             Self::Translate => ["translate({*})"; 3],
+            Self::Expand => [
+                "array_to_string(list_transform(string_split({0}, ''), \
+                 lambda c: coalesce(string_split({2}, {3})[instr({1}, c)], c)), '')",
+                "array_to_string(ARRAY(SELECT coalesce((string_to_array({2}, {3}))[strpos({1}, c)], c) \
+                 FROM unnest(string_to_array({0}, NULL)) WITH ORDINALITY AS letters (c, place) ORDER BY place), '')",
+                NONE,
+            ],
             Self::OrMarked => ["coalesce(nullif({0}, ''), {1} || {2})"; 3],
             Self::Composed => ["nfc_normalize({0})", "normalize({0}, NFC)", NONE],
             // Before 2.0, DuckDB counted bytes.
@@ -277,6 +299,7 @@ impl Builtin {
 /// The engine has nothing that means exactly this.
 const NONE: &str = "";
 const FINITE_DAY: &str = "CASE WHEN isfinite({0}) THEN CAST({0} AS DATE) - DATE '1970-01-01' END";
+const PADDING: &str = "concat(' ', chr(9), chr(10), chr(13), chr(160))";
 const OCTETS: &str = "(octet_length({0}) = length({0}))";
 const TO_LOWER: &str = "translate({0}, 'ABCDEFGHIJKLMNOPQRSTUVWXYZ', 'abcdefghijklmnopqrstuvwxyz')";
 const TO_UPPER: &str = "translate({0}, 'abcdefghijklmnopqrstuvwxyz', 'ABCDEFGHIJKLMNOPQRSTUVWXYZ')";

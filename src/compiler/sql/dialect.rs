@@ -36,6 +36,16 @@ pub enum ComponentMethod {
     Loop,
 }
 
+/// Whether a backslash in a text constant starts an escape.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Escapes {
+    Never,
+    /// A setting decides, except in `E'...'`.
+    SureWithPrefix,
+    /// A setting decides, and also whether a quote can be escaped.
+    Unsure,
+}
+
 pub struct Capabilities {
     pub title: &'static str,
     /// What the header says that the SQL needs, besides any functions.
@@ -67,7 +77,13 @@ pub struct Capabilities {
     pub name_quote: char,
     /// A name without quotes means its lower case, and names that differ in case are different.
     pub folds_names: bool,
-    pub backslash_escapes: bool,
+    /// The most bytes of a name that count.
+    pub longest_name: usize,
+    pub escapes: Escapes,
+    /// `${name}` is replaced by a setting's value, even in names, constants and comments.
+    pub substitutes_variables: bool,
+    /// What stands around a hexadecimal code point in a regular expression.
+    pub code_point: [&'static str; 2],
     /// The function from a code point to its character.
     pub character: &'static str,
     /// What `LIMIT` takes to mean no limit.
@@ -96,7 +112,10 @@ const SQLITE: Capabilities = Capabilities {
     default_schema: "main",
     name_quote: '"',
     folds_names: false,
-    backslash_escapes: false,
+    longest_name: usize::MAX,
+    escapes: Escapes::Never,
+    substitutes_variables: false,
+    code_point: ["", ""],
     character: "char",
     unlimited: "-1",
     null_is_least: true,
@@ -125,7 +144,10 @@ const DUCKDB: Capabilities = Capabilities {
     default_schema: "main",
     name_quote: '"',
     folds_names: false,
-    backslash_escapes: false,
+    longest_name: usize::MAX,
+    escapes: Escapes::Never,
+    substitutes_variables: false,
+    code_point: ["\\x{", "}"],
     character: "chr",
     unlimited: "ALL",
     null_is_least: false,
@@ -143,6 +165,9 @@ const POSTGRES: Capabilities = Capabilities {
     infers_null: false,
     default_schema: "public",
     folds_names: true,
+    longest_name: 63,
+    escapes: Escapes::SureWithPrefix,
+    code_point: ["\\x", ""],
     ascending: "",
     ..DUCKDB
 };
@@ -155,7 +180,8 @@ const SPARK: Capabilities = Capabilities {
     infers_null: false,
     default_schema: "default",
     name_quote: '`',
-    backslash_escapes: true,
+    escapes: Escapes::Unsure,
+    substitutes_variables: true,
     ascending: "",
     ..DUCKDB
 };

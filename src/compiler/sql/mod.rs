@@ -13,6 +13,7 @@ mod strict;
 mod tree;
 
 pub use builtin::Builtin;
+pub use dialect::Escapes;
 pub use dialect::{ComponentMethod, Dialect};
 pub use print::comment;
 pub use quote::identifier;

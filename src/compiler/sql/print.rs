@@ -38,9 +38,10 @@ impl Statement {
     }
 }
 
-/// A line of comment. In Spark, a backslash at its end would make the next line part of it.
+/// A line of comment. In Spark, a backslash at its end would make the next line part of it, and
+/// `${name}` would be replaced by a value that may hold a line break.
 pub fn comment(text: &str) -> String {
-    format!("-- {}{}", printable(text), if text.ends_with('\\') { "." } else { "" })
+    format!("-- {}{}", printable(text).replace("${", "$ {"), if text.ends_with('\\') { "." } else { "" })
 }
 
 pub(super) fn indented(text: &str) -> String {

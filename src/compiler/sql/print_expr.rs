@@ -186,8 +186,11 @@ impl Printer {
             Atom::Exists(query) => format!("EXISTS {}", self.nested(query)),
             Atom::Scalar(query) => self.nested(query),
             Atom::Window(window) => self.window(window),
-            // SQLite has no function for raising an error, but it quotes a bad JSON path.
-            Atom::Fail(message) => format!("json_extract('0', {})", self.dialect.string(&format!("resolq: {message}"))),
+            // SQLite has no function for raising an error, but it quotes a bad JSON path. Of all that read
+            // one, 3.40 allows only this in a view under `trusted_schema = OFF`.
+            Atom::Fail(message) => {
+                format!("(SELECT 1 FROM json_each('0', {}))", self.dialect.string(&format!("resolq: {message}")))
+            }
             Atom::Builtin(builtin, arguments) => return self.builtin(*builtin, arguments),
             Atom::In(needles, query) => {
                 let needle = match needles.as_slice() {
@@ -199,12 +202,17 @@ impl Printer {
             }
             Atom::Blank(value) => {
                 // A BLOB is never blank, and every BLOB sorts at or above the empty one.
-                let blanks = BLANKS.map(|blank| (blank as u32).to_string()).join(", ");
+                let blanks =
+                    BLANKS.into_iter().flatten().map(|blank| (blank as u32).to_string()).collect::<Vec<_>>().join(",");
                 let trimmed = format!("trim({}, char({blanks}))", self.expr(value));
                 let value = self.inside(value, Binding::Comparison);
                 return match negated {
                     false => (format!("{trimmed} = '' AND {value} < x''"), Binding::And),
-                    true => (format!("{trimmed} <> '' OR {value} >= x''"), Binding::Or),
+                    // The first character nearly always settles it, and spares the slow `trim`.
+                    true => (
+                        format!("unicode({value}) BETWEEN 33 AND 126 OR {trimmed} <> '' OR {value} >= x''"),
+                        Binding::Or,
+                    ),
                 };
             }
         };

@@ -1,10 +1,14 @@
 //! Names and constants as SQL text.
 
 use std::collections::HashSet;
+use std::ops::RangeInclusive;
 use std::sync::LazyLock;
 
-use super::dialect::Dialect;
+use super::dialect::{Dialect, Escapes};
+use crate::base::digest::Digest;
+use crate::base::error::Result;
 use crate::base::value::Value;
+use crate::base::words::clipped;
 
 /// SQLite's keywords, and the two names that it takes for truth values.
 const KEYWORDS: &str = "abort action add after all alter always analyze and as asc attach autoincrement before begin \
@@ -50,19 +54,62 @@ impl Dialect {
         format!("{quote}{}{quote}", name.replace(quote, &format!("{quote}{quote}")))
     }
 
-    /// A text constant. Control characters are spelled out, so that no shell or editor alters them.
-    pub(super) fn string(self, text: &str) -> String {
-        let quoted = |run: &str| match self.can().backslash_escapes {
-            // Spark would replace `${name}` by a setting's value, even in a constant.
-            true => format!("'{}'", run.replace('\\', "\\\\").replace('\'', "\\'").replace("${", "$\\u007b")),
-            false => format!("'{}'", run.replace('\'', "''")),
+    /// A name of our making, short enough for the engine. Its end stays, since `_min` and `_max` stand there.
+    pub(crate) fn fitted(self, name: &str) -> String {
+        let longest = self.can().longest_name;
+        if name.len() <= longest {
+            return name.to_owned();
+        }
+        let end = &name[name.ceil_char_boundary(name.len() - "_min".len())..];
+        let end = format!("_{:08x}{end}", Digest::EMPTY.bytes(name.as_bytes()).short());
+        format!("{}{end}", &name[..name.floor_char_boundary(longest - end.len())])
+    }
+
+    /// Constants and comments are written without `${`, but a name has no other spelling.
+    pub(crate) fn refuse_variables(self, sql: &str) -> Result<()> {
+        let Some((before, after)) = sql.split_once("${").filter(|_| self.can().substitutes_variables) else {
+            return Ok(());
         };
-        let mut controls: Vec<char> = text.chars().filter(|character| character.is_control()).collect();
-        controls.sort_unstable();
-        controls.dedup();
-        // Each control character stands in the text as a character that the text does not use.
+        let quote = self.can().name_quote;
+        let [start, end] = [before.rsplit(quote).next(), after.split(quote).next()].map(Option::unwrap_or_default);
+        Err(self
+            .cannot(format!("the name `{}`", clipped(&format!("{start}${{{end}"), 80)))
+            .note(format!("{self} would replace `${{...}}` by the value of a setting"))
+            .help("rename it, or name the output with AS"))
+    }
+
+    /// A regular expression's class of these characters, in plain ASCII.
+    pub(crate) fn class(self, ranges: &[RangeInclusive<char>]) -> String {
+        let [before, after] = self.can().code_point;
+        let escaped = |character: &char| format!("{before}{:x}{after}", *character as u32);
+        let range = |range: &RangeInclusive<char>| match [range.start(), range.end()].map(escaped) {
+            [first, last] if first == last => first,
+            ends => ends.join("-"),
+        };
+        format!("[{}]", ranges.iter().map(range).collect::<String>())
+    }
+
+    /// A text constant. What a shell, an editor or a setting of the engine could alter is given by its number.
+    pub(super) fn string(self, text: &str) -> String {
+        let can = self.can();
+        let quoted = |run: &str| match run.replace('\'', "''") {
+            run if can.escapes == Escapes::SureWithPrefix && run.contains('\\') => {
+                format!("E'{}'", run.replace('\\', "\\\\"))
+            }
+            run => format!("'{run}'"),
+        };
+        let has_variable = can.substitutes_variables && text.contains("${");
+        let is_at_risk = |character: &char| match character {
+            '\\' | '\'' => can.escapes == Escapes::Unsure,
+            '$' => has_variable,
+            other => other.is_control(),
+        };
+        let mut hidden: Vec<char> = text.chars().filter(is_at_risk).collect();
+        hidden.sort_unstable();
+        hidden.dedup();
+        // Each hidden character stands in the text as a character that the text does not use.
         let mut stand_ins = "^~`|".chars().chain('\u{2400}'..).filter(|stand_in| !text.contains(*stand_in));
-        let swaps: Vec<(char, char)> = controls.into_iter().zip(&mut stand_ins).collect();
+        let swaps: Vec<(char, char)> = hidden.into_iter().zip(&mut stand_ins).collect();
         let hide = |text: String, (control, stand_in): &(char, char)| text.replace(*control, &stand_in.to_string());
         let restore = |sql, (control, stand_in): &(char, char)| {
             format!("replace({sql}, '{stand_in}', {}({}))", self.can().character, *control as u32)

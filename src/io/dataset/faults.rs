@@ -2,7 +2,8 @@
 
 use std::fmt::Display;
 
-use rusqlite::ErrorCode;
+use rusqlite::backup::{Backup, StepResult};
+use rusqlite::{Connection, ErrorCode, ffi};
 
 use crate::base::error::{Error, Result};
 use crate::base::words::clipped;
@@ -40,4 +41,28 @@ fn explained(failure: &rusqlite::Error, task: &dyn Display) -> Error {
         }
         _ => error,
     }
+}
+
+/// Copies the database `name` whole into `to`. SQLite reports a lock as a result of the step, not as a failure.
+pub fn copy_database(from: &Connection, name: &str, to: &mut Connection, to_name: &str) -> rusqlite::Result<()> {
+    let code = match Backup::new_with_names(from, name, to, to_name)?.step(-1)? {
+        StepResult::Done => return Ok(()),
+        StepResult::Locked => ffi::SQLITE_LOCKED,
+        _ => ffi::SQLITE_BUSY,
+    };
+    Err(rusqlite::Error::SqliteFailure(ffi::Error::new(code), Some("database is locked".to_owned())))
+}
+
+#[test]
+fn a_copy_of_a_locked_database_fails() {
+    let folder = tempfile::tempdir().unwrap();
+    let [writer, reader] = [(); 2].map(|()| Connection::open(folder.path().join("data.db")).unwrap());
+    let mut copy = Connection::open_in_memory().unwrap();
+    reader.busy_timeout(std::time::Duration::ZERO).unwrap();
+    writer.execute_batch("CREATE TABLE t (x); BEGIN EXCLUSIVE").unwrap();
+    let error = copy_database(&reader, "main", &mut copy, "main").doing("copy").unwrap_err();
+    assert_eq!(error.message(), "cannot copy: database is locked");
+    writer.execute_batch("COMMIT").unwrap();
+    copy_database(&reader, "main", &mut copy, "main").unwrap();
+    assert!(copy.table_exists(None, "t").unwrap());
 }

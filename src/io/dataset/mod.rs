@@ -13,7 +13,7 @@ use std::path::PathBuf;
 
 use rusqlite::Connection;
 
-pub use faults::Doing;
+pub use faults::{Doing, copy_database};
 pub use lifecycle::{Drift, Version};
 pub use open::{Access, Input};
 pub use snapshot::{Snapshot, text_form};

@@ -1,6 +1,5 @@
 //! Runs `.sql` data scripts where they can do no harm.
 
-use rusqlite::backup::Backup;
 use rusqlite::fallible_iterator::FallibleIterator;
 use rusqlite::hooks::{AuthAction, AuthContext, Authorization};
 use rusqlite::{Batch, Connection, ErrorCode};
@@ -90,5 +89,5 @@ fn run_script(sandbox: &Connection, script: &Source) -> Result<()> {
 /// Attaches a copy of the scripts' database under the name `script`.
 pub fn copy_in(sandbox: &Connection, connection: &mut Connection) -> rusqlite::Result<()> {
     connection.execute_batch("ATTACH ':memory:' AS script")?;
-    Backup::new_with_names(sandbox, "main", connection, "script")?.step(-1).map(drop)
+    super::faults::copy_database(sandbox, "main", connection, "script")
 }

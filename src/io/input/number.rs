@@ -1,7 +1,7 @@
 //! Reads one piece of text as a number, and says how sure that reading is.
 
 use super::options::DecimalMark;
-use crate::base::missing::BLANKS;
+use crate::base::missing::PADDING;
 use crate::base::value::ValueRef;
 
 /// Every decimal number of this many digits survives a trip through an `f64`.
@@ -84,7 +84,7 @@ pub fn is_number(text: &[u8]) -> bool {
 }
 
 pub fn read(text: &[u8], mark: DecimalMark) -> Option<Number<'_>> {
-    let text = str::from_utf8(text).ok()?.trim_matches(BLANKS);
+    let text = str::from_utf8(text).ok()?.trim_matches(PADDING);
     let (point, other) = if mark == DecimalMark::Point { ('.', ',') } else { (',', '.') };
     let unsigned = text.strip_prefix(['-', MINUS, '+']).unwrap_or(text);
     let (first, mut rest) = split_digits(unsigned);

@@ -4,7 +4,6 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use foldhash::HashMap;
-use rusqlite::backup::Backup;
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, params_from_iter};
 
@@ -16,7 +15,7 @@ use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::{Affinity, ValueRef};
 use crate::compiler::sql::{Sql, identifier};
 use crate::io::database::with_suffix;
-use crate::io::dataset::{Dataset, Doing, Home};
+use crate::io::dataset::{Dataset, Doing, Home, copy_database};
 use crate::jobs::store;
 use crate::sqlite::functions;
 
@@ -48,9 +47,7 @@ impl Instance<'_> {
         let task = "write the cleaned database";
         let mut output = Connection::open(path).doing(task)?;
         if let Some(base) = self.dataset.base_database() {
-            Backup::new_with_names(&self.dataset.connection, base, &mut output, "main")
-                .and_then(|backup| backup.step(-1))
-                .doing(task)?;
+            copy_database(&self.dataset.connection, base, &mut output, "main").doing(task)?;
         }
         // The file is not in place yet, so it needs no journal. Only the cleaning may change it.
         output.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_TRIGGER, false).doing(task)?;

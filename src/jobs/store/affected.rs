@@ -5,12 +5,13 @@
 
 use std::collections::BTreeSet;
 
+use super::cost::Costs;
 use super::freshness;
 use super::layout::Layout;
 use super::lookup::{Keys, keyed_sides};
 use super::objects::typed_keys;
 use super::write::{self, Rows, insert};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::schema::TableId;
 use crate::base::value::ValueRef;
 use crate::compiler::analysis::{LinkageId, Part};
@@ -21,8 +22,6 @@ use crate::memory::join::UNLINKED;
 use crate::memory::resolution::Matching;
 
 const TASK: &str = "update the stored closure";
-/// Beyond this many written rows, starting afresh is as quick.
-const MOST_WRITTEN: usize = 50_000;
 
 /// The number of written rows, or `None` if the closure has to be built afresh.
 pub fn update(layout: &Layout<'_>) -> Result<Option<usize>> {
@@ -41,12 +40,15 @@ pub fn update(layout: &Layout<'_>) -> Result<Option<usize>> {
         }
         written += count;
     }
+    let costs = Costs::new(layout)?;
     // Whether other rules are exact is a property of all the data.
-    if written > MOST_WRITTEN || !layout.analysis.parts.iter().all(Part::is_always_exact) {
+    if !costs.is_worth_starting(written) || !layout.analysis.parts.iter().all(Part::is_always_exact) {
         return Ok(None);
     }
     for part in &layout.analysis.parts {
-        Update { layout, part, lists: &lists }.run()?;
+        if !(Update { layout, part, lists: &lists }).run(&costs)? {
+            return Ok(None);
+        }
     }
     Ok(Some(written))
 }
@@ -81,7 +83,17 @@ impl Update<'_> {
         Sql::Leaf(Atom::In(self.layout.dataset.identity(table), Box::new(keys.into())))
     }
 
-    fn run(&self) -> Result<()> {
+    fn count_affected(&self, tables: &BTreeSet<TableId>) -> Result<usize> {
+        tables.iter().try_fold(0, |sum, table| {
+            let count = format!("SELECT count(*) FROM {}", self.affected(*table));
+            Ok(sum
+                + self.layout.dataset.connection.query_row(&count, [], |row| row.get::<_, i64>(0)).doing(TASK)?
+                    as usize)
+        })
+    }
+
+    /// False if it gave up, because so many rows are affected that building afresh is cheaper.
+    fn run(&self, costs: &Costs) -> Result<bool> {
         let layout = self.layout;
         let tables: BTreeSet<TableId> = self.rules().flat_map(Rule::tables).collect();
         for table in tables.iter().copied() {
@@ -104,12 +116,19 @@ impl Update<'_> {
         let is_own =
             |linkage: &LinkageId| layout.analysis.rules_of(*linkage).iter().all(|rule| self.part.rules.contains(rule));
         let linkages: BTreeSet<LinkageId> = layout.analysis.linkage_ids().filter(is_own).collect();
-        while linkages.iter().try_fold(0, |taken, linkage| Ok(taken + self.take_groups(*linkage)?))? > 0 {}
+        loop {
+            if !costs.is_worth_finishing(self.count_affected(&tables)?) {
+                return Ok(false);
+            }
+            if linkages.iter().try_fold(0, |taken, linkage| Ok::<_, Error>(taken + self.take_groups(*linkage)?))? == 0 {
+                break;
+            }
+        }
 
         let columns = self.rules().flat_map(|rule| rule.columns());
         let filter =
             |table| if self.lists.contains(&table) { Sql::all([]) } else { self.is_in(table, &self.affected(table)) };
-        write::some(layout, &Rows::read(layout, columns, filter)?, &linkages)
+        write::some(layout, &Rows::read(layout, columns, filter)?, &linkages).map(|()| true)
     }
 
     fn all_keys(&self, table: TableId) -> String {

@@ -1,7 +1,7 @@
 //! Whether the stored closure still describes the data. `run` and stored SQL make the same tests.
 
 use super::layout::{FORMAT, Layout};
-use super::objects;
+use super::{objects, revision};
 use crate::base::error::Result;
 use crate::base::expr::{Aggregate, Comparison, Op};
 use crate::base::schema::TableId;
@@ -73,18 +73,28 @@ pub fn guard(layout: &Layout<'_>) -> Guard {
     Guard { broken, message: "the stored closure is stale; run resolq store".to_owned() }
 }
 
+/// Compiled SQL outlives the views, which each release rewrites, so it must notice if an earlier one stores again.
+pub fn guard_for_compiling(layout: &Layout<'_>) -> Result<Guard> {
+    let Guard { broken, message } = guard(layout);
+    let is_unmarked = is_true(layout, revision::is_marked())?.then(|| !revision::is_marked());
+    Ok(Guard { broken: Sql::any([broken].into_iter().chain(is_unmarked)), message })
+}
+
+fn is_true(layout: &Layout<'_>, condition: Sql) -> Result<bool> {
+    let sql = Statement::new(Vec::new(), Select::default().column("holds", condition)).text(Dialect::Sqlite);
+    layout.dataset.connection.query_row(&sql, [], |row| row.get(0)).doing("read the stored closure")
+}
+
 pub fn state(layout: &Layout<'_>) -> Result<State> {
-    let connection = &layout.dataset.connection;
-    let holds = |condition: Sql| {
-        let sql = Statement::new(Vec::new(), Select::default().column("holds", condition)).text(Dialect::Sqlite);
-        connection.query_row(&sql, [], |row| row.get::<_, bool>(0)).doing("read the stored closure")
-    };
+    let (connection, holds) = (&layout.dataset.connection, |condition| is_true(layout, condition));
     Ok(if !objects::exist(connection)? {
         State::Absent
     } else if holds(Sql::any([schema_changed(), trigger_added(layout)]))? {
         State::Unusable("the schema has changed")
     } else if holds(other_rules(layout))? {
         State::Unusable("it was stored for other rules, or by another release")
+    } else if !holds(revision::is_marked())? && revision::affects_data(layout)? {
+        State::Unusable("an earlier release read some of its blanks, digits or letters differently")
     } else if holds(rows_changed(layout))? {
         State::RowsChanged
     } else {
@@ -161,5 +171,6 @@ pub fn mark_fresh(layout: &Layout<'_>) -> Result<()> {
         script +=
             &format!("UPDATE resolq_tables SET first_rowid = {first}, last_rowid = {last} WHERE number = {number};");
     }
-    layout.dataset.connection.execute_batch(&script).doing("store the closure")
+    layout.dataset.connection.execute_batch(&script).doing("store the closure")?;
+    revision::mark(layout)
 }

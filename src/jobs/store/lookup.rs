@@ -20,7 +20,7 @@ use crate::similarity::{Measure, normalise};
 const MOST_EDITS: usize = 4;
 
 /// How many single edits a condition allows, if its values are cut into pieces.
-fn edits(condition: &Condition) -> Option<usize> {
+pub fn edits(condition: &Condition) -> Option<usize> {
     match condition.similarity.measure {
         Measure::Levenshtein(edits) => Some(edits),
         Measure::Damerau(edits) => Some(edits.saturating_mul(2)),

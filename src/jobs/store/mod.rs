@@ -2,10 +2,12 @@
 //! docs/store.md describes the format.
 
 mod affected;
+mod cost;
 mod freshness;
 mod layout;
 mod lookup;
 mod objects;
+mod revision;
 mod write;
 
 pub use layout::Layout;
@@ -44,6 +46,7 @@ pub fn store(dataset: &Dataset, rules: &RuleFile) -> Result<StoreOutcome> {
     let state = freshness::state(&layout)?;
     if matches!(state, State::Fresh | State::RowsChanged) {
         objects::renew_views(&layout)?;
+        revision::mark(&layout)?;
     }
     let updated = match state {
         State::Fresh => return commit(dataset).map(|()| StoreOutcome::AlreadyFresh),
@@ -110,6 +113,8 @@ pub fn for_compiling(dataset: &Dataset, problem: &Problem) -> Result<Stored> {
         State::Unusable(reason) => {
             Err(Error::input(format!("the stored closure is stale: {reason}")).help(hint!["run ", Piece::Job("store")]))
         }
-        State::Fresh | State::RowsChanged => Ok((layout.voted(&problem.classes()), vec![freshness::guard(&layout)])),
+        State::Fresh | State::RowsChanged => {
+            Ok((layout.voted(&problem.classes()), vec![freshness::guard_for_compiling(&layout)?]))
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! SQL, as SQLite speaks it, becomes the query tree. Whatever has no place there is refused by name.
 
 mod calls;
+mod comments;
 mod expression;
 mod from;
 mod operators;
@@ -33,7 +34,7 @@ const MOST_OPERATORS: usize = 10_000;
 
 pub fn bind(source: &Source, schema: &Schema, uses: &mut Uses) -> Result<Query> {
     let mut binder = Binder::new(source, schema, uses);
-    let statement = binder.parse()?;
+    let statement = binder.parse(&comments::ended_by_returns(&source.text))?;
     let ast::Statement::Query(query) = &statement else {
         let verb: String = statement.to_string().split(' ').take(1).collect();
         return Err(Error::input(format!("{verb} is not supported: a query can only read"))
@@ -57,7 +58,10 @@ pub struct View {
 
 pub fn bind_view(source: &Source, schema: &Schema, uses: &mut Uses) -> Result<View> {
     let mut binder = Binder::new(source, schema, uses);
-    let ast::Statement::Query(mut query) = binder.parse()? else { return Err(Error::input("it is not a query")) };
+    // A view means what it does to SQLite, where only a line feed ends a comment.
+    let ast::Statement::Query(mut query) = binder.parse(&source.text)? else {
+        return Err(Error::input("it is not a query"));
+    };
     // Without a LIMIT, the order of its rows means nothing.
     query.order_by.take_if(|_| query.limit_clause.is_none());
     let Bound { relation, columns, .. } = binder.subquery(&query)?;
@@ -115,8 +119,8 @@ impl<'a> Binder<'a> {
         Self { source, schema, uses, scopes, ctes, notices, depth: 0, aggregates: false, written, ignored_collation }
     }
 
-    fn parse(&self) -> Result<ast::Statement> {
-        let tokens = Tokenizer::new(&SQLiteDialect {}, &self.source.text).tokenize_with_location();
+    fn parse(&self, text: &str) -> Result<ast::Statement> {
+        let tokens = Tokenizer::new(&SQLiteDialect {}, text).tokenize_with_location();
         let mut tokens = tokens.map_err(|failure| self.syntax_error(&failure.message, Some(failure.location)))?;
         self.tidy(&mut tokens)?;
         let parser = Parser::new(&SQLiteDialect {}).with_recursion_limit(MOST_NESTING * 2);

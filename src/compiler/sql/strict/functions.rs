@@ -142,7 +142,12 @@ impl Typer<'_> {
         use Builtin::*;
         let kind = match builtin {
             Spelling => return Ok(Kind::Text.holding(self.texts(arguments)?.remove(0))),
-            Holds | IsAscii | Matches | HasDefaultCollation => Kind::Truth,
+            ToText => {
+                let Typed { sql, kind } = self.value(&arguments[0])?;
+                let cast = if matches!(kind, Kind::Real | Kind::Mixed) { RealToText } else { ToText };
+                return Ok(Kind::Text.holding(cast.of([sql])));
+            }
+            Holds | IsAscii | Matches | HasDefaultCollation | HidesOverflow => Kind::Truth,
             RowNumber | ToInteger | DayNumber | Levenshtein | Damerau | Size | Overlap | Series | Hash => Kind::Integer,
             ToExact | Remainder | Difference => Kind::Decimal(Digits::OF_EXACT),
             Words | Trigrams | OrOnly => Kind::List,
@@ -151,9 +156,9 @@ impl Typer<'_> {
         let adapted = match builtin {
             Holds => self.conditions(arguments)?,
             Hash => self.values(arguments)?.into_iter().map(|value| self.hashed(value)).collect::<Result<_>>()?,
-            ToInteger | ToText | ToExact | Remainder | Difference | DayNumber | Size | Overlap | Sentence
-            | Elements | Series => self.values(arguments)?.into_iter().map(|value| value.sql).collect(),
-            Substring | Suffix | OrOnly => {
+            ToInteger | ToExact | Remainder | Difference | DayNumber | Size | Overlap | Sentence | Elements
+            | Series => self.values(arguments)?.into_iter().map(|value| value.sql).collect(),
+            Substring | Suffix | Right | OrOnly => {
                 let mut values = self.values(arguments)?;
                 let text = usize::from(builtin == OrOnly);
                 values[text].sql = self.text(values[text].clone())?;

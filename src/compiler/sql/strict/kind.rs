@@ -106,7 +106,8 @@ impl Kind {
         let value = match reading {
             Reading::AsIs => column,
             Reading::Through(cast) => cast.of([column]),
-            Reading::Widened => Builtin::ToReal.of([Builtin::ToText.of([column])]),
+            Reading::Widened => Builtin::ToReal.of([Builtin::RealToText.of([column])]),
+            Reading::Foreign if holds_reals(&field.declared) => Builtin::RealToText.of([column]),
             Reading::Foreign => Builtin::ToText.of([column]),
         };
         // SQLite stores NaN as NULL.
@@ -115,10 +116,21 @@ impl Kind {
     }
 }
 
+/// Whether a foreign type is made of reals, as an array of them or a point is.
+fn holds_reals(declared: &str) -> bool {
+    const REALS: [&str; 12] =
+        ["real", "float", "float4", "float8", "double", "point", "line", "lseg", "box", "path", "polygon", "circle"];
+    declared.to_ascii_lowercase().split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| REALS.contains(&word))
+}
+
 fn stored(field: &Field) -> Option<(Kind, Reading)> {
     use Reading::{AsIs, Foreign, Through, Widened};
     let declared = field.declared.to_ascii_lowercase();
-    let words: Vec<&str> = declared.split([' ', '(', ')', ',']).filter(|word| !word.is_empty()).collect();
+    let words: Vec<&str> = declared
+        .trim_start_matches("pg_catalog.")
+        .split([' ', '(', ')', ','])
+        .filter(|word| !word.is_empty())
+        .collect();
     Some(match words.as_slice() {
         _ if declared.contains(['[', '<']) || words.contains(&"array") => (Kind::Text, Foreign),
         // A file's column, which the engine may have loaded as some narrower type.
@@ -129,9 +141,9 @@ fn stored(field: &Field) -> Option<(Kind, Reading)> {
             Affinity::Numeric => (Kind::Mixed, Widened),
             Affinity::Any => return None,
         },
-        ["text" | "varchar" | "nvarchar" | "string" | "clob" | "varying", ..] | [_, "varying", ..] => {
-            (Kind::Text, AsIs)
-        }
+        ["text" | "varchar" | "nvarchar" | "string" | "clob" | "varying", ..]
+        | ["char" | "character" | "nchar", "varying", ..]
+        | ["national", _, "varying", ..] => (Kind::Text, AsIs),
         ["char" | "character" | "bpchar" | "nchar" | "native" | "national", ..] => {
             (Kind::Text, Through(Builtin::Unpadded))
         }
@@ -142,22 +154,26 @@ fn stored(field: &Field) -> Option<(Kind, Reading)> {
             (Kind::Integer, Through(Builtin::ToInteger))
         }
         ["numeric" | "decimal" | "dec", numbers @ ..] => (Kind::Decimal(Digits::declared(numbers)), AsIs),
-        ["hugeint" | "uhugeint" | "ubigint" | "int128", ..] => (Kind::Decimal(Digits::OF_INTEGER.widest()), AsIs),
-        ["utinyint" | "usmallint" | "uinteger"] => (Kind::Integer, Through(Builtin::ToInteger)),
+        ["hugeint" | "uhugeint" | "ubigint" | "int128" | "uint64" | "uint128", ..] => {
+            (Kind::Decimal(Digits::OF_INTEGER.widest()), AsIs)
+        }
+        ["utinyint" | "usmallint" | "uinteger" | "uint8" | "uint16" | "uint32" | "oid"] => {
+            (Kind::Integer, Through(Builtin::ToInteger))
+        }
         ["double" | "float8", ..] => (Kind::Real, AsIs),
         ["real" | "float" | "float4", ..] => (Kind::Real, Widened),
-        ["boolean" | "bool"] => (Kind::Integer, Through(Builtin::TruthToInteger)),
+        ["boolean" | "bool" | "logical"] => (Kind::Integer, Through(Builtin::TruthToInteger)),
         ["date"] => (Kind::Date, AsIs),
         ["timestamptz" | "timestamp_ltz", ..] | ["timestamp", .., "with", "time", "zone"] => (Kind::Zoned, AsIs),
-        ["timestamp" | "timestamp_ntz" | "datetime", ..] => (Kind::Timestamp, AsIs),
-        ["uuid"] => (Kind::Uuid, AsIs),
+        ["timestamp" | "timestamp_ntz" | "timestamp_us" | "datetime", ..] => (Kind::Timestamp, AsIs),
+        ["uuid" | "guid"] => (Kind::Uuid, AsIs),
         ["blob" | "bytea" | "binary" | "varbinary", ..] => (Kind::Blob, AsIs),
         _ => (Kind::Text, Foreign),
     })
 }
 
 const INTEGERS: &str = "int integer bigint smallint tinyint mediumint int1 int2 int4 int8 int16 int32 int64 long short \
-    byte signed unsigned serial serial2 serial4 serial8 smallserial bigserial";
+    byte integral signed unsigned serial serial2 serial4 serial8 smallserial bigserial";
 
 /// Gives each declared type the affinity of what a strict engine keeps in it.
 pub fn retype(schema: &mut Schema, dialect: Dialect) {

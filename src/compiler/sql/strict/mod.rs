@@ -135,7 +135,7 @@ impl<'a> Typer<'a> {
             tables.push(table);
         }
         let renamed = select.columns.iter().filter(|(name, value)| *value != super::name(name));
-        scope.hiding = renamed.map(|(name, _)| name.clone()).collect();
+        scope.hiding = renamed.map(|(name, _)| self.dialect.fitted(name)).collect();
         self.scopes.push(scope);
         Ok(tables)
     }
@@ -168,7 +168,7 @@ impl<'a> Typer<'a> {
         let (mut columns, mut kinds) = (Vec::new(), Vec::new());
         for (name, value) in &select.columns {
             let Typed { sql, kind } = self.value(value)?;
-            columns.push((name.clone(), if kind == Kind::Null { Builtin::ToText.of([sql]) } else { sql }));
+            columns.push((self.dialect.fitted(name), if kind == Kind::Null { Builtin::ToText.of([sql]) } else { sql }));
             kinds.push(kind);
         }
         let mut filters = self.conditions(&select.filters)?;
@@ -204,6 +204,8 @@ impl<'a> Typer<'a> {
     fn column(&self, table: Option<&str>, name: &str) -> Result<Typed> {
         for scope in self.scopes.iter().rev() {
             for (alias, columns) in scope.tables.iter().filter(|(alias, _)| table.is_none_or(|table| table == alias)) {
+                // The engine cuts a stored name here as it did when it made the table.
+                let name = &if let Columns::Stored(_) = columns { name.to_owned() } else { self.dialect.fitted(name) };
                 let is_plain = table.is_none() && !scope.hiding.iter().any(|hiding| hiding == name);
                 let sql = if is_plain { super::name(name) } else { super::column(alias, name) };
                 match columns {
@@ -213,7 +215,7 @@ impl<'a> Typer<'a> {
                         }
                     }
                     Columns::Stored(fields) => {
-                        if let Some(field) = fields.iter().find(|field| field.name == name) {
+                        if let Some(field) = fields.iter().find(|field| field.name == *name) {
                             return Kind::read(field, sql).map(|(sql, kind)| Typed { sql, kind }).ok_or_else(|| {
                                 let what = format!("a comparison of the values in `{name}`, which has no type,");
                                 self.dialect.cannot(what).help("give the schema as a .sql file that declares the type")

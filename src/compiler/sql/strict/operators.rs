@@ -5,6 +5,7 @@ use super::convert::{real, unrounded};
 use super::{Kind, Typed, Typer};
 use crate::base::error::{Error, Result};
 use crate::base::expr::{Aggregate, Arithmetic, Op};
+use crate::base::missing::BLANKS;
 use crate::base::value::Value;
 use crate::base::words::hexadecimal;
 use crate::compiler::sql::tree::Window;
@@ -68,7 +69,9 @@ impl Typer<'_> {
                 kind.holding(Sql::Leaf(Atom::Window(Box::new(window))))
             }
             Atom::Blank(value) => Kind::Truth.holding(match self.value(value)? {
-                Typed { sql, kind: Kind::Text } => Builtin::IsBlank.of([sql]),
+                Typed { sql, kind: Kind::Text } => {
+                    Builtin::IsBlank.of([sql, Sql::text(format!("^{}*$", self.dialect.class(&BLANKS)))])
+                }
                 other => other.sql.null(),
             }),
             Atom::Fail(message) => Kind::Null.holding(Builtin::Fail.of([Sql::text(format!("resolq: {message}"))])),
