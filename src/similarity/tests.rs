@@ -43,8 +43,6 @@ fn normalisers_give_the_documented_text() {
         (r#"replace('|', ",") | replace("'", 'x''), (')"#, "a|b'", "a,bx'), ("),
         ("soundex", "Đặng", "D520"),
         ("soundex", "Łukasz™", "L220"),
-        ("soundex", "Ромашка Ltd", "Ромашка Ltd"),
-        ("metaphone", "東京 Ltd", "東京 Ltd"),
         ("alnum", "O'Neil-Smith, é ⓐ 3", "ONeilSmithé3"),
         ("fingerprint", "Smith, John  john Smith", "John Smith john"),
         ("prefix(2)", "é😀x", "é😀"),
@@ -62,6 +60,9 @@ fn normalisers_give_the_documented_text() {
 
 #[test]
 fn a_value_that_normalises_to_nothing_is_a_blob_of_its_text() {
+    for (code, name) in [("soundex", "Ромашка Ltd"), ("metaphone", "東京 Ltd")] {
+        assert_eq!(normalise(&parsed(code).normalisers, ValueRef::text(name)).value(), Blob(name.as_bytes()));
+    }
     let steps = parsed("lower | digits").normalisers;
     assert_eq!(normalise(&steps, Text(b"None")).value(), Blob(b"None"));
     assert_eq!(normalise(&steps, Real(12.0)).value(), Text(b"12"));
