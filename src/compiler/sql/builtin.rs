@@ -1,7 +1,6 @@
 //! Operations that each engine spells in its own way, and the table of those spellings.
 
 use super::dialect::Dialect;
-use super::tree::{Atom, Sql};
 
 /// Each gives NULL for a NULL argument, unless it is about NULLs. Text is counted in code points.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -118,10 +117,6 @@ pub enum Builtin {
 }
 
 impl Builtin {
-    pub fn of(self, arguments: impl IntoIterator<Item = Sql>) -> Sql {
-        Sql::Leaf(Atom::Builtin(self, arguments.into_iter().collect()))
-    }
-
     /// The SQL, in which `{0}` is the first argument and `{*}` is all of them. A spelling that starts
     /// with an argument is an operator, and any other must need no parentheses.
     pub fn spelling(self, dialect: Dialect) -> Option<&'static str> {

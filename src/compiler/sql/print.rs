@@ -5,7 +5,6 @@ use std::collections::BTreeSet;
 use super::builtin::Builtin;
 use super::conversions::passes_on_collation;
 use super::dialect::Dialect;
-use super::script::scratch_table;
 use super::tree::{Atom, Cte, Join, JoinKind, Order, Query, Select, Sql, Statement, Table};
 use crate::base::expr::Op;
 use crate::base::value::{Affinity, Value};
@@ -46,6 +45,11 @@ pub fn comment(text: &str) -> String {
 
 pub(super) fn indented(text: &str) -> String {
     format!("  {}", text.replace(BREAK, "\0  "))
+}
+
+/// Step names need no escaping.
+pub(super) fn scratch_table(step: &str) -> String {
+    format!("IDENTIFIER(scratch || '_{step}')")
 }
 
 fn fits(text: &str) -> bool {

@@ -7,15 +7,10 @@ use std::collections::BTreeSet;
 
 use super::Builtin;
 use super::dialect::Dialect;
-use super::print::{BREAK, Printer, comment, indented};
+use super::print::{BREAK, Printer, comment, indented, scratch_table};
 use super::tree::{Atom, Cte, Query, Repeat, Select, Sql, Statement};
 
 const DECLARATION: &str = "DECLARE scratch STRING DEFAULT 'resolq_scratch_' || replace(uuid(), '-', '')";
-
-/// Step names need no escaping.
-pub(super) fn scratch_table(step: &str) -> String {
-    format!("IDENTIFIER(scratch || '_{step}')")
-}
 
 struct Script {
     printer: Printer,

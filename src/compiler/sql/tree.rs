@@ -319,3 +319,9 @@ impl From<Select> for Table {
         Self::Derived(select.into())
     }
 }
+
+impl Builtin {
+    pub fn of(self, arguments: impl IntoIterator<Item = Sql>) -> Sql {
+        Sql::Leaf(Atom::Builtin(self, arguments.into_iter().collect()))
+    }
+}

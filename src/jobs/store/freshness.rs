@@ -1,7 +1,9 @@
 //! Whether the stored closure still describes the data. `run` and stored SQL make the same tests.
 
+use rusqlite::Connection;
+
 use super::layout::{FORMAT, Layout};
-use super::{objects, revision};
+use super::revision;
 use crate::base::error::Result;
 use crate::base::expr::{Aggregate, Comparison, Op};
 use crate::base::schema::TableId;
@@ -17,6 +19,10 @@ pub enum State {
     /// Only rows have changed, and the logs say which.
     RowsChanged,
     Unusable(&'static str),
+}
+
+pub fn has_store(connection: &Connection) -> Result<bool> {
+    connection.table_exists(Some("main"), "resolq_objects").doing("read the database")
 }
 
 fn other_rules(layout: &Layout<'_>) -> Sql {
@@ -87,7 +93,7 @@ fn is_true(layout: &Layout<'_>, condition: Sql) -> Result<bool> {
 
 pub fn state(layout: &Layout<'_>) -> Result<State> {
     let (connection, holds) = (&layout.dataset.connection, |condition| is_true(layout, condition));
-    Ok(if !objects::exist(connection)? {
+    Ok(if !has_store(connection)? {
         State::Absent
     } else if holds(Sql::any([schema_changed(), trigger_added(layout)]))? {
         State::Unusable("the schema has changed")

@@ -86,7 +86,7 @@ fn no_store() -> Error {
 
 /// Whether the stored closure can answer. If there is one that cannot, the user is told why.
 pub fn is_usable(dataset: &Dataset, problem: &Problem, is_required: bool) -> Result<bool> {
-    if !objects::exist(&dataset.connection)? {
+    if !freshness::has_store(&dataset.connection)? {
         return if is_required { Err(no_store()) } else { Ok(false) };
     }
     let reason = match Layout::new(dataset, &problem.schema, &problem.analysis).map(|layout| freshness::state(&layout))

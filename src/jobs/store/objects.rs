@@ -15,13 +15,9 @@ use crate::sqlite::catalog::Key;
 
 const TASK: &str = "store the closure";
 
-pub fn exist(connection: &Connection) -> Result<bool> {
-    connection.table_exists(Some("main"), "resolq_objects").doing("read the database")
-}
-
 /// Drops what an earlier `store` made, and nothing else, and says whether there was any.
 pub fn drop_all(connection: &Connection) -> Result<bool> {
-    if !exist(connection)? {
+    if !freshness::has_store(connection)? {
         return Ok(false);
     }
     let newest = connection.query_row("SELECT max(format) FROM resolq_store", [], |row| row.get(0)).unwrap_or(FORMAT);
