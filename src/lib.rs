@@ -73,7 +73,7 @@ pub use sqlite::connection::{compile, register_functions};
 #[cfg(feature = "bundled")]
 pub use {
     api::{Answers, Data, ExplainOptions, Findings, RowFilter, Session, Sink, Text},
-    io::input::{ColumnType, DecimalMark, Header, InputFormat, ReadOptions},
+    io::input::{ColumnType, DecimalMark, Header, InputFormat, Quoting, ReadOptions},
     io::output::{Destination, Format, discard_pending_files},
     jobs::check::{CheckOptions, Checked, PartReport, QueryReport, RuleReport},
     jobs::quality::{Quality, Score, Truth},

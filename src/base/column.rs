@@ -41,6 +41,11 @@ impl Column {
         self.words.len()
     }
 
+    /// About how many bytes it takes.
+    pub fn footprint(&self) -> usize {
+        size_of_val(&*self.words) + self.bytes.len()
+    }
+
     #[inline(always)]
     pub fn push(&mut self, value: ValueRef<'_>) {
         self.push_spelled(value, &[]);

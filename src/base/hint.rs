@@ -14,13 +14,15 @@ pub enum Setting {
     Encoding,
     /// The character between fields.
     Delimiter,
+    /// How values are quoted.
+    Quoting,
     /// The line or row that holds the column names.
     HeaderRow,
     /// That there are no column names.
     NoHeader,
     /// The mark before a number's fraction.
     Decimal,
-    /// The sheet of a workbook.
+    /// The sheet of a workbook, or the key that holds the rows of a JSON document.
     Sheet,
     /// The type of one column. Its value is `COLUMN=TYPE`.
     ColumnType,
@@ -75,6 +77,7 @@ impl Setting {
             Self::InputFormat => "ReadOptions::format",
             Self::Encoding => "ReadOptions::encoding",
             Self::Delimiter => "ReadOptions::delimiter",
+            Self::Quoting => "ReadOptions::quoting",
             Self::HeaderRow => "Header::Row",
             Self::NoHeader => "Header::None",
             Self::Decimal => "ReadOptions::decimal",

@@ -74,11 +74,13 @@ pub enum Visibility {
 pub struct WhyText {
     pub cause: String,
     pub hint: Option<Hint>,
+    /// It holds texts such as `10.00`, which a test for equality with a number would miss.
+    pub has_fractions: bool,
 }
 
 impl WhyText {
     pub fn new(cause: String) -> Self {
-        Self { cause, hint: None }
+        Self { cause, hint: None, has_fractions: false }
     }
 }
 

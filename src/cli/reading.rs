@@ -3,7 +3,7 @@
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use crate::{ColumnType, DecimalMark, Error, Header, InputFormat, ReadOptions};
+use crate::{ColumnType, DecimalMark, Error, Header, InputFormat, Quoting, ReadOptions};
 
 const READING: &str = "Reading files (each overrides a guess)";
 
@@ -21,6 +21,10 @@ pub struct Reading {
     #[arg(long, value_name = "CHAR", help_heading = READING, value_parser = delimiter)]
     delimiter: Option<char>,
 
+    /// How a quote inside a value is written: doubled, after a backslash, or as it is
+    #[arg(long, value_name = "STYLE", help_heading = READING, value_parser = one_of::<Quoting>(&["double", "backslash", "none"]))]
+    quoting: Option<Quoting>,
+
     /// The line or row that holds the column names, counted from 1
     #[arg(long, value_name = "N", help_heading = READING, value_parser = clap::value_parser!(u32).range(1..))]
     header_row: Option<u32>,
@@ -33,7 +37,7 @@ pub struct Reading {
     #[arg(long, value_name = "MARK", help_heading = READING, value_parser = one_of::<DecimalMark>(&["point", "comma"]))]
     decimal: Option<DecimalMark>,
 
-    /// The sheet of a workbook
+    /// The sheet of a workbook, or the key that holds the rows of a JSON document
     #[arg(long, value_name = "NAME", help_heading = READING)]
     sheet: Option<String>,
 
@@ -50,6 +54,7 @@ impl Reading {
             format: self.input_format,
             encoding,
             delimiter: self.delimiter,
+            quoting: self.quoting,
             header,
             decimal: self.decimal,
             sheet,

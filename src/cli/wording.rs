@@ -17,6 +17,7 @@ fn flag(setting: Setting) -> &'static str {
         Setting::InputFormat => "--input-format",
         Setting::Encoding => "--encoding",
         Setting::Delimiter => "--delimiter",
+        Setting::Quoting => "--quoting",
         Setting::HeaderRow => "--header-row",
         Setting::NoHeader => "--no-header",
         Setting::Decimal => "--decimal",

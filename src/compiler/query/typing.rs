@@ -77,6 +77,19 @@ impl Type {
         self.affinity.is_some_and(Affinity::is_numeric)
     }
 
+    /// The type of an expression that picks one of `choices`, or trims it.
+    pub fn passing_on(choices: &[Typed], yields: Yields) -> Self {
+        let text_because = choices.iter().find_map(|choice| choice.kind.text_because.clone());
+        Self { text_because, ..Self::yielding(yields) }
+    }
+
+    /// An error if this is text such as `10.00`, and a number that it equals would be compared with it as text.
+    pub fn refuse_equality_with(&self, other: &Self) -> Result<()> {
+        let has_fractions = self.text_because.as_ref().is_some_and(|because| because.has_fractions);
+        let is_by_spelling = other.yields == Yields::Number && !other.is_numeric_column();
+        if has_fractions && is_by_spelling { self.refuse_as_number("compare with a number") } else { Ok(()) }
+    }
+
     /// An error for treating this as a number, if it is a column that only looks like one.
     pub fn refuse_as_number(&self, doing: &str) -> Result<()> {
         self.text_because.as_ref().map_or(Ok(()), |because| {
@@ -148,6 +161,7 @@ pub fn compare(comparison: Comparison, left: Typed, right: Typed) -> Result<Term
         if comparison.orders() && other.yields == Yields::Number {
             one.refuse_as_number("compare with a number")?;
         }
+        one.refuse_equality_with(other)?;
     }
     let left = collated(left.converted_for(&kinds[1]), [&kinds[0], &kinds[1]]);
     Ok(left.compare(comparison, right.converted_for(&kinds[0])))

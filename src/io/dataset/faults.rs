@@ -22,7 +22,7 @@ impl<T> Doing<T> for rusqlite::Result<T> {
 }
 
 #[cold]
-fn explained(failure: &rusqlite::Error, task: &dyn Display) -> Error {
+pub fn explained(failure: &rusqlite::Error, task: &dyn Display) -> Error {
     let (code, reason) = match failure {
         rusqlite::Error::SqlInputError { error, msg, .. } => (Some(error.code), msg.clone()),
         other => (other.sqlite_error_code(), other.to_string()),

@@ -14,7 +14,7 @@ use crate::base::value::Affinity;
 use crate::compiler::analysis::Analysis;
 use crate::compiler::plan::read;
 use crate::compiler::sql::{Order, Select, Sql, Statement};
-use crate::io::input::Wanted;
+use crate::io::input::{Wanted, doubts};
 use crate::sqlite::vtab::{MemoryColumn, MemoryTable, expose};
 
 /// Cells are numbered in 31 bits, and several tables can share the numbers.
@@ -30,11 +30,13 @@ impl Dataset {
         let paired: Vec<(Vec<ColumnId>, bool)> = equated.chain(compared).collect();
 
         // A column's type depends on those that any rule pairs it with, and must not depend on the query.
+        let columns = &(columns | &self.view_inputs());
         let mut partners = Sets::new(columns.iter().copied());
         paired.iter().flat_map(|(together, _)| together.windows(2)).for_each(|two| partners.join(two[0], two[1]));
         let is_wanted = |linked: &Vec<ColumnId>| linked.iter().any(|one| columns.contains(one));
         let columns: BTreeSet<ColumnId> = partners.into_lists().into_iter().filter(is_wanted).flatten().collect();
-        self.load_plainly(columns.iter().copied().collect(), missing)?;
+        let new: BTreeSet<ColumnId> = columns.iter().copied().filter(|one| !self.loaded.contains_key(one)).collect();
+        self.load_plainly(new.iter().copied().collect(), missing)?;
 
         // A number must keep its spelling if it is to meet a text. Whole numbers have only one.
         let must_be_text = |dataset: &Self, (together, is_vote): &(Vec<ColumnId>, bool)| {
@@ -52,13 +54,16 @@ impl Dataset {
             let because = format!("a rule pairs it with {}, which is not numeric", self.schema.label(text));
             self.keep_as_text(numeric, &because, missing)?;
         }
+        self.review(&new, &paired.iter().map(|(together, _)| together.as_slice()).collect::<Vec<_>>());
         Ok(())
     }
 
     /// Loads those of `columns` that are in files, each with the type that its own values give it.
     pub fn load_plainly(&mut self, mut columns: Vec<ColumnId>, missing: &Missing) -> Result<()> {
+        columns.extend(self.view_inputs());
         columns.retain(|column| !self.loaded.contains_key(column));
-        self.read_files(columns, false, missing)
+        self.read_files(columns, false, missing)?;
+        self.refresh_views()
     }
 
     /// Loads those of `columns` that are in files again, as they are spelled.
@@ -66,10 +71,11 @@ impl Dataset {
         columns.retain(|column| matches!(self.homes[column.table], Home::File(_)));
         self.read_files(columns.clone(), true, missing)?;
         for column in columns {
-            self.schema.field_mut(column).text_because =
-                Some(WhyText::new(format!("{} is text, because {because}", self.schema.label(column))));
+            let why = WhyText::new(format!("{} is text, because {because}", self.schema.label(column)));
+            let has_fractions = doubts::holds_fractions(&self.loaded[&column].cells);
+            self.schema.field_mut(column).text_because = Some(WhyText { has_fractions, ..why });
         }
-        Ok(())
+        self.refresh_views()
     }
 
     fn read_files(&mut self, columns: Vec<ColumnId>, as_text: bool, missing: &Missing) -> Result<()> {
@@ -83,6 +89,7 @@ impl Dataset {
                 let because = loaded.text_because.as_ref().map(|cause| WhyText {
                     cause: format!("{} is text, because {cause}", self.schema.label(id)),
                     hint,
+                    has_fractions: doubts::holds_fractions(&loaded.cells),
                 });
                 let field = self.schema.field_mut(id);
                 (field.affinity, field.text_because) = (loaded.affinity, because);

@@ -5,8 +5,10 @@ mod faults;
 mod lifecycle;
 mod load;
 mod open;
+mod review;
 mod script;
 mod snapshot;
+mod views;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -18,6 +20,7 @@ pub use lifecycle::{Drift, Version};
 pub use open::{Access, Input};
 pub use snapshot::{Snapshot, text_form};
 
+use crate::base::derivation::Mentions;
 use crate::base::error::Result;
 use crate::base::schema::{ColumnId, Schema, TableId};
 use crate::base::watch::Watch;
@@ -36,6 +39,8 @@ pub struct Dataset {
     pub paths: Vec<PathBuf>,
     pub watch: Watch,
     loaded: BTreeMap<ColumnId, LoadedColumn>,
+    /// The scripts' views that read other inputs, with what each mentions.
+    views: Vec<(TableId, Mentions)>,
     is_in_job: bool,
 }
 

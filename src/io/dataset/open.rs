@@ -93,7 +93,8 @@ impl Dataset {
             labels.push((database, path.display().to_string()));
         }
         if let Some(first) = scripts.first() {
-            copy_in(&run_scripts(&scripts, watch)?, &mut connection).doing(format_args!("load {}", first.name))?;
+            let encoding: String = connection.query_row("PRAGMA encoding", [], |row| row.get(0)).doing(format_args!("open {}", labels.first().map_or("the data", |(_, label)| label)))?;
+            copy_in(&run_scripts(&scripts, &encoding, watch)?, &mut connection).doing(format_args!("load {}", first.name))?;
             labels.push(("script".to_owned(), first.name.to_string()));
         }
         // Every read from here on sees each database as it is now.
@@ -103,8 +104,8 @@ impl Dataset {
             .execute_batch(&format!("PRAGMA temp.cache_size = -524288; {begin}"))
             .doing(format_args!("open {first}"))?;
 
-        let (schema, homes, loaded) = Default::default();
-        let mut dataset = Self { connection, schema, homes, paths, watch: watch.clone(), loaded, is_in_job: false };
+        let (schema, homes, loaded, views) = Default::default();
+        let mut dataset = Self { connection, schema, homes, paths, watch: watch.clone(), loaded, views, is_in_job: false };
         for (database, label) in labels {
             dataset.add_database(&database, &label)?;
         }
@@ -116,11 +117,15 @@ impl Dataset {
                 dataset.add_file(&frame.name, TableFile::of_frame(frame, options, watch)?, "memory")?;
             }
         }
+        if !scripts.is_empty() {
+            dataset.add_views_across_inputs()?;
+        }
         dataset.check_typed_columns(options)?;
         Ok(dataset)
     }
 
     fn add_file(&mut self, name: &str, file: TableFile, label: &str) -> Result<()> {
+        self.paths.extend(file.paths());
         let fields = file.names().iter().map(|name| Field::new(name, Affinity::Text)).collect();
         self.add(Table::with_rowid(name, fields), Home::File(file), label)
     }

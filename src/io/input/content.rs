@@ -1,20 +1,24 @@
-//! The bytes of an input: on disk if they can be read there at any offset, and otherwise in memory.
+//! The bytes of an input, which can be read at any offset: in its own file, in a temporary one, or in memory.
 
-use std::borrow::Cow;
+use std::borrow::{Borrow, Cow};
 use std::fs::{File, Metadata};
-use std::io::{self, Read};
+use std::io::{self, Read, Write};
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use flate2::read::MultiGzDecoder;
-
+use super::room::ensure_room;
 use crate::base::error::{Error, Result};
+use crate::base::watch::Watch;
 use crate::io::database::belongs_to_sqlite;
 
-const GZIP_MAGIC: &[u8] = b"\x1f\x8b";
+/// A stream goes to a temporary file once it is longer than this.
+const MOST_IN_MEMORY: usize = 1 << 25;
+const MOST_STREAM_BYTES: u64 = 1 << 35;
 
 pub struct Content {
     label: String,
+    /// The file's name, or that of the file that was packed in it.
+    name: PathBuf,
     store: Store,
 }
 
@@ -32,25 +36,43 @@ pub fn unreadable(label: impl std::fmt::Display, cause: &io::Error) -> Error {
     Error::io(format_args!("read {label}"), cause)
 }
 
+pub fn changed(label: &str) -> Error {
+    Error::input(format!("{label} changed while it was being read")).help("try again when nothing is writing to it")
+}
+
 impl Content {
-    /// Opens a file, a pipe or `-`, and unpacks it if it is gzip.
-    pub fn open(path: &Path) -> Result<Self> {
-        let label = if is_standard_stream(path) { "standard input".to_owned() } else { path.display().to_string() };
-        if !is_standard_stream(path) && belongs_to_sqlite(path) {
+    /// Opens a file, a pipe or `-`, and leaves its bytes as they are.
+    pub(super) fn open_packed(path: &Path, watch: &Watch) -> Result<Self> {
+        if is_standard_stream(path) {
+            return Spool::drain(&mut io::stdin().lock(), "standard input", "read", watch);
+        }
+        let label = path.display().to_string();
+        if belongs_to_sqlite(path) {
             return Err(Error::input(format!("{label} is a file of SQLite's, but text or a table is needed here")));
         }
-        let store = Store::open(path).map_err(|cause| unreadable(&label, &cause))?;
-        let content = Self { label, store };
-        if *content.head(GZIP_MAGIC.len())? != *GZIP_MAGIC {
-            return Ok(content);
+        let mut file = File::open(path).map_err(|cause| unreadable(&label, &cause))?;
+        let opened = file.metadata().map_err(|cause| unreadable(&label, &cause))?;
+        // Files that the system makes up on the spot claim to be empty.
+        if opened.is_file() && opened.len() > 0 {
+            return Ok(Self { label, name: path.to_owned(), store: Store::Disk { file, opened } });
         }
-        let unpacked = Store::drain(MultiGzDecoder::new(&*content.all()?));
-        let store = unpacked.map_err(|cause| Error::io(format_args!("unpack {}", content.label), &cause))?;
-        Ok(Self { store, ..content })
+        Ok(Spool::drain(&mut file, &label, "read", watch)?.named(path.to_owned()))
     }
 
     pub fn in_memory(label: &str, bytes: Vec<u8>) -> Self {
-        Self { label: label.to_owned(), store: Store::Memory(bytes) }
+        Self { label: label.to_owned(), name: PathBuf::new(), store: Store::Memory(bytes) }
+    }
+
+    pub fn named(self, name: PathBuf) -> Self {
+        Self { name, ..self }
+    }
+
+    pub fn name(&self) -> &Path {
+        &self.name
+    }
+
+    pub fn reader(&self, position: usize) -> ContentReader<&Self> {
+        ContentReader { content: self, position }
     }
 
     /// What messages call this input.
@@ -71,8 +93,7 @@ impl Content {
         match &self.store {
             Store::Memory(bytes) => Ok(&bytes[range]),
             Store::Disk { file, .. } => {
-                let room = buffer.try_reserve(range.len().saturating_sub(buffer.len()));
-                room.map_err(|cause| unreadable(&self.label, &cause.into()))?;
+                ensure_room(&self.label, range.len())?;
                 buffer.resize(range.len(), 0);
                 let outcome = read_at(file, buffer, range.start as u64);
                 self.check_unchanged()?;
@@ -120,8 +141,7 @@ impl Content {
         if now.len() == opened.len() && now.modified().ok() == opened.modified().ok() {
             return Ok(());
         }
-        Err(Error::input(format!("{} changed while it was being read", self.label))
-            .help("try again when nothing is writing to it"))
+        Err(changed(&self.label))
     }
 }
 
@@ -135,21 +155,77 @@ pub fn line_in(bytes: &[u8], offset: usize) -> usize {
     1 + line_starts(bytes).take_while(|&next| next <= offset).count()
 }
 
-impl Store {
-    fn open(path: &Path) -> io::Result<Self> {
-        if is_standard_stream(path) {
-            return Self::drain(io::stdin().lock());
-        }
-        let file = File::open(path)?;
-        let opened = file.metadata()?;
-        // Files that the system makes up on the spot claim to be empty.
-        if opened.is_file() && opened.len() > 0 { Ok(Self::Disk { file, opened }) } else { Self::drain(file) }
+/// Reads content from some offset to its end.
+pub struct ContentReader<C> {
+    pub content: C,
+    pub position: usize,
+}
+
+impl<C: Borrow<Content>> Read for ContentReader<C> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let (range, mut buffer) = (self.position..self.position.saturating_add(out.len()), Vec::new());
+        let bytes = self.content.borrow().read(range, &mut buffer);
+        let bytes = bytes.map_err(|error| io::Error::other(error.message()))?;
+        out[..bytes.len()].copy_from_slice(bytes);
+        self.position += bytes.len();
+        Ok(bytes.len())
+    }
+}
+
+/// Collects a stream: in memory while it is short, and then in a temporary file.
+pub struct Spool<'a> {
+    label: &'a str,
+    bytes: Vec<u8>,
+    file: Option<File>,
+    length: u64,
+}
+
+impl<'a> Spool<'a> {
+    pub fn new(label: &'a str) -> Self {
+        Self { label, bytes: Vec::new(), file: None, length: 0 }
     }
 
-    fn drain(mut reader: impl Read) -> io::Result<Self> {
-        let mut bytes = Vec::new();
-        reader.read_to_end(&mut bytes)?;
-        Ok(Self::Memory(bytes))
+    /// `verb` is what cannot be done if the reader fails.
+    pub fn drain(reader: &mut dyn Read, label: &'a str, verb: &str, watch: &Watch) -> Result<Content> {
+        let (mut spool, mut piece) = (Self::new(label), vec![0; 1 << 16]);
+        loop {
+            watch.check()?;
+            match reader.read(&mut piece) {
+                Ok(0) => return spool.finish(),
+                Ok(length) => spool.push(&piece[..length])?,
+                Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+                Err(cause) => return Err(Error::io(format_args!("{verb} {label}"), &cause)),
+            }
+        }
+    }
+
+    pub fn push(&mut self, piece: &[u8]) -> Result<()> {
+        self.length += piece.len() as u64;
+        if self.length > MOST_STREAM_BYTES {
+            let message = format!("{} gives more than {} GiB, which is the limit", self.label, MOST_STREAM_BYTES >> 30);
+            return Err(Error::input(message).help("save it as a plain UTF-8 file first"));
+        }
+        self.store(piece).map_err(|cause| {
+            Error::io(format_args!("keep {} in a temporary file", self.label), &cause)
+                .help("free some space in the folder that TMPDIR names")
+        })
+    }
+
+    fn store(&mut self, piece: &[u8]) -> io::Result<()> {
+        if self.file.is_none() && self.bytes.len() + piece.len() > MOST_IN_MEMORY {
+            self.file.insert(tempfile::tempfile()?).write_all(&std::mem::take(&mut self.bytes))?;
+        }
+        match &mut self.file {
+            Some(file) => file.write_all(piece),
+            None => self.bytes.write_all(piece),
+        }
+    }
+
+    pub fn finish(self) -> Result<Content> {
+        let content = Content::in_memory(self.label, self.bytes);
+        let Some(file) = self.file else { return Ok(content) };
+        let opened = file.metadata().map_err(|cause| unreadable(self.label, &cause))?;
+        Ok(Content { store: Store::Disk { file, opened }, ..content })
     }
 }
 

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::content::{Content, line_in};
+use super::content::{Content, Spool, line_in};
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Hint, Setting, hint};
 use crate::base::notice::{Notice, NoticeKind};
@@ -57,7 +57,7 @@ impl Text {
         let starts_as_utf8 = str::from_utf8(&head).err().is_none_or(|bad| bad.error_len().is_none());
         let text = Self { content, encoding: UTF_8, declared: known.is_some(), advice };
         match known {
-            Some(encoding) if encoding != UTF_8 => text.decode(encoding),
+            Some(encoding) if encoding != UTF_8 => text.decode(encoding, watch),
             None if !starts_as_utf8 => text.guess_legacy(watch),
             _ => Ok(text),
         }
@@ -65,7 +65,7 @@ impl Text {
 
     /// For a text that turned out not to be UTF-8.
     pub fn decode_again(&self, watch: &Watch) -> Result<Self> {
-        if self.declared { self.decode(UTF_8) } else { self.guess_legacy(watch) }
+        if self.declared { self.decode(UTF_8, watch) } else { self.guess_legacy(watch) }
     }
 
     /// The whole text, without its mark.
@@ -82,17 +82,25 @@ impl Text {
         Ok(text)
     }
 
-    fn decode(&self, encoding: &'static Encoding) -> Result<Self> {
-        let (content, bytes) = (&self.content, self.content.all()?);
-        let mut decoder = encoding.new_decoder_without_bom_handling();
-        let room = decoder.max_utf8_buffer_length_without_replacement(bytes.len());
-        let mut text = String::with_capacity(room.unwrap_or_default());
-        if decoder.decode_to_string_without_replacement(&bytes, &mut text, true).0 != DecoderResult::InputEmpty {
-            let line = line_in(text.as_bytes(), text.len());
-            let message = format!("line {line} of {} is not valid {}", content.label(), encoding.name());
-            return Err(Error::input(message).help(self.advice.hint("", "windows-1252")));
+    fn decode(&self, encoding: &'static Encoding, watch: &Watch) -> Result<Self> {
+        let (content, mut decoder) = (&self.content, encoding.new_decoder_without_bom_handling());
+        let (mut spool, mut buffer, mut text) = (Spool::new(content.label()), Vec::new(), String::new());
+        for start in (0..content.len()).step_by(SAMPLE) {
+            watch.check()?;
+            let bytes = content.read(start..start + SAMPLE, &mut buffer)?;
+            text.clear();
+            text.reserve(decoder.max_utf8_buffer_length_without_replacement(bytes.len()).unwrap_or_default());
+            let is_last = start + SAMPLE >= content.len();
+            let (outcome, _) = decoder.decode_to_string_without_replacement(bytes, &mut text, is_last);
+            spool.push(text.as_bytes())?;
+            if outcome != DecoderResult::InputEmpty {
+                let decoded = spool.finish()?;
+                let line = decoded.line_at(decoded.len())?;
+                let message = format!("line {line} of {} is not valid {}", content.label(), encoding.name());
+                return Err(Error::input(message).help(self.advice.hint("", "windows-1252")));
+            }
         }
-        Ok(Self { content: Content::in_memory(content.label(), text.into_bytes()), encoding, declared: true, ..*self })
+        Ok(Self { content: spool.finish()?, encoding, declared: true, ..*self })
     }
 
     fn guess_legacy(&self, watch: &Watch) -> Result<Self> {
@@ -111,7 +119,7 @@ impl Text {
         let detected = detector.guess(None, Utf8Detection::Deny);
         // The detector cannot tell Latin code pages apart on a few names, so it decides only for other scripts.
         let encoding = if is_other_script(sample) { detected } else { WINDOWS_1252 };
-        let text = self.decode(encoding)?;
+        let text = self.decode(encoding, watch)?;
         let word = sample.split(|&byte| ends_word(byte)).next().unwrap_or_default();
         let word = ValueRef::text(&encoding.decode_without_bom_handling(word).0).quoted();
         let other = if detected == encoding { "NAME" } else { detected.name() };

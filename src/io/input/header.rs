@@ -25,10 +25,12 @@ pub struct Shape {
     pub filled: usize,
     pub numbers: usize,
     pub follows_empty_row: bool,
+    pub starts_blank: bool,
 }
 
 impl Shape {
     pub fn add(&mut self, text: &[u8]) {
+        self.starts_blank |= self.fields == 0 && is_blank(text);
         self.fields += 1;
         self.filled += usize::from(!is_blank(text));
         self.numbers += usize::from(is_number(text));
@@ -42,14 +44,25 @@ pub fn usual_width(rows: &[Shape]) -> usize {
     widths.chunk_by(usize::eq).max_by_key(|same| same.len()).map_or(0, |same| same[0])
 }
 
+/// Whether the first row holds no number, though most of the rows below it do.
+pub fn heads_numbers(rows: &[Shape]) -> bool {
+    matches!(rows, [first, rest @ ..]
+        if first.numbers == 0 && rest.iter().filter(|row| row.numbers > 0).count() * 2 > rest.len())
+}
+
 /// Which row is the header. Rows above it are a title: much emptier than the table, or set apart from it.
 pub fn position(rows: &[Shape]) -> usize {
     let width = usual_width(rows);
     let is_header = |at: usize| {
         let (titles, row) = (&rows[..at], rows[at]);
+        // Headings over groups of columns leave gaps. A single gap at the start is the name that an index lacks.
+        let heads_groups = |title: &Shape| {
+            let has_gaps = title.filled + usize::from(title.starts_blank) < width;
+            has_gaps && title.fields >= width && row.filled >= width && heads_numbers(&rows[at..])
+        };
         let is_title = |title: &Shape| {
             title.filled < row.filled
-                && (title.filled == 1 || title.filled * 2 < row.filled || row.follows_empty_row && title.fields < width)
+                && (title.filled == 1 || heads_groups(title) || title.filled * 2 < row.filled || row.follows_empty_row && title.fields < width)
         };
         // Numbers are a sign of data. Above data a sparse row is a header with gaps, unless it stands apart.
         let apart = row.follows_empty_row || titles.iter().all(|title| title.fields < width);
@@ -59,10 +72,17 @@ pub fn position(rows: &[Shape]) -> usize {
     (1..rows.len().min(MOST_TITLE_ROWS + 1)).find(|&at| is_header(at)).unwrap_or(0)
 }
 
-/// Says what was assumed about a header that no flag placed. `unit` is "line" or "row".
-pub fn report_guess(rows: &[Shape], position: usize, number: usize, unit: &str, label: &str, watch: &Watch) {
-    if position > 0 {
-        let titles = counted(position, unit);
+/// Says what was assumed about a header that no flag placed. `rows` start with the header, which has `skipped`
+/// rows above it. `numbers` are those of the header and the next row, and `unit` is "line" or "row".
+pub fn report_guess(rows: &[Shape], skipped: usize, numbers: [usize; 2], unit: &str, label: &str, watch: &Watch) {
+    let [number, next] = numbers;
+    if has_second_header(rows) {
+        let message = format!("{unit} {next} of {label} was read as data, though it looks like a second header");
+        let advice = hint!["if it holds the names, use ", Setting::HeaderRow.to(next.to_string())];
+        watch.notice(Notice::new(NoticeKind::Reading, message).help(advice));
+    }
+    if skipped > 0 {
+        let titles = counted(skipped, unit);
         let message =
             format!("the header of {label} was found on {unit} {number}, and {titles} above it skipped as a title");
         watch.notice(
@@ -73,6 +93,21 @@ pub fn report_guess(rows: &[Shape], position: usize, number: usize, unit: &str, 
         watch.notice(Notice::new(NoticeKind::Reading, message).help(hint!["if it is data, use ", Setting::NoHeader]));
     }
 }
+
+/// Whether the row under the header is full of words, where every later row holds several numbers.
+fn has_second_header(rows: &[Shape]) -> bool {
+    matches!(rows, [header, second, rest @ ..]
+        if second.numbers == 0 && second.filled + 1 >= header.filled.max(3) && rest.len() >= 2
+            && rest.iter().all(|row| row.numbers >= 2))
+}
+
+/// Reports rows that were left out. `what` goes on from "3 lines", and `first` is the number of the first.
+pub fn report_skipped(count: usize, what: &str, first: usize, unit: &str, label: &str, watch: &Watch) {
+    let message = format!("{label} has {} {what}, first on {unit} {first}; such {unit}s are skipped", counted(count, unit));
+    watch.notice(Notice::new(NoticeKind::Reading, message));
+}
+
+pub const REPEATED: &str = "with the header again";
 
 fn is_like_data(rows: &[Shape]) -> bool {
     matches!(rows, [first, second, ..] if first.numbers > 0 && first.numbers >= second.numbers)
@@ -135,10 +170,10 @@ pub fn usable_names(given: &[String], label: &str, watch: &Watch) -> Result<Vec<
         changes.splice(MOST_SHOWN.., [format!("{} more are renamed", unusable.len() - MOST_SHOWN)]);
     }
     if !changes.is_empty() {
-        watch.notice(Notice::new(
-            NoticeKind::Reading,
-            format!("{label} has empty or repeated column names, so {}", listed(changes)),
-        ));
+        let message = format!("{label} has empty or repeated column names, so {}", listed(changes));
+        let notice = Notice::new(NoticeKind::Reading, message);
+        let advice = hint!["if the names are in a later row, use ", Setting::HeaderRow];
+        watch.notice(if unusable.len() > 1 { notice.help(advice) } else { notice });
     }
     Ok(names)
 }

@@ -1,37 +1,49 @@
-//! Reads tables from files as people have them: CSV, JSON Lines, xlsx and Parquet.
+//! Reads tables from files as people have them: CSV, JSON, workbooks and Parquet, packed or not, alone or in folders.
 //!
 //! Reading has two phases. [`TableFile::open`] finds the column names, and [`TableFile::load`] reads the
 //! columns that a query needs. A guess that could be wrong gives a notice, and a true ambiguity an error.
 
+mod amount;
+mod archive;
 mod content;
 mod csv;
 mod dates;
+pub mod doubts;
 mod encoding;
+mod extensions;
 mod grid;
 mod header;
 mod json;
 mod kind;
+mod listing;
 mod number;
 mod options;
 mod panics;
 mod parquet;
+mod parts;
+mod reader;
+mod room;
 #[cfg(test)]
 mod tests;
 mod typing;
-mod xlsx;
+mod unpack;
+mod workbook;
 
 use std::borrow::Cow;
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use self::content::Content;
 pub use self::content::is_standard_stream;
-use self::csv::CsvFile;
+pub use self::extensions::{DATABASE_EXTENSIONS, has_extension};
 use self::grid::Grid;
-pub use self::kind::{DATABASE_EXTENSIONS, Kind, has_extension, kind_of, table_name};
-pub use self::options::{ColumnType, DecimalMark, Header, InputFormat, ReadOptions};
-use self::parquet::ParquetFile;
+pub use self::kind::{Kind, kind_of, table_name};
+use self::listing::Listing;
+pub use self::options::{ColumnType, DecimalMark, Header, InputFormat, Quoting, ReadOptions};
+pub use self::panics::is_decoding;
+use self::parts::Parts;
+use self::reader::Reader;
 use self::typing::Typing;
 use crate::base::column::Column;
 use crate::base::error::Result;
@@ -89,46 +101,45 @@ impl<'a> Edits<'a> {
     }
 }
 
-/// An open file that holds one table.
+/// One table: an open file, or the files of a folder or a glob.
 pub struct TableFile {
     label: String,
     names: Vec<String>,
     options: ReadOptions,
-    reader: Reader,
+    origin: Origin,
 }
 
-enum Reader {
-    Csv(Box<CsvFile>),
-    Grid(Grid),
-    Parquet(ParquetFile),
+enum Origin {
+    One(Reader),
+    Several(Parts),
 }
 
 impl TableFile {
     /// Finds the format, the encoding, the dialect and the header. `-` is standard input.
     pub fn open(path: &Path, options: &ReadOptions, watch: &Watch) -> Result<Self> {
-        let content = Content::open(path)?;
-        let label = content.label().to_owned();
-        let (names, reader) = match kind::format_of(path, &content, options)? {
-            InputFormat::Csv => {
-                CsvFile::open(content, options, watch).map(|(names, file)| (names, Reader::Csv(Box::new(file))))
+        let (label, names, origin) = match Listing::of(path, watch)? {
+            Some(listing) => {
+                let label = path.display().to_string();
+                let (names, parts) = Parts::open(&label, listing, options, watch)?;
+                (label, names, Origin::Several(parts))
             }
-            InputFormat::Jsonl => json::read(content, options, watch).map(|(names, grid)| (names, Reader::Grid(grid))),
-            InputFormat::Xlsx => xlsx::read(content, options, watch).map(|(names, grid)| (names, Reader::Grid(grid))),
-            InputFormat::Parquet => ParquetFile::open(content).map(|(names, file)| (names, Reader::Parquet(file))),
-        }?;
-        let names = header::usable_names(&names, &label, watch)?;
-        Ok(Self { label, names, options: options.clone(), reader })
+            None => {
+                let opened = Reader::open(path, options, watch)?;
+                (opened.label, opened.names, Origin::One(opened.reader))
+            }
+        };
+        Ok(Self { label, names, options: options.clone(), origin })
     }
 
     /// A caller's table, read as a file whose cells have types of their own.
     pub fn of_frame(frame: &Frame, options: &ReadOptions, watch: &Watch) -> Result<Self> {
         frame.check_widths()?;
-        let (label, mut grid) = (format!("table `{}`", frame.name), Grid::new("row", frame.columns.len()));
+        let (label, mut grid) = (format!("table `{}`", frame.name), Grid::new(&frame.name, "row", frame.columns.len()));
         if frame.columns.is_empty() {
             return Err(header::no_table(&label));
         }
         for (row, number) in frame.rows.iter().zip(1..) {
-            grid.start_row(number);
+            grid.start_row(number, watch)?;
             // SQLite has no NaN.
             let is_value = |(_, value): &(usize, &Value)| !matches!(value, Value::Real(real) if real.is_nan());
             for (column, value) in row.iter().enumerate().filter(is_value) {
@@ -136,12 +147,22 @@ impl TableFile {
             }
         }
         let names = header::usable_names(&frame.columns, &label, watch)?;
-        Ok(Self { label, names, options: options.clone(), reader: Reader::Grid(grid.finish()) })
+        Ok(Self { label, names, options: options.clone(), origin: Origin::One(Reader::Grid(grid)) })
     }
 
     /// The column names: trimmed, never empty, and unique even if ASCII case is ignored.
     pub fn names(&self) -> &[String] {
         &self.names
+    }
+
+    /// The files and folders that a table of several files was found in.
+    pub fn paths(&self) -> Vec<PathBuf> {
+        if let Origin::Several(parts) = &self.origin { parts.paths() } else { Vec::new() }
+    }
+
+    /// Whether the column was told which type to have.
+    pub fn is_typed(&self, column: usize) -> bool {
+        self.options.type_of(&self.names[column]).is_some()
     }
 
     /// Reads some columns. Every call sees the same data, or fails.
@@ -152,27 +173,27 @@ impl TableFile {
             Typing { column: wanted.column, name, file: &self.label, forced, decimal: self.options.decimal, missing }
         };
         let typings: Vec<Typing> = wanted.iter().map(typing).collect();
-        match &self.reader {
-            Reader::Csv(file) => file.load(&typings, watch),
-            Reader::Grid(grid) => grid.load(&typings, watch),
-            Reader::Parquet(file) => {
-                file.read(|column| wanted.iter().any(|wanted| wanted.column == column))?.load(&typings, watch)
-            }
+        let columns: Vec<usize> = wanted.iter().map(|wanted| wanted.column).collect();
+        match &self.origin {
+            Origin::One(Reader::Csv(file)) => file.load(&typings, watch),
+            Origin::One(reader) => reader.with_grid(&columns, watch, |grid| grid.load(&typings, watch)),
+            Origin::Several(parts) => parts.read(&columns, &self.options, watch)?.load(&typings, watch),
         }
     }
 
     /// Writes the table again. Of a CSV file, every byte that is not edited comes out as it was read,
     /// though not compressed. Other formats are written as CSV.
-    pub fn rewrite(&self, edits: &Edits, out: &mut dyn Write) -> Result<()> {
-        match &self.reader {
-            Reader::Csv(file) => file.rewrite(edits, out),
-            Reader::Grid(grid) => grid.rewrite(&self.names, edits, out),
-            Reader::Parquet(file) => file.read(|_| true)?.rewrite(&self.names, edits, out),
+    pub fn rewrite(&self, edits: &Edits, out: &mut dyn Write, watch: &Watch) -> Result<()> {
+        let (names, all) = (&self.names, Vec::from_iter(0..self.names.len()));
+        match &self.origin {
+            Origin::One(Reader::Csv(file)) => file.rewrite(edits, out, watch),
+            Origin::One(reader) => reader.with_grid(&all, watch, |grid| grid.rewrite(names, edits, out, watch)),
+            Origin::Several(parts) => parts.read(&all, &self.options, watch)?.rewrite(names, edits, out, watch),
         }
     }
 }
 
 /// The text of a rule file, a query or a SQL script, in any of the usual encodings. `-` is standard input.
 pub fn read_source(path: &Path, watch: &Watch) -> Result<Source> {
-    Ok(Source::new(&path.to_string_lossy(), &encoding::decode_plain(Content::open(path)?, watch)?))
+    Ok(Source::new(&path.to_string_lossy(), &encoding::decode_plain(Content::open(path, watch)?, watch)?))
 }

@@ -1,5 +1,6 @@
 //! Reads one piece of text as a number, and says how sure that reading is.
 
+use super::amount;
 use super::options::DecimalMark;
 use crate::base::missing::PADDING;
 use crate::base::value::ValueRef;
@@ -72,14 +73,10 @@ pub fn may_be_number(text: &[u8]) -> bool {
 
 /// Whether a person would call the text a number: one of any form, or an amount such as `$9.50` or `12%`.
 pub fn is_number(text: &[u8]) -> bool {
-    let narrow = |character: char| match character {
-        '０'..='９' | '．' | '，' => char::from_u32(u32::from(character) - 0xfee0),
-        '$' | '%' | '(' | ')' | '€' | '£' | '¥' | '₹' | '°' => None,
-        _ => Some(character),
-    };
     may_be_number(text) && {
-        let bare: String = String::from_utf8_lossy(text).chars().filter_map(narrow).collect();
-        [DecimalMark::Point, DecimalMark::Comma].iter().any(|mark| read(bare.as_bytes(), *mark).is_some())
+        let unitless = String::from_utf8_lossy(text).replace(['%', '°'], "");
+        let bare = amount::bare(unitless.as_bytes());
+        [DecimalMark::Point, DecimalMark::Comma].iter().any(|mark| read(&bare, *mark).is_some())
     }
 }
 
@@ -115,6 +112,11 @@ fn split_digits(text: &str) -> (&str, &str) {
 impl Number<'_> {
     pub fn is_whole(&self) -> bool {
         self.fraction.is_empty() && self.exponent.is_empty()
+    }
+
+    /// Whether it is a whole number of seven digits or more that is written with an exponent, as in `7.73E+16`.
+    pub fn is_abbreviated(&self) -> bool {
+        self.exponent.parse().is_ok_and(|power: usize| power >= self.fraction.len().max(6))
     }
 
     pub fn value(&self) -> ValueRef<'static> {
@@ -173,4 +175,9 @@ fn significant(text: impl Iterator<Item = u8>) -> Vec<u8> {
     digits.extend(text.take_while(|&byte| byte != b'e').filter(u8::is_ascii_digit).skip_while(|&digit| digit == b'0'));
     while digits.pop_if(|digit| *digit == b'0').is_some() {}
     digits
+}
+
+/// The number that a binary format stores in these bytes.
+pub fn little_endian(bytes: &[u8]) -> usize {
+    bytes.iter().rfold(0, |sum, &byte| sum << 8 | usize::from(byte))
 }

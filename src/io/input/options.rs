@@ -15,11 +15,13 @@ pub struct ReadOptions {
     pub encoding: Option<String>,
     /// The ASCII character between the fields of a CSV file.
     pub delimiter: Option<char>,
+    /// How a CSV file protects a separator or a quote inside a value.
+    pub quoting: Option<Quoting>,
     /// Where the column names of a CSV file or a sheet are.
     pub header: Option<Header>,
     /// The mark before a number's fraction.
     pub decimal: Option<DecimalMark>,
-    /// The name of the sheet to read from a workbook.
+    /// The name of the sheet to read from a workbook, or the key that holds the rows of a JSON document.
     pub sheet: Option<String>,
     /// Column names with their types. Case is ignored, and so is a name that the file lacks.
     pub types: Vec<(String, ColumnType)>,
@@ -39,10 +41,22 @@ pub enum InputFormat {
     Csv,
     /// One JSON object after another, or one array of objects.
     Jsonl,
-    /// An Excel workbook.
+    /// A workbook: xlsx, xlsb, xls or ods.
     Xlsx,
     /// Apache Parquet.
     Parquet,
+}
+
+/// How a CSV file protects a separator or a quote inside a value.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Quoting {
+    /// With quotes around the value, and `""` for a quote, as in RFC 4180.
+    Double,
+    /// Also with a backslash before the character.
+    Backslash,
+    /// Not at all: a quote is a character like any other.
+    None,
 }
 
 /// Where a table's column names are.
@@ -69,7 +83,7 @@ pub enum DecimalMark {
 pub enum ColumnType {
     /// Every value stays as it is spelled.
     Text,
-    /// Whatever can be read as a number is one, and the rest stays text.
+    /// Whatever can be read as a number is one, amounts such as `$9.50` included. The rest is NULL, with a notice.
     Number,
 }
 
@@ -87,6 +101,14 @@ impl FromStr for InputFormat {
     fn from_str(word: &str) -> Result<Self> {
         let choices = [("csv", Self::Csv), ("jsonl", Self::Jsonl), ("xlsx", Self::Xlsx), ("parquet", Self::Parquet)];
         choose(word, "an input format", &choices)
+    }
+}
+
+impl FromStr for Quoting {
+    type Err = Error;
+
+    fn from_str(word: &str) -> Result<Self> {
+        choose(word, "a way of quoting", &[("double", Self::Double), ("backslash", Self::Backslash), ("none", Self::None)])
     }
 }
 

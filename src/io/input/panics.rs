@@ -3,7 +3,6 @@
 use std::cell::Cell;
 use std::fmt::Display;
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::Once;
 
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Setting, hint};
@@ -19,17 +18,13 @@ pub fn damaged(label: &str, format: &str, cause: impl Display) -> Error {
         .help(hint!["if it is not damaged but a file of another kind, use ", Setting::InputFormat])
 }
 
-/// Runs a decoder on this thread. Panics anywhere else are reported as they were before.
+/// Whether a panic on this thread would be caught and turned into an error, so that a panic hook can keep quiet.
+pub fn is_decoding() -> bool {
+    DECODING.get()
+}
+
+/// Runs a decoder on this thread.
 pub fn contained<T>(label: &str, format: &str, decode: impl FnOnce() -> Result<T>) -> Result<T> {
-    static QUIETEN: Once = Once::new();
-    QUIETEN.call_once(|| {
-        let report = panic::take_hook();
-        panic::set_hook(Box::new(move |panic| {
-            if !DECODING.get() {
-                report(panic);
-            }
-        }));
-    });
     DECODING.set(true);
     let outcome = panic::catch_unwind(AssertUnwindSafe(decode));
     DECODING.set(false);

@@ -43,7 +43,7 @@ impl Instance<'_> {
             edits.keep = Some(Box::new(move |row| records.keeps(table, row)));
             edits.added = Some((name, Box::new(move |row| Cow::Owned(records.id(table, row).unwrap_or_default()))));
         }
-        file.rewrite(&edits, out)
+        file.rewrite(&edits, out, &self.dataset.watch)
     }
 
     /// Shows `visit` each row's values. Outside JSON, a number is spelled as its file spelled it.

@@ -1,7 +1,7 @@
 //! Function calls and aggregates.
 
 use sqlparser::ast::{
-    self, DuplicateTreatment, Expr as Node, FunctionArg, FunctionArgExpr, FunctionArguments, Spanned,
+    self, DuplicateTreatment, Expr as Node, FunctionArg, FunctionArgExpr, FunctionArguments,
 };
 
 use super::Binder;
@@ -10,7 +10,7 @@ use crate::base::expr::{Aggregate, Op};
 use crate::base::words::{counted, suggestion};
 use crate::compiler::query::functions::FUNCTIONS;
 use crate::compiler::query::tree::Term;
-use crate::compiler::query::typing::{Typed, Yields, collated};
+use crate::compiler::query::typing::{Type, Typed, Yields, collated};
 
 impl Binder<'_> {
     /// A call, in any of the forms that sqlparser gives one. All other expressions are refused here.
@@ -87,6 +87,7 @@ impl Binder<'_> {
             let help = "aggregates go in the SELECT list or in HAVING, and not inside one another";
             return Err(self.error("an aggregate cannot stand here", node).help(help));
         }
+        let written = argument.unwrap_or(node);
         let argument = argument.map(|argument| self.row_expression(argument)).transpose()?;
         let kind = argument.as_ref().map(|argument| argument.kind.clone()).unwrap_or_default();
         let picks = matches!(function, Aggregate::Min | Aggregate::Max);
@@ -96,7 +97,7 @@ impl Binder<'_> {
         if picks {
             self.note_text_order(&kind);
         } else if function != Aggregate::Count {
-            kind.refuse_as_number("add up these values").map_err(|error| error.at(&self.place(node.span())))?;
+            self.use_as_number(&kind, "add up these values", written)?;
         }
         let mut operand = argument.map(|argument| argument.term);
         if let Some(filter) = filter {
@@ -110,7 +111,8 @@ impl Binder<'_> {
             return Err(self.unsupported("an aggregate over an enclosing query's columns", node));
         }
         let term = Op::Aggregate { function, distinct: distinct && !picks }.of(operand);
-        Ok(Typed::new(term, if picks { kind.yields } else { Yields::Number }))
+        let picked = Type { text_because: kind.text_because, ..Type::yielding(kind.yields) };
+        Ok(Typed { term, kind: if picks { picked } else { Type::yielding(Yields::Number) } })
     }
 
     fn scalar(&mut self, name: &str, arguments: &[&Node], node: &Node) -> Result<Typed> {
@@ -118,13 +120,13 @@ impl Binder<'_> {
         match (name, arguments.len()) {
             ("coalesce", 2..) | ("ifnull", 2) => {
                 let choices = all(self)?;
-                let yields = Yields::common(&choices);
-                return Ok(Typed::new(Op::Coalesce.of(choices.into_iter().map(|choice| choice.term)), yields));
+                let kind = Type::passing_on(&choices, Yields::common(&choices));
+                return Ok(Typed { term: Op::Coalesce.of(choices.into_iter().map(|choice| choice.term)), kind });
             }
             ("iif", 3) => {
                 let parts = all(self)?;
-                let yields = Yields::common(&parts[1..]);
-                return Ok(Typed::new(Op::Case.of(parts.into_iter().map(|part| part.term)), yields));
+                let kind = Type::passing_on(&parts[1..], Yields::common(&parts[1..]));
+                return Ok(Typed { term: Op::Case.of(parts.into_iter().map(|part| part.term)), kind });
             }
             ("coalesce" | "ifnull" | "iif", count) => return Err(self.wrong_count(name, count, node)),
             _ => {}
@@ -138,13 +140,22 @@ impl Binder<'_> {
             return Err(self.wrong_count(name, arguments.len(), node));
         }
         let operands = all(self)?;
+        let passed_on = match *name {
+            "abs" | "round" | "sign" => {
+                self.use_as_number(&operands[0].kind, &format!("give this to `{name}`"), arguments[0]).map(|()| 0)?
+            }
+            "min" | "max" => operands.len(),
+            "nullif" | "trim" | "ltrim" | "rtrim" => 1,
+            _ => 0,
+        };
+        let kind = Type::passing_on(&operands[..passed_on], *yields);
         // Those that compare their arguments go by the first that has a collation.
         let deciding = operands.iter().find(|operand| operand.kind.collation.is_some()).map(|one| one.kind.clone());
         let mut terms: Vec<Term> = operands.into_iter().map(|operand| operand.term).collect();
         if let ("min" | "max" | "nullif", Some(kind)) = (*name, deciding) {
             terms[0] = collated(terms[0].clone(), [&kind; 2]);
         }
-        Ok(Typed::new(Op::Call(name).of(terms), *yields))
+        Ok(Typed { term: Op::Call(name).of(terms), kind })
     }
 
     fn wrong_count(&self, name: &str, count: usize, node: &Node) -> Error {

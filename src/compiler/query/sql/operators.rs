@@ -6,7 +6,9 @@ use super::expression::truth;
 use super::{Binder, unnested};
 use crate::base::error::{Error, Result};
 use crate::base::expr::{Arithmetic, Comparison, Op};
-use crate::base::value::Value;
+use crate::base::notice::{Notice, NoticeKind};
+use crate::base::value::{Affinity, Value};
+use crate::base::words::clipped;
 use crate::compiler::query::tree::{Leaf, Term};
 use crate::compiler::query::typing::{Type, Typed, Yields, compare};
 
@@ -35,14 +37,20 @@ impl Binder<'_> {
             (Unary::Minus, Term::Literal(Value::Integer(whole))) if whole != i64::MIN => {
                 Typed::literal(Value::Integer(-whole))
             }
-            (Unary::Minus, term) => Typed::new(Op::Negate.of([term]), Yields::Number),
+            (Unary::Minus, term) => {
+                self.use_as_number(&kind, "negate this", operand)?;
+                Typed::new(Op::Negate.of([term]), Yields::Number)
+            }
             _ => return Err(self.unsupported(format!("the operator {op}"), node)),
         })
     }
 
     pub(super) fn binary(&mut self, left: &Node, op: &Binary, right: &Node, node: &Node) -> Result<Typed> {
         let comparison = |binder: &mut Self, how| Ok(truth(binder.comparison(how, left, right, node)?, false));
-        let arithmetic = |binder: &mut Self, how| binder.apply(Op::Arithmetic(how), Yields::Number, [left, right]);
+        let arithmetic = |binder: &mut Self, how| {
+            let terms = [binder.number(left)?, binder.number(right)?];
+            Ok(Typed::new(Op::Arithmetic(how).of(terms), Yields::Number))
+        };
         if ends_in_is(left)
             && !matches!(
                 op,
@@ -94,6 +102,29 @@ impl Binder<'_> {
         }
     }
 
+    /// An operand of arithmetic.
+    fn number(&mut self, node: &Node) -> Result<Term> {
+        let Typed { term, kind } = self.expression(node)?;
+        self.use_as_number(&kind, "calculate with this", node).map(|()| term)
+    }
+
+    /// Refuses a column that only looks numeric, and warns of any other column of text.
+    pub(super) fn use_as_number(&mut self, kind: &Type, doing: &str, node: &Node) -> Result<()> {
+        kind.refuse_as_number(doing).map_err(|error| error.at(&self.place(node.span())))?;
+        self.note_text(kind, node, "is used as a number, so only the digits at its start count");
+        Ok(())
+    }
+
+    fn note_text(&mut self, kind: &Type, node: &Node, consequence: &str) {
+        if kind.affinity == Some(Affinity::Text) {
+            let message = format!("`{}` is text but {consequence}", clipped(&node.to_string(), 60));
+            let notice = Notice::new(NoticeKind::Meaning, message).help("to read it as a number, write CAST(... AS REAL)");
+            if !self.notices.contains(&notice) {
+                self.notices.push(notice);
+            }
+        }
+    }
+
     fn unclear(&self, node: &Node) -> Error {
         self.error("engines differ on what comes first here", node).help("add parentheses")
     }
@@ -129,7 +160,13 @@ impl Binder<'_> {
     }
 
     pub(super) fn comparison(&mut self, how: Comparison, left: &Node, right: &Node, whole: &Node) -> Result<Term> {
+        let nodes = [left, right];
         let (left, right) = (self.expression(left)?, self.expression(right)?);
+        for (node, (one, other)) in nodes.into_iter().zip([(&left.kind, &right.kind), (&right.kind, &left.kind)]) {
+            if how.orders() && other.yields == Yields::Number && other.affinity.is_none() {
+                self.note_text(one, node, "is compared with a number, so \"9\" counts as more than 10");
+            }
+        }
         compare(how, left, right).map_err(|error| error.at(&self.place(whole.span())))
     }
 }

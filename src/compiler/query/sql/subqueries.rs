@@ -32,6 +32,8 @@ impl Binder<'_> {
                     [only] if only.term.leaves().is_empty() => only.kind.clone(),
                     _ => Type::default(),
                 };
+                let refusal = items.iter().try_for_each(|item| kind.refuse_equality_with(&item.kind));
+                refusal.map_err(|error| error.at(&self.place(ast::Spanned::span(whole))))?;
                 // The items of a list have no affinity of their own.
                 let converted = |item: Typed| Typed::new(item.term, item.kind.yields).converted_for(&kind);
                 Ok(Op::InList

@@ -3,19 +3,23 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use super::records::{Field, Records, Stop, is_empty_row};
-use super::{MOST_ROW_BYTES, row_too_long, unclosed_quote};
+use super::faults::{MOST_ROW_BYTES, row_too_long, too_wide, unclosed_quote};
+use super::records::{Dialect, Field, Stop};
+use super::rows::Sieve;
+use super::sample::Sample;
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Setting, hint};
 use crate::base::notice::{Notice, NoticeKind};
 use crate::base::watch::Watch;
 use crate::io::input::content::{Content, line_in, line_starts};
 use crate::io::input::encoding::MARK;
-use crate::io::input::header::{self, SAMPLE_ROWS, Shape};
-use crate::io::input::options::{Header, ReadOptions};
+use crate::io::input::header;
+use crate::io::input::options::{Header, Quoting, ReadOptions};
 
 /// Where two fit equally, the earlier wins, since it is the less likely to be part of a value.
 const DELIMITERS: [u8; 4] = *b"\t;|,";
+
+const ROW_NAMES: &str = "row_names";
 
 const FIRST_SAMPLE_BYTES: usize = 1 << 17;
 
@@ -24,7 +28,14 @@ const FEWEST_ROWS: usize = 50;
 
 #[derive(Debug, Clone)]
 pub struct Layout {
-    pub delimiter: u8,
+    pub dialect: Dialect,
+    /// The quoting was not left to a guess.
+    pub is_quoting_given: bool,
+    pub sieve: Sieve,
+    /// The first rows have one field more than the header.
+    pub has_unnamed_field: bool,
+    /// That field is the first, and counts as a column.
+    pub has_row_names: bool,
     /// A space follows every separator, and is no part of the value.
     pub padded: bool,
     pub width: usize,
@@ -34,60 +45,12 @@ pub struct Layout {
     pub header: Range<usize>,
 }
 
-/// The first rows that are not empty, as one separator splits them.
-struct Sample {
-    delimiter: u8,
-    /// Each row's fields, and where the next record starts.
-    rows: Vec<(Vec<Field>, usize)>,
-    shapes: Vec<Shape>,
-    stop: Option<Stop>,
-    /// The position among `rows` of the header, or else of the first row of data.
-    top: usize,
-}
-
-impl Sample {
-    fn take(bytes: &[u8], start: usize, delimiter: u8, complete: bool, find_header: bool) -> Self {
-        let mut sample = Self { delimiter, rows: Vec::new(), shapes: Vec::new(), stop: None, top: 0 };
-        let mut records = Records::new(bytes, start, delimiter, complete);
-        let (mut fields, mut scratch, mut follows_empty_row) = (Vec::new(), Vec::new(), false);
-        while sample.rows.len() < SAMPLE_ROWS {
-            sample.stop = records.next(&mut fields).err();
-            if sample.stop.is_some() {
-                break;
-            }
-            let mut shape = Shape { follows_empty_row, ..Shape::default() };
-            follows_empty_row = is_empty_row(&fields, bytes, 0);
-            if !follows_empty_row {
-                fields.iter().for_each(|field| shape.add(field.value(bytes, false, &mut scratch)));
-                sample.shapes.push(shape);
-                sample.rows.push((fields.clone(), records.position()));
-            }
-        }
-        if find_header {
-            sample.top = header::position(&sample.shapes);
-        }
-        sample
-    }
-
-    /// How badly the separator fits: rows it leaves whole, rows taken for a title, and rows of an odd width.
-    fn misfit(&self) -> Option<(usize, usize, usize)> {
-        let table = &self.shapes[self.top..];
-        let width = table.first().map(|top| top.fields).filter(|&width| width > 1)?;
-        let count = |test: &dyn Fn(usize) -> bool| table.iter().filter(|row| test(row.fields)).count();
-        let broken = usize::from(matches!(self.stop, Some(Stop::UnclosedQuote(_))));
-        Some((count(&|fields| fields == 1) + broken, self.top, count(&|fields| fields != width)))
-    }
-
-    fn width(&self) -> usize {
-        self.shapes.get(self.top).map_or(0, |top| top.fields)
-    }
-}
-
 /// The layout, and the column names as the file has them.
 pub fn find(content: &Content, options: &ReadOptions, watch: &Watch) -> Result<(Vec<String>, Layout)> {
     let flagged = options.delimiter.map(checked_delimiter).transpose()?;
     let mut size = FIRST_SAMPLE_BYTES;
     loop {
+        watch.check()?;
         let bytes = content.head(size)?;
         let complete = bytes.len() == content.len();
         let (mut start, declared) = preamble(&bytes);
@@ -95,7 +58,18 @@ pub fn find(content: &Content, options: &ReadOptions, watch: &Watch) -> Result<(
             start = line.checked_sub(2).and_then(|before| line_starts(&bytes).nth(before)).unwrap_or(bytes.len());
         }
         let candidates = flagged.or(declared).map_or(DELIMITERS.to_vec(), |delimiter| vec![delimiter]);
-        let take = |&delimiter: &u8| Sample::take(&bytes, start, delimiter, complete, options.header.is_none());
+        let sample = |dialect| match options.header {
+            Some(Header::Row(_)) => Sample::take(&bytes, start, dialect, complete, false, 0),
+            header => Sample::past_comments(&bytes, start, dialect, complete, header.is_none()),
+        };
+        let take = |&delimiter: &u8| {
+            let usual = sample(Dialect { delimiter, quoting: options.quoting.unwrap_or(Quoting::Double) });
+            let escapes = |byte: u8| memchr::memmem::find(&bytes, &[b'\\', byte]).is_some();
+            let may_escape = options.quoting.is_none() && (escapes(b'"') || escapes(delimiter));
+            let escaped = may_escape.then(|| sample(Dialect { delimiter, quoting: Quoting::Backslash }));
+            let trouble = |it: &Sample| (it.is_broken(), it.misfit().is_none(), it.misfit(), it.escaped_rows);
+            escaped.filter(|escaped| trouble(escaped) < trouble(&usual)).unwrap_or(usual)
+        };
         let samples: Vec<Sample> = candidates.iter().map(take).collect();
         let best = choose(&samples);
         let wants_more = !complete && best.stop == Some(Stop::Exhausted) && best.rows.len() < FEWEST_ROWS;
@@ -106,13 +80,14 @@ pub fn find(content: &Content, options: &ReadOptions, watch: &Watch) -> Result<(
         if best.rows.is_empty() {
             return Err(match (best.stop, options.header) {
                 (Some(Stop::UnclosedQuote(at)), _) => unclosed_quote(content, at),
+                (Some(Stop::TooWide(at)), _) => too_wide(content, at),
                 _ if wants_more => row_too_long(content, start),
                 (_, Some(Header::Row(line))) => header::no_such_row("line", line, content.label()),
                 _ => header::no_table(content.label()),
             });
         }
         report_guesses(best, &samples, &bytes, options, content.label(), watch);
-        return Ok(describe(best, &bytes, start, options.header != Some(Header::None)));
+        return Ok(describe(best, &bytes, start, options));
     }
 }
 
@@ -144,14 +119,14 @@ fn preamble(bytes: &[u8]) -> (usize, Option<u8>) {
 /// The best fit. If nothing splits the top row, the table has one column and the last candidate will do.
 fn choose(samples: &[Sample]) -> &Sample {
     let fitting = samples.iter().filter(|sample| sample.misfit().is_some());
-    let best = fitting.min_by_key(|sample| (sample.misfit(), sample.delimiter != b'\t', Reverse(sample.width())));
+    let best = fitting.min_by_key(|sample| (sample.misfit(), sample.dialect.delimiter != b'\t', Reverse(sample.width())));
     best.unwrap_or(&samples[samples.len() - 1])
 }
 
 fn report_guesses(best: &Sample, all: &[Sample], bytes: &[u8], options: &ReadOptions, label: &str, watch: &Watch) {
-    let ties = |other: &&Sample| other.delimiter != best.delimiter && other.misfit() == best.misfit();
+    let ties = |other: &&Sample| other.dialect.delimiter != best.dialect.delimiter && other.misfit() == best.misfit();
     if let Some(rival) = all.iter().find(ties).filter(|_| best.misfit().is_some()) {
-        let [chosen, other] = [best, rival].map(|sample| char::from(sample.delimiter));
+        let [chosen, other] = [best, rival].map(|sample| char::from(sample.dialect.delimiter));
         watch.notice(
             Notice::new(
                 NoticeKind::Reading,
@@ -160,19 +135,33 @@ fn report_guesses(best: &Sample, all: &[Sample], bytes: &[u8], options: &ReadOpt
             .help(hint!["if that is wrong, use ", Setting::Delimiter]),
         );
     }
+    if options.quoting.is_none() && best.dialect.quoting == Quoting::Backslash {
+        let notice = Notice::new(NoticeKind::Reading, format!("{label} was read with backslash escapes"));
+        watch.notice(notice.help(hint!["if that is wrong, use ", Setting::Quoting.to("double")]));
+    }
+    if options.header != Some(Header::None) && best.has_row_names(bytes) {
+        let message = format!("every row of {label} has a field more than the header, read as the column `{ROW_NAMES}`");
+        watch.notice(Notice::new(NoticeKind::Reading, message));
+    }
     if options.header.is_none() {
-        let line = line_in(bytes, best.rows[best.top].0[0].start);
-        header::report_guess(&best.shapes, best.top, line, "line", label, watch);
+        let line = |at: usize| best.rows.get(at).map_or(0, |row| line_in(bytes, row.0[0].start));
+        let (table, lines) = (&best.shapes[best.top..], [best.top, best.top + 1].map(line));
+        header::report_guess(table, best.top + best.comments, lines, "line", label, watch);
+    } else if best.comments > 0 {
+        header::report_skipped(best.comments, "of comment", 1, "line", label, watch);
     }
 }
 
-fn describe(sample: &Sample, bytes: &[u8], start: usize, has_header: bool) -> (Vec<String>, Layout) {
+fn describe(sample: &Sample, bytes: &[u8], start: usize, options: &ReadOptions) -> (Vec<String>, Layout) {
+    let has_header = options.header != Some(Header::None);
     let (top, top_end) = &sample.rows[sample.top];
     let table = || sample.rows[sample.top..].iter().map(|row| &row.0);
     let data = || table().skip(usize::from(has_header));
 
     let is_unused = |column: usize| table().all(|row| row.get(column).is_none_or(|field| field.is_blank(bytes)));
-    let width = (1..top.len()).rfind(|&column| !is_unused(column)).map_or(1, |last| last + 1);
+    let has_row_names = has_header && sample.has_row_names(bytes);
+    let named = (1..top.len()).rfind(|&column| has_row_names || !is_unused(column)).map_or(1, |last| last + 1);
+    let width = named + usize::from(has_row_names);
     // A blank field too many is harmless only if every row has it. Otherwise it may be a shifted value.
     let most_fields = data().map(Vec::len).min().unwrap_or(0).max(top.len());
 
@@ -180,10 +169,17 @@ fn describe(sample: &Sample, bytes: &[u8], start: usize, has_header: bool) -> (V
     let padded = later_fields().next().is_some() && later_fields().all(|field| bytes[field.start] == b' ');
 
     let name = |field: &Field| String::from_utf8_lossy(field.value(bytes, false, &mut Vec::new())).into_owned();
-    let (names, header) = if has_header {
-        (top[..width].iter().map(name).collect(), top[0].start..*top_end)
+    let (mut names, header): (Vec<String>, _) = if has_header {
+        (top[..named].iter().map(name).collect(), top[0].start..*top_end)
     } else {
-        (header::numbered(width), start..start)
+        let first = if sample.comments > 0 { top[0].start } else { start };
+        (header::numbered(width), first..first)
     };
-    (names, Layout { delimiter: sample.delimiter, padded, width, most_fields, header })
+    let sieve = Sieve::new(width, if has_header { &names } else { &[] }, sample.comments > 0);
+    names.splice(..0, has_row_names.then(|| ROW_NAMES.to_owned()));
+    let (dialect, is_quoting_given) = (sample.dialect, options.quoting.is_some());
+    let has_unnamed_field = has_header && sample.has_unnamed_field();
+    let layout =
+        Layout { dialect, is_quoting_given, sieve, has_unnamed_field, has_row_names, padded, width, most_fields, header };
+    (names, layout)
 }

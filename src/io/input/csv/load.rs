@@ -9,17 +9,21 @@ use std::ops::Range;
 use encoding_rs::Encoding;
 use rayon::prelude::*;
 
+use super::CsvFile;
+use super::faults::{MOST_ROW_BYTES, row_too_long, too_wide, unclosed_quote};
 use super::layout::Layout;
-use super::records::{Records, Stop, is_empty_row};
-use super::{CsvFile, MOST_ROW_BYTES, fault_at, row_too_long, unclosed_quote};
+use super::records::{Records, Stop};
+use super::rows::{Record, has_escaped_quote, swallows_rows};
+use super::tally::{Tally, too_many_fields};
 use crate::base::error::{Error, Result};
-use crate::base::hint::{Setting, hint};
-use crate::base::notice::{Notice, NoticeKind};
+use crate::base::missing::Missing;
 use crate::base::watch::Watch;
-use crate::base::words::counted;
+use crate::io::input::Loaded;
 use crate::io::input::content::{Content, line_starts};
+use crate::io::input::grid::{Grid, copy_cell};
+use crate::io::input::options::ColumnType;
+use crate::io::input::room::{Growth, has_room, no_room};
 use crate::io::input::typing::{Draft, Surroundings, Typing};
-use crate::io::input::{Loaded, header};
 
 const CHUNKS_PER_THREAD: usize = 4;
 
@@ -27,15 +31,9 @@ const CHUNKS_PER_THREAD: usize = 4;
 enum Fault {
     NotUtf8,
     UnclosedQuote(usize),
-    TooManyFields { offset: usize, fields: usize },
-}
-
-#[derive(Default, Clone, Copy)]
-struct Tally {
-    rows: usize,
-    short_rows: usize,
-    first_short_row: Option<usize>,
-    last_row: Option<usize>,
+    TooManyFields { offset: usize, fields: usize, is_odd: bool },
+    TooWide(usize),
+    NoRoom(usize),
 }
 
 #[derive(Default)]
@@ -55,6 +53,23 @@ struct Job<'a> {
 }
 
 impl CsvFile {
+    /// The table, in which only these columns are filled, with text that is yet to be typed.
+    pub fn read(&self, columns: &[usize], watch: &Watch) -> Result<Grid> {
+        let (file, forced, missing) = (self.text().content.label(), Some(ColumnType::Text), &Missing::default());
+        let as_text = |&column| Typing { column, name: "", file, forced, decimal: None, missing };
+        let loaded = self.load(&columns.iter().map(as_text).collect::<Vec<_>>(), watch)?;
+        let mut grid = Grid::new(file, "row", self.layout.width);
+        grid.comma_is_usual = self.layout.dialect.delimiter == b';';
+        columns.iter().for_each(|&column| grid.column(column).is_untyped = true);
+        for row in 0..loaded.rows {
+            grid.start_row(row + 1, watch)?;
+            for (&column, text) in columns.iter().zip(&loaded.columns) {
+                grid.cell(column).into_iter().for_each(|cells| copy_cell(&text.cells, row, cells));
+            }
+        }
+        Ok(grid)
+    }
+
     pub fn load(&self, typings: &[Typing], watch: &Watch) -> Result<Loaded> {
         let Self { layout, chunk_bytes, .. } = self;
         let content = &self.text().content;
@@ -66,10 +81,10 @@ impl CsvFile {
             return self.load(typings, watch);
         };
         if self.checked.set(()).is_ok() {
-            job.report(tally, watch)?;
+            tally.report(content, layout, watch)?;
         }
         let describe = |offset| Ok(format!("line {}", content.line_at(offset)?));
-        let surroundings = Surroundings { comma_is_usual: layout.delimiter == b';', describe: &describe, watch };
+        let surroundings = Surroundings { comma_is_usual: layout.dialect.delimiter == b';', describe: &describe, watch };
         let finished = drafts.into_par_iter().zip(typings).map(|(draft, typing)| draft.finish(typing, &surroundings));
         Ok(Loaded { rows: tally.rows, columns: Error::gather(finished.collect::<Vec<_>>())? })
     }
@@ -79,11 +94,12 @@ impl Job<'_> {
     /// `None` if the bytes are not UTF-8.
     fn read_all(&self, body: Range<usize>, watch: &Watch) -> Result<Option<(Tally, Vec<Draft>)>> {
         let mut whole: Vec<Draft> = self.typings.iter().map(|_| Draft::default()).collect();
-        let mut tally = Tally::default();
+        let (mut tally, mut growth) = (Tally::default(), Growth::default());
         let mut workers: Vec<(Chunk, Vec<u8>)> = Vec::new();
         workers.resize_with(rayon::current_num_threads() * CHUNKS_PER_THREAD, Default::default);
         let mut position = body.start;
         while position < body.end {
+            watch.check()?;
             let wave_start = position;
             let range_of = |nth: usize| {
                 let [start, end] = [nth, nth + 1].map(|nth| body.end.min(wave_start + nth * self.chunk_bytes));
@@ -99,14 +115,20 @@ impl Job<'_> {
                 match chunk.fault {
                     Some(Fault::NotUtf8) => return Ok(None),
                     Some(Fault::UnclosedQuote(offset)) => return Err(unclosed_quote(self.content, offset)),
-                    Some(Fault::TooManyFields { offset, fields }) => return Err(self.too_many(offset, fields)),
+                    Some(Fault::TooManyFields { offset, fields, is_odd }) => {
+                        return Err(too_many_fields(self.content, self.layout, offset, fields, is_odd));
+                    }
+                    Some(Fault::TooWide(offset)) => return Err(too_wide(self.content, offset)),
+                    Some(Fault::NoRoom(bytes)) => return Err(no_room(self.content.label(), bytes)),
                     None => position = chunk.covered.end,
                 }
-                tally.rows += chunk.tally.rows;
-                tally.short_rows += chunk.tally.short_rows;
-                tally.last_row = chunk.tally.last_row.or(tally.last_row);
-                tally.first_short_row = tally.first_short_row.or(chunk.tally.first_short_row);
+                tally.append(chunk.tally);
+                // A very long row must not keep its room.
+                buffer.truncate(4 * self.chunk_bytes);
+                buffer.shrink_to(4 * self.chunk_bytes);
             }
+            let drafts = whole.iter().chain(wave.iter().flat_map(|worker| &worker.0.drafts));
+            growth.reach(self.content.label(), drafts.map(Draft::footprint).sum())?;
             append(&mut whole, wave.iter_mut().map(|worker| &mut worker.0));
             watch.advance((position - wave_start) as u64);
         }
@@ -143,7 +165,7 @@ impl Job<'_> {
         let base = range.start - usize::from(!starts_record);
         let bytes = self.content.read(base..range.end + overhang, buffer)?;
         let first = if starts_record { 0 } else { line_starts(bytes).next().unwrap_or(bytes.len()) };
-        let mut records = Records::new(bytes, first, self.layout.delimiter, base + bytes.len() == self.content.len());
+        let mut records = Records::new(bytes, first, self.layout.dialect, base + bytes.len() == self.content.len());
         chunk.fault = self.take_rows(chunk, &mut records, bytes, base, range.end).err();
         let read = &bytes[first..records.position()];
         if Encoding::utf8_valid_up_to(read) < read.len() {
@@ -161,7 +183,7 @@ impl Job<'_> {
         base: usize,
         end: usize,
     ) -> Result<(), Fault> {
-        let Layout { width, most_fields, padded, .. } = *self.layout;
+        let Layout { width, most_fields, padded, dialect, is_quoting_given, .. } = *self.layout;
         let (mut fields, mut scratch) = (Vec::new(), Vec::new());
         while base + records.position() < end {
             let offset = base + records.position();
@@ -169,15 +191,37 @@ impl Job<'_> {
                 Ok(()) => {}
                 Err(Stop::Exhausted) => break,
                 Err(Stop::UnclosedQuote(at)) => return Err(Fault::UnclosedQuote(base + at)),
+                Err(Stop::TooWide(at)) => return Err(Fault::TooWide(base + at)),
             }
-            if is_empty_row(&fields, bytes, width) {
+            let record = || &bytes[offset - base..records.position()];
+            if records.has_odd_quote && !is_quoting_given {
+                if swallows_rows(record(), dialect.delimiter, width) {
+                    chunk.tally.swallowing.add(offset);
+                } else if has_escaped_quote(&fields, bytes) {
+                    chunk.tally.escaped.add(offset);
+                }
+            }
+            records.has_odd_quote = false;
+            let kind = self.layout.sieve.sort(&fields, bytes);
+            match kind {
+                Record::Comment => chunk.tally.comments.add(offset),
+                Record::HeaderAgain => chunk.tally.headers.add(offset),
+                Record::Row | Record::Empty => {}
+            }
+            if kind != Record::Row {
                 continue;
             }
             if fields.len() < width {
-                chunk.tally.short_rows += 1;
-                chunk.tally.first_short_row.get_or_insert(offset);
+                chunk.tally.short.add(offset);
+                // Short rows can take far more room than their bytes, and every chunk in a wave may be like this.
+                let chunks = rayon::current_num_threads() * CHUNKS_PER_THREAD;
+                let wave_bytes = chunk.tally.short.records * self.typings.len() * size_of::<u64>() * chunks;
+                if chunk.tally.short.records.is_multiple_of(1024) && !has_room(wave_bytes) {
+                    return Err(Fault::NoRoom(wave_bytes));
+                }
             } else if fields.len() > most_fields || !fields[width..].iter().all(|extra| extra.is_blank(bytes)) {
-                return Err(Fault::TooManyFields { offset, fields: fields.len() });
+                let is_odd = bytes[offset - base..records.position()].iter().any(|byte| b"\\\"".contains(byte));
+                return Err(Fault::TooManyFields { offset, fields: fields.len(), is_odd });
             }
             for (draft, typing) in chunk.drafts.iter_mut().zip(self.typings) {
                 let text = fields.get(typing.column).map(|field| field.value(bytes, padded, &mut scratch));
@@ -189,42 +233,6 @@ impl Job<'_> {
         Ok(())
     }
 
-    /// Gives the notices about rows that may not be what the user takes them for.
-    fn report(&self, tally: Tally, watch: &Watch) -> Result<()> {
-        const ENOUGH_FOR_A_WORD: usize = 64;
-        let Self { content, layout, .. } = self;
-        if let Some(offset) = tally.first_short_row {
-            watch.notice(Notice::new(
-                NoticeKind::Reading,
-                format!(
-                    "{} has {} with fewer than {} fields, first on line {}; the cells left out are NULL",
-                    content.label(),
-                    counted(tally.short_rows, "row"),
-                    layout.width,
-                    content.line_at(offset)?
-                ),
-            ));
-        }
-        let (Some(offset), mut buffer) = (tally.last_row, Vec::new()) else { return Ok(()) };
-        let start = content.read(offset..offset + ENOUGH_FOR_A_WORD, &mut buffer)?;
-        let mut pieces = start.split(|&byte| byte == layout.delimiter || byte == b'"');
-        if pieces.find(|piece| !piece.is_empty()).is_some_and(header::is_total) {
-            header::report_total(content.line_at(offset)?, "line", content.label(), watch);
-        }
-        Ok(())
-    }
-
-    fn too_many(&self, offset: usize, fields: usize) -> Error {
-        let fault = format!("has {fields} fields, but the table has {}", counted(self.layout.width, "column"));
-        fault_at(self.content, offset, &fault)
-            .help(format!("put double quotes around any value that holds {:?}", char::from(self.layout.delimiter)))
-            .help(hint![
-                "if the separator or the header was guessed wrongly, use ",
-                Setting::Delimiter,
-                " or ",
-                Setting::HeaderRow
-            ])
-    }
 }
 
 /// Moves the rows of some chunks to the ends of their columns, one column to a thread.

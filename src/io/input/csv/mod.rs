@@ -1,9 +1,14 @@
 //! Delimited text: CSV, TSV and their kin.
 
+mod escaped;
+mod faults;
 mod layout;
 mod load;
 mod records;
 mod rewrite;
+mod rows;
+mod sample;
+mod tally;
 #[cfg(test)]
 mod tests;
 
@@ -14,10 +19,8 @@ use self::layout::Layout;
 use super::content::Content;
 use super::encoding::Text;
 use super::options::ReadOptions;
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
 use crate::base::watch::Watch;
-
-const MOST_ROW_BYTES: usize = 1 << 28;
 
 /// Small enough that a chunk and the cells taken from it stay in a core's cache.
 const CHUNK_BYTES: usize = 1 << 18;
@@ -54,20 +57,3 @@ impl CsvFile {
     }
 }
 
-/// An error that goes on from "line 7 of people.csv".
-fn fault_at(content: &Content, offset: usize, fault: &str) -> Error {
-    match content.line_at(offset) {
-        Ok(line) => Error::input(format!("line {line} of {} {fault}", content.label())),
-        Err(error) => error,
-    }
-}
-
-fn unclosed_quote(content: &Content, offset: usize) -> Error {
-    fault_at(content, offset, "opens a quote that is not closed")
-        .help("close it just before the next separator, and write a quote inside a quoted value as \"\"")
-}
-
-fn row_too_long(content: &Content, offset: usize) -> Error {
-    fault_at(content, offset, &format!("starts a row of more than {} MiB, which is the limit", MOST_ROW_BYTES >> 20))
-        .help("look there for a quote that is not closed")
-}

@@ -4,17 +4,21 @@ use std::borrow::Cow;
 use std::io::Write;
 
 use super::layout::Layout;
-use super::records::{Field, Records, is_empty_row, leading_spaces};
-use super::{CsvFile, MOST_ROW_BYTES, row_too_long};
-use crate::base::error::Result;
+use super::records::{Field, Records, leading_spaces};
+use super::faults::{MOST_ROW_BYTES, row_too_long};
+use super::rows::Record;
+use super::{CsvFile, escaped};
+use crate::base::error::{Error, Result};
+use crate::base::value::ValueRef;
+use crate::io::input::options::Quoting;
 use crate::base::watch::Watch;
 use crate::io::input::Edits;
 use crate::io::output::{push_csv_field, write_failed};
 
 impl CsvFile {
-    pub fn rewrite(&self, edits: &Edits, out: &mut dyn Write) -> Result<()> {
+    pub fn rewrite(&self, edits: &Edits, out: &mut dyn Write, watch: &Watch) -> Result<()> {
         if self.checked.get().is_none() {
-            self.load(&[], &Watch::default())?;
+            self.load(&[], watch)?;
         }
         let (text, layout) = (self.text(), &self.layout);
         let mut send = |bytes: &[u8]| out.write_all(&text.encode(bytes)?).map_err(|cause| write_failed(&cause));
@@ -24,17 +28,20 @@ impl CsvFile {
         let (mut buffer, mut fields, mut written) = (Vec::new(), Vec::new(), Vec::new());
         let (mut position, mut size, mut row) = (layout.header.start, self.chunk_bytes, 0);
         while position < text.content.len() {
+            watch.check()?;
             let bytes = text.content.read(position..position + size, &mut buffer)?;
-            let mut records = Records::new(bytes, 0, layout.delimiter, position + bytes.len() == text.content.len());
-            let mut copy = Copier { layout, bytes, done: 0, written: &mut written };
+            let mut records = Records::new(bytes, 0, layout.dialect, position + bytes.len() == text.content.len());
+            let mut copy = Copier { layout, bytes, done: 0, written: &mut written, unwritable: None };
             while records.next(&mut fields).is_ok() {
-                if position + fields[0].start < layout.header.end {
-                    copy.add(&fields, edits.added.as_ref().map(|(name, _)| name.into()));
-                } else if !is_empty_row(&fields, bytes, layout.width) {
+                let kind = layout.sieve.sort(&fields, bytes);
+                if position + fields[0].start < layout.header.end || kind == Record::HeaderAgain {
+                    let named = layout.width - usize::from(layout.has_row_names);
+                    copy.add(&fields, named, edits.added.as_ref().map(|(name, _)| name.into()));
+                } else if kind == Record::Row {
                     if edits.keeps(row) {
                         let new = changes.iter().enumerate().filter_map(|(at, new)| Some((at, (*new)?(row)?)));
                         copy.edit(&mut fields, new);
-                        copy.add(&fields, edits.added.as_ref().map(|(_, cell)| cell(row)));
+                        copy.add(&fields, layout.width, edits.added.as_ref().map(|(_, cell)| cell(row)));
                     } else {
                         copy.skip(fields[0].start, records.position());
                     }
@@ -42,6 +49,10 @@ impl CsvFile {
                 }
             }
             copy.skip(records.position(), records.position());
+            if let Some(value) = copy.unwritable {
+                let message = format!("{} has no quoting, so it cannot hold the value {value}", text.content.label());
+                return Err(Error::input(message).help("write the table in another format"));
+            }
             send(&written)?;
             written.clear();
             position += records.position();
@@ -62,6 +73,8 @@ struct Copier<'a> {
     /// The bytes before this one have been copied or skipped.
     done: usize,
     written: &'a mut Vec<u8>,
+    /// A new value that the dialect cannot express.
+    unwritable: Option<String>,
 }
 
 impl Copier<'_> {
@@ -73,7 +86,7 @@ impl Copier<'_> {
     /// Replaces cells, given in column order. A short row gains the fields that it needs.
     fn edit<'t>(&mut self, fields: &mut Vec<Field>, new: impl Iterator<Item = (usize, Cow<'t, str>)>) {
         for (column, text) in new {
-            if let Some(&Field { start, end, quoted }) = fields.get(column) {
+            if let Some(&Field { start, end, quoted, .. }) = fields.get(column) {
                 let padding = if self.layout.padded || quoted { leading_spaces(&self.bytes[start..end]) } else { 0 };
                 self.skip(start + padding, end);
                 self.write(&text, quoted);
@@ -85,10 +98,10 @@ impl Copier<'_> {
     }
 
     /// Puts a cell after the table's last column, and so before any trailing separator.
-    fn add(&mut self, fields: &[Field], text: Option<Cow<str>>) {
+    fn add(&mut self, fields: &[Field], width: usize, text: Option<Cow<str>>) {
         if let Some(text) = text {
-            let present = &fields[..fields.len().min(self.layout.width)];
-            self.extend(present, self.layout.width + 1 - present.len(), &text);
+            let present = &fields[..fields.len().min(width)];
+            self.extend(present, width + 1 - present.len(), &text);
         }
     }
 
@@ -97,7 +110,7 @@ impl Copier<'_> {
         let end = fields[fields.len() - 1].end;
         self.skip(end, end);
         for _ in 0..count {
-            self.written.push(self.layout.delimiter);
+            self.written.push(self.layout.dialect.delimiter);
             self.written.extend(self.layout.padded.then_some(b' '));
         }
         self.write(text, false);
@@ -106,6 +119,14 @@ impl Copier<'_> {
     fn write(&mut self, text: &str, was_quoted: bool) {
         let would_be_lost =
             (self.layout.padded && text.starts_with(' ')) || (self.layout.width == 1 && text.is_empty());
-        push_csv_field(self.written, text.as_bytes(), self.layout.delimiter, was_quoted || would_be_lost);
+        let (bytes, delimiter) = (text.as_bytes(), self.layout.dialect.delimiter);
+        // Without quotes, a row that starts with the value could pass for a comment.
+        let quote = was_quoted || would_be_lost || text.starts_with("# ");
+        match self.layout.dialect.quoting {
+            Quoting::Double => push_csv_field(self.written, bytes, delimiter, quote),
+            Quoting::Backslash => escaped::push_field(self.written, bytes, delimiter, quote),
+            Quoting::None if escaped::plain_end(bytes, 0, delimiter) == bytes.len() => self.written.extend(bytes),
+            Quoting::None => self.unwritable = Some(ValueRef::text(text).quoted()),
+        }
     }
 }

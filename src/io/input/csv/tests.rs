@@ -85,7 +85,7 @@ proptest! {
             added: None,
         };
         let mut written = Vec::new();
-        file.rewrite(&edits, &mut written).unwrap();
+        file.rewrite(&edits, &mut written, &Watch::default()).unwrap();
         let mut expected = by_csv_crate(&file.text().content.all().unwrap());
         expected.iter_mut().enumerate().for_each(|(row, cells)| cells[row % WIDTH] = new.clone());
         let expected: Vec<_> = expected.into_iter().enumerate().filter(|row| row.0 % 4 != 1).map(|row| row.1).collect();

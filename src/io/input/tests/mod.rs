@@ -106,7 +106,7 @@ impl Sample {
 
     fn rewritten(&self, edits: &Edits) -> Result<Vec<u8>> {
         let mut out = Vec::new();
-        self.open()?.rewrite(edits, &mut out)?;
+        self.open()?.rewrite(edits, &mut out, &self.watch())?;
         Ok(out)
     }
 }

@@ -1,0 +1,48 @@
+//! Warns of codes and ids in files that were read as numbers.
+
+use std::collections::BTreeSet;
+
+use rayon::prelude::*;
+
+use super::{Dataset, Home};
+use crate::base::hint::{Setting, hint};
+use crate::base::notice::{Notice, NoticeKind};
+use crate::base::schema::ColumnId;
+use crate::base::value::Affinity;
+use crate::io::input::doubts;
+
+impl Dataset {
+    /// Looks at columns that were just loaded. `paired` are those that each rule compares or equates.
+    pub(super) fn review(&self, columns: &BTreeSet<ColumnId>, paired: &[&[ColumnId]]) {
+        let (schema, loaded) = (&self.schema, &self.loaded);
+        let is_guessed = |id: &ColumnId| matches!(&self.homes[id.table], Home::File(file) if !file.is_typed(id.index));
+        let guessed: BTreeSet<ColumnId> = loaded.keys().copied().filter(is_guessed).collect();
+        let notices = |column: &ColumnId| {
+            let Some(own) = loaded.get(column).filter(|own| own.affinity != Affinity::Integer) else { return vec![] };
+            let together = paired.iter().filter(|together| together.contains(column));
+            let partners: BTreeSet<ColumnId> = together.flat_map(|together| together.iter().copied()).collect();
+            let (label, is_in_rule) = (schema.label(*column), !partners.is_empty());
+            let mut notices = Vec::new();
+            if let Some(id) = is_in_rule.then(|| doubts::rounded_id(&own.cells)).flatten() {
+                let message = format!("{label} holds {id}, which looks like an id that a spreadsheet rounded");
+                let advice = "equal ones prove nothing: export the ids as text, or list these under `missing`";
+                notices.push(Notice::new(NoticeKind::Data, message).help(advice));
+            }
+            if own.affinity.is_numeric() && guessed.contains(column) {
+                let others = partners.iter().filter(|other| *other != column && guessed.contains(other));
+                let cells: Vec<_> = [column].into_iter().chain(others).map(|id| &*loaded[id].cells).collect();
+                let merged = doubts::merged_codes(&cells, is_in_rule)
+                    .map(|[one, other]| format!("{one} and {other} are read as one number in {label}"));
+                let stray = (own.affinity == Affinity::Real).then(|| doubts::stray_fraction(&own.cells)).flatten();
+                let stray = stray.map(|value| format!("{label} holds {value}, so its whole numbers are read as reals"));
+                let as_text = Setting::ColumnType.to(format!("{}=text", schema.field(*column).name));
+                let notice = |message| Notice::new(NoticeKind::Data, message);
+                let advised = |message| notice(message).help(hint!["if they are codes, use ", as_text.clone()]);
+                notices.extend(merged.into_iter().chain(stray).map(advised));
+            }
+            notices
+        };
+        let all: Vec<Notice> = columns.par_iter().flat_map_iter(notices).collect();
+        all.into_iter().for_each(|notice| self.watch.notice(notice));
+    }
+}

@@ -1,0 +1,100 @@
+//! Gives each column of a grid one type.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::{Grid, copy_cell};
+use crate::base::column::Column;
+use crate::base::error::{Error, Result};
+use crate::base::missing::is_blank;
+use crate::base::value::{Affinity, ValueRef};
+use crate::base::watch::Watch;
+use crate::io::input::options::ColumnType;
+use crate::io::input::room::ensure_room;
+use crate::io::input::typing::{Draft, Surroundings, Typing};
+use crate::io::input::{Loaded, LoadedColumn, number};
+
+impl Grid {
+    pub fn load(&self, typings: &[Typing], watch: &Watch) -> Result<Loaded> {
+        let size = |typing: &Typing| self.rows() * size_of::<u64>() + self.columns[typing.column].values.footprint();
+        ensure_room(&self.label, typings.iter().map(size).sum())?;
+        for typing in typings.iter().filter(|typing| typing.forced != Some(ColumnType::Text)) {
+            self.columns[typing.column].remarks.iter().for_each(|remark| watch.notice(remark.clone()));
+        }
+        let columns: Vec<_> = typings.par_iter().map(|typing| self.typed(typing, watch)).collect();
+        watch.check()?;
+        Ok(Loaded { rows: self.rows(), columns: Error::gather(columns)? })
+    }
+
+    fn typed(&self, typing: &Typing, watch: &Watch) -> Result<LoadedColumn> {
+        watch.check()?;
+        let source = &*self.columns[typing.column].dense(self.rows());
+        if self.columns[typing.column].is_untyped {
+            return self.read_as_csv(source, typing, watch);
+        }
+        let is_word = |cell: ValueRef| matches!(cell, ValueRef::Text(_)) && !typing.missing.covers(cell);
+        let has = |test: fn(&ValueRef) -> bool| source.iter().any(|cell| test(&cell));
+        let integers = has(|cell| matches!(cell, ValueRef::Integer(_)));
+        let reals = has(|cell| matches!(cell, ValueRef::Real(_)));
+        let first_word = source.iter().position(is_word);
+        let is_mixed = first_word.is_some() && (integers || reals);
+        if typing.forced.map_or(is_mixed, |forced| forced == ColumnType::Number)
+            && let Some(numbers) = self.with_text_as_numbers(source, typing, watch)?
+        {
+            return Ok(numbers);
+        }
+        let affinity = match (typing.forced, integers, reals) {
+            (Some(ColumnType::Text), ..) => Affinity::Text,
+            _ if has(|cell| matches!(cell, ValueRef::Blob(_))) => Affinity::Any,
+            _ if first_word.is_some() => Affinity::Text,
+            (_, true, true) => Affinity::Numeric,
+            (_, true, false) => Affinity::Integer,
+            (_, false, true) => Affinity::Real,
+            (_, false, false) => Affinity::Text,
+        };
+        let mut cells = Column::default();
+        for (row, cell) in source.iter().enumerate() {
+            match cell {
+                ValueRef::Text(text) if affinity.is_numeric() || is_blank(text) => {
+                    cells.push_spelled(ValueRef::Null, text);
+                }
+                ValueRef::Null | ValueRef::Text(_) => copy_cell(source, row, &mut cells),
+                _ if affinity == Affinity::Text => cells.push(ValueRef::text(&source.raw(row))),
+                _ => copy_cell(source, row, &mut cells),
+            }
+        }
+        let witness = first_word.filter(|_| typing.forced.is_none() && affinity == Affinity::Text);
+        let text_because = witness
+            .filter(|_| integers || reals || has(is_number_as_text))
+            .map(|row| format!("{} holds the text {}", self.place(row), source.get(row).quoted()));
+        Ok(LoadedColumn { cells: Arc::new(cells), affinity, text_because })
+    }
+
+    /// The text cells, typed as a CSV column of them would be.
+    fn read_as_csv(&self, source: &Column, typing: &Typing, watch: &Watch) -> Result<LoadedColumn> {
+        let mut draft = Draft::default();
+        for (row, cell) in source.iter().enumerate() {
+            draft.push(if let ValueRef::Text(text) = cell { text } else { b"" }, row, typing);
+        }
+        let describe = |row| Ok(self.place(row));
+        draft.finish(typing, &Surroundings { comma_is_usual: self.comma_is_usual, describe: &describe, watch })
+    }
+
+    /// The column with its text cells as numbers, if a CSV column of those cells would hold numbers.
+    fn with_text_as_numbers(&self, source: &Column, typing: &Typing, watch: &Watch) -> Result<Option<LoadedColumn>> {
+        let read = self.read_as_csv(source, typing, watch)?;
+        if !read.affinity.is_numeric() {
+            return Ok(None);
+        }
+        let mut cells = Column::default();
+        for (row, cell) in source.iter().enumerate() {
+            copy_cell(if matches!(cell, ValueRef::Text(_)) { &read.cells } else { source }, row, &mut cells);
+        }
+        Ok(Some(LoadedColumn { cells: Arc::new(cells), affinity: Affinity::Numeric, text_because: None }))
+    }
+}
+
+fn is_number_as_text(cell: &ValueRef) -> bool {
+    matches!(cell, ValueRef::Text(text) if number::is_number(text))
+}

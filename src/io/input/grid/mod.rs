@@ -1,0 +1,187 @@
+//! A table held in memory as its file has it, before each column gets one type.
+
+mod load;
+
+use std::borrow::Cow;
+use std::io::Write;
+
+use super::options::DecimalMark;
+use super::room::Growth;
+use super::{Edits, number};
+use crate::base::column::Column;
+use crate::base::error::Result;
+use crate::base::notice::Notice;
+use crate::base::value::ValueRef;
+use crate::base::watch::Watch;
+use crate::io::output::{Format, RowWriter, Style};
+
+const ROWS_PER_CHECK: usize = 64;
+
+pub struct Grid {
+    label: String,
+    columns: Vec<GridColumn>,
+    /// What the file calls each row: the number of a `unit`.
+    places: Vec<usize>,
+    unit: &'static str,
+    /// If the rows come from several files: the first row of each, and its label.
+    parts: Vec<(usize, String)>,
+    /// As in [`Surroundings`](super::typing::Surroundings).
+    pub comma_is_usual: bool,
+    growth: Growth,
+}
+
+/// A column in which a gap takes no room.
+#[derive(Default, Clone)]
+pub struct GridColumn {
+    values: Column,
+    /// Where each run of rows that have values starts: its row, and its position in `values`.
+    runs: Vec<(usize, usize)>,
+    /// Its cells are text from a source without types, so they may spell numbers.
+    pub is_untyped: bool,
+    /// What whoever loads the column should know.
+    pub remarks: Vec<Notice>,
+}
+
+impl GridColumn {
+    /// The row after the last that has a value.
+    fn end(&self) -> usize {
+        self.runs.last().map_or(0, |(row, position)| row + self.values.len() - position)
+    }
+
+    fn position(&self, row: usize) -> Option<usize> {
+        let next = self.runs.partition_point(|run| run.0 <= row);
+        let (first_row, start) = self.runs[next.checked_sub(1)?];
+        let end = self.runs.get(next).map_or(self.values.len(), |run| run.1);
+        Some(start + row - first_row).filter(|&position| position < end)
+    }
+
+    /// The cells, with NULL in the gaps.
+    fn dense(&self, rows: usize) -> Cow<'_, Column> {
+        if self.values.len() == rows {
+            return Cow::Borrowed(&self.values);
+        }
+        let mut cells = Column::default();
+        (0..rows).for_each(|row| self.copy(row, &mut cells));
+        Cow::Owned(cells)
+    }
+
+    fn copy(&self, row: usize, target: &mut Column) {
+        match self.position(row) {
+            Some(position) => copy_cell(&self.values, position, target),
+            None => target.push(ValueRef::Null),
+        }
+    }
+
+    fn raw(&self, row: usize) -> Cow<'_, str> {
+        self.position(row).map_or("".into(), |position| self.values.raw(position))
+    }
+}
+
+impl Grid {
+    pub fn new(label: &str, unit: &'static str, width: usize) -> Self {
+        let (columns, (places, parts, growth)) = (vec![GridColumn::default(); width], Default::default());
+        Self { label: label.to_owned(), columns, places, unit, parts, comma_is_usual: false, growth }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.places.len()
+    }
+
+    /// Fails if the work must stop, or if memory runs short.
+    pub fn start_row(&mut self, place: usize, watch: &Watch) -> Result<()> {
+        if self.rows().is_multiple_of(ROWS_PER_CHECK) {
+            watch.check()?;
+            let cells = self.columns.iter().map(|column| column.values.footprint() + size_of_val(&*column.runs));
+            self.growth.reach(&self.label, cells.sum::<usize>() + size_of_val(&*self.places))?;
+        }
+        self.places.push(place);
+        Ok(())
+    }
+
+    pub fn column(&mut self, column: usize) -> &mut GridColumn {
+        if column >= self.columns.len() {
+            self.columns.resize_with(column + 1, GridColumn::default);
+        }
+        &mut self.columns[column]
+    }
+
+    /// The column, ready for the current row's value, or `None` if it has that already. Gaps are NULL.
+    pub fn cell(&mut self, column: usize) -> Option<&mut Column> {
+        let row = self.rows().checked_sub(1)?;
+        let column = self.column(column);
+        if column.end() < row || column.runs.is_empty() {
+            column.runs.push((row, column.values.len()));
+        }
+        (column.end() == row).then_some(&mut column.values)
+    }
+
+    /// Adds the rows of another file. `moves` pairs its columns with ours, and `constants` fill others of ours.
+    pub fn append(
+        &mut self,
+        part: &Self,
+        moves: &[(usize, usize)],
+        constants: &[(usize, &str)],
+        watch: &Watch,
+    ) -> Result<()> {
+        self.parts.push((self.rows(), part.label.clone()));
+        (self.unit, self.comma_is_usual) = (part.unit, self.comma_is_usual || part.comma_is_usual);
+        for &(from, to) in moves {
+            self.columns[to].is_untyped = part.columns[from].is_untyped;
+            self.columns[to].remarks.extend_from_slice(&part.columns[from].remarks);
+        }
+        for (row, &place) in part.places.iter().enumerate() {
+            self.start_row(place, watch)?;
+            for &(from, to) in moves.iter().filter(|(from, _)| part.columns[*from].position(row).is_some()) {
+                self.cell(to).into_iter().for_each(|cells| part.columns[from].copy(row, cells));
+            }
+            for &(column, text) in constants {
+                self.cell(column).into_iter().for_each(|cells| cells.push(ValueRef::text(text)));
+            }
+        }
+        Ok(())
+    }
+
+    /// "row 7", or "row 7 of part-2.csv".
+    fn place(&self, row: usize) -> String {
+        let part = self.parts.iter().rfind(|part| part.0 <= row).map(|part| format!(" of {}", part.1));
+        format!("{} {}{}", self.unit, self.places[row], part.unwrap_or_default())
+    }
+
+    pub fn rewrite(&self, names: &[String], edits: &Edits, out: &mut dyn Write, watch: &Watch) -> Result<()> {
+        let names: Vec<String> = names.iter().chain(edits.added.as_ref().map(|added| &added.0)).cloned().collect();
+        let mut writer = RowWriter::new(out, Format::Csv, &names, Style::default());
+        let changes = edits.by_column(self.columns.len());
+        for row in (0..self.places.len()).filter(|&row| edits.keeps(row)) {
+            if row.is_multiple_of(ROWS_PER_CHECK) {
+                watch.check()?;
+            }
+            let cells = self.columns.iter().zip(&changes);
+            let mut texts: Vec<_> =
+                cells.map(|(old, new)| new.and_then(|new| new(row)).unwrap_or_else(|| old.raw(row))).collect();
+            texts.extend(edits.added.as_ref().map(|(_, cell)| cell(row)));
+            let values = texts.iter().map(|text| if text.is_empty() { ValueRef::Null } else { ValueRef::text(text) });
+            writer.write(&values.collect::<Vec<_>>())?;
+        }
+        writer.finish().map(drop)
+    }
+}
+
+/// SQLite has no truth values, and takes 1 and 0 for them.
+pub fn push_truth(cells: &mut Column, truth: bool) {
+    cells.push_spelled(ValueRef::Integer(truth.into()), if truth { b"true" } else { b"false" });
+}
+
+/// Adds a number written in decimal, as text if it has more digits than a number keeps.
+pub fn push_decimal(cells: &mut Column, digits: &str) {
+    let digits = digits.as_bytes();
+    if let Some(integer) = number::plain_integer(digits) {
+        return cells.push(ValueRef::Integer(integer));
+    }
+    let number = number::read(digits, DecimalMark::Point).filter(|number| number.form() != number::Form::TooLong);
+    cells.push_spelled(number.map_or(ValueRef::Text(digits), |number| number.value()), digits);
+}
+
+pub fn copy_cell(source: &Column, row: usize, target: &mut Column) {
+    target.push_spelled(source.get(row), source.spelling(row));
+}
+

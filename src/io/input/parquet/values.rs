@@ -1,0 +1,159 @@
+//! Turns Parquet's values into cells.
+
+use num_bigint::{BigInt, Sign};
+use parquet::basic::TimeUnit;
+use parquet::data_type::Decimal;
+use parquet::record::Field;
+
+use super::arrow::nanos_in;
+use super::schema::Meaning;
+use crate::base::column::Column;
+use crate::base::value::ValueRef;
+use crate::io::input::dates::{self, NANOS_PER_DAY};
+use crate::io::input::grid::{push_decimal, push_truth};
+use crate::io::input::json::canonical;
+use crate::io::input::number::{self, Form};
+use crate::io::input::options::DecimalMark;
+
+/// Adds a cell. If it is a decimal that had to be rounded, this gives its digits.
+pub fn push(cells: &mut Column, field: &Field, meaning: &Meaning) -> Option<String> {
+    if let Some(text) = special(field, meaning) {
+        cells.push(ValueRef::text(&text));
+        return None;
+    }
+    match field {
+        Field::Null => cells.push(ValueRef::Null),
+        Field::Bool(truth) => push_truth(cells, *truth),
+        Field::Str(text) => cells.push(ValueRef::text(text)),
+        Field::Bytes(bytes) => cells.push(ValueRef::Blob(bytes.data())),
+        Field::Long(number) => cells.push(ValueRef::Integer(*number)),
+        Field::Double(number) => push_real(cells, *number),
+        // By way of its digits, or 0.1 would become 0.10000000149.
+        Field::Float(number) => push_real(cells, number.to_string().parse().unwrap_or(f64::NAN)),
+        Field::Float16(number) => push_real(cells, number.to_f64()),
+        // A decimal with a fraction is an amount, however long. One without may be an id.
+        Field::Decimal(decimal) if decimal.scale() > 0 => {
+            let digits = decimal_digits(decimal);
+            let number = number::read(digits.as_bytes(), DecimalMark::Point);
+            cells.push_spelled(number.map_or(ValueRef::Null, |number| number.value()), digits.as_bytes());
+            return number.is_some_and(|number| number.form() == Form::TooLong).then_some(digits);
+        }
+        _ => match digits(field) {
+            Some(digits) => push_decimal(cells, &digits),
+            None => {
+                let json = json(field, meaning);
+                cells.push(ValueRef::text(canonical(&json, &|number| number).as_ref().unwrap_or(&json)));
+            }
+        },
+    }
+    None
+}
+
+fn push_real(cells: &mut Column, number: f64) {
+    cells.push(if number.is_nan() { ValueRef::Null } else { ValueRef::Real(number) });
+}
+
+fn nanos(count: i64, unit: &TimeUnit) -> i128 {
+    i128::from(count) * nanos_in(unit)
+}
+
+/// The text of a time, a UUID or a JSON document.
+fn special(field: &Field, meaning: &Meaning) -> Option<String> {
+    const JULIAN_DAY_OF_1970: i128 = 2_440_588;
+    Some(match (field, meaning) {
+        (Field::Long(count), Meaning::Timestamp(unit)) => dates::timestamp(i128::from(*count) * unit),
+        (Field::Long(count), Meaning::Time(unit)) => dates::time(i128::from(*count) * unit),
+        (Field::Bytes(bytes), Meaning::Uuid) => uuid(bytes.data()),
+        (Field::Bytes(bytes), Meaning::Int96) => {
+            let (time, day) = (bytes.data().first_chunk()?, bytes.data().last_chunk()?);
+            let day = i128::from(i32::from_le_bytes(*day)) - JULIAN_DAY_OF_1970;
+            dates::timestamp(day * NANOS_PER_DAY + i128::from(i64::from_le_bytes(*time)))
+        }
+        (Field::Bytes(bytes), Meaning::Interval) => {
+            let &[months, days, millis] = bytes.data().as_chunks().0 else { return None };
+            interval(i32::from_le_bytes(months), i32::from_le_bytes(days), u32::from_le_bytes(millis))
+        }
+        (Field::Str(text), Meaning::Json) if text.trim_start().starts_with(['[', '{']) => {
+            canonical(text.trim_start(), &|number| number).ok()?
+        }
+        _ => return moment(field),
+    })
+}
+
+/// `1 month 2 days 03:00:00`.
+fn interval(months: i32, days: i32, millis: u32) -> String {
+    let calendar = [(months, "month"), (days, "day")].into_iter().filter(|part| part.0 != 0);
+    let mut parts: Vec<String> = calendar.map(|(count, unit)| crate::base::words::counted(count, unit)).collect();
+    if millis > 0 || parts.is_empty() {
+        parts.push(dates::time(nanos(millis.into(), &TimeUnit::MILLIS)));
+    }
+    parts.join(" ")
+}
+
+fn uuid(bytes: &[u8]) -> String {
+    let spell = |(at, byte)| format!("{}{byte:02x}", if matches!(at, 4 | 6 | 8 | 10) { "-" } else { "" });
+    bytes.iter().enumerate().map(spell).collect()
+}
+
+fn moment(field: &Field) -> Option<String> {
+    Some(match *field {
+        Field::Date(days) => dates::date(days.into()),
+        Field::TimeMillis(count) => dates::time(nanos(count.into(), &TimeUnit::MILLIS)),
+        Field::TimeMicros(count) => dates::time(nanos(count, &TimeUnit::MICROS)),
+        Field::TimestampMillis(count) => dates::timestamp(nanos(count, &TimeUnit::MILLIS)),
+        Field::TimestampMicros(count) => dates::timestamp(nanos(count, &TimeUnit::MICROS)),
+        _ => return None,
+    })
+}
+
+/// The digits of an exact number.
+fn digits(field: &Field) -> Option<String> {
+    use Field::{Byte, Int, Long, Short, UByte, UInt, ULong, UShort};
+    match field {
+        Byte(_) | Short(_) | Int(_) | Long(_) | UByte(_) | UShort(_) | UInt(_) | ULong(_) => Some(field.to_string()),
+        Field::Decimal(decimal) => Some(decimal_digits(decimal)),
+        _ => None,
+    }
+}
+
+fn decimal_digits(decimal: &Decimal) -> String {
+    let unscaled = BigInt::from_signed_bytes_be(decimal.data());
+    let scale = usize::try_from(decimal.scale()).unwrap_or(0);
+    let digits = format!("{:0>width$}", unscaled.magnitude().to_string(), width = scale + 1);
+    let (whole, fraction) = digits.split_at(digits.len() - scale);
+    let sign = if unscaled.sign() == Sign::Minus { "-" } else { "" };
+    format!("{sign}{whole}{}{fraction}", if scale == 0 { "" } else { "." })
+}
+
+fn json(field: &Field, meaning: &Meaning) -> String {
+    let string = |text: &str| serde_json::Value::from(text).to_string();
+    let object = |members: Vec<String>| format!("{{{}}}", members.join(","));
+    if let Some(text) = special(field, meaning) {
+        return string(&text);
+    }
+    match field {
+        Field::Str(text) => string(text),
+        Field::Bytes(bytes) => string(&ValueRef::Blob(bytes.data()).spelled()),
+        Field::Double(number) => serde_json::Value::from(*number).to_string(),
+        Field::Float(number) => serde_json::to_string(number).unwrap_or_default(),
+        Field::Float16(number) => serde_json::Value::from(number.to_f64()).to_string(),
+        Field::Group(row) => {
+            let member = |(at, (name, value)): (usize, (&String, &Field))| {
+                format!("{}:{}", string(name), json(value, meaning.member(at, row.len())))
+            };
+            object(row.get_column_iter().enumerate().map(member).collect())
+        }
+        Field::MapInternal(map) => {
+            let entry = |(key, value): &(Field, Field)| {
+                let key = json(key, meaning.member(0, 2));
+                let key = if key.starts_with('"') { key } else { string(&key) };
+                format!("{key}:{}", json(value, meaning.member(1, 2)))
+            };
+            object(map.entries().iter().map(entry).collect())
+        }
+        Field::ListInternal(list) => {
+            format!("[{}]", list.elements().iter().map(|item| json(item, meaning)).collect::<Vec<_>>().join(","))
+        }
+        _ => digits(field).unwrap_or_else(|| field.to_string()),
+    }
+}

@@ -1,0 +1,54 @@
+//! One open file of any format.
+
+use std::path::Path;
+
+use super::content::Content;
+use super::csv::CsvFile;
+use super::grid::Grid;
+use super::options::{InputFormat, ReadOptions};
+use super::parquet::ParquetFile;
+use super::{header, json, kind, workbook};
+use crate::base::error::Result;
+use crate::base::watch::Watch;
+
+pub enum Reader {
+    Csv(Box<CsvFile>),
+    Grid(Grid),
+    Parquet(ParquetFile),
+}
+
+pub struct Opened {
+    pub label: String,
+    pub names: Vec<String>,
+    pub format: InputFormat,
+    pub reader: Reader,
+}
+
+impl Reader {
+    pub fn open(path: &Path, options: &ReadOptions, watch: &Watch) -> Result<Opened> {
+        Self::of(Content::open(path, watch)?, options, watch)
+    }
+
+    pub fn of(content: Content, options: &ReadOptions, watch: &Watch) -> Result<Opened> {
+        let (label, format) = (content.label().to_owned(), kind::format_of(&content, options)?);
+        let held = |(names, grid)| (names, Self::Grid(grid));
+        let (names, reader) = match format {
+            InputFormat::Csv => {
+                CsvFile::open(content, options, watch).map(|(names, file)| (names, Self::Csv(Box::new(file))))
+            }
+            InputFormat::Jsonl => json::read(content, options, watch).map(held),
+            InputFormat::Xlsx => workbook::read(content, options, watch).map(held),
+            InputFormat::Parquet => ParquetFile::open(content).map(|(names, file)| (names, Self::Parquet(file))),
+        }?;
+        Ok(Opened { names: header::usable_names(&names, &label, watch)?, label, format, reader })
+    }
+
+    /// Shows `visit` the table, in which at least these columns are filled.
+    pub fn with_grid<T>(&self, columns: &[usize], watch: &Watch, visit: impl FnOnce(&Grid) -> Result<T>) -> Result<T> {
+        match self {
+            Self::Csv(file) => visit(&file.read(columns, watch)?),
+            Self::Grid(grid) => visit(grid),
+            Self::Parquet(file) => visit(&file.read(columns, watch)?),
+        }
+    }
+}
