@@ -36,7 +36,9 @@ impl Inputs {
     /// These arguments as data, under the flags for reading. `NAME=PATH` names a table, unless a file has that name.
     pub fn read_alike(&self, arguments: &[PathBuf]) -> Data {
         let add = |data: Data, argument: &PathBuf| match argument.to_str().and_then(|text| text.split_once('=')) {
-            Some((name, path)) if !name.is_empty() && !name.contains(['/', '*']) && !argument.exists() => data.table(name, path),
+            Some((name, path)) if !name.is_empty() && !name.contains(['/', '*']) && !argument.exists() => {
+                data.table(name, path)
+            }
             _ => data.file(argument),
         };
         arguments.iter().fold(Data::new(), add).read_options(self.reading.options())

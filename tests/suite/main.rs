@@ -10,6 +10,7 @@ mod explain;
 mod faults;
 mod files;
 mod fixtures;
+mod inputs;
 mod locks;
 mod names;
 mod notices;

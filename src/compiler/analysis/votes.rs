@@ -68,12 +68,12 @@ impl Analysis {
                 let (label, because) = (schema.label(column), schema.field(column).text_because.clone());
                 if criterion.ranking == Ranking::Sum {
                     let mut error = Error::input(format!("cannot add up {label}: it is text")).at(&criterion.place);
-                    if let Some(WhyText { cause, hint }) = because {
+                    if let Some(WhyText { cause, hint, .. }) = because {
                         error = hint.into_iter().fold(error.note(cause), Error::help);
                     }
                     return Err(error.help("to read it as a number all the same, write CAST(... AS REAL)"));
                 }
-                if let Some(WhyText { cause, hint }) = because {
+                if let Some(WhyText { cause, hint, .. }) = because {
                     let message = format!("`{}` orders its values as text: {cause}", criterion.place.text());
                     let notice = Notice::new(NoticeKind::Meaning, message).at(&criterion.place);
                     notices.push(hint.into_iter().fold(notice, Notice::help));

@@ -93,8 +93,11 @@ impl Dataset {
             labels.push((database, path.display().to_string()));
         }
         if let Some(first) = scripts.first() {
-            let encoding: String = connection.query_row("PRAGMA encoding", [], |row| row.get(0)).doing(format_args!("open {}", labels.first().map_or("the data", |(_, label)| label)))?;
-            copy_in(&run_scripts(&scripts, &encoding, watch)?, &mut connection).doing(format_args!("load {}", first.name))?;
+            let encoding: String = connection
+                .query_row("PRAGMA encoding", [], |row| row.get(0))
+                .doing(format_args!("open {}", labels.first().map_or("the data", |(_, label)| label)))?;
+            copy_in(&run_scripts(&scripts, &encoding, watch)?, &mut connection)
+                .doing(format_args!("load {}", first.name))?;
             labels.push(("script".to_owned(), first.name.to_string()));
         }
         // Every read from here on sees each database as it is now.
@@ -105,7 +108,8 @@ impl Dataset {
             .doing(format_args!("open {first}"))?;
 
         let (schema, homes, loaded, views) = Default::default();
-        let mut dataset = Self { connection, schema, homes, paths, watch: watch.clone(), loaded, views, is_in_job: false };
+        let mut dataset =
+            Self { connection, schema, homes, paths, watch: watch.clone(), loaded, views, is_in_job: false };
         for (database, label) in labels {
             dataset.add_database(&database, &label)?;
         }

@@ -106,13 +106,17 @@ fn is_about_own_table(sandbox: &Connection, failure: &rusqlite::Error) -> bool {
     };
     let existing = reason.strip_prefix("table ").and_then(|rest| rest.strip_suffix(" already exists"));
     let own = reason.strip_prefix("object name reserved for internal use: ").or(reason.strip_prefix("no such table: "));
-    own.is_some_and(|name| name == "sqlite_sequence" || name.starts_with("sqlite_stat")) || existing.is_some_and(is_shadow)
+    own.is_some_and(|name| name == "sqlite_sequence" || name.starts_with("sqlite_stat"))
+        || existing.is_some_and(is_shadow)
 }
 
 /// The engine whose dump this is, judged by its first lines and by the statement that failed.
 fn foreign_engine(script: &str, statement: &str) -> Option<&'static str> {
     const SIGNS: [(&str, &[&str]); 4] = [
-        ("PostgreSQL", &["-- PostgreSQL database", "pg_catalog.", "FROM stdin", "SET statement_timeout", "TABLE public."]),
+        (
+            "PostgreSQL",
+            &["-- PostgreSQL database", "pg_catalog.", "FROM stdin", "SET statement_timeout", "TABLE public."],
+        ),
         ("MySQL", &["-- MySQL dump", "-- MariaDB dump", "phpMyAdmin", "/*!40", "ENGINE=", "AUTO_INCREMENT"]),
         ("SQL Server", &["SET ANSI_NULLS", "[dbo].", "\nGO\n", "\nGO\r"]),
         ("Oracle", &["REM INSERTING", "SET DEFINE OFF", "PCTFREE "]),

@@ -11,9 +11,8 @@ use crate::base::value::ValueRef;
 pub fn rounded_id(cells: &Column) -> Option<String> {
     let is_rounded = |text: &[u8]| {
         let [b'1'..=b'9', rest @ ..] = text else { return None };
-        let (mantissa, power) = rest.split_at(rest.iter().rev().take(5).position(|&byte| byte == b'+').map(
-            |from_end| rest.len() - from_end,
-        )?);
+        let (mantissa, power) = rest
+            .split_at(rest.iter().rev().take(5).position(|&byte| byte == b'+').map(|from_end| rest.len() - from_end)?);
         let decimals = match mantissa {
             [b'.' | b',', decimals @ .., b'E' | b'e', b'+'] => decimals,
             [b'E' | b'e', b'+'] => &[],

@@ -62,7 +62,10 @@ pub fn position(rows: &[Shape]) -> usize {
         };
         let is_title = |title: &Shape| {
             title.filled < row.filled
-                && (title.filled == 1 || heads_groups(title) || title.filled * 2 < row.filled || row.follows_empty_row && title.fields < width)
+                && (title.filled == 1
+                    || heads_groups(title)
+                    || title.filled * 2 < row.filled
+                    || row.follows_empty_row && title.fields < width)
         };
         // Numbers are a sign of data. Above data a sparse row is a header with gaps, unless it stands apart.
         let apart = row.follows_empty_row || titles.iter().all(|title| title.fields < width);
@@ -103,7 +106,8 @@ fn has_second_header(rows: &[Shape]) -> bool {
 
 /// Reports rows that were left out. `what` goes on from "3 lines", and `first` is the number of the first.
 pub fn report_skipped(count: usize, what: &str, first: usize, unit: &str, label: &str, watch: &Watch) {
-    let message = format!("{label} has {} {what}, first on {unit} {first}; such {unit}s are skipped", counted(count, unit));
+    let message =
+        format!("{label} has {} {what}, first on {unit} {first}; such {unit}s are skipped", counted(count, unit));
     watch.notice(Notice::new(NoticeKind::Reading, message));
 }
 

@@ -79,7 +79,9 @@ pub fn format_of(content: &Content, options: &ReadOptions) -> Result<InputFormat
         [b'P', b'A', b'R', b'1', 0x15 | 0, ..] => InputFormat::Parquet,
         _ if is_named(&["parquet"]) => InputFormat::Parquet,
         // Many programs give delimited text the name of an old workbook.
-        _ if is_named(&WORKBOOKS) && (!is_named(&["xls"]) || encoding::preview(&head).trim_start().starts_with('<')) => {
+        _ if is_named(&WORKBOOKS)
+            && (!is_named(&["xls"]) || encoding::preview(&head).trim_start().starts_with('<')) =>
+        {
             InputFormat::Xlsx
         }
         _ if is_named(&JSON_LINES) || is_named(&["json"]) => InputFormat::Jsonl,

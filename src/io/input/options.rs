@@ -108,7 +108,11 @@ impl FromStr for Quoting {
     type Err = Error;
 
     fn from_str(word: &str) -> Result<Self> {
-        choose(word, "a way of quoting", &[("double", Self::Double), ("backslash", Self::Backslash), ("none", Self::None)])
+        choose(
+            word,
+            "a way of quoting",
+            &[("double", Self::Double), ("backslash", Self::Backslash), ("none", Self::None)],
+        )
     }
 }
 

@@ -1,8 +1,6 @@
 //! Function calls and aggregates.
 
-use sqlparser::ast::{
-    self, DuplicateTreatment, Expr as Node, FunctionArg, FunctionArgExpr, FunctionArguments,
-};
+use sqlparser::ast::{self, DuplicateTreatment, Expr as Node, FunctionArg, FunctionArgExpr, FunctionArguments};
 
 use super::Binder;
 use crate::base::error::{Error, Result};

@@ -166,6 +166,9 @@ impl Binder<'_> {
         }
         let otherwise = otherwise.map_or(Ok(Typed::literal(Value::Null)), |node| self.expression(node))?;
         results.push(otherwise.clone());
-        Ok(Typed { term: Term::case(pairs, otherwise.term), kind: Type::passing_on(&results, Yields::common(&results)) })
+        Ok(Typed {
+            term: Term::case(pairs, otherwise.term),
+            kind: Type::passing_on(&results, Yields::common(&results)),
+        })
     }
 }

@@ -118,7 +118,8 @@ impl Binder<'_> {
     fn note_text(&mut self, kind: &Type, node: &Node, consequence: &str) {
         if kind.affinity == Some(Affinity::Text) {
             let message = format!("`{}` is text but {consequence}", clipped(&node.to_string(), 60));
-            let notice = Notice::new(NoticeKind::Meaning, message).help("to read it as a number, write CAST(... AS REAL)");
+            let notice =
+                Notice::new(NoticeKind::Meaning, message).help("to read it as a number, write CAST(... AS REAL)");
             if !self.notices.contains(&notice) {
                 self.notices.push(notice);
             }

@@ -119,7 +119,8 @@ fn preamble(bytes: &[u8]) -> (usize, Option<u8>) {
 /// The best fit. If nothing splits the top row, the table has one column and the last candidate will do.
 fn choose(samples: &[Sample]) -> &Sample {
     let fitting = samples.iter().filter(|sample| sample.misfit().is_some());
-    let best = fitting.min_by_key(|sample| (sample.misfit(), sample.dialect.delimiter != b'\t', Reverse(sample.width())));
+    let best =
+        fitting.min_by_key(|sample| (sample.misfit(), sample.dialect.delimiter != b'\t', Reverse(sample.width())));
     best.unwrap_or(&samples[samples.len() - 1])
 }
 
@@ -140,7 +141,8 @@ fn report_guesses(best: &Sample, all: &[Sample], bytes: &[u8], options: &ReadOpt
         watch.notice(notice.help(hint!["if that is wrong, use ", Setting::Quoting.to("double")]));
     }
     if options.header != Some(Header::None) && best.has_row_names(bytes) {
-        let message = format!("every row of {label} has a field more than the header, read as the column `{ROW_NAMES}`");
+        let message =
+            format!("every row of {label} has a field more than the header, read as the column `{ROW_NAMES}`");
         watch.notice(Notice::new(NoticeKind::Reading, message));
     }
     if options.header.is_none() {
@@ -179,7 +181,16 @@ fn describe(sample: &Sample, bytes: &[u8], start: usize, options: &ReadOptions) 
     names.splice(..0, has_row_names.then(|| ROW_NAMES.to_owned()));
     let (dialect, is_quoting_given) = (sample.dialect, options.quoting.is_some());
     let has_unnamed_field = has_header && sample.has_unnamed_field();
-    let layout =
-        Layout { dialect, is_quoting_given, sieve, has_unnamed_field, has_row_names, padded, width, most_fields, header };
+    let layout = Layout {
+        dialect,
+        is_quoting_given,
+        sieve,
+        has_unnamed_field,
+        has_row_names,
+        padded,
+        width,
+        most_fields,
+        header,
+    };
     (names, layout)
 }

@@ -84,7 +84,8 @@ impl CsvFile {
             tally.report(content, layout, watch)?;
         }
         let describe = |offset| Ok(format!("line {}", content.line_at(offset)?));
-        let surroundings = Surroundings { comma_is_usual: layout.dialect.delimiter == b';', describe: &describe, watch };
+        let surroundings =
+            Surroundings { comma_is_usual: layout.dialect.delimiter == b';', describe: &describe, watch };
         let finished = drafts.into_par_iter().zip(typings).map(|(draft, typing)| draft.finish(typing, &surroundings));
         Ok(Loaded { rows: tally.rows, columns: Error::gather(finished.collect::<Vec<_>>())? })
     }
@@ -232,7 +233,6 @@ impl Job<'_> {
         }
         Ok(())
     }
-
 }
 
 /// Moves the rows of some chunks to the ends of their columns, one column to a thread.

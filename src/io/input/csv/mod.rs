@@ -56,4 +56,3 @@ impl CsvFile {
         self.layout.header.end..self.text().content.len()
     }
 }
-

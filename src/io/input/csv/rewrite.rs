@@ -3,16 +3,16 @@
 use std::borrow::Cow;
 use std::io::Write;
 
+use super::faults::{MOST_ROW_BYTES, row_too_long};
 use super::layout::Layout;
 use super::records::{Field, Records, leading_spaces};
-use super::faults::{MOST_ROW_BYTES, row_too_long};
 use super::rows::Record;
 use super::{CsvFile, escaped};
 use crate::base::error::{Error, Result};
 use crate::base::value::ValueRef;
-use crate::io::input::options::Quoting;
 use crate::base::watch::Watch;
 use crate::io::input::Edits;
+use crate::io::input::options::Quoting;
 use crate::io::output::{push_csv_field, write_failed};
 
 impl CsvFile {

@@ -72,7 +72,9 @@ pub fn swallows_rows(record: &[u8], delimiter: u8, width: usize) -> bool {
 
 /// Whether a field is like `"Ann \"Nan\" Lee"`, and was taken literally.
 pub fn has_escaped_quote(fields: &[Field], bytes: &[u8]) -> bool {
-    fields.iter().filter(|field| !field.quoted).map(|field| bytes[field.start..field.end].trim_ascii()).any(|raw| {
-        raw.starts_with(b"\"") && memchr::memmem::find(raw, b"\\\"").is_some()
-    })
+    fields
+        .iter()
+        .filter(|field| !field.quoted)
+        .map(|field| bytes[field.start..field.end].trim_ascii())
+        .any(|raw| raw.starts_with(b"\"") && memchr::memmem::find(raw, b"\\\"").is_some())
 }

@@ -68,7 +68,9 @@ impl Sample {
             }
             let mut shape = Shape { follows_empty_row, ..Shape::default() };
             follows_empty_row = is_empty_row(&fields, bytes, 0);
-            let is_remark = |top: &Shape| is_comment(&bytes[fields[0].start..fields[0].end], fields.len(), top.fields, comments > 0);
+            let is_remark = |top: &Shape| {
+                is_comment(&bytes[fields[0].start..fields[0].end], fields.len(), top.fields, comments > 0)
+            };
             if !follows_empty_row && !sample.shapes.first().is_some_and(is_remark) {
                 fields.iter().for_each(|field| shape.add(field.value(bytes, false, &mut scratch)));
                 sample.escaped_rows += usize::from(has_escaped_quote(&fields, bytes));

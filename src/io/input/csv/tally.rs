@@ -90,7 +90,12 @@ pub fn too_many_fields(content: &Content, layout: &Layout, offset: usize, fields
     if is_odd {
         error = error.help(other_quoting());
     }
-    error.help(format!("put double quotes around any value that holds {:?}", char::from(layout.dialect.delimiter))).help(
-        hint!["if the separator or the header was guessed wrongly, use ", Setting::Delimiter, " or ", Setting::HeaderRow],
-    )
+    error
+        .help(format!("put double quotes around any value that holds {:?}", char::from(layout.dialect.delimiter)))
+        .help(hint![
+            "if the separator or the header was guessed wrongly, use ",
+            Setting::Delimiter,
+            " or ",
+            Setting::HeaderRow
+        ])
 }

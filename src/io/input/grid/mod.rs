@@ -184,4 +184,3 @@ pub fn push_decimal(cells: &mut Column, digits: &str) {
 pub fn copy_cell(source: &Column, row: usize, target: &mut Column) {
     target.push_spelled(source.get(row), source.spelling(row));
 }
-

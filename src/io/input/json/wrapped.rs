@@ -97,6 +97,7 @@ fn keyed<'a>(top: &Members<'a>, label: &str) -> Option<Result<Vec<Members<'a>>>>
         Some(Ok(labelled(inner, keys(top))))
     } else {
         let error = Error::input(format!("{label} is one object of objects, which may be its rows or its columns"));
-        (are_alike && inner.len() > 1).then(|| Err(error.help("write an array of rows, as pandas does with orient=\"records\"")))
+        (are_alike && inner.len() > 1)
+            .then(|| Err(error.help("write an array of rows, as pandas does with orient=\"records\"")))
     }
 }

@@ -8,10 +8,10 @@ fn the_first_bytes_outrank_the_extension() {
     assert_eq!(kind("a.SQL", "CREATE TABLE t(a);").unwrap(), Kind::Script);
     assert_eq!(kind("a.txt", "a,b\n").unwrap(), Kind::Table);
     assert!(kind("a.sqlite", "a,b\n").unwrap_err().message().contains("not a SQLite database"));
-    assert!(kind_of(csv("").folder.path()).unwrap_err().message().contains("directory"));
+    assert_eq!(kind_of(csv("").folder.path()).unwrap(), Kind::Table);
     csv("{\"a\": 1}\n").reads("a\n1");
     csv("PAR1,PAR2\n1,2\n").reads("PAR1|PAR2\n1|2");
-    csv(b"\xd0\xcf\x11\xe0\xa1\xb1").fails(&["Excel", ".xlsx"]);
+    csv(b"\xd0\xcf\x11\xe0\xa1\xb1").fails(&["workbook", ".xlsx"]);
     file("t.json", "a\n1\n").with(|options| options.format = "csv".parse().ok()).reads("a\n1");
 }
 

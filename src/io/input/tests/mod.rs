@@ -4,6 +4,7 @@ mod damage;
 mod dialects;
 mod encodings;
 mod files;
+mod layouts;
 mod rewriting;
 mod typed_formats;
 mod types;

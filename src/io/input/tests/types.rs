@@ -84,7 +84,7 @@ fn missing_words_are_null_among_numbers_and_text_among_text() {
 #[test]
 fn a_type_can_be_forced() {
     let forced = |text, kind: &str| values(text, ';').with(|it| it.types.push(("V".into(), kind.parse().unwrap())));
-    check(&forced("007/+1/9,50/many", "number"), Affinity::Numeric, "7/1/9.5/\"many\"");
+    check(&forced("007/+1/9,50/many", "number"), Affinity::Numeric, "7/1/9.5/NULL");
     check(&forced("1/1.234", "text"), Affinity::Text, "\"1\"/\"1.234\"");
 
     let sample = values("9.50", ',');

@@ -68,7 +68,9 @@ impl Draft {
         if let Some(first) = first_unread {
             let count = counted(self.texts(typing).count() - self.count_readable(typing, mark), "value");
             let message = format!("column `{name}` of {file} has {count} with no number, read as NULL ({first})");
-            watch.notice(Notice::new(NoticeKind::Data, message).help("correct such values, or list them under `missing`"));
+            watch.notice(
+                Notice::new(NoticeKind::Data, message).help("correct such values, or list them under `missing`"),
+            );
         }
         let signs: BTreeSet<char> = self.texts(typing).filter_map(amount::currency).collect();
         if signs.len() > 1 {
@@ -152,7 +154,9 @@ impl Draft {
         let cell = self.cells.get(row);
         let (value, spelling) = match cell {
             ValueRef::Text(text) if typing.missing.covers(cell) => (ValueRef::Null, text),
-            ValueRef::Text(text) => (number::read(&typing.bare(text), mark).map_or(ValueRef::Null, |number| number.value()), text),
+            ValueRef::Text(text) => {
+                (number::read(&typing.bare(text), mark).map_or(ValueRef::Null, |number| number.value()), text)
+            }
             _ => (cell, self.cells.spelling(row)),
         };
         match value {
@@ -163,4 +167,3 @@ impl Draft {
         }
     }
 }
-

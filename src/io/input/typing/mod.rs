@@ -180,7 +180,6 @@ impl Draft {
         self.is_text |= later.is_text;
         self.cells.append(&mut later.cells);
     }
-
 }
 
 #[inline]
