@@ -97,11 +97,13 @@ pub fn report_guess(rows: &[Shape], skipped: usize, numbers: [usize; 2], unit: &
     }
 }
 
-/// Whether the row under the header is full of words, where every later row holds several numbers.
+/// Whether the row under the header holds names or units, where every later row holds several numbers.
 fn has_second_header(rows: &[Shape]) -> bool {
-    matches!(rows, [header, second, rest @ ..]
-        if second.numbers == 0 && second.filled + 1 >= header.filled.max(3) && rest.len() >= 2
-            && rest.iter().all(|row| row.numbers >= 2))
+    let [header, second, rest @ ..] = rows else { return false };
+    let is_full = second.filled + 1 >= header.filled.max(3);
+    // The first column, which names a row, has no unit.
+    let holds_units = second.starts_blank && !rest.iter().any(|row| row.starts_blank);
+    second.numbers == 0 && (is_full || holds_units) && rest.len() >= 2 && rest.iter().all(|row| row.numbers >= 2)
 }
 
 /// Reports rows that were left out. `what` goes on from "3 lines", and `first` is the number of the first.

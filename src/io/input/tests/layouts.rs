@@ -30,6 +30,7 @@ fn what_is_not_a_row_is_skipped_and_written_back() {
     }
     csv("id,name\n1,Ann\n\u{feff}2,Bo\n").reads(PEOPLE);
     csv("#id,color\n#1,#fff\n2,red\n").reads("#id|color\n\"#1\"|\"#fff\"\n\"2\"|\"red\"");
+    csv("a,b\n,kg\n1,2\n3,4\n").reads_with_notice("a|b\nNULL|\"kg\"\n1|\"2\"\n3|\"4\"", &["second header"]);
     csv("Who,,Where,\na,b,c,d\n1,2,3,4\n").reads_with_notice("a|b|c|d\n1|2|3|4", &["line 2"]);
     csv("\"a\",\"b\"\n\"r\",1,2\n").reads_with_notice("row_names|a|b\n\"r\"|1|2", &["row_names"]);
 }
