@@ -67,7 +67,8 @@ pub fn swallows_rows(record: &[u8], delimiter: u8, width: usize) -> bool {
     let lines = record.split(|byte| b"\r\n".contains(byte)).filter(|line| !line.is_empty());
     let is_row = |line| memchr::memchr_iter(delimiter, line).count() + 1 == width;
     let (rows, all) = lines.fold((0, 0), |(rows, all), line| (rows + usize::from(is_row(line)), all + 1));
-    width > 1 && all > 1 && rows * 3 > all * 2
+    // A doubled quote shows that its writer knew about quoting.
+    width > 1 && all > 1 && rows * 3 > all * 2 && memchr::memmem::find(record, b"\"\"").is_none()
 }
 
 /// Whether a field is like `"Ann \"Nan\" Lee"`, and was taken literally.

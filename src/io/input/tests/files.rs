@@ -3,7 +3,9 @@ use super::*;
 #[test]
 fn the_first_bytes_outrank_the_extension() {
     let kind = |name: &str, bytes: &str| kind_of(&file(name, bytes).path);
-    assert_eq!(kind("a.csv", "SQLite format 3\0...").unwrap(), Kind::Sqlite);
+    let database = csv("");
+    rusqlite::Connection::open(&database.path).unwrap().execute_batch("CREATE TABLE t (a)").unwrap();
+    assert_eq!(kind_of(&database.path).unwrap(), Kind::Sqlite);
     assert_eq!(kind("a.db", "").unwrap(), Kind::Sqlite);
     assert_eq!(kind("a.SQL", "CREATE TABLE t(a);").unwrap(), Kind::Script);
     assert_eq!(kind("a.txt", "a,b\n").unwrap(), Kind::Table);
