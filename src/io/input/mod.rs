@@ -106,7 +106,7 @@ pub struct TableFile {
     label: String,
     names: Vec<String>,
     options: ReadOptions,
-    origin: Origin,
+    origin: Box<Origin>,
 }
 
 enum Origin {
@@ -128,7 +128,7 @@ impl TableFile {
                 (opened.label, opened.names, Origin::One(opened.reader))
             }
         };
-        Ok(Self { label, names, options: options.clone(), origin })
+        Ok(Self { label, names, options: options.clone(), origin: Box::new(origin) })
     }
 
     /// A caller's table, read as a file whose cells have types of their own.
@@ -147,7 +147,7 @@ impl TableFile {
             }
         }
         let names = header::usable_names(&frame.columns, &label, watch)?;
-        Ok(Self { label, names, options: options.clone(), origin: Origin::One(Reader::Grid(grid)) })
+        Ok(Self { label, names, options: options.clone(), origin: Box::new(Origin::One(Reader::Grid(grid))) })
     }
 
     /// The column names: trimmed, never empty, and unique even if ASCII case is ignored.
@@ -157,7 +157,7 @@ impl TableFile {
 
     /// The files and folders that a table of several files was found in.
     pub fn paths(&self) -> Vec<PathBuf> {
-        if let Origin::Several(parts) = &self.origin { parts.paths() } else { Vec::new() }
+        if let Origin::Several(parts) = &*self.origin { parts.paths() } else { Vec::new() }
     }
 
     /// Whether the column was told which type to have.
@@ -174,7 +174,7 @@ impl TableFile {
         };
         let typings: Vec<Typing> = wanted.iter().map(typing).collect();
         let columns: Vec<usize> = wanted.iter().map(|wanted| wanted.column).collect();
-        match &self.origin {
+        match &*self.origin {
             Origin::One(Reader::Csv(file)) => file.load(&typings, watch),
             Origin::One(reader) => reader.with_grid(&columns, watch, |grid| grid.load(&typings, watch)),
             Origin::Several(parts) => parts.read(&columns, &self.options, watch)?.load(&typings, watch),
@@ -185,7 +185,7 @@ impl TableFile {
     /// though not compressed. Other formats are written as CSV.
     pub fn rewrite(&self, edits: &Edits, out: &mut dyn Write, watch: &Watch) -> Result<()> {
         let (names, all) = (&self.names, Vec::from_iter(0..self.names.len()));
-        match &self.origin {
+        match &*self.origin {
             Origin::One(Reader::Csv(file)) => file.rewrite(edits, out, watch),
             Origin::One(reader) => reader.with_grid(&all, watch, |grid| grid.rewrite(names, edits, out, watch)),
             Origin::Several(parts) => parts.read(&all, &self.options, watch)?.rewrite(names, edits, out, watch),
