@@ -26,11 +26,12 @@
 //! | Stage | Modules | Makes |
 //! |---|---|---|
 //! | Vocabulary | `base`, `similarity` | values, errors, schemas, measures |
-//! | Compiler, without I/O | `rules`, `query`, `analysis`, `sql`, `ddl`, `plan`, `compile` | one SQL statement |
-//! | SQLite | `functions`, `catalog`, `connection`, `extension`, `vtab` | functions, schemas and tables for a connection |
-//! | Data | `output`, `input`, `data` | a dataset over files and databases |
-//! | In memory | `native`, `resolution`, `evidence`, `search` | groups, votes, chains and verdicts |
-//! | Jobs | `engine`, `api`, `cli` | answers, cleaned data and reports |
+//! | Compiler, without I/O | `compiler` | one SQL statement |
+//! | SQLite | `sqlite` | functions, schemas and tables for a connection |
+//! | Data | `io` | a dataset over files and databases, and output |
+//! | In memory | `memory` | groups, votes, chains and verdicts |
+//! | Jobs | `jobs` | answers, cleaned data and reports |
+//! | Front ends | `api`, `cli` | [`Session`], and the command on top of it |
 //!
 //! Two invariants hold throughout: nothing that is not certain is presented as certain, and no
 //! answer depends on the order of rows, the number of threads or the way groups were computed.
@@ -73,9 +74,9 @@ pub use sqlite::connection::{compile, register_functions};
 #[cfg(feature = "bundled")]
 pub use {
     api::{Answers, Data, ExplainOptions, Findings, RowFilter, Session, Sink, Text},
-    io::input::{ColumnType, DecimalMark, Header, InputFormat, Quoting, ReadOptions},
+    io::input::{ColumnType, DecimalMark, Header, InputFormat, Quoting, ReadOptions, panic_is_contained},
     io::output::{Destination, Format, discard_pending_files},
-    jobs::check::{CheckOptions, Checked, PartReport, QueryReport, RuleReport},
+    jobs::check::{CheckOptions, Checked, PartReport, QueryReport, RuleReport, StageReport},
     jobs::quality::{Quality, Score, Truth},
     jobs::resolve::{Cleaned, CleaningCount, CleaningSummary, Duplicates, ResolveOptions},
     jobs::run::{AnswerKind, Closure, RunOptions},
@@ -87,7 +88,7 @@ pub use {
 #[cfg(feature = "bundled")]
 pub mod explain {
     pub use crate::jobs::explain::{AnswerStory, Asked, CellStory, Joined, PairStory, Position, Standing, TieStory};
-    pub use crate::memory::evidence::{Ballot, Chain, Compared, Few, Judged, RowName, Step};
+    pub use crate::memory::evidence::{Ballot, Chain, Compared, Few, Judged, Mended, RowName, Step};
 }
 
 /// The `resolq` command. It is here for the binary alone, and is not part of the API.

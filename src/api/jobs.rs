@@ -245,7 +245,9 @@ impl Session {
         self.job(None, |session, watch| {
             let database = session.data.first_database()?;
             let rules = session.rules(watch)?;
-            store::store(&writable(&database, watch)?, &rules)
+            let mut workspace = Workspace::new(writable(&database, watch)?, rules);
+            workspace.make_views()?;
+            store::store(&workspace.dataset, &workspace.rules)
         })
     }
 

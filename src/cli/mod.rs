@@ -22,7 +22,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::console::Console;
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, panic_is_contained};
 
 /// Answers queries over dirty data without cleaning it first.
 ///
@@ -58,6 +58,12 @@ pub fn main() -> ExitCode {
     let cli = Cli::parse();
     Console::start();
     exit::on_interrupt();
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !panic_is_contained() {
+            report(panic);
+        }
+    }));
     let outcome = execute(cli);
     Console::clear();
     outcome.map_or_else(|error| exit::report(&error).into(), |()| ExitCode::SUCCESS)

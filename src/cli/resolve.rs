@@ -22,11 +22,11 @@ pub struct Resolve {
     #[arg(long, value_name = "FILE", conflicts_with_all = ["count", "all"])]
     changes: Option<PathBuf>,
 
-    /// Print the number of minimally resolved instances, and of the cells that each changes
+    /// Print the number of cleanings, and the fewest cells that one changes
     #[arg(long, conflicts_with_all = ["all", "one_instance", "entities", "table"])]
     count: bool,
 
-    /// Write every minimally resolved instance, numbered in a first column
+    /// Write every cleaning, numbered in a first column
     #[arg(long, conflicts_with_all = ["one_instance", "entities"])]
     all: bool,
 
@@ -42,15 +42,15 @@ pub struct Resolve {
     #[arg(long, value_name = "NAME")]
     table: Option<String>,
 
-    /// Add a column entity_id, which is the same for rows that are duplicates
+    /// Add each entity's id, such as person_id. Without an entity, it is entity_id
     #[arg(long, group = "entities")]
     entity_id: bool,
 
-    /// Collapse each set of duplicates into one record, with its entity_id
+    /// Write one record for each entity, with its id
     #[arg(long, group = "entities")]
     merge: bool,
 
-    /// Take rows for duplicates only by this rule. Repeat it for more [default: every rule]
+    /// Take rows for duplicates only by this entity or rule. Repeat it for more [default: every entity, or else every rule]
     #[arg(long, value_name = "RULE", requires = "entities")]
     entity_rule: Vec<String>,
 

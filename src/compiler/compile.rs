@@ -11,7 +11,7 @@ use crate::base::watch::Watch;
 use crate::base::words::{clipped, listed};
 use crate::compiler::analysis::{Analysis, ClassId, PartKind, Route, Ties, View, declare_views, frozen_notice};
 use crate::compiler::plan::{
-    Guard, Lower, Plan, ROUNDS, Seam, Shape, Steps, Voted, Wanted, check_similarities, view_steps, vote,
+    Guard, Lower, Plan, ROUNDS, Seam, Shape, Steps, Voted, Wanted, check_similarities, check_stages, view_steps, vote,
 };
 use crate::compiler::query::Query;
 use crate::compiler::rules::RuleFile;
@@ -263,6 +263,7 @@ impl Problem {
             Some(stored) => stored,
             None => {
                 let guards = self.guards_of_rules(&plan)?;
+                check_stages(&self.analysis, &self.classes(), &self.schema)?;
                 check_similarities(&plan, &self.columns())?;
                 (vote(&mut plan, &self.columns()), guards)
             }

@@ -1,6 +1,6 @@
 //! Recognises SQLite's files without opening them.
 //!
-//! ComponentMethod any descriptor of a file cancels all the POSIX locks that this process holds on it. Another
+//! Closing any descriptor of a file cancels all the POSIX locks that this process holds on it. Another
 //! connection in the process would then lose other processes' commits, so only SQLite may open a database.
 
 use std::path::{Path, PathBuf};

@@ -1,5 +1,6 @@
 //! Says what kind of rules and query these are, and what in the data violates the rules.
 
+use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::quality::{BoundTruth, Quality, Truth};
@@ -8,8 +9,9 @@ use crate::base::error::{Error, Result};
 use crate::base::schema::TableId;
 use crate::base::source::Source;
 use crate::base::words::{counted, listed};
-use crate::compiler::analysis::{Analysis, Part, PartKind, Route};
+use crate::compiler::analysis::{Analysis, Part, PartKind, Route, Stage};
 use crate::compiler::compile::Problem;
+use crate::compiler::plan::check_stages;
 use crate::compiler::rules::{Rule, RuleSet};
 use crate::memory::join::UNLINKED;
 use crate::memory::resolution::{Entities, Grouper, Matching, is_exact};
@@ -30,6 +32,8 @@ pub struct CheckOptions {
 pub struct Checked {
     /// The sets of rules that cannot affect one another.
     pub parts: Vec<PartReport>,
+    /// The stages of a voted cleaning in their order, if some rule feeds another.
+    pub stages: Vec<StageReport>,
     /// The columns that cleaning can change, as in `people.phone`.
     pub changeable: Vec<String>,
     /// The query, if one was given.
@@ -73,6 +77,18 @@ pub struct PartReport {
     pub exact_here: Option<bool>,
     /// One change that would make them exact on any data.
     pub edit: Option<String>,
+}
+
+/// Rules that run together in a voted cleaning.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct StageReport {
+    /// Their names.
+    pub rules: Vec<String>,
+    /// The columns that they read after cleaning has changed them.
+    pub reads_cleaned: Vec<String>,
+    /// Whether they change what they read, and so run in rounds until no group grows.
+    pub is_cycle: bool,
 }
 
 /// How a query is answered.
@@ -119,6 +135,7 @@ pub fn check(workspace: &mut Workspace, query: Option<&Source>, options: &CheckO
     Ok(Checked {
         rules: rules.rules.iter().map(|one| rule(one, rules, &matching)).collect::<Result<_>>()?,
         parts: parts(&loaded, &matching)?,
+        stages: stages(&loaded),
         changeable: loaded.analysis.changeable().map(|column| loaded.schema.label(column)).collect(),
         query: problem.as_ref().map(self::query),
         has_rows: loaded.snapshot.columns.values().any(|column| column.len() > 0),
@@ -146,6 +163,17 @@ fn parts(loaded: &Loaded, matching: &Matching<'_>) -> Result<Vec<PartReport>> {
     analysis.parts.iter().map(report).collect()
 }
 
+fn stages(Loaded { schema, analysis, .. }: &Loaded) -> Vec<StageReport> {
+    let report = |stage: &Stage| {
+        let rules = || stage.rules.iter().map(|id| &analysis.rules.rules[*id]);
+        let read =
+            rules().flat_map(Rule::reads).filter(|column| !stage.is_fixed() && analysis.class_of(*column).is_some());
+        let reads_cleaned = BTreeSet::from_iter(read).into_iter().map(|column| schema.label(column)).collect();
+        StageReport { rules: rules().map(Rule::name).collect(), reads_cleaned, is_cycle: stage.is_cycle }
+    };
+    analysis.stages.iter().filter(|_| !analysis.stages.iter().all(Stage::is_fixed)).map(report).collect()
+}
+
 fn query(problem: &Problem) -> QueryReport {
     let (ties, route) = problem.route();
     let method = match &route {
@@ -163,7 +191,8 @@ fn query(problem: &Problem) -> QueryReport {
         }),
         _ => "exactly the certain answers, or the possible ones".to_owned(),
     };
-    let mut compile = match problem.shortfall(&route) {
+    let followed = check_stages(&problem.analysis, &problem.classes(), &problem.schema);
+    let mut compile = match followed.and_then(|()| problem.shortfall(&route)) {
         Ok(None) => "exact SQL".to_owned(),
         Ok(Some(shortfall)) => format!("sound SQL, but {shortfall}"),
         Err(error) => format!("exit 3: {}", error.message()),

@@ -4,7 +4,7 @@ use serde_json::{Value as Json, json};
 
 use crate::base::hint::{Setting, Wording};
 use crate::base::words::{counted, listed};
-use crate::jobs::check::{Checked, PartReport, QueryReport, RuleReport};
+use crate::jobs::check::{Checked, PartReport, QueryReport, RuleReport, StageReport};
 use crate::jobs::quality::{Quality, Score};
 
 pub fn lines(checked: &Checked, wording: Wording<'_>) -> Vec<String> {
@@ -12,6 +12,8 @@ pub fn lines(checked: &Checked, wording: Wording<'_>) -> Vec<String> {
     lines.extend(checked.parts.iter().flat_map(|part| part_lines(part, wording)));
     let changeable = if checked.changeable.is_empty() { "none".to_owned() } else { listed(&checked.changeable) };
     lines.push(format!("  changeable columns: {changeable}"));
+    lines.extend((!checked.stages.is_empty()).then(|| "Stages".to_owned()));
+    lines.extend(checked.stages.iter().zip(1..).map(stage_line));
     lines.extend(checked.query.iter().flat_map(query_lines));
     if checked.has_rows {
         lines.push("Data".to_owned());
@@ -37,6 +39,14 @@ fn part_lines(part: &PartReport, wording: Wording<'_>) -> Vec<String> {
         lines.push(format!("    for one cleaning all the same: {}", wording(&Setting::OneInstance.into())));
     }
     lines
+}
+
+fn stage_line((stage, number): (&StageReport, usize)) -> String {
+    let read = match stage.reads_cleaned.as_slice() {
+        [] => "on the data as given".to_owned(),
+        columns => format!("on the cleaned {}", listed(columns)),
+    };
+    format!("  {number}. {}, {read}{}", listed(&stage.rules), if stage.is_cycle { ", in rounds" } else { "" })
 }
 
 fn query_lines(query: &QueryReport) -> [String; 5] {
@@ -87,6 +97,10 @@ pub fn json(checked: &Checked) -> Json {
     };
     let mut all =
         json!({ "parts": checked.parts.iter().map(part).collect::<Json>(), "changeable": checked.changeable });
+    if !checked.stages.is_empty() {
+        let stage = |own: &StageReport| json!({ "rules": own.rules, "reads_cleaned": own.reads_cleaned, "cycle": own.is_cycle });
+        all["stages"] = checked.stages.iter().map(stage).collect();
+    }
     if let Some(QueryReport { kind, route, method, run, compile }) = &checked.query {
         all["query"] = json!({ "kind": kind, "route": route, "method": method, "run": run, "compile": compile });
     }

@@ -4,7 +4,7 @@ use serde_json::{Value as Json, json};
 
 use crate::base::value::Value;
 use crate::jobs::explain::{AnswerStory, CellStory, Joined, PairStory, Position, Standing, TieStory};
-use crate::memory::evidence::{Ballot, Chain, Compared, Few, Judged, RowName, Step};
+use crate::memory::evidence::{Ballot, Chain, Compared, Few, Judged, Mended, RowName, Step};
 
 fn value(value: &Value) -> Json {
     match value {
@@ -37,8 +37,11 @@ fn conditions(conditions: &[Compared]) -> Json {
 }
 
 fn chain(chain: &Chain) -> Json {
+    let mended = |own: &Mended| json!({ "row": row(&own.row), "column": own.column, "given": value(&own.given), "value": value(&own.value) });
     few(chain, |step: &Step| {
         json!({
+            "stage": step.round.map(|[stage, _]| stage), "round": step.round.map(|[_, round]| round),
+            "mended": step.mended.iter().map(mended).collect::<Json>(),
             "link": step.number, "rule": step.rule, "carried": step.carried,
             "from": row(&step.rows[0]), "to": row(&step.rows[1]), "conditions": conditions(&step.conditions),
         })
@@ -53,7 +56,7 @@ pub fn cell(story: &CellStory) -> Json {
         "group": few(&story.group, |(member, column)| json!({ "row": row(member), "column": column })),
         "votes": few(&story.votes, |ballot: &Ballot| json!({ "value": value(&ballot.value), "votes": ballot.votes, "marks": ballot.marks.iter().map(value).collect::<Json>() })),
         "criteria": story.criteria, "decided_by": story.decided_by, "membership": story.membership.as_ref().map(chain),
-        "missing": story.abstentions, "chains": chains.collect::<Json>(),
+        "one_cleaning": story.is_one_cleaning, "missing": story.abstentions, "chains": chains.collect::<Json>(),
     })
 }
 
@@ -62,6 +65,7 @@ pub fn pair(story: &PairStory) -> Json {
     json!({
         "rows": story.rows.each_ref().map(row), "joined": story.chain.is_some(), "exact": story.inexact.is_empty(),
         "links": story.chain.as_ref().map(chain), "shared_columns": few(&story.shared, |column| json!(column)),
+        "one_cleaning": story.is_one_cleaning, "entities": story.entities,
         "failed_rules": misses.collect::<Json>(),
     })
 }

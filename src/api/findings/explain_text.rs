@@ -3,7 +3,7 @@
 use crate::base::value::Value;
 use crate::base::words::{counted, listed};
 use crate::jobs::explain::{AnswerStory, CellStory, Joined, PairStory, Position, Standing, TieStory};
-use crate::memory::evidence::{Chain, Few, Judged};
+use crate::memory::evidence::{Chain, Few, Judged, Mended};
 
 fn quoted(value: &Value) -> String {
     value.borrowed().quoted()
@@ -31,8 +31,16 @@ fn chain(title: &str, chain: &Chain) -> Vec<String> {
         lines.extend((step.number > last + 1).then(gap));
         let carried = if step.carried { ", carried round its cycle" } else { "" };
         let [from, to] = &step.rows;
-        lines.push(format!("  {}. {from} matches {to} by rule {}{carried}", step.number, step.rule));
+        let when = step.round.map(|[stage, round]| match round {
+            1 => format!(", in stage {stage}"),
+            _ => format!(", in round {round} of stage {stage}"),
+        });
+        let when = when.unwrap_or_default();
+        lines.push(format!("  {}. {from} matches {to} by rule {}{carried}{when}", step.number, step.rule));
         lines.extend(step.conditions.iter().map(|condition| format!("       {condition}")));
+        lines.extend(step.mended.iter().map(|Mended { row, column, given, value }| {
+            format!("       {column} in {row} had been mended from {} to {}", quoted(given), quoted(value))
+        }));
         last = step.number;
     }
     lines.extend((last < chain.total).then(gap));
@@ -45,6 +53,13 @@ pub fn cell(story: &CellStory) -> Vec<String> {
     let by = story.decided_by.as_ref().map(|criterion| format!(" by {criterion}")).unwrap_or_default();
     lines.push(match story.winners.total {
         _ if !story.changeable => "It stays: no rule changes this column.".to_owned(),
+        2.. if story.is_one_cleaning => {
+            format!("It has no certain value: it can be {winners}, as ties decide its group.")
+        }
+        1 if story.is_one_cleaning && story.winners.shown[0].borrowed() != story.value.borrowed() => {
+            format!("It becomes {winners}, for certain: that wins in every group that it can join.")
+        }
+        1 if story.is_one_cleaning => "It stays, for certain, whichever group it joins.".to_owned(),
         _ if story.group.total == 1 => "It stays: no match links it to another cell.".to_owned(),
         _ if story.votes.total == 0 => "It stays: no cell of its group has a value.".to_owned(),
         1 if story.winners.shown[0].borrowed() == story.value.borrowed() => {
@@ -54,6 +69,10 @@ pub fn cell(story: &CellStory) -> Vec<String> {
         1 => format!("It becomes {winners}, for certain: that wins the vote{by}."),
         _ => format!("It has no certain value: {winners} are tied."),
     });
+    if story.is_one_cleaning {
+        let alone = if story.group.total == 1 { " no match links it to another cell." } else { "" };
+        lines.push(format!("In the cleaning that `resolve` gives{}{alone}", if alone.is_empty() { ":" } else { "," }));
+    }
     if story.group.total == 1 {
         return lines;
     }
@@ -94,9 +113,15 @@ pub fn pair(story: &PairStory) -> Vec<String> {
             listed(&story.inexact)
         ));
     }
+    if story.is_one_cleaning {
+        lines.push(
+            "That is so in the cleaning that `resolve` gives. Other tie-breaks may make or break matches.".to_owned(),
+        );
+    }
+    lines.extend(story.entities.iter().map(|entity| format!("They are the same {entity}.")));
     if let Some(links) = &story.chain {
         lines.extend(match story.shared.total {
-            0 if !story.inexact.is_empty() => None,
+            0 if !story.inexact.is_empty() || story.is_one_cleaning || !story.entities.is_empty() => None,
             0 => Some("They share no group, because no column is linked by every match on the way.".to_owned()),
             _ => Some(format!("They share a group in {}.", in_line(&story.shared, String::clone))),
         });

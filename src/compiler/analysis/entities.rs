@@ -23,11 +23,13 @@ pub struct Added {
     pub records: ColumnId,
 }
 
-fn id_field(entity: &Entity, schema: &Schema) -> Field {
-    let name = entity.id_name();
-    match entity.members.as_slice() {
-        [only] => only.key.map_or(Field::new(&name, Affinity::Integer), |key| schema.field(key).copied_as(&name)),
-        _ => Field::new(&name, Affinity::Text),
+impl Entity {
+    pub fn id_field(&self, schema: &Schema) -> Field {
+        let name = self.id_name();
+        match self.members.as_slice() {
+            [only] => only.key.map_or(Field::new(&name, Affinity::Integer), |key| schema.field(key).copied_as(&name)),
+            _ => Field::new(&name, Affinity::Text),
+        }
     }
 }
 
@@ -35,7 +37,7 @@ impl Analysis {
     /// Adds the entities' columns and tables.
     pub fn add_entities_to(&mut self, schema: &mut Schema) {
         for entity in &self.rules.entities {
-            let (id, records) = (id_field(entity, schema), Field::new(RECORDS, Affinity::Integer));
+            let (id, records) = (entity.id_field(schema), Field::new(RECORDS, Affinity::Integer));
             let mut add = |table: TableId, field: Field| {
                 schema.tables[table].columns.push(field);
                 ColumnId { table, index: schema.tables[table].columns.len() - 1 }

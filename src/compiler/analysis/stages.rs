@@ -37,6 +37,11 @@ pub fn stages(rules: &RuleSet, graph: &Graph) -> Vec<Stage> {
         }
     }
     let stage = |first: RuleId| {
+        // An entity's alternatives run together.
+        if let Some(entity) = rules.rules[first].entity {
+            let own: Vec<RuleId> = rules.of_entity(entity).map(|(id, _)| id).collect();
+            return (own[0] == first).then(|| Stage { rules: own, is_cycle: false, feeders: BTreeSet::new() });
+        }
         let own = &feeders[first.0];
         let circle: Vec<RuleId> = own.iter().copied().filter(|other| feeders[other.0].contains(&first)).collect();
         let is_cycle = !circle.is_empty();

@@ -6,27 +6,30 @@ use super::Plan;
 use super::entities::Grouped;
 use super::matches::{Matched, RowNumbers};
 use super::reading::TABLE;
-use super::seam::Membership;
+use super::seam::{Membership, Voted};
+use super::staged::FedLink;
+use super::versions::Versions;
 use crate::base::expr::{Arithmetic, Comparison};
 use crate::base::names::Names;
 use crate::base::schema::{ColumnId, TableId, by_table};
 use crate::base::value::Affinity;
 use crate::base::words::listed;
 use crate::compiler::analysis::{Link, Linkage, LinkageId, Matches};
-use crate::compiler::rules::EntityId;
+use crate::compiler::rules::{EntityId, RuleId};
 use crate::compiler::sql::{Builtin, Query, Select, Sql, column, name};
 
 /// Builds each rule's matches and each linkage once, however many columns need them.
 pub struct GroupSteps<'p, 'a> {
-    plan: &'p mut Plan<'a>,
+    pub plan: &'p mut Plan<'a>,
     rows: RowNumbers,
     matched: BTreeMap<Matches, Matched>,
+    versions: BTreeMap<RuleId, [Versions; 2]>,
     /// Each linkage as a relation of `cell` and `grp`, or the like, with those two names.
     closed: BTreeMap<LinkageId, (String, [&'static str; 2])>,
 }
 
 /// The number of the cell in a slot of a row.
-fn cell(row: Sql, slot: usize, linkage: &Linkage) -> Sql {
+pub(super) fn cell(row: Sql, slot: usize, linkage: &Linkage) -> Sql {
     if linkage.tables.len() == 1 {
         return row;
     }
@@ -65,7 +68,7 @@ impl<'p, 'a> GroupSteps<'p, 'a> {
                 }
             }
         }
-        Self { plan, rows, matched: BTreeMap::new(), closed: BTreeMap::new() }
+        Self { plan, rows, matched: BTreeMap::new(), versions: BTreeMap::new(), closed: BTreeMap::new() }
     }
 
     /// How the rows of one slot find their groups.
@@ -74,6 +77,36 @@ impl<'p, 'a> GroupSteps<'p, 'a> {
         let (relation, [key, group]) = self.close(id);
         let row = self.rows[&linkage.tables[slot]].clone();
         Membership { relation, keys: vec![(key.to_owned(), cell(row, slot, linkage))], group }
+    }
+
+    /// For each slot, its rows' numbers and their groups.
+    pub fn slots(&mut self, id: LinkageId) -> Vec<(Sql, Membership)> {
+        let tables = self.plan.analysis.linkages[id].tables.iter().enumerate();
+        tables.map(|(slot, table)| (self.rows[table].clone(), self.membership(id, slot))).collect()
+    }
+
+    /// The links whose rules read cleaned values. From now on, their matches are those that hold in every cleaning.
+    pub fn fed_links(&mut self, id: LinkageId, voted: &Voted) -> Vec<FedLink<'a>> {
+        let (analysis, mut fed) = (self.plan.analysis, Vec::new());
+        for link in &analysis.linkages[id].links {
+            let Matches::Rule(id) = link.matches else { continue };
+            let rule = &analysis.rules.rules[id];
+            if analysis.is_fed(id) && !self.versions.contains_key(&id) {
+                let mut of_side =
+                    |side: usize| self.plan.versions(rule, side, self.rows[&rule.tables()[side]].clone(), voted);
+                let left = of_side(0);
+                let sides = [left.clone(), if rule.is_symmetric() { left } else { of_side(1) }];
+                let sure = sides.each_ref().map(|Versions { relation, row, doubt }| {
+                    Select::from(relation, TABLE)
+                        .column("row_id", column(TABLE, row))
+                        .filter(column(TABLE, doubt).null())
+                });
+                self.matched.insert(link.matches.clone(), self.plan.matches(rule, sure));
+                self.versions.insert(id, sides);
+            }
+            fed.extend(self.versions.get(&id).map(|versions| FedLink { link, rule, versions: versions.clone() }));
+        }
+        fed
     }
 
     /// For each of an entity's tables, its rows' numbers and their groups.
@@ -114,7 +147,7 @@ impl<'p, 'a> GroupSteps<'p, 'a> {
                     let others = links.iter().zip(others).flat_map(|(link, one)| edges(link, one, true, linkage));
                     (plan.close_over_leaders(stem, rows, first, others.collect()), ["row_id", "grp"])
                 }
-                ([link], [only]) if link.left != link.right && is_key_join(plan, link) => {
+                ([link], [only]) if link.left != link.right && linkage.owner.is_none() && is_key_join(plan, link) => {
                     (plan.step(stem, "groups", partners(link, only, linkage)), ["node", "grp"])
                 }
                 _ => {
@@ -134,7 +167,12 @@ impl<'p, 'a> GroupSteps<'p, 'a> {
             return matched.clone();
         }
         let matched = match matches {
-            Matches::Rule(rule) => self.plan.matches(&self.plan.analysis.rules.rules[*rule], &self.rows),
+            Matches::Rule(rule) => {
+                let rule = &self.plan.analysis.rules.rules[*rule];
+                let rows =
+                    |table| Select::from(self.plan.source(table), TABLE).column("row_id", self.rows[&table].clone());
+                self.plan.matches(rule, rule.tables().map(rows))
+            }
             Matches::Carried { cycle, gates } => self.carried(*cycle, gates),
         };
         self.matched.insert(matches.clone(), matched.clone());

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 
 use super::normalisers::normalised;
-use super::reading::{TABLE, as_text};
+use super::reading::as_text;
 use super::{Plan, key_names};
 use crate::base::expr::{Aggregate, Comparison};
 use crate::base::schema::{ColumnId, TableId};
@@ -33,7 +33,8 @@ struct Led {
 }
 
 impl Plan<'_> {
-    pub(super) fn matches(&mut self, rule: &Rule, rows: &RowNumbers) -> Matched {
+    /// `rows` gives the `row_id` of each side's rows, which it reads under the alias `t`.
+    pub(super) fn matches(&mut self, rule: &Rule, rows: [Select; 2]) -> Matched {
         let stem = if rule.names[0].parse::<usize>().is_ok() {
             format!("rule_{}", rule.names[0])
         } else {
@@ -42,7 +43,7 @@ impl Plan<'_> {
         self.section(format!("{}: {}", rule.title(), rule.label(self.schema)), |plan| {
             let needs_pairs = !rule.is_symmetric() || !rule.is_equality();
             let mut side = |side: usize, suffix: &str| {
-                let keyed = plan.keyed(rule, side, rows);
+                let keyed = plan.keyed(rule, side, rows[side].clone());
                 plan.led(rule, keyed, (&stem, suffix), needs_pairs)
             };
             let left = side(0, if rule.is_symmetric() { "" } else { "left_" });
@@ -53,9 +54,7 @@ impl Plan<'_> {
     }
 
     /// The rows of one side that have every value that they need, with the compared values as their keys.
-    fn keyed(&self, rule: &Rule, side: usize, rows: &RowNumbers) -> Select {
-        let table = rule.tables()[side];
-        let mut keyed = Select::from(self.source(table), TABLE).column("row_id", rows[&table].clone());
+    fn keyed(&self, rule: &Rule, side: usize, mut keyed: Select) -> Select {
         for (position, (key, condition)) in key_names(rule).iter().zip(rule.comparisons()).enumerate() {
             let (value, is_present) = self.compared(condition, condition.pair.columns()[side]);
             keyed = match rule.check_at(position) {

@@ -23,8 +23,10 @@ mod resolved;
 mod seam;
 mod signatures;
 mod sound;
+mod staged;
 mod stars;
 mod unicode;
+mod versions;
 mod views;
 mod votes;
 
@@ -39,6 +41,7 @@ pub use measures::check_similarities;
 pub use reading::{as_text, read};
 pub use resolved::{Guard, Wanted};
 pub use seam::{EntityIds, Membership, Outcomes, Resolved, Seam, Voted, Winners};
+pub use staged::check_stages;
 pub use views::view_steps;
 pub use votes::vote;
 

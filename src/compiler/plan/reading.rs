@@ -50,8 +50,12 @@ impl Plan<'_> {
 
     /// Like [`read`], for the table's [`Plan::source`] under the alias `t`.
     pub(super) fn read(&self, column: ColumnId) -> Sql {
+        read_as(self.schema.field(column), &self.name_in_source(column))
+    }
+
+    pub(super) fn name_in_source(&self, column: ColumnId) -> String {
         let field = self.schema.field(column);
-        if self.numbered.contains_key(&column.table) { read_as(field, &field.inner_name()) } else { read(field) }
+        if self.numbered.contains_key(&column.table) { field.inner_name() } else { field.name.clone() }
     }
 
     pub(super) fn is_present(&self, value: Sql, affinity: Affinity) -> Sql {

@@ -68,6 +68,7 @@ impl Plan<'_> {
 
     /// Adds a relation for each table that cannot be read as it is stored.
     pub fn resolve(&mut self, voted: &Voted, wanted: &Wanted, guards: Vec<Guard>) -> Seam {
+        self.numbered.extend(voted.copies.clone());
         self.checked = self.guard(guards);
         let guard = self.checked.clone();
         let mut seam = Seam { tables: BTreeMap::new(), winners: voted.winners.clone() };
@@ -180,7 +181,13 @@ impl Plan<'_> {
         rows
     }
 
-    fn with_outcomes(&self, mut rows: Select, changeable: &[ColumnId], voted: &Voted, resolved: &Resolved) -> Select {
+    pub(super) fn with_outcomes(
+        &self,
+        mut rows: Select,
+        changeable: &[ColumnId],
+        voted: &Voted,
+        resolved: &Resolved,
+    ) -> Select {
         let mut aliases = Names::avoiding([TABLE, "guard"]);
         let mut joined: BTreeMap<(LinkageId, usize), String> = BTreeMap::new();
         for (one, (class, slot)) in changeable.iter().filter_map(|one| Some((one, self.analysis.slot_of(*one)?))) {

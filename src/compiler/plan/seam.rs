@@ -115,4 +115,8 @@ pub struct Voted {
     pub outcomes: BTreeMap<ClassId, Outcomes>,
     pub winners: BTreeMap<ClassId, Winners>,
     pub ids: BTreeMap<(EntityId, TableId), EntityIds>,
+    /// For each view whose rows have no identity of their own, the stored copy that the groups refer to.
+    pub copies: BTreeMap<TableId, String>,
+    /// Relations that have a row if a tie decides a match. The winners may then be too many, and hang on each other.
+    pub guests: Vec<String>,
 }

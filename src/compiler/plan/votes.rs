@@ -15,9 +15,14 @@ use crate::compiler::rules::Criterion;
 use crate::compiler::sql::{Query, Select, Sql, column, name};
 
 /// Adds the matches, groups and votes that resolve the changeable ones among `columns`.
+/// Their stages must have passed [`check_stages`](super::check_stages).
 pub fn vote(plan: &mut Plan<'_>, columns: &BTreeSet<ColumnId>) -> Voted {
     let analysis = plan.analysis;
-    let classes = analysis.classes_of(columns.iter().copied());
+    let classes = analysis.with_feeders(&analysis.classes_of(columns.iter().copied()));
+    let (mut staged, classes): (Vec<ClassId>, Vec<ClassId>) =
+        classes.iter().partition(|own| analysis.classes[**own].is_staged);
+    // Without a cycle, a class has more feeders than any class that feeds it.
+    staged.sort_by_cached_key(|class| analysis.with_feeders(&[*class].into()).len());
     let mut voted = Voted::default();
     let mut groups = GroupSteps::new(plan, columns);
     for class in classes.iter().map(|class| &analysis.classes[*class]) {
@@ -28,18 +33,30 @@ pub fn vote(plan: &mut Plan<'_>, columns: &BTreeSet<ColumnId>) -> Voted {
     let entities: Vec<_> = analysis.entities_adding(columns).into_iter().map(|id| (id, groups.of_entity(id))).collect();
     for (id, tables) in entities {
         let entity = &analysis.rules.entities[id];
-        let ids = plan.section(format!("each row's {}: the least key in its entity", entity.id_name()), |plan| {
-            plan.ids(entity, &tables)
-        });
+        let ids =
+            groups.plan.section(format!("each row's {}: the least key in its entity", entity.id_name()), |plan| {
+                plan.ids(entity, &tables)
+            });
         voted.ids.extend(entity.members.iter().map(|member| (id, member.table)).zip(ids));
     }
     for class in classes {
-        let labels = listed(analysis.classes[class].columns.iter().map(|column| plan.schema.label(*column)));
-        let by = |criteria: &[Criterion]| Vec::from_iter(criteria.iter().map(Criterion::label)).join(", ");
-        let by = analysis.criteria(class).map(by).map(|by| format!(", by {}", if by.is_empty() { "any" } else { &by }));
-        plan.section(format!("the vote on {labels}{}", by.unwrap_or_default()), |plan| count(plan, class, &mut voted));
+        groups.plan.section(title(groups.plan, class), |plan| count(plan, class, &mut voted));
+    }
+    for class in staged {
+        let fed = groups.fed_links(analysis.classes[class].linkage, &voted);
+        let slots = groups.slots(analysis.classes[class].linkage);
+        let title = format!("{}: by margins where ties decide who votes", title(groups.plan, class));
+        groups.plan.section(title, |plan| plan.count_staged(class, &slots, &fed, &mut voted));
     }
     voted
+}
+
+fn title(plan: &Plan<'_>, class: ClassId) -> String {
+    let labels = listed(plan.analysis.classes[class].columns.iter().map(|column| plan.schema.label(*column)));
+    let by = |criteria: &[Criterion]| Vec::from_iter(criteria.iter().map(Criterion::label)).join(", ");
+    let by =
+        plan.analysis.criteria(class).map(by).map(|by| format!(", by {}", if by.is_empty() { "any" } else { &by }));
+    format!("the vote on {labels}{}", by.unwrap_or_default())
 }
 
 fn count(plan: &mut Plan<'_>, id: ClassId, voted: &mut Voted) {
@@ -73,20 +90,27 @@ fn count(plan: &mut Plan<'_>, id: ClassId, voted: &mut Voted) {
             Select::of(&votes).keep(["grp", "value"]).filter(name("votes").equals(name("most")))
         }
     };
-    let winners = plan.step(stem, "winners", winners);
+    plan.conclude(stem, id, winners, voted);
+}
 
-    let outcome = Select::of(&winners)
-        .column(Outcomes::GROUP, name("grp").cast(Affinity::Integer))
-        .column(Outcomes::VALUE, Aggregate::Min.of(name("value")))
-        .column(Outcomes::COUNT, Sql::count_rows())
-        .group_by([column(&winners, "grp")]);
-    let outcome = plan.step(stem, "outcome", outcome);
-    let ties = Select::from(&winners, "w")
-        .then_join(&outcome, "o", [column("o", Outcomes::GROUP).equals(column("w", "grp"))])
-        .column(Winners::TIE, column("o", Outcomes::GROUP))
-        .column(Winners::VALUE, column("w", "value"))
-        .column(Winners::COUNT, column("o", Outcomes::COUNT))
-        .filter(column("o", Outcomes::COUNT).above(Sql::integer(1)));
-    voted.winners.insert(id, Winners(plan.step(stem, "ties", ties)));
-    voted.outcomes.insert(id, Outcomes(outcome));
+impl Plan<'_> {
+    /// Adds a class's outcomes and ties, given each `grp` with each `value` that wins it.
+    pub(super) fn conclude(&mut self, stem: &str, id: ClassId, winners: Select, voted: &mut Voted) {
+        let winners = self.step(stem, "winners", winners);
+
+        let outcome = Select::of(&winners)
+            .column(Outcomes::GROUP, name("grp").cast(Affinity::Integer))
+            .column(Outcomes::VALUE, Aggregate::Min.of(name("value")))
+            .column(Outcomes::COUNT, Sql::count_rows())
+            .group_by([column(&winners, "grp")]);
+        let outcome = self.step(stem, "outcome", outcome);
+        let ties = Select::from(&winners, "w")
+            .then_join(&outcome, "o", [column("o", Outcomes::GROUP).equals(column("w", "grp"))])
+            .column(Winners::TIE, column("o", Outcomes::GROUP))
+            .column(Winners::VALUE, column("w", "value"))
+            .column(Winners::COUNT, column("o", Outcomes::COUNT))
+            .filter(column("o", Outcomes::COUNT).above(Sql::integer(1)));
+        voted.winners.insert(id, Winners(self.step(stem, "ties", ties)));
+        voted.outcomes.insert(id, Outcomes(outcome));
+    }
 }

@@ -144,12 +144,20 @@ impl Dataset {
     /// Evaluates `values` on the rows of a SQLite table that pass `filter`, under the alias `t`.
     /// Rows come in the order of their identity, so every call lists them alike.
     pub fn read_rows(&self, table: TableId, values: Vec<Sql>, filter: Sql) -> Result<Vec<Arc<Column>>> {
-        let name = &self.schema.tables[table].name;
+        self.read_relation((&self.schema.tables[table].name, self.identity(table)), values, filter)
+    }
+
+    /// The same, for any relation by its name and the identity of its rows.
+    pub fn read_relation(
+        &self,
+        (name, identity): (&str, Vec<Sql>),
+        values: Vec<Sql>,
+        filter: Sql,
+    ) -> Result<Vec<Arc<Column>>> {
         self.watch.stage(&format!("reading {name}"), 0);
         let mut columns = vec![Column::default(); values.len()];
         let named = values.into_iter().enumerate().map(|(position, value)| (format!("value{position}"), value));
-        let order =
-            self.identity(table).into_iter().map(|key| Order { key, descending: false, nulls_first: true }).collect();
+        let order = identity.into_iter().map(|key| Order { key, descending: false, nulls_first: true }).collect();
         let statement =
             Statement { order, ..Statement::new(Vec::new(), Select::from(name, "t").columns(named).filter(filter)) };
         self.each_row(&statement, |row| {

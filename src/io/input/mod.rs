@@ -41,7 +41,7 @@ use self::grid::Grid;
 pub use self::kind::{Kind, kind_of, table_name};
 use self::listing::Listing;
 pub use self::options::{ColumnType, DecimalMark, Header, InputFormat, Quoting, ReadOptions};
-pub use self::panics::is_decoding;
+pub use self::panics::panic_is_contained;
 use self::parts::Parts;
 use self::reader::Reader;
 use self::typing::Typing;

@@ -18,8 +18,9 @@ pub fn damaged(label: &str, format: &str, cause: impl Display) -> Error {
         .help(hint!["if it is not damaged but a file of another kind, use ", Setting::InputFormat])
 }
 
-/// Whether a panic on this thread would be caught and turned into an error, so that a panic hook can keep quiet.
-pub fn is_decoding() -> bool {
+/// Whether a panic on this thread comes from a damaged file, and will be caught and turned into an error. The library
+/// sets no panic hook, so a program's own can ask this to keep quiet.
+pub fn panic_is_contained() -> bool {
     DECODING.get()
 }
 

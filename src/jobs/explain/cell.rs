@@ -10,7 +10,7 @@ use crate::compiler::rules::{Criterion, Rule};
 use crate::jobs::workspace::Workspace;
 use crate::memory::evidence::{Ballot, Chain, Count, Few, Paths, RowName, Web, chain, count};
 use crate::memory::join::UNLINKED;
-use crate::memory::resolution::{ClassCells, Exactness, Grouper};
+use crate::memory::resolution::{ClassCells, Exactness, Grouper, History};
 
 /// A tie can have thousands of winners, and each chain takes several lines.
 const MOST_CHAINS: usize = 3;
@@ -37,8 +37,11 @@ pub struct CellStory {
     pub votes: Few<Ballot>,
     /// How many cells of the group are missing.
     pub abstentions: usize,
-    /// The values that it has in some minimally resolved instance.
+    /// The values that it has in some cleaning.
     pub winners: Few<Value>,
+    /// Whether ties decide which cells are in its group. The group, its votes and the chains are then those of the one
+    /// cleaning that `resolve` gives.
+    pub is_one_cleaning: bool,
     /// From the cell to the nearest cell that holds a winner other than its own value.
     pub chains: Vec<(Value, Chain)>,
     /// If there is no such chain: a match that puts the cell in its group.
@@ -47,6 +50,15 @@ pub struct CellStory {
 
 /// Explains one cell of the selected row. No list is longer than `limit`.
 pub fn cell(workspace: &mut Workspace, selector: &Selector<'_>, column: &str, limit: usize) -> Result<CellStory> {
+    let entities = workspace.rules.bind(&workspace.dataset.schema)?.entities;
+    if let Some(entity) = entities.iter().find(|entity| entity.id_name().eq_ignore_ascii_case(column)) {
+        return Err(Error::usage(format!(
+            "{} is not voted on: it is the least key of a row's {}",
+            entity.id_name(),
+            entity.name
+        ))
+        .help("explain a pair of rows, to see why they have the same one or not"));
+    }
     let column = ColumnId {
         table: selector.table,
         index: workspace.dataset.schema.tables[selector.table].column_called(column)?,
@@ -77,24 +89,32 @@ pub fn cell(workspace: &mut Workspace, selector: &Selector<'_>, column: &str, li
         criteria: None,
         decided_by: None,
         membership: None,
+        is_one_cleaning: false,
     };
     let exactness = Exactness::require(&loaded.analysis, &matching, [column].into())?;
     let Some((analysis, class, slot)) = exactness.locate(column) else { return Ok(alone) };
 
-    let grouper = Grouper::new(analysis, &matching);
-    let vote = grouper.vote(class)?;
+    let grouper = Grouper::new(analysis, &matching).only(&[class].into());
+    let (in_all, history) = (grouper.vote(class)?, History::new(&grouper)?);
+    let vote = history.staged.as_ref().map_or(&in_all, |staged| &staged.votes[&class]);
     let cell = vote.cells.groups.cell(slot, row);
     let members = match vote.cells.groups.labels[cell as usize] {
         UNLINKED => &[cell][..],
         group => vote.members(group),
     };
-    let winners = vote.possible(cell);
-    let wanted: Vec<_> =
-        winners.iter().copied().filter(|winner| *winner != value).take(MOST_CHAINS.min(limit)).collect();
+    let winners = in_all.possible(cell);
+    let is_held = |winner: &ValueRef<'_>| members.iter().any(|member| vote.cells.get(*member) == *winner);
+    let others = winners.iter().copied().filter(|winner| *winner != value).filter(is_held);
+    let wanted: Vec<_> = others.take(MOST_CHAINS.min(limit)).collect();
+    let is_one_cleaning = history.staged.is_some() && {
+        let sure = in_all.members(in_all.cells.groups.labels[cell as usize]);
+        let is_dependent = |tie: u32| grouper.dependence().map(|all| all.ties.contains_key(&(class, tie.into())));
+        sure.len() != members.len() || in_all.tie(cell).map(is_dependent).transpose()?.unwrap_or(false)
+    };
     let Count { ballots: votes, voters, deciding } = count(&vote.cells, members, matching.missing, limit);
     let criteria: Option<Vec<String>> = analysis.criteria(class).map(|all| all.iter().map(Criterion::label).collect());
-    let (chains, membership) =
-        Group { grouper: &grouper, class, cells: &vote.cells, members }.chains(cell, &wanted, limit)?;
+    let (chains, membership) = Group { grouper: &grouper, history: &history, class, cells: &vote.cells, members }
+        .chains(cell, &wanted, limit)?;
     let named = |member: &u32| {
         let (column, row) = vote.cells.place(*member);
         (
@@ -112,6 +132,7 @@ pub fn cell(workspace: &mut Workspace, selector: &Selector<'_>, column: &str, li
         criteria,
         chains,
         membership,
+        is_one_cleaning,
         ..alone
     })
 }
@@ -120,6 +141,7 @@ type Chains = (Vec<(Value, Chain)>, Option<Chain>);
 
 struct Group<'a> {
     grouper: &'a Grouper<'a>,
+    history: &'a History<'a>,
     class: ClassId,
     cells: &'a ClassCells,
     /// In ascending order. A cell's position here is its vertex.
@@ -135,16 +157,19 @@ impl<'a> Group<'a> {
         let mut web = Web { rows, strands: Vec::new() };
         for link in &analysis.linkages[analysis.classes[self.class].linkage].links {
             // This leaves out the rows that a cycle joins but whose match a missing value stops.
-            let linked = self.grouper.linked(&link.matches)?;
+            let carried = matches!(link.matches, Matches::Carried { .. }).then(|| self.grouper.linked(&link.matches));
+            let carried = carried.transpose()?;
             let sides = [(0, link.left), (1, link.right)].map(|(side, slot)| {
-                web.vertices(|vertex| places[vertex].0 == slot && linked.sides[side][places[vertex].1] != UNLINKED)
+                let is_open = |row: usize| carried.as_ref().is_none_or(|linked| linked.sides[side][row] != UNLINKED);
+                web.vertices(|vertex| places[vertex].0 == slot && is_open(places[vertex].1))
             });
             let rules = match link.matches {
                 Matches::Rule(rule) => [rule].into(),
                 Matches::Carried { cycle, .. } => analysis.rules_of(cycle),
             };
-            rules.into_iter().try_for_each(|rule| web.add(&analysis.rules.rules[rule], sides.clone(), matching))?;
+            self.history.of(rules).into_iter().try_for_each(|moment| web.add(moment, sides.clone(), matching))?;
         }
+        web.strands.sort_by_key(|strand| strand.moment.round);
         Ok(web)
     }
 

@@ -1,12 +1,14 @@
 //! Why two rows are joined, or why not.
 
+use std::collections::BTreeMap;
+
 use super::select::Selector;
 use crate::base::error::Result;
 use crate::base::schema::ColumnId;
-use crate::compiler::rules::Rule;
+use crate::compiler::rules::Cleaning;
 use crate::jobs::workspace::Workspace;
 use crate::memory::evidence::{Chain, Compared, Few, Paths, Row, RowName, Web, chain};
-use crate::memory::resolution::{Entities, Exactness, Grouper, Matching};
+use crate::memory::resolution::{Entities, Exactness, Grouper, History, Matching, Moment};
 
 /// Why two rows are joined, or why not.
 #[derive(Debug, Clone)]
@@ -22,6 +24,10 @@ pub struct PairStory {
     pub misses: Vec<(String, Vec<Compared>)>,
     /// The titles of the parts that are not exact on this data.
     pub inexact: Vec<String>,
+    /// Whether the chain, or its absence, is that of the one cleaning that `resolve` gives, and ties could change it.
+    pub is_one_cleaning: bool,
+    /// The entities in which they are the same thing.
+    pub entities: Vec<String>,
 }
 
 pub fn pair(workspace: &mut Workspace, selectors: [&Selector<'_>; 2], limit: usize) -> Result<PairStory> {
@@ -30,39 +36,65 @@ pub fn pair(workspace: &mut Workspace, selectors: [&Selector<'_>; 2], limit: usi
     let first = selectors[0].row(dataset, &loaded, None)?;
     let second = selectors[1].row(dataset, &loaded, (selectors[0].table == selectors[1].table).then_some(first))?;
     let rows = [(selectors[0].table, first), (selectors[1].table, second)];
-    let (matching, rules) = (loaded.matching(dataset), &loaded.analysis.rules.rules);
+    let (matching, rules) = (loaded.matching(dataset), &loaded.analysis.rules);
+    let grouper = Grouper::new(&loaded.analysis, &matching);
+    let history = History::new(&grouper)?;
+    let moments = history.of(rules.ids());
     let exactness = Exactness::survey(&loaded.analysis, &matching)?;
-    let chain = joining(rows, rules, limit, &matching)?;
-    let shared = if chain.is_some() { shared(rows, &exactness, &matching)? } else { Vec::new() };
+    let chain = joining(rows, &moments, limit, &matching)?;
+    let shared = if chain.is_some() { shared(rows, &exactness, &grouper)? } else { Vec::new() };
+    let mut is_one_cleaning = false;
+    for class in
+        loaded.analysis.classes_of(moments.iter().filter(|own| own.round.is_some()).flat_map(|own| own.rule.reads()))
+    {
+        // In a cycle, a tie can have decided a match and then have been outvoted.
+        let was_tied =
+            history.staged.as_ref().and_then(|staged| staged.broken_ties.get(&class)).is_some_and(|ties| *ties > 0);
+        is_one_cleaning |= shared.is_empty() && (was_tied || !grouper.vote(class)?.ties.is_empty());
+    }
+    let mut entities = Vec::new();
+    for (entity, linkage) in rules.entities.iter().zip(&loaded.analysis.entity_linkages) {
+        if rows.iter().all(|(table, _)| entity.tables().contains(table)) {
+            let groups = grouper.groups(*linkage)?;
+            let [one, other] = rows.map(|(table, row)| groups.cell(entity.slot(table), row));
+            entities.extend(groups.together(one, other).then(|| entity.name.clone()));
+        }
+    }
     let is_direct = chain.as_ref().is_some_and(|chain| chain.total == 1);
     Ok(PairStory {
         rows: rows.map(|row| RowName::new(row, matching.schema, matching.snapshot)),
         chain,
         shared: Few::of(shared.into_iter(), limit),
-        misses: if is_direct { Vec::new() } else { misses(rows, rules, &matching)? },
+        misses: if is_direct { Vec::new() } else { misses(rows, &moments, &matching)? },
         inexact: exactness.inexact,
+        is_one_cleaning,
+        entities,
     })
 }
 
-fn joining(ends: [Row; 2], rules: &[Rule], limit: usize, matching: &Matching<'_>) -> Result<Option<Chain>> {
-    let entities = Entities::new(rules, matching)?;
+fn joining(ends: [Row; 2], moments: &[Moment<'_>], limit: usize, matching: &Matching<'_>) -> Result<Option<Chain>> {
+    let entities = Entities::over_time(moments, matching)?;
     let entity = |(table, row): Row| entities.of(table, row);
     if entity(ends[0]).is_none() || entity(ends[0]) != entity(ends[1]) {
         return Ok(None);
     }
     let all = entities.labels.iter().flat_map(|(table, labels)| (0..labels.len()).map(|row| (*table, row)));
-    let web = Web::of_rows(all.filter(|row| entity(*row) == entity(ends[0])).collect(), rules, matching)?;
+    let web = Web::of_rows(all.filter(|row| entity(*row) == entity(ends[0])).collect(), moments, matching)?;
     let [start, end] = ends.map(|end| web.rows.partition_point(|row| *row < end) as u32);
     chain(&Paths::from(&web, start, matching)?, Some(end), |_, _| false, limit, matching).map(Some)
 }
 
-fn shared([first, second]: [Row; 2], exactness: &Exactness, matching: &Matching<'_>) -> Result<Vec<String>> {
+fn shared([first, second]: [Row; 2], exactness: &Exactness, as_written: &Grouper<'_>) -> Result<Vec<String>> {
+    let matching = as_written.matching;
     let name = |column: ColumnId| &matching.schema.field(column).name;
     let mut shared = Vec::new();
     for column in matching.schema.columns(first.0).filter(|column| exactness.is_exact(*column)) {
         let Some((analysis, class, slot)) = exactness.locate(column) else { continue };
         let class = &analysis.classes[class];
-        let groups = Grouper::new(analysis, matching).groups(class.linkage)?;
+        let groups = match analysis.rules.cleaning {
+            Cleaning::Voted => as_written.groups(class.linkage)?,
+            Cleaning::Minimal => Grouper::new(analysis, matching).groups(class.linkage)?,
+        };
         for (its_slot, other) in class.columns.iter().enumerate().filter(|(_, other)| other.table == second.0) {
             if groups.together(groups.cell(slot, first.1), groups.cell(its_slot, second.1)) {
                 let (one, other) = (name(column), name(*other));
@@ -73,9 +105,17 @@ fn shared([first, second]: [Row; 2], exactness: &Exactness, matching: &Matching<
     Ok(shared)
 }
 
-fn misses([first, second]: [Row; 2], rules: &[Rule], matching: &Matching<'_>) -> Result<Vec<(String, Vec<Compared>)>> {
+/// Each rule is judged on the values that it saw last.
+fn misses(
+    [first, second]: [Row; 2],
+    moments: &[Moment<'_>],
+    matching: &Matching<'_>,
+) -> Result<Vec<(String, Vec<Compared>)>> {
     let mut misses = Vec::new();
-    for rule in rules {
+    for Moment { rule, snapshot, .. } in
+        BTreeMap::from_iter(moments.iter().map(|moment| (moment.id, *moment))).into_values()
+    {
+        let matching = &matching.over(snapshot);
         if rule.tables() == [first.0, second.0] {
             misses.push((rule.name(), Compared::all(rule, [first, second], false, matching)?));
         }

@@ -13,11 +13,11 @@ use super::{LONG_LIST, cell, phrase, sentence, within};
 use crate::base::error::Result;
 use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::ValueRef;
-use crate::compiler::analysis::{Analysis, Part};
-use crate::compiler::rules::{Rule, RuleId};
+use crate::compiler::analysis::Part;
+use crate::compiler::rules::Rule;
 use crate::memory::evidence::{Bridge, Compared, Judge, Paths, Row, Web, bridges};
 use crate::memory::join::Buckets;
-use crate::memory::resolution::{Entities, Matching};
+use crate::memory::resolution::{Entities, Grouper, History, Matching, Moment};
 
 const MOST_GROUPS: usize = 200;
 const MOST_VERTICES: usize = 40;
@@ -25,11 +25,13 @@ const MOST_COLUMNS: usize = 12;
 /// The bridges of a group that are put into words.
 const MOST_TOLD: usize = 3;
 
-pub fn facts(analysis: &Analysis, matching: &Matching<'_>) -> Result<Json> {
-    let drawings: Vec<Drawing> = analysis.parts.iter().map(|part| Drawing::new(analysis, part, matching)).collect();
+pub fn facts(grouper: &Grouper<'_>) -> Result<Json> {
+    let (Grouper { analysis, matching, .. }, history) = (grouper, History::new(grouper)?);
+    let drawing = |part: &Part| Drawing::new(history.of(part.rules.iter().copied()), matching);
+    let drawings: Vec<Drawing> = analysis.parts.iter().map(drawing).collect();
     let (mut sizes, mut largest) = (BTreeMap::new(), Vec::<(&Drawing, Vec<Row>)>::new());
     for drawing in &drawings {
-        let entities = Entities::new(&drawing.rules, matching)?;
+        let entities = Entities::over_time(&drawing.moments, matching)?;
         let rows = entities.labels.iter().flat_map(|(table, labels)| {
             labels.iter().enumerate().map(move |(row, label)| (*label as usize, (*table, row)))
         });
@@ -66,25 +68,24 @@ fn histogram(sizes: &BTreeMap<usize, usize>) -> Json {
     starts.map(bar).collect()
 }
 
-/// A rule by its position in the part, and the positions of its left row and its right row.
+/// A moment by its position, and the positions of its left row and its right row.
 type Match = (usize, [usize; 2]);
 
 /// Draws the groups of one part.
 struct Drawing<'a> {
-    ids: &'a [RuleId],
-    rules: Vec<Rule>,
+    moments: Vec<Moment<'a>>,
     /// Each table's compared columns, and then those that the rules change.
     columns: BTreeMap<TableId, Vec<ColumnId>>,
     matching: &'a Matching<'a>,
 }
 
 impl<'a> Drawing<'a> {
-    fn new(analysis: &Analysis, part: &'a Part, matching: &'a Matching<'a>) -> Self {
-        let rules: Vec<Rule> = analysis.rules_in(part).cloned().collect();
+    fn new(moments: Vec<Moment<'a>>, matching: &'a Matching<'a>) -> Self {
+        let rules = || moments.iter().map(|moment| moment.rule);
         let (mut columns, mut seen) = (BTreeMap::<TableId, Vec<ColumnId>>::new(), BTreeSet::new());
-        let mentioned = rules.iter().flat_map(Rule::reads).chain(rules.iter().flat_map(Rule::writes));
+        let mentioned = rules().flat_map(Rule::reads).chain(rules().flat_map(Rule::writes));
         mentioned.filter(|one| seen.insert(*one)).for_each(|one| columns.entry(one.table).or_default().push(one));
-        Self { ids: &part.rules, rules, columns, matching }
+        Self { moments, columns, matching }
     }
 
     /// The table's first column, which usually names the row, and then those of the rules.
@@ -111,7 +112,7 @@ impl<'a> Drawing<'a> {
 
     fn group(&self, rows: &[Row]) -> Result<Json> {
         let (firsts, weights) = self.vertices(rows);
-        let web = Web::of_rows(firsts, &self.rules, self.matching)?;
+        let web = Web::of_rows(firsts, &self.moments, self.matching)?;
         let skeleton = web.skeleton();
         let mut found = skeleton.as_ref().map(|edges| bridges(&weights, edges)).unwrap_or_default();
         // The bridge that cuts off the most rows is the likeliest to have fused two entities.
@@ -151,7 +152,7 @@ impl<'a> Drawing<'a> {
             "tables": BTreeSet::from_iter(own.iter().map(|(id, _)| *id)).into_iter().map(table).collect::<Json>(),
             "variants": web.rows.len(),
             "vertices": own.iter().zip(&drawn).map(vertex).collect::<Json>(),
-            "links": links.iter().map(|([a, b], (rule, _))| json!([a, b, self.ids[*rule].0])).collect::<Json>(),
+            "links": links.iter().map(|([a, b], (rule, _))| json!([a, b, self.moments[*rule].id.0])).collect::<Json>(),
             "bridge_count": skeleton.is_some().then_some(found.len()),
             "bridges": found.iter().filter_map(placed).enumerate().map(bridge).collect::<Result<Json>>()?,
         }))
@@ -160,10 +161,10 @@ impl<'a> Drawing<'a> {
     /// A match for each two of these rows that have one, the lesser row first.
     fn links(&self, rows: &[Row]) -> Result<BTreeMap<[usize; 2], Match>> {
         let mut links = BTreeMap::new();
-        for (id, rule) in self.rules.iter().enumerate() {
+        for (id, Moment { rule, snapshot, .. }) in self.moments.iter().enumerate() {
             let sides = rule.tables().map(|table| Vec::from_iter((0..rows.len()).filter(|at| rows[*at].0 == table)));
             let [left, right] = sides.each_ref().map(|side| Vec::from_iter(side.iter().map(|at| rows[*at].1)));
-            let judge = Judge::new(rule, [&left, &right], self.matching)?;
+            let judge = Judge::new(rule, [&left, &right], &self.matching.over(snapshot))?;
             for (i, j) in (0..left.len()).flat_map(|i| (0..right.len()).map(move |j| (i, j))) {
                 let (a, b) = (sides[0][i], sides[1][j]);
                 if (a < b || (a > b && !rule.is_symmetric())) && judge.matches(i, j) {
@@ -174,9 +175,10 @@ impl<'a> Drawing<'a> {
         Ok(links)
     }
 
-    fn evidence(&self, rule: usize, rows: [Row; 2]) -> Result<Json> {
-        let conditions = Compared::all(&self.rules[rule], rows, true, self.matching)?;
+    fn evidence(&self, moment: usize, rows: [Row; 2]) -> Result<Json> {
+        let Moment { rule, snapshot, .. } = self.moments[moment];
+        let conditions = Compared::all(rule, rows, true, &self.matching.over(snapshot))?;
         let told: Json = conditions.iter().take(MOST_COLUMNS).map(|one| sentence(&one.to_string())).collect();
-        Ok(json!({ "rule": phrase(&self.rules[rule].name()), "conditions": told }))
+        Ok(json!({ "rule": phrase(&rule.name()), "conditions": told }))
     }
 }

@@ -17,7 +17,7 @@ use crate::base::value::ValueRef;
 use crate::base::words::{clipped, listed, printable};
 use crate::compiler::analysis::Graph;
 use crate::compiler::rules::{Condition, Pair, Rule, RuleId};
-use crate::memory::resolution::{Exactness, Matching};
+use crate::memory::resolution::{Exactness, Grouper, Matching};
 
 /// The bytes for each of the three short lists, and for each of the two long ones: ties and groups.
 const SHORT_LIST: usize = 200_000;
@@ -36,14 +36,19 @@ pub fn page(workspace: &mut Workspace) -> Result<String> {
             format!("no exact answer can be given under {parts}; the page shows the data as it stands"),
         ));
     }
+    let grouper = Grouper::new(&loaded.analysis, &matching);
+    if grouper.has_stages() {
+        let message = "rules run in stages, so the page draws the groups of the one cleaning that `resolve` gives";
+        dataset.watch.notice(Notice::new(NoticeKind::Outcome, message));
+    }
     let tables = loaded.analysis.rules.tables();
     let facts = json!({
         "subject": phrase(&listed(tables.iter().map(|table| &loaded.schema.tables[*table].name))),
         "rows": tables.iter().map(|table| loaded.snapshot.rows(*table)).sum::<usize>(),
         "inexact": (!exactness.inexact.is_empty()).then(|| sentence(&listed(&exactness.inexact))),
         "rules": rules_of(&loaded, &matching)?,
-        "votes": ties::facts(&loaded.analysis, &exactness, &matching)?,
-        "groups": groups::facts(&loaded.analysis, &matching)?,
+        "votes": ties::facts(&grouper, &exactness)?,
+        "groups": groups::facts(&grouper)?,
     });
     Ok(format!(
         include_str!("page.html"),

@@ -15,12 +15,16 @@ use crate::memory::resolution::{Exactness, Grouper, Matching, Vote};
 const MOST_TIES: usize = 2_000;
 const MOST_VALUES: usize = 6;
 
-pub fn facts(analysis: &Analysis, exactness: &Exactness, matching: &Matching<'_>) -> Result<Json> {
+pub fn facts(as_written: &Grouper<'_>, exactness: &Exactness) -> Result<Json> {
+    let Grouper { analysis, matching, .. } = as_written;
     let (mut columns, mut largest) = (Vec::new(), Vec::<(usize, Json)>::new());
     let (mut ties, mut changes) = (0, 0);
     for first in analysis.classes.iter().map(|class| class.columns[0]) {
         let Some((analysis, class, _)) = exactness.locate(first) else { continue };
-        let vote = Grouper::new(analysis, matching).vote(class)?;
+        let vote = match analysis.classes[class].is_staged {
+            true => as_written.vote(class)?,
+            false => Grouper::new(analysis, matching).vote(class)?,
+        };
         let name = phrase(&listed(vote.cells.ids.iter().map(|column| matching.schema.label(*column))));
         let is_exact = exactness.is_exact(first);
         (ties, changes) = (ties + vote.ties.len(), changes + vote.changes());
@@ -56,7 +60,16 @@ fn compared(analysis: &Analysis, class: ClassId) -> Vec<ColumnId> {
 }
 
 fn tie(vote: &Vote, members: &[u32], read: &[ColumnId], matching: &Matching<'_>) -> Json {
-    let votes = count(&vote.cells, members, matching.missing, MOST_VALUES).ballots;
+    let mut votes = count(&vote.cells, members, matching.missing, MOST_VALUES).ballots;
+    // Under stages, a value can come from a group that these cells join in only some cleanings.
+    for winner in vote.winners(members[0]).iter().filter(|winner| members.binary_search(winner).is_err()) {
+        let value = vote.cells.get(*winner);
+        if members.iter().all(|member| vote.cells.get(*member) != value) {
+            votes.total += 1;
+            let ballot = Ballot { value: value.owned(), votes: 0, marks: Vec::new(), cell: *winner };
+            votes.shown.extend((votes.shown.len() < MOST_VALUES).then_some(ballot));
+        }
+    }
     let ballot = |ballot: &Ballot| {
         let (ColumnId { table, .. }, row) = vote.cells.place(ballot.cell);
         let shown = read.iter().copied().chain([ColumnId { table, index: 0 }]);

@@ -1,6 +1,5 @@
 //! Writes the tables of an instance as text.
 
-use std::borrow::Cow;
 use std::io::Write;
 
 use super::instance::Instance;
@@ -27,8 +26,8 @@ impl Instance<'_> {
     }
 
     pub fn write_table(&self, table: TableId, format: Format, style: Style, out: &mut dyn Write) -> Result<()> {
-        let home = &self.dataset.homes[table];
-        let (Home::File(file), true) = (home, Self::is_copied(home, format, style)) else {
+        let home = self.dataset.homes.get(table.0).filter(|home| Self::is_copied(home, format, style));
+        let (Some(Home::File(file)), ..=1) = (home, self.added_to(table).count()) else {
             let mut writer = RowWriter::new(out, format, &self.names(table), style);
             self.each_values(table, format, |row| writer.write(row))?;
             return writer.finish().map(drop);
@@ -39,9 +38,9 @@ impl Instance<'_> {
                 Box::new(move |row| provenance.change(row).map(|origin| origin.column.raw(origin.row)));
             edits.changes.push((column.index, text));
         }
-        if let (Some(records), Some(name)) = (&self.records, self.id_column(table)) {
-            edits.keep = Some(Box::new(move |row| records.keeps(table, row)));
-            edits.added = Some((name, Box::new(move |row| Cow::Owned(records.id(table, row).unwrap_or_default()))));
+        if let Some((field, cells)) = self.added_to(table).next() {
+            edits.keep = Some(Box::new(move |row| self.keeps(table, row)));
+            edits.added = Some((field.name.clone(), Box::new(move |row| cells.raw(row))));
         }
         file.rewrite(&edits, out, &self.dataset.watch)
     }
@@ -54,12 +53,12 @@ impl Instance<'_> {
         mut visit: impl FnMut(&[ValueRef<'_>]) -> Result<()>,
     ) -> Result<()> {
         let keeps_spelling = matches!(format, Format::Csv | Format::Table);
-        self.each_row(table, |origins, id| {
+        self.each_row(table, |origins| {
             let values = origins.iter().map(|origin| match origin.column.spelling(origin.row) {
                 spelling if keeps_spelling && !spelling.is_empty() => ValueRef::Text(spelling),
                 _ => origin.value(),
             });
-            visit(&values.chain(id.map(ValueRef::text)).collect::<Vec<_>>())
+            visit(&values.collect::<Vec<_>>())
         })
     }
 }

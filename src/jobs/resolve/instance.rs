@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::records::Records;
+use super::records::{Added, Records};
 use super::results::CleaningSummary;
 use crate::base::column::Column;
 use crate::base::error::Result;
@@ -22,6 +22,10 @@ pub struct Instance<'a> {
     pub classes: Vec<CleanedClass>,
     /// Which rows are the same thing, if the output is to show that.
     pub(super) records: Option<Records>,
+    /// The columns of ids that tables gain.
+    pub(super) added: Vec<(TableId, Added)>,
+    /// How many things the rows are, if the output shows that, and how many ties merging them broke.
+    pub(super) counted: (Option<usize>, Option<usize>),
     /// Each resolved column's class and slot.
     slots: BTreeMap<ColumnId, (usize, usize)>,
 }
@@ -71,7 +75,15 @@ impl<'a> Instance<'a> {
         let slots = classes.iter().enumerate().flat_map(|(class, cleaned)| {
             cleaned.cells.ids.iter().enumerate().map(move |(slot, column)| (*column, (class, slot)))
         });
-        Self { dataset, loaded, slots: slots.collect(), classes, records: None }
+        Self {
+            dataset,
+            loaded,
+            slots: slots.collect(),
+            classes,
+            records: None,
+            added: Vec::new(),
+            counted: (None, None),
+        }
     }
 
     /// The column must be in the snapshot.
@@ -85,8 +97,11 @@ impl<'a> Instance<'a> {
 
     /// A copy of a column's values in this instance.
     pub(super) fn resolved(&self, column: ColumnId) -> Column {
-        let provenance = self.provenance(column);
-        (0..provenance.own.len()).map(|row| provenance.origin(row).value()).collect()
+        let (provenance, mut cells) = (self.provenance(column), Column::default());
+        for origin in (0..provenance.own.len()).map(|row| provenance.origin(row)) {
+            cells.push_spelled(origin.value(), origin.column.spelling(origin.row));
+        }
+        cells
     }
 
     pub fn summary(&self) -> CleaningSummary {
@@ -95,8 +110,8 @@ impl<'a> Instance<'a> {
             ties: self.classes.iter().map(|class| class.ties).sum(),
             is_minimal: self.classes.iter().all(|class| class.minimal),
             is_voted: self.loaded.analysis.rules.cleaning == Cleaning::Voted,
-            entities: self.records.as_ref().map(|records| records.entities.count as usize),
-            merging_ties: self.records.as_ref().and_then(|records| records.ties),
+            entities: self.counted.0,
+            merging_ties: self.counted.1,
         }
     }
 
@@ -113,21 +128,17 @@ impl<'a> Instance<'a> {
         self.records.as_ref().is_none_or(|records| records.keeps(table, row))
     }
 
-    /// The name of the table's added column of entity ids, if it gets one.
-    pub(super) fn id_column(&self, table: TableId) -> Option<String> {
-        self.records.as_ref()?.id_column(&self.loaded.schema, table)
+    pub(super) fn added_to(&self, table: TableId) -> impl Iterator<Item = &Added> {
+        self.added.iter().filter(move |(own, _)| *own == table).map(|(_, added)| added)
     }
 
     pub fn names(&self, table: TableId) -> Vec<String> {
-        self.loaded.schema.tables[table].names().map(str::to_owned).chain(self.id_column(table)).collect()
+        let added = self.added_to(table).map(|(field, _)| field.name.as_str());
+        self.loaded.schema.tables[table].names().chain(added).map(str::to_owned).collect()
     }
 
-    /// Shows each row of a table to `visit`. All its columns must be in the snapshot.
-    pub fn each_row(
-        &self,
-        table: TableId,
-        mut visit: impl FnMut(&[Origin<'_>], Option<&str>) -> Result<()>,
-    ) -> Result<()> {
+    /// Shows each row of a table to `visit`, with the added columns last. All its own must be in the snapshot.
+    pub fn each_row(&self, table: TableId, mut visit: impl FnMut(&[Origin<'_>]) -> Result<()>) -> Result<()> {
         let columns: Vec<Provenance<'_>> =
             self.loaded.schema.columns(table).map(|column| self.provenance(column)).collect();
         let mut origins = Vec::new();
@@ -135,7 +146,8 @@ impl<'a> Instance<'a> {
             self.dataset.watch.check()?;
             origins.clear();
             origins.extend(columns.iter().map(|column| column.origin(row)));
-            visit(&origins, self.records.as_ref().and_then(|records| records.id(table, row)).as_deref())?;
+            origins.extend(self.added_to(table).map(|(_, column)| Origin { column, row }));
+            visit(&origins)?;
         }
         Ok(())
     }

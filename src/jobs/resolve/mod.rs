@@ -3,18 +3,23 @@
 mod files;
 mod instance;
 mod instances;
+mod merged;
 mod records;
 mod results;
+mod selection;
 mod sqlite;
 mod target;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use self::files::Stack;
 use self::instance::{CHANGE_COLUMNS, Instance};
 use self::instances::Instances;
+use self::merged::{Merged, merge};
 use self::records::Records;
 pub use self::results::{Cleaned, CleaningCount, CleaningSummary, Duplicates, ResolveOptions};
+use self::selection::Selection;
 use self::target::{Target, Writing};
 use super::workspace::{Loaded, Workspace};
 use crate::base::derivation::Reach;
@@ -24,22 +29,22 @@ use crate::base::hint::{Setting, hint};
 use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::ValueRef;
-use crate::base::words::{counted, suggestion};
-use crate::compiler::rules::{Rule, RuleSet};
+use crate::base::words::counted;
 use crate::io::dataset::Dataset;
 use crate::io::output::{Destination, Format, Output};
-use crate::memory::resolution::{Asks, Entities, clean};
+use crate::memory::resolution::{Asks, Entities, Grouper, History, clean, entity_ids};
 
 pub fn collect(workspace: &mut Workspace, options: &ResolveOptions) -> Result<Cleaned> {
-    let tables = tables(workspace, options.table.as_deref())?;
-    let loaded = load(workspace, &tables, Writing::Whole, options.duplicates)?;
-    let instance = one(&workspace.dataset, &loaded, options, true)?;
+    let selection = Selection::new(workspace, options)?;
+    let (tables, mut loaded) = (&selection.tables, load(workspace, &selection, Writing::Whole)?);
+    let instance =
+        one(&workspace.dataset, &mut loaded, &selection, Asks { any_rules: options.one_instance, reasons: true })?;
     let add = |frame: &mut Frame, row: &[ValueRef<'_>]| {
         frame.rows.push(row.iter().map(|value| value.owned()).collect());
         Ok(())
     };
     let frame = |table: &TableId| {
-        let mut frame = Frame::new(&loaded.schema.tables[*table].name, instance.names(*table), Vec::new());
+        let mut frame = Frame::new(&instance.loaded.schema.tables[*table].name, instance.names(*table), Vec::new());
         instance.each_values(*table, Format::Json, |row| add(&mut frame, row)).map(|()| frame)
     };
     let mut changes = Frame::new("changes", CHANGE_COLUMNS, Vec::new());
@@ -54,7 +59,8 @@ pub fn write_one(
     (to, changes): (Destination<'_>, Option<Destination<'_>>),
     inputs: &[PathBuf],
 ) -> Result<CleaningSummary> {
-    let tables = tables(workspace, options.table.as_deref())?;
+    let selection = Selection::new(workspace, options)?;
+    let tables = &selection.tables;
     let files = [to.file(), changes.as_ref().and_then(Destination::file)].map(|path| std::path::absolute(path?).ok());
     if files[0].is_some() && files[0] == files[1] {
         return Err(Error::usage("the cleaned data and the changes would be written to the same file"));
@@ -63,13 +69,14 @@ pub fn write_one(
     if matches!(target, Target::Database(_)) && options.table.is_some() {
         return Err(Error::usage("a database gets every table").help(hint!["leave out ", Setting::Table]));
     }
-    let loaded = load(workspace, &tables, target.writing(tables.len(), &to), options.duplicates)?;
-    let instance = one(&workspace.dataset, &loaded, options, changes.is_some())?;
+    let mut loaded = load(workspace, &selection, target.writing(tables.len(), &to))?;
+    let asks = Asks { any_rules: options.one_instance, reasons: changes.is_some() };
+    let instance = one(&workspace.dataset, &mut loaded, &selection, asks)?;
     let mut changes = changes.map(|to| to.open_rows(&CHANGE_COLUMNS.map(str::to_owned), inputs)).transpose()?;
     changes.iter_mut().try_for_each(|writer| instance.each_change(|row| writer.write(row)))?;
     let changes = changes.map(|writer| writer.finish()).transpose()?;
     // Nothing is put in place until everything is written.
-    let outputs = target.write(&instance, &tables, to, inputs)?;
+    let outputs = target.write(&instance, tables, to, inputs)?;
     changes.into_iter().try_for_each(Output::finish)?;
     outputs.into_iter().try_for_each(Output::finish).map(|()| instance.summary())
 }
@@ -81,14 +88,19 @@ pub fn write_all(
     to: Destination<'_>,
     inputs: &[PathBuf],
 ) -> Result<()> {
-    let tables = tables(workspace, table)?;
+    let selection =
+        Selection::new(workspace, &ResolveOptions { table: table.map(str::to_owned), ..Default::default() })?;
+    if selection.duplicates != Duplicates::Keep {
+        return Err(Error::usage("merged records are written for one cleaning, not for all")
+            .help(hint!["name a table of the data with ", Setting::Table]));
+    }
     if !matches!(Target::new(to.file(), 1)?, Target::Stream) {
         return Err(Error::usage("all the cleanings make one stream of rows, not a database or a folder"));
     }
-    let loaded = load(workspace, &tables, Writing::Whole, Duplicates::Keep)?;
+    let loaded = load(workspace, &selection, Writing::Whole)?;
     let (dataset, format) = (&workspace.dataset, to.format());
     let instances = Instances::new(dataset, &loaded)?;
-    let stack = Stack::new(&Instance::new(dataset, &loaded, Vec::new()), &tables, true);
+    let stack = Stack::new(&Instance::new(dataset, &loaded, Vec::new()), &selection.tables, true);
     let mut writer = to.open_rows(&stack.names, inputs)?;
     for (classes, number) in instances.iter().take(limit.unwrap_or(usize::MAX)).zip(1..) {
         dataset.watch.check()?;
@@ -108,21 +120,12 @@ pub fn count(workspace: &mut Workspace) -> Result<CleaningCount> {
     Ok(CleaningCount { instances: instances.count().to_string(), changes: instances.changes() })
 }
 
-/// The chosen table, or else those that the rules change. Without rules, that is all of them.
-fn tables(Workspace { dataset, rules, .. }: &Workspace, chosen: Option<&str>) -> Result<Vec<TableId>> {
-    match chosen {
-        Some(name) => Ok(vec![dataset.schema.table_called(name)?]),
-        None if rules.is_empty() => Ok(dataset.schema.table_ids().collect()),
-        None => Ok(rules.bind(&dataset.schema)?.tables().into_iter().collect()),
-    }
-}
-
 /// Reads what the rules need, and the whole of each table that cannot be copied with edits.
-fn load(workspace: &mut Workspace, tables: &[TableId], writing: Writing, duplicates: Duplicates) -> Result<Loaded> {
+fn load(workspace: &mut Workspace, selection: &Selection, writing: Writing) -> Result<Loaded> {
     let dataset = &workspace.dataset;
     let written = match writing {
         Writing::Database => dataset.schema.table_ids().collect(),
-        _ => tables.to_vec(),
+        _ => dataset.schema.table_ids().filter(|table| selection.tables.contains(table)).collect::<Vec<_>>(),
     };
     let is_copied = |table: &TableId| match writing {
         Writing::Database => dataset.is_in_base(*table),
@@ -132,7 +135,7 @@ fn load(workspace: &mut Workspace, tables: &[TableId], writing: Writing, duplica
     let whole: Vec<TableId> = written.into_iter().filter(|table| !is_copied(table)).collect();
     let loaded = workspace.load(|schema, analysis| -> Vec<ColumnId> {
         // An entity's id rests on every column of its rows.
-        let linked = analysis.rules.tables().into_iter().filter(|_| duplicates != Duplicates::Keep);
+        let linked = analysis.rules.tables().into_iter().filter(|_| selection.duplicates != Duplicates::Keep);
         whole.iter().copied().chain(linked).flat_map(|table| schema.columns(table)).collect()
     })?;
     for live in loaded.schema.derived(whole, Reach::Live) {
@@ -142,29 +145,41 @@ fn load(workspace: &mut Workspace, tables: &[TableId], writing: Writing, duplica
     Ok(loaded)
 }
 
-/// The one instance that `resolve` gives.
-fn one<'a>(dataset: &'a Dataset, loaded: &'a Loaded, options: &ResolveOptions, reasons: bool) -> Result<Instance<'a>> {
+/// The one instance that `resolve` gives. The merged records of entities are added to `loaded`.
+fn one<'a>(dataset: &'a Dataset, loaded: &'a mut Loaded, selection: &Selection, asks: Asks) -> Result<Instance<'a>> {
     let (analysis, matching) = (&loaded.analysis, loaded.matching(dataset));
-    let asks = Asks { any_rules: options.one_instance, reasons };
     let mut instance =
         Instance::new(dataset, loaded, clean(analysis, &matching, &analysis.changeable().collect(), asks)?);
-    if options.duplicates != Duplicates::Keep {
-        let entities = Entities::new(&named(&analysis.rules, &options.entity_rules)?, &matching)?;
-        let mut records = Records::new(entities, &matching);
-        if options.duplicates == Duplicates::Merge {
+    let (grouper, merges) = (Grouper::new(analysis, &matching), selection.duplicates == Duplicates::Merge);
+    let mut merged = Vec::new();
+    for id in selection.entities.iter().copied() {
+        let entity = &analysis.rules.entities[id];
+        for (member, own) in entity.members.iter().zip(entity_ids(id, &grouper)?) {
+            *instance.counted.0.get_or_insert(0) += own.records.iter().filter(|records| !records.is_null()).count();
+            instance.added.push((member.table, (entity.id_field(&loaded.schema), own.ids)));
+        }
+        merged.extend(merges.then(|| merge(id, &instance, &grouper)).transpose()?);
+        instance.counted.1 = merges.then(|| merged.iter().map(|own| own.ties).sum());
+    }
+    if selection.duplicates != Duplicates::Keep && selection.entities.is_empty() {
+        let history = History::new(&grouper)?;
+        let mut records =
+            Records::new(Entities::over_time(&history.of(selection.rules.iter().copied()), &matching)?, &matching);
+        if merges {
             records = records.merged(&matching, |column| instance.resolved(column));
         }
+        (instance.added, instance.counted) =
+            (records.id_columns(&loaded.schema), (Some(records.entities.count as usize), records.ties));
         instance.records = Some(records);
     }
-    Ok(instance)
-}
-
-/// The rules with these names, or all if there are no names.
-fn named(rules: &RuleSet, names: &[String]) -> Result<Vec<Rule>> {
-    let known = || rules.rules.iter().flat_map(|rule| &rule.names).map(String::as_str);
-    if let Some(name) = names.iter().find(|name| !known().any(|own| own.eq_ignore_ascii_case(name))) {
-        return Err(Error::input(format!("there is no rule `{name}`")).help(suggestion(name, "rules", known())));
+    let Instance { classes, records, added, counted, .. } = instance;
+    drop(grouper);
+    for Merged { table, columns, .. } in merged {
+        loaded.schema.tables.push(table);
+        let ids = loaded.schema.columns(TableId(loaded.schema.tables.len() - 1));
+        loaded.snapshot.columns.extend(ids.zip(columns.into_iter().map(Arc::new)));
     }
-    let is_named = |rule: &&Rule| rule.names.iter().any(|own| names.iter().any(|name| own.eq_ignore_ascii_case(name)));
-    Ok(rules.rules.iter().filter(|rule| names.is_empty() || is_named(rule)).cloned().collect())
+    let mut instance = Instance::new(dataset, loaded, classes);
+    (instance.records, instance.added, instance.counted) = (records, added, counted);
+    Ok(instance)
 }

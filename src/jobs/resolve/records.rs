@@ -1,4 +1,4 @@
-//! What the output says of entities: a stable id for each, and perhaps one merged record.
+//! What the output says of the rows that plain rules join: a stable id for each, and perhaps one merged record.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -8,7 +8,8 @@ use foldhash::HashMap;
 use crate::base::column::Column;
 use crate::base::digest::Digest;
 use crate::base::names::Names;
-use crate::base::schema::{ColumnId, Schema, TableId};
+use crate::base::schema::{ColumnId, Field, Schema, TableId};
+use crate::base::value::{Affinity, ValueRef};
 use crate::memory::resolution::{ClassCells, Entities, Groups, Matching, Vote};
 
 pub struct Records {
@@ -70,16 +71,21 @@ impl Records {
         self.firsts.get(&table).is_none_or(|firsts| firsts[row])
     }
 
-    pub(super) fn id_column(&self, schema: &Schema, table: TableId) -> Option<String> {
-        let names = schema.tables[table].names();
-        self.entities.labels.contains_key(&table).then(|| Names::avoiding(names).exact("entity_id"))
-    }
-
-    /// The id starts with a letter, so that nothing takes it for a number.
-    pub(super) fn id(&self, table: TableId, row: usize) -> Option<String> {
-        Some(match self.ids[self.entities.of(table, row)? as usize] {
+    /// The column of ids that each table gains. An id starts with a letter, so that nothing takes it for a number.
+    pub(super) fn id_columns(&self, schema: &Schema) -> Vec<(TableId, Added)> {
+        let id = |label: &u32| match self.ids[*label as usize] {
             (digest, 0) => format!("e{digest}"),
             (digest, earlier) => format!("e{digest}-{}", earlier + 1),
-        })
+        };
+        let added = |(table, labels): (&TableId, &Arc<Vec<u32>>)| {
+            let (name, mut cells) =
+                (Names::avoiding(schema.tables[*table].names()).exact("entity_id"), Column::default());
+            labels.iter().for_each(|label| cells.push(ValueRef::text(&id(label))));
+            (*table, (Field::new(&name, Affinity::Text), Arc::new(cells)))
+        };
+        self.entities.labels.iter().map(added).collect()
     }
 }
+
+/// A column that the output has besides the table's own.
+pub type Added = (Field, Arc<Column>);

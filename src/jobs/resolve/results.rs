@@ -11,11 +11,12 @@ use crate::base::words::counted;
 pub struct ResolveOptions {
     /// Under rules that are not exact, enforce them step by step rather than fail. The result may not be minimal.
     pub one_instance: bool,
-    /// The one table to give. Otherwise it is every table that the rules change.
+    /// The one table to give, which may be an entity's. Otherwise it is every table that the rules change.
     pub table: Option<String>,
     /// What becomes of the rows that are duplicates.
     pub duplicates: Duplicates,
-    /// The names of the rules that make rows duplicates. If it is empty, all do.
+    /// The names of the entities or the rules that make rows duplicates. If it is empty, all the entities do, or
+    /// without any, all the rules.
     pub entity_rules: Vec<String>,
 }
 

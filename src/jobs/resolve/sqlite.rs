@@ -22,14 +22,15 @@ use crate::sqlite::functions;
 impl Dataset {
     /// The SQLite database that a SQLite output starts as a copy of.
     fn base_database(&self) -> Option<&str> {
-        self.homes
-            .iter()
+        let given = self.homes.iter().zip(&self.schema.tables).filter(|(_, table)| !table.is_of_rules);
+        given
+            .map(|(home, _)| home)
             .find_map(|home| if let Home::Sqlite { database, .. } = home { Some(database.as_str()) } else { None })
     }
 
     /// Whether that copy holds the table, so that only its edited columns need be in the snapshot.
     pub(super) fn is_in_base(&self, table: TableId) -> bool {
-        matches!(&self.homes[table], Home::Sqlite { database, .. } if Some(database.as_str()) == self.base_database())
+        matches!(self.homes.get(table.0), Some(Home::Sqlite { database, .. }) if Some(database.as_str()) == self.base_database())
     }
 }
 
@@ -70,7 +71,7 @@ impl Instance<'_> {
         let is_cleaned = |column: &ColumnId| self.loaded.analysis.class_of(*column).is_some();
         edited.retain(|(column, _)| self.loaded.schema.field(*column).generated.is_none() || is_cleaned(column));
         let identity = self.dataset.keys(table);
-        if edited.is_empty() && self.id_column(table).is_none() {
+        if edited.is_empty() && self.added_to(table).next().is_none() {
             return Ok(());
         }
         if identity.is_empty() {
@@ -94,25 +95,19 @@ impl Instance<'_> {
             rows.clone()
                 .filter(|row| !self.keeps(table, *row))
                 .try_for_each(|row| delete.execute(params_from_iter(key(row))).map(drop))?;
-            let id_column = self.id_column(table);
-            if let Some(column) = &id_column {
-                output.execute_batch(&format!("ALTER TABLE {name} ADD COLUMN {} TEXT", identifier(column)))?;
+            for (field, _) in self.added_to(table) {
+                let (column, declared) = (identifier(&field.name), field.affinity.declared());
+                output.execute_batch(&format!("ALTER TABLE {name} ADD COLUMN {column} {declared}"))?;
             }
             for row in rows.clone().filter(|row| self.keeps(table, *row)) {
-                let changes =
-                    edited.iter().filter_map(|(column, provenance)| Some((column, provenance.change(row)?.value())));
-                let (columns, values): (Vec<&ColumnId>, Vec<ValueRef<'_>>) = changes.unzip();
-                let id = self.records.as_ref().and_then(|records| records.id(table, row));
-                if !values.is_empty() || id.is_some() {
-                    let names = columns
-                        .iter()
-                        .map(|column| self.loaded.schema.field(**column).name.clone())
-                        .chain(id_column.clone());
-                    let values = values
-                        .into_iter()
-                        .chain(id.as_deref().map(ValueRef::text))
-                        .chain(keys.iter().map(|key| key.get(row)));
-                    set(names.collect())?.execute(params_from_iter(values))?;
+                let changes = edited.iter().filter_map(|(column, provenance)| {
+                    Some((self.loaded.schema.field(*column).name.clone(), provenance.change(row)?.value()))
+                });
+                let added = self.added_to(table).map(|(field, cells)| (field.name.clone(), cells.get(row)));
+                let (names, values): (Vec<String>, Vec<ValueRef<'_>>) = changes.chain(added).unzip();
+                if !values.is_empty() {
+                    set(names)?
+                        .execute(params_from_iter(values.into_iter().chain(keys.iter().map(|key| key.get(row)))))?;
                 }
             }
             Ok(())
@@ -154,15 +149,19 @@ impl Instance<'_> {
             .map(|column| if spelled[column.index] { Affinity::Text } else { schema.field(column).affinity });
         let declare = |(name, affinity): (&String, Affinity)| format!("{} {}", identifier(name), affinity.declared());
         let (name, names) = (identifier(&schema.tables[table].name), self.names(table));
-        let declared: Vec<String> = names.iter().zip(affinities.chain([Affinity::Text])).map(declare).collect();
+        let declared: Vec<String> = names
+            .iter()
+            .zip(affinities.chain(self.added_to(table).map(|(field, _)| field.affinity)))
+            .map(declare)
+            .collect();
         let task = format!("write the cleaned table {name}");
         output.execute_batch(&format!("CREATE TABLE {name} ({})", declared.join(", "))).doing(&task)?;
         let mut insert = output
             .prepare(&format!("INSERT INTO {name} VALUES ({})", vec!["?"; names.len()].join(", ")))
             .doing(&task)?;
-        self.each_row(table, |origins, id| {
-            let values = origins.iter().zip(&spelled).map(|(origin, spelled)| stored(*origin, *spelled));
-            insert.execute(params_from_iter(values.chain(id.map(ValueRef::text)))).map(drop).doing(&task)
+        self.each_row(table, |origins| {
+            let values = origins.iter().enumerate().map(|(at, origin)| stored(*origin, spelled.get(at) == Some(&true)));
+            insert.execute(params_from_iter(values)).map(drop).doing(&task)
         })
     }
 }

@@ -5,14 +5,15 @@ use std::sync::Arc;
 
 use super::views::{Converted, VotedCells, winners};
 use crate::base::column::Cells;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
+use crate::base::hint::{Setting, hint};
 use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::{ColumnId, by_table};
 use crate::base::value::Affinity;
 use crate::base::words::counted;
 use crate::compiler::analysis::ClassId;
 use crate::compiler::compile::Problem;
-use crate::compiler::plan::{Plan, Resolved, Seam, Steps, Voted, Wanted, Winners, vote};
+use crate::compiler::plan::{Plan, Resolved, Seam, Steps, Voted, Wanted, Winners, check_stages, vote};
 use crate::compiler::sql::{Dialect, Select, Statement, identifier};
 use crate::io::dataset::{Dataset, Doing, Snapshot};
 use crate::jobs::store;
@@ -197,6 +198,7 @@ fn in_memory(
 /// Runs the compiled steps one by one into temporary tables, since several statements will read them.
 pub fn sql(workspace: &Workspace, problem: &mut Problem) -> Result<Filled> {
     let dataset = &workspace.dataset;
+    check_stages(&problem.analysis, &problem.classes(), &problem.schema)?;
     make_exact(workspace, problem, &snapshot(workspace, problem, &problem.columns())?)?;
     let mut plan = plan_for(problem);
     let voted = vote(&mut plan, &problem.columns());
@@ -226,13 +228,21 @@ pub fn sql(workspace: &Workspace, problem: &mut Problem) -> Result<Filled> {
             dataset.connection.execute(&index, []).doing("compute the groups")?;
         }
     }
+    for guests in &voted.guests {
+        let sql = format!("SELECT EXISTS (SELECT 1 FROM temp.{})", identifier(guests));
+        if dataset.connection.query_row(&sql, [], |row| row.get(0)).doing("compute the groups")? {
+            return Err(Error::inexact("the closure in SQL would not be exact on this data")
+                .note("a tie decides which rows a later rule matches")
+                .help(hint!["leave out ", Setting::Provider]));
+        }
+    }
     plan.steps = inline;
     Ok(Filled::new(seam, plan))
 }
 
 pub fn stored(dataset: &Dataset, problem: &Problem) -> Result<Filled> {
     let mut plan = plan_for(problem);
-    let voted = store::Layout::new(dataset, &problem.schema, &problem.analysis)?.voted(&problem.classes());
-    let seam = problem.seam(&mut plan, &voted, Vec::new());
-    Ok(Filled::new(seam, plan))
+    let layout = store::Layout::of(dataset, problem)?;
+    let seam = problem.seam(&mut plan, &layout.voted(&problem.classes()), Vec::new());
+    Ok(Filled { dependence: Arc::new(store::read_dependence(&layout, &problem.classes())?), ..Filled::new(seam, plan) })
 }

@@ -7,15 +7,17 @@ use std::collections::BTreeSet;
 
 use super::cost::Costs;
 use super::freshness;
+use super::insert::insert;
 use super::layout::Layout;
 use super::lookup::{Keys, keyed_sides};
 use super::objects::typed_keys;
-use super::write::{self, Rows, insert};
+use super::write::{self, Rows};
 use crate::base::error::{Error, Result};
 use crate::base::schema::TableId;
 use crate::base::value::ValueRef;
 use crate::compiler::analysis::{LinkageId, Part};
-use crate::compiler::rules::{Rule, RuleId};
+use crate::compiler::plan::Plan;
+use crate::compiler::rules::{EntityId, Rule, RuleId};
 use crate::compiler::sql::{Atom, Dialect, Select, Sql, Statement, name};
 use crate::io::dataset::Doing;
 use crate::memory::join::UNLINKED;
@@ -25,7 +27,10 @@ const TASK: &str = "update the stored closure";
 
 /// The number of written rows, or `None` if the closure has to be built afresh.
 pub fn update(layout: &Layout<'_>) -> Result<Option<usize>> {
-    let conditions = layout.analysis.rules.rules.iter().flat_map(|rule| &rule.conditions);
+    if !layout.is_updatable() {
+        return Ok(None);
+    }
+    let conditions = layout.analysis.rules.rules.iter().flat_map(Rule::comparisons);
     let lists: Vec<TableId> = conditions.filter_map(|condition| Some(condition.listed?.left.table)).collect();
     let mut written = 0;
     for table in layout.watched.keys().copied() {
@@ -41,8 +46,10 @@ pub fn update(layout: &Layout<'_>) -> Result<Option<usize>> {
         written += count;
     }
     let costs = Costs::new(layout)?;
-    // Whether other rules are exact is a property of all the data.
-    if !costs.is_worth_starting(written) || !layout.analysis.parts.iter().all(Part::is_always_exact) {
+    // Building afresh says which key is at fault.
+    let plan = Plan::new(layout.schema, layout.analysis, Dialect::Sqlite);
+    let bad_keys = EntityId::all(&layout.analysis.rules.entities).flat_map(|entity| plan.keys_are_unique(entity));
+    if !costs.is_worth_starting(written) || freshness::is_true(layout, Sql::any(bad_keys.map(|guard| guard.broken)))? {
         return Ok(None);
     }
     for part in &layout.analysis.parts {
@@ -125,10 +132,17 @@ impl Update<'_> {
             }
         }
 
-        let columns = self.rules().flat_map(|rule| rule.columns());
+        let entities: BTreeSet<EntityId> = self.rules().filter_map(|rule| rule.entity).collect();
+        for (entity, table) in layout.members().filter(|(entity, _)| entities.contains(entity)) {
+            let (ids, keys) = (layout.ids(entity, table), layout.keys(table).join(", "));
+            self.execute(&format!("DELETE FROM {ids} WHERE ({keys}) IN {}", self.affected(table)))?;
+        }
+        let keys = entities.iter().flat_map(|entity| layout.analysis.rules.entities[*entity].keys());
+        let voted = layout.analysis.inputs(&layout.analysis.written_by(self.part));
+        let columns = self.rules().flat_map(|rule| rule.columns()).chain(keys).chain(voted);
         let filter =
             |table| if self.lists.contains(&table) { Sql::all([]) } else { self.is_in(table, &self.affected(table)) };
-        write::some(layout, &Rows::read(layout, columns, filter)?, &linkages).map(|()| true)
+        write::some(layout, &Rows::read(layout, columns, filter)?, &linkages, &entities).map(|()| true)
     }
 
     fn all_keys(&self, table: TableId) -> String {
@@ -146,12 +160,12 @@ impl Update<'_> {
         if count == 0 {
             return Ok(());
         }
-        let listed = rule.conditions.iter().filter_map(|condition| condition.listed).flat_map(|pair| pair.columns());
+        let listed = rule.comparisons().filter_map(|condition| condition.listed).flat_map(|pair| pair.columns());
         let lists = layout.dataset.snapshot(layout.schema, &listed.collect())?;
         let matching = Matching::new(layout.schema, &lists, &layout.analysis.rules.missing, &layout.dataset.watch);
 
         let mut may_match = Sql::all([]);
-        if keyed_sides(rule, layout.analysis) > 0 {
+        if keyed_sides(rule) > 0 {
             self.execute("DROP TABLE IF EXISTS temp.resolq_probes")?;
             self.execute("CREATE TEMP TABLE resolq_probes (digest INTEGER PRIMARY KEY)")?;
             let keys = Keys::new(rule, 1 - side, &matching.over(&written.snapshot))?;

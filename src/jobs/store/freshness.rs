@@ -2,7 +2,7 @@
 
 use rusqlite::Connection;
 
-use super::layout::{FORMAT, Layout};
+use super::layout::Layout;
 use super::revision;
 use crate::base::error::Result;
 use crate::base::expr::{Aggregate, Comparison, Op};
@@ -26,8 +26,10 @@ pub fn has_store(connection: &Connection) -> Result<bool> {
 }
 
 fn other_rules(layout: &Layout<'_>) -> Sql {
-    let ours =
-        [name("format").equals(Sql::integer(FORMAT)), name("fingerprint").equals(Sql::text(layout.fingerprint()))];
+    let ours = [
+        name("format").equals(Sql::integer(layout.format())),
+        name("fingerprint").equals(Sql::text(layout.fingerprint())),
+    ];
     !Sql::exists(Select::of("resolq_store").filter(Sql::all(ours)))
 }
 
@@ -86,7 +88,7 @@ pub fn guard_for_compiling(layout: &Layout<'_>) -> Result<Guard> {
     Ok(Guard { broken: Sql::any([broken].into_iter().chain(is_unmarked)), message })
 }
 
-fn is_true(layout: &Layout<'_>, condition: Sql) -> Result<bool> {
+pub fn is_true(layout: &Layout<'_>, condition: Sql) -> Result<bool> {
     let sql = Statement::new(Vec::new(), Select::default().column("holds", condition)).text(Dialect::Sqlite);
     layout.dataset.connection.query_row(&sql, [], |row| row.get(0)).doing("read the stored closure")
 }
@@ -164,8 +166,11 @@ pub fn take_census(layout: &Layout<'_>) -> Result<()> {
 }
 
 pub fn mark_fresh(layout: &Layout<'_>) -> Result<()> {
-    let mut script =
-        format!("DELETE FROM resolq_store; INSERT INTO resolq_store VALUES ({FORMAT}, '{}');", layout.fingerprint());
+    let mut script = format!(
+        "DELETE FROM resolq_store; INSERT INTO resolq_store VALUES ({}, '{}');",
+        layout.format(),
+        layout.fingerprint()
+    );
     for (id, number) in &layout.watched {
         let table = &layout.schema.tables[*id];
         let [first, last] = ["min", "max"].map(|extreme| {

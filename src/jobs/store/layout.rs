@@ -5,31 +5,44 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::lookup::keyed_sides;
 use crate::base::digest::Digest;
 use crate::base::error::{Error, Result};
+use crate::base::names::Names;
 use crate::base::schema::{Schema, TableId};
-use crate::compiler::analysis::{Analysis, ClassId, LinkageId};
-use crate::compiler::plan::{Membership, Outcomes, Voted, Winners};
-use crate::compiler::rules::RuleId;
+use crate::compiler::analysis::{Analysis, ClassId, LinkageId, Part};
+use crate::compiler::compile::{Problem, Views};
+use crate::compiler::plan::{EntityIds, Membership, Outcomes, Voted, Winners};
+use crate::compiler::rules::{Cleaning, Criterion, EntityId, RuleId};
+use crate::compiler::sql::{Dialect, Select, Sql, Statement, column};
 use crate::io::dataset::{Dataset, Home};
 use crate::sqlite::catalog::CERTAIN_VIEWS;
 
-/// The version of the stored format.
-pub const FORMAT: i64 = 1;
+/// The newest version of the stored format. Rules that need nothing of it are still stored in version 1.
+pub const NEWEST_FORMAT: i64 = 2;
 
 pub struct Layout<'a> {
     pub dataset: &'a Dataset,
+    /// With the entities' columns and tables.
     pub schema: &'a Schema,
     pub analysis: &'a Analysis,
-    /// Every table that a rule mentions, with its number in the names of stored tables.
+    pub views: &'a Views,
+    /// Every table that a rule mentions or reads through a view, with its number in the names of stored tables.
     pub watched: BTreeMap<TableId, usize>,
+    /// The same for the rule file's views that a rule mentions. Each has a stored copy, whose rows are numbered.
+    pub copied: BTreeMap<TableId, usize>,
 }
 
 impl<'a> Layout<'a> {
-    pub fn new(dataset: &'a Dataset, schema: &'a Schema, analysis: &'a Analysis) -> Result<Self> {
-        let mut tables = BTreeSet::new();
+    pub fn new(dataset: &'a Dataset, schema: &'a Schema, analysis: &'a Analysis, views: &'a Views) -> Result<Self> {
+        let (mut tables, mut copied) = (BTreeSet::new(), BTreeSet::new());
         for rule in &analysis.rules.rules {
-            for table in rule.inputs().map(|column| column.table) {
-                let is_table = matches!(&dataset.homes[table], Home::Sqlite { database, identity } if database == "main" && !identity.is_empty());
-                if !is_table {
+            let mut pending: Vec<TableId> = rule.inputs().map(|column| column.table).collect();
+            copied.extend(pending.iter().filter(|table| schema.tables[**table].is_of_rules));
+            while let Some(table) = pending.pop() {
+                if let Some(view) = views.list.iter().find(|view| view.table == table) {
+                    pending.extend(BTreeSet::from_iter(view.inputs().into_iter().map(|column| column.table)));
+                    continue;
+                }
+                let is_in_main = matches!(&dataset.homes[table], Home::Sqlite { database, .. } if database == "main");
+                if !is_in_main || dataset.keys(table).is_empty() {
                     return Err(Error::input(format!(
                         "a closure over `{}` cannot be stored",
                         schema.tables[table].name
@@ -41,12 +54,53 @@ impl<'a> Layout<'a> {
                 tables.insert(table);
             }
         }
-        Ok(Self { dataset, schema, analysis, watched: tables.into_iter().zip(1..).collect() })
+        let [watched, copied] = [tables, copied].map(|tables| tables.into_iter().zip(1..).collect());
+        Ok(Self { dataset, schema, analysis, views, watched, copied })
+    }
+
+    pub fn of(dataset: &'a Dataset, problem: &'a Problem) -> Result<Self> {
+        Self::new(dataset, &problem.schema, &problem.analysis, &problem.views)
+    }
+
+    pub fn format(&self) -> i64 {
+        if self.analysis.rules.cleaning == Cleaning::Voted || !self.copied.is_empty() { NEWEST_FORMAT } else { 1 }
+    }
+
+    /// Whether the groups of written rows can be made again without looking at all the others.
+    pub fn is_updatable(&self) -> bool {
+        let Analysis { parts, classes, rules, .. } = self.analysis;
+        // Without a key, one deleted row renumbers all that follow it.
+        let has_keys = rules.entities.iter().flat_map(|entity| &entity.members).all(|member| member.key.is_some());
+        parts.iter().all(Part::is_always_exact)
+            && classes.iter().all(|class| !class.is_staged)
+            && self.copied.is_empty()
+            && has_keys
+    }
+
+    /// The stored copy of a view, and its column that numbers the rows.
+    pub fn copy(&self, table: TableId) -> Option<(String, String)> {
+        let number = Names::avoiding(self.schema.tables[table].names()).exact("resolq_row");
+        self.copied.get(&table).map(|position| (format!("resolq_view_{position}"), number))
+    }
+
+    /// What tells a table's rows apart, under the alias `t`.
+    pub fn identity(&self, table: TableId) -> Vec<Sql> {
+        self.copy(table).map_or_else(|| self.dataset.identity(table), |(_, number)| vec![column("t", &number)])
     }
 
     /// The names that stored tables give to the identity of a table's rows.
     pub fn keys(&self, table: TableId) -> Vec<String> {
-        (1..=self.dataset.identity(table).len()).map(|number| format!("key{number}")).collect()
+        (1..=self.identity(table).len()).map(|number| format!("key{number}")).collect()
+    }
+
+    /// Each stored table of ids, as its entity and the table whose rows it lists.
+    pub fn members(&self) -> impl Iterator<Item = (EntityId, TableId)> + '_ {
+        let entities = &self.analysis.rules.entities;
+        EntityId::all(entities).flat_map(|id| entities[id].members.iter().map(move |member| (id, member.table)))
+    }
+
+    pub fn ids(&self, entity: EntityId, table: TableId) -> String {
+        format!("resolq_ids_{}_{}", entity.0 + 1, self.analysis.rules.entities[entity].position(table) + 1)
     }
 
     pub fn log(&self, table: TableId) -> String {
@@ -67,10 +121,8 @@ impl<'a> Layout<'a> {
 
     /// Each stored table of keys, as its rule, its side and that side's table.
     pub fn lookups(&self) -> impl Iterator<Item = (RuleId, usize, TableId)> + '_ {
-        let rules = self.analysis.rules.iter();
-        rules.flat_map(|(id, rule)| {
-            (0..keyed_sides(rule, self.analysis)).map(move |side| (id, side, rule.tables()[side]))
-        })
+        let rules = self.analysis.rules.iter().filter(|_| self.is_updatable());
+        rules.flat_map(|(id, rule)| (0..keyed_sides(rule)).map(move |side| (id, side, rule.tables()[side])))
     }
 
     pub fn outcomes(&self, class: ClassId) -> String {
@@ -89,12 +141,19 @@ impl<'a> Layout<'a> {
     }
 
     pub fn voted(&self, classes: &BTreeSet<ClassId>) -> Voted {
+        let keys = |table| self.keys(table).into_iter().zip(self.identity(table)).collect();
         let membership = |(linkage, slot, table)| {
-            let keys = self.keys(table).into_iter().zip(self.dataset.identity(table)).collect();
-            ((linkage, slot), Membership { relation: self.groups(linkage, slot), keys, group: Outcomes::GROUP })
+            (
+                (linkage, slot),
+                Membership { relation: self.groups(linkage, slot), keys: keys(table), group: Outcomes::GROUP },
+            )
         };
+        let ids =
+            |(entity, table)| ((entity, table), EntityIds { relation: self.ids(entity, table), keys: keys(table) });
         Voted {
-            ids: BTreeMap::new(),
+            ids: self.members().map(ids).collect(),
+            copies: self.copied.keys().filter_map(|table| Some((*table, self.copy(*table)?.0))).collect(),
+            guests: Vec::new(),
             members: self.slots().map(membership).collect(),
             outcomes: classes.iter().map(|class| (*class, Outcomes(self.outcomes(*class)))).collect(),
             winners: classes.iter().map(|class| (*class, Winners(self.ties(*class)))).collect(),
@@ -111,6 +170,32 @@ impl<'a> Layout<'a> {
         let collations =
             self.watched.keys().flat_map(|table| self.dataset.keys(*table)).filter_map(|key| key.collation.clone());
         let parts = rules.chain(self.analysis.rules.missing.words().iter().cloned()).chain(classes).chain(collations);
+        let parts = parts.chain((self.format() > 1).then(|| self.newer_parts()).into_iter().flatten());
         parts.fold(Digest::EMPTY, |digest, part| digest.bytes(part.as_bytes()).bytes(&[0xff])).to_string()
+    }
+
+    /// What else the rules of format 2 can say.
+    fn newer_parts(&self) -> Vec<String> {
+        let rules = &self.analysis.rules;
+        let mut parts = vec![format!("{:?}", rules.cleaning)];
+        parts.extend(rules.rules.iter().map(|rule| rule.entity.map_or(0, |entity| entity.0 + 1).to_string()));
+        for entity in &rules.entities {
+            let members = entity.members.iter().map(|member| match member.key {
+                Some(key) => self.schema.label(key),
+                None => self.schema.tables[member.table].name.clone(),
+            });
+            let columns = entity.columns.iter().map(|columns| self.schema.label(columns[0]));
+            parts.extend([entity.name.clone()].into_iter().chain(members).chain(columns));
+        }
+        for class in self.analysis.class_ids() {
+            let criteria = self.analysis.criteria(class).map(|all| Vec::from_iter(all.iter().map(Criterion::label)));
+            parts.push(criteria.map_or("count".to_owned(), |labels| labels.join(", ")));
+        }
+        for table in self.copied.keys().map(|table| &self.schema.tables[*table]) {
+            let rows =
+                Statement::new(self.views.steps(Dialect::Sqlite).with, Select::of(&table.name).keep(table.names()));
+            parts.push(rows.pruned().text(Dialect::Sqlite));
+        }
+        parts
     }
 }

@@ -10,7 +10,6 @@ use crate::base::column::Column;
 use crate::base::digest::Digest;
 use crate::base::error::Result;
 use crate::base::missing::Missing;
-use crate::compiler::analysis::{Analysis, Part};
 use crate::compiler::rules::{Condition, Rule};
 use crate::memory::resolution::Matching;
 use crate::similarity::text::text_of;
@@ -29,10 +28,10 @@ pub fn edits(condition: &Condition) -> Option<usize> {
     .filter(|edits| *edits <= MOST_EDITS)
 }
 
-/// The sides of a rule that have stored keys. Rules that are not always exact are never updated in part.
-pub fn keyed_sides(rule: &Rule, analysis: &Analysis) -> usize {
+/// The sides of a rule that have stored keys, in a closure that can be updated in part.
+pub fn keyed_sides(rule: &Rule) -> usize {
     let has_keys = rule.conditions.iter().any(|condition| condition.is_equality() || edits(condition).is_some());
-    if has_keys && analysis.parts.iter().all(Part::is_always_exact) { rule.sides() } else { 0 }
+    if has_keys { rule.sides() } else { 0 }
 }
 
 /// The columns of one side of a rule that its keys cover.

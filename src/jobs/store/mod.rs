@@ -3,13 +3,17 @@
 
 mod affected;
 mod cost;
+mod dependence;
 mod freshness;
+mod insert;
 mod layout;
 mod lookup;
 mod objects;
 mod revision;
+mod views;
 mod write;
 
+pub use dependence::read_dependence;
 pub use layout::Layout;
 pub use objects::drop_all;
 
@@ -41,8 +45,11 @@ pub enum StoreOutcome {
 
 /// Builds the stored closure or brings it up to date, in the dataset's one transaction.
 pub fn store(dataset: &Dataset, rules: &RuleFile) -> Result<StoreOutcome> {
-    let Analysed { schema, analysis, .. } = analyse(rules, &dataset.schema)?;
-    let layout = Layout::new(dataset, &schema, &analysis)?;
+    let Analysed { mut schema, mut analysis, views, notices } = analyse(rules, &dataset.schema)?;
+    let notices = notices.into_iter().chain(analysis.check_criteria(&analysis.rules.columns().collect(), &schema)?);
+    notices.filter(|notice| notice.kind() == NoticeKind::Meaning).for_each(|notice| dataset.watch.notice(notice));
+    analysis.add_entities_to(&mut schema);
+    let layout = Layout::new(dataset, &schema, &analysis, &views)?;
     let state = freshness::state(&layout)?;
     if matches!(state, State::Fresh | State::RowsChanged) {
         objects::renew_views(&layout)?;
@@ -89,8 +96,7 @@ pub fn is_usable(dataset: &Dataset, problem: &Problem, is_required: bool) -> Res
     if !freshness::has_store(&dataset.connection)? {
         return if is_required { Err(no_store()) } else { Ok(false) };
     }
-    let reason = match Layout::new(dataset, &problem.schema, &problem.analysis).map(|layout| freshness::state(&layout))
-    {
+    let reason = match Layout::of(dataset, problem).map(|layout| freshness::state(&layout)) {
         Ok(Ok(State::Fresh)) => return Ok(true),
         Ok(Ok(State::RowsChanged)) => "the data has changed".to_owned(),
         Ok(Ok(State::Unusable(reason))) => reason.to_owned(),
@@ -107,7 +113,7 @@ pub fn is_usable(dataset: &Dataset, problem: &Problem, is_required: bool) -> Res
 
 /// The stored votes that a query needs, for compiling against them.
 pub fn for_compiling(dataset: &Dataset, problem: &Problem) -> Result<Stored> {
-    let layout = Layout::new(dataset, &problem.schema, &problem.analysis)?;
+    let layout = Layout::of(dataset, problem)?;
     match freshness::state(&layout)? {
         State::Absent => Err(no_store()),
         State::Unusable(reason) => {

@@ -2,14 +2,15 @@
 
 use rusqlite::{Connection, OptionalExtension};
 
-use super::freshness;
-use super::layout::{FORMAT, Layout};
+use super::layout::{Layout, NEWEST_FORMAT};
+use super::views::certain_values;
+use super::{dependence, freshness, views};
 use crate::base::derivation::Reach;
 use crate::base::error::{Error, Result};
 use crate::base::notice::{Notice, NoticeKind};
-use crate::base::schema::{ColumnId, MOST_COLUMNS, TableId, by_table};
-use crate::compiler::plan::{Plan, Wanted};
-use crate::compiler::sql::{Dialect, Select, Sql, Statement, identifier, name};
+use crate::base::schema::{MOST_COLUMNS, Table, TableId};
+use crate::compiler::plan::EntityIds;
+use crate::compiler::sql::identifier;
 use crate::io::dataset::Doing;
 use crate::sqlite::catalog::Key;
 
@@ -20,8 +21,9 @@ pub fn drop_all(connection: &Connection) -> Result<bool> {
     if !freshness::has_store(connection)? {
         return Ok(false);
     }
-    let newest = connection.query_row("SELECT max(format) FROM resolq_store", [], |row| row.get(0)).unwrap_or(FORMAT);
-    if newest > FORMAT {
+    let newest =
+        connection.query_row("SELECT max(format) FROM resolq_store", [], |row| row.get(0)).unwrap_or(NEWEST_FORMAT);
+    if newest > NEWEST_FORMAT {
         let message = format!("the stored closure has format {newest}, which this release does not know");
         return Err(Error::input(message).help("upgrade resolq"));
     }
@@ -58,23 +60,34 @@ pub fn create(layout: &Layout<'_>, fill: impl FnOnce() -> Result<()>) -> Result<
         "resolq_tables".into(),
         "(number INTEGER PRIMARY KEY, row_count, rowid_sum, first_rowid, last_rowid)".into(),
     )?;
+    for (table, (copy, number)) in layout.copied.keys().filter_map(|table| Some((*table, layout.copy(*table)?))) {
+        let Table { name, columns, .. } = &layout.views.given.tables[table];
+        let declared =
+            columns.iter().map(|field| format!(", {} {}", identifier(&field.inner_name()), field.affinity.declared()));
+        make("TABLE", copy.clone(), format!("({number} INTEGER PRIMARY KEY{})", String::from_iter(declared)))?;
+        connection
+            .execute_batch(&format!("INSERT INTO main.{copy} SELECT NULL, * FROM temp.{}", identifier(name)))
+            .doing(TASK)?;
+    }
     for (linkage, slot, table) in layout.slots() {
-        let keys = layout.keys(table).join(", ");
-        let definition = match layout.schema.tables[table].rowid {
-            Some(_) => "(key1 INTEGER PRIMARY KEY, grp INTEGER NOT NULL)".to_owned(),
-            None => {
-                format!("({}, grp INTEGER NOT NULL, PRIMARY KEY ({keys})) WITHOUT ROWID", typed_keys(layout, table))
-            }
-        };
-        make("TABLE", layout.groups(linkage, slot), definition)?;
+        make("TABLE", layout.groups(linkage, slot), per_row(layout, table, "grp INTEGER NOT NULL"))?;
+    }
+    for (entity, table) in layout.members() {
+        let id = layout.schema.field(layout.analysis.shown_column(entity, 0, 0)).affinity.declared();
+        let columns = format!("{} {id}, {} INTEGER", EntityIds::ID, EntityIds::RECORDS);
+        make("TABLE", layout.ids(entity, table), per_row(layout, table, &columns))?;
     }
     for class in layout.analysis.class_ids() {
         make("TABLE", layout.outcomes(class), "(grp INTEGER PRIMARY KEY, value, winners INTEGER NOT NULL)".into())?;
-        make(
-            "TABLE",
-            layout.ties(class),
-            "(tie INTEGER, value, winners INTEGER NOT NULL, PRIMARY KEY (tie, value)) WITHOUT ROWID".into(),
-        )?;
+        // A staged cell may stay NULL, which no primary key can hold.
+        let key = match layout.analysis.classes[class].is_staged {
+            true => "UNIQUE (tie, value))",
+            false => "PRIMARY KEY (tie, value)) WITHOUT ROWID",
+        };
+        make("TABLE", layout.ties(class), format!("(tie INTEGER, value, winners INTEGER NOT NULL, {key}"))?;
+    }
+    if layout.analysis.classes.iter().any(|class| class.is_staged) {
+        dependence::TABLES.iter().try_for_each(|(name, columns)| make("TABLE", (*name).into(), (*columns).into()))?;
     }
     for (rule, side, table) in layout.lookups() {
         let (typed, keys) = (typed_keys(layout, table), layout.keys(table).join(", "));
@@ -100,11 +113,12 @@ pub fn create(layout: &Layout<'_>, fill: impl FnOnce() -> Result<()>) -> Result<
             make("TRIGGER", format!("{log}_{}", event.to_lowercase()), definition)?;
         }
     }
-    let mut views = Vec::new();
-    for (table, changeable) in by_table(layout.analysis.changeable()) {
+    let mut shown = Vec::new();
+    for table in views::tables(layout) {
         let name = layout.view(table);
+        let changeable = layout.schema.columns(table).filter(|column| layout.analysis.class_read(*column).is_some());
         // While it is resolved, the view has a further column for each tie.
-        if layout.schema.tables[table].columns.len() + changeable.len() > MOST_COLUMNS {
+        if layout.schema.tables[table].columns.len() + changeable.count() > MOST_COLUMNS {
             layout.dataset.watch.notice(Notice::new(
                 NoticeKind::Store,
                 format!("the view {name} is not made: its table has too many columns"),
@@ -118,20 +132,20 @@ pub fn create(layout: &Layout<'_>, fill: impl FnOnce() -> Result<()>) -> Result<
                 format!("{name} has NULL for {live}, which cleaning can change"),
             ));
         }
-        views.push(name);
+        shown.push(name);
     }
     let watched = layout.watched.keys().map(|table| (&layout.schema.tables[*table].name, false));
     for (name, is_ours) in made.iter().map(|name| (name, true)).chain(watched) {
         let record = "INSERT INTO resolq_objects SELECT name, sql, ?2 FROM sqlite_master WHERE name = ?1 AND (?2 OR type = 'table')";
         connection.execute(record, (name, is_ours)).doing(TASK)?;
     }
-    Ok(views)
+    Ok(shown)
 }
 
 /// Rewrites each view that this release would write differently, so that a kept closure gets its corrections.
 pub fn renew_views(layout: &Layout<'_>) -> Result<()> {
     let connection = &layout.dataset.connection;
-    for table in by_table(layout.analysis.changeable()).into_keys() {
+    for table in views::tables(layout) {
         let name = layout.view(table);
         let stored = "SELECT sql FROM resolq_objects WHERE name = ?1 AND is_ours";
         let stored = connection.query_row(stored, [&name], |row| row.get::<_, String>(0)).optional().doing(TASK)?;
@@ -147,6 +161,14 @@ pub fn renew_views(layout: &Layout<'_>) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// The definition of a table with these columns for some of the rows of `table`.
+fn per_row(layout: &Layout<'_>, table: TableId, columns: &str) -> String {
+    if layout.schema.tables[table].rowid.is_some() || layout.copy(table).is_some() {
+        return format!("(key1 INTEGER PRIMARY KEY, {columns})");
+    }
+    format!("({}, {columns}, PRIMARY KEY ({})) WITHOUT ROWID", typed_keys(layout, table), layout.keys(table).join(", "))
 }
 
 /// The key columns, declared like those they copy, so that joins with the table can use an index.
@@ -172,22 +194,4 @@ fn log_entry(layout: &Layout<'_>, table: TableId, version: &str) -> String {
     let keys: Vec<String> =
         layout.dataset.keys(table).iter().map(|key| format!("{version}.{}", identifier(&key.name))).collect();
     format!("({}, {})", keys.join(", "), if version == "new" { 1 } else { -1 })
-}
-
-/// The definition of a view of the table with each winner in place and NULL for each tie.
-fn certain_values(layout: &Layout<'_>, table: TableId) -> String {
-    let mut plan = Plan::new(layout.schema, layout.analysis, Dialect::Sqlite);
-    let wanted = Wanted { columns: layout.schema.columns(table).collect(), ..Wanted::default() };
-    let voted = layout.voted(&layout.analysis.classes_of(wanted.columns.iter().copied()));
-    let seam = plan.resolve(&voted, &wanted, vec![freshness::guard(layout)]);
-    let shown = |column: ColumnId| {
-        let field = layout.schema.field(column);
-        (
-            field.name.clone(),
-            if layout.schema.reach(column) == Reach::Live { Sql::NULL } else { name(&field.inner_name()) },
-        )
-    };
-    let columns = layout.schema.columns(table).map(shown);
-    let statement = Statement::new(plan.steps, Select::of(&seam.tables[&table].relation).columns(columns));
-    format!("AS\n{}", statement.text(Dialect::Sqlite))
 }

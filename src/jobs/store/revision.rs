@@ -5,7 +5,7 @@
 
 use std::borrow::Cow;
 
-use super::layout::{FORMAT, Layout};
+use super::layout::Layout;
 use super::write::Rows;
 use crate::base::error::Result;
 use crate::base::missing::{PADDING, is_blank};
@@ -24,7 +24,7 @@ pub fn is_marked() -> Sql {
 /// Records that the closure has today's meaning, so that the data need not be searched again.
 pub fn mark(layout: &Layout<'_>) -> Result<()> {
     let insert = "INSERT INTO resolq_store SELECT ?1, ?2 EXCEPT SELECT * FROM resolq_store";
-    layout.dataset.connection.execute(insert, (FORMAT, MARK)).map(drop).doing("store the closure")
+    layout.dataset.connection.execute(insert, (layout.format(), MARK)).map(drop).doing("store the closure")
 }
 
 /// Whether a column that the rules use holds a value that the earlier release read differently.

@@ -4,21 +4,24 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use rusqlite::params_from_iter;
 
+use super::dependence::write_dependence;
+use super::insert::insert;
 use super::layout::Layout;
 use super::lookup::Keys;
 use crate::base::column::Column;
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Piece, hint};
-use crate::base::schema::{ColumnId, TableId, by_table};
+use crate::base::schema::{ColumnId, Field, TableId, by_table};
 use crate::base::value::ValueRef;
 use crate::compiler::analysis::{ClassId, LinkageId};
 use crate::compiler::plan::read;
-use crate::compiler::rules::RuleId;
+use crate::compiler::rules::{EntityId, RuleId};
 use crate::compiler::sql::Sql;
 use crate::io::dataset::{Doing, Snapshot};
-use crate::memory::resolution::{Grouper, Groups, Matching, Vote, exact_analysis, report_doubtful_values};
+use crate::memory::resolution::{
+    Grouper, Groups, Matching, Vote, check_keys, entity_ids, exact_analysis, report_doubtful_values,
+};
 
 const TASK: &str = "store the closure";
 
@@ -39,8 +42,14 @@ impl Rows {
         let mut rows = Self::default();
         for (table, indexes) in by_table(columns) {
             let ids: Vec<ColumnId> = indexes.into_iter().map(|index| ColumnId { table, index }).collect();
-            let values = ids.iter().map(|id| read(layout.schema.field(*id))).chain(layout.dataset.identity(table));
-            let mut cells = layout.dataset.read_rows(table, values.collect(), filter(table))?;
+            let (copy, identity) = (layout.copy(table).map(|(copy, _)| copy), layout.identity(table));
+            let value = |id: &ColumnId| match (layout.schema.field(*id), &copy) {
+                (field, None) => read(field),
+                (field, Some(_)) => read(&Field { name: field.inner_name(), ..field.clone() }),
+            };
+            let values = ids.iter().map(value).chain(identity.clone()).collect();
+            let relation = copy.as_ref().unwrap_or(&layout.schema.tables[table].name);
+            let mut cells = layout.dataset.read_relation((relation, identity), values, filter(table))?;
             rows.keys.insert(table, cells.split_off(ids.len()));
             rows.snapshot.columns.extend(ids.into_iter().zip(cells));
         }
@@ -52,43 +61,22 @@ impl Rows {
     }
 }
 
-/// Inserts rows of `width` values each, given one after another.
-pub fn insert<'v>(
-    layout: &Layout<'_>,
-    table: &str,
-    width: usize,
-    mut values: impl Iterator<Item = ValueRef<'v>>,
-) -> Result<()> {
-    const ROWS_AT_ONCE: usize = 100;
-    let row = format!("({})", vec!["?"; width].join(", "));
-    let prepare = |rows: usize| {
-        layout
-            .dataset
-            .connection
-            .prepare(&format!("INSERT OR IGNORE INTO {table} VALUES {}", vec![row.as_str(); rows].join(", ")))
-    };
-    let mut insert = prepare(ROWS_AT_ONCE).doing(TASK)?;
-    loop {
-        let batch: Vec<ValueRef<'v>> = values.by_ref().take(ROWS_AT_ONCE * width).collect();
-        match batch.len() / width {
-            0 => return Ok(()),
-            ROWS_AT_ONCE => {}
-            rows => insert = prepare(rows).doing(TASK)?,
-        }
-        insert.execute(params_from_iter(batch)).doing(TASK)?;
-    }
-}
-
 pub fn everything(layout: &Layout<'_>) -> Result<()> {
     let rows = Rows::read(layout, layout.analysis.rules.columns(), |_| Sql::all([]))?;
     let Layout { dataset, schema, analysis, .. } = layout;
     let matching = Matching::new(schema, &rows.snapshot, &analysis.rules.missing, &dataset.watch);
     report_doubtful_values(&analysis.rules, &matching);
-    some(layout, &rows, &layout.analysis.linkage_ids().collect())
+    analysis.rules.entities.iter().try_for_each(|entity| check_keys(entity, &matching))?;
+    some(layout, &rows, &analysis.linkage_ids().collect(), &EntityId::all(&analysis.rules.entities).collect())
 }
 
-/// Adds the groups of these closures among `rows`, which must hold every match of each of its rows.
-pub fn some(layout: &Layout<'_>, rows: &Rows, linkages: &BTreeSet<LinkageId>) -> Result<()> {
+/// Adds the groups of these linkages and the ids of these entities among `rows`, which must hold every match of each of its rows.
+pub fn some(
+    layout: &Layout<'_>,
+    rows: &Rows,
+    linkages: &BTreeSet<LinkageId>,
+    entities: &BTreeSet<EntityId>,
+) -> Result<()> {
     let Layout { dataset, schema, analysis, .. } = layout;
     let classes_of =
         |linkage: LinkageId| analysis.class_ids().filter(move |class| analysis.classes[*class].linkage == linkage);
@@ -100,9 +88,19 @@ pub fn some(layout: &Layout<'_>, rows: &Rows, linkages: &BTreeSet<LinkageId>) ->
     let matching = Matching::new(schema, &rows.snapshot, &analysis.rules.missing, &dataset.watch);
     let narrowed = exact_analysis(analysis, &matching, &columns)?;
     let (as_written, grouper) = (Grouper::new(analysis, &matching), Grouper::new(&narrowed, &matching));
+    for entity in entities.iter().copied() {
+        for (member, made) in analysis.rules.entities[entity].members.iter().zip(entity_ids(entity, &grouper)?) {
+            let entry = |row: usize| rows.key(member.table, row).chain([made.ids.get(row), made.records.get(row)]);
+            let width = rows.keys[&member.table].len() + 2;
+            insert(layout, &layout.ids(entity, member.table), width, (0..made.ids.len()).flat_map(entry))?;
+        }
+    }
+    if analysis.classes.iter().any(|class| class.is_staged) {
+        write_dependence(layout, &*grouper.dependence()?)?;
+    }
     for linkage in linkages.iter().copied() {
         let first = first_free_group(layout, linkage)?;
-        let mut shared: Option<Arc<Groups>> = None;
+        let (mut shared, mut changing): (Option<Arc<Groups>>, _) = (None, BTreeSet::new());
         for class in classes_of(linkage) {
             // A class that is left out never changes on this data.
             let Some(narrowed_class) = narrowed.class_of(analysis.classes[class].columns[0]) else { continue };
@@ -115,8 +113,12 @@ pub fn some(layout: &Layout<'_>, rows: &Rows, linkages: &BTreeSet<LinkageId>) ->
                 .help(hint![Piece::Job("run"), " answers without a stored closure"]));
             }
             write_vote(layout, class, &vote, first)?;
+            let lone =
+                vote.conflicts.iter().map(|conflict| conflict.group).filter(|group| vote.members(*group).len() == 1);
+            changing.extend(lone);
         }
-        write_groups(layout, rows, linkage, &*shared.map_or_else(|| as_written.groups(linkage), Ok)?, first)?;
+        let groups = shared.map_or_else(|| as_written.groups(linkage), Ok)?;
+        write_groups(layout, rows, linkage, (&groups, &changing), first)?;
     }
     grouper.warn_of_giants();
     let rules: BTreeSet<RuleId> = linkages.iter().flat_map(|linkage| analysis.rules_of(*linkage)).collect();
@@ -142,13 +144,19 @@ fn first_free_group(layout: &Layout<'_>, linkage: LinkageId) -> Result<i64> {
     (0..layout.analysis.linkages[linkage].tables.len()).try_fold(1, |first, slot| Ok(first.max(last(slot)? + 1)))
 }
 
-/// Only cells that share their group are stored.
-fn write_groups(layout: &Layout<'_>, rows: &Rows, linkage: LinkageId, groups: &Groups, first: i64) -> Result<()> {
+/// Only cells that share their group are stored, and those that are `changing` because they may join another.
+fn write_groups(
+    layout: &Layout<'_>,
+    rows: &Rows,
+    linkage: LinkageId,
+    (groups, changing): (&Groups, &BTreeSet<u32>),
+    first: i64,
+) -> Result<()> {
     layout.dataset.watch.stage("storing the groups", 0);
     for (slot, table) in layout.analysis.linkages[linkage].tables.iter().enumerate() {
         let labels = (0..rows.snapshot.rows(*table)).map(|row| (row, groups.labels[groups.cell(slot, row) as usize]));
-        let shared =
-            labels.filter(|(_, label)| *label < groups.count && groups.members().get(*label as usize).len() > 1);
+        let is_shared = |label: u32| label < groups.count && groups.members().get(label as usize).len() > 1;
+        let shared = labels.filter(|(_, label)| is_shared(*label) || changing.contains(label));
         let entries =
             shared.flat_map(|(row, label)| rows.key(*table, row).chain([ValueRef::Integer(first + i64::from(label))]));
         insert(layout, &layout.groups(linkage, slot), rows.keys[table].len() + 1, entries)?;
@@ -162,7 +170,8 @@ fn write_vote(layout: &Layout<'_>, class: ClassId, vote: &Vote, first: i64) -> R
         [ValueRef::Integer(first + i64::from(group)), value, ValueRef::Integer(winners as i64)]
     };
     let outcomes = vote.conflicts.iter().map(|conflict| {
-        entry(conflict.group, vote.certain(conflict.winner).unwrap_or(ValueRef::Null), conflict.winners as usize)
+        let value = if conflict.winners == 1 { vote.cells.get(conflict.winner) } else { ValueRef::Null };
+        entry(conflict.group, value, conflict.winners as usize)
     });
     insert(layout, &layout.outcomes(class), 3, outcomes.flatten())?;
     let ties = vote

@@ -14,7 +14,7 @@ mod web;
 
 pub use ballots::{Ballot, Count, count};
 pub use bridges::{Bridge, bridges};
-pub use chain::{Chain, Step, chain};
+pub use chain::{Chain, Mended, Step, chain};
 pub use compared::{Compared, Judged};
 pub use few::Few;
 pub use judge::Judge;

@@ -12,7 +12,7 @@ use super::judge::{Judge, excerpts};
 use crate::base::error::Result;
 use crate::compiler::rules::Rule;
 use crate::memory::join::{Buckets, Matcher, Nodes, UNLINKED};
-use crate::memory::resolution::Matching;
+use crate::memory::resolution::{Matching, Moment};
 
 /// The most matches between nodes that one rule keeps in memory.
 const MOST_STORED: usize = 2_000_000;
@@ -29,7 +29,7 @@ pub struct Web<'a> {
 
 /// The matches of one rule between some vertices as left rows and some as right rows.
 pub struct Strand<'a> {
-    pub rule: &'a Rule,
+    pub moment: Moment<'a>,
     /// Each vertex's node on the left and on the right, or `UNLINKED`.
     nodes: [Vec<u32>; 2],
     members: Buckets<u32>,
@@ -46,12 +46,12 @@ enum Neighbours<'a> {
 }
 
 impl<'a> Web<'a> {
-    /// Every match of any of the rules between these rows.
-    pub fn of_rows(rows: Vec<Row>, rules: &'a [Rule], matching: &Matching<'_>) -> Result<Self> {
+    /// Every match at any of the moments between these rows.
+    pub fn of_rows(rows: Vec<Row>, moments: &[Moment<'a>], matching: &Matching<'_>) -> Result<Self> {
         let mut web = Self { rows, strands: Vec::new() };
-        for rule in rules {
-            let sides = rule.tables().map(|table| web.vertices(|vertex| web.rows[vertex].0 == table));
-            web.add(rule, sides, matching)?;
+        for moment in moments {
+            let sides = moment.rule.tables().map(|table| web.vertices(|vertex| web.rows[vertex].0 == table));
+            web.add(*moment, sides, matching)?;
         }
         Ok(web)
     }
@@ -61,7 +61,8 @@ impl<'a> Web<'a> {
     }
 
     /// Adds the rule's matches between these left vertices and these right ones.
-    pub fn add(&mut self, rule: &'a Rule, sides: [Vec<u32>; 2], matching: &Matching<'_>) -> Result<()> {
+    pub fn add(&mut self, moment: Moment<'a>, sides: [Vec<u32>; 2], matching: &Matching<'_>) -> Result<()> {
+        let (rule, matching) = (moment.rule, &matching.over(moment.snapshot));
         if sides.iter().any(Vec::is_empty) {
             return Ok(());
         }
@@ -81,7 +82,7 @@ impl<'a> Web<'a> {
         }
         let linked = placed.into_iter().flatten().filter(|(node, _)| **node != UNLINKED);
         let members = Buckets::new(found.count as usize, linked.map(|(node, vertex)| (*node as usize, *vertex)));
-        self.strands.push(Strand { rule, nodes, members, first_right: found.first_right, neighbours });
+        self.strands.push(Strand { moment, nodes, members, first_right: found.first_right, neighbours });
         Ok(())
     }
 
@@ -202,8 +203,8 @@ impl Strand<'_> {
             let [near, far] =
                 [nodes, &waiting].map(|nodes| Vec::from_iter(nodes.iter().map(|at| firsts[*at as usize])));
             let [left, right] =
-                excerpts(self.rule, if side == 0 { [&near, &far] } else { [&far, &near] }, matching.snapshot);
-            let linked = matching.link_between(self.rule, [&left, &right], false)?;
+                excerpts(self.moment.rule, if side == 0 { [&near, &far] } else { [&far, &near] }, self.moment.snapshot);
+            let linked = matching.link_between(self.moment.rule, [&left, &right], false)?;
             let mut labels = linked.sides[1 - side].iter();
             waiting.retain(|_| labels.next() != Some(&UNLINKED));
         }

@@ -92,6 +92,10 @@ impl<'a> Grouper<'a> {
         self.scope.iter().copied().filter(|class| self.analysis.classes[*class].is_staged).collect()
     }
 
+    pub fn has_stages(&self) -> bool {
+        !self.staged_classes().is_empty()
+    }
+
     pub(super) fn in_stages(&self, course: Course) -> Result<Outcome> {
         let staged = self.staged_classes();
         let feeders = &self.analysis.with_feeders(&staged) - &staged;
@@ -119,11 +123,7 @@ impl<'a> Grouper<'a> {
 
     /// How the ties hang together.
     pub fn dependence(&self) -> Result<Arc<Dependence>> {
-        if self.staged_classes().is_empty() {
-            Ok(Arc::default())
-        } else {
-            Ok(self.every_cleaning()?.dependence.clone())
-        }
+        if !self.has_stages() { Ok(Arc::default()) } else { Ok(self.every_cleaning()?.dependence.clone()) }
     }
 
     /// The staged classes in the one cleaning in which each tie falls as [`Vote::tie_breaks`] says.

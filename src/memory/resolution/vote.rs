@@ -228,11 +228,13 @@ impl Vote {
 
     /// The values that the cell has in some resolved instance.
     pub fn possible(&self, cell: u32) -> Vec<ValueRef<'_>> {
+        self.winners(cell).iter().map(|winner| self.cells.get(*winner)).collect()
+    }
+
+    /// A cell that holds each of those values as given.
+    pub fn winners(&self, cell: u32) -> &[u32] {
         let tie = self.tie(cell).and_then(|group| self.ties.binary_search_by_key(&group, |tie| tie.group).ok());
-        match tie {
-            Some(tie) => self.ties[tie].winners.iter().map(|winner| self.cells.get(*winner)).collect(),
-            None => self.certain(cell).into_iter().collect(),
-        }
+        tie.map_or(std::slice::from_ref(&self.sources[cell as usize]), |tie| &self.ties[tie].winners)
     }
 
     pub fn members(&self, group: u32) -> &[u32] {
