@@ -59,6 +59,7 @@ def tasks(data: Path, scratch: Path) -> Iterator[Task]:
 
     dirty, clean = read(data / "flights/dirty.csv"), read(data / "flights/clean.csv")
     yield cleaned("flights", "flights", dirty, clean, [row["flight"] for row in clean])
+    yield cleaned("flights_weighted", "flights", dirty, clean, None)
 
     dirty = read(data / "febrl3/dataset3.csv")
     people = [row["rec_id"].split("-")[1] for row in dirty]

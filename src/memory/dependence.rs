@@ -42,6 +42,8 @@ impl FreeChoice {
 #[derive(Debug, Clone)]
 pub enum Decision {
     Value(Value),
+    /// The cells keep this missing value, which the table of an entity shows as NULL.
+    Kept(Value),
     /// Goes on with the decision for the value that the choice falls to.
     Ask {
         choice: usize,
@@ -108,7 +110,7 @@ impl Dependence {
             while let Some(((fallen, mut ends), decision)) = pending.pop() {
                 match &self.decisions[decision] {
                     _ if (ways.len() + pending.len()) * width > most => return None,
-                    Decision::Value(_) => {
+                    Decision::Value(_) | Decision::Kept(_) => {
                         ends.push(decision);
                         ways.push((fallen, ends));
                     }
@@ -126,8 +128,13 @@ impl Dependence {
             .map(|(fallen, ends)| (lasting.iter().map(|choice| fallen[choice]).collect(), ends))
             .collect();
         let outcome = |(options, ends): (Vec<usize>, Vec<usize>)| -> Vec<&Value> {
-            let value =
-                |end: &usize| if let Decision::Value(value) = &self.decisions[*end] { Some(value) } else { None };
+            let value = |end: &usize| {
+                if let Decision::Value(value) | Decision::Kept(value) = &self.decisions[*end] {
+                    Some(value)
+                } else {
+                    None
+                }
+            };
             ends.iter()
                 .filter_map(value)
                 .chain(lasting.iter().zip(options).map(|(own, option)| &self.choices[*own].values[option]))

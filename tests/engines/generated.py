@@ -148,5 +148,54 @@ def chains() -> Iterator[Case]:
         yield Case(f"a {order} chain", data, rules, [GROUPS], spark=order == "shuffled")
 
 
+def people(rng: random.Random, name: str, first: int) -> str:
+    """Few values, so that most rows match some other and many votes are tied."""
+
+    def value(prefix: str, count: int) -> str:
+        return literal(rng.choices([f"{prefix}{rng.randrange(count)}", None, "", "?"], [12, 1, 1, 1])[0])
+
+    def row(number: int) -> str:
+        texts = ", ".join(value(*kind) for kind in [("e", 25), ("name", 40), ("z", 8), ("c", 3), ("s", 2)])
+        return f"({number}, {texts}, {rng.choice(['NULL', 0.1, 0.2, 0.3, -0.1, 1.5])}, {rng.randrange(4)})"
+
+    columns = "id INTEGER, email TEXT, name TEXT, zip TEXT, city TEXT, state TEXT, trust DOUBLE, seen INTEGER"
+    numbers = rng.sample(range(first, first + 60), 60)
+    return f"CREATE TABLE {name} ({columns}); INSERT INTO {name} VALUES {', '.join(map(row, numbers))};"
+
+
+def entities() -> Iterator[Case]:
+    rng = random.Random("entities")
+    data = people(rng, "t", 70) + people(rng, "u", 0)
+    alternatives = "email, maybe zip, not seen or name ~levenshtein(1), zip, not maybe state"
+    whole = ["SELECT * FROM person", "SELECT id, person_id, city FROM t"]
+    counts = ["SELECT city, count(*), sum(records) FROM person GROUP BY city"]
+    view = "view v = (SELECT id, upper(email) || state AS email, city FROM t WHERE seen > 0)"
+    for name, rules, queries, spark in [
+        ("on one table", f"entity person on t(id): {alternatives} -> city, zip", whole + counts, False),
+        ("on two tables", f"entity person on u(id), t(id): {alternatives} -> city", whole + counts, False),
+        ("across", "entity person across t(id), u(id): email, zip -> city vote on t: city by from(u, t)", whole, False),
+        ("weighted", "entity person on t(id): email -> city vote on t: city by sum(trust), max(seen)", whole, True),
+        ("unanimous", "entity person on t(id): email -> city vote on t: city by any", whole, False),
+        ("shortest", "entity person on t(id): email -> city vote on t: city by min(length(name)), count", whole, False),
+        ("over a view", f"{view} entity person on v(id): email -> city", whole[:1], True),
+    ]:
+        yield Case(f"an entity {name}", data, f'missing "?"\n{rules}', queries, spark=spark)
+
+
+def stages() -> Iterator[Case]:
+    rng = random.Random("stages")
+    data = people(rng, "t", 70) + people(rng, "u", 0)
+    chain = "rule on t: email -> zip rule on t: zip -> city"
+    for name, rules, column in [
+        ("of two", chain, "city"),
+        ("of three", f"{chain} rule on t: city, seen -> state", "state"),
+        ("with criteria", f"{chain} vote on t: city by sum(trust)", "city"),
+        ("after an entity", "entity person on t(id): name -> zip, city rule on t: zip ~lower, seen -> city", "city"),
+        ("across tables", "rule on t: email -> zip rule: t[zip, seen] = u[zip, seen] -> t[city] <=> u[city]", "city"),
+    ]:
+        query, text = f"SELECT id, {column} FROM t", f'cleaning voted missing "?"\n{rules}'
+        yield Case(f"stages {name}", data, text, [query], compiles=False, spark=name == "of two")
+
+
 def generated() -> list[Case]:
-    return [*similarities(), every_capital(), *chains()]
+    return [*similarities(), every_capital(), *chains(), *entities(), *stages()]

@@ -54,13 +54,14 @@ class Trial:
 
     def find_expected(self, query: str) -> list[str] | None:
         """The rows that every engine must give. None if it must fail, as SQLite does on a broken guard."""
-        if self.case.certain is None:
+        certain = self.case.certain
+        if certain is None:
             done = self.resolq("run", self.database, "--format", "json", query)
             if done.returncode:
                 raise SystemExit(f"{self.case.name}: {done.stderr}")
-            return lines(json_rows(done.stdout), keep_order=self.is_ordered(query))
+            certain = lines(json_rows(done.stdout), keep_order=self.is_ordered(query))
         if self.case.compiles:
-            return self.case.certain
+            return certain
         # No SQL is exact here. The engines must agree with SQLite, provided that its rows are sound.
         sql = self.resolq("compile", self.database, query).stdout
         sqlite = PythonSqlite(self.build, self.database.parent)
@@ -69,8 +70,8 @@ class Trial:
             rows = lines(sqlite.query(sql))
         except QueryFailed:
             return None
-        is_sound = "NOT EXACT" in sql and (set(rows) <= set(self.case.certain) or rows == ["no"])
-        return rows if is_sound else self.case.certain
+        is_sound = "NOT EXACT" in sql and (set(rows) <= set(certain) or rows == ["no"])
+        return rows if is_sound else certain
 
     def faults(self, engine: Engine) -> Iterator[str]:
         schema = engine.load(self.database)

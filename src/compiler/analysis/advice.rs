@@ -11,6 +11,8 @@ use crate::compiler::rules::{EntityId, Rule, RuleId};
 const MOST_TRIES: usize = 300;
 /// Once the text on which rule feeds which is this long, the rest is only counted.
 const MOST_BYTES: usize = 200;
+/// A longer entity would bury the rest of a message.
+const LONGEST_ENTITY: usize = 1_000;
 
 impl Analysis {
     /// "rule a", "rules a and b", or "entity person with rule a".
@@ -107,7 +109,7 @@ impl Analysis {
             "to apply the rules in stages, add the line `cleaning voted` or use ",
             Setting::Cleaning.to("voted")
         ]);
-        if let Some(entity) = self.as_entity(part, schema) {
+        if let Some(entity) = self.as_entity(part, schema).filter(|entity| entity.len() <= LONGEST_ENTITY) {
             error = error.help(format!(
                 "if any of these rules means that two rows are the same thing, write instead:\n{entity}"
             ));

@@ -157,15 +157,15 @@ impl Lower<'_, '_> {
             for (position, (cell, tied)) in cells.iter().enumerate() {
                 rows = rows.column(&ties[position], self.tie(*cell)).column(&choices[position], self.choice(*cell));
                 let mut repeats = Vec::new();
-                // Two cells in one group take the same winner, and count as one choice.
-                for (earlier, _) in cells[..position].iter().filter(|(_, other)| other.class == tied.class) {
+                // Two cells in one group take the same winner, and count as one choice. Under dependent ties they
+                // may spell a missing one differently, and are left free, which only widens the bounds.
+                for (earlier, _) in
+                    cells[..position].iter().filter(|(_, other)| other.class == tied.class && !tied.is_dependent)
+                {
                     let is_same_group = self.tie(*cell).equals(self.tie(*earlier));
                     rows = rows.filter(Sql::any([
                         !Op::IsTrue.of([is_same_group.clone()]),
-                        self.value(*cell).compare(
-                            if tied.is_dependent { Comparison::Same } else { Comparison::Equal },
-                            self.value(*earlier),
-                        ),
+                        self.value(*cell).equals(self.value(*earlier)),
                     ]));
                     repeats.push(is_same_group);
                 }

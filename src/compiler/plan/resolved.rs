@@ -181,13 +181,7 @@ impl Plan<'_> {
         rows
     }
 
-    pub(super) fn with_outcomes(
-        &self,
-        mut rows: Select,
-        changeable: &[ColumnId],
-        voted: &Voted,
-        resolved: &Resolved,
-    ) -> Select {
+    fn with_outcomes(&self, mut rows: Select, changeable: &[ColumnId], voted: &Voted, resolved: &Resolved) -> Select {
         let mut aliases = Names::avoiding([TABLE, "guard"]);
         let mut joined: BTreeMap<(LinkageId, usize), String> = BTreeMap::new();
         for (one, (class, slot)) in changeable.iter().filter_map(|one| Some((one, self.analysis.slot_of(*one)?))) {

@@ -115,6 +115,8 @@ pub struct Voted {
     pub outcomes: BTreeMap<ClassId, Outcomes>,
     pub winners: BTreeMap<ClassId, Winners>,
     pub ids: BTreeMap<(EntityId, TableId), EntityIds>,
+    /// Where the vote is a step: each `grp` with each `value` that wins it.
+    pub elected: BTreeMap<ClassId, String>,
     /// For each view whose rows have no identity of their own, the stored copy that the groups refer to.
     pub copies: BTreeMap<TableId, String>,
     /// Relations that have a row if a tie decides a match. The winners may then be too many, and hang on each other.

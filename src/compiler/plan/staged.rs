@@ -10,15 +10,14 @@ use std::collections::BTreeSet;
 use super::groups::cell;
 use super::reading::TABLE;
 use super::seam::{Membership, Voted};
-use super::versions::Versions;
+use super::versions::{FedLink, Versions};
 use super::{Plan, key_names};
 use crate::base::error::{Error, Result};
 use crate::base::expr::Aggregate::{Max, Min, Sum};
 use crate::base::expr::{Arithmetic, Comparison, Op};
 use crate::base::hint::{Piece, Setting, hint};
 use crate::base::schema::Schema;
-use crate::compiler::analysis::{Analysis, ClassId, Link};
-use crate::compiler::rules::Rule;
+use crate::compiler::analysis::{Analysis, ClassId};
 use crate::compiler::sql::{Builtin, Query, Select, Sql, column, name};
 
 /// The kinds of venue.
@@ -49,13 +48,6 @@ pub fn check_stages(analysis: &Analysis, classes: &BTreeSet<ClassId>, schema: &S
             .help(hint![Piece::Job("run"), " answers from a closure in memory"]));
     }
     Ok(())
-}
-
-/// A link of a rule that reads cleaned values, with the versions of its two sides.
-pub(super) struct FedLink<'l> {
-    pub link: &'l Link,
-    pub rule: &'l Rule,
-    pub versions: [Versions; 2],
 }
 
 fn flag(condition: Sql) -> Sql {

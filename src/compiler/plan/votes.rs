@@ -112,5 +112,6 @@ impl Plan<'_> {
             .filter(column("o", Outcomes::COUNT).above(Sql::integer(1)));
         voted.winners.insert(id, Winners(self.step(stem, "ties", ties)));
         voted.outcomes.insert(id, Outcomes(outcome));
+        voted.elected.insert(id, winners);
     }
 }

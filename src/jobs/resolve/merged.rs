@@ -56,7 +56,10 @@ pub fn merge(id: EntityId, instance: &Instance<'_>, grouper: &Grouper<'_>) -> Re
             Ok(Arc::new(cells))
         };
         let slots = entity.tables().into_iter().map(of_table).collect::<Result<_>>()?;
-        let cells = ClassCells { ids: Vec::new(), columns: slots, groups: groups.clone(), criteria: Arc::default() };
+        let ids = entity.tables().into_iter().map(|table| ColumnId { table, index: 0 }).collect();
+        let cells = ClassCells { ids, columns: slots, groups: groups.clone(), criteria: Arc::default() };
+        let criteria = sources.iter().find_map(|own| grouper.analysis.rules.vote_on(*own));
+        let cells = cells.ranked_by(criteria, grouper.matching)?;
         let vote = Vote::count(cells, grouper.matching.missing);
         let (origins, mut merged) = (vote.sources(&vote.tie_breaks()), Column::default());
         for (slot, row) in firsts.iter().map(|first| groups.locate(origins[*first as usize])) {

@@ -166,7 +166,7 @@ fn one<'a>(dataset: &'a Dataset, loaded: &'a mut Loaded, selection: &Selection, 
         let mut records =
             Records::new(Entities::over_time(&history.of(selection.rules.iter().copied()), &matching)?, &matching);
         if merges {
-            records = records.merged(&matching, |column| instance.resolved(column));
+            records = records.merged(&analysis.rules, &matching, |column| instance.resolved(column))?;
         }
         (instance.added, instance.counted) =
             (records.id_columns(&loaded.schema), (Some(records.entities.count as usize), records.ties));

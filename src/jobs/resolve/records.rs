@@ -7,9 +7,11 @@ use foldhash::HashMap;
 
 use crate::base::column::Column;
 use crate::base::digest::Digest;
+use crate::base::error::Result;
 use crate::base::names::Names;
 use crate::base::schema::{ColumnId, Field, Schema, TableId};
 use crate::base::value::{Affinity, ValueRef};
+use crate::compiler::rules::RuleSet;
 use crate::memory::resolution::{ClassCells, Entities, Groups, Matching, Vote};
 
 pub struct Records {
@@ -46,7 +48,12 @@ impl Records {
 
     /// Leaves one record for each entity in each table. Every column is put to a vote among the
     /// entity's rows, as `resolved` gives them.
-    pub fn merged(mut self, matching: &Matching<'_>, resolved: impl Fn(ColumnId) -> Column) -> Self {
+    pub fn merged(
+        mut self,
+        rules: &RuleSet,
+        matching: &Matching<'_>,
+        resolved: impl Fn(ColumnId) -> Column,
+    ) -> Result<Self> {
         let mut ties = 0;
         for (table, labels) in &self.entities.labels {
             let groups = Arc::new(Groups::new(labels.clone(), self.entities.count, vec![0, labels.len() as u32]));
@@ -59,12 +66,12 @@ impl Records {
                     groups: groups.clone(),
                     criteria: Arc::default(),
                 };
-                let vote = Vote::count(cells, matching.missing);
+                let vote = Vote::count(cells.ranked_by(rules.vote_on(column), matching)?, matching.missing);
                 ties += vote.ties.len();
                 self.merged.insert(column, vote.sources(&vote.tie_breaks()));
             }
         }
-        Self { ties: Some(ties), ..self }
+        Ok(Self { ties: Some(ties), ..self })
     }
 
     pub(super) fn keeps(&self, table: TableId, row: usize) -> bool {

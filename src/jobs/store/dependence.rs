@@ -36,6 +36,7 @@ pub fn write_dependence(layout: &Layout<'_>, dependence: &Dependence) -> Result<
     insert(layout, TABLES[0].0, 4, choices)?;
     let decisions = dependence.decisions.iter().enumerate().flat_map(|(position, decision)| match decision {
         Decision::Value(value) => vec![number(position), Null, Null, value.borrowed()],
+        Decision::Kept(value) => vec![number(position), Null, Integer(0), value.borrowed()],
         Decision::Ask { choice, branches } => {
             branches.iter().flat_map(|branch| [number(position), number(*choice), number(*branch), Null]).collect()
         }
@@ -70,7 +71,7 @@ pub fn read_dependence(layout: &Layout<'_>, classes: &BTreeSet<ClassId>) -> Resu
     }
     let is_whole = |decision: &Decision| match decision {
         Decision::Ask { choice, branches } => read.choices[*choice].values.len() == branches.len(),
-        Decision::Value(_) => true,
+        Decision::Value(_) | Decision::Kept(_) => true,
     };
     if read.decisions.iter().all(is_whole) { Ok(read) } else { Err(damaged()) }
 }
@@ -87,6 +88,7 @@ fn add(read: &mut Dependence, table: usize, row: &[ValueRef<'_>]) -> Option<()> 
             read.choices.last_mut()?.values.push(value.owned());
         }
         (1, &[_, Null, Null, value]) => read.decisions.push(Decision::Value(value.owned())),
+        (1, &[_, Null, _, value]) => read.decisions.push(Decision::Kept(value.owned())),
         (1, &[Integer(decision), Integer(choice), Integer(branch), _]) => {
             if decision == read.decisions.len() as i64 {
                 read.decisions.push(Decision::Ask { choice: below(choice, read.choices.len())?, branches: Vec::new() });

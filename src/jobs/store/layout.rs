@@ -153,10 +153,10 @@ impl<'a> Layout<'a> {
         Voted {
             ids: self.members().map(ids).collect(),
             copies: self.copied.keys().filter_map(|table| Some((*table, self.copy(*table)?.0))).collect(),
-            guests: Vec::new(),
             members: self.slots().map(membership).collect(),
             outcomes: classes.iter().map(|class| (*class, Outcomes(self.outcomes(*class)))).collect(),
             winners: classes.iter().map(|class| (*class, Winners(self.ties(*class)))).collect(),
+            ..Voted::default()
         }
     }
 

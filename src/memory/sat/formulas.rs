@@ -110,7 +110,10 @@ impl Formulas {
 
     fn leads_to(&mut self, dependence: &Dependence, decision: usize, value: ValueRef<'_>) -> Formula {
         let (choice, branches) = match &dependence.decisions[decision] {
-            Decision::Value(own) => return if own.borrowed() == value { Formula::ALWAYS } else { Formula::NEVER },
+            Decision::Kept(_) if value.is_null() => return Formula::ALWAYS,
+            Decision::Value(own) | Decision::Kept(own) => {
+                return if own.borrowed() == value { Formula::ALWAYS } else { Formula::NEVER };
+            }
             Decision::Ask { choice, branches } => (&dependence.choices[*choice], branches),
         };
         let key = (decision, key_of(value));

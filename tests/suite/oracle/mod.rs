@@ -2,6 +2,8 @@
 //! knows nothing of groups, votes or classes of rules: it tries every step.
 
 pub mod queries;
+pub mod scenes;
+pub mod voted;
 pub mod worlds;
 
 use std::collections::HashSet;

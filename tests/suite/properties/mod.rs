@@ -3,12 +3,14 @@
 mod aggregates;
 mod answers;
 mod attacks;
+mod cells;
 mod explained;
 mod expressions;
 mod instances;
 mod larger;
 mod stored;
 mod views;
+mod voted;
 
 use resolq::{AnswerKind, Closure, ErrorKind, Value};
 
@@ -38,7 +40,7 @@ fn agrees(case: &Case, solved: &Solved, sql: &str, query: &str) -> Did {
             answers => answers.unwrap_or_else(|error| panic!("{error}{context}")),
         };
         assert_eq!(set_of(&answers), certain, "certain answers by {closure:?}{context}");
-        let mentions_ties = answers.notices.iter().any(|notice| notice.contains("--answers"));
+        let mentions_ties = answers.notices.iter().any(|notice| notice.starts_with("ties kept rows out"));
         assert!(mentions_ties || certain == possible, "no notice of ties by {closure:?}{context}");
         let all = case.run(query, AnswerKind::All, closure).unwrap();
         let is_certain = |row: &&Vec<Value>| row.last().unwrap().to_string() == "certain";

@@ -218,18 +218,15 @@ impl Diagrams {
         self.parts(diagram).into_iter().filter(|part| self.question(*part).is_none()).collect()
     }
 
-    /// The condition under which a value is this leaf. `parts` are those of the value.
-    pub fn is_leaf(&mut self, parts: &[Diagram], leaf: Diagram) -> Result<Diagram, TooHard> {
-        let mut truths: Vec<Diagram> = Vec::with_capacity(parts.len());
+    /// The diagram that has these `parts`, with each leaf replaced.
+    pub fn with_leaves(&mut self, parts: &[Diagram], replace: impl Fn(Diagram) -> Diagram) -> Diagram {
+        let mut made: Vec<Diagram> = Vec::with_capacity(parts.len());
         for part in parts {
-            let truth = |branch: &Diagram| truths[parts.partition_point(|earlier| earlier < branch)];
-            let branches: Vec<Diagram> = self.branches(*part).iter().map(truth).collect();
-            truths.push(match self.question(*part) {
-                None => Diagram((*part == leaf).into()),
-                Some(choice) => self.bounded(choice, &branches)?,
-            });
+            let remade = |branch: &Diagram| made[parts.partition_point(|earlier| earlier < branch)];
+            let branches: Vec<Diagram> = self.branches(*part).iter().map(remade).collect();
+            made.push(self.question(*part).map_or_else(|| replace(*part), |choice| self.branch(choice, &branches)));
         }
-        Ok(truths.last().copied().unwrap_or(Diagram::NEVER))
+        made.last().copied().unwrap_or(Diagram::NEVER)
     }
 }
 

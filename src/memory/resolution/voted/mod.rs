@@ -9,6 +9,7 @@ mod matches;
 mod network;
 mod outcome;
 mod region;
+mod staged;
 #[cfg(test)]
 mod tests;
 mod versions;
@@ -18,9 +19,9 @@ use std::sync::Arc;
 
 use self::current::Current;
 use self::diagrams::Diagrams;
-use self::election::Staged;
 use self::matches::Matches;
 pub use self::outcome::Outcome;
+use self::staged::Staged;
 use self::versions::{Reading, Side, Speller};
 use super::{ClassCells, Groups, Matching, Vote};
 use crate::base::error::Result;

@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use super::Round;
 use super::current::Current;
 use super::diagrams::{Diagram, Diagrams, Origin};
-use super::election::Staged;
+use super::staged::Staged;
 use crate::base::value::{Value, ValueRef};
 use crate::compiler::analysis::ClassId;
 use crate::memory::dependence::{Decision, Dependence, FreeChoice};
@@ -135,7 +135,7 @@ impl<'e> Exporter<'e> {
                 continue;
             }
             let decision = match self.diagrams.question(part) {
-                None => Decision::Value(self.value(class, part).unwrap_or(own.owned())),
+                None => self.value(class, part).map_or_else(|| Decision::Kept(own.owned()), Decision::Value),
                 Some(number) => Decision::Ask {
                     choice: self.choice(number),
                     branches: self

@@ -8,8 +8,8 @@ use std::collections::{BTreeMap, VecDeque};
 use foldhash::HashMap;
 
 use super::diagrams::{Diagram, Diagrams, TooHard, When};
-use super::election::{Count, Staged};
 use super::network::{Member, Neighbours};
+use super::staged::{Count, Staged};
 use crate::memory::resolution::tally::Sway;
 
 /// However little work is allowed, a node may look at each of its edges this many times over.
@@ -37,10 +37,16 @@ impl<'r, 'a> Region<'r, 'a> {
         diagrams.allow(steps.saturating_add(steps.min(STEPS_PER_EDGE) * self.neighbours[&node].len() as u64));
         let reached = self.reach(node, diagrams);
         let exact = reached.as_ref().map_err(|_| TooHard).and_then(|all| self.exact(node, all, staged, diagrams));
-        let value = exact.unwrap_or_else(|TooHard| {
+        let mut value = exact.unwrap_or_else(|TooHard| {
             let options = self.options(node, reached.ok().as_ref(), staged, diagrams);
             staged.blur(node, options, diagrams)
         });
+        // A blur that it follows may offer no value at all, which a group with this node's voters cannot have.
+        if diagrams.is_blurred_since(value, 0) && !self.counts[&node].tally.candidates().is_empty() {
+            let other = diagrams.leaves(value).into_iter().max().unwrap_or(value);
+            value =
+                diagrams.with_leaves(&diagrams.parts(value), |leaf| if leaf == Diagram::KEPT { other } else { leaf });
+        }
         *self.values.entry(node).or_insert(value)
     }
 

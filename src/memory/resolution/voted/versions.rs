@@ -9,7 +9,7 @@ use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 
 use super::current::Current;
-use super::diagrams::{Diagram, Diagrams, When};
+use super::diagrams::{Diagram, Diagrams, TooHard, When};
 use crate::base::column::Column;
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Setting, hint};
@@ -147,7 +147,11 @@ impl Speller<'_> {
             let parts = self.diagrams.parts(value);
             self.diagrams.allow(self.steps);
             let leaves = self.diagrams.leaves(value);
-            let when = |leaf| (leaf, self.diagrams.is_leaf(&parts, leaf).map_or(When::UNKNOWN, When::exactly));
+            let size = parts.iter().map(|part| self.diagrams.branches(*part).len()).sum();
+            let when = |leaf: Diagram| match self.diagrams.spend(size) {
+                Ok(()) => (leaf, When::exactly(self.diagrams.with_leaves(&parts, |own| Diagram((own == leaf).into())))),
+                Err(TooHard) => (leaf, When::UNKNOWN),
+            };
             leaves.into_iter().map(when).collect()
         })
     }
