@@ -51,7 +51,8 @@ fn undecided_cells_do_not_multiply() {
     let folder = Folder::new();
     folder.write("t.csv", format!("id,k,{}\n{}{}", columns.join(","), row(1), row(2)));
     folder.write("t.rules", "entity e on t(id): k -> *");
-    let each = |form: &str, between: &str| Vec::from_iter(columns.iter().map(|own| form.replace('#', own))).join(between);
+    let each =
+        |form: &str, between: &str| Vec::from_iter(columns.iter().map(|own| form.replace('#', own))).join(between);
     for query in [
         "SELECT * FROM t".to_owned(),
         format!("SELECT id, {} FROM t", each("# + 1 AS #", ", ")),
@@ -69,7 +70,10 @@ fn merging_gives_one_record_across_tables() {
                   crm:9,3,Ann,1,0.1,2025-01-01,\ncrm:12,2,Bo,3,1.0,,Oslo\nshop:b,1,Cy,4,,,Rome\n";
     assert_eq!(folder.on_case("resolve --merge", &[]).ok(), merged);
     assert_eq!(folder.on_case("resolve --table person", &[]).ok(), merged);
-    assert_eq!(folder.on_case("resolve --entity-id --table shop", &[]).ok(), "code,name,phone,city,person_id\na,Bo,3,Oslo,crm:12\nb,Cy,4,Rome,shop:b\n");
+    assert_eq!(
+        folder.on_case("resolve --entity-id --table shop", &[]).ok(),
+        "code,name,phone,city,person_id\na,Bo,3,Oslo,crm:12\nb,Cy,4,Rome,shop:b\n"
+    );
     folder.on_case("resolve --merge -o out.db", &[]).ok();
     let joined = "SELECT id, crm.phone, records FROM crm JOIN person USING (person_id)";
     assert_eq!(select(&folder.connect("out.db"), joined), lines(&["9|1|3", "10|1|3", "11|1|3", "12|3|2"]));
@@ -119,8 +123,15 @@ fn a_store_is_stale_under_another_vote_and_refuses_a_key_that_repeats() {
 fn the_new_words_can_still_name_columns() {
     let data = "CREATE TABLE entity (view, vote, \"not\", \"or\", cleaning, score, maybe);
         INSERT INTO entity VALUES (1, 1, 1, 5, 5, 5, 1), (1, 1, 1, NULL, NULL, NULL, 1);";
-    for rules in ["rule on entity: view, vote, not -> or, cleaning, score", "entity e on entity: maybe, not or view, vote -> or, cleaning, score"] {
-        assert_eq!(Case::new(rules, data).certain("SELECT \"or\", cleaning, score FROM entity"), lines(&["5|5|5"]), "{rules}");
+    for rules in [
+        "rule on entity: view, vote, not -> or, cleaning, score",
+        "entity e on entity: not, maybe or view, vote -> or, cleaning, score",
+    ] {
+        assert_eq!(
+            Case::new(rules, data).certain("SELECT \"or\", cleaning, score FROM entity"),
+            lines(&["5|5|5"]),
+            "{rules}"
+        );
     }
 }
 

@@ -46,6 +46,11 @@ fn the_shells_scripts_load_and_other_dumps_are_named() {
         folder.write("r", "").write("s.sql", script).call("run -r r -d wide.db -d s.sql", &["SELECT a FROM w"])
     };
     assert_eq!(ask(script).ok(), "a\né\n");
+    let with_index = "PRAGMA writable_schema=ON; CREATE TABLE w (a); INSERT INTO w VALUES (1);
+        INSERT INTO sqlite_schema(type,name,tbl_name,rootpage,sql) VALUES ('table','f','f',0,'CREATE VIRTUAL TABLE f USING fts5(x)');
+        CREATE TABLE IF NOT EXISTS 'f_config'(k PRIMARY KEY, v) WITHOUT ROWID; INSERT INTO f_config VALUES ('version',4);
+        CREATE TABLE IF NOT EXISTS 'f_data'(id INTEGER PRIMARY KEY, block BLOB); PRAGMA writable_schema=OFF;";
+    assert_eq!(ask(with_index).ok(), "a\n1\n");
     let refusal = ask("--\n-- PostgreSQL database dump\n--\nSET statement_timeout = 0;\n").fails(1);
     assert!(refusal.contains("written for PostgreSQL") && refusal.contains("s.sql:4"), "{refusal}");
 }
@@ -56,6 +61,10 @@ fn wide_inputs_are_read_or_refused_under_a_cap_on_memory() {
     let folder = Folder::new();
     let sparse: String = (0..150_000).map(|row| format!("{{\"k{}\":1}}\n", row % 2000)).collect();
     folder.write("r", "").write("t.jsonl", sparse).write("t.csv", format!("a,b\n{}\n", ",".repeat(100_000)));
+    // Each member holds 8 MiB of rows, and all together a gigabyte.
+    let mut packer = flate2::write::GzEncoder::new(Vec::new(), Default::default());
+    std::io::Write::write_all(&mut packer, format!("{}\n", "x".repeat(4095)).repeat(2048).as_bytes()).unwrap();
+    folder.write("t.csv.gz", packer.finish().unwrap().repeat(128));
     let capped = |file: &str, query: &str| {
         let mut shell = std::process::Command::new("sh");
         shell.args(["-c", "ulimit -v 2000000; exec \"$@\"", "sh", env!("CARGO_BIN_EXE_resolq"), "--threads=2"]);
@@ -63,7 +72,7 @@ fn wide_inputs_are_read_or_refused_under_a_cap_on_memory() {
         (output.status.code(), String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned())
     };
     assert!(capped("t.jsonl", "SELECT SUM(k7) FROM t").1.contains("\n75,75\n"));
-    for file in ["t.jsonl", "t.csv"] {
+    for file in ["t.jsonl", "t.csv", "t.csv.gz"] {
         let (status, said) = capped(file, "SELECT * FROM t");
         assert!(status == Some(1) && said.contains("limit"), "{said}");
     }

@@ -15,14 +15,16 @@ fn table(rows: impl IntoIterator<Item = String>) -> String {
 }
 
 fn small() -> String {
-    let rows = ["'a', 1, 'x'", "'a', 1, 'x'", "'a', 2, 'w'", "'b', 2, 'y'", "'c', 2, 'y'", "'d', 1, NULL", "'d', 2, NULL"];
+    let rows =
+        ["'a', 1, 'x'", "'a', 1, 'x'", "'a', 2, 'w'", "'b', 2, 'y'", "'c', 2, 'y'", "'d', 1, NULL", "'d', 2, NULL"];
     table(rows.map(String::from))
 }
 
 #[test]
 fn a_city_follows_its_tied_zip() {
     let case = Case::new(CHAIN, &small());
-    let possible = case.run("SELECT zip, city FROM t WHERE email = 'd'", AnswerKind::Possible, Closure::Native).unwrap();
+    let possible =
+        case.run("SELECT zip, city FROM t WHERE email = 'd'", AnswerKind::Possible, Closure::Native).unwrap();
     assert_eq!(set_of(&possible), lines(&["1|x", "2|y"]));
     let compiled = case.compile("SELECT id, city FROM t").unwrap();
     assert!(!compiled.exact && compiled.sql.contains("NOT EXACT"));
@@ -79,9 +81,14 @@ fn ties_past_the_budget_are_counted_and_cost_no_other_row_its_answer() {
 
 #[test]
 fn the_manuals_example_differs_from_the_minimal_instances() {
-    let rule = |read: usize| Rule { tables: [0, 0], conditions: vec![(read, read, false)], outputs: vec![(read + 1, read + 1)] };
+    let rule = |read: usize| Rule {
+        tables: [0, 0],
+        conditions: vec![(read, read, false)],
+        outputs: vec![(read + 1, read + 1)],
+    };
     let data = vec![1, 1, 1, 1, 1, 2, 1, 1, 2, 2, 2, 1];
-    let world = World { rows: [3, 0, 0], data, close: Vec::new(), rules: vec![rule(0), rule(1)], types: [["TEXT"; 4]; 3] };
+    let world =
+        World { rows: [3, 0, 0], data, close: Vec::new(), rules: vec![rule(0), rule(1)], types: [["TEXT"; 4]; 3] };
     assert_eq!(BTreeSet::from_iter(world.minimal().unwrap()), [vec![1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 2, 1]].into());
     let listed = world.case().folder().on_case("resolve --all --cleaning voted", &[]).ok();
     assert_eq!(listed, "instance,A,B,C,D\n1,1,1,1,1\n1,1,1,1,1\n1,2,2,2,1\n2,1,2,1,1\n2,1,2,1,1\n2,2,2,1,1\n");

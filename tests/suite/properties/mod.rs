@@ -28,6 +28,10 @@ enum Did {
 
 /// Holds every way to answer `query` against the solver's answers to `sql`, which means the same.
 fn agrees(case: &Case, solved: &Solved, sql: &str, query: &str) -> Did {
+    agrees_when_run(case, solved, sql, query).max(agrees_when_compiled(case, solved, sql, query))
+}
+
+fn agrees_when_run(case: &Case, solved: &Solved, sql: &str, query: &str) -> Did {
     let (certain, possible) = solved.answers(sql);
     let context = format!("\n{case}\n{query}");
     let mut did = Did::Ran;
@@ -49,6 +53,11 @@ fn agrees(case: &Case, solved: &Solved, sql: &str, query: &str) -> Did {
         assert_eq!(all.rows.iter().map(unlabelled).collect::<Lines>(), possible, "possible answers{context}");
         assert_eq!(all.rows.iter().filter(is_certain).map(unlabelled).collect::<Lines>(), certain, "labels{context}");
     }
+    did
+}
+
+fn agrees_when_compiled(case: &Case, solved: &Solved, sql: &str, query: &str) -> Did {
+    let (certain, context, mut did) = (solved.answers(sql).0, format!("\n{case}\n{query}"), Did::Declined);
     let compiled = match case.compile(query) {
         Err(error) if error.kind() == ErrorKind::Inexact => return did,
         compiled => compiled.unwrap(),
@@ -65,7 +74,7 @@ fn agrees(case: &Case, solved: &Solved, sql: &str, query: &str) -> Did {
                 "compiled {rows:?}, not {certain:?}{context}\n{}",
                 compiled.sql
             );
-            did = did.max(if compiled.exact { Did::CompiledExact } else { Did::CompiledSound });
+            did = if compiled.exact { Did::CompiledExact } else { Did::CompiledSound };
         }
     }
     did

@@ -121,3 +121,35 @@ fn parquet_keeps_its_types() {
     assert_eq!(sample.column(2).cells.raw(0), "9.50");
     assert_eq!(sample.load(&sample.open().unwrap(), []).unwrap().rows, 2);
 }
+
+/// One of the files that `tests/formats/make.py` writes.
+fn made(name: &str) -> Vec<u8> {
+    std::fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/formats").join(name)).unwrap()
+}
+
+#[test]
+fn old_and_binary_workbooks_and_dates_from_1904_are_read() {
+    for name in ["old.xls", "binary.xlsb", "1904.xlsx"] {
+        file(name, made(name)).reads("name|born|pay\n\"Zoë\"|\"2024-02-29\"|9.5");
+    }
+}
+
+#[test]
+fn a_cell_that_would_fill_the_memory_is_refused() {
+    let cell = format!(r#"<row r="1"><c r="A1" t="str"><v>{}</v></c></row>"#, "x".repeat(65 << 20));
+    file("t.xlsx", workbook(&[("One", &cell)])).fails(&["64 MiB"]);
+}
+
+#[test]
+fn arrows_durations_are_read_from_brotli_pages() {
+    file("t.parquet", made("durations.parquet")).reads("name|took|laps\n\"Zoë\"|\"26:00:01.5\"|\"[\"26:00:01.5\"]\"");
+}
+
+#[test]
+fn a_page_that_fails_its_checksum_is_an_error() {
+    let mut bytes = made("checked.parquet");
+    file("t.parquet", &bytes).reads("name\n\"Marguerite\"");
+    let at = bytes.windows(4).position(|part| part == b"Marg").unwrap();
+    bytes[at] = b'B';
+    file("t.parquet", &bytes).fails(&["checksum"]);
+}
