@@ -125,7 +125,7 @@ fn the_new_words_can_still_name_columns() {
         INSERT INTO entity VALUES (1, 1, 1, 5, 5, 5, 1), (1, 1, 1, NULL, NULL, NULL, 1);";
     for rules in [
         "rule on entity: view, vote, not -> or, cleaning, score",
-        "entity e on entity: not, maybe or view, vote -> or, cleaning, score",
+        "entity e on entity: not, maybe, view or vote -> or, cleaning, score",
     ] {
         assert_eq!(
             Case::new(rules, data).certain("SELECT \"or\", cleaning, score FROM entity"),

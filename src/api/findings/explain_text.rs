@@ -54,7 +54,7 @@ pub fn cell(story: &CellStory) -> Vec<String> {
     lines.push(match story.winners.total {
         _ if !story.changeable => "It stays: no rule changes this column.".to_owned(),
         2.. if story.is_one_cleaning => {
-            format!("It has no certain value: it can be {winners}, as ties decide its group.")
+            format!("It has no certain value: {winners} are possible, as ties decide its group.")
         }
         1 if story.is_one_cleaning && story.winners.shown[0].borrowed() != story.value.borrowed() => {
             format!("It becomes {winners}, for certain: that wins in every group that it can join.")

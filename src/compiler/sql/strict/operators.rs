@@ -66,7 +66,7 @@ impl Typer<'_> {
                 let Typed { sql: function, kind } = self.expr(&window.function)?;
                 let mut keys = |keys: &[Sql]| keys.iter().map(|key| self.sort_key(key)).collect::<Result<Vec<_>>>();
                 let window = Window { function, partition: keys(&window.partition)?, order: keys(&window.order)? };
-                kind.holding(Sql::Leaf(Atom::Window(Box::new(window))))
+                kind.holding(with_cast_outside(&window))
             }
             Atom::Blank(value) => Kind::Truth.holding(match self.value(value)? {
                 Typed { sql, kind: Kind::Text } => {
@@ -188,5 +188,15 @@ impl Typer<'_> {
             (Aggregate::Sum, _) => kind.holding(of(self.number(operand)?.sql)),
             (Aggregate::Avg, _) => Kind::Real.holding(of(self.number(operand)?.real())),
         })
+    }
+}
+
+/// `OVER` must follow its aggregate, so the cast of a sum goes round both.
+fn with_cast_outside(window: &Window) -> Sql {
+    let over =
+        |function: &Sql| Sql::Leaf(Atom::Window(Box::new(Window { function: function.clone(), ..window.clone() })));
+    match &window.function {
+        Sql::Leaf(Atom::Builtin(Builtin::ToInteger, sum)) => Builtin::ToInteger.of(sum.iter().map(over)),
+        function => over(function),
     }
 }
