@@ -152,7 +152,8 @@ impl Lower<'_, '_> {
                 None => others.push(filter.clone()),
                 Some(cell) => {
                     rows = rows.filter(Sql::any([self.tie(cell).not_null(), self.term(filter)]));
-                    factors.push(self.tie(cell).null().choose(Sql::integer(ALWAYS), self.some_winner(filter, cell)));
+                    let is_sure = Sql::any([self.tie(cell).null(), self.for_all_winners(filter, cell)]);
+                    factors.push(is_sure.choose(Sql::integer(ALWAYS), self.some_winner(filter, cell)));
                 }
             }
         }

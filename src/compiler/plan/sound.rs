@@ -71,7 +71,7 @@ impl Lower<'_, '_> {
         }
     }
 
-    fn for_all_winners(&mut self, condition: &Term, cell: Cell) -> Sql {
+    pub(super) fn for_all_winners(&mut self, condition: &Term, cell: Cell) -> Sql {
         let alias = self.aliases.exact("winner");
         self.replaced.insert(cell, self.winner(cell, &alias));
         let failing = Select::from(self.winners(cell), &alias).filter(!Op::IsTrue.of([self.term(condition)]));

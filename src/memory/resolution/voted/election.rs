@@ -12,6 +12,7 @@ use super::network::surroundings;
 use super::region::Region;
 use super::staged::{Count, Staged};
 use crate::base::error::Result;
+use crate::memory::join::prefetch_text;
 use crate::memory::resolution::Matching;
 use crate::memory::resolution::tally::Tally;
 
@@ -48,14 +49,19 @@ impl<'a> Staged<'a> {
 
     /// Votes on nodes without edges, on all cores. Returns the changed cells, and the nodes that are tied.
     fn elect_alone(&mut self, nodes: &[u32], matching: &Matching<'_>) -> (Vec<u32>, Vec<(u32, Count<'a>)>) {
-        const NODES_PER_TASK: usize = 1024;
+        const NODES_PER_TASK: usize = 256;
         let (network, current) = (&self.network, &self.current);
         let task = |nodes: &[u32]| {
-            let (mut changes, mut tied, mut members) = (Vec::new(), Vec::new(), Vec::new());
+            let (mut changes, mut tied, mut all_members) = (Vec::new(), Vec::new(), Vec::new());
             let mut tally = Tally::new(&current.cells.criteria);
+            let mut ends = Vec::with_capacity(nodes.len());
             for node in nodes {
-                members.clear();
-                members.extend(network.cells_of(*node));
+                all_members.extend(network.cells_of(*node));
+                ends.push(all_members.len());
+            }
+            prefetch_text(all_members.iter().map(|cell| current.cells.get(*cell)));
+            for (at, node) in nodes.iter().enumerate() {
+                let members = &all_members[at.checked_sub(1).map_or(0, |before| ends[before])..ends[at]];
                 tally.clear();
                 current.cells.count_into(&mut tally, members.iter().copied(), matching.missing);
                 let mut winners = tally.winners().map(|winner| winner.cell);

@@ -18,6 +18,7 @@ use crate::base::schema::ColumnId;
 use crate::base::value::ValueRef;
 use crate::compiler::rules::Rule;
 use crate::io::dataset::Snapshot;
+use crate::memory::join::prefetch_text;
 
 /// Besides the rows themselves.
 const MOST_VERSIONS: usize = 20_000_000;
@@ -97,19 +98,19 @@ impl<'a> Side<'_, 'a> {
 
     /// A version with a missing value matches nothing, and is left out. Twins are looked for only if that is asked.
     pub fn versions(&self, rows: &[u32], finds_twins: bool, speller: &mut Speller<'_>) -> Result<Versions> {
+        const ROWS_PER_TASK: usize = 1024;
         let (mut columns, mut versions) = (vec![Column::default(); self.columns.len()], Versions::default());
+        let (missing, mut varying) = (speller.missing, Vec::new());
+        let parts: Vec<Sorted> = rows.par_chunks(ROWS_PER_TASK).map(|rows| self.sort_out(rows, missing)).collect();
+        for mut part in parts {
+            columns.iter_mut().zip(&mut part.values).for_each(|(column, own)| column.append(own));
+            versions.origins.extend(part.sure.into_iter().map(|row| (row, When::ALWAYS)));
+            varying.extend(part.varying);
+        }
         let (mut firsts, mut values) = (HashMap::default(), Vec::new());
-        for row in rows.iter().copied() {
+        for row in varying {
             values.clear();
             values.extend(self.columns.values().map(|column| column.get(row)));
-            if values.iter().flatten().any(|value| speller.missing.covers(*value)) {
-                continue;
-            }
-            if values.iter().all(Result::is_ok) {
-                columns.iter_mut().zip(values.iter().flatten()).for_each(|(column, value)| column.push(*value));
-                versions.origins.push((row, When::ALWAYS));
-                continue;
-            }
             let may_be_missing =
                 values.iter().filter_map(|value| value.err()).any(|value| speller.may_be_missing(value));
             if finds_twins && !may_be_missing {
@@ -128,6 +129,35 @@ impl<'a> Side<'_, 'a> {
         versions.snapshot.columns = self.columns.keys().copied().zip(columns.into_iter().map(Arc::new)).collect();
         Ok(versions)
     }
+
+    fn sort_out(&self, rows: &[u32], missing: &Missing) -> Sorted {
+        // Column by column, so that the reads from memory overlap.
+        let read = |column: &Reading<'_, 'a>| Vec::from_iter(rows.iter().map(|row| column.get(*row)));
+        let read: Vec<Vec<Result<ValueRef<'a>, Diagram>>> = self.columns.values().map(read).collect();
+        read.iter().for_each(|values| prefetch_text(values.iter().flatten().copied()));
+        let mut sorted = Sorted { values: vec![Column::default(); read.len()], ..Sorted::default() };
+        for (at, row) in rows.iter().enumerate() {
+            let values = || read.iter().map(|values| values[at]);
+            if values().flatten().any(|value| missing.covers(value)) {
+                continue;
+            }
+            if values().any(|value| value.is_err()) {
+                sorted.varying.push(*row);
+                continue;
+            }
+            sorted.values.iter_mut().zip(values().flatten()).for_each(|(column, value)| column.push(value));
+            sorted.sure.push(*row);
+        }
+        sorted
+    }
+}
+
+/// Some rows without a missing value: those that hang on no tie, with their values, and the others.
+#[derive(Default)]
+struct Sorted {
+    sure: Vec<u32>,
+    values: Vec<Column>,
+    varying: Vec<u32>,
 }
 
 /// Spells out the values that hang on ties.
