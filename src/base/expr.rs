@@ -44,10 +44,21 @@ pub enum Op {
     Collate(String),
     /// A scalar function, by its name in SQLite.
     Call(&'static str),
-    /// Of one operand, or of none for `COUNT(*)`.
+    /// Of one operand, or of none for `COUNT(*)`. One that lists its values can have more, and then sort keys.
     Aggregate {
         function: Aggregate,
         distinct: bool,
+    },
+    /// A window function. Its operands are so many `arguments`, then what it partitions by, then sort keys.
+    Over {
+        function: &'static str,
+        arguments: usize,
+        frame: Option<String>,
+    },
+    /// Its operand as an item of an ORDER BY.
+    SortKey {
+        descending: bool,
+        nulls_first: bool,
     },
 }
 
@@ -85,6 +96,8 @@ pub enum Aggregate {
     Min,
     Max,
     Avg,
+    /// One that lists its values, such as `group_concat`.
+    Listing(&'static str),
 }
 
 impl Aggregate {
@@ -97,6 +110,7 @@ impl Aggregate {
             Self::Min => "min",
             Self::Max => "max",
             Self::Avg => "avg",
+            Self::Listing(name) => name,
         }
     }
 
@@ -222,8 +236,29 @@ impl<L> Expr<L> {
     }
 
     pub fn has_aggregate(&self) -> bool {
+        self.has(|op| matches!(op, Op::Aggregate { .. }))
+    }
+
+    pub fn has_window(&self) -> bool {
+        self.has(|op| matches!(op, Op::Over { .. }))
+    }
+
+    pub fn has_listing(&self) -> bool {
+        self.has(|op| matches!(op, Op::Aggregate { function: Aggregate::Listing(_), .. }))
+    }
+
+    /// Whether it is an aggregate, or computed from some, so that the outermost select returns it as a range.
+    pub fn is_range(&self) -> bool {
+        self.has_aggregate() && !self.has_window() && !self.has_listing()
+    }
+
+    pub fn is_sort_key(&self) -> bool {
+        matches!(self, Self::Apply(Op::SortKey { .. }, _))
+    }
+
+    fn has(&self, is_sought: impl Fn(&Op) -> bool) -> bool {
         let mut found = false;
-        self.walk(&mut |part| found |= matches!(part, Self::Apply(Op::Aggregate { .. }, _)));
+        self.walk(&mut |part| found |= matches!(part, Self::Apply(op, _) if is_sought(op)));
         found
     }
 

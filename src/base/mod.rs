@@ -1,5 +1,6 @@
 //! The vocabulary that every stage shares. Nothing here knows about rules, queries or files.
 
+pub mod bounds;
 pub mod characters;
 pub mod column;
 pub mod derivation;

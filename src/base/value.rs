@@ -202,14 +202,20 @@ impl<'a> From<rusqlite::types::ValueRef<'a>> for ValueRef<'a> {
 impl rusqlite::ToSql for ValueRef<'_> {
     #[inline]
     fn to_sql(&self) -> rusqlite::Result<rusqlite::types::ToSqlOutput<'_>> {
-        use rusqlite::types::ValueRef as Stored;
-        Ok(rusqlite::types::ToSqlOutput::Borrowed(match *self {
-            Self::Null => Stored::Null,
-            Self::Integer(number) => Stored::Integer(number),
-            Self::Real(number) => Stored::Real(number),
-            Self::Text(bytes) => Stored::Text(bytes),
-            Self::Blob(bytes) => Stored::Blob(bytes),
-        }))
+        Ok(rusqlite::types::ToSqlOutput::Borrowed((*self).into()))
+    }
+}
+
+impl<'a> From<ValueRef<'a>> for rusqlite::types::ValueRef<'a> {
+    #[inline]
+    fn from(value: ValueRef<'a>) -> Self {
+        match value {
+            ValueRef::Null => Self::Null,
+            ValueRef::Integer(number) => Self::Integer(number),
+            ValueRef::Real(number) => Self::Real(number),
+            ValueRef::Text(bytes) => Self::Text(bytes),
+            ValueRef::Blob(bytes) => Self::Blob(bytes),
+        }
     }
 }
 

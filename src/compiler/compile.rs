@@ -11,7 +11,8 @@ use crate::base::watch::Watch;
 use crate::base::words::{clipped, listed};
 use crate::compiler::analysis::{Analysis, ClassId, PartKind, Route, Ties, View, declare_views, frozen_notice};
 use crate::compiler::plan::{
-    Guard, Lower, Plan, ROUNDS, Seam, Shape, Steps, Voted, Wanted, check_similarities, check_stages, view_steps, vote,
+    Guard, Lower, Plan, ROUNDS, Ranking, Seam, Shape, Steps, Voted, Wanted, check_similarities, check_stages,
+    view_steps, vote,
 };
 use crate::compiler::query::Query;
 use crate::compiler::rules::RuleFile;
@@ -180,6 +181,32 @@ impl Problem {
 
     /// How the SQL of a route falls short of exact, or an error if the route has no SQL.
     pub fn shortfall(&self, route: &Route) -> Result<Option<String>> {
+        let run = || hint![Piece::Job("run"), " answers it"];
+        let (query, ties) = (&self.query, self.route().0);
+        if query.relation.may_pick() {
+            return Err(Error::inexact("no SQL can tell whether this query's values are decided")
+                .note("it reads an ungrouped column, or a subquery as a value that may have several rows")
+                .help(hint![
+                    "group by the column or use an aggregate; or use ",
+                    Piece::Job("run"),
+                    ", which checks the data"
+                ]));
+        }
+        let of_route = self.shortfall_of_route(route)?;
+        if let Some(cause) = Ranking::obstacle(query, &ties) {
+            return Err(Error::inexact("no SQL gives this query's certain answers").note(cause).help(run()));
+        }
+        let cause = match (query.is_ranked(), query.hides_sort_keys()) {
+            _ if ties.is_empty() => return Ok(of_route),
+            (true, _) => "every row that a tie could put first counts against the LIMIT",
+            (_, true) => "it sorts by what it does not return",
+            _ => return Ok(of_route),
+        };
+        let of_order = format!("it may miss certain answers, because {cause}");
+        Ok(Some(of_route.into_iter().chain([of_order]).collect::<Vec<_>>().join("; ")))
+    }
+
+    fn shortfall_of_route(&self, route: &Route) -> Result<Option<String>> {
         let run = hint![Piece::Job("run"), " gives the exact answers"];
         match route {
             Route::Plain | Route::Rewrite | Route::Keys(_) => Ok(None),
@@ -287,9 +314,15 @@ impl Problem {
         guards.extend(plan.guards_of_settings());
         let seam = self.seam(&mut plan, &voted, guards);
         let shape = Shape::new(&self.query, true);
-        let answers = Lower::new(&mut plan, &seam, &ties, &self.query.relation).certain(&shape, &route);
-        let answers = plan.guarded(answers);
-        let statement = shape.statement(plan.steps, answers).pruned();
+        let statement = match Ranking::new(&self.query, &ties) {
+            Some(ranking) => ranking.statement(&mut plan, &seam, &ties, &route, &shape.names),
+            None => {
+                let answers = Lower::new(&mut plan, &seam, &ties, &self.query.relation).certain(&shape, &route);
+                let answers = plan.guarded(answers);
+                shape.statement(plan.steps, answers)
+            }
+        };
+        let statement = statement.pruned();
         let names = statement.body.names();
         let statement = statement.adapted(&self.schema, options.dialect)?;
         Ok(Rewriting { statement, shortfall, has_guards, names, checked: plan.checked })

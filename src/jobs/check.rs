@@ -182,13 +182,16 @@ fn query(problem: &Problem) -> QueryReport {
         Route::Keys(_) => "the winners are composed with the first-order rewriting for keys".to_owned(),
         Route::Search { cause, .. } => format!("a SAT solver decides the answers that hang on ties, because {cause}"),
         Route::Ranges(_) => "each aggregate is bounded over all choices of winners".to_owned(),
-        Route::TieFree(construct) => format!("no route follows a tie through {construct}"),
+        Route::TieFree(construct) => format!("no rewriting follows a tie through {construct}"),
     };
     let mut run = match &route {
-        Route::TieFree(_) => "exact if no group that it reads is tied, and otherwise exit 3".to_owned(),
+        Route::TieFree(_) => "exact if few ties reach each group; otherwise bounded and labelled, or exit 3".to_owned(),
         Route::Ranges(how) => how.loose.map_or("exact, with tight ranges".to_owned(), |cause| {
             format!("valid ranges that may not be tight: {cause}")
         }),
+        _ if problem.query.is_ranked() && !ties.is_empty() => {
+            "exact, unless many ties compete for the LIMIT; then bounded and labelled".to_owned()
+        }
         _ => "exactly the certain answers, or the possible ones".to_owned(),
     };
     let followed = check_stages(&problem.analysis, &problem.classes(), &problem.schema);

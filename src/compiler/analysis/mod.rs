@@ -24,7 +24,7 @@ pub use derived::frozen_notice;
 pub use entities::EntityTable;
 pub use graph::Graph;
 pub use parts::{Part, PartKind};
-pub use ranges::RangePlan;
+pub use ranges::{RangePlan, least_count};
 pub use route::Route;
 pub use stages::Stage;
 pub use ties::{Tied, Ties};

@@ -33,12 +33,15 @@ impl RangePlan {
 impl Select {
     /// The joined and filtered rows that an aggregate query groups, with these outputs.
     pub fn ungrouped(&self, outputs: Vec<Term>) -> Relation {
-        Self { uses: self.uses.clone(), filters: self.filters.clone(), outputs, distinct: false, grouping: None }.into()
+        Self { uses: self.uses.clone(), filters: self.filters.clone(), outputs, ..Self::default() }.into()
     }
 }
 
 /// The plan, or the construct that prevents one.
 pub fn range_plan(select: &Select, grouping: &Grouping, ties: &Ties) -> Result<RangePlan, &'static str> {
+    if let Some(form) = select.special_form() {
+        return Err(form);
+    }
     let (mut inputs, mut least_counts) = (grouping.keys.clone(), Vec::new());
     let mut counts_distinct = false;
     for (position, term) in select.outputs.iter().chain(&grouping.having).enumerate() {
@@ -80,7 +83,7 @@ pub fn range_plan(select: &Select, grouping: &Grouping, ties: &Ties) -> Result<R
 }
 
 /// What a condition `COUNT(...) > n` or `COUNT(...) >= n` counts and how many it needs, if that is any.
-fn least_count(condition: &Term) -> Option<(Term, u64)> {
+pub fn least_count(condition: &Term) -> Option<(Term, u64)> {
     let Term::Apply(Op::Compare(comparison), operands) = condition else { return None };
     let Term::Apply(Op::Aggregate { function: Aggregate::Count, distinct: false }, counted) = &operands[0] else {
         return None;

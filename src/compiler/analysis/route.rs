@@ -6,7 +6,7 @@ use super::conjunctive::{Conjunctive, KeyOrder, Role, rivals};
 use super::ranges::{RangePlan, range_plan};
 use super::ties::Ties;
 use crate::base::error::Error;
-use crate::base::hint::{Setting, hint};
+use crate::base::hint::{Piece, Setting, hint};
 use crate::base::schema::Schema;
 use crate::compiler::query::{Combine, Query, Relation, Select};
 
@@ -27,7 +27,7 @@ pub enum Route {
         monotone: bool,
     },
     Ranges(RangePlan),
-    /// This construct can be answered only if no tie reaches it.
+    /// No rewriting follows a tie through this construct, so only the data can tell how to answer.
     TieFree(&'static str),
 }
 
@@ -105,15 +105,14 @@ impl Route {
         }
     }
 
-    /// The error for a query on the route `TieFree` that ties reach.
+    /// The error for compiling a query on the route `TieFree`.
     pub fn tied(construct: &str) -> Error {
-        Error::inexact(format!("no exact answer can be given: ties can reach {construct}"))
-            .note("`run` answers such a query exactly when the columns it reads have no tied group")
-            .help(hint![
-                "COUNT, SUM, MIN and MAX in the outermost SELECT give ranges; ",
-                Setting::OneInstance,
-                " breaks the ties"
-            ])
+        Error::inexact(format!("no exact SQL can be given: ties can reach {construct}")).help(hint![
+            Piece::Job("run"),
+            " follows the ties that the data has; ",
+            Setting::OneInstance,
+            " breaks them"
+        ])
     }
 }
 

@@ -112,6 +112,7 @@ impl Ties {
         match &table.origin {
             Origin::Table(_) => self.of_table(table).next().is_some(),
             Origin::Derived(relation) => self.within(relation),
+            Origin::Recursion(_) => false,
         }
     }
 
@@ -154,12 +155,14 @@ impl Ties {
         }
     }
 
-    /// The construct that not even the search can follow through a tie, if there is one.
+    /// The construct that no rewriting follows through a tie, if there is one.
     pub fn obstacle(&self, relation: &Relation) -> Option<&'static str> {
         let in_select = |select: &Select| {
             let is_tied = select.uses.iter().any(|table| self.within_table(table))
                 || select.terms().any(|term| self.within_subquery(term));
-            if is_tied && select.grouping.is_some() {
+            if let Some(form) = select.special_form().filter(|_| is_tied) {
+                Some(form)
+            } else if is_tied && select.grouping.is_some() {
                 Some("an aggregate inside a subquery or a set operation")
             } else if select.outputs.iter().any(|output| self.within_subquery(output))
                 || select.conditions().any(|condition| !self.is_logical(condition))
@@ -170,6 +173,51 @@ impl Ties {
             }
         };
         relation.selects().into_iter().find_map(in_select)
+    }
+
+    /// The construct that not even the search can follow through a tie, one group or partition at a time.
+    pub fn unsearchable(&self, relation: &Relation) -> Option<&'static str> {
+        let in_select = |select: &Select| {
+            let mut tables = select.uses.iter().filter_map(|table| match &table.origin {
+                Origin::Derived(relation) => self.unsearchable(relation),
+                _ => None,
+            });
+            let grouping = select.grouping.iter().flat_map(|grouping| grouping.keys.iter().chain(&grouping.having));
+            let is_combined = select.grouping.is_some() || select.has_window();
+            if select.grouping.is_some() && select.has_window() {
+                return Some("a window function over groups");
+            }
+            if is_combined && select.outputs.iter().chain(grouping).any(|term| self.within_subquery(term)) {
+                return Some("a subquery beside an inner aggregate or a window function");
+            }
+            (select.special_source().or_else(|| tables.next()))
+                .or_else(|| select.conditions().find_map(|condition| self.unsearchable_in(condition, true)))
+                .or_else(|| select.outputs.iter().find_map(|output| self.unsearchable_in(output, false)))
+        };
+        match relation {
+            _ if !self.within(relation) => None,
+            Relation::Combine(_, parts) => parts.iter().find_map(|part| self.unsearchable(part)),
+            Relation::Select(select) => in_select(select),
+        }
+    }
+
+    fn unsearchable_in(&self, term: &Term, is_condition: bool) -> Option<&'static str> {
+        match term {
+            _ if !self.within_subquery(term) => None,
+            Term::Apply(op, operands) => {
+                let is_logical = is_condition && matches!(op, Op::And | Op::Or | Op::Not | Op::IsTrue);
+                operands.iter().find_map(|operand| self.unsearchable_in(operand, is_logical))
+            }
+            Term::Leaf(Leaf::Scalar(relation)) => match relation.as_one_group() {
+                Some(select) => self.unsearchable(&select.into()),
+                None => Some("the first row of a subquery"),
+            },
+            Term::Leaf(Leaf::Exists(relation)) if is_condition => self.unsearchable(relation),
+            Term::Leaf(Leaf::In(needle, relation)) if is_condition && !self.within_subquery(needle) => {
+                self.unsearchable(relation)
+            }
+            _ => Some("EXISTS or IN used as a value"),
+        }
     }
 
     /// Whether its tied subqueries stand only under AND, OR, NOT and IS TRUE.

@@ -170,10 +170,17 @@ impl Declared {
 
     /// Another engine's query is sure to mean the same in SQLite only if it has nothing to compute.
     fn view(&self, text: &str) -> Derivation {
-        let is_plain =
-            |select: &Select| select.conditions().next().is_none() && select.grouping.is_none() && !select.distinct;
+        let is_plain = |select: &Select| {
+            select.conditions().next().is_none()
+                && select.grouping.is_none()
+                && !select.distinct
+                && select.special_form().is_none()
+        };
         let query = Query::bind(&Source::new("view", text), &self.schema);
-        Derivation::new(text, query.is_ok_and(|query| query.relation.selects().into_iter().all(is_plain)))
+        Derivation::new(
+            text,
+            query.is_ok_and(|query| !query.is_ranked() && query.relation.selects().into_iter().all(is_plain)),
+        )
     }
 
     /// The columns of a query that only picks stored ones.

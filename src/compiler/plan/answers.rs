@@ -8,16 +8,16 @@ use crate::compiler::sql::{self, Cte, Order, Select, Sql, Statement, name};
 
 /// The columns of the answers.
 pub struct Shape<'q> {
-    query: &'q Query,
+    pub(super) query: &'q Query,
     pub names: Vec<String>,
     /// For each column, the query's output that it shows. An aggregate's range takes two.
-    outputs: Vec<usize>,
+    pub(super) outputs: Vec<usize>,
 }
 
 impl<'q> Shape<'q> {
     pub fn new(query: &'q Query, has_ranges: bool) -> Self {
         let aggregates = query.aggregation().filter(|_| has_ranges).map_or(&[][..], |(select, _)| &select.outputs);
-        let is_range = |index: usize| aggregates.get(index).is_some_and(query::Term::has_aggregate);
+        let is_range = |index: usize| aggregates.get(index).is_some_and(query::Term::is_range);
         let plain = (0..query.names.len()).filter(|index| !is_range(*index));
         let mut taken = Names::avoiding(plain.map(|index| query.names[index].as_str()));
         let mut shape = Self { query, names: Vec::new(), outputs: Vec::new() };
@@ -54,6 +54,16 @@ impl<'q> Shape<'q> {
     /// Orders and limits `rows`, which reads a relation with the inner names.
     /// Every column breaks ties, so that the result never depends on the order of the data.
     pub fn arrange(&self, with: Vec<Cte>, rows: Select) -> Statement {
+        Statement {
+            order: self.order(),
+            limit: self.query.limit,
+            offset: self.query.offset,
+            ..Statement::new(with, rows)
+        }
+    }
+
+    /// The order of the rows under the alias `answers`.
+    pub(super) fn order(&self) -> Vec<Order> {
         let inner = self.inner_names();
         let column = |position: usize| sql::column("answers", &inner[position]);
         let mut order: Vec<Order> = Vec::new();
@@ -68,7 +78,7 @@ impl<'q> Shape<'q> {
             [low, high].into_iter().for_each(|key| sort_by(key, sort.descending, sort.nulls_first));
         }
         (0..inner.len()).for_each(|position| sort_by(column(position), false, true));
-        Statement { order, limit: self.query.limit, offset: self.query.offset, ..Statement::new(with, rows) }
+        order
     }
 
     /// The whole statement, given the certain answers with the inner names and perhaps repeats.

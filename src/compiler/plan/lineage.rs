@@ -25,13 +25,19 @@ pub mod function {
     pub const NOT: &str = "resolq_lineage_not";
     /// An aggregate over formulas, which gives the formula "at least one of these holds".
     pub const ANY: &str = "resolq_lineage_any";
+    /// An aggregate over formulas, which gives a JSON array with a formula for each set of them that can hold alone.
+    pub const CASES: &str = "resolq_lineage_cases";
+    /// `HOLDS(formula, case)` says whether a formula that went into `CASES` holds in one of its cases.
+    pub const HOLDS: &str = "resolq_lineage_holds";
+    /// `UNKNOWN(question, value)` is a formula that may hold or not in any instance, for all that we know.
+    pub const UNKNOWN: &str = "resolq_lineage_unknown";
 }
 
-const LINEAGE: &str = "lineage";
+pub(super) const LINEAGE: &str = "lineage";
 /// SQLite may limit a call to 127 arguments.
 const MOST_ARGUMENTS: usize = 100;
 
-fn both(mut formulas: Vec<Sql>) -> Sql {
+pub(super) fn both(mut formulas: Vec<Sql>) -> Sql {
     formulas.retain(|formula| *formula != Sql::integer(ALWAYS));
     match formulas.len() {
         0 => Sql::integer(ALWAYS),
@@ -51,7 +57,7 @@ fn either(formulas: Vec<Sql>) -> Sql {
 
 /// The formula "some row of `rows` exists". They must have a column `lineage` of their own: if the aggregate
 /// read only an enclosing query's columns, SQL would count it as that query's aggregate.
-fn some(rows: Select) -> Sql {
+pub(super) fn some(rows: Select) -> Sql {
     Sql::scalar(rows.column(LINEAGE, Sql::call(function::ANY, [name(LINEAGE)])))
 }
 
@@ -111,6 +117,9 @@ impl Lower<'_, '_> {
     }
 
     fn lineage_select(&mut self, select: &query::Select) -> Select {
+        if select.grouping.is_some() || select.has_window() {
+            return self.case_by_case(select, Vec::new());
+        }
         self.lineage_expanding(select, &self.ties.of_select(select).into_iter().map(|(cell, _)| cell).collect())
     }
 
@@ -159,7 +168,11 @@ impl Lower<'_, '_> {
         }
         let (filters, tests) = self.split_conditions(&others);
         factors.extend(tests);
-        rows.filter(Sql::all(filters)).columns(self.outputs(&select.outputs)).column(LINEAGE, both(factors))
+        let known = self.known_scalars.len();
+        let rows = self.join_scalars(rows, &select.outputs, &mut factors);
+        let outputs = self.outputs(&select.outputs);
+        self.known_scalars.truncate(known);
+        rows.filter(Sql::all(filters)).columns(outputs).column(LINEAGE, both(factors))
     }
 
     /// The formula for a tied cell falling to a winner that meets the condition.
@@ -192,7 +205,7 @@ impl Lower<'_, '_> {
     }
 
     /// The relation with its lineage, computed once if it does not depend on an enclosing row.
-    fn hoisted(&mut self, relation: &Relation) -> Table {
+    pub(super) fn hoisted(&mut self, relation: &Relation) -> Table {
         let query = self.lineage(relation);
         if relation.free_cells().is_empty() {
             Table::Named(self.plan.step("subquery", "", query))
@@ -233,26 +246,31 @@ impl Lower<'_, '_> {
     }
 
     /// The formula for a condition being true, or being false. If it is NULL, it is neither.
-    fn comes_out(&mut self, condition: &Term, truth: bool) -> Sql {
+    pub(super) fn comes_out(&mut self, condition: &Term, truth: bool) -> Sql {
         let holds = |formula: Sql| if truth { formula } else { not(formula) };
         match condition {
             Term::Apply(op, operands) if self.ties.within_subquery(condition) => match op {
                 Op::Not => self.comes_out(&operands[0], !truth),
                 Op::IsTrue => holds(self.comes_out(&operands[0], true)),
-                _ => {
+                Op::And | Op::Or => {
                     let each = operands.iter().map(|operand| self.comes_out(operand, truth)).collect();
                     if (*op == Op::And) == truth { both(each) } else { either(each) }
                 }
+                _ => self.over_scalars(condition, truth),
             },
+            Term::Leaf(Leaf::Scalar(relation)) if self.ties.within(relation) => self.over_scalars(condition, truth),
             Term::Leaf(Leaf::Exists(relation)) if self.ties.within(relation) => holds(self.has_row(relation)),
             Term::Leaf(Leaf::In(needle, relation)) if self.ties.within(relation) => {
                 holds(self.has_value(needle, relation, !truth))
             }
-            _ => {
-                let value = self.term(condition);
-                if truth { value } else { !value }.choose(Sql::integer(ALWAYS), Sql::integer(NEVER))
-            }
+            _ => self.decided(condition, truth),
         }
+    }
+
+    /// The same for a condition that SQL can decide.
+    pub(super) fn decided(&mut self, condition: &Term, truth: bool) -> Sql {
+        let value = self.term(condition);
+        if truth { value } else { !value }.choose(Sql::integer(ALWAYS), Sql::integer(NEVER))
     }
 
     fn has_row(&mut self, relation: &Relation) -> Sql {

@@ -1,23 +1,33 @@
 //! Translates a query to SQL over the seam, taking no account of ties. The routes build on this.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
+use super::scalars::Bounded;
 use super::{Plan, Seam, Winners, numbered};
 use crate::base::names::Names;
 use crate::compiler::analysis::Ties;
-use crate::compiler::query::{self, Cell, Leaf, Origin, Relation, SourceId, TableUse, Term};
-use crate::compiler::sql::{Query, Select, Sql, Table, column};
+use crate::compiler::query::{self, Cell, Cut, Keeps, Leaf, Origin, Relation, SourceId, TableUse, Term};
+use crate::compiler::sql::{JoinKind, Query, Select, Sql, Table, column};
 
 pub struct Lower<'p, 'a> {
     pub(super) plan: &'p mut Plan<'a>,
     pub(super) seam: &'p Seam,
     pub(super) ties: &'p Ties,
+    pub(super) relation: &'p Relation,
     uses: BTreeMap<SourceId, &'p TableUse>,
     /// Cells that stand for something else for the moment, such as each winner of their group.
     pub(super) replaced: BTreeMap<Cell, Sql>,
+    /// The same for subqueries that stand for a value.
+    pub(super) known_scalars: Vec<(Relation, Sql)>,
     pub(super) aliases: Names,
     /// Whether a table's options have been left for the engine to merge. See `options`.
     pub(super) has_outer_options: bool,
+    /// The tied cells whose winners are chosen before their table is joined. See `chosen`.
+    pub(super) chosen_early: BTreeSet<Cell>,
+    /// Whether the SQL reports each value that SQLite takes from one of several rows. See `picks`.
+    pub watches_picks: bool,
+    /// Terms with tied subqueries that are known only by their bounds.
+    pub bounded: Vec<Bounded>,
 }
 
 /// The columns of a derived relation.
@@ -29,7 +39,20 @@ impl<'p, 'a> Lower<'p, 'a> {
     pub fn new(plan: &'p mut Plan<'a>, seam: &'p Seam, ties: &'p Ties, relation: &'p Relation) -> Self {
         let uses: BTreeMap<SourceId, &TableUse> = relation.uses().map(|table| (table.id, table)).collect();
         let aliases = Names::avoiding(uses.values().map(|table| table.alias.as_str()));
-        Self { plan, seam, ties, uses, replaced: BTreeMap::new(), aliases, has_outer_options: false }
+        Self {
+            plan,
+            seam,
+            ties,
+            relation,
+            uses,
+            replaced: BTreeMap::new(),
+            known_scalars: Vec::new(),
+            aliases,
+            has_outer_options: false,
+            chosen_early: BTreeSet::new(),
+            watches_picks: false,
+            bounded: Vec::new(),
+        }
     }
 
     /// The relation as it stands, with the columns `c1`, `c2` and so on.
@@ -37,11 +60,19 @@ impl<'p, 'a> Lower<'p, 'a> {
         match relation {
             Relation::Combine(how, parts) => Query::Combine(*how, parts.iter().map(|part| self.plain(part)).collect()),
             Relation::Select(select) => {
-                let mut lowered = self.joined(select, Self::plain_table);
+                let mut lowered = self.joined(select, |lower, used| match (&select.recursion, &used.origin) {
+                    (Some(own), Origin::Derived(rows)) => {
+                        Table::Recursive(own.name.clone(), lower.plain(rows), own.limit)
+                    }
+                    _ => lower.plain_table(used),
+                });
                 lowered.filters = self.terms(&select.filters);
                 if let Some(grouping) = &select.grouping {
                     (lowered.group_by, lowered.having) = (self.terms(&grouping.keys), self.terms(&grouping.having));
+                    lowered.having.extend(self.watch_on_group(select));
                 }
+                let cut = |cut: &Cut<Term>| Cut { order: self.terms(&cut.order), counts: self.terms(&cut.counts) };
+                lowered.cut = select.cut.as_ref().map(cut);
                 Select { distinct: select.distinct, ..lowered.columns(self.outputs(&select.outputs)) }.into()
             }
         }
@@ -50,7 +81,11 @@ impl<'p, 'a> Lower<'p, 'a> {
     pub(super) fn plain_table(&mut self, table: &TableUse) -> Table {
         match &table.origin {
             Origin::Derived(relation) => self.plain(relation).into(),
+            Origin::Recursion(name) => name.into(),
             Origin::Table(id) => {
+                if let Some(chosen) = self.chosen_table(table, *id) {
+                    return chosen;
+                }
                 self.seam.tables.get(id).map_or(self.plan.table_name(*id), |resolved| &resolved.relation).into()
             }
         }
@@ -65,7 +100,15 @@ impl<'p, 'a> Lower<'p, 'a> {
         select.uses.iter().fold(Select::default(), |joined, used| {
             let table = lower(self, used);
             match &used.left_join {
-                Some(on) => joined.left_join(table, &used.alias, self.terms(on)),
+                Some(on) => {
+                    let kind = match used.keeps {
+                        Keeps::Neither => JoinKind::Inner,
+                        Keeps::Left => JoinKind::Left,
+                        Keeps::Right => JoinKind::Right,
+                        Keeps::Both => JoinKind::Full,
+                    };
+                    joined.joined(kind, table, &used.alias, self.terms(on))
+                }
                 None => joined.join(table, &used.alias, []),
             }
         })
@@ -83,7 +126,10 @@ impl<'p, 'a> Lower<'p, 'a> {
         term.map(&mut |leaf| match leaf {
             Leaf::Cell(cell) => self.replaced.get(cell).cloned().unwrap_or_else(|| self.value(*cell)),
             Leaf::Exists(relation) => Sql::exists(self.plain(relation)),
-            Leaf::Scalar(relation) => Sql::scalar(self.plain(relation)),
+            Leaf::Scalar(relation) => match self.known_scalars.iter().rfind(|(known, _)| known == relation) {
+                Some((_, value)) => value.clone(),
+                None => self.first_value(relation),
+            },
             Leaf::In(needle, relation) => self.term(needle).among(self.plain(relation)),
         })
     }
@@ -98,7 +144,7 @@ impl<'p, 'a> Lower<'p, 'a> {
                 let field = &self.plan.schema.tables[table].columns[cell.index];
                 if self.seam.tables.contains_key(&table) { field.inner_name() } else { field.name.clone() }
             }
-            Origin::Derived(_) => format!("c{}", cell.index + 1),
+            Origin::Derived(_) | Origin::Recursion(_) => format!("c{}", cell.index + 1),
         }
     }
 
@@ -118,7 +164,11 @@ impl<'p, 'a> Lower<'p, 'a> {
 
     /// The winner in a row of that cell's [`Lower::winners`] under this alias, as the cell would hold it.
     pub(super) fn winner(&self, cell: Cell, alias: &str) -> Sql {
-        let (tied, winner) = (self.ties[cell], column(alias, Winners::VALUE));
+        self.as_held(cell, column(alias, Winners::VALUE))
+    }
+
+    pub(super) fn as_held(&self, cell: Cell, winner: Sql) -> Sql {
+        let tied = self.ties[cell];
         match self.plan.analysis.entity_with_table(tied.column.table).filter(|_| tied.is_dependent) {
             Some(_) => self.plan.entity_value(tied.column, winner),
             None => self.plan.held_by(tied.column, winner),

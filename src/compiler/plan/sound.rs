@@ -25,7 +25,7 @@ impl Lower<'_, '_> {
     fn sound_select(&mut self, select: &query::Select) -> Select {
         let joined = self.joined(select, |lower, table| match &table.origin {
             Origin::Derived(relation) => lower.sound(relation).into(),
-            Origin::Table(_) => lower.plain_table(table),
+            Origin::Table(_) | Origin::Recursion(_) => lower.plain_table(table),
         });
         let shape = Conjunctive::new(select, self.ties);
         let mut decided: BTreeSet<Cell> = select.outputs.iter().flat_map(|output| self.ties.read_by(output)).collect();

@@ -18,6 +18,10 @@ pub fn bind_rule_view(source: &Source, schema: &Schema) -> Result<(Relation, Vec
     if let Some(reason) = ignored_collation {
         return Err(Error::input(reason).help("write COLLATE BINARY to say so, or compare lower(...)"));
     }
+    if relation.may_pick() {
+        return Err(Error::input("this view takes a value from any one of several rows")
+            .help("group by each column or aggregate it, and make a subquery that stands for a value an aggregate"));
+    }
     if columns.len() > MOST_COLUMNS {
         return Err(Error::input(format!("a view can have at most {MOST_COLUMNS} columns")));
     }
@@ -52,7 +56,7 @@ pub fn bind_row_expression(text: &str, place: &Span, table: TableId, schema: &Sc
     let bound = on_deep_stack(|| bind_view(&Source::new("vote", &query), schema, &mut Uses::default()));
     let relation = bound.map_err(|error| error.within(place, BEFORE.len()))?.relation;
     let term = &relation.arms()[0].outputs[0];
-    if term.has_aggregate() || term.subqueries().next().is_some() {
+    if term.has_aggregate() || term.has_window() || term.subqueries().next().is_some() {
         return Err(Error::input("a criterion reads one row at a time, so it can hold no aggregate and no subquery")
             .at(place)
             .help("compute the value in a view, and vote by that column"));

@@ -12,7 +12,8 @@ const HEAVIEST_OUTPUT: usize = 50;
 /// `as_set` says that nobody counts the relation's duplicate rows.
 pub fn inline(relation: &mut Relation, as_set: bool) {
     for select in relation.arms_mut() {
-        let as_set = as_set || select.distinct;
+        let is_usual = select.special_form().is_none();
+        let as_set = (as_set || select.distinct) && is_usual;
         if as_set && !select.terms().any(Term::has_aggregate) {
             let grouping = select.grouping.take_if(|grouping| !grouping.keys.is_empty());
             select.distinct |= grouping.is_some();
@@ -24,7 +25,8 @@ pub fn inline(relation: &mut Relation, as_set: bool) {
             if let Origin::Derived(derived) = &mut select.uses[position].origin {
                 inline(derived, as_set);
             }
-            position += merge(select, position, as_set).unwrap_or(1);
+            let can_merge = select.recursion.is_none() && !select.has_right_join();
+            position += can_merge.then(|| merge(select, position, as_set)).flatten().unwrap_or(1);
         }
     }
 }
@@ -37,7 +39,11 @@ fn merge(select: &mut Select, position: usize, as_set: bool) -> Option<usize> {
     };
     let is_light = |output: &Term| weight(output) <= HEAVIEST_OUTPUT && output.subqueries().next().is_none();
     let is_simple = inner.grouping.is_none() && (as_set || !inner.distinct) && inner.outputs.iter().all(is_light);
-    if !is_simple || inner.uses.is_empty() || select.uses.len() + inner.uses.len() > MOST_JOINED {
+    if !is_simple
+        || inner.special_form().is_some()
+        || inner.uses.is_empty()
+        || select.uses.len() + inner.uses.len() > MOST_JOINED
+    {
         return None;
     }
     let (id, Select { uses, filters, outputs, .. }) = (*id, (**inner).clone());

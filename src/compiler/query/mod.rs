@@ -6,6 +6,7 @@
 mod datalog;
 mod derived;
 mod embedded;
+mod forms;
 mod functions;
 mod inline;
 mod sql;
@@ -13,7 +14,9 @@ mod tree;
 mod typing;
 
 pub use embedded::{bind_row_expression, bind_rule_view};
-pub use tree::{Cell, Combine, Grouping, Leaf, Origin, Query, Relation, Select, SourceId, TableUse, Term};
+pub use tree::{
+    Cell, Combine, Cut, Grouping, Keeps, Leaf, Origin, Query, Relation, Select, Sort, SourceId, TableUse, Term,
+};
 pub use typing::number;
 
 use crate::base::error::{Error, Result};
@@ -34,6 +37,7 @@ impl Query {
             let (bind, mut uses) = (if is_sql(&source.text) { sql::bind } else { datalog::bind }, Uses::default());
             let mut query = bind(source, schema, &mut uses)?;
             derived::expand(&mut query.relation, schema, &mut uses)?;
+            query.relation.drop_idle_orders();
             inline::inline(&mut query.relation, true);
             Ok(query)
         };
@@ -78,6 +82,6 @@ impl Uses {
             return Err(Error::input("too many tables").at(place).note(limits));
         }
         self.count += 1;
-        Ok(TableUse { id: SourceId(self.count - 1), alias: self.aliases.plain(alias, ""), origin, left_join: None })
+        Ok(TableUse::new(SourceId(self.count - 1), self.aliases.plain(alias, ""), origin))
     }
 }

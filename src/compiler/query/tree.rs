@@ -10,7 +10,7 @@ use crate::base::schema::{ColumnId, Schema, TableId};
 #[derive(Debug, Clone)]
 pub struct Query {
     pub relation: Relation,
-    /// The output columns. No two are alike.
+    /// The output columns. No two are alike. The relation's further columns are only sorted by.
     pub names: Vec<String>,
     /// The query asks yes or no: whether the relation, of one constant column, has a row.
     pub yes_or_no: bool,
@@ -53,6 +53,31 @@ pub struct Select {
     pub outputs: Vec<Term>,
     pub distinct: bool,
     pub grouping: Option<Grouping>,
+    pub cut: Option<Cut<Term>>,
+    /// If it only passes on the rows of its one table, which is a recursive WITH query.
+    pub recursion: Option<Recursion>,
+}
+
+/// The ORDER BY and LIMIT of a subquery.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Cut<Part> {
+    /// Each is a sort key.
+    pub order: Vec<Part>,
+    /// The limit and then the offset, as far as they are given.
+    pub counts: Vec<Part>,
+}
+
+impl<Part> Cut<Part> {
+    pub fn parts(&self) -> impl Iterator<Item = &Part> {
+        self.order.iter().chain(&self.counts)
+    }
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Recursion {
+    /// The name in each [`Origin::Recursion`] inside it.
+    pub name: String,
+    pub limit: Option<u64>,
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -73,12 +98,25 @@ pub struct TableUse {
     pub origin: Origin,
     /// The conditions of a LEFT JOIN with everything before it.
     pub left_join: Option<Vec<Term>>,
+    /// Where a FROM clause has a right or full join, each of its joins has its conditions in `left_join`.
+    pub keeps: Keeps,
+}
+
+/// The side of a join whose rows stay although they have no partner.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Keeps {
+    Neither,
+    Left,
+    Right,
+    Both,
 }
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Origin {
     Table(TableId),
     Derived(Relation),
+    /// The row that the recursive WITH query of this name is working on.
+    Recursion(String),
 }
 
 /// One column of one [`TableUse`].
@@ -121,7 +159,7 @@ impl Term {
     }
 
     /// The leaves, with those on the left of each IN.
-    fn open_leaves(&self) -> Vec<&Leaf> {
+    pub(super) fn open_leaves(&self) -> Vec<&Leaf> {
         let mut leaves = self.leaves();
         for leaf in leaves.clone() {
             if let Leaf::In(needle, _) = leaf {
@@ -155,17 +193,29 @@ impl Term {
     }
 }
 
+impl TableUse {
+    pub(super) fn new(id: SourceId, alias: String, origin: Origin) -> Self {
+        Self { id, alias, origin, left_join: None, keeps: Keeps::Left }
+    }
+}
+
 impl Select {
+    pub(super) fn passing_on(table: TableUse, width: usize) -> Self {
+        let outputs = (0..width).map(|index| Term::cell(Cell { source: table.id, index })).collect();
+        Self { uses: vec![table], outputs, ..Self::default() }
+    }
+
     pub fn terms(&self) -> impl Iterator<Item = &Term> {
         let grouping = self.grouping.iter().flat_map(|grouping| grouping.keys.iter().chain(&grouping.having));
-        self.conditions().chain(&self.outputs).chain(grouping)
+        self.conditions().chain(&self.outputs).chain(grouping).chain(self.cut.iter().flat_map(Cut::parts))
     }
 
     pub fn terms_mut(&mut self) -> impl Iterator<Item = &mut Term> {
         let joins = self.uses.iter_mut().flat_map(|table| table.left_join.iter_mut().flatten());
         let grouping =
             self.grouping.iter_mut().flat_map(|grouping| grouping.keys.iter_mut().chain(&mut grouping.having));
-        joins.chain(&mut self.filters).chain(&mut self.outputs).chain(grouping)
+        let order = self.cut.iter_mut().flat_map(|cut| cut.order.iter_mut().chain(&mut cut.counts));
+        joins.chain(&mut self.filters).chain(&mut self.outputs).chain(grouping).chain(order)
     }
 
     /// The filters, and the conditions of left joins.
@@ -177,7 +227,7 @@ impl Select {
     pub fn nested(&self) -> impl Iterator<Item = &Relation> {
         let derived = self.uses.iter().filter_map(|table| match &table.origin {
             Origin::Derived(relation) => Some(relation),
-            Origin::Table(_) => None,
+            Origin::Table(_) | Origin::Recursion(_) => None,
         });
         derived.chain(self.terms().flat_map(Term::subqueries))
     }
@@ -212,16 +262,14 @@ impl Relation {
         match self {
             Self::Select(select) if select.grouping.is_none() => vec![(**select).clone()],
             Self::Combine(Combine::Union | Combine::UnionAll, parts) => parts.iter().flat_map(Self::as_union).collect(),
-            _ => {
-                let source = SourceId(self.uses().map(|table| table.id.0 + 1).max().unwrap_or(0));
-                let origin = Origin::Derived(self.clone());
-                vec![Select {
-                    uses: vec![TableUse { id: source, alias: "whole".to_owned(), origin, left_join: None }],
-                    outputs: (0..self.width()).map(|index| Term::cell(Cell { source, index })).collect(),
-                    ..Select::default()
-                }]
-            }
+            _ => vec![self.wrapped()],
         }
+    }
+
+    /// A select that reads the whole of it.
+    pub fn wrapped(&self) -> Select {
+        let id = SourceId(self.uses().map(|table| table.id.0 + 1).max().unwrap_or(0));
+        Select::passing_on(TableUse::new(id, "whole".to_owned(), Origin::Derived(self.clone())), self.width())
     }
 
     /// The selects that it combines.
@@ -289,6 +337,21 @@ impl Query {
     pub(super) fn new(relation: Relation, names: Vec<String>) -> Self {
         let (order, variables, notices) = Default::default();
         Self { relation, names, yes_or_no: false, order, limit: None, offset: 0, variables, notices }
+    }
+
+    /// Whether it asks for the first rows of an order, so that other rows can push a row out.
+    pub fn is_ranked(&self) -> bool {
+        !self.order.is_empty() && (self.limit.is_some() || self.offset > 0)
+    }
+
+    /// The positions that LIMIT and OFFSET keep, counted from 0.
+    pub fn kept(&self) -> std::ops::Range<u64> {
+        self.offset..self.offset.saturating_add(self.limit.unwrap_or(u64::MAX))
+    }
+
+    /// Whether it sorts by something that it does not return.
+    pub fn hides_sort_keys(&self) -> bool {
+        !self.order.is_empty() && self.relation.width() > self.names.len()
     }
 
     pub fn columns(&self) -> BTreeSet<ColumnId> {

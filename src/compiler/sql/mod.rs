@@ -18,4 +18,4 @@ pub use dialect::{ComponentMethod, Dialect};
 pub use print::comment;
 pub use quote::identifier;
 pub use strict::{Kind, NUMBER, retype};
-pub use tree::{Atom, Cte, Order, Query, Repeat, Select, Sql, Statement, Table, column, name};
+pub use tree::{Atom, Cte, JoinKind, Order, Query, Repeat, Select, Sql, Statement, Table, column, name};

@@ -78,16 +78,20 @@ impl Printer {
         if !statement.order.is_empty() {
             lines.push(clause("ORDER BY", &statement.order.iter().map(|order| self.order(order)).collect::<Vec<_>>()));
         }
+        lines.extend(self.limit(statement.limit, statement.offset));
+        lines.join(BREAK)
+    }
+
+    fn limit(&self, limit: Option<u64>, offset: u64) -> Option<String> {
         let most = |count: u64| count.min(i64::MAX.cast_unsigned()).to_string();
-        match (statement.limit, statement.offset) {
-            (None, 0) => {}
-            (Some(limit), 0) => lines.push(format!("LIMIT {}", most(limit))),
+        match (limit, offset) {
+            (None, 0) => None,
+            (Some(limit), 0) => Some(format!("LIMIT {}", most(limit))),
             (limit, offset) => {
                 let limit = limit.map_or(self.dialect.can().unlimited.to_owned(), most);
-                lines.push(format!("LIMIT {limit} OFFSET {}", most(offset)))
+                Some(format!("LIMIT {limit} OFFSET {}", most(offset)))
             }
         }
-        lines.join(BREAK)
     }
 
     fn cte(&mut self, cte: &Cte) -> String {
@@ -101,7 +105,7 @@ impl Printer {
         format!("{comment}{name}{key} AS {hint}({BREAK}{}{BREAK})", indented(&self.query(&cte.query)))
     }
 
-    fn order(&mut self, order: &Order) -> String {
+    pub(super) fn order(&mut self, order: &Order) -> String {
         let direction = if order.descending { " DESC" } else { self.dialect.can().ascending };
         let nulls = match (order.descending, order.nulls_first) {
             (false, true) | (true, false) if self.dialect.can().null_is_least => "",
@@ -175,6 +179,13 @@ impl Printer {
             lines.push(clause("GROUP BY", &select.group_by.iter().map(|key| self.key(key)).collect::<Vec<_>>()));
         }
         lines.extend(self.conditions("HAVING", &select.having));
+        if let Some(cut) = &select.cut {
+            let keys: Vec<String> = cut.order.iter().map(|key| self.expr(key)).collect();
+            lines.extend((!keys.is_empty()).then(|| clause("ORDER BY", &keys)));
+            lines.extend(
+                ["LIMIT", "OFFSET"].iter().zip(&cut.counts).map(|(word, count)| format!("{word} {}", self.expr(count))),
+            );
+        }
         lines.join(BREAK)
     }
 
@@ -204,17 +215,27 @@ impl Printer {
             Table::Named(name) => format!("{} AS {alias}", self.dialect.identifier(name)),
             Table::Derived(query) => format!("{} AS {alias}", self.nested(query)),
             Table::Each(list) => format!("json_each({}) AS {alias}", self.expr(list)),
+            Table::Recursive(name, query, limit) => {
+                let name = self.dialect.identifier(name);
+                let rows: Vec<String> = [self.query(query)].into_iter().chain(self.limit(*limit, 0)).collect();
+                let rows = indented(&rows.join(BREAK));
+                format!("(WITH RECURSIVE {name} AS ({BREAK}{rows}{BREAK}) SELECT * FROM {name}) AS {alias}")
+            }
         };
         let keyword = match join.kind {
             _ if is_first => "FROM",
             JoinKind::Left => "LEFT JOIN",
+            JoinKind::Right => "RIGHT JOIN",
+            JoinKind::Full => "FULL JOIN",
             JoinKind::Ordered if self.dialect.can().joins_by_loops => "CROSS JOIN",
             _ if join.on.is_empty() && !self.dialect.can().joins_by_loops => "CROSS JOIN",
             JoinKind::Inner | JoinKind::Ordered => "JOIN",
         };
         match self.conditions("ON", &join.on) {
             Some(on) => format!("{keyword} {table} {on}"),
-            None if join.kind == JoinKind::Left => format!("{keyword} {table} ON 1 = 1"),
+            None if matches!(join.kind, JoinKind::Left | JoinKind::Right | JoinKind::Full) => {
+                format!("{keyword} {table} ON 1 = 1")
+            }
             None => format!("{keyword} {table}"),
         }
     }

@@ -3,7 +3,7 @@
 use super::builtin::Builtin;
 use super::conversions::{as_first_equal, inherits_collation, stored};
 use super::print::Printer;
-use super::tree::{Atom, Sql, Window};
+use super::tree::{Atom, Order, Sql, Window};
 use crate::base::expr::{Arithmetic, Comparison, Op};
 use crate::base::missing::BLANKS;
 use crate::base::value::Affinity;
@@ -41,6 +41,14 @@ impl Printer {
 
     fn list(&mut self, items: &[Sql]) -> String {
         items.iter().map(|item| self.expr(item)).collect::<Vec<_>>().join(", ")
+    }
+
+    /// A list, with the sort keys at its end as an ORDER BY.
+    fn sorted_list(&mut self, items: &[Sql]) -> String {
+        match items.split_at(items.partition_point(|item| !item.is_sort_key())) {
+            (plain, []) => self.list(plain),
+            (plain, keys) => format!("{} ORDER BY {}", self.list(plain), self.list(keys)),
+        }
     }
 
     /// The operands of AND or OR.
@@ -161,8 +169,17 @@ impl Printer {
                 self.needs.extend(name.starts_with("resolq_").then_some(name));
                 self.function(name, operands)
             }
+            Op::Over { function, arguments, frame } => {
+                let (arguments, keys) = operands.split_at(*arguments);
+                let partition = if keys.first().is_some_and(|key| !key.is_sort_key()) { "PARTITION BY " } else { "" };
+                let window = format!("{partition}{} {}", self.sorted_list(keys), frame.as_deref().unwrap_or_default());
+                (format!("{function}({}) OVER ({})", self.list(arguments), window.trim()), Binding::Atom)
+            }
+            &Op::SortKey { descending, nulls_first } => {
+                (self.order(&Order { key: operands[0].clone(), descending, nulls_first }), Binding::Atom)
+            }
             Op::Aggregate { function, distinct } => {
-                let operand = if operands.is_empty() { "*".to_owned() } else { self.list(operands) };
+                let operand = if operands.is_empty() { "*".to_owned() } else { self.sorted_list(operands) };
                 (format!("{}({}{operand})", function.name(), if *distinct { "DISTINCT " } else { "" }), Binding::Atom)
             }
         }
@@ -244,7 +261,8 @@ impl Printer {
     }
 
     fn window(&mut self, window: &Window) -> String {
-        let order: Vec<String> = window.order.iter().map(|key| self.expr(key) + self.dialect.can().ascending).collect();
+        let key = |key: &Sql| self.expr(key) + if key.is_sort_key() { "" } else { self.dialect.can().ascending };
+        let order: Vec<String> = window.order.iter().map(key).collect();
         let clauses = [("PARTITION BY", self.list(&window.partition)), ("ORDER BY", order.join(", "))];
         let present = clauses.into_iter().filter(|(_, keys)| !keys.is_empty());
         let clauses: Vec<String> = present.map(|(keyword, keys)| format!("{keyword} {keys}")).collect();

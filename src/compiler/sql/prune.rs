@@ -83,13 +83,14 @@ impl Query {
             match &join.table {
                 Table::Named(name) | Table::Recurring(name) => visit(Part::Relation(name)),
                 Table::Qualified(_) => {}
-                Table::Derived(query) => query.each_part(visit),
+                Table::Derived(query) | Table::Recursive(_, query, _) => query.each_part(visit),
                 Table::Each(list) => list.each_part(visit),
             }
         }
         let values = select.columns.iter().map(|(_, value)| value);
         let conditions = select.from.iter().flat_map(|join| &join.on).chain(&select.filters).chain(&select.having);
-        values.chain(conditions).chain(&select.group_by).for_each(|expr| expr.each_part(visit));
+        let order = select.cut.iter().flat_map(|cut| cut.parts());
+        values.chain(conditions).chain(&select.group_by).chain(order).for_each(|expr| expr.each_part(visit));
     }
 }
 

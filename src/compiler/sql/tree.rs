@@ -2,7 +2,7 @@
 
 use super::builtin::Builtin;
 use crate::base::expr::{Expr, Op};
-use crate::compiler::query::Combine;
+use crate::compiler::query::{Combine, Cut};
 
 pub type Sql = Expr<Atom>;
 
@@ -83,6 +83,8 @@ pub struct Select {
     pub filters: Vec<Sql>,
     pub group_by: Vec<Sql>,
     pub having: Vec<Sql>,
+    /// Only for a subquery that is no arm of a set operation.
+    pub cut: Option<Cut<Sql>>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -99,6 +101,8 @@ pub enum JoinKind {
     /// An inner join whose table must be an inner loop, where the planner would guess wrong.
     Ordered,
     Left,
+    Right,
+    Full,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -111,6 +115,8 @@ pub enum Table {
     Recurring(String),
     /// A row for each element of a list, in the column `value`.
     Each(Sql),
+    /// A query that reads itself by this name, and perhaps the most rows that it may give.
+    Recursive(String, Query, Option<u64>),
 }
 
 pub fn column(table: &str, name: &str) -> Sql {
@@ -199,7 +205,7 @@ impl Select {
         self.joined(JoinKind::Left, table.into(), alias, on)
     }
 
-    fn joined(mut self, kind: JoinKind, table: Table, alias: &str, on: impl IntoIterator<Item = Sql>) -> Self {
+    pub fn joined(mut self, kind: JoinKind, table: Table, alias: &str, on: impl IntoIterator<Item = Sql>) -> Self {
         self.from.push(Join { kind, table, alias: alias.to_owned(), on: Sql::all(on).split(&Op::And) });
         self
     }

@@ -3,6 +3,7 @@
 mod answer_set;
 mod candidates;
 mod cells;
+mod general;
 mod grouped;
 mod lost_rows;
 mod options;
@@ -15,6 +16,7 @@ mod views;
 use std::collections::BTreeSet;
 
 use self::candidates::Candidates;
+pub use self::general::Settled;
 pub use self::grouped::Grouped;
 pub use self::options::{AnswerKind, Closure, RunOptions};
 use self::providers::Filled;
@@ -52,6 +54,8 @@ pub struct Running<'s> {
     seam: Seam,
     /// What the seam's relations need in the WITH clause of every statement.
     steps: Steps,
+    /// The answers, if the route does not give them.
+    pub general: Option<Settled>,
 }
 
 impl<'s> Running<'s> {
@@ -86,7 +90,7 @@ impl<'s> Running<'s> {
             }
             _ => providers::native(workspace, &mut problem, &BTreeSet::new())?.0,
         };
-        Self::over(dataset, problem, options, filled)
+        Self::over(dataset, problem, options, filled)?.prepared(false)
     }
 
     /// Runs on the native closure and hands that back too. The seam also holds the columns `more`.
@@ -99,7 +103,7 @@ impl<'s> Running<'s> {
         let dataset = &workspace.dataset;
         begin(dataset, &problem)?;
         let (filled, native) = providers::native(workspace, &mut problem, more)?;
-        Ok((Self::over(dataset, problem, options, filled)?, native))
+        Ok((Self::over(dataset, problem, options, filled)?.prepared(true)?, native))
     }
 
     fn over(dataset: &'s Dataset, problem: Problem, options: &'s RunOptions, filled: Filled) -> Result<Self> {
@@ -113,9 +117,20 @@ impl<'s> Running<'s> {
         let ties = ties.depending(|class| dependence.binds(class));
         let route = route(dataset, &steps, &problem, &ties)?;
         let formulas = sat::register(&dataset.connection, dependence).doing("start the search")?;
-        let running = Self { dataset, problem, formulas, ties, route, options, seam, steps };
-        running.remark_on_blurs()?;
-        running.remark_on_route().map(|()| running)
+        Ok(Self { dataset, problem, formulas, ties, route, options, seam, steps, general: None })
+    }
+
+    /// Fails before any output if the query cannot be answered. `explains` asks for the lineage of every answer.
+    fn prepared(mut self, explains: bool) -> Result<Self> {
+        self.remark_on_blurs()?;
+        self.remark_on_counts();
+        self.general = self.needs_general_route(explains).then(|| self.settle(explains)).transpose()?;
+        Ok(self)
+    }
+
+    /// Whether [`Running::each_witness`] can list this relation.
+    pub fn can_list(&self, relation: &Relation) -> bool {
+        self.ties.obstacle(relation).is_none()
     }
 
     pub fn shape(&self) -> Shape<'_> {
@@ -154,7 +169,10 @@ impl<'s> Running<'s> {
     pub fn answer(&self, sink: Sink<'_>) -> Result<Option<Notice>> {
         match self.options.cells {
             false => self.answer_with(self.options.answers, sink),
-            true if self.can_have_undecided_cells() => self.answer_in_cells(sink),
+            true if self.can_have_undecided_cells() => match &self.general {
+                Some(settled) => self.deliver_open_cells(settled, sink),
+                None => self.answer_in_cells(sink),
+            },
             true => self.answer_with(AnswerKind::Certain, &mut |row| sink(&[row, &[ValueRef::Null]].concat())),
         }
     }
@@ -166,6 +184,9 @@ impl<'s> Running<'s> {
 
     /// The same, for answers of another kind than the options ask for.
     pub fn answer_with(&self, kind: AnswerKind, sink: Sink<'_>) -> Result<Option<Notice>> {
+        if let Some(settled) = &self.general {
+            return self.deliver_settled(settled, kind, sink);
+        }
         let wants_possible = kind != AnswerKind::Certain;
         self.dataset.watch.stage("running the query", 0);
         let grouped = match self.route {

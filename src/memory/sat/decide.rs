@@ -11,6 +11,9 @@ use crate::memory::join::UnionFind;
 /// A component with at most this many instances is tried out, which is quicker than starting a solver.
 const FEW_INSTANCES: u64 = 16;
 
+/// Below this depth a formula goes to the solver whole. A running count nests once for each row.
+const DEEPEST_SPLIT: usize = 8;
+
 /// What a brief decider may spend: starts of the solver, and conflicts in each.
 const BRIEF_SOLVES: u32 = 50;
 const BRIEF_CONFLICTS: i32 = 500;
@@ -27,6 +30,7 @@ pub struct Decider {
     watch: Watch,
     /// For a question that is not worth much: how many more times the solver may be started.
     solves_left: Option<u32>,
+    most_conflicts: i32,
     known: HashMap<Formula, bool>,
 }
 
@@ -38,12 +42,17 @@ impl cadical::Callbacks for Watch {
 
 impl Decider {
     pub fn new(watch: &Watch) -> Self {
-        Self { watch: watch.clone(), solves_left: None, known: HashMap::default() }
+        Self { watch: watch.clone(), solves_left: None, most_conflicts: 0, known: HashMap::default() }
     }
 
     /// A decider that soon gives up, after the same work on any machine.
     pub fn brief(watch: &Watch) -> Self {
-        Self { solves_left: Some(BRIEF_SOLVES), ..Self::new(watch) }
+        Self::limited(watch, BRIEF_SOLVES, BRIEF_CONFLICTS)
+    }
+
+    /// A decider that starts the solver so many times at most, for so many conflicts each.
+    pub fn limited(watch: &Watch, solves: u32, most_conflicts: i32) -> Self {
+        Self { solves_left: Some(solves), most_conflicts, ..Self::new(watch) }
     }
 
     pub fn is_certain(&mut self, formulas: &Formulas, formula: Formula) -> Result<bool, GaveUp> {
@@ -51,6 +60,10 @@ impl Decider {
     }
 
     pub fn is_possible(&mut self, formulas: &Formulas, formula: Formula) -> Result<bool, GaveUp> {
+        self.is_possible_at(formulas, formula, 0)
+    }
+
+    fn is_possible_at(&mut self, formulas: &Formulas, formula: Formula, depth: usize) -> Result<bool, GaveUp> {
         if formulas.samples(formula) != 0 {
             return Ok(true);
         }
@@ -61,9 +74,10 @@ impl Decider {
         match &formulas.nodes[formula.node()] {
             Node::False => possible = false,
             Node::Choice { .. } => possible = true,
+            Node::All(_) if depth >= DEEPEST_SPLIT => possible = self.instance(formulas, &[formula])?.is_some(),
             Node::All(parts) if formula.is_negated() => {
                 for part in parts {
-                    possible = possible || self.is_possible(formulas, !*part)?;
+                    possible = possible || self.is_possible_at(formulas, !*part, depth + 1)?;
                 }
             }
             Node::All(parts) => {
@@ -73,7 +87,7 @@ impl Decider {
                     possible = possible
                         && match component.as_slice() {
                             _ if is_sampled => true,
-                            [only] => self.is_possible(formulas, *only)?,
+                            [only] => self.is_possible_at(formulas, *only, depth + 1)?,
                             several => self.instance(formulas, several)?.is_some(),
                         };
                 }
@@ -89,14 +103,7 @@ impl Decider {
             return Err(GaveUp);
         }
         let nodes = reachable(formulas, parts);
-        let mut ties: BTreeMap<u32, u32> = BTreeMap::new();
-        for node in &nodes {
-            if let Node::Choice { tie, .. } = formulas.nodes[*node] {
-                let group = &formulas.ties[tie as usize];
-                ties.insert(tie, group.winners.min(group.options.len() as u32 + 1));
-            }
-        }
-        let instances = ties.values().fold(1, |count: u64, options| count.saturating_mul(u64::from(*options)));
+        let (ties, instances) = options_in(formulas, &nodes);
         if instances <= FEW_INSTANCES {
             return Ok((0..instances)
                 .map(|number| nth_instance(&ties, number))
@@ -117,7 +124,7 @@ impl Decider {
         solver.set_callbacks(Some(self.watch.clone()));
         if let Some(left) = &mut self.solves_left {
             *left = left.checked_sub(1).ok_or(GaveUp)?;
-            solver.set_limit("conflicts", BRIEF_CONFLICTS).map_err(|_| GaveUp)?;
+            solver.set_limit("conflicts", self.most_conflicts).map_err(|_| GaveUp)?;
         }
         let mut used = 0;
         let mut fresh = |count: u32| {
@@ -170,6 +177,19 @@ impl Decider {
     }
 }
 
+/// How many options each tie in these nodes has, and how many instances that makes.
+pub(super) fn options_in(formulas: &Formulas, nodes: &[usize]) -> (BTreeMap<u32, u32>, u64) {
+    let mut ties: BTreeMap<u32, u32> = BTreeMap::new();
+    for node in nodes {
+        if let Node::Choice { tie, .. } = formulas.nodes[*node] {
+            let group = &formulas.ties[tie as usize];
+            ties.insert(tie, group.winners.min(group.options.len() as u32 + 1));
+        }
+    }
+    let instances = ties.values().fold(1, |count: u64, options| count.saturating_mul(u64::from(*options)));
+    (ties, instances)
+}
+
 /// The positions of the ties that some formulas mention.
 pub fn ties_in(formulas: &Formulas, parts: &[Formula]) -> BTreeSet<u32> {
     let tie = |node: usize| if let Node::Choice { tie, .. } = formulas.nodes[node] { Some(tie) } else { None };
@@ -177,7 +197,7 @@ pub fn ties_in(formulas: &Formulas, parts: &[Formula]) -> BTreeSet<u32> {
 }
 
 /// The nodes of these formulas, each after its parts.
-fn reachable(formulas: &Formulas, parts: &[Formula]) -> Vec<usize> {
+pub(super) fn reachable(formulas: &Formulas, parts: &[Formula]) -> Vec<usize> {
     let (mut seen, mut pending) = (HashSet::default(), parts.to_vec());
     while let Some(formula) = pending.pop() {
         if let (true, Node::All(parts)) = (seen.insert(formula.node()), &formulas.nodes[formula.node()]) {
@@ -218,7 +238,7 @@ pub fn independent_sets(formulas: &Formulas, parts: &[Formula]) -> Vec<Vec<usize
     components
 }
 
-fn nth_instance(ties: &BTreeMap<u32, u32>, mut number: u64) -> Instance {
+pub(super) fn nth_instance(ties: &BTreeMap<u32, u32>, mut number: u64) -> Instance {
     let option = |(tie, count): (&u32, &u32)| {
         let option = number % u64::from(*count);
         number /= u64::from(*count);

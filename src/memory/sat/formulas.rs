@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use crate::base::value::{Value, ValueRef};
 use crate::compiler::analysis::ClassId;
@@ -47,6 +47,15 @@ pub(super) enum Node {
     All(Box<[Formula]>),
 }
 
+/// The class of the made-up ties that stand for what is not known.
+const UNKNOWN: ClassId = ClassId(usize::MAX);
+
+impl TiedGroup {
+    pub fn is_made_up(&self) -> bool {
+        self.class == UNKNOWN
+    }
+}
+
 /// A tied group that some formula mentions.
 #[derive(Debug)]
 pub struct TiedGroup {
@@ -68,6 +77,13 @@ pub struct Formulas {
     pub dependence: Arc<Dependence>,
     /// That a decision of the dependence leads to a value.
     decided: HashMap<(usize, Vec<u8>), Formula>,
+    /// For each node, whether it mentions something unknown.
+    is_vague: Vec<bool>,
+    unknowns: HashMap<(String, Vec<u8>), Formula>,
+    /// Each case that SQL has been given, with each formula that holds in it.
+    pub(super) implied: HashSet<(Formula, Formula)>,
+    /// Whether a statement has failed because a group had too many cases.
+    pub has_overflowed: bool,
 }
 
 impl Default for Formulas {
@@ -97,7 +113,39 @@ impl Formulas {
             conjunctions,
             dependence,
             decided,
+            is_vague: vec![false],
+            unknowns: HashMap::default(),
+            implied: HashSet::default(),
+            has_overflowed: false,
         }
+    }
+
+    /// A formula that may hold or not, where bounds leave a question open. It makes fewer formulas certain
+    /// and more possible, so verdicts stay sound.
+    pub fn unknown(&mut self) -> Formula {
+        let formula = self.free_choice(UNKNOWN, self.ties.len() as i64, ValueRef::Null, 2);
+        self.is_vague[formula.node()] = true;
+        formula
+    }
+
+    /// The same one each time that this question is asked of this value.
+    pub(super) fn unknown_of(&mut self, question: String, value: ValueRef<'_>) -> Formula {
+        let key = (question, key_of(value));
+        let formula = self.unknowns.get(&key).copied().unwrap_or_else(|| self.unknown());
+        *self.unknowns.entry(key).or_insert(formula)
+    }
+
+    pub fn is_vague(&self, formula: Formula) -> bool {
+        self.is_vague[formula.node()]
+    }
+
+    /// Whether it holds in all the sample instances, as a certain formula must.
+    pub fn seems_certain(&self, formula: Formula) -> bool {
+        self.samples(!formula) == 0
+    }
+
+    pub fn size(&self) -> usize {
+        self.nodes.len()
     }
 
     /// That `value` wins a tied group, which has this many `winners`.
@@ -186,6 +234,7 @@ impl Formulas {
     }
 
     fn add(&mut self, node: Node, samples: u64) -> Formula {
+        self.is_vague.push(matches!(&node, Node::All(parts) if parts.iter().any(|part| self.is_vague(*part))));
         self.nodes.push(node);
         self.samples.push(samples);
         Formula(2 * (self.nodes.len() as u32 - 1))

@@ -1,5 +1,6 @@
 //! Decides in which resolved instances a lineage holds: in all, in some, or in none.
 
+mod cases;
 mod counting;
 mod decide;
 mod formulas;

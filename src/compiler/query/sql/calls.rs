@@ -3,8 +3,10 @@
 use sqlparser::ast::{self, DuplicateTreatment, Expr as Node, FunctionArg, FunctionArgExpr, FunctionArguments};
 
 use super::Binder;
+use super::windows::{Call, LISTINGS};
 use crate::base::error::{Error, Result};
 use crate::base::expr::{Aggregate, Op};
+use crate::base::value::Affinity;
 use crate::base::words::{counted, suggestion};
 use crate::compiler::query::functions::FUNCTIONS;
 use crate::compiler::query::tree::Term;
@@ -38,10 +40,14 @@ impl Binder<'_> {
         let FunctionArguments::List(list) = &function.args else {
             return Err(self.unsupported(format!("`{node}`"), node));
         };
+        let listing = LISTINGS.iter().find(|(known, _)| *known == name && function.over.is_none());
+        let (order, other_clauses) = match list.clauses.as_slice() {
+            [ast::FunctionArgumentClause::OrderBy(order)] if listing.is_some() => (order.as_slice(), false),
+            clauses => (&[][..], !clauses.is_empty()),
+        };
         let clauses = [
-            (function.over.is_some(), "a window function (OVER)"),
             (!function.within_group.is_empty(), "WITHIN GROUP"),
-            (function.null_treatment.is_some() || !list.clauses.is_empty(), "a clause among a function's arguments"),
+            (function.null_treatment.is_some() || other_clauses, "a clause among a function's arguments"),
             (function.parameters != FunctionArguments::None || function.uses_odbc_syntax, "this form of call"),
         ];
         self.refuse(&clauses, node)?;
@@ -54,6 +60,19 @@ impl Binder<'_> {
             }
         }
         let distinct = list.duplicate_treatment == Some(DuplicateTreatment::Distinct);
+        let call = Call { name: &name, arguments: &arguments, distinct, filter: function.filter.as_deref(), node };
+        match (&function.over, listing, arguments.as_slice()) {
+            (Some(over), ..) => return self.window_function(&call, over),
+            (_, Some((name, counts)), _) if counts.contains(&arguments.len()) => {
+                return self.listing(name, &call, order);
+            }
+            (_, Some(_), _) => return Err(self.wrong_count(&name, arguments.len(), node)),
+            (_, _, [argument]) if name == "total" => {
+                let sum = self.aggregate(Aggregate::Sum, distinct, Some(argument), call.filter, node)?.term;
+                return Ok(Typed::new(sum.or_else(Term::integer(0)).cast(Affinity::Real), Yields::Number));
+            }
+            _ => {}
+        }
         let counts_rows = name == "count" && arguments.is_empty() && !distinct;
         match Aggregate::ALL.into_iter().find(|aggregate| aggregate.name() == name) {
             Some(aggregate) if arguments.len() == 1 || counts_rows => {
@@ -81,10 +100,7 @@ impl Binder<'_> {
         filter: Option<&Node>,
         node: &Node,
     ) -> Result<Typed> {
-        if !self.aggregates {
-            let help = "aggregates go in the SELECT list or in HAVING, and not inside one another";
-            return Err(self.error("an aggregate cannot stand here", node).help(help));
-        }
+        self.refuse_aggregate(node)?;
         let written = argument.unwrap_or(node);
         let argument = argument.map(|argument| self.row_expression(argument)).transpose()?;
         let kind = argument.as_ref().map(|argument| argument.kind.clone()).unwrap_or_default();
@@ -101,16 +117,28 @@ impl Binder<'_> {
         if let Some(filter) = filter {
             operand = Some(self.row_expression(filter)?.term.choose(operand.unwrap_or(Term::integer(1)), Term::NULL));
         }
-        // SQL would hand such an aggregate to the enclosing query.
-        let cells = operand.as_ref().map(Term::free_cells).unwrap_or_default();
-        let own =
-            self.scope().tables.iter().flat_map(|table| &table.columns).filter_map(|one| one.value.term.as_cell());
-        if !cells.is_empty() && !own.into_iter().any(|cell| cells.contains(&cell)) {
-            return Err(self.unsupported("an aggregate over an enclosing query's columns", node));
-        }
         let term = Op::Aggregate { function, distinct: distinct && !picks }.of(operand);
+        self.refuse_outer_aggregate(&term, node)?;
         let picked = Type { text_because: kind.text_because, ..Type::yielding(kind.yields) };
         Ok(Typed { term, kind: if picks { picked } else { Type::yielding(Yields::Number) } })
+    }
+
+    pub(super) fn refuse_aggregate(&self, node: &Node) -> Result<()> {
+        let help = "aggregates go in the SELECT list or in HAVING, and not inside one another";
+        if self.aggregates { Ok(()) } else { Err(self.error("an aggregate cannot stand here", node).help(help)) }
+    }
+
+    /// SQL would hand an aggregate that reads only an enclosing query's columns to that query.
+    pub(super) fn refuse_outer_aggregate(&mut self, aggregate: &Term, node: &Node) -> Result<()> {
+        let cells = aggregate.free_cells();
+        let own =
+            self.scope().tables.iter().flat_map(|table| &table.columns).filter_map(|one| one.value.term.as_cell());
+        let is_outer = !cells.is_empty() && !own.into_iter().any(|cell| cells.contains(&cell));
+        let forms = [
+            (is_outer, "an aggregate over an enclosing query's columns"),
+            (aggregate.has_window(), "a window function inside an aggregate"),
+        ];
+        self.refuse(&forms, node)
     }
 
     fn scalar(&mut self, name: &str, arguments: &[&Node], node: &Node) -> Result<Typed> {
@@ -156,7 +184,7 @@ impl Binder<'_> {
         Ok(Typed { term: Op::Call(name).of(terms), kind })
     }
 
-    fn wrong_count(&self, name: &str, count: usize, node: &Node) -> Error {
+    pub(super) fn wrong_count(&self, name: &str, count: usize, node: &Node) -> Error {
         self.error(format!("`{name}` does not take {}", counted(count, "argument")), node)
     }
 }

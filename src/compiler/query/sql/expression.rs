@@ -98,8 +98,10 @@ impl Binder<'_> {
             }
             Node::Like { negated, any: false, expr, pattern, escape_char } => {
                 self.refuse_bare_comparison(pattern)?;
-                let operands = [&**expr, &**pattern].into_iter().chain(escape_char.as_deref());
-                Ok(truth(self.apply(Op::Like, Yields::Number, operands)?.term, *negated))
+                let text = self.expression(expr)?;
+                let pattern = self.compared_with(pattern, &text)?;
+                let escape = escape_char.as_deref().map(|escape| self.expression(escape)).transpose()?;
+                Ok(truth(Op::Like.of([text, pattern].into_iter().chain(escape).map(|operand| operand.term)), *negated))
             }
             Node::In { expr, target, negated, global: false } => {
                 Ok(truth(self.membership(expr, target, node)?, *negated))

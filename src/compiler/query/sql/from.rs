@@ -2,6 +2,7 @@
 
 use sqlparser::ast::{self, JoinConstraint, JoinOperator, Spanned, TableFactor};
 
+use super::recursion::is_recursive;
 use super::scope::{Visible, VisibleColumn};
 use super::{Binder, Bound};
 use crate::base::error::Result;
@@ -10,8 +11,8 @@ use crate::base::schema::Visibility;
 use crate::base::source::Name;
 use crate::base::words::counted;
 use crate::compiler::query::derived::column_types;
-use crate::compiler::query::tree::{Cell, Origin, Select, Term};
-use crate::compiler::query::typing::{Type, Typed, compare};
+use crate::compiler::query::tree::{Cell, Keeps, Origin, Select, Term};
+use crate::compiler::query::typing::{Type, Typed, Yields, compare};
 
 #[derive(Clone)]
 pub struct WithQuery {
@@ -20,6 +21,21 @@ pub struct WithQuery {
     pub sees: usize,
     /// It is being read, so that its name means something else for now.
     pub is_open: bool,
+    /// While its recursive selects are read: the name by which they read it, and its columns.
+    pub itself: Option<(String, Vec<(String, Type)>)>,
+}
+
+impl WithQuery {
+    pub fn new(cte: &ast::Cte, sees: usize) -> Self {
+        Self { cte: cte.clone(), sees, is_open: false, itself: None }
+    }
+}
+
+pub fn has_right_join(item: &ast::TableWithJoins) -> bool {
+    use JoinOperator::{FullOuter, Right, RightOuter};
+    let is_within = |factor: &TableFactor| matches!(factor, TableFactor::NestedJoin { table_with_joins, .. } if has_right_join(table_with_joins));
+    let is_right = |join: &ast::Join| matches!(join.join_operator, Right(_) | RightOuter(_) | FullOuter(_));
+    is_within(&item.relation) || item.joins.iter().any(|join| is_right(join) || is_within(&join.relation))
 }
 
 impl Bound {
@@ -35,34 +51,33 @@ impl Binder<'_> {
     pub(super) fn joined_tables(&mut self, item: &ast::TableWithJoins, select: &mut Select) -> Result<()> {
         self.table(&item.relation, select)?;
         for join in &item.joins {
-            let (constraint, is_left) = match &join.join_operator {
-                JoinOperator::Join(on) | JoinOperator::Inner(on) | JoinOperator::CrossJoin(on) => (on, false),
-                JoinOperator::Left(on) | JoinOperator::LeftOuter(on) => (on, true),
-                JoinOperator::Right(_) | JoinOperator::RightOuter(_) => {
-                    return Err(self.unsupported("RIGHT JOIN", join).help("swap the tables and write LEFT JOIN"));
-                }
-                JoinOperator::FullOuter(_) => {
-                    return Err(self.unsupported("FULL JOIN", join).help("write the UNION of two LEFT JOINs"));
-                }
+            let (constraint, keeps) = match &join.join_operator {
+                JoinOperator::Join(on) | JoinOperator::Inner(on) | JoinOperator::CrossJoin(on) => (on, Keeps::Neither),
+                JoinOperator::Left(on) | JoinOperator::LeftOuter(on) => (on, Keeps::Left),
+                JoinOperator::Right(on) | JoinOperator::RightOuter(on) => (on, Keeps::Right),
+                JoinOperator::FullOuter(on) => (on, Keeps::Both),
                 _ => return Err(self.unsupported(format!("`{}`", join.to_string().trim()), join)),
             };
             let is_nested = matches!(join.relation, TableFactor::NestedJoin { .. });
-            let needs_one_table = is_left || !matches!(constraint, JoinConstraint::On(_) | JoinConstraint::None);
+            let needs_one_table =
+                keeps != Keeps::Neither || !matches!(constraint, JoinConstraint::On(_) | JoinConstraint::None);
             self.refuse(
                 &[(join.global, "GLOBAL JOIN"), (is_nested && needs_one_table, "this join in parentheses")],
                 join,
             )?;
             self.table(&join.relation, select)?;
-            let conditions = self.join_conditions(constraint, join)?;
+            let conditions = self.join_conditions(constraint, keeps, join)?;
             match select.uses.last_mut() {
-                Some(table) if is_left => table.left_join = Some(conditions),
+                Some(table) if keeps != Keeps::Neither || self.scope().has_right_join => {
+                    (table.left_join, table.keeps) = (Some(conditions), keeps);
+                }
                 _ => select.filters.extend(conditions),
             }
         }
         Ok(())
     }
 
-    fn join_conditions(&mut self, constraint: &JoinConstraint, join: &ast::Join) -> Result<Vec<Term>> {
+    fn join_conditions(&mut self, constraint: &JoinConstraint, keeps: Keeps, join: &ast::Join) -> Result<Vec<Term>> {
         let shared: Vec<String> = match constraint {
             JoinConstraint::None => return Ok(Vec::new()),
             JoinConstraint::On(condition) => return Ok(self.row_expression(condition)?.term.split(&Op::And)),
@@ -83,10 +98,19 @@ impl Binder<'_> {
                 let index = last.position(name)?;
                 last.columns[index].merged = true;
                 left.is_hidden &= last.columns[index].is_hidden;
-                Some((left.value.clone(), last.columns[index].value.clone()))
+                let sides = [left.unqualified(), last.columns[index].value.clone()];
+                match keeps {
+                    Keeps::Right => left.either_side = Some(sides[1].clone()),
+                    Keeps::Both => {
+                        let either = Op::Coalesce.of(sides.clone().map(|side| side.term));
+                        left.either_side = Some(Typed::new(either, Yields::common(&sides)));
+                    }
+                    Keeps::Left | Keeps::Neither => {}
+                }
+                Some(sides)
             });
             let missing = || self.error(format!("column `{name}` is not on both sides of this join"), join);
-            let (left, right) = sides.ok_or_else(missing)?;
+            let [left, right] = sides.ok_or_else(missing)?;
             compare(Comparison::Equal, left, right)
         };
         shared.iter().map(merge).collect()
@@ -127,6 +151,9 @@ impl Binder<'_> {
                 ("derived".to_owned(), bound?.into_table(), alias)
             }
             TableFactor::NestedJoin { table_with_joins, alias: None } => {
+                // Its joins must not reach the tables before it.
+                let is_late = self.scope().has_right_join && !select.uses.is_empty();
+                self.refuse(&[(is_late, "a join in parentheses beside a right or full join")], factor)?;
                 return self.joined_tables(table_with_joins, select);
             }
             other => {
@@ -150,7 +177,13 @@ impl Binder<'_> {
         let used = self.uses.add(&name, origin, select.uses.len(), &place)?;
         let visible = |(index, (name, kind))| {
             let value = Typed { term: Term::cell(Cell { source: used.id, index }), kind };
-            VisibleColumn { name, value, merged: false, is_hidden: visibility(index) != Visibility::Always }
+            VisibleColumn {
+                name,
+                value,
+                merged: false,
+                either_side: None,
+                is_hidden: visibility(index) != Visibility::Always,
+            }
         };
         let columns = columns.into_iter().enumerate().filter(|(index, _)| visibility(*index) != Visibility::Never);
         let columns = columns.map(visible).collect();
@@ -161,11 +194,18 @@ impl Binder<'_> {
 
     fn named_table(&mut self, name: &Name) -> Result<(Origin, Vec<(String, Type)>)> {
         let is_named = |with: &WithQuery| with.cte.alias.name.value.eq_ignore_ascii_case(&name.text);
-        if let Some(position) = self.ctes.iter().rposition(|with| is_named(with) && !with.is_open) {
+        if let Some(position) =
+            self.ctes.iter().rposition(|with| is_named(with) && (!with.is_open || with.itself.is_some()))
+        {
+            if let Some((name, columns)) = self.ctes[position].itself.clone() {
+                return Ok((Origin::Recursion(name), columns));
+            }
             return Ok(self.with_query(position)?.into_table());
         }
         match (self.schema.table(name), self.ctes.iter().find(|with| is_named(with))) {
-            (Err(_), Some(open)) => Err(self.unsupported("a recursive WITH query", &open.cte.alias)),
+            (Err(_), Some(open)) => Err(self
+                .error("this WITH query reads itself before it has any row", &open.cte.alias)
+                .help("start it with a select that does not, and add the others by UNION or UNION ALL")),
             (table, _) => {
                 let table = table?;
                 let names = self.schema.tables[table].names().map(str::to_owned);
@@ -186,7 +226,7 @@ impl Binder<'_> {
         let WithQuery { cte, sees, .. } = self.ctes[position].clone();
         let (unseen, scopes) = (self.ctes.split_off(sees), std::mem::take(&mut self.scopes));
         self.ctes[position].is_open = true;
-        let mut bound = self.subquery(&cte.query)?;
+        let mut bound = if is_recursive(&cte) { self.recursive(position, &cte)? } else { self.subquery(&cte.query)? };
         self.rename(&mut bound.columns, &cte.alias)?;
         self.ctes[position].is_open = false;
         self.scopes = scopes;
@@ -194,7 +234,7 @@ impl Binder<'_> {
         Ok(bound)
     }
 
-    fn rename(&self, columns: &mut [(String, Type)], alias: &ast::TableAlias) -> Result<()> {
+    pub(super) fn rename(&self, columns: &mut [(String, Type)], alias: &ast::TableAlias) -> Result<()> {
         if !alias.columns.is_empty() && alias.columns.len() != columns.len() {
             let message =
                 format!("this names {}, but there are {}", counted(alias.columns.len(), "column"), columns.len());

@@ -6,9 +6,11 @@ mod expression;
 mod from;
 mod operators;
 mod order;
+mod recursion;
 mod scope;
 mod select;
 mod subqueries;
+mod windows;
 
 use sqlparser::ast::{self, Spanned};
 use sqlparser::dialect::SQLiteDialect;
@@ -226,12 +228,18 @@ impl<'a> Binder<'a> {
         }
     }
 
+    fn remark(&mut self, notice: Notice) {
+        if !self.notices.contains(&notice) {
+            self.notices.push(notice);
+        }
+    }
+
     /// Warns that a column which looks numeric is being ordered as text.
     fn note_text_order(&mut self, kind: &typing::Type) {
         let notice = kind.text_because.as_ref().map(|because| {
             let notice = Notice::new(NoticeKind::Meaning, format!("a column is ordered as text: {}", because.cause));
             because.hint.iter().cloned().fold(notice, Notice::help)
         });
-        self.notices.extend(notice.filter(|notice| !self.notices.contains(notice)));
+        notice.into_iter().for_each(|notice| self.remark(notice));
     }
 }

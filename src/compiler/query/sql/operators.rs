@@ -162,7 +162,14 @@ impl Binder<'_> {
 
     pub(super) fn comparison(&mut self, how: Comparison, left: &Node, right: &Node, whole: &Node) -> Result<Term> {
         let nodes = [left, right];
-        let (left, right) = (self.expression(left)?, self.expression(right)?);
+        let (left, right) = if self.is_quoted_text(left) {
+            let right = self.expression(right)?;
+            (self.compared_with(left, &right)?, right)
+        } else {
+            let left = self.expression(left)?;
+            let right = self.compared_with(right, &left)?;
+            (left, right)
+        };
         for (node, (one, other)) in nodes.into_iter().zip([(&left.kind, &right.kind), (&right.kind, &left.kind)]) {
             if how.orders() && other.yields == Yields::Number && other.affinity.is_none() {
                 self.note_text(one, node, "is compared with a number, so \"9\" counts as more than 10");

@@ -4,8 +4,10 @@ use sqlparser::ast::{self, Spanned};
 
 use super::Binder;
 use crate::base::error::{Error, Result};
+use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::position;
-use crate::base::words::{listed, suggestion};
+use crate::base::value::Value;
+use crate::base::words::{clipped, listed, suggestion};
 use crate::compiler::query::typing::Typed;
 
 /// The names that one select can see.
@@ -14,6 +16,8 @@ pub struct Scope {
     pub tables: Vec<Visible>,
     /// The select's own output names, which count where no column has the name.
     pub aliases: Vec<(String, Typed)>,
+    pub windows: Vec<ast::NamedWindowDefinition>,
+    pub has_right_join: bool,
 }
 
 pub struct Visible {
@@ -28,6 +32,14 @@ pub struct VisibleColumn {
     pub merged: bool,
     /// `*` leaves it out.
     pub is_hidden: bool,
+    /// What its name alone means after a right or full join with USING.
+    pub either_side: Option<Typed>,
+}
+
+impl VisibleColumn {
+    pub fn unqualified(&self) -> Typed {
+        self.either_side.as_ref().unwrap_or(&self.value).clone()
+    }
 }
 
 impl Visible {
@@ -75,6 +87,25 @@ impl Binder<'_> {
         })
     }
 
+    /// Whether it is a word in double quotes that names nothing.
+    pub(super) fn is_quoted_text(&self, node: &ast::Expr) -> bool {
+        let ast::Expr::Identifier(ast::Ident { value, quote_style: Some('"'), .. }) = node else { return false };
+        let aliases = self.scopes.iter().flat_map(|scope| &scope.aliases).map(|(alias, _)| alias.as_str());
+        position(aliases, value).is_none() && self.visible_tables().all(|table| table.find(value).is_none())
+    }
+
+    /// An expression that is compared with `other`. If that reads a column, text may stand in double quotes.
+    pub(super) fn compared_with(&mut self, node: &ast::Expr, other: &Typed) -> Result<Typed> {
+        match node {
+            ast::Expr::Identifier(word) if self.is_quoted_text(node) && !other.term.leaves().is_empty() => {
+                let message = format!("\"{}\" names no column, so it is read as text", clipped(&word.value, 80));
+                self.remark(Notice::new(NoticeKind::Meaning, message).help("text goes in single quotes"));
+                Ok(Typed::literal(Value::Text(word.value.clone())))
+            }
+            _ => self.expression(node),
+        }
+    }
+
     pub(super) fn column(&self, column: &ast::Ident) -> Result<Typed> {
         let name = &column.value;
         let whole = ast::Expr::Identifier(column.clone());
@@ -82,7 +113,7 @@ impl Binder<'_> {
             let has = |table| Some((table, Visible::find(table, name).filter(|found| !found.merged)?));
             match scope.tables.iter().filter_map(has).collect::<Vec<_>>().as_slice() {
                 [] => {}
-                [(_, found)] => return Ok(found.value.clone()),
+                [(_, found)] => return Ok(found.unqualified()),
                 several => {
                     let ways = several.iter().map(|(table, _)| format!("`{}.{name}`", table.name));
                     let help = format!("choose between {}", listed(ways));

@@ -2,46 +2,58 @@
 
 use sqlparser::ast::{self, GroupByExpr, SelectItem, SetExpr, SetOperator, SetQuantifier, Spanned};
 
-use super::from::WithQuery;
-use super::scope::Scope;
+use super::from::{WithQuery, has_right_join};
+use super::order::inherited_order;
+use super::scope::{Scope, VisibleColumn};
 use super::{Binder, Bound, numbered, ordinal};
-use crate::base::error::{Error, Result};
+use crate::base::error::Result;
 use crate::base::expr::Op;
 use crate::base::words::counted;
-use crate::compiler::query::tree::{Combine, Grouping, Leaf, Query, Relation, Select, Term};
-use crate::compiler::query::typing::{Type, Typed};
+use crate::compiler::query::tree::{Combine, Grouping, Origin, Query, Relation, Select, Term};
+use crate::compiler::query::typing::{Type, Typed, Yields};
+
+const MOST_ARMS: usize = 200;
 
 type Outputs = Vec<(String, Typed)>;
 
 impl Binder<'_> {
     pub(super) fn outermost(&mut self, query: &ast::Query) -> Result<Query> {
         self.open(query)?;
-        // The select's scope stays open, so that ORDER BY can name an output by its expression.
-        let bound = match &*query.body {
-            SetExpr::Select(select) => self.select(select)?,
-            other => self.body(other)?,
+        let mut bound = self.open_body(&query.body)?;
+        let names = bound.columns.iter().map(|(name, _)| name.clone()).collect();
+        let Some((limit, offset)) = self.limit(query)? else {
+            // A computed limit, as for a median, counts rows as SQLite does.
+            let relation = self.cut(query, bound)?.relation;
+            let mut select = self.wrapped(relation, query)?;
+            return Ok(Query { order: inherited_order(&mut select), ..Query::new(select.into(), names) });
         };
-        let order = self.order(query, &bound)?;
-        let (limit, offset) = self.limit(query)?;
-        let names = bound.columns.into_iter().map(|(name, _)| name).collect();
+        let order = self.order(query, &mut bound)?;
         Ok(Query { order, limit, offset, ..Query::new(bound.relation, names) })
     }
 
+    /// A select's scope stays open, so that ORDER BY can read its tables.
+    fn open_body(&mut self, body: &SetExpr) -> Result<Bound> {
+        if let SetExpr::Select(select) = body {
+            return self.select(select);
+        }
+        let bound = self.body(body)?;
+        self.scopes.push(Scope::default());
+        Ok(bound)
+    }
+
     pub(super) fn subquery(&mut self, query: &ast::Query) -> Result<Bound> {
-        let clauses = [
-            (query.limit_clause.is_some(), "LIMIT in a subquery"),
-            (query.order_by.is_some(), "ORDER BY in a subquery"),
-        ];
-        self.refuse(&clauses, query).map_err(|error| error.help("these apply to the answers, so put them last"))?;
         let (ctes, aggregates, written) = (self.ctes.len(), self.aggregates, self.written.take());
-        let bound = self.open(query).and_then(|()| self.deeper(query, 4, |binder| binder.body(&query.body)));
+        let depth = self.scopes.len();
+        let read = |binder: &mut Self| binder.open_body(&query.body).and_then(|bound| binder.cut(query, bound));
+        let bound = self.open(query).and_then(|()| self.deeper(query, 4, read));
+        self.scopes.truncate(depth);
         self.ctes.truncate(ctes);
         (self.aggregates, self.written) = (aggregates, written);
         bound
     }
 
     /// Checks a query's clauses and brings its WITH queries into sight.
-    fn open(&mut self, query: &ast::Query) -> Result<()> {
+    pub(super) fn open(&mut self, query: &ast::Query) -> Result<()> {
         let ast::Query { with, fetch, locks, for_clause, settings, format_clause, pipe_operators, .. } = query;
         let clauses = [
             (fetch.is_some(), "FETCH"),
@@ -52,14 +64,13 @@ impl Binder<'_> {
         ];
         self.refuse(&clauses, query)?;
         if let Some(with) = with {
-            self.refuse(&[(with.recursive, "WITH RECURSIVE")], with)?;
             let sees = self.ctes.len() + with.cte_tables.len();
-            self.ctes.extend(with.cte_tables.iter().map(|cte| WithQuery { cte: cte.clone(), sees, is_open: false }));
+            self.ctes.extend(with.cte_tables.iter().map(|cte| WithQuery::new(cte, sees)));
         }
         Ok(())
     }
 
-    fn body(&mut self, body: &SetExpr) -> Result<Bound> {
+    pub(super) fn body(&mut self, body: &SetExpr) -> Result<Bound> {
         match body {
             SetExpr::Select(select) => {
                 let depth = self.scopes.len();
@@ -67,16 +78,49 @@ impl Binder<'_> {
                 self.scopes.truncate(depth);
                 bound
             }
-            SetExpr::Query(query) => self.subquery(query),
+            SetExpr::Query(query) if query.order_by.is_none() && query.limit_clause.is_none() => self.subquery(query),
+            SetExpr::Query(query) => {
+                let bound = self.subquery(query)?;
+                Ok(Bound { relation: self.wrapped(bound.relation, body)?.into(), ..bound })
+            }
             SetExpr::SetOperation { .. } => self.set_operations(body),
-            SetExpr::Values(_) => Err(self.unsupported("VALUES", body).help("write SELECT ... UNION SELECT ...")),
+            SetExpr::Values(values) => self.values(values, body),
             _ => Err(self.error("this is not supported: a query can only read", body)),
         }
     }
 
+    /// A select that reads the whole relation.
+    pub(super) fn wrapped(&mut self, relation: Relation, node: &impl Spanned) -> Result<Select> {
+        let (width, place) = (relation.width(), self.place(node.span()));
+        Ok(Select::passing_on(self.uses.add("whole", Origin::Derived(relation), 0, &place)?, width))
+    }
+
+    fn values(&mut self, values: &ast::Values, body: &SetExpr) -> Result<Bound> {
+        let (mut rows, mut columns) = (Vec::new(), Vec::<Vec<Typed>>::new());
+        for row in &values.rows {
+            let row = row.iter().map(|node| self.row_expression(node)).collect::<Result<Vec<_>>>()?;
+            if row.is_empty() || !rows.is_empty() && row.len() != columns.len() {
+                return Err(self.error("the rows of VALUES must all have the same number of values", body));
+            }
+            columns.resize(row.len(), Vec::new());
+            columns.iter_mut().zip(&row).for_each(|(column, value)| column.push(value.clone()));
+            rows.push(
+                Select { outputs: row.into_iter().map(|value| value.term).collect(), ..Select::default() }.into(),
+            );
+        }
+        let union = |rows: &[Relation]| Relation::combine(Combine::UnionAll, rows.to_vec());
+        let column = |(index, values): (usize, &Vec<Typed>)| {
+            (format!("column{}", index + 1), Type::yielding(Yields::common(values)))
+        };
+        Ok(Bound {
+            relation: union(&rows.chunks(MOST_ARMS).map(union).collect::<Vec<_>>()),
+            columns: columns.iter().enumerate().map(column).collect(),
+            last_collation: None,
+        })
+    }
+
     /// SQLite applies set operators from left to right, whereas sqlparser binds INTERSECT tighter.
     fn set_operations(&mut self, body: &SetExpr) -> Result<Bound> {
-        const MOST_ARMS: usize = 200;
         let (mut arms, mut pending) = (Vec::new(), vec![(Combine::Union, body)]);
         while let Some((before, node)) = pending.pop() {
             let SetExpr::SetOperation { left, op, set_quantifier, right } = node else {
@@ -130,16 +174,15 @@ impl Binder<'_> {
     /// Reads a select, and leaves its scope open.
     fn select(&mut self, written: &ast::Select) -> Result<Bound> {
         self.refuse_unknown_clauses(written)?;
-        self.scopes.push(Scope::default());
+        self.scopes.push(Scope { windows: written.named_window.clone(), ..Scope::default() });
         let mut select = Select { distinct: written.distinct == Some(ast::Distinct::Distinct), ..Select::default() };
+        self.scope().has_right_join = written.from.iter().any(has_right_join);
         for item in &written.from {
             self.joined_tables(item, &mut select)?;
         }
         let mut outputs = Outputs::new();
-        let mut items = Vec::new();
         for item in &written.projection {
             outputs.extend(self.item(item)?);
-            items.resize(outputs.len(), item);
         }
         if outputs.is_empty() {
             return Err(self.error("this select has no columns", written));
@@ -153,14 +196,11 @@ impl Binder<'_> {
         if select.distinct {
             self.compare_exactly("DISTINCT", outputs.iter().map(|(_, output)| &output.kind));
         }
-        if let Some(grouping) = &select.grouping {
-            let having = written.having.iter().flat_map(|node| grouping.having.iter().map(|term| (term, node.span())));
-            let terms = select.outputs.iter().zip(items.iter().map(|item| item.span())).chain(having);
-            if let Some((_, span)) = terms.into_iter().find(|(term, _)| !is_grouped(term, &grouping.keys, &select)) {
-                return Err(Error::input("this reads a column that is neither grouped nor aggregated")
-                    .at(&self.place(span))
-                    .help("add the column to GROUP BY, or put it in an aggregate such as MIN"));
-            }
+        let grouping = select.grouping.iter().flat_map(|grouping| grouping.keys.iter().chain(&grouping.having));
+        if select.conditions().chain(grouping).any(Term::has_window) {
+            return Err(self
+                .error("a window function can stand only in the SELECT list and in ORDER BY", written)
+                .help("compute it in a subquery, and filter or group outside"));
         }
         let last_collation = outputs[0].1.kind.collation.clone();
         let columns = outputs.into_iter().map(|(name, output)| (name, output.kind)).collect();
@@ -180,7 +220,6 @@ impl Binder<'_> {
             (!select.cluster_by.is_empty(), "CLUSTER BY"),
             (!select.distribute_by.is_empty(), "DISTRIBUTE BY"),
             (!select.sort_by.is_empty(), "SORT BY"),
-            (!select.named_window.is_empty(), "WINDOW"),
             (select.qualify.is_some(), "QUALIFY"),
             (select.value_table_mode.is_some(), "SELECT AS"),
             (select.flavor != ast::SelectFlavor::Standard, "FROM before SELECT"),
@@ -209,7 +248,8 @@ impl Binder<'_> {
             .into_iter()
             .flat_map(|table| &table.columns)
             .filter(|column| !(column.is_hidden || is_bare && column.merged));
-        Ok(columns.map(|column| (column.name.clone(), column.value.clone())).collect())
+        let value = |column: &VisibleColumn| if is_bare { column.unqualified() } else { column.value.clone() };
+        Ok(columns.map(|column| (column.name.clone(), value(column))).collect())
     }
 
     /// A column keeps the name that its table gives it, and an expression is named by its text.
@@ -253,19 +293,5 @@ impl Binder<'_> {
         let is_grouped =
             grouping != Grouping::default() || outputs.iter().any(|(_, output)| output.term.has_aggregate());
         Ok(is_grouped.then_some(grouping))
-    }
-}
-
-/// Whether the term has one value for a whole group, whichever of its rows is asked.
-fn is_grouped(term: &Term, keys: &[Term], select: &Select) -> bool {
-    let is_fixed = |cell| !select.owns(cell) || keys.contains(&Term::cell(cell));
-    match term {
-        _ if keys.contains(term) => true,
-        Term::Literal(_) | Term::Apply(Op::Aggregate { .. }, _) => true,
-        Term::Apply(_, operands) => operands.iter().all(|operand| is_grouped(operand, keys, select)),
-        Term::Leaf(Leaf::In(needle, relation)) => {
-            is_grouped(needle, keys, select) && relation.free_cells().into_iter().all(is_fixed)
-        }
-        Term::Leaf(_) => term.free_cells().into_iter().all(is_fixed),
     }
 }

@@ -6,7 +6,7 @@ use super::{Binder, Bound};
 use crate::base::error::Result;
 use crate::base::expr::Op;
 use crate::base::words::counted;
-use crate::compiler::query::tree::{Leaf, Relation, Term};
+use crate::compiler::query::tree::{Cut, Leaf, Relation, Term};
 use crate::compiler::query::typing::{Type, Typed, collated};
 
 impl Binder<'_> {
@@ -14,6 +14,7 @@ impl Binder<'_> {
         let mut relation = self.subquery(subquery)?.relation;
         if let Relation::Select(select) = &mut relation
             && select.grouping.is_none()
+            && select.cut.is_none()
         {
             (select.outputs, select.distinct) = (vec![Term::integer(1)], false);
         }
@@ -26,7 +27,7 @@ impl Binder<'_> {
         match target {
             InTarget::List(items) if items.is_empty() => Ok(Term::any([])),
             InTarget::List(items) => {
-                let items = items.iter().map(|item| self.expression(item)).collect::<Result<Vec<_>>>()?;
+                let items = items.iter().map(|item| self.compared_with(item, &needle)).collect::<Result<Vec<_>>>()?;
                 // SQLite takes a list of one constant for `=`, and only then does an item's collation count.
                 let listed = match items.as_slice() {
                     [only] if only.term.leaves().is_empty() => only.kind.clone(),
@@ -41,6 +42,10 @@ impl Binder<'_> {
             }
             InTarget::Subquery(subquery) => {
                 let (mut relation, listed) = self.one_column(subquery)?;
+                // A conversion must not change which rows a LIMIT counts as distinct.
+                if relation.arms().iter().any(|arm| arm.cut.is_some()) {
+                    relation = self.wrapped(relation, whole)?.into();
+                }
                 for arm in relation.arms_mut() {
                     arm.outputs[0] = Typed { term: arm.outputs[0].clone(), kind: listed.clone() }.converted_for(&kind);
                 }
@@ -62,14 +67,16 @@ impl Binder<'_> {
 
     pub(super) fn scalar_subquery(&mut self, subquery: &ast::Query) -> Result<Typed> {
         let (relation, kind) = self.one_column(subquery)?;
-        let has_one_row = matches!(&relation, Relation::Select(select)
-            if select.uses.is_empty() || select.grouping.as_ref().is_some_and(|grouping| grouping.keys.is_empty()));
-        if !has_one_row {
-            return Err(self
-                .unsupported("a subquery that may return several rows, used as a value,", subquery)
-                .note("which row SQLite would take depends on their order")
-                .help("use IN, EXISTS or a join, or an aggregate such as MIN"));
+        let mut select = match relation {
+            Relation::Select(select) => *select,
+            combined => self.wrapped(combined, subquery)?,
+        };
+        if !select.uses.is_empty() && select.grouping.as_ref().is_none_or(|grouping| !grouping.keys.is_empty()) {
+            // SQLite takes the first row.
+            let cut = select.cut.get_or_insert(Cut { order: Vec::new(), counts: Vec::new() });
+            cut.counts.resize(cut.counts.len().max(1), Term::integer(1));
         }
+        let relation = select.into();
         Ok(Typed { term: Term::Leaf(Leaf::Scalar(relation)), kind: Type { collation: None, ..kind } })
     }
 }

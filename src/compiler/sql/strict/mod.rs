@@ -155,6 +155,7 @@ impl<'a> Typer<'a> {
                     (None, None) => Err(self.dialect.cannot(format!("the table `{name}`"))),
                 }
             }
+            Table::Recursive(..) => Err(self.dialect.cannot("a recursive WITH query")),
             Table::Qualified(_) | Table::Each(_) => Err(self.dialect.cannot("a table that a function returns")),
         }
     }
@@ -177,8 +178,11 @@ impl<'a> Typer<'a> {
         }
         let group_by = self.group_keys(select)?;
         let having = self.conditions(&select.having)?;
+        if select.cut.is_some() {
+            return Err(self.dialect.cannot("a subquery with ORDER BY or LIMIT, or one that gives its first row,"));
+        }
         self.scopes.pop();
-        Ok((Select { distinct: select.distinct, columns, from, filters, group_by, having }, kinds))
+        Ok((Select { distinct: select.distinct, columns, from, filters, group_by, having, cut: None }, kinds))
     }
 
     /// A subquery may read a column only if the column itself is a key, and not just a conversion of it.

@@ -64,7 +64,8 @@ impl Typer<'_> {
             Atom::In(needles, query) => Kind::Truth.holding(self.in_query(needles, query)?),
             Atom::Window(window) => {
                 let Typed { sql: function, kind } = self.expr(&window.function)?;
-                let mut keys = |keys: &[Sql]| keys.iter().map(|key| self.sort_key(key)).collect::<Result<Vec<_>>>();
+                let mut key = |key: &Sql| if key.is_sort_key() { Ok(self.expr(key)?.sql) } else { self.sort_key(key) };
+                let mut keys = |keys: &[Sql]| keys.iter().map(&mut key).collect::<Result<Vec<_>>>();
                 let window = Window { function, partition: keys(&window.partition)?, order: keys(&window.order)? };
                 kind.holding(with_cast_outside(&window))
             }
@@ -88,6 +89,8 @@ impl Typer<'_> {
             Op::Compare(how) => Kind::Truth.holding(self.comparison(*how, &operands[0], &operands[1])?),
             Op::InList => Kind::Truth.holding(self.in_list(&operands[0], &operands[1..])?),
             Op::Like => Kind::Truth.holding(self.like(operands)?),
+            Op::Over { .. } => return Err(self.dialect.cannot("a window function")),
+            Op::SortKey { .. } => Kind::Null.holding(op.clone().of([self.sort_key(&operands[0])?])),
             Op::Glob => return Err(self.dialect.cannot("GLOB").help("use LIKE, substr or instr")),
             Op::Arithmetic(operation) => {
                 let [left, right] = [self.value(&operands[0])?, self.value(&operands[1])?];
@@ -179,6 +182,7 @@ impl Typer<'_> {
         let operand = self.value(operand)?.definite();
         let (kind, of) = (operand.kind, |operand: Sql| Op::Aggregate { function, distinct }.of([operand]));
         Ok(match (function, kind) {
+            (Aggregate::Listing(name), _) => return Err(self.dialect.cannot(format!("the function `{name}`"))),
             (Aggregate::Count, _) => Kind::Integer.holding(of(operand.sql)),
             (Aggregate::Min, Kind::Blob | Kind::Uuid) => kind.holding(Builtin::LeastBytes.of([operand.sql])),
             (Aggregate::Max, Kind::Blob | Kind::Uuid) => kind.holding(Builtin::GreatestBytes.of([operand.sql])),

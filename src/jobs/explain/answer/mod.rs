@@ -15,8 +15,8 @@ pub use self::standing::{Standing, TieStory};
 use crate::base::error::Result;
 use crate::base::source::Source;
 use crate::base::value::{Value, ValueRef};
-use crate::compiler::query::Query;
-use crate::jobs::run::{AnswerKind, Grouped, RunOptions, Running};
+use crate::compiler::query::{Query, Term};
+use crate::jobs::run::{AnswerKind, Grouped, RunOptions, Running, Settled};
 use crate::jobs::workspace::Workspace;
 use crate::memory::evidence::Few;
 use crate::memory::sat::Formula;
@@ -33,7 +33,7 @@ pub struct AnswerStory {
     pub standing: Standing,
     /// The ties among the rows that are aggregated, if some range holds more than one value.
     pub range_ties: Option<Few<TieStory>>,
-    /// If the query has a LIMIT or an OFFSET.
+    /// If the query has a LIMIT or an OFFSET, but no ORDER BY. With one, they are part of the standing.
     pub position: Option<Position>,
     /// Ways to get the row.
     pub sources: Vec<Vec<Joined>>,
@@ -75,9 +75,12 @@ pub fn answer(workspace: &mut Workspace, query: &Source, asked: &Asked, limit: u
         sources: Vec::new(),
         has_more_sources: false,
     };
-    let mut story = match Grouped::list(&running)? {
-        Some(grouped) => inquiry.among_groups(&grouped, unfound)?,
-        None => inquiry.among_rows(unfound)?,
+    let mut story = match &running.general {
+        Some(settled) => inquiry.among_settled(settled, unfound)?,
+        None => match Grouped::list(&running)? {
+            Some(grouped) => inquiry.among_groups(&grouped, unfound)?,
+            None => inquiry.among_rows(unfound)?,
+        },
     };
     story.has_more_sources = story.sources.len() > limit;
     story.sources.truncate(limit);
@@ -85,9 +88,12 @@ pub fn answer(workspace: &mut Workspace, query: &Source, asked: &Asked, limit: u
     Ok(story)
 }
 
-/// Makes the query give all its answers, in the same order. Returns the positions of those that it gave before.
+/// Makes a query whose LIMIT only caps its answers give them all. Returns the positions of those that it gave before.
 fn lift_limit(query: &mut Query) -> Option<Range<u64>> {
-    let printed = query.offset..query.offset.saturating_add(query.limit.unwrap_or(u64::MAX));
+    if !query.order.is_empty() {
+        return None;
+    }
+    let printed = query.kept();
     let is_limited = query.limit.is_some() || query.offset > 0;
     (query.limit, query.offset) = (Some(u64::MAX), 0);
     is_limited.then_some(printed)
@@ -142,6 +148,52 @@ impl Inquiry<'_> {
         let inputs =
             (is_wide && !matches!(standing, Standing::Impossible)).then(|| grouped.inputs(position)).transpose()?;
         let sources = self.sources(&standing, |keys| grouped.answer_of(keys) == Some(position), false)?;
+        Ok(AnswerStory {
+            row,
+            standing,
+            range_ties: inputs.map(|inputs| self.narrator.ties(&inputs)),
+            sources,
+            ..unfound
+        })
+    }
+
+    fn among_settled(&self, settled: &Settled, unfound: AnswerStory) -> Result<AnswerStory> {
+        let (mut found, mut position, shape) = (Found::default(), 0, self.running.shape());
+        for answer in 0..settled.answers.len() {
+            let row = Vec::from_iter(settled.answers.row(answer));
+            if self.asked.is(&row) {
+                found.take(&row);
+                position = answer;
+            }
+        }
+        let Some(row) = found.finish()? else {
+            let has_ranges = self.running.meets_ties() && shape.ranges().next().is_some();
+            return Ok(AnswerStory {
+                standing: if has_ranges { Standing::OtherRanges } else { Standing::Impossible },
+                ..unfound
+            });
+        };
+        let standing = self.narrator.standing(settled.lineages[position])?;
+        let Some((select, grouping)) = self.running.problem.query.aggregation() else {
+            let sources = self.sources(&standing, |row| self.asked.is(row), false)?;
+            return Ok(AnswerStory { row, standing, sources, ..unfound });
+        };
+        let groups: Vec<_> = settled.groups.iter().filter(|(_, answer)| *answer == position).collect();
+        let is_its_group = |keys: &[ValueRef<'_>]| {
+            groups.iter().any(|(own, _)| own.iter().zip(keys).all(|(own, key)| own.borrowed() == *key))
+        };
+        let operands = select.outputs.iter().flat_map(Term::aggregated).filter(|operand| !operand.is_sort_key());
+        let members =
+            select.ungrouped(grouping.keys.iter().chain(operands).cloned().chain([Term::integer(1)]).collect());
+        let is_wide = shape.ranges().any(|least| row[least].borrowed() != row[least + 1].borrowed());
+        let mut inputs = (is_wide && self.running.can_list(&members)).then(Vec::new);
+        if let Some(inputs) = &mut inputs {
+            self.running.each_witness(&members, |member, lineage| {
+                inputs.extend(is_its_group(member).then_some(lineage));
+                true
+            })?;
+        }
+        let sources = self.sources(&standing, is_its_group, false)?;
         Ok(AnswerStory {
             row,
             standing,

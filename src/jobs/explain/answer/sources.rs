@@ -60,13 +60,13 @@ impl Traces {
                     keys.push(key);
                 }
             }
-            (!keys.is_empty()).then(|| (select.ungrouped(outputs), keys))
+            (!keys.is_empty() && select.special_source().is_none()).then(|| (select.ungrouped(outputs), keys))
         };
         Self(match problem.query.aggregation() {
             Some((select, grouping)) => trace(select, &grouping.keys).into_iter().collect(),
             None => giving(&problem.query.relation, false)
                 .iter()
-                .filter_map(|select| trace(select, &select.outputs))
+                .filter_map(|select| trace(select, &select.outputs[..problem.query.names.len()]))
                 .collect(),
         })
     }
@@ -95,7 +95,7 @@ impl Traces {
             lineage == Formula::ALWAYS
                 || (!only_fixed && decider.is_possible(&running.formulas.lock(), lineage).unwrap_or(false))
         };
-        for (relation, keys) in &self.0 {
+        for (relation, keys) in self.0.iter().filter(|(relation, _)| running.can_list(relation)) {
             running.each_witness(relation, |row, lineage| {
                 let (leading, values) = row.split_at(row.len() - keys.len());
                 if ways.len() < most && is_wanted(leading) && counts(lineage) {

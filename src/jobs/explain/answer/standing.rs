@@ -95,6 +95,7 @@ impl Narrator<'_> {
             }
         };
         let mut positions = Vec::from_iter(ties_in(formulas, lineages));
+        positions.retain(|tie| !formulas.ties[*tie as usize].is_made_up());
         positions.sort_by_key(|tie| (formulas.ties[*tie as usize].class, formulas.ties[*tie as usize].group));
         Few::of(positions.into_iter().map(story), self.limit)
     }

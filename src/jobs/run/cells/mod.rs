@@ -7,7 +7,8 @@ mod outputs;
 mod ways;
 
 use self::arm::Arm;
-use self::outputs::{Outputs, WinnersByTie};
+use self::outputs::Outputs;
+pub(super) use self::outputs::WinnersByTie;
 use self::ways::OpenWays;
 use super::answer_set::AnswerSet;
 use super::candidates::Candidates;
@@ -40,7 +41,7 @@ impl Emitter<'_, '_> {
     }
 }
 
-fn answer<'a>(row: &'a Row, object: &'a mut UndecidedObject) -> impl Iterator<Item = ValueRef<'a>> {
+pub(super) fn answer<'a>(row: &'a Row, object: &'a mut UndecidedObject) -> impl Iterator<Item = ValueRef<'a>> {
     let cell = |values: &'a Vec<Value>| if let [only] = values.as_slice() { only.borrowed() } else { ValueRef::Null };
     row.iter().map(cell).chain([object.of(row)])
 }

@@ -35,7 +35,11 @@ impl WinnersByTie {
     }
 
     fn of(&self, (tied, tie): (Tied, i64)) -> &[Value] {
-        self.0.get(&(tied.class, tie)).map_or(&[], Vec::as_slice)
+        self.of_tie(tied.class, tie)
+    }
+
+    pub fn of_tie(&self, class: ClassId, tie: i64) -> &[Value] {
+        self.0.get(&(class, tie)).map_or(&[], Vec::as_slice)
     }
 }
 
