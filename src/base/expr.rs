@@ -256,6 +256,30 @@ impl<L> Expr<L> {
         matches!(self, Self::Apply(Op::SortKey { .. }, _))
     }
 
+    pub fn without_direction(&self) -> &Self {
+        if let Self::Apply(Op::SortKey { .. }, operands) = self { &operands[0] } else { self }
+    }
+
+    /// Whether it has a window function that tells rows apart although they sort alike.
+    pub fn goes_by_position(&self) -> bool {
+        let by_peers =
+            ["avg", "count", "cume_dist", "dense_rank", "max", "min", "percent_rank", "rank", "sum", "total"];
+        self.has(|op| {
+            matches!(op, Op::Over { function, frame, .. }
+                if !by_peers.contains(function) || frame.as_ref().is_some_and(|frame| frame.starts_with("ROWS")))
+        })
+    }
+
+    /// Its largest parts that hold no window function.
+    pub fn outside_windows(&self) -> Vec<&Self> {
+        match self {
+            Self::Apply(_, operands) if self.has_window() || self.is_sort_key() => {
+                operands.iter().flat_map(Self::outside_windows).collect()
+            }
+            _ => vec![self],
+        }
+    }
+
     fn has(&self, is_sought: impl Fn(&Op) -> bool) -> bool {
         let mut found = false;
         self.walk(&mut |part| found |= matches!(part, Self::Apply(op, _) if is_sought(op)));

@@ -185,12 +185,8 @@ impl Problem {
         let (query, ties) = (&self.query, self.route().0);
         if query.relation.may_pick() {
             return Err(Error::inexact("no SQL can tell whether this query's values are decided")
-                .note("it reads an ungrouped column, or a subquery as a value that may have several rows")
-                .help(hint![
-                    "group by the column or use an aggregate; or use ",
-                    Piece::Job("run"),
-                    ", which checks the data"
-                ]));
+                .note("SQLite may take any one of several rows: for an ungrouped column, a subquery or a window")
+                .help(hint!["use aggregates or RANK; or use ", Piece::Job("run"), ", which checks the data"]));
         }
         let of_route = self.shortfall_of_route(route)?;
         if let Some(cause) = Ranking::obstacle(query, &ties) {

@@ -57,7 +57,7 @@ impl Lower<'_, '_> {
 
         let outer = self.replaced.clone();
         self.replaced.extend(cells.iter().zip(cell_names).map(|(cell, name)| (*cell, column(&member, name))));
-        let outputs = self.outputs(&select.outputs);
+        let outputs = self.watched_outputs(select);
         let having: Vec<Sql> = self.terms(&having).into_iter().chain(self.watch_on_group(select)).collect();
         self.replaced = outer;
 

@@ -1,6 +1,8 @@
 //! A query over one cleaning at a time. Its SQL asks for the winner of a tie when it reads a tied cell, so
 //! whoever answers learns which ties reach the query.
 
+use std::collections::BTreeSet;
+
 use super::lower::Lower;
 use crate::base::expr::{Comparison, Op};
 use crate::base::schema::TableId;
@@ -10,44 +12,64 @@ use crate::compiler::sql::{Query, Select, Sql, Table, column};
 /// `CHOSEN(class, tie)` is the tie's winner in the cleaning that is being tried.
 pub const CHOSEN: &str = "resolq_chosen";
 
-/// The cells that a condition equates with other cells.
-fn joined_cells(condition: &Term) -> Vec<Cell> {
+/// The pairs of terms that a condition equates, where both read a row.
+fn equated(condition: &Term) -> Vec<&[Term]> {
     match condition {
+        Term::Apply(Op::And | Op::Or, parts) => parts.iter().flat_map(equated).collect(),
         Term::Apply(Op::Compare(Comparison::Equal | Comparison::Same), sides)
             if sides.iter().all(|side| !side.free_cells().is_empty()) =>
         {
-            sides.iter().filter_map(Term::as_cell).collect()
+            vec![sides]
         }
         _ => Vec::new(),
     }
+}
+
+/// The cells that the relation's joins may look rows up by.
+pub(super) fn joined_cells(relation: &Relation) -> BTreeSet<Cell> {
+    let conditions = relation.selects().into_iter().flat_map(|select| select.conditions());
+    conditions.flat_map(equated).flatten().filter_map(Term::as_cell).collect()
 }
 
 impl Lower<'_, '_> {
     /// The relation in the cleaning that is being tried.
     pub fn chosen(&mut self, relation: &Relation) -> Query {
         let mut relation = relation.clone();
-        self.test_ties_last(&mut relation);
         // SQLite can index a stored column, but not a call.
-        let conditions = relation.selects().into_iter().flat_map(|select| select.conditions());
-        self.chosen_early = conditions.flat_map(joined_cells).filter(|cell| self.ties.get(*cell).is_some()).collect();
+        self.chosen_early = joined_cells(&relation).into_iter().filter(|cell| self.ties.get(*cell).is_some()).collect();
+        self.tune(&mut relation);
         for (cell, _) in self.ties.iter().filter(|(cell, _)| !self.chosen_early.contains(cell)) {
             self.replaced.insert(cell, self.chosen_value(cell));
         }
         self.plain(&relation)
     }
 
-    /// A row that another condition turns down is then never asked for its winners.
-    fn test_ties_last(&self, relation: &mut Relation) {
+    /// SQLite will not index a column without affinity for a comparison with a numeric one, so each such
+    /// equality is repeated without affinities.
+    fn add_indexable(&self, conditions: &mut Vec<Term>) {
+        let is_early = |side: &Term| side.as_cell().is_some_and(|cell| self.chosen_early.contains(&cell));
+        let indexable = |condition: &Term| match condition {
+            Term::Apply(op @ Op::Compare(Comparison::Equal), sides) if sides.iter().any(is_early) => {
+                let side = |own: &Term| if is_early(own) { own.clone() } else { Op::Unconverted.of([own.clone()]) };
+                Some(op.clone().of(sides.iter().map(side)))
+            }
+            _ => None,
+        };
+        conditions.extend(conditions.iter().filter_map(indexable).collect::<Vec<_>>());
+    }
+
+    fn tune(&self, relation: &mut Relation) {
         for select in relation.arms_mut() {
-            select
-                .filters
-                .sort_by_key(|filter| !self.ties.read_by(filter).is_empty() || self.ties.within_subquery(filter));
+            // A row that another condition turns down is then never asked for its winners.
+            select.filters.sort_by_key(|own| !self.ties.read_by(own).is_empty() || self.ties.within_subquery(own));
+            self.add_indexable(&mut select.filters);
             for used in &mut select.uses {
+                used.left_join.iter_mut().for_each(|on| self.add_indexable(on));
                 if let Origin::Derived(derived) = &mut used.origin {
-                    self.test_ties_last(derived);
+                    self.tune(derived);
                 }
             }
-            select.terms_mut().flat_map(Term::subqueries_mut).for_each(|subquery| self.test_ties_last(subquery));
+            select.terms_mut().flat_map(Term::subqueries_mut).for_each(|subquery| self.tune(subquery));
         }
     }
 

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::options::Staged;
 use super::scalars::Bounded;
 use super::{Plan, Seam, Winners, numbered};
 use crate::base::names::Names;
@@ -26,6 +27,8 @@ pub struct Lower<'p, 'a> {
     pub(super) chosen_early: BTreeSet<Cell>,
     /// Whether the SQL reports each value that SQLite takes from one of several rows. See `picks`.
     pub watches_picks: bool,
+    /// If the caller can store steps as indexed tables: those that it should. See `options`.
+    pub staged: Option<Vec<Staged>>,
     /// Terms with tied subqueries that are known only by their bounds.
     pub bounded: Vec<Bounded>,
 }
@@ -51,6 +54,7 @@ impl<'p, 'a> Lower<'p, 'a> {
             has_outer_options: false,
             chosen_early: BTreeSet::new(),
             watches_picks: false,
+            staged: None,
             bounded: Vec::new(),
         }
     }
@@ -73,7 +77,8 @@ impl<'p, 'a> Lower<'p, 'a> {
                 }
                 let cut = |cut: &Cut<Term>| Cut { order: self.terms(&cut.order), counts: self.terms(&cut.counts) };
                 lowered.cut = select.cut.as_ref().map(cut);
-                Select { distinct: select.distinct, ..lowered.columns(self.outputs(&select.outputs)) }.into()
+                let rows = Select { distinct: select.distinct, ..lowered.columns(self.watched_outputs(select)) };
+                self.watched_cut(select, rows).into()
             }
         }
     }
@@ -128,7 +133,7 @@ impl<'p, 'a> Lower<'p, 'a> {
             Leaf::Exists(relation) => Sql::exists(self.plain(relation)),
             Leaf::Scalar(relation) => match self.known_scalars.iter().rfind(|(known, _)| known == relation) {
                 Some((_, value)) => value.clone(),
-                None => self.first_value(relation),
+                None => Sql::scalar(self.plain(relation)),
             },
             Leaf::In(needle, relation) => self.term(needle).among(self.plain(relation)),
         })

@@ -44,6 +44,7 @@ pub use criteria::{BILLION, row_marks};
 pub use lineage::{ALWAYS, NEVER, function as lineage_function};
 pub use lower::Lower;
 pub use measures::check_similarities;
+pub use options::Staged;
 pub use picks::PICKED;
 pub use ranking::Ranking;
 pub use reading::{as_text, read};

@@ -2,14 +2,24 @@
 
 use std::collections::BTreeSet;
 
+use super::chosen::joined_cells;
 use super::lower::Lower;
 use super::seam::Winners;
 use crate::base::names::Names;
+use crate::base::schema::TableId;
+use crate::base::value::Affinity;
 use crate::compiler::query::{self, Cell, Origin, TableUse};
 use crate::compiler::sql::{Select, Sql, Table, column};
 
 /// SQLite joins at most 64 tables.
 const MOST_AT_ONCE: usize = 25;
+
+/// A step that is better stored as a table, where SQLite's planner can learn its size and use indexes.
+pub struct Staged {
+    pub step: String,
+    /// The columns that joins look rows up by, with the affinities that make their indexes usable.
+    pub keys: Vec<(String, Affinity)>,
+}
 
 impl Lower<'_, '_> {
     /// The number of winners of an expanded cell's group if it is tied, and otherwise NULL.
@@ -33,6 +43,8 @@ impl Lower<'_, '_> {
         names.extend(self.ties.of_table(table).map(|(cell, _)| self.tie_name(cell).to_owned()));
         // An engine can index the winners only in a stored result. One table can be the outer loop.
         let is_outer = !std::mem::replace(&mut self.has_outer_options, true) && table.left_join.is_none();
+        let keys = self.keys_to_stage(select, table, *id);
+        let is_outer = is_outer && keys.is_empty();
         for batch in own.chunks(MOST_AT_ONCE) {
             let mut rows =
                 Select::from(source, "t").columns(names.iter().map(|name| (name.clone(), column("t", name))));
@@ -55,7 +67,17 @@ impl Lower<'_, '_> {
                 },
             );
         }
+        if let (Some(staged), Table::Named(step), false) = (&mut self.staged, &source, keys.is_empty()) {
+            staged.push(Staged { step: step.clone(), keys });
+        }
         source
+    }
+
+    fn keys_to_stage(&self, select: &query::Select, table: &TableUse, id: TableId) -> Vec<(String, Affinity)> {
+        let joined =
+            if self.staged.is_some() { &joined_cells(self.relation) & &select.own_cells() } else { BTreeSet::new() };
+        let key = |cell: Cell| (self.column_name(cell), self.plan.schema.tables[id].columns[cell.index].affinity);
+        joined.into_iter().filter(|cell| cell.source == table.id).map(key).collect()
     }
 
     /// The winner that an expanded cell holds if it is tied, and otherwise NULL.

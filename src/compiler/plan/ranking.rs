@@ -7,6 +7,7 @@ use std::collections::BTreeSet;
 
 use super::answers::Shape;
 use super::lower::{Lower, output_names};
+use super::picks::uncollated;
 use super::{Plan, Seam, numbered};
 use crate::base::expr::{Aggregate, Arithmetic, Comparison, Expr, Op};
 use crate::compiler::analysis::{Route, Ties};
@@ -165,10 +166,6 @@ impl Ranking {
         };
         self.query.order.iter().cloned().chain(columns).map(extreme).collect()
     }
-}
-
-fn uncollated(key: &Sql) -> &Sql {
-    if let Sql::Apply(Op::Collate(_), operands) = key { &operands[0] } else { key }
 }
 
 impl Lower<'_, '_> {

@@ -19,8 +19,9 @@ pub fn bind_rule_view(source: &Source, schema: &Schema) -> Result<(Relation, Vec
         return Err(Error::input(reason).help("write COLLATE BINARY to say so, or compare lower(...)"));
     }
     if relation.may_pick() {
-        return Err(Error::input("this view takes a value from any one of several rows")
-            .help("group by each column or aggregate it, and make a subquery that stands for a value an aggregate"));
+        return Err(Error::input("this view may take any one of several rows").help(
+            "use aggregates or RANK in place of ungrouped columns, LIMIT, ROW_NUMBER and subqueries of several rows",
+        ));
     }
     if columns.len() > MOST_COLUMNS {
         return Err(Error::input(format!("a view can have at most {MOST_COLUMNS} columns")));

@@ -91,10 +91,11 @@ impl Relation {
 
     /// Whether SQLite may have to take a value from one of several rows, which only the data can tell.
     pub fn may_pick(&self) -> bool {
-        let picks = |leaf: &Leaf| matches!(leaf, Leaf::Scalar(relation) if relation.has_no_first_row());
-        self.selects()
-            .into_iter()
-            .any(|select| !select.ungrouped_cells().is_empty() || select.terms().flat_map(Term::open_leaves).any(picks))
+        self.selects().into_iter().any(|select| {
+            !select.ungrouped_cells().is_empty()
+                || select.cut.as_ref().is_some_and(|cut| !cut.counts.is_empty())
+                || select.terms().any(Term::goes_by_position)
+        })
     }
 
     /// Drops each ORDER BY without a LIMIT, unless something could see the order of rows.

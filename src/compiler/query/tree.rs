@@ -159,7 +159,7 @@ impl Term {
     }
 
     /// The leaves, with those on the left of each IN.
-    pub(super) fn open_leaves(&self) -> Vec<&Leaf> {
+    fn open_leaves(&self) -> Vec<&Leaf> {
         let mut leaves = self.leaves();
         for leaf in leaves.clone() {
             if let Leaf::In(needle, _) = leaf {

@@ -11,6 +11,7 @@ mod larger;
 mod stored;
 mod views;
 mod voted;
+mod whole_sql;
 
 use resolq::{AnswerKind, Closure, ErrorKind, Value};
 

@@ -5,7 +5,6 @@ use sqlparser::ast::{self, LimitClause, OrderByKind, OrderBySort};
 use super::{Binder, Bound, numbered, ordinal};
 use crate::base::error::Result;
 use crate::base::expr::{Expr, Op};
-use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::position;
 use crate::base::value::Value;
 use crate::compiler::query::tree::{Cell, Cut, Leaf, Origin, Relation, Select, Sort, SourceId, Term};
@@ -55,10 +54,6 @@ impl Binder<'_> {
         let (keys, counts) = (self.keys(query, &bound)?, self.counts(query)?);
         if keys.is_empty() && counts.is_empty() {
             return Ok(bound);
-        }
-        if keys.is_empty() {
-            let message = "a subquery has LIMIT without ORDER BY, so SQLite picks which of its rows to keep";
-            self.remark(Notice::new(NoticeKind::Meaning, message));
         }
         let mut select = match bound.relation {
             Relation::Select(select) => *select,

@@ -3,6 +3,7 @@
 use super::groups::Groups;
 use super::layout::{Candidate, Layout};
 use super::ranking::{Way, limit};
+use super::staging::with_tables;
 use super::{owned, too_many_ties};
 use crate::base::bounds::Bounds;
 use crate::base::error::{ErrorKind, Result};
@@ -62,17 +63,21 @@ impl<'r> Lister<'r> {
         for condition in relation.selects().into_iter().flat_map(|select| select.conditions()) {
             self.bound_sides(condition)?;
         }
+        let mut staged = Vec::new();
         let statement = running.statement(relation, |lower| {
-            (lower.watches_picks, lower.bounded) = (true, self.bounded.clone());
-            lower.witnesses(relation, false)
+            (lower.watches_picks, lower.bounded, lower.staged) = (true, self.bounded.clone(), Some(Vec::new()));
+            let rows = lower.witnesses(relation, false);
+            staged.extend(lower.staged.take().into_iter().flatten());
+            rows
         });
-        let listed = running.dataset.each_row(&statement, |row| {
+        let each = |row: &rusqlite::Row<'_>| {
             let row = values(row);
-            Some(lineage_of(&row))
-                .filter(|own| *own != Formula::NEVER)
-                .inspect(|own| visit(&row[..row.len() - 1], *own));
+            if lineage_of(&row) != Formula::NEVER {
+                visit(&row[..row.len() - 1], lineage_of(&row));
+            }
             Ok(true)
-        });
+        };
+        let listed = with_tables(running.dataset, statement, &staged, |rest| running.dataset.each_row(rest, each));
         match std::mem::take(&mut running.formulas.lock().has_overflowed) {
             true => Err(too_many_ties("one group of an inner aggregate, or one partition of a window")),
             false => listed,

@@ -13,6 +13,7 @@ mod layout;
 mod listing;
 mod open_cells;
 mod ranking;
+mod staging;
 mod tally;
 mod trying;
 
@@ -50,7 +51,8 @@ pub struct Settled {
 
 const LOOSE: &str = "the ranges are valid but may not be tight: too many ties reach a group to try every choice";
 const VAGUE: &str = "certain answers may be too few, and possible ones too many: bounds leave some rows undecided";
-const ARBITRARY: &str = "these answers are not certain: SQLite took a value from any one of several rows that differ";
+const ARBITRARY: &str =
+    "these answers may not be certain: SQLite had to pick among rows that differ, and nothing says which";
 
 fn borrowed(values: &[Value]) -> Vec<ValueRef<'_>> {
     values.iter().map(Value::borrowed).collect()
@@ -113,7 +115,9 @@ impl Running<'_> {
     fn remark_on_doubts(&self, doubts: &[&'static str]) -> Result<()> {
         for doubt in doubts {
             let advice = match *doubt {
-                ARBITRARY => "group by each column or aggregate it, and let a subquery that is a value have one row",
+                ARBITRARY => {
+                    "group by each column or aggregate it, and give subqueries and windows an ORDER BY that leaves no doubt"
+                }
                 _ => "a `vote` that breaks more ties makes that easier",
             };
             if self.options.exact {

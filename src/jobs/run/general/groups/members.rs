@@ -57,6 +57,9 @@ fn position_in<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
 
 /// The number that SUM takes a value for.
 fn summand(value: Term) -> Term {
+    if matches!(value, Term::Apply(Op::Arithmetic(_) | Op::Negate, _)) {
+        return value;
+    }
     let is_whole = Op::Call("typeof").of([Op::AsNumber.of([value.clone()])]).equals(Term::text("integer"));
     let is_number = Op::InList.of([Op::Call("typeof").of([value.clone()]), Term::text("real"), Term::text("integer")]);
     let whole = value.clone().arithmetic(Arithmetic::Add, Term::integer(0));
