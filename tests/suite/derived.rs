@@ -54,9 +54,10 @@ fn ties_reach_them_too() {
 
 #[test]
 fn a_definition_that_cannot_be_followed_is_refused() {
-    for query in ["SELECT * FROM ranked", "SELECT bits FROM p"] {
+    for (query, cause) in [("SELECT * FROM ranked", "a window function"), ("SELECT bits FROM p", "cannot be followed")]
+    {
         let error = Case::new(RULE, SCRIPT).compile(query).unwrap_err();
-        assert!(error.kind() == ErrorKind::Inexact && error.to_string().contains("cannot be followed"), "{error}");
+        assert!(error.kind() == ErrorKind::Inexact && error.to_string().contains(cause), "{error}");
     }
 }
 
@@ -139,14 +140,14 @@ fn no_column_of_a_view_is_read_dirty() {
     let refused = [
         "SELECT id AS a, hex(zeroblob(length(v))) AS b FROM p WHERE b = '00'",
         "SELECT id AS a, hex(zeroblob(length(v))) \"b c\" FROM p ORDER BY \"b c\", a LIMIT 1",
-        "SELECT count(*) AS a, json_array(v) FROM p GROUP BY 2",
-        "SELECT id AS a, json_array(max(v)) FROM p",
-        "SELECT max(id, 0) AS a, json_array(max(v)) FROM p",
-        "SELECT count(*) + id AS a, json_array(max(v)) FROM p",
-        "SELECT k AS a, json_array(max(v)) FROM p GROUP BY k HAVING id = 1",
-        "SELECT count(*) AS a FROM (SELECT DISTINCT k, json_array(v) FROM p)",
-        "SELECT id AS a, json_array(v) FROM p EXCEPT SELECT 1, json_array('b')",
-        "SELECT (SELECT count(*) FROM p WHERE json_array(v) = '[\"b\"]') AS a, 1 FROM (SELECT 1)",
+        "SELECT count(*) AS a, json_remove(v) FROM p GROUP BY 2",
+        "SELECT id AS a, json_remove(max(v)) FROM p",
+        "SELECT max(id, 0) AS a, json_remove(max(v)) FROM p",
+        "SELECT count(*) + id AS a, json_remove(max(v)) FROM p",
+        "SELECT k AS a, json_remove(max(v)) FROM p GROUP BY k HAVING id = 1",
+        "SELECT count(*) AS a FROM (SELECT DISTINCT k, json_remove(v) FROM p)",
+        "SELECT id AS a, json_remove(v) FROM p EXCEPT SELECT 1, json_remove('b')",
+        "SELECT (SELECT count(*) FROM p WHERE json_remove(v) = '[\"b\"]') AS a, 1 FROM (SELECT 1)",
         "SELECT count(v = 'b' OR NULL) AS a FROM p GROUP BY city",
         "SELECT count(DISTINCT city) AS a FROM p WHERE v = 'b'",
         "SELECT max(city) AS a FROM p WHERE v = 'b'",

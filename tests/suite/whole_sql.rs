@@ -98,7 +98,7 @@ fn text_in_double_quotes_is_a_string_only_beside_a_column() {
 
 #[test]
 fn counting_the_rows_of_an_entity_gets_a_notice() {
-    let case = Case::new("entity thing on t: g, v\nrule on t: id -> thing", &tied().script);
+    let case = Case::new("entity thing on t: id -> g, v", &tied().script);
     assert_eq!(
         notices(&case, "SELECT COUNT(*), (SELECT COUNT(*) FROM t) FROM t").matches("duplicates included").count(),
         1

@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::options::Staged;
-use super::scalars::Bounded;
 use super::{Plan, Seam, Winners, numbered};
+use crate::base::bounds::Bounds;
 use crate::base::names::Names;
+use crate::base::value::Affinity;
 use crate::compiler::analysis::Ties;
 use crate::compiler::query::{self, Cell, Cut, Keeps, Leaf, Origin, Relation, SourceId, TableUse, Term};
 use crate::compiler::sql::{JoinKind, Query, Select, Sql, Table, column};
@@ -31,6 +31,22 @@ pub struct Lower<'p, 'a> {
     pub staged: Option<Vec<Staged>>,
     /// Terms with tied subqueries that are known only by their bounds.
     pub bounded: Vec<Bounded>,
+}
+
+/// A term that reads tied subqueries and no row, such as `0.5 * (SELECT AVG(v) FROM t)`.
+#[derive(Debug, Clone)]
+pub struct Bounded {
+    pub term: Term,
+    pub bounds: Bounds,
+    /// Whether few enough ties reach it to list its values.
+    pub has_few_cases: bool,
+}
+
+/// A step that is better stored as a table, where SQLite's planner can learn its size and use indexes.
+pub struct Staged {
+    pub step: String,
+    /// The columns that joins look rows up by, with the affinities that make their indexes usable.
+    pub keys: Vec<(String, Affinity)>,
 }
 
 /// The columns of a derived relation.

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::chosen::joined_cells;
-use super::lower::Lower;
+use super::lower::{Lower, Staged};
 use super::seam::Winners;
 use crate::base::names::Names;
 use crate::base::schema::TableId;
@@ -13,13 +13,6 @@ use crate::compiler::sql::{Select, Sql, Table, column};
 
 /// SQLite joins at most 64 tables.
 const MOST_AT_ONCE: usize = 25;
-
-/// A step that is better stored as a table, where SQLite's planner can learn its size and use indexes.
-pub struct Staged {
-    pub step: String,
-    /// The columns that joins look rows up by, with the affinities that make their indexes usable.
-    pub keys: Vec<(String, Affinity)>,
-}
 
 impl Lower<'_, '_> {
     /// The number of winners of an expanded cell's group if it is tied, and otherwise NULL.

@@ -1,20 +1,26 @@
 //! The lineage of what reads a tied subquery as a value: by each value that it can have, or by its bounds.
 
 use super::lineage::{ALWAYS, LINEAGE, NEVER, both, function, some};
-use super::lower::Lower;
+use super::lower::{Bounded, Lower};
 use super::picks::{PICKED, differ};
-use crate::base::bounds::Bounds;
-use crate::base::expr::{Comparison, Op};
+use crate::base::expr::{Arithmetic, Comparison, Op};
+use crate::base::value::Value;
 use crate::compiler::query::{Leaf, Relation, Term};
 use crate::compiler::sql::{Select, Sql, Table, column, name};
 
-/// A term that reads tied subqueries and no row, such as `0.5 * (SELECT AVG(v) FROM t)`.
-#[derive(Debug, Clone)]
-pub struct Bounded {
-    pub term: Term,
-    pub bounds: Bounds,
-    /// Whether few enough ties reach it to list its values.
-    pub has_few_cases: bool,
+/// SQLite may read the digits of a real a little off, so a real is written as a whole number and powers of two.
+fn exactly(value: &Value) -> Sql {
+    const STEP: f64 = (1u64 << 32) as f64;
+    match *value {
+        Value::Real(real) if real.is_finite() && real.fract() != 0.0 => {
+            exactly(&Value::Real(real * STEP)).arithmetic(Arithmetic::Divide, Sql::integer(STEP as i64))
+        }
+        Value::Real(real) if real.is_finite() => match real.abs() < STEP * STEP / 2.0 {
+            true => Sql::integer(real as i64).arithmetic(Arithmetic::Multiply, Sql::Literal(Value::Real(1.0))),
+            false => exactly(&Value::Real(real / 1024.0)).arithmetic(Arithmetic::Multiply, Sql::integer(1024)),
+        },
+        _ => Sql::Literal(value.clone()),
+    }
 }
 
 impl Lower<'_, '_> {
@@ -66,7 +72,7 @@ impl Lower<'_, '_> {
             if side == 0 { end.compare(how, other.clone()) } else { other.clone().compare(how, end) }
         };
         let wanted = |test: Sql| if truth { test } else { !test };
-        let ends = [&bounds.low, &bounds.high].map(|end| Sql::Literal(end.clone()));
+        let ends = [&bounds.low, &bounds.high].map(exactly);
         if bounds.only().is_some() {
             return wanted(at(*how, ends[0].clone())).choose(Sql::integer(ALWAYS), Sql::integer(NEVER));
         }

@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
-use super::extremes::Unit;
+use super::tally::Unit;
 use crate::jobs::run::answer_set::AnswerSet;
 
 /// For each way that a unit can fall, the numbers of its values.

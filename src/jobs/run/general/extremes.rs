@@ -1,13 +1,10 @@
 //! The bounds of an aggregate whose rows come in units, each of which falls one of a few ways whatever the others do.
 
 use super::distinct::count_distinct;
-use super::tally::{Fixed, Sum, Tally};
+use super::tally::{Fixed, Sum, Tally, Unit};
 use crate::base::bounds::Bounds;
 use crate::base::expr::Aggregate;
 use crate::base::value::{Value, ValueRef};
-
-/// For each way that a unit can fall, the values that it then adds.
-pub type Unit<'v> = Vec<Vec<ValueRef<'v>>>;
 
 /// The bounds, and whether both are reached.
 pub fn extremes(fixed: &Fixed, mut units: Vec<Unit<'_>>) -> (Bounds, bool) {

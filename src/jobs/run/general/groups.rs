@@ -5,13 +5,14 @@ mod members;
 use self::members::{Group, Input, Sheet};
 use super::arithmetic::Truth;
 use super::calculator::{Calculator, keeps_tight};
-use super::extremes::{Unit, extremes};
+use super::extremes::extremes;
 use super::layout::Candidate;
 use super::listing::Lister;
 use super::ranking::Way;
+use super::tally::Unit;
 use super::{owned, too_many_ties};
 use crate::base::bounds::Bounds;
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
 use crate::base::expr::Expr;
 use crate::base::value::Value;
 use crate::compiler::analysis::least_count;
@@ -23,53 +24,44 @@ use crate::memory::sat::{Decider, Formula, Formulas, independent_sets};
 /// The most choices of ties that are tried for one group, or for one unit of a larger group.
 const MOST_INSTANCES: u64 = 256;
 
-pub struct Groups {
-    candidates: Vec<Candidate>,
-    /// Every row of values that a group can have, as long as all are known.
-    ways: Option<Vec<Way>>,
-}
-
-impl Groups {
-    /// The first `shown` outputs are returned, so it matters whether their bounds are tight.
-    pub fn list(lister: &mut Lister<'_>, select: &Select, shown: usize) -> Result<Self> {
-        let (running, sheet) = (lister.running, Sheet::new(lister, select)?);
+impl Lister<'_> {
+    /// The groups, and every row of values that they can have if all are known. The first `shown` outputs are
+    /// returned, so it matters whether their bounds are tight.
+    pub(super) fn groups(&mut self, select: &Select, shown: usize) -> Result<(Vec<Candidate>, Option<Vec<Way>>)> {
+        let (running, sheet) = (self.running, Sheet::new(self, select)?);
         let judge =
             Judge { running, select, shown, sheet: &sheet, calculator: Calculator::new(&running.dataset.connection) };
-        let mut groups = Self { candidates: Vec::new(), ways: Some(Vec::new()) };
-        for group in sheet.groups(lister, select)? {
+        let (mut candidates, mut ways) = (Vec::new(), Some(Vec::new()));
+        for group in sheet.groups(self, select)? {
             running.dataset.watch.check()?;
             let mut formulas = running.formulas.lock();
-            let (candidate, ways) = match formulas.cases(&group.lineages, MOST_INSTANCES) {
-                Some(cases) => judge.tried(&group, &cases, groups.candidates.len(), &mut formulas)?,
+            let (candidate, own) = match formulas.cases(&group.lineages, MOST_INSTANCES) {
+                Some(cases) => judge.tried(&group, &cases, candidates.len(), &mut formulas)?,
                 None => (judge.bounded(&group, &mut formulas)?, None),
             };
             if candidate.lineage != Formula::NEVER {
-                groups.candidates.push(candidate);
-                groups.ways = groups.ways.zip(ways).map(|(mut all, own)| {
-                    all.extend(own);
-                    all
-                });
+                candidates.push(candidate);
+                match (&mut ways, own) {
+                    (Some(all), Some(own)) => all.extend(own),
+                    _ => ways = None,
+                }
             }
         }
-        Ok(groups)
-    }
-
-    pub fn into_parts(self) -> (Vec<Candidate>, Option<Vec<Way>>) {
-        (self.candidates, self.ways)
+        Ok((candidates, ways))
     }
 
     /// Bounds a term that reads no row.
-    pub fn bound(lister: &mut Lister<'_>, term: &Term) -> Result<Bounded> {
+    pub(super) fn bound(&mut self, term: &Term) -> Result<Bounded> {
         let select = Select { outputs: vec![term.clone()], grouping: Some(Grouping::default()), ..Select::default() };
-        let sheet = Sheet::new(lister, &select)?;
+        let sheet = Sheet::new(self, &select)?;
         let inputs = sheet.inputs(&[], Vec::new());
-        let bounds = Calculator::new(&lister.running.dataset.connection).bounds(&sheet.outputs[0], &inputs)?;
+        let bounds = Calculator::new(&self.running.dataset.connection).bounds(&sheet.outputs[0], &inputs)?;
         let has_few_cases = sheet.sources.iter().all(|input| matches!(input, Input::Known { has_few_cases: true, .. }));
         Ok(Bounded { term: term.clone(), bounds: bounds.ok_or_else(unbounded)?, has_few_cases })
     }
 }
 
-fn unbounded() -> crate::base::error::Error {
+fn unbounded() -> Error {
     too_many_ties("an expression over aggregates that has no bounds")
 }
 

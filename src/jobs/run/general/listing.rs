@@ -1,6 +1,5 @@
 //! Lists a query's rows with their lineage, for when too many ties reach it to try them all.
 
-use super::groups::Groups;
 use super::layout::{Candidate, Layout};
 use super::ranking::{Way, limit};
 use super::staging::with_tables;
@@ -30,7 +29,7 @@ impl<'r> Lister<'r> {
 
     pub fn candidates(&mut self, layout: &Layout) -> Result<Vec<Candidate>> {
         let (mut candidates, ways) = match layout.select.grouping {
-            Some(_) => Groups::list(self, &layout.select, layout.shown())?.into_parts(),
+            Some(_) => self.groups(&layout.select, layout.shown())?,
             None => self.rows(layout)?,
         };
         limit(self.running, layout, &mut candidates, ways)?;
@@ -93,7 +92,7 @@ impl<'r> Lister<'r> {
             Term::Apply(Op::Compare(_), sides) => sides.iter().try_for_each(|side| {
                 let is_new = self.bounded.iter().all(|known| known.term != *side);
                 if is_new && side.free_cells().is_empty() && self.running.ties.within_subquery(side) {
-                    match Groups::bound(self, side) {
+                    match self.bound(side) {
                         Ok(bounded) => self.bounded.push(bounded),
                         // Its values may yet be few enough to list.
                         Err(error) if error.kind() == ErrorKind::Inexact => {}

@@ -4,6 +4,9 @@ use crate::base::expr::Aggregate;
 use crate::base::value::{Value, ValueRef};
 use crate::jobs::run::answer_set::AnswerSet;
 
+/// For each way that a unit can fall, the values that it then adds.
+pub type Unit<'v> = Vec<Vec<ValueRef<'v>>>;
+
 /// A sum that is an integer until a real comes, and that carries what rounding loses (Neumaier's method).
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Sum {

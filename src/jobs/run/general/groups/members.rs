@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use super::Groups;
 use crate::base::bounds::Bounds;
 use crate::base::error::Result;
 use crate::base::expr::{Aggregate, Arithmetic, Expr, Op};
@@ -105,7 +104,7 @@ impl Sheet {
             Term::Leaf(Leaf::Scalar(Relation::Select(inner)))
                 if term.free_cells().is_empty() && inner.is_one_group() =>
             {
-                let Groups { candidates, ways } = Groups::list(lister, inner, 0)?;
+                let (candidates, ways) = lister.groups(inner, 0)?;
                 let mut bounds = Bounds::EMPTY;
                 candidates.iter().for_each(|only| bounds.join(&only.values[0]));
                 Input::Known { bounds, has_few_cases: ways.is_some() }
