@@ -112,6 +112,13 @@ fn large_but_ordinary_queries_are_within_the_limits() {
     assert_eq!(case.certain(&format!("SELECT phone FROM people WHERE id IN ({})", ids.join(", "))).len(), 1);
 }
 
+const GOOD_QUERIES: &[&str] = &[
+    "SELECT name, AVG(id) AS a FROM people GROUP BY city HAVING a > 1 ORDER BY phone LIMIT 2",
+    "SELECT rank() OVER (PARTITION BY city ORDER BY id), (SELECT name FROM cities) FROM people",
+    "SELECT * FROM (SELECT id, city AS name FROM people LIMIT 1) FULL JOIN cities USING (name)",
+    "SELECT group_concat(phone ORDER BY 1) FROM people JOIN (VALUES (1), (2)) ON id = column1",
+];
+
 fn mangled(random: &mut Random, texts: &[&str]) -> String {
     let mut characters: Vec<char> = random.pick(texts).chars().collect();
     for _ in 0..=random.below(3) {
@@ -129,7 +136,7 @@ fn mangled_rules_and_queries_never_panic_or_leak_control_characters() {
     for mut random in seeds(600) {
         let (rules, query) = match random.one_in(3) {
             true => (mangled(&mut random, BAD_RULES), "SELECT * FROM people".to_owned()),
-            false => (RULES.to_owned(), mangled(&mut random, BAD_QUERIES)),
+            false => (RULES.to_owned(), mangled(&mut random, &[BAD_QUERIES, GOOD_QUERIES].concat())),
         };
         match Case::new(&rules, SCRIPT).run(&query, AnswerKind::All, Closure::Auto) {
             Ok(_) => answered += 1,

@@ -53,15 +53,15 @@ fn sql_means_what_it_means_in_sqlite() {
 }
 
 #[test]
-fn order_and_limit_apply_to_the_answers() {
+fn order_and_limit_keep_what_every_cleaning_keeps() {
     let case = Case::new(
         "rule on t: k -> v",
         "CREATE TABLE t (k, v); INSERT INTO t VALUES (1, 'b'), (1, 'b'), (1, 'z'), (2, 'a'), (2, 'y'), (5, 'c'), (4, 'c'), (3, NULL);",
     );
     let expectations = [
-        ("SELECT v FROM t ORDER BY v LIMIT 2", "NULL b"),
+        ("SELECT v FROM t ORDER BY v LIMIT 2", "NULL"),
         ("SELECT k, v FROM t ORDER BY t.v DESC", "4|c 5|c 1|b 3|NULL"),
-        ("SELECT k AS n, v FROM t ORDER BY 2 NULLS LAST, -n LIMIT 2 OFFSET 1", "5|c 4|c"),
+        ("SELECT k AS n, v FROM t ORDER BY 2 NULLS LAST, -n LIMIT 2 OFFSET 1", "5|c"),
         ("SELECT k FROM t LIMIT 3, -1", "4 5"),
         ("SELECT v, COUNT(*) AS n FROM t GROUP BY v ORDER BY n DESC LIMIT 1", "b|3|3"),
     ];

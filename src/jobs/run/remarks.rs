@@ -72,7 +72,9 @@ impl Running<'_> {
         let verb = |count: usize| if count == 1 { "is" } else { "are" };
         let (certain, possible) =
             (format!("{} {}", counted(certain, "row"), verb(certain)), format!("{possible} more {}", verb(possible)));
-        self.remark_on_ties(format!("{certain} certain within LIMIT {limit}, and {possible} possible"))
+        self.remark_on_ties(format!(
+            "ties kept rows out of the answer: {certain} certain within LIMIT {limit}, and {possible} possible"
+        ))
     }
 
     fn remark_on_ties(&self, finding: String) -> Result<Notice> {

@@ -225,7 +225,7 @@ fn what_is_too_hard_is_declined_and_what_is_inexact_is_refused_on_request() {
     let (window, above) =
         ("SELECT id, RANK() OVER (ORDER BY v) FROM t", "SELECT id FROM t WHERE v > (SELECT AVG(v) FROM t)");
     let declined = run(window, |_| {}).unwrap_err();
-    assert!(declined.kind() == ErrorKind::Inexact && declined.to_string().contains("--one-instance"), "{declined}");
+    assert!(declined.kind() == ErrorKind::Inexact && declined.to_string().contains("one_instance"), "{declined}");
     assert_eq!(run(window, |options| options.one_instance = true).unwrap().rows.len(), 40);
     assert_eq!(run(&format!("{window} WHERE id = 1"), |options| options.exact = true).unwrap().rows.len(), 1);
     assert!(says(&run(above, |_| {}).unwrap(), "may be too few"));
