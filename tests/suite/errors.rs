@@ -113,6 +113,7 @@ fn large_but_ordinary_queries_are_within_the_limits() {
 }
 
 const GOOD_QUERIES: &[&str] = &[
+    "SELECT id FROM people WHERE name <> 'a text that can take some damage' ORDER BY city LIMIT 2",
     "SELECT name, AVG(id) AS a FROM people GROUP BY city HAVING a > 1 ORDER BY phone LIMIT 2",
     "SELECT rank() OVER (PARTITION BY city ORDER BY id), (SELECT name FROM cities) FROM people",
     "SELECT * FROM (SELECT id, city AS name FROM people LIMIT 1) FULL JOIN cities USING (name)",
@@ -136,7 +137,10 @@ fn mangled_rules_and_queries_never_panic_or_leak_control_characters() {
     for mut random in seeds(600) {
         let (rules, query) = match random.one_in(3) {
             true => (mangled(&mut random, BAD_RULES), "SELECT * FROM people".to_owned()),
-            false => (RULES.to_owned(), mangled(&mut random, &[BAD_QUERIES, GOOD_QUERIES].concat())),
+            false => {
+                let queries = random.pick(&[BAD_QUERIES, GOOD_QUERIES]);
+                (RULES.to_owned(), mangled(&mut random, queries))
+            }
         };
         match Case::new(&rules, SCRIPT).run(&query, AnswerKind::All, Closure::Auto) {
             Ok(_) => answered += 1,

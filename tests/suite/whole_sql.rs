@@ -27,8 +27,8 @@ fn a_row_is_within_a_limit_only_if_no_tie_can_push_it_out() {
     let expected = [r#"{"g":"a","v":null,"undecided":{"v":[90,100]}}"#, r#"{"g":"b","v":95,"undecided":null}"#];
     assert_eq!(cells.lines().collect::<Vec<_>>(), expected);
     let standing = |answer: &str| {
-        let words = format!("explain --format json --answer b --answer {answer} --query");
-        folder.on_case(&words, &[&format!("{top} 1")]).json()["verdict"].to_string()
+        let words = format!("explain --format json --answer b --answer {answer}");
+        folder.on_case(&words, &["--query", &format!("{top} 1")]).json()["verdict"].to_string()
     };
     assert_eq!([standing("95"), standing("5")], ["\"possible\"", "\"none\""]);
 }

@@ -19,6 +19,10 @@ fn direction(written: &ast::OrderByExpr) -> (bool, bool) {
     (descending, written.options.nulls_first.unwrap_or(!descending))
 }
 
+fn reads_answers_inside(leaf: &Leaf) -> bool {
+    leaf.relation().is_some() && Term::Leaf(leaf.clone()).free_cells().iter().any(|cell| cell.source == ANSWERS)
+}
+
 fn sort_key(term: Term, written: &ast::OrderByExpr) -> Term {
     let (descending, nulls_first) = direction(written);
     Op::SortKey { descending, nulls_first }.of([term])
@@ -89,6 +93,9 @@ impl Binder<'_> {
         let key = |written: &'q ast::OrderByExpr| match self.key(written, &answers)? {
             term if term.has_aggregate() && !is_grouped => {
                 Err(self.error("an aggregate cannot stand here", written).help("add GROUP BY"))
+            }
+            term if term.leaves().into_iter().any(reads_answers_inside) => {
+                Err(self.error("after a set operation, ORDER BY can only use what it returns", written))
             }
             term => Ok((term, written)),
         };

@@ -50,7 +50,10 @@ impl Binder<'_> {
                     arm.outputs[0] = Typed { term: arm.outputs[0].clone(), kind: listed.clone() }.converted_for(&kind);
                 }
                 let needle = collated(needle.converted_for(&listed), [&kind, &listed]);
-                Ok(Term::Leaf(Leaf::In(Box::new(needle), relation)))
+                self.refuse(&[(needle.has_window(), "a window function before IN and a subquery")], whole)?;
+                let test = Term::Leaf(Leaf::In(Box::new(needle.clone()), relation));
+                // Walks do not enter a leaf, so an aggregate must also stand outside it to be seen.
+                Ok(if needle.has_aggregate() { needle.null().not_null().choose(test, Term::NULL) } else { test })
             }
             _ => Err(self.unsupported(format!("IN {target}"), whole).help("write a list or a subquery in parentheses")),
         }

@@ -15,6 +15,9 @@ const MOST_NODES: usize = 50_000;
 const MOST_SOLVES: u32 = 300;
 const MOST_CONFLICTS: i32 = 5_000;
 
+/// The most nodes times rows that the samples do not settle.
+const MOST_WORK: usize = 500_000;
+
 /// One row of values that a candidate can have.
 pub struct Way {
     pub values: Vec<Value>,
@@ -82,13 +85,21 @@ fn counted(
     ways.sort_by(|one, other| layout.compare(|at| one.values[at].borrowed(), |at| other.values[at].borrowed()));
     // For each distinct row: that it has come, and that it came within the limit.
     let (mut rows, mut fates) = (AnswerSet::new(layout.shown()), Vec::<[Formula; 2]>::new());
-    let (mut count, most_nodes) = (Count::default(), formulas.size() + MOST_NODES);
+    let (mut count, first_node) = (Count::default(), formulas.size());
     // If there are too few rows to fill the limit, only the offset needs counting.
     let end = Some(kept.end).filter(|end| *end < ways.len() as u64);
+    let mut seemingly_full = 0u64;
     for way in &ways {
         let is_full = end.map_or(Formula::NEVER, |end| count.at_least(end));
-        if formulas.seems_certain(is_full) && decider.is_certain(formulas, is_full)? {
+        if is_full == Formula::ALWAYS {
             break;
+        }
+        if formulas.seems_certain(is_full) {
+            // Asking for every row would cost more than a few rows too many.
+            seemingly_full += 1;
+            if seemingly_full.is_power_of_two() && decider.is_certain(formulas, is_full)? {
+                break;
+            }
         }
         let row = rows.insert(&borrowed(&way.values[..layout.shown()])).0;
         fates.resize(rows.len(), [Formula::NEVER; 2]);
@@ -97,9 +108,16 @@ fn counted(
         let is_kept_here = formulas.all(vec![is_first, count.at_least(kept.start), !is_full]);
         fates[row] = [formulas.any([has_come, way.lineage]), formulas.any([is_kept, is_kept_here])];
         count.add(is_first, end.unwrap_or(kept.start), formulas);
-        if formulas.size() > most_nodes {
+        if formulas.size() - first_node > MOST_NODES {
             return Err(GaveUp);
         }
+    }
+    let is_hard = |own: Formula| {
+        ![Formula::ALWAYS, Formula::NEVER].contains(&own)
+            && (formulas.seems_certain(own) || formulas.seems_certain(!own))
+    };
+    if fates.iter().filter(|[_, is_kept]| is_hard(*is_kept)).count() * (formulas.size() - first_node) > MOST_WORK {
+        return Err(GaveUp);
     }
     for [_, is_kept] in &mut fates {
         if decider.is_certain(formulas, *is_kept)? {
