@@ -16,11 +16,10 @@ from pathlib import Path
 from typing import Any
 
 import duckdb
-import sqlglot
-from sqlglot import exp
-
 import harness
+import sqlglot
 from harness import scratch
+from sqlglot import exp
 
 KEYS = {
     "part": ["p_partkey"],

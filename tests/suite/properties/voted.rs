@@ -247,3 +247,21 @@ fn the_store_gives_what_computing_afresh_gives_through_writes() {
     }
     assert!(updates > 6, "{updates}");
 }
+
+#[test]
+fn a_top_ten_and_a_range_follow_ties_that_hang_on_others() {
+    let (mut ran, mut wide) = (0, 0);
+    for mut random in seeds(14) {
+        let scene = scenes::chain(&mut random);
+        let (Some(solved), case) = (scene.solved(), scene.case()) else { continue };
+        let top = "SELECT K, C FROM R ORDER BY B DESC, C, K LIMIT 2";
+        ran += usize::from(agrees_when_run(&case, &solved, top, top) == Did::Ran);
+        let sum = "SELECT SUM(COALESCE(B, 7) - 2 * COALESCE(C, 5)) FROM R";
+        let number = |value: &resolq::Value| value.to_string().parse::<i64>().unwrap();
+        let sums: BTreeSet<i64> = solved.0.iter().map(|instance| number(&rows(instance, sum)[0][0])).collect();
+        let range = case.run(sum, AnswerKind::Certain, Closure::Native).unwrap().rows.remove(0);
+        assert_eq!([sums.first(), sums.last()], [Some(&number(&range[0])), Some(&number(&range[1]))], "{case}");
+        wide += usize::from(sums.len() > 1);
+    }
+    assert!(ran > 0 && wide > 2, "{ran} ran, and {wide} ranges were wide");
+}
