@@ -48,7 +48,7 @@ const BAD_QUERIES: &[&str] = &[
     "SELECT p.name FROM people",
     "SELECT name FROM people, cities",
     "SELECT id FROM people, people",
-    "SELECT id FROM people WHERE name = \"Ann\"",
+    "SELECT \"Ann\" FROM people",
     "SELECT id FROM people WHERE name = ‘Ann’",
     "SELECT id\u{a0}FROM people",
     "SELECT id FROM people WHERE name = 'Ann",
@@ -56,20 +56,14 @@ const BAD_QUERIES: &[&str] = &[
     "SELECT id FROM people; DROP TABLE people",
     "SELECT load_extension('x')",
     "SELECT random() FROM people",
-    "SELECT rank() OVER (ORDER BY id) FROM people",
-    "SELECT id FROM people RIGHT JOIN cities ON 1",
-    "WITH RECURSIVE n AS (SELECT 1) SELECT * FROM n",
+    "SELECT id FROM people WHERE rank() OVER (ORDER BY id) = 1",
     "WITH n AS (SELECT * FROM n) SELECT * FROM n",
-    "SELECT * FROM (SELECT id FROM people LIMIT 1)",
-    "SELECT (SELECT name FROM cities) FROM people",
     "SELECT id FROM people WHERE (id, zip) IN (SELECT 1, 2)",
-    "SELECT name FROM people ORDER BY id",
-    "SELECT name, COUNT(*) FROM people GROUP BY city",
+    "SELECT name FROM people ORDER BY COUNT(*)",
     "SELECT id FROM people WHERE COUNT(*) > 1",
     "SELECT id FROM people UNION SELECT id, name FROM people",
     "SELECT id FROM people WHERE id = ?",
     "SELECT 2 * 3 || 4",
-    "SELECT AVG(phone) FROM people",
     "Q(x) :- people(x, y).",
     "Q(x) :- people(nmae: x).",
     "Q(y) :- people(name: x).",
@@ -118,6 +112,14 @@ fn large_but_ordinary_queries_are_within_the_limits() {
     assert_eq!(case.certain(&format!("SELECT phone FROM people WHERE id IN ({})", ids.join(", "))).len(), 1);
 }
 
+const GOOD_QUERIES: &[&str] = &[
+    "SELECT id FROM people WHERE name <> 'a text that can take some damage' ORDER BY city LIMIT 2",
+    "SELECT name, AVG(id) AS a FROM people GROUP BY city HAVING a > 1 ORDER BY phone LIMIT 2",
+    "SELECT rank() OVER (PARTITION BY city ORDER BY id), (SELECT name FROM cities) FROM people",
+    "SELECT * FROM (SELECT id, city AS name FROM people LIMIT 1) FULL JOIN cities USING (name)",
+    "SELECT group_concat(phone ORDER BY 1) FROM people JOIN (VALUES (1), (2)) ON id = column1",
+];
+
 fn mangled(random: &mut Random, texts: &[&str]) -> String {
     let mut characters: Vec<char> = random.pick(texts).chars().collect();
     for _ in 0..=random.below(3) {
@@ -135,7 +137,10 @@ fn mangled_rules_and_queries_never_panic_or_leak_control_characters() {
     for mut random in seeds(600) {
         let (rules, query) = match random.one_in(3) {
             true => (mangled(&mut random, BAD_RULES), "SELECT * FROM people".to_owned()),
-            false => (RULES.to_owned(), mangled(&mut random, BAD_QUERIES)),
+            false => {
+                let queries = random.pick(&[BAD_QUERIES, GOOD_QUERIES]);
+                (RULES.to_owned(), mangled(&mut random, queries))
+            }
         };
         match Case::new(&rules, SCRIPT).run(&query, AnswerKind::All, Closure::Auto) {
             Ok(_) => answered += 1,

@@ -5,6 +5,8 @@
 
 mod answers;
 mod candidates;
+mod cases;
+mod chosen;
 mod components;
 mod criteria;
 mod entities;
@@ -17,9 +19,12 @@ mod matches;
 mod measures;
 mod normalisers;
 mod options;
+mod picks;
 mod ranges;
+mod ranking;
 mod reading;
 mod resolved;
+mod scalars;
 mod seam;
 mod signatures;
 mod sound;
@@ -33,11 +38,14 @@ mod votes;
 use std::collections::BTreeMap;
 
 pub use answers::Shape;
+pub use chosen::CHOSEN;
 pub use components::ROUNDS;
 pub use criteria::{BILLION, row_marks};
 pub use lineage::{ALWAYS, NEVER, function as lineage_function};
-pub use lower::Lower;
+pub use lower::{Bounded, Lower, Staged};
 pub use measures::check_similarities;
+pub use picks::PICKED;
+pub use ranking::Ranking;
 pub use reading::{as_text, read};
 pub use resolved::{Guard, Wanted};
 pub use seam::{EntityIds, Membership, Outcomes, Resolved, Seam, Voted, Winners};

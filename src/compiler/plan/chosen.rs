@@ -1,0 +1,95 @@
+//! A query over one cleaning at a time. Its SQL asks for the winner of a tie when it reads a tied cell, so
+//! whoever answers learns which ties reach the query.
+
+use std::collections::BTreeSet;
+
+use super::lower::Lower;
+use crate::base::expr::{Comparison, Op};
+use crate::base::schema::TableId;
+use crate::compiler::query::{Cell, Origin, Relation, TableUse, Term};
+use crate::compiler::sql::{Query, Select, Sql, Table, column};
+
+/// `CHOSEN(class, tie)` is the tie's winner in the cleaning that is being tried.
+pub const CHOSEN: &str = "resolq_chosen";
+
+/// The pairs of terms that a condition equates, where both read a row.
+fn equated(condition: &Term) -> Vec<&[Term]> {
+    match condition {
+        Term::Apply(Op::And | Op::Or, parts) => parts.iter().flat_map(equated).collect(),
+        Term::Apply(Op::Compare(Comparison::Equal | Comparison::Same), sides)
+            if sides.iter().all(|side| !side.free_cells().is_empty()) =>
+        {
+            vec![sides]
+        }
+        _ => Vec::new(),
+    }
+}
+
+/// The cells that the relation's joins may look rows up by.
+pub(super) fn joined_cells(relation: &Relation) -> BTreeSet<Cell> {
+    let conditions = relation.selects().into_iter().flat_map(|select| select.conditions());
+    conditions.flat_map(equated).flatten().filter_map(Term::as_cell).collect()
+}
+
+impl Lower<'_, '_> {
+    /// The relation in the cleaning that is being tried.
+    pub fn chosen(&mut self, relation: &Relation) -> Query {
+        let mut relation = relation.clone();
+        // SQLite can index a stored column, but not a call.
+        self.chosen_early = joined_cells(&relation).into_iter().filter(|cell| self.ties.get(*cell).is_some()).collect();
+        self.tune(&mut relation);
+        for (cell, _) in self.ties.iter().filter(|(cell, _)| !self.chosen_early.contains(cell)) {
+            self.replaced.insert(cell, self.chosen_value(cell));
+        }
+        self.plain(&relation)
+    }
+
+    /// SQLite will not index a column without affinity for a comparison with a numeric one, so each such
+    /// equality is repeated without affinities.
+    fn add_indexable(&self, conditions: &mut Vec<Term>) {
+        let is_early = |side: &Term| side.as_cell().is_some_and(|cell| self.chosen_early.contains(&cell));
+        let indexable = |condition: &Term| match condition {
+            Term::Apply(op @ Op::Compare(Comparison::Equal), sides) if sides.iter().any(is_early) => {
+                let side = |own: &Term| if is_early(own) { own.clone() } else { Op::Unconverted.of([own.clone()]) };
+                Some(op.clone().of(sides.iter().map(side)))
+            }
+            _ => None,
+        };
+        conditions.extend(conditions.iter().filter_map(indexable).collect::<Vec<_>>());
+    }
+
+    fn tune(&self, relation: &mut Relation) {
+        for select in relation.arms_mut() {
+            // A row that another condition turns down is then never asked for its winners.
+            select.filters.sort_by_key(|own| !self.ties.read_by(own).is_empty() || self.ties.within_subquery(own));
+            self.add_indexable(&mut select.filters);
+            for used in &mut select.uses {
+                used.left_join.iter_mut().for_each(|on| self.add_indexable(on));
+                if let Origin::Derived(derived) = &mut used.origin {
+                    self.tune(derived);
+                }
+            }
+            select.terms_mut().flat_map(Term::subqueries_mut).for_each(|subquery| self.tune(subquery));
+        }
+    }
+
+    fn chosen_value(&self, cell: Cell) -> Sql {
+        let asked = Sql::call(CHOSEN, [Sql::integer(self.ties[cell].class.0), self.tie(cell)]);
+        self.tie(cell).null().choose(self.value(cell), self.as_held(cell, asked))
+    }
+
+    /// The table with the winners of the cells that it is joined on, if it has such cells.
+    pub(super) fn chosen_table(&mut self, used: &TableUse, table: TableId) -> Option<Table> {
+        self.chosen_early.iter().find(|cell| cell.source == used.id)?;
+        let mut rows = Select::from(&self.seam.tables[&table].relation, &used.alias);
+        for cell in self.relation.stored_cells().into_keys().filter(|cell| cell.source == used.id) {
+            let is_early = self.chosen_early.contains(&cell);
+            rows =
+                rows.column(&self.column_name(cell), if is_early { self.chosen_value(cell) } else { self.value(cell) });
+        }
+        for (cell, _) in self.ties.of_table(used) {
+            rows = rows.column(self.tie_name(cell), column(&used.alias, self.tie_name(cell)));
+        }
+        Some(Table::Named(self.plan.step(&used.alias, "chosen", rows)))
+    }
+}
