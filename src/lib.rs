@@ -81,6 +81,7 @@ pub use {
     jobs::resolve::{Cleaned, CleaningCount, CleaningSummary, Duplicates, ResolveOptions},
     jobs::run::{AnswerKind, Closure, RunOptions},
     jobs::store::StoreOutcome,
+    jobs::suggest::{ScoredPair, SuggestOptions, Suggested},
     jobs::verify::{Faults, Judgement},
 };
 
@@ -88,7 +89,9 @@ pub use {
 #[cfg(feature = "bundled")]
 pub mod explain {
     pub use crate::jobs::explain::{AnswerStory, Asked, CellStory, Joined, PairStory, Position, Standing, TieStory};
-    pub use crate::memory::evidence::{Ballot, Chain, Compared, Few, Judged, Mended, RowName, Step};
+    pub use crate::memory::evidence::{
+        Ballot, Chain, Compared, Contribution, Few, Judged, Mended, RowName, Step, Total,
+    };
 }
 
 /// The `resolq` command. It is here for the binary alone, and is not part of the API.

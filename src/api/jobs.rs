@@ -14,6 +14,7 @@ use crate::base::value::{Value, ValueRef};
 use crate::base::watch::Watch;
 use crate::compiler::analysis::Graph;
 use crate::compiler::compile::{CompileOptions, Compiled, Rules};
+use crate::compiler::rules::RuleFile;
 use crate::compiler::sql::{Dialect, identifier};
 use crate::io::dataset::{Access, Dataset};
 use crate::io::output::{Destination, RowWriter, Style};
@@ -22,6 +23,7 @@ use crate::jobs::explain::{self, AnswerStory, Asked, CellStory, PairStory, Selec
 use crate::jobs::resolve::{self, Cleaned, CleaningCount, CleaningSummary, ResolveOptions};
 use crate::jobs::run::{RunOptions, Running};
 use crate::jobs::store::{self, StoreOutcome};
+use crate::jobs::suggest::{self, SuggestOptions, Suggested};
 use crate::jobs::verify::{self, Judgement};
 use crate::jobs::{Workspace, report};
 
@@ -166,6 +168,16 @@ impl Session {
             }
             let query = query.map(|query| session.query(&query, watch)).transpose()?;
             session.with_any_tables(watch, |workspace| check::check(workspace, query.as_ref(), options))
+        })
+    }
+
+    /// Learns from the data which rows are the same thing, and writes that as a rule file. The session's own rules
+    /// are not read. It fails if the data shows no sign of duplicates.
+    pub fn suggest(&mut self, options: &SuggestOptions) -> Result<Suggested> {
+        self.job(None, |session, watch| {
+            let no_rules = RuleFile::parse(&Source::new("rules", ""))?;
+            let (mut workspace, _) = session.open_afresh(no_rules, watch, |data| data.open(Access::Read, watch))?;
+            suggest::suggest(&mut workspace.dataset, options)
         })
     }
 

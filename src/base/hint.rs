@@ -55,6 +55,10 @@ pub enum Setting {
     Count,
     /// The data after a cleaning. Its value is as for [`Setting::Data`].
     After,
+    /// A table for which to suggest rules.
+    MatchedTable,
+    /// A column whose value is the same for true duplicates.
+    Truth,
     /// A file of true pairs.
     TruthPairs,
     /// The column that a file of true pairs refers to.
@@ -98,6 +102,8 @@ impl Setting {
             Self::EntityRule => "ResolveOptions::entity_rules",
             Self::Count => "Session::count_cleanings",
             Self::After => "after",
+            Self::MatchedTable => "SuggestOptions::tables",
+            Self::Truth => "Truth::Column",
             Self::TruthPairs => "Truth::Pairs",
             Self::TruthId => "ids",
             Self::Answer => "Asked::Spelled",

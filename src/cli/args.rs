@@ -10,15 +10,16 @@ use super::console::Console;
 use super::reading::{Reading, one_of};
 use crate::{Cleaning, Data, Error, ErrorKind, Result, Session, Text};
 
+pub const DATA_HELP: &str = "A SQLite file, a .sql script, a file of one table (CSV, JSON, a workbook, Parquet), or a folder or \
+    glob of such files; `-` is standard input. A file's table is named by its stem, or by NAME=PATH. Repeat it for more";
+
 #[derive(Args)]
 pub struct Inputs {
     /// The rule file
     #[arg(short, long, value_name = "RULES")]
     rules: PathBuf,
 
-    /// A SQLite file, a .sql script, a file of one table (CSV, JSON, a workbook, Parquet), or a folder or glob of
-    /// such files; `-` is standard input. A file's table is named by its stem, or by NAME=PATH. Repeat it for more
-    #[arg(short, long, value_name = "DATA", required = true)]
+    #[arg(short, long, value_name = "DATA", required = true, help = DATA_HELP)]
     pub data: Vec<PathBuf>,
 
     #[command(flatten)]
@@ -33,16 +34,18 @@ impl Inputs {
         self.cleaning.session(self.read_alike(&self.data), Text::file(&self.rules))
     }
 
-    /// These arguments as data, under the flags for reading. `NAME=PATH` names a table, unless a file has that name.
     pub fn read_alike(&self, arguments: &[PathBuf]) -> Data {
-        let add = |data: Data, argument: &PathBuf| match argument.to_str().and_then(|text| text.split_once('=')) {
-            Some((name, path)) if !name.is_empty() && !name.contains(['/', '*']) && !argument.exists() => {
-                data.table(name, path)
-            }
-            _ => data.file(argument),
-        };
-        arguments.iter().fold(Data::new(), add).read_options(self.reading.options())
+        read_as(arguments, &self.reading)
     }
+}
+
+/// These arguments as data, under the flags for reading. `NAME=PATH` names a table, unless a file has that name.
+pub fn read_as(arguments: &[PathBuf], reading: &Reading) -> Data {
+    let add = |data: Data, argument: &PathBuf| match argument.to_str().and_then(|text| text.split_once('=')) {
+        Some((name, path)) if !name.is_empty() && !argument.exists() => data.table(name, path),
+        _ => data.file(argument),
+    };
+    arguments.iter().fold(Data::new(), add).read_options(reading.options())
 }
 
 #[derive(Args)]

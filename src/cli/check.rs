@@ -1,11 +1,10 @@
-use std::path::PathBuf;
-
 use clap::Args;
 
 use super::args::{Inputs, QueryText};
 use super::findings::Reporting;
 use super::output::destination;
-use crate::{CheckOptions, Error, ErrorKind, Result, Truth};
+use super::truth::KnownTruth;
+use crate::{CheckOptions, Error, ErrorKind, Result};
 
 /// Say what kind of rules and query these are, and what in the data violates the rules
 #[derive(Args)]
@@ -25,17 +24,8 @@ pub struct Check {
     #[arg(long)]
     strict: bool,
 
-    /// Measure precision and recall against this column, whose value is the same for true duplicates
-    #[arg(long, value_name = "COLUMN", help_heading = JUDGING, conflicts_with = "truth_pairs")]
-    truth: Option<String>,
-
-    /// Measure them against a file with two ids on each line, with or without a header
-    #[arg(long, value_name = "FILE", help_heading = JUDGING, requires = "id")]
-    truth_pairs: Option<PathBuf>,
-
-    /// The column that those ids are from. Give it twice if the file's two columns differ in this
-    #[arg(long, value_name = "[TABLE.]COLUMN", help_heading = JUDGING, requires = "truth_pairs")]
-    id: Vec<String>,
+    #[command(flatten)]
+    truth: KnownTruth,
 
     #[command(flatten)]
     reporting: Reporting,
@@ -43,8 +33,6 @@ pub struct Check {
     #[command(flatten)]
     inputs: Inputs,
 }
-
-const JUDGING: &str = "Judging the rules against the truth";
 
 impl Check {
     pub fn execute(self) -> Result<()> {
@@ -57,8 +45,7 @@ impl Check {
             return Err(Error::new(ErrorKind::Usage, "only the rules can be checked without data").help("add -d"));
         }
         let mut options = CheckOptions::default();
-        options.truth =
-            self.truth.map(Truth::Column).or(self.truth_pairs.map(|path| Truth::Pairs { path, ids: self.id }));
+        options.truth = self.truth.given();
         let checked = session.check(self.query.given(), &options)?;
         self.reporting.print(&checked, &session)?;
         if self.strict { checked.require_clean() } else { Ok(()) }

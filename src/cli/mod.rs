@@ -14,6 +14,8 @@ mod report;
 mod resolve;
 mod run;
 mod store;
+mod suggest;
+mod truth;
 mod verify;
 mod wording;
 
@@ -44,6 +46,7 @@ enum Command {
     Run(run::Run),
     Compile(compile::Compile),
     Check(check::Check),
+    Suggest(suggest::Suggest),
     Resolve(resolve::Resolve),
     Verify(verify::Verify),
     Store(store::Store),
@@ -79,6 +82,7 @@ fn execute(cli: Cli) -> Result<()> {
         Command::Run(command) => command.execute(),
         Command::Compile(command) => command.execute(),
         Command::Check(command) => command.execute(),
+        Command::Suggest(command) => command.execute(),
         Command::Resolve(command) => command.execute(),
         Command::Verify(command) => command.execute(),
         Command::Store(command) => command.execute(),

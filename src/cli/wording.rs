@@ -38,6 +38,8 @@ fn flag(setting: Setting) -> &'static str {
         Setting::EntityRule => "--entity-rule",
         Setting::Count => "--count",
         Setting::After => "--after",
+        Setting::MatchedTable => "--table",
+        Setting::Truth => "--truth",
         Setting::TruthPairs => "--truth-pairs",
         Setting::TruthId => "--id",
         Setting::Answer => "--answer",

@@ -129,7 +129,9 @@ pub struct RuleReport {
 
 pub fn check(workspace: &mut Workspace, query: Option<&Source>, options: &CheckOptions) -> Result<Checked> {
     let problem = query.map(|query| workspace.problem(query)).transpose()?;
-    let truth = options.truth.as_ref().map(|truth| BoundTruth::new(truth, workspace)).transpose()?;
+    let Workspace { dataset, rules, .. } = &*workspace;
+    let bind = |truth| BoundTruth::new(truth, dataset, &Vec::from_iter(rules.bind(&dataset.schema)?.tables()));
+    let truth = options.truth.as_ref().map(bind).transpose()?;
     let loaded = workspace.load(|_, _| truth.iter().flat_map(BoundTruth::columns).collect())?;
     let (rules, matching) = (&loaded.analysis.rules, loaded.matching(&workspace.dataset));
     Ok(Checked {

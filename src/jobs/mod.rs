@@ -7,6 +7,7 @@ pub mod report;
 pub mod resolve;
 pub mod run;
 pub mod store;
+pub mod suggest;
 pub mod verify;
 mod workspace;
 

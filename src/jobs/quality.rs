@@ -9,7 +9,6 @@ use std::path::{Path, PathBuf};
 
 use foldhash::HashMap;
 
-use super::workspace::Workspace;
 use crate::base::column::Column;
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Setting, hint};
@@ -18,7 +17,7 @@ use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::{ColumnId, Schema, TableId, position};
 use crate::base::value::ValueRef;
 use crate::base::words::{counted, suggestion};
-use crate::compiler::rules::{Rule, RuleFile, RuleSet};
+use crate::compiler::rules::{Rule, RuleSet};
 use crate::io::dataset::Dataset;
 use crate::io::input::{Header, ReadOptions, TableFile, Wanted};
 use crate::memory::join::UnionFind;
@@ -55,6 +54,8 @@ pub struct Quality {
     pub together: Score,
     /// Each rule by itself, with its name.
     pub rules: Vec<(String, Score)>,
+    /// For each of those, all the other rules together.
+    pub without: Vec<Score>,
 }
 
 /// Numbers of pairs of rows.
@@ -91,12 +92,11 @@ fn share(part: u64, whole: u64) -> Option<f64> {
 }
 
 /// The true entity of each row, where it is known.
-type Clusters = BTreeMap<TableId, Vec<Option<u32>>>;
+pub type Clusters = BTreeMap<TableId, Vec<Option<u32>>>;
 
 /// The columns called `name` in the tables that the rules match, or the one that `TABLE.COLUMN` names.
-fn columns_called(dataset: &Dataset, rules: &RuleFile, name: &str) -> Result<Vec<ColumnId>> {
+fn columns_called(dataset: &Dataset, tables: &[TableId], name: &str) -> Result<Vec<ColumnId>> {
     let schema = &dataset.schema;
-    let tables = rules.bind(schema)?.tables();
     let names = |table: TableId| schema.tables[table].names();
     let find = |table: TableId, name: &str| position(names(table), name).map(|index| ColumnId { table, index });
     let mut found: Vec<ColumnId> = tables.iter().filter_map(|table| find(*table, name)).collect();
@@ -111,15 +111,16 @@ fn columns_called(dataset: &Dataset, rules: &RuleFile, name: &str) -> Result<Vec
 }
 
 impl BoundTruth {
-    pub fn new(truth: &Truth, Workspace { dataset, rules, .. }: &Workspace) -> Result<Self> {
+    /// `tables` are those whose rows are matched.
+    pub fn new(truth: &Truth, dataset: &Dataset, tables: &[TableId]) -> Result<Self> {
         match truth {
-            Truth::Column(name) => columns_called(dataset, rules, name).map(Self::Labels),
-            Truth::Pairs { path, ids } => Self::pairs(dataset, rules, path, ids),
+            Truth::Column(name) => columns_called(dataset, tables, name).map(Self::Labels),
+            Truth::Pairs { path, ids } => Self::pairs(dataset, tables, path, ids),
         }
     }
 
-    fn pairs(dataset: &Dataset, rules: &RuleFile, path: &Path, names: &[String]) -> Result<Self> {
-        let id = |name: &String| match columns_called(dataset, rules, name)?.as_slice() {
+    fn pairs(dataset: &Dataset, tables: &[TableId], path: &Path, names: &[String]) -> Result<Self> {
+        let id = |name: &String| match columns_called(dataset, tables, name)?.as_slice() {
             [first, second, ..] => {
                 let [first, second] = [first, second].map(|column| dataset.schema.label(*column));
                 Err(Error::usage(format!("more than one table has a column `{name}`")).help(hint![
@@ -151,38 +152,58 @@ impl BoundTruth {
         }
     }
 
-    pub fn judge(&self, rules: &RuleSet, matching: &Matching<'_>) -> Result<Quality> {
-        // The pairs of tables whose pairs of rows count.
-        let (clusters, scope): (Clusters, BTreeSet<[TableId; 2]>) = match self {
-            Self::Labels(columns) => {
-                let clusters = labelled(columns, matching);
-                let compared = rules.rules.iter().map(Rule::tables).map(|[a, b]| [a.min(b), a.max(b)]);
-                let scope = compared.filter(|tables| tables.iter().all(|table| clusters.contains_key(table))).collect();
-                (clusters, scope)
+    pub fn clusters(&self, matching: &Matching<'_>) -> Result<Clusters> {
+        match self {
+            Self::Labels(columns) => Ok(labelled(columns, matching)),
+            Self::Pairs { path, ids } => paired(path, *ids, matching),
+        }
+    }
+
+    /// The true pairs among those that these rules compare.
+    pub fn against<'a>(&self, clusters: &'a Clusters, rules: &[Rule]) -> Result<TruePairs<'a>> {
+        let scope: BTreeSet<[TableId; 2]> = match self {
+            Self::Labels(_) => {
+                let compared = rules.iter().map(Rule::tables).map(|[a, b]| [a.min(b), a.max(b)]);
+                compared.filter(|tables| tables.iter().all(|table| clusters.contains_key(table))).collect()
             }
-            Self::Pairs { path, ids } => (paired(path, *ids, matching)?, [ids.map(|id| id.table)].into()),
+            Self::Pairs { ids, .. } => [ids.map(|id| id.table)].into(),
         };
         if scope.is_empty() {
             return Err(Error::input("no rule compares rows that both have the truth column")
                 .help(hint!["add the column to both tables, or use ", Setting::TruthPairs]));
         }
-        let truth = count_pairs(&clusters, &scope, |_, _, cluster| Some(cluster));
-        let score = |rules: &[Rule]| -> Result<Score> {
-            let entities = Entities::new(rules, matching)?;
+        Ok(TruePairs { count: count_pairs(clusters, &scope, |_, _, cluster| Some(cluster)), clusters, scope })
+    }
 
-            let found = count_pairs(&clusters, &scope, |table, row, _| entities.of(table, row));
-            let correct =
-                count_pairs(&clusters, &scope, |table, row, cluster| Some((entities.of(table, row)?, cluster)));
-            Ok(Score { truth, found, correct })
+    pub fn judge(&self, rules: &RuleSet, matching: &Matching<'_>) -> Result<Quality> {
+        let clusters = self.clusters(matching)?;
+        let truth = self.against(&clusters, &rules.rules)?;
+        let alone = |rule: &Rule| Ok((rule.name(), truth.score(std::slice::from_ref(rule), matching)?));
+        let without = |rule: &Rule| {
+            let others = Vec::from_iter(rules.rules.iter().filter(|other| other.names != rule.names).cloned());
+            truth.score(&others, matching)
         };
         Ok(Quality {
-            together: score(&rules.rules)?,
-            rules: rules
-                .rules
-                .iter()
-                .map(|rule| Ok((rule.name(), score(std::slice::from_ref(rule))?)))
-                .collect::<Result<_>>()?,
+            together: truth.score(&rules.rules, matching)?,
+            rules: rules.rules.iter().map(alone).collect::<Result<_>>()?,
+            without: rules.rules.iter().map(without).collect::<Result<_>>()?,
         })
+    }
+}
+
+pub struct TruePairs<'a> {
+    clusters: &'a Clusters,
+    /// The pairs of tables whose pairs of rows count.
+    scope: BTreeSet<[TableId; 2]>,
+    count: u64,
+}
+
+impl TruePairs<'_> {
+    pub fn score(&self, rules: &[Rule], matching: &Matching<'_>) -> Result<Score> {
+        let (Self { clusters, scope, count }, entities) = (self, Entities::new(rules, matching)?);
+        let found = count_pairs(clusters, scope, |table, row, _| entities.of(table, row));
+        let correct = count_pairs(clusters, scope, |table, row, cluster| Some((entities.of(table, row)?, cluster)));
+        Ok(Score { truth: *count, found, correct })
     }
 }
 

@@ -21,6 +21,7 @@ mod spec;
 #[cfg(test)]
 mod tests;
 pub mod text;
+pub mod weights;
 
 pub use keys::KeySide;
 pub use normalise::normalise;

@@ -23,7 +23,7 @@ impl Measure {
 }
 
 /// Of the text with two spaces before it and one after.
-fn trigrams(text: &str) -> Vec<u64> {
+pub fn trigrams(text: &str) -> Vec<u64> {
     const SPACE: u64 = ' ' as u64;
     let slide = |window: &mut u64, next: char| {
         *window = (*window << 21 | u64::from(next)) & (u64::MAX >> 1);

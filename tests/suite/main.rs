@@ -23,6 +23,7 @@ mod queries;
 mod released;
 mod report;
 mod resolve;
+mod scores;
 mod scripts;
 mod session;
 mod stages;

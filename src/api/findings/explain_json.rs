@@ -26,12 +26,19 @@ fn row(row: &RowName) -> Json {
 
 fn conditions(conditions: &[Compared]) -> Json {
     let condition = |one: &Compared| {
-        json!({
+        let mut fields = json!({
             "columns": one.columns, "values": one.values.each_ref().map(value), "similarity": one.similarity.to_string(),
             "holds": (one.outcome != Judged::Unmeasured).then_some(one.outcome == Judged::Holds),
             "missing": one.lacks_value, "prefix": one.prefix.trim_end(),
             "score": one.score, "threshold": one.threshold().map(|(threshold, _)| threshold),
-        })
+        });
+        if let Some(term) = &one.term {
+            let total = term
+                .total()
+                .map(|all| json!({ "sum": all.sum(), "threshold": all.threshold(), "holds": all.is_reached() }));
+            fields["term"] = json!({ "weight": term.weight(), "points": term.points(), "total": total });
+        }
+        fields
     };
     conditions.iter().map(condition).collect()
 }

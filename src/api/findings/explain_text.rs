@@ -3,7 +3,7 @@
 use crate::base::value::Value;
 use crate::base::words::{counted, listed};
 use crate::jobs::explain::{AnswerStory, CellStory, Joined, PairStory, Position, Standing, TieStory};
-use crate::memory::evidence::{Chain, Few, Judged, Mended};
+use crate::memory::evidence::{Chain, Compared, Few, Judged, Mended};
 
 fn quoted(value: &Value) -> String {
     value.borrowed().quoted()
@@ -37,7 +37,7 @@ fn chain(title: &str, chain: &Chain) -> Vec<String> {
         });
         let when = when.unwrap_or_default();
         lines.push(format!("  {}. {from} matches {to} by rule {}{carried}{when}", step.number, step.rule));
-        lines.extend(step.conditions.iter().map(|condition| format!("       {condition}")));
+        lines.extend(condition_lines(&step.conditions, |_| "").map(|line| format!("       {line}")));
         lines.extend(step.mended.iter().map(|Mended { row, column, given, value }| {
             format!("       {column} in {row} had been mended from {} to {}", quoted(given), quoted(value))
         }));
@@ -45,6 +45,24 @@ fn chain(title: &str, chain: &Chain) -> Vec<String> {
     }
     lines.extend((last < chain.total).then(gap));
     lines
+}
+
+/// Each condition after the `verdict` on whether it holds. A score comes as its total, and then its terms.
+fn condition_lines(all: &[Compared], verdict: fn(Option<bool>) -> &'static str) -> impl Iterator<Item = String> {
+    let is_last = |one: &Compared| one.term.as_ref().is_none_or(|term| term.total().is_some());
+    all.split_inclusive(is_last).flat_map(move |conditions| {
+        let total = conditions.last().and_then(|last| last.term.as_ref()?.total());
+        let line = move |one: &Compared| match &one.term {
+            Some(term) => format!("{}{term:>10}  {one}", " ".repeat(verdict(None).len())),
+            None => {
+                format!("{}{one}", verdict((one.outcome != Judged::Unmeasured).then_some(one.outcome == Judged::Holds)))
+            }
+        };
+        total
+            .map(|total| format!("{}{total}", verdict(total.is_reached())))
+            .into_iter()
+            .chain(conditions.iter().map(line))
+    })
 }
 
 pub fn cell(story: &CellStory) -> Vec<String> {
@@ -131,10 +149,10 @@ pub fn pair(story: &PairStory) -> Vec<String> {
     }
     for (rule, conditions) in &story.misses {
         lines.push(format!("Rule {rule} does not match them{}", if story.chain.is_some() { " directly" } else { "" }));
-        lines.extend(conditions.iter().map(|condition| match condition.outcome {
-            Judged::Holds => format!("  holds    {condition}"),
-            Judged::Fails | Judged::Missing => format!("  fails    {condition}"),
-            Judged::Unmeasured => format!("  unknown  {condition}"),
+        lines.extend(condition_lines(conditions, |holds| match holds {
+            Some(true) => "  holds    ",
+            Some(false) => "  fails    ",
+            None => "  unknown  ",
         }));
     }
     lines

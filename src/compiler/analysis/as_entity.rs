@@ -7,17 +7,7 @@ use super::stages::{Stage, stages};
 use super::{Analysis, Part};
 use crate::base::names::Names;
 use crate::base::schema::{Schema, TableId};
-use crate::compiler::rules::{Condition, Rule};
-
-/// A name as a rule file must spell it.
-fn spelled(name: &str) -> String {
-    let is_word = name.starts_with(|first: char| first.is_ascii_alphabetic())
-        && name.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
-    let is_keyword = ["rule", "similarity", "missing", "not", "maybe", "or", "score", "at"]
-        .iter()
-        .any(|word| word.eq_ignore_ascii_case(name));
-    if is_word && !is_keyword { name.to_owned() } else { format!("\"{}\"", name.replace('"', "\"\"")) }
-}
+use crate::compiler::rules::{Condition, Rule, spelled_name};
 
 impl Analysis {
     /// The entity with the part's rules as its alternatives, ready to paste.
@@ -33,13 +23,13 @@ impl Analysis {
         {
             return None;
         }
-        let table = |table: TableId| spelled(&schema.tables[table].name);
+        let table = |table: TableId| spelled_name(&schema.tables[table].name);
         let condition = |Condition { pair, similarity, .. }: &Condition| {
             let [left, right] =
-                pair.columns().map(|column| format!("{}[{}]", table(column.table), spelled(name(column))));
+                pair.columns().map(|column| format!("{}[{}]", table(column.table), spelled_name(name(column))));
             match (name(pair.left) == name(pair.right), similarity.is_identity()) {
-                (true, true) => spelled(name(pair.left)),
-                (true, false) => format!("{} ~{similarity}", spelled(name(pair.left))),
+                (true, true) => spelled_name(name(pair.left)),
+                (true, false) => format!("{} ~{similarity}", spelled_name(name(pair.left))),
                 (false, true) => format!("{left} = {right}"),
                 (false, false) => format!("{left} ~{similarity} {right}"),
             }
@@ -52,7 +42,7 @@ impl Analysis {
             if is_across { "across" } else { "on" },
             Vec::from_iter(tables.into_iter().map(table)).join(", "),
             Vec::from_iter(alternatives).join("\n    or "),
-            Vec::from_iter(listed.into_iter().map(|column| spelled(name(column)))).join(", "),
+            Vec::from_iter(listed.into_iter().map(|column| spelled_name(name(column)))).join(", "),
         ))
     }
 

@@ -1,9 +1,11 @@
 //! Finds the leaders that match, by joining on keys that similar values are sure to share.
 //!
-//! One condition proposes the candidates. Every condition is then tested on each of them.
+//! One condition proposes the candidates. Every condition is then tested on each of them. A score has several
+//! sets of conditions that propose them.
 
 use super::measures::written_out;
 use super::reading::TABLE;
+use super::scores::{cover, reaches};
 use super::{Plan, key_names};
 use crate::base::expr::{Aggregate, Arithmetic, Comparison, Op};
 use crate::base::value::Value;
@@ -17,10 +19,15 @@ const PROBE_KEYS: &str = "resolq_probe_keys";
 const ENDS: [&str; 2] = ["lefts", "rights"];
 
 /// A rule whose leaders are being compared, under the aliases `a` and `b`.
+#[derive(Clone)]
 pub(super) struct Pairing<'r> {
     pub rule: &'r Rule,
     pub stem: &'r str,
     dialect: Dialect,
+    /// The comparisons that hold of every pair that is sought, with their positions.
+    required: Vec<(usize, &'r Condition)>,
+    /// Whether only those are tested, to find the candidates for a score.
+    only_proposes: bool,
     pub keys: Vec<String>,
     /// The leaders of each side, with their keys and features.
     pub nodes: [String; 2],
@@ -42,11 +49,12 @@ fn selectivity(measure: &Measure) -> u8 {
 
 impl Pairing<'_> {
     fn conditions(&self) -> impl Iterator<Item = (usize, &Condition)> + Clone {
-        self.rule.conditions.iter().enumerate()
+        self.required.iter().copied()
     }
 
     pub fn measure(&self, condition: usize) -> &Measure {
-        &self.rule.conditions[condition].similarity.measure
+        let found = self.conditions().find(|(position, _)| *position == condition);
+        found.map_or(&Measure::Equal, |(_, condition)| &condition.similarity.measure)
     }
 
     fn both(&self, condition: usize) -> [Sql; 2] {
@@ -85,14 +93,28 @@ impl Pairing<'_> {
     }
 
     fn all_hold(&self, verified: Option<usize>) -> Sql {
-        let test = |(index, condition): (usize, &Condition)| {
-            let holds = self.holds(index, &condition.similarity);
-            let Some(Check { or_missing, negated, .. }) = self.rule.check_at(index) else { return holds };
-            let is_missing = self.both(index).into_iter().map(Sql::null).filter(|_| *or_missing);
-            let is_met = Sql::any(is_missing.chain([holds]));
-            if *negated { !Op::IsTrue.of([is_met]) } else { is_met }
-        };
-        Sql::all(self.rule.comparisons().enumerate().filter(|(index, _)| Some(*index) != verified).map(test))
+        let unverified = self.conditions().filter(|(index, _)| Some(*index) != verified);
+        let required = unverified.map(|(index, condition)| self.holds(index, &condition.similarity));
+        if self.only_proposes {
+            return Sql::all(required);
+        }
+        let checks = (self.rule.conditions.len()..).zip(&self.rule.checks);
+        let checks = checks.map(|(index, Check { condition, or_missing, negated })| {
+            self.is_met(index, condition, *or_missing, *negated)
+        });
+        let scores = self.rule.placed_scores().map(|(first, score)| {
+            reaches(score, |term| {
+                self.is_met(first + term.compared, &score.compared[term.compared], term.or_missing, term.negated)
+            })
+        });
+        Sql::all(required.chain(checks).chain(scores))
+    }
+
+    /// For a comparison whose values can be missing. It is NULL only where it is not met.
+    fn is_met(&self, index: usize, condition: &Condition, or_missing: bool, negated: bool) -> Sql {
+        let is_missing = self.both(index).into_iter().map(Sql::null).filter(|_| or_missing);
+        let is_met = Sql::any(is_missing.chain([self.holds(index, &condition.similarity)]));
+        if negated { !Op::IsTrue.of([is_met]) } else { is_met }
     }
 
     /// Every left leader with every right one. The equalities among the tests make it a real join.
@@ -108,20 +130,45 @@ impl Plan<'_> {
         let left = self.with_features(rule, &leaders[0], 0);
         let nodes = [left.clone(), if rule.is_symmetric() { left } else { self.with_features(rule, &leaders[1], 1) }];
         let lists = rule.comparisons().map(|condition| self.listed_pairs(condition, stem)).collect();
-        let pairing = Pairing { rule, stem, dialect: self.dialect, keys, nodes, lists };
-
-        let fuzzy = pairing.conditions().filter(|(_, condition)| !condition.is_equality());
-        let driver = fuzzy.min_by_key(|(_, condition)| selectivity(&condition.similarity.measure));
-        let joins = match driver.map(|(index, condition)| (index, &condition.similarity.measure)) {
-            None | Some((_, Measure::JaroWinkler(_))) => vec![pairing.verified(pairing.all_pairs(), None)],
-            Some((driver, Measure::Table(_))) => through_list(&pairing, driver),
-            Some((driver, _)) if !self.dialect.can().has_our_functions => vec![self.by_signatures(&pairing, driver)],
-            Some((driver, Measure::Jaccard(share) | Measure::Trigram(share))) => {
-                vec![self.by_rare_tokens(&pairing, driver, *share)]
+        let required = rule.conditions.iter().enumerate().collect();
+        let pairing = Pairing { rule, stem, dialect: self.dialect, required, only_proposes: false, keys, nodes, lists };
+        let joins = match cover(rule) {
+            Some(ways) => {
+                let proposed: Vec<Select> = ways.iter().flat_map(|way| self.proposed(&pairing, way)).collect();
+                let distinct = Select::from(Query::union_all(proposed), "proposed").per(["a", "b"]);
+                vec![self.checked_candidates(&pairing, distinct.into())]
             }
-            Some((driver, _)) => vec![self.by_candidate_keys(&pairing, driver)],
+            None => self.joins(&pairing),
         };
         self.step(stem, "pairs", Query::union_all(joins).distinct())
+    }
+
+    /// The leaders that meet the rule's conditions and the comparisons at the positions `way`.
+    fn proposed(&mut self, whole: &Pairing<'_>, way: &[usize]) -> Vec<Select> {
+        let mut pairing = Pairing { only_proposes: true, ..whole.clone() };
+        pairing.required.extend(whole.rule.comparisons().enumerate().filter(|(position, _)| way.contains(position)));
+        pairing.nodes = [0, 1].map(|side| {
+            let present = Sql::all(way.iter().map(|position| name(&whole.keys[*position]).not_null()));
+            let nodes = self.steps.iter().filter(|step| step.name == whole.nodes[side]);
+            let columns: Vec<String> = nodes.flat_map(|step| step.query.names()).collect();
+            self.inline(whole.stem, "filled", Select::of(&whole.nodes[side]).keep(columns).filter(present))
+        });
+        self.joins(&pairing)
+    }
+
+    /// The pairs that a pairing seeks, from the most selective of its required comparisons.
+    fn joins(&mut self, pairing: &Pairing<'_>) -> Vec<Select> {
+        let fuzzy = pairing.conditions().filter(|(_, condition)| !condition.is_equality());
+        let driver = fuzzy.min_by_key(|(_, condition)| selectivity(&condition.similarity.measure));
+        match driver.map(|(index, condition)| (index, &condition.similarity.measure)) {
+            None | Some((_, Measure::JaroWinkler(_))) => vec![pairing.verified(pairing.all_pairs(), None)],
+            Some((driver, Measure::Table(_))) => through_list(pairing, driver),
+            Some((driver, _)) if !self.dialect.can().has_our_functions => vec![self.by_signatures(pairing, driver)],
+            Some((driver, Measure::Jaccard(share) | Measure::Trigram(share))) => {
+                vec![self.by_rare_tokens(pairing, driver, *share)]
+            }
+            Some((driver, _)) => vec![self.by_candidate_keys(pairing, driver)],
+        }
     }
 
     fn listed_pairs(&mut self, condition: &Condition, stem: &str) -> Option<String> {

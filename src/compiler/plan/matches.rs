@@ -57,9 +57,9 @@ impl Plan<'_> {
     fn keyed(&self, rule: &Rule, side: usize, mut keyed: Select) -> Select {
         for (position, (key, condition)) in key_names(rule).iter().zip(rule.comparisons()).enumerate() {
             let (value, is_present) = self.compared(condition, condition.pair.columns()[side]);
-            keyed = match rule.check_at(position) {
-                Some(_) => keyed.column(key, is_present.choose(value, Sql::NULL)),
-                None => keyed.column(key, value).filter(is_present),
+            keyed = match rule.is_optional(position) {
+                true => keyed.column(key, is_present.choose(value, Sql::NULL)),
+                false => keyed.column(key, value).filter(is_present),
             };
         }
         keyed
@@ -80,7 +80,7 @@ impl Plan<'_> {
         let keyed = self.inline(stem, &format!("{side}keys"), keyed);
         let leaders = self.step(stem, &leaders, Select::of(&keyed).column("leader", least).per(&keys));
         let same_keys = keys.iter().enumerate().map(|(position, key)| {
-            let same = if rule.check_at(position).is_some() { Comparison::Same } else { Comparison::Equal };
+            let same = if rule.is_optional(position) { Comparison::Same } else { Comparison::Equal };
             column("l", key).compare(same, column("k", key))
         });
         let led = Select::from(&keyed, "k").join(&leaders, "l", same_keys).keep(["row_id", "leader"]);

@@ -115,7 +115,7 @@ impl Plan<'_> {
                 }
                 _ => return None,
             };
-            let may_be_missing = rule.check_at(position).is_some();
+            let may_be_missing = rule.is_optional(position);
             Some((
                 feature_of(key),
                 if may_be_missing { name(key).not_null().choose(feature, Sql::NULL) } else { feature },

@@ -20,6 +20,7 @@ mod options;
 mod ranges;
 mod reading;
 mod resolved;
+mod scores;
 mod seam;
 mod signatures;
 mod sound;

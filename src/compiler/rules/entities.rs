@@ -1,11 +1,12 @@
 //! Turns an entity into rules: one for each alternative and each two tables that it compares.
 
 use super::bind::{bind_condition, bind_pair};
-use super::model::{Check, Entity, EntityId, Member, Pair, Rule};
-use super::written::{Columns, Compared, WrittenEntity, WrittenTest};
+use super::model::{Check, Condition, Entity, EntityId, Member, Pair, Rule};
+use super::score::{Score, Term};
+use super::written::{Columns, Compared, WrittenAlternative, WrittenEntity, WrittenTest};
 use crate::base::error::{Error, Result};
 use crate::base::schema::{ColumnId, Schema, TableId, position};
-use crate::base::source::{Name, Span};
+use crate::base::source::Name;
 
 /// The column of an entity's own table that counts its rows.
 pub const RECORDS: &str = "records";
@@ -20,18 +21,21 @@ pub(super) fn bind_entity(written: &WrittenEntity, id: EntityId, schema: &Schema
     let pairs = tables.iter().flat_map(|left| tables.iter().map(move |right| [*left, *right]));
     let pairs: Vec<[TableId; 2]> =
         pairs.filter(|[left, right]| left < right || (left == right && !written.is_across)).collect();
-    let alternative = |((place, tests), number): (&(Span, Vec<WrittenTest>), usize)| {
+    let alternative = |(alternative, number): (&WrittenAlternative, usize)| {
         let name =
             if written.alternatives.len() == 1 { entity.name.clone() } else { format!("{}.{number}", entity.name) };
         let rule = |tables: [TableId; 2]| {
             let in_table = |columns: &[ColumnId], side: usize| columns[entity.position(tables[side])];
             let outputs =
                 entity.columns.iter().map(|columns| Pair { left: in_table(columns, 0), right: in_table(columns, 1) });
-            let mut rule =
-                Rule { entity: Some(id), outputs: outputs.collect(), ..Rule::new(name.clone(), place.clone()) };
-            tests.iter().try_for_each(|test| add_test(&mut rule, test, tables, schema)).map(|()| rule)
+            let mut rule = Rule {
+                entity: Some(id),
+                outputs: outputs.collect(),
+                ..Rule::new(name.clone(), alternative.place.clone())
+            };
+            add_alternative(&mut rule, alternative, tables, schema).map(|()| rule)
         };
-        compared_tables(tests, place, &pairs, schema)?.into_iter().map(rule).collect::<Result<Vec<Rule>>>()
+        compared_tables(alternative, &pairs, schema)?.into_iter().map(rule).collect::<Result<Vec<Rule>>>()
     };
     let rules = Error::gather(written.alternatives.iter().zip(1..).map(alternative))?.concat();
     let is_compared = |table: TableId| rules.iter().any(|rule| rule.tables().contains(&table));
@@ -125,37 +129,61 @@ fn refuse_taken_names(entity: &Entity, schema: &Schema) -> Result<()> {
 
 /// Those of the entity's `pairs` of tables that an alternative compares: all, unless it names two.
 fn compared_tables(
-    tests: &[WrittenTest],
-    place: &Span,
+    alternative: &WrittenAlternative,
     pairs: &[[TableId; 2]],
     schema: &Schema,
 ) -> Result<Vec<[TableId; 2]>> {
-    let named = tests.iter().find_map(|test| if let Compared::Pair(pair) = &test.compared { Some(pair) } else { None });
+    let named = alternative
+        .all_tests()
+        .find_map(|test| if let Compared::Pair(pair) = &test.compared { Some(pair) } else { None });
     let Some(pair) = named else { return Ok(pairs.to_vec()) };
     let mut tables = bind_pair(pair, schema)?.columns().map(|column| column.table);
     tables.sort_unstable();
     if !pairs.contains(&tables) {
         let [left, right] = tables.map(|table| &schema.tables[table].name);
         return Err(Error::input(format!("this entity does not compare rows of `{left}` with rows of `{right}`"))
-            .at(place)
+            .at(&alternative.place)
             .help("list both tables after `on`; `across` compares only different ones"));
     }
     Ok(vec![tables])
 }
 
-fn add_test(rule: &mut Rule, test: &WrittenTest, tables: [TableId; 2], schema: &Schema) -> Result<()> {
+fn bind_test(test: &WrittenTest, tables: [TableId; 2], schema: &Schema) -> Result<Condition> {
     let pair = match &test.compared {
         Compared::Pair(pair) => (**pair).clone(),
         Compared::Column(name) => {
             tables.map(|table| (Name { text: schema.tables[table].name.clone(), ..name.clone() }, name.clone()))
         }
     };
-    let (condition, &WrittenTest { or_missing, negated, .. }) =
-        (bind_condition(&pair, &test.similarity, tables, schema)?, test);
-    if or_missing || negated {
-        rule.checks.push(Check { condition, or_missing, negated });
-    } else if !rule.conditions.contains(&condition) {
-        rule.conditions.push(condition);
+    bind_condition(&pair, &test.similarity, tables, schema)
+}
+
+fn bind_score(written: &Score<WrittenTest>, tables: [TableId; 2], schema: &Schema) -> Result<Score<Condition>> {
+    let (mut compared, mut terms) = (Vec::new(), Vec::new());
+    for term in &written.terms {
+        let condition = bind_test(&written.compared[term.compared], tables, schema)?;
+        let known = compared.iter().position(|earlier| *earlier == condition);
+        terms.push(Term { compared: known.unwrap_or(compared.len()), ..*term });
+        compared.extend(known.is_none().then_some(condition));
+    }
+    Ok(Score { compared, terms, threshold: written.threshold })
+}
+
+fn add_alternative(rule: &mut Rule, written: &WrittenAlternative, tables: [TableId; 2], schema: &Schema) -> Result<()> {
+    for test in &written.tests {
+        let (condition, &WrittenTest { or_missing, negated, .. }) = (bind_test(test, tables, schema)?, test);
+        if or_missing || negated {
+            rule.checks.push(Check { condition, or_missing, negated });
+        } else if !rule.conditions.contains(&condition) {
+            rule.conditions.push(condition);
+        }
+    }
+    rule.scores = Error::gather(written.scores.iter().map(|score| bind_score(score, tables, schema)))?;
+    if rule.conditions.is_empty() && !rule.scores.iter().any(Score::needs_similar_values) {
+        return Err(Error::input("this alternative would match rows that have nothing in common")
+            .at(&written.place)
+            .note("its score can reach the threshold when no values are similar")
+            .help("raise the threshold, or add a condition beside the score"));
     }
     Ok(())
 }

@@ -3,7 +3,7 @@
 use super::bind::{bind_rule, refuse_changing_lists, standard_form};
 use super::entities::bind_entity;
 use super::model::{EntityId, RuleSet};
-use super::written::{Columns, Compared, RuleFile, WrittenEntity};
+use super::written::{Columns, Compared, RuleFile, WrittenAlternative, WrittenEntity};
 use crate::base::error::{Error, Result};
 use crate::base::schema::{Schema, position};
 use crate::base::source::Name;
@@ -33,7 +33,8 @@ impl RuleFile {
     pub fn implied_tables(&self) -> Vec<(String, Vec<String>)> {
         let conditions = || self.rules.iter().flat_map(|rule| &rule.conditions);
         let pairs = conditions().map(|(pair, _)| pair).chain(self.rules.iter().flat_map(|rule| &rule.outputs));
-        let tests = self.entities.iter().flat_map(|entity| &entity.alternatives).flat_map(|(_, tests)| tests);
+        let tests =
+            self.entities.iter().flat_map(|entity| &entity.alternatives).flat_map(WrittenAlternative::all_tests);
         let similarities = conditions().map(|(_, similarity)| similarity).chain(tests.map(|test| &test.similarity));
         let lists = similarities.filter_map(|similarity| similarity.table.as_ref());
         let listed = lists.flat_map(|table| [(table, "first of pair"), (table, "second of pair")]);
@@ -64,7 +65,7 @@ fn named_columns(entity: &WrittenEntity) -> Vec<(&Name, &Name)> {
     let in_all = |column| entity.members.iter().map(move |(table, _)| (table, column));
     let (Columns::These(listed) | Columns::AllExcept(listed)) = &entity.listed;
     let mut named: Vec<_> = entity.members.iter().filter_map(|(table, key)| Some((table, key.as_ref()?))).collect();
-    for test in entity.alternatives.iter().flat_map(|(_, tests)| tests) {
+    for test in entity.alternatives.iter().flat_map(WrittenAlternative::all_tests) {
         match &test.compared {
             Compared::Column(column) => named.extend(in_all(column)),
             Compared::Pair(pair) => named.extend(pair.iter().map(|(table, column)| (table, column))),

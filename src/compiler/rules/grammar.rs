@@ -24,6 +24,16 @@ pub fn example(before_fault: &str) -> &'static str {
     before_fault.lines().rev().find_map(of_line).unwrap_or(&EXAMPLES[0]).1
 }
 
+/// A name as a rule file must spell it.
+pub fn spelled_name(name: &str) -> String {
+    let is_word = name.starts_with(|first: char| first.is_ascii_alphabetic())
+        && name.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
+    let is_keyword = ["rule", "similarity", "missing", "not", "maybe", "or", "score", "at"]
+        .iter()
+        .any(|word| word.eq_ignore_ascii_case(name));
+    if is_word && !is_keyword { name.to_owned() } else { format!("\"{}\"", name.replace('"', "\"\"")) }
+}
+
 pub fn describe(rule: Rule) -> &'static str {
     match rule {
         Rule::file | Rule::EOI | Rule::rule_word | Rule::dependency => "a statement such as `entity` or `rule`",
@@ -37,6 +47,10 @@ pub fn describe(rule: Rule) -> &'static str {
         Rule::columns | Rule::long_condition | Rule::long_form | Rule::conclusion => "columns such as `people[zip]`",
         Rule::similarity | Rule::step => "a similarity",
         Rule::string => "a value in quotes",
+        Rule::term => "a weight",
+        Rule::reaches => "`>=`",
+        Rule::least_word => "`least`",
+        Rule::of_word => "`of`",
         Rule::number => "a number",
         Rule::on_word => "`on`",
         Rule::and | Rule::comma => "`,`",

@@ -3,12 +3,14 @@
 use std::collections::BTreeSet;
 
 use super::criteria::{Criterion, VoteRule};
+use super::score::{Score, prefix};
 use super::written::Cleaning;
 use crate::base::id::id;
 use crate::base::missing::Missing;
 use crate::base::schema::{ColumnId, Schema, TableId};
 use crate::base::sets::Sets;
 use crate::base::source::Span;
+use crate::similarity::weights::Weights;
 use crate::similarity::{Measure, Similarity};
 
 id!(
@@ -76,10 +78,12 @@ pub struct Rule {
     /// The names of the written rules that this one stands for. An unnamed rule has its number.
     pub names: Vec<String>,
     pub place: Span,
-    /// Never empty. All pairs of one rule have the same left table and the same right table.
+    /// Empty only if there is a score. All pairs of one rule have the same left table and the same right table.
     pub conditions: Vec<Condition>,
     /// What else must hold of two rows that meet the conditions. Only entities have these.
     pub checks: Vec<Check>,
+    /// Each must be reached. Only entities have these.
+    pub scores: Vec<Score<Condition>>,
     pub outputs: Vec<Pair>,
     /// The entity of which this is an alternative.
     pub entity: Option<EntityId>,
@@ -98,11 +102,7 @@ pub struct Check {
 impl Check {
     /// "not maybe ", or the like.
     pub fn prefix(&self) -> &'static str {
-        match (self.negated, self.or_missing) {
-            (true, true) => "not maybe ",
-            (true, false) => "not ",
-            (false, _) => "maybe ",
-        }
+        prefix(self.negated, self.or_missing)
     }
 }
 
@@ -225,15 +225,41 @@ impl Condition {
     }
 }
 
+impl Score<Condition> {
+    pub fn weights(&self) -> Weights {
+        // A list of pairs can change how the columns are read.
+        self.weights_under(|a, b| a.pair == b.pair && a.listed == b.listed && a.similarity.implies(&b.similarity))
+    }
+}
+
 impl Rule {
     pub(super) fn new(name: String, place: Span) -> Self {
-        let (conditions, checks, outputs) = Default::default();
-        Self { names: vec![name], place, conditions, checks, outputs, entity: None }
+        let (conditions, checks, scores, outputs) = Default::default();
+        Self { names: vec![name], place, conditions, checks, scores, outputs, entity: None }
     }
 
-    /// The conditions, and then those of the checks.
+    /// The conditions, then those of the checks, and then those of the scores.
     pub fn comparisons(&self) -> impl Iterator<Item = &Condition> + Clone {
-        self.conditions.iter().chain(self.checks.iter().map(|check| &check.condition))
+        let checked = self.checks.iter().map(|check| &check.condition);
+        self.conditions.iter().chain(checked).chain(self.scores.iter().flat_map(|score| &score.compared))
+    }
+
+    /// Whether rows can match although they lack the value at this position among the [`Rule::comparisons`].
+    pub fn is_optional(&self, position: usize) -> bool {
+        position >= self.conditions.len()
+    }
+
+    /// Each score, after the position among the [`Rule::comparisons`] at which its conditions begin.
+    pub fn placed_scores(&self) -> impl Iterator<Item = (usize, &Score<Condition>)> {
+        let place = |next: &mut usize, score: &Score<Condition>| std::mem::replace(next, *next + score.compared.len());
+        self.scores
+            .iter()
+            .scan(self.conditions.len() + self.checks.len(), move |next, score| Some((place(next, score), score)))
+    }
+
+    /// Whether the two are written to match the same rows.
+    pub fn matches_as(&self, other: &Self) -> bool {
+        self.conditions == other.conditions && self.checks == other.checks && self.scores == other.scores
     }
 
     /// The check at a position among the [`Rule::comparisons`], if there is one there.
@@ -243,7 +269,7 @@ impl Rule {
 
     /// Whether rows match just if their normalised values are equal.
     pub fn is_equality(&self) -> bool {
-        self.checks.is_empty() && self.conditions.iter().all(Condition::is_equality)
+        self.checks.is_empty() && self.scores.is_empty() && self.conditions.iter().all(Condition::is_equality)
     }
 
     /// "same_person", or "by_email+2" for rules that share a left side.
@@ -258,7 +284,8 @@ impl Rule {
 
     /// The left table and the right table.
     pub fn tables(&self) -> [TableId; 2] {
-        self.conditions[0].pair.columns().map(|column| column.table)
+        let first = self.conditions.first().unwrap_or_else(|| &self.scores[0].compared[0]);
+        first.pair.columns().map(|column| column.table)
     }
 
     /// Whether swapping the two rows never changes if they match.
@@ -268,7 +295,7 @@ impl Rule {
 
     /// Whether it is mirrored, and rows with the same values match each other. Then one side can stand for both.
     pub fn is_symmetric(&self) -> bool {
-        self.is_mirrored() && self.checks.iter().all(|check| !check.negated)
+        self.is_mirrored() && self.scores.is_empty() && self.checks.iter().all(|check| !check.negated)
     }
 
     /// How many sides have rows of their own to look at.
@@ -309,6 +336,8 @@ impl Rule {
         let mut rule = self.clone();
         rule.conditions.iter_mut().for_each(|condition| condition.pair = condition.pair.flipped());
         rule.checks.iter_mut().for_each(|check| check.condition.pair = check.condition.pair.flipped());
+        let scored = rule.scores.iter_mut().flat_map(|score| &mut score.compared);
+        scored.for_each(|condition| condition.pair = condition.pair.flipped());
         rule.outputs.iter_mut().for_each(|pair| *pair = pair.flipped());
         rule
     }
@@ -321,7 +350,8 @@ impl Rule {
     /// The rule with each condition and each output in the caller's words.
     pub fn spelled(&self, condition: impl Fn(&Condition) -> String, output: impl Fn(&Pair) -> String) -> String {
         let checks = self.checks.iter().map(|check| check.prefix().to_owned() + &condition(&check.condition));
-        let left = Vec::from_iter(self.conditions.iter().map(&condition).chain(checks)).join(", ");
+        let scores = self.scores.iter().map(|score| score.spelled(&condition));
+        let left = Vec::from_iter(self.conditions.iter().map(&condition).chain(checks).chain(scores)).join(", ");
         let right = Vec::from_iter(self.outputs.iter().map(output)).join(", ");
         if right.is_empty() { left } else { format!("{left} -> {right}") }
     }

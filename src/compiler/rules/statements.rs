@@ -2,13 +2,16 @@
 
 use super::grammar::{Node, Rule};
 use super::reader::Reader;
+use super::score::{Score, Term};
 use super::written::{
-    Cleaning, Columns, Compared, EmbeddedSql, WrittenCriterion, WrittenEntity, WrittenTest, WrittenView, WrittenVote,
+    Cleaning, Columns, Compared, EmbeddedSql, WrittenAlternative, WrittenCriterion, WrittenEntity, WrittenTest,
+    WrittenView, WrittenVote,
 };
 use crate::base::error::{Error, Result};
 use crate::base::source::Span;
 use crate::base::syntax::{children, place};
-use crate::base::words::suggestion;
+use crate::base::words::{counted, suggestion};
+use crate::similarity::weights::Weight;
 
 const MOST_ALTERNATIVES: usize = 100;
 const MOST_TESTS: usize = 100;
@@ -44,16 +47,59 @@ impl Reader<'_> {
         })
     }
 
-    fn alternative(&self, node: Node<'_>) -> Result<(Span, Vec<WrittenTest>)> {
+    fn alternative(&self, node: Node<'_>) -> Result<WrittenAlternative> {
         let here = place(self.source, &node);
-        let tests = Error::gather(children(node, Rule::test).map(|test| self.tests(test)))?.concat();
-        if tests.iter().all(|test| test.or_missing || test.negated) {
+        let tests = Error::gather(children(node.clone(), Rule::test).map(|test| self.tests(test)))?.concat();
+        let scores = node.into_inner().filter(|part| matches!(part.as_rule(), Rule::score | Rule::at_least));
+        let scores = Error::gather(scores.map(|score| self.score(score)))?;
+        if scores.is_empty() && tests.iter().all(|test| test.or_missing || test.negated) {
             return Err(Error::input("this alternative would match rows that have nothing in common")
                 .at(&here)
                 .note("`maybe` and `not` can hold of any two rows")
                 .help("add a condition without them, or join this to another alternative with `,` in place of `or`"));
         }
-        Ok((here.clone(), at_most(tests, MOST_TESTS, ("an alternative", "conditions"), &here)?))
+        let alternative = WrittenAlternative { place: here, tests, scores };
+        at_most(alternative.all_tests().collect(), MOST_TESTS, ("an alternative", "conditions"), &alternative.place)?;
+        Ok(alternative)
+    }
+
+    /// Either `score(...) >= t` or `at least k of (...)`.
+    fn score(&self, node: Node<'_>) -> Result<Score<WrittenTest>> {
+        let (here, threshold) = (place(self.source, &node), self.weight(&node)?);
+        let (mut compared, mut terms) = (Vec::new(), Vec::new());
+        for part in node.clone().into_inner() {
+            let (weight, test) = match part.as_rule() {
+                Rule::term => (self.weight(&part)?, children(part, Rule::test).next()),
+                Rule::test => (Weight::ONE, Some(part)),
+                _ => continue,
+            };
+            let Some(test) = test else { continue };
+            let Ok([only]) = <[WrittenTest; 1]>::try_from(self.tests(test.clone())?) else {
+                return Err(Error::input("each term takes one pair of columns")
+                    .at(&place(self.source, &test))
+                    .help("write a term for each pair"));
+            };
+            terms.push(Term { weight, compared: compared.len(), or_missing: only.or_missing, negated: only.negated });
+            compared.push(only);
+        }
+        let is_count = (1..=terms.len() as i64).any(|count| count * Weight::ONE.0 == threshold.0);
+        if node.as_rule() == Rule::at_least && !is_count {
+            return Err(Error::input(format!("this asks for {threshold} of {}", counted(terms.len(), "condition")))
+                .at(&here)
+                .help(format!("write a whole number from 1 to {}", terms.len())));
+        }
+        Ok(Score { compared, terms, threshold })
+    }
+
+    /// The number among a node's children.
+    fn weight(&self, parent: &Node<'_>) -> Result<Weight> {
+        let number = children(parent.clone(), Rule::number).next().unwrap_or(parent.clone());
+        Weight::parse(number.as_str()).ok_or_else(|| {
+            Error::input("this number has too many digits").at(&place(self.source, &number)).help(format!(
+                "weights and thresholds have at most 6 digits before the point, and {} after it",
+                Weight::PLACES
+            ))
+        })
     }
 
     /// One test for each pair of columns that the condition compares.

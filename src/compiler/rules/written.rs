@@ -1,5 +1,6 @@
 //! A rule file as it is written: its similarities are resolved, and its tables and columns are still names.
 
+use super::score::Score;
 use crate::base::missing::Missing;
 use crate::base::source::{Name, Source, Span};
 use crate::similarity::Similarity;
@@ -50,8 +51,23 @@ pub(super) struct WrittenEntity {
     pub is_across: bool,
     /// Each table, with its key if it has one.
     pub members: Vec<(Name, Option<Name>)>,
-    pub alternatives: Vec<(Span, Vec<WrittenTest>)>,
+    pub alternatives: Vec<WrittenAlternative>,
     pub listed: Columns,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct WrittenAlternative {
+    pub place: Span,
+    pub tests: Vec<WrittenTest>,
+    /// Each term has a test of its own.
+    pub scores: Vec<Score<WrittenTest>>,
+}
+
+impl WrittenAlternative {
+    /// Its own tests, and those of its scores.
+    pub fn all_tests(&self) -> impl Iterator<Item = &WrittenTest> {
+        self.tests.iter().chain(self.scores.iter().flat_map(|score| &score.compared))
+    }
 }
 
 /// One condition of an entity's alternative.

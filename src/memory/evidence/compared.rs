@@ -7,7 +7,9 @@ use super::judge::{Test, excerpts};
 use crate::base::error::Result;
 use crate::base::value::{Value, ValueRef};
 use crate::compiler::rules::{Check, Condition, Rule};
+use crate::memory::join::Demand;
 use crate::memory::resolution::Matching;
+use crate::similarity::weights::Weight;
 use crate::similarity::{Measure, Similarity};
 
 /// Edit distances and Jaro-Winkler take time in the product of the lengths, so they stop here.
@@ -46,6 +48,81 @@ pub struct Compared {
     pub outcome: Judged,
     /// The distance or the similarity, after the normalisers.
     pub score: Option<f64>,
+    /// What it adds, if it is a term of a score.
+    pub term: Option<Contribution>,
+}
+
+/// What one term adds to its score.
+#[derive(Debug, Clone)]
+pub struct Contribution {
+    weight: Weight,
+    points: Option<Weight>,
+    total: Option<Total>,
+}
+
+impl Contribution {
+    /// The term's weight.
+    pub fn weight(&self) -> f64 {
+        self.weight.approximately()
+    }
+
+    /// The weight if the term holds, and otherwise 0. `None` if the values are too long to compare.
+    pub fn points(&self) -> Option<f64> {
+        self.points.map(Weight::approximately)
+    }
+
+    /// The whole score, if this is its last term.
+    pub fn total(&self) -> Option<&Total> {
+        self.total.as_ref()
+    }
+}
+
+/// `+4`, or `0 of 4`.
+impl fmt::Display for Contribution {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.pad(&match self.points {
+            Some(Weight(1..)) => format!("+{}", self.weight),
+            Some(Weight(0)) => format!("0 of {}", self.weight),
+            Some(penalty) => penalty.to_string(),
+            None => format!("? of {}", self.weight),
+        })
+    }
+}
+
+/// The sum of a score's terms, and its threshold.
+#[derive(Debug, Clone)]
+pub struct Total {
+    sum: Option<Weight>,
+    threshold: Weight,
+}
+
+impl Total {
+    /// `None` if some values are too long to compare.
+    pub fn sum(&self) -> Option<f64> {
+        self.sum.map(Weight::approximately)
+    }
+
+    /// What the sum must reach.
+    pub fn threshold(&self) -> f64 {
+        self.threshold.approximately()
+    }
+
+    /// Whether it does, in exact arithmetic.
+    pub fn is_reached(&self) -> Option<bool> {
+        self.sum.map(|sum| sum >= self.threshold)
+    }
+}
+
+/// `score 7, which reaches 6`.
+impl fmt::Display for Total {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { sum, threshold } = *self;
+        match sum {
+            Some(sum) if sum >= threshold => write!(out, "score {sum}, which reaches {threshold}"),
+            Some(sum) => write!(out, "score {sum}, which is {} short of {threshold}", Weight(threshold.0 - sum.0)),
+            None => write!(out, "the score must reach {threshold}"),
+        }
+    }
 }
 
 /// How the first rows of a test's two sides compare.
@@ -76,19 +153,44 @@ impl Compared {
     pub(crate) fn all(rule: &Rule, rows: [Row; 2], is_match: bool, matching: &Matching<'_>) -> Result<Vec<Self>> {
         let sides = excerpts(rule, [&[rows[0].1], &[rows[1].1]], matching.snapshot);
         let [left, right] = &sides;
-        let compare = |(position, (condition, test)): (usize, (&Condition, Test<'_>))| {
-            let (outcome, score) = verdict(&test, is_match);
-            Ok(Self {
-                prefix: rule.check_at(position).map_or("", Check::prefix),
+        let compare = |condition: &Condition, test: &Test<'_>, prefix, is_match| {
+            let (outcome, score) = verdict(test, is_match);
+            Self {
+                prefix,
                 lacks_value: test.sides.iter().any(|side| side.get(0).is_null()),
                 columns: condition.pair.columns().map(|column| matching.schema.field(column).name.clone()),
                 similarity: condition.similarity.clone(),
                 values: [left.get(condition.pair.left, 0).owned(), right.get(condition.pair.right, 0).owned()],
                 outcome,
                 score,
-            })
+                term: None,
+            }
         };
-        rule.comparisons().zip(Test::all(rule, &sides, matching)?).enumerate().map(compare).collect()
+        let mut tests = Test::all(rule, &sides, matching)?;
+        let unscored = rule.comparisons().zip(&tests).enumerate().take(rule.conditions.len() + rule.checks.len());
+        let mut all: Vec<Self> = unscored
+            .map(|(at, (condition, test))| {
+                compare(condition, test, rule.check_at(at).map_or("", Check::prefix), is_match)
+            })
+            .collect();
+        for (first, score) in rule.placed_scores() {
+            let mut sum = Some(0);
+            for (number, term) in (1..).zip(&score.terms) {
+                let test = &mut tests[first + term.compared];
+                test.demand = Demand { or_missing: term.or_missing, negated: term.negated };
+                let compared = compare(&score.compared[term.compared], test, term.prefix(), false);
+                let points = (compared.outcome != Judged::Unmeasured)
+                    .then(|| term.weight.0 * i64::from(compared.outcome == Judged::Holds));
+                sum = sum.zip(points).map(|(sum, points)| sum + points);
+                let total =
+                    (number == score.terms.len()).then(|| Total { sum: sum.map(Weight), threshold: score.threshold });
+                all.push(Self {
+                    term: Some(Contribution { weight: term.weight, points: points.map(Weight), total }),
+                    ..compared
+                });
+            }
+        }
+        Ok(all)
     }
 
     /// The same, with the right row first.

@@ -7,6 +7,7 @@ use crate::compiler::rules::{Condition, Rule};
 use crate::io::dataset::Snapshot;
 use crate::memory::join::Demand;
 use crate::memory::resolution::{Matching, demand_at};
+use crate::similarity::weights::Weights;
 use crate::similarity::{Measure, normalise};
 
 /// One condition, with its values normalised as the join normalises them. Missing ones are NULL.
@@ -46,6 +47,11 @@ impl<'a> Test<'a> {
     }
 
     pub fn holds(&self, left: usize, right: usize) -> bool {
+        self.demand.is_met(self.is_similar(left, right))
+    }
+
+    /// `None` if a value is missing.
+    fn is_similar(&self, left: usize, right: usize) -> Option<bool> {
         let (a, b) = (self.sides[0].get(left), self.sides[1].get(right));
         let is_listed = |pair| {
             self.listed.as_ref().is_some_and(|([firsts, seconds], order)| {
@@ -54,24 +60,35 @@ impl<'a> Test<'a> {
         };
         // The join has already refused any date that could make the measure fail.
         let are_similar = || self.measure.holds(a, b).unwrap_or(false) || is_listed((a, b)) || is_listed((b, a));
-        self.demand.is_met((!a.is_null() && !b.is_null()).then(are_similar))
+        (!a.is_null() && !b.is_null()).then(are_similar)
     }
 }
 
-/// Every condition of a rule, the equalities first.
-pub struct Judge<'a>(Vec<Test<'a>>);
+/// Every condition of a rule.
+pub struct Judge<'a> {
+    /// Those outside its scores, the equalities first.
+    tests: Vec<Test<'a>>,
+    scores: Vec<(Weights, Vec<Test<'a>>)>,
+}
 
 impl<'a> Judge<'a> {
     /// For these rows of the rule's left table and of its right one.
     pub fn new(rule: &'a Rule, rows: [&[usize]; 2], matching: &Matching<'_>) -> Result<Self> {
         let mut tests = Test::all(rule, &excerpts(rule, rows, matching.snapshot), matching)?;
+        let scores = rule
+            .scores
+            .iter()
+            .rev()
+            .map(|score| (score.weights(), tests.split_off(tests.len() - score.compared.len())))
+            .collect();
         tests.sort_by_key(|test| *test.measure != Measure::Equal);
-        Ok(Self(tests))
+        Ok(Self { tests, scores })
     }
 
     /// Whether the rows at these positions match.
     pub fn matches(&self, left: usize, right: usize) -> bool {
-        self.0.iter().all(|test| test.holds(left, right))
+        self.tests.iter().all(|test| test.holds(left, right))
+            && self.scores.iter().all(|(weights, tests)| weights.is_reached(|at| tests[at].is_similar(left, right)))
     }
 }
 

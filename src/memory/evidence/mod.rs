@@ -15,7 +15,7 @@ mod web;
 pub use ballots::{Ballot, Count, count};
 pub use bridges::{Bridge, bridges};
 pub use chain::{Chain, Mended, Step, chain};
-pub use compared::{Compared, Judged};
+pub use compared::{Compared, Contribution, Judged, Total};
 pub use few::Few;
 pub use judge::Judge;
 pub use paths::Paths;

@@ -77,6 +77,12 @@ pub fn report_doubtful_values(rules: &RuleSet, matching: &Matching<'_>) {
     }
 }
 
+/// Whether a text is one of the usual ways to write "no value".
+pub fn is_placeholder(text: &str) -> bool {
+    PLACEHOLDERS.iter().any(|word| word.eq_ignore_ascii_case(text.trim_ascii()))
+        || EXACT_PLACEHOLDERS.contains(&text.trim_ascii())
+}
+
 /// For each length, the first bytes that a placeholder of that length can have. It rules out most values at once.
 struct Sieve([[bool; 256]; LONGEST_PLACEHOLDER + 1]);
 
@@ -94,8 +100,7 @@ impl Sieve {
     fn is_placeholder(&self, text: &[u8]) -> bool {
         let text = text.trim_ascii();
         self.0.get(text.len()).zip(text.first()).is_some_and(|(starts, first)| starts[usize::from(*first)])
-            && (PLACEHOLDERS.iter().any(|word| word.as_bytes().eq_ignore_ascii_case(text))
-                || EXACT_PLACEHOLDERS.iter().any(|word| word.as_bytes() == text))
+            && str::from_utf8(text).is_ok_and(is_placeholder)
     }
 
     /// How often each placeholder that is not yet missing occurs.

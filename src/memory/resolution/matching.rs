@@ -49,14 +49,14 @@ impl Linked {
     }
 }
 
-/// What the comparison at this position of a rule asks of two rows.
+/// What the comparison at this position of a rule asks of two rows. One in a score lets values be missing.
 pub fn demand_at(rule: &Rule, position: usize) -> Demand {
     let demand = |&Check { or_missing, negated, .. }: &Check| Demand { or_missing, negated };
-    rule.check_at(position).map_or(Demand::default(), demand)
+    rule.check_at(position).map_or(Demand { or_missing: rule.is_optional(position), negated: false }, demand)
 }
 
 /// Each rule's matches are kept under its conditions, since two rules can go by one name.
-type LinksByConditions = Vec<(Vec<Condition>, Vec<Check>, Arc<Linked>)>;
+type LinksByConditions = Vec<(Rule, Arc<Linked>)>;
 
 /// The matches found so far in one set of rows. Its copies share them.
 #[derive(Clone, Default)]
@@ -96,16 +96,11 @@ impl<'a> Matching<'a> {
     }
 
     pub fn linked(&self, rule: &Rule) -> Result<Arc<Linked>> {
-        if let Some((.., linked)) = self
-            .known
-            .lock()
-            .iter()
-            .find(|(conditions, checks, _)| *conditions == rule.conditions && *checks == rule.checks)
-        {
+        if let Some((.., linked)) = self.known.lock().iter().find(|(known, _)| known.matches_as(rule)) {
             return Ok(linked.clone());
         }
         let linked = Arc::new(self.link_between(rule, [self.snapshot; 2], rule.is_mirrored())?);
-        self.known.lock().push((rule.conditions.clone(), rule.checks.clone(), linked.clone()));
+        self.known.lock().push((rule.clone(), linked.clone()));
         Ok(linked)
     }
 
@@ -137,8 +132,14 @@ impl<'a> Matching<'a> {
                 similarity: &condition.similarity,
                 listed: columns.get(2).map(|first| (&**first, &*columns[3])),
             });
-        let matcher =
-            Matcher { name: &rule.title(), comparisons: comparisons.collect(), symmetric, missing: self.missing };
+        let scores = rule.placed_scores().map(|(first, score)| (first, score.weights())).collect();
+        let matcher = Matcher {
+            name: &rule.title(),
+            comparisons: comparisons.collect(),
+            scores,
+            symmetric,
+            missing: self.missing,
+        };
         // A join that was stopped has found only some of its matches.
         let result = work(&matcher);
         self.watch.check().and(result.map_err(|error| error.at(&rule.place)))

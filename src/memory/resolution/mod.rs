@@ -15,7 +15,7 @@ mod vote;
 mod voted;
 
 pub use cleaning::{Asks, CleanedClass, clean};
-pub use doubts::report_doubtful_values;
+pub use doubts::{is_placeholder, report_doubtful_values};
 pub use entities::Entities;
 pub use exact_groups::{exact_analysis, is_exact};
 pub use exactness::Exactness;

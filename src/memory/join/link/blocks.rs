@@ -119,6 +119,13 @@ impl<'a> Condition<'a> {
         }
     }
 
+    /// Whether the two compare the very same normalised values.
+    pub fn reads_as(&self, other: &Condition<'_>) -> bool {
+        [false, true]
+            .into_iter()
+            .all(|is_right| std::ptr::addr_eq(self.operands.side(is_right), other.operands.side(is_right)))
+    }
+
     pub fn demand(&self) -> Demand {
         self.operands.demand
     }

@@ -2,13 +2,15 @@
 //!
 //! Rows with equal normalised values collapse into nodes. Nodes that agree on the rule's equalities
 //! form a block. Within a block one fuzzy comparison finds its matches through a lossless filter,
-//! and the other comparisons are checked on those. Matches are never stored.
+//! and the other comparisons are checked on those. A score finds its own candidates, in `by_score`.
+//! Matches are never stored.
 
 mod blocks;
 mod by_edits;
 mod by_jaro;
 mod by_lookup;
 mod by_order;
+mod by_score;
 mod by_sweep;
 mod by_tokens;
 mod join;
@@ -16,6 +18,7 @@ mod nodes;
 mod one_edit;
 mod operands;
 mod part_tree;
+mod scored;
 mod search;
 mod sides;
 mod sketch;
@@ -37,6 +40,7 @@ use crate::base::error::Result;
 use crate::base::missing::Missing;
 use crate::base::watch::Watch;
 use crate::similarity::Similarity;
+use crate::similarity::weights::Weights;
 
 /// One condition of a rule.
 pub struct Comparison<'a> {
@@ -71,6 +75,8 @@ pub struct Matcher<'a> {
     /// For messages, as in "rule same_person".
     pub name: &'a str,
     pub comparisons: Vec<Comparison<'a>>,
+    /// Each must be reached, and weighs the comparisons from a position on. Those come last, and let values be missing.
+    pub scores: Vec<(usize, Weights)>,
     /// Both sides are the same columns of one table.
     pub symmetric: bool,
     pub missing: &'a Missing,
@@ -100,19 +106,30 @@ impl Matcher<'_> {
     /// Visits every pair of nodes that match once, the lesser node first, from any thread. If the
     /// matcher is not symmetric, that is a left node and then a right node.
     pub fn each_match(&self, nodes: &Nodes, watch: &Watch, visit: &(dyn Fn(u32, u32) + Sync)) -> Result<()> {
-        Join { name: self.name, operands: &self.operands()?, nodes, watch, tuning: Tuning::default() }
-            .each_match(visit);
+        Join {
+            name: self.name,
+            operands: &self.operands()?,
+            scores: &self.scores,
+            nodes,
+            watch,
+            tuning: Tuning::default(),
+        }
+        .each_match(visit);
         Ok(())
     }
 
     /// For each node of a symmetric matcher, whether its rows match each other.
     pub fn cliques(&self, nodes: &Nodes) -> Result<Vec<bool>> {
         let operands = self.operands()?;
-        Ok((0..nodes.count).map(|node| nodes.matches_itself(&operands, node)).collect())
+        Ok((0..nodes.count).map(|node| nodes.matches_itself(&operands, &self.scores, node)).collect())
     }
 
     fn operands(&self) -> Result<Vec<Operands<'_>>> {
-        self.comparisons.iter().map(|comparison| Operands::new(comparison, self.symmetric, self.missing)).collect()
+        let mut operands = Vec::new();
+        for comparison in &self.comparisons {
+            operands.push(Operands::new(comparison, &operands, self.symmetric, self.missing)?);
+        }
+        Ok(operands)
     }
 
     fn link_tuned(&self, watch: &Watch, tuning: Tuning) -> Result<Links> {
@@ -121,9 +138,10 @@ impl Matcher<'_> {
         if self.symmetric && operands.iter().all(Operands::is_equality) {
             return Ok(Links { left: nodes.left, right: nodes.right, count: nodes.count });
         }
-        let mut labels = Join { name: self.name, operands: &operands, nodes: &nodes, watch, tuning }.roots();
-        if !self.symmetric || operands.iter().any(|operands| operands.demand.negated) {
-            unlink_loners(&mut labels, |node| self.symmetric && nodes.matches_itself(&operands, node));
+        let mut labels =
+            Join { name: self.name, operands: &operands, scores: &self.scores, nodes: &nodes, watch, tuning }.roots();
+        if !self.symmetric || !self.scores.is_empty() || operands.iter().any(|operands| operands.demand.negated) {
+            unlink_loners(&mut labels, |node| self.symmetric && nodes.matches_itself(&operands, &self.scores, node));
         }
         let count = number_by_first(&mut labels).len() as u32;
         let Nodes { mut left, mut right, .. } = nodes;

@@ -8,6 +8,7 @@ use super::operands::{Operands, Values};
 use crate::base::error::{Error, Result};
 use crate::base::value::ValueRef;
 use crate::memory::join::intern::{Interned, Items, UNLINKED, intern};
+use crate::similarity::weights::Weights;
 
 /// Each row's node, or `UNLINKED` if it lacks a value that it needs.
 ///
@@ -32,7 +33,13 @@ impl Nodes {
         }
         let collapse = |is_right: bool| {
             let [columns, optional] = [true, false].map(|is_required| {
-                operands.iter().filter(|own| own.is_required() == is_required).map(|own| own.side(is_right)).collect()
+                let mut columns: Vec<_> = operands
+                    .iter()
+                    .filter(|own| own.is_required() == is_required)
+                    .map(|own| own.side(is_right))
+                    .collect();
+                columns.dedup_by(|a, b| std::ptr::eq(*a, *b));
+                columns
             });
             intern(&Rows { count: rows(is_right), columns, optional, state: RandomState::default() })
         };
@@ -48,9 +55,11 @@ impl Nodes {
     }
 
     /// For a symmetric matcher. A value that is there is always similar to itself.
-    pub(super) fn matches_itself(&self, operands: &[Operands<'_>], node: u32) -> bool {
+    pub(super) fn matches_itself(&self, operands: &[Operands<'_>], scores: &[(usize, Weights)], node: u32) -> bool {
         let row = self.first_rows[node as usize] as usize;
-        operands.iter().all(|own| own.demand.is_met(own.side(false).present(row).map(|_| true)))
+        let is_similar = |position: usize| operands[position].side(false).present(row).map(|_| true);
+        operands.iter().enumerate().all(|(position, own)| own.demand.is_met(is_similar(position)))
+            && scores.iter().all(|(first, weights)| weights.is_reached(|at| is_similar(first + at)))
     }
 
     #[inline]

@@ -1,5 +1,7 @@
 //! The values that a comparison really compares: normalised, and NULL where they are missing.
 
+use std::sync::Arc;
+
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 
@@ -9,20 +11,21 @@ use crate::base::error::Result;
 use crate::base::missing::Missing;
 use crate::base::value::ValueRef;
 use crate::memory::join::prefetch::prefetch;
-use crate::similarity::{Measure, normalise};
+use crate::similarity::{Measure, Normaliser, normalise};
 
 const CHUNK: usize = 1 << 14;
 
 /// One column of a comparison.
 pub struct Values<'a> {
     stored: &'a Column,
+    steps: &'a [Normaliser],
     missing: &'a Missing,
     /// In chunks of rows, so that they can be made in parallel. Empty without normalisers.
     normalised: Vec<Column>,
 }
 
 impl<'a> Values<'a> {
-    fn new(stored: &'a Column, comparison: &Comparison<'_>, missing: &'a Missing) -> Self {
+    fn new(stored: &'a Column, comparison: &Comparison<'a>, missing: &'a Missing) -> Self {
         let steps = &comparison.similarity.normalisers;
         let chunk = |number: usize| {
             let mut chunk = Column::default();
@@ -33,7 +36,7 @@ impl<'a> Values<'a> {
             chunk
         };
         let chunks = if steps.is_empty() { 0 } else { stored.len().div_ceil(CHUNK) };
-        Self { stored, missing, normalised: (0..chunks).into_par_iter().map(chunk).collect() }
+        Self { stored, steps, missing, normalised: (0..chunks).into_par_iter().map(chunk).collect() }
     }
 
     pub fn rows(&self) -> usize {
@@ -72,18 +75,25 @@ pub type Partners<'a> = HashMap<ValueRef<'a>, HashSet<ValueRef<'a>>>;
 pub struct Operands<'a> {
     pub measure: &'a Measure,
     pub demand: Demand,
-    left: Values<'a>,
+    left: Arc<Values<'a>>,
     /// Absent when the matcher is symmetric.
-    right: Option<Values<'a>>,
+    right: Option<Arc<Values<'a>>>,
     listed: Option<(Values<'a>, Values<'a>)>,
 }
 
 impl<'a> Operands<'a> {
     /// It fails on the first date that could be read in two ways, whether or not it would be compared.
-    pub fn new(comparison: &Comparison<'a>, symmetric: bool, missing: &'a Missing) -> Result<Self> {
+    /// Values that `earlier` operands have normalised in the same way are shared.
+    pub fn new(comparison: &Comparison<'a>, earlier: &[Self], symmetric: bool, missing: &'a Missing) -> Result<Self> {
         let values = |column: &'a Column| Values::new(column, comparison, missing);
         let measure = &comparison.similarity.measure;
-        let (left, right) = (values(comparison.left), (!symmetric).then(|| values(comparison.right)));
+        let shared = |column: &'a Column| {
+            let mut known = earlier.iter().flat_map(|other| [&other.left].into_iter().chain(&other.right));
+            let same =
+                known.find(|own| std::ptr::eq(own.stored, column) && own.steps == comparison.similarity.normalisers);
+            same.cloned().unwrap_or_else(|| Arc::new(values(column)))
+        };
+        let (left, right) = (shared(comparison.left), (!symmetric).then(|| shared(comparison.right)));
         if matches!(measure, Measure::Days(_, None)) {
             for side in [&left].into_iter().chain(&right) {
                 let error = |row: usize| measure.point(side.present(row)?).err();

@@ -134,11 +134,18 @@ pub struct Probing<'a, Candidates, Verify> {
     pub verify: Verify,
 }
 
+pub type PairTest<'a> = &'a (dyn Fn(u32, u32) -> bool + Sync);
+
 /// The search of some blocks.
 pub struct BlockSearch<'a> {
     pub driver: &'a Condition<'a>,
     pub tuning: Tuning,
-    others: &'a [Condition<'a>],
+    /// False if the driver is not asked for, and so every pair is a candidate.
+    is_driven: bool,
+    /// Whatever else a match must meet.
+    others: Option<PairTest<'a>>,
+    /// What a branch of a score asks.
+    branch: Option<PairTest<'a>>,
     on_match: OnMatch<'a>,
     meter: &'a Meter<'a>,
     /// The steps of progress, one for each node, that are still to be reported.
@@ -148,13 +155,36 @@ pub struct BlockSearch<'a> {
 impl<'a> BlockSearch<'a> {
     pub fn new(
         driver: &'a Condition<'a>,
-        others: &'a [Condition<'a>],
+        others: Option<PairTest<'a>>,
         on_match: OnMatch<'a>,
         meter: &'a Meter<'a>,
         tuning: Tuning,
         nodes: usize,
     ) -> Self {
-        Self { driver, tuning, others, on_match, meter, unreported: AtomicU64::new(nodes as u64) }
+        let unreported = AtomicU64::new(nodes as u64);
+        Self { driver, tuning, is_driven: true, others, branch: None, on_match, meter, unreported }
+    }
+
+    /// The search of one branch of a score, under another driver or none.
+    pub fn narrowed<'b>(&'b self, driver: Option<&'b Condition<'b>>, branch: PairTest<'b>) -> BlockSearch<'b> {
+        let search =
+            BlockSearch::new(driver.unwrap_or(self.driver), self.others, self.on_match, self.meter, self.tuning, 0);
+        BlockSearch { is_driven: driver.is_some(), branch: Some(branch), ..search }
+    }
+
+    /// Counts the pairs of a block that no filter narrows, so that a huge one is warned of.
+    pub fn expect_all_pairs(&self, block: Sides<&[u32]>) {
+        self.meter.add(block.pairs(), &block.left[..block.left.len().min(1)]);
+    }
+
+    #[inline]
+    fn driver_holds(&self, a: u32, b: u32) -> bool {
+        !self.is_driven || self.driver.holds(a, b)
+    }
+
+    #[inline]
+    fn rest_holds(&self, a: u32, b: u32) -> bool {
+        self.branch.is_none_or(|holds| holds(a, b)) && self.others.is_none_or(|hold| hold(a, b))
     }
 
     pub fn must_stop(&self) -> bool {
@@ -172,7 +202,7 @@ impl<'a> BlockSearch<'a> {
 
     /// Whether a filter may leave out a match between nodes that its other matches connect.
     pub fn needs_only_connection(&self) -> bool {
-        self.others.is_empty() && self.only_links()
+        self.others.is_none() && self.branch.is_none() && self.only_links()
     }
 
     pub fn only_links(&self) -> bool {
@@ -181,7 +211,7 @@ impl<'a> BlockSearch<'a> {
 
     /// Records the two nodes if they match, and says whether they do.
     pub fn link_if_match(&self, a: u32, b: u32) -> bool {
-        let is_match = self.driver.holds(a, b) && self.others.iter().all(|other| other.holds(a, b));
+        let is_match = self.driver_holds(a, b) && self.rest_holds(a, b);
         if is_match {
             self.on_match.record(a, b);
         }
@@ -191,7 +221,7 @@ impl<'a> BlockSearch<'a> {
     #[inline]
     fn consider(&self, a: u32, b: u32, driver_holds: impl FnOnce() -> bool) {
         let connected = matches!(self.on_match, OnMatch::Link(sets) if sets.find(a) == sets.find(b));
-        if !connected && driver_holds() && self.others.iter().all(|other| other.holds(a, b)) {
+        if !connected && driver_holds() && self.rest_holds(a, b) {
             self.on_match.record(a, b);
         }
     }
@@ -199,7 +229,7 @@ impl<'a> BlockSearch<'a> {
     pub fn all_pairs(&self, block: Sides<&[u32]>) {
         for (place, &a) in block.left.iter().enumerate().take_while(|(place, _)| place % 64 < 63 || !self.must_stop()) {
             for &b in block.right.unwrap_or(&block.left[..place]) {
-                self.consider(a, b, || self.driver.holds(a, b));
+                self.consider(a, b, || self.driver_holds(a, b));
             }
         }
     }

@@ -11,6 +11,7 @@ use crate::base::seeded::seeded;
 use crate::base::value::{Value, ValueRef};
 use crate::base::watch::Observer;
 use crate::similarity::samples::{measure, values};
+use crate::similarity::weights::Points;
 use crate::similarity::{Measure, Normaliser, normalise};
 
 /// Sends even the smallest block through the filters, and builds every index that can be built.
@@ -86,8 +87,15 @@ fn components(matches: &BTreeSet<(usize, usize)>, symmetric: bool) -> Links {
 
 fn visited(matcher: &Matcher<'_>, nodes: &Nodes, tuning: Tuning) -> Vec<(u32, u32)> {
     let pairs = Mutex::new(Vec::new());
-    Join { name: "", operands: &matcher.operands().unwrap(), nodes, watch: &Watch::default(), tuning }
-        .each_match(&|a, b| pairs.lock().unwrap().push((a, b)));
+    Join {
+        name: "",
+        operands: &matcher.operands().unwrap(),
+        scores: &matcher.scores,
+        nodes,
+        watch: &Watch::default(),
+        tuning,
+    }
+    .each_match(&|a, b| pairs.lock().unwrap().push((a, b)));
     let mut pairs = pairs.into_inner().unwrap();
     pairs.sort_unstable();
     pairs
@@ -101,15 +109,70 @@ fn check(cases: &[Case], symmetric: bool) {
         let listed = matches!(similarity.measure, Measure::Table(_)).then_some((a, b));
         Comparison { left, right: if symmetric { left } else { right }, similarity, listed, demand: Demand::default() }
     });
-    let matcher = Matcher { name: "rule", comparisons: comparisons.collect(), symmetric, missing };
+    let matcher = Matcher { name: "rule", comparisons: comparisons.collect(), scores: Vec::new(), symmetric, missing };
     let matches = cases.iter().map(|case| case.matching_rows(symmetric, missing)).reduce(|a, b| &a & &b).unwrap();
+    check_matcher(&matcher, &matches);
+}
 
+/// The first `required` cases must hold. The others earn their points, and so does equality of their values.
+fn check_score(cases: &[(Case, [[i64; 3]; 2])], required: usize, threshold: i64, symmetric: bool) {
+    let missing = &Missing::new(vec!["N/A".into()]);
+    let exact = |case: &Case| Case {
+        similarity: Similarity { measure: Measure::Equal, ..case.similarity.clone() },
+        ..case.clone()
+    };
+    let levels: Vec<(usize, Case, [i64; 3])> = (cases.iter().enumerate())
+        .flat_map(|(at, (case, points))| {
+            [(at, case.clone(), points[0]), (at, exact(case), points[1])].into_iter().take(if at < required {
+                1
+            } else {
+                2
+            })
+        })
+        .collect();
+    let stored = |case: &Case| case.columns.each_ref().map(|values| values.iter().map(Value::borrowed).collect());
+    let columns: Vec<[Column; 4]> = cases.iter().map(|(case, _)| stored(case)).collect();
+    let comparisons = levels.iter().map(|(at, Case { similarity, .. }, _)| {
+        let [left, right, a, b] = &columns[*at];
+        let listed = matches!(similarity.measure, Measure::Table(_)).then_some((a, b));
+        let demand = Demand { or_missing: *at >= required, negated: false };
+        Comparison { left, right: if symmetric { left } else { right }, similarity, listed, demand }
+    });
+    let points = levels[required..].iter().enumerate().map(|(at, (_, _, [similar, different, missing]))| Points {
+        similar: *similar,
+        different: *different,
+        missing: *missing,
+        stricter: Vec::from_iter((at % 2 == 0).then_some(at + 1)),
+    });
+    let scores = vec![(required, Weights { points: points.collect(), threshold })];
+    let matcher = Matcher { name: "rule", comparisons: comparisons.collect(), scores, symmetric, missing };
+
+    let mut sums: Vec<Option<i64>> = vec![Some(0); ROWS * ROWS];
+    for (at, case, [similar, different, absent]) in &levels {
+        let holding = case.matching_rows(symmetric, missing);
+        let [left, right] = [0, usize::from(!symmetric)].map(|side| case.compared(side, missing));
+        for (a, b) in (0..ROWS).flat_map(|a| (0..ROWS).map(move |b| (a, b))) {
+            let (holds, sum) = (holding.contains(&(a, b)), &mut sums[a * ROWS + b]);
+            let otherwise = if left[a].is_some() && right[b].is_some() { different } else { absent };
+            *sum = if *at < required {
+                sum.filter(|_| holds)
+            } else {
+                sum.map(|sum| sum + if holds { similar } else { otherwise })
+            };
+        }
+    }
+    let reaching = (0..ROWS * ROWS).filter(|pair| sums[*pair] >= Some(threshold));
+    check_matcher(&matcher, &reaching.map(|pair| (pair / ROWS, pair % ROWS)).collect());
+}
+
+fn check_matcher(matcher: &Matcher<'_>, matches: &BTreeSet<(usize, usize)>) {
+    let symmetric = matcher.symmetric;
     let nodes = matcher.nodes().unwrap();
     let right = if symmetric { &nodes.left } else { &nodes.right };
     let pairs: BTreeSet<_> = matches.iter().map(|&(a, b)| (nodes.left[a], right[b])).filter(|(a, b)| a < b).collect();
     for tuning in [EAGER, Tuning::default()] {
-        assert_eq!(matcher.link_tuned(&Watch::default(), tuning).unwrap(), components(&matches, symmetric));
-        assert_eq!(visited(&matcher, &nodes, tuning), Vec::from_iter(pairs.clone()));
+        assert_eq!(matcher.link_tuned(&Watch::default(), tuning).unwrap(), components(matches, symmetric));
+        assert_eq!(visited(matcher, &nodes, tuning), Vec::from_iter(pairs.clone()));
     }
 }
 
@@ -132,6 +195,16 @@ proptest! {
     ) {
         check(&cases, symmetric);
     }
+
+    #[test]
+    fn a_score_agrees_with_all_pairs(
+        cases in prop::collection::vec((prop_oneof![case(), block()], prop::array::uniform2([-1..5i64, -2..1i64, -1..2i64])), 2..5),
+        required in 0..2usize,
+        threshold in -1..9i64,
+        symmetric: bool,
+    ) {
+        check_score(&cases, required, threshold, symmetric);
+    }
 }
 
 fn column(texts: impl Iterator<Item = String>) -> Column {
@@ -148,8 +221,14 @@ fn link(columns: &[(&Column, &str)], watch: &Watch, tuning: Tuning) -> Result<Li
         listed: None,
         demand: Demand::default(),
     });
-    Matcher { name: "rule r", comparisons: comparisons.collect(), symmetric: true, missing: &Missing::default() }
-        .link_tuned(watch, tuning)
+    Matcher {
+        name: "rule r",
+        comparisons: comparisons.collect(),
+        scores: Vec::new(),
+        symmetric: true,
+        missing: &Missing::default(),
+    }
+    .link_tuned(watch, tuning)
 }
 
 /// Twins, each pair one edit apart and far from all others, with a long part that all have in common.
