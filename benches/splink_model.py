@@ -6,6 +6,7 @@ expectation-maximisation, and clusters at a probability of 0.9. Two files are li
 
 import csv
 import sys
+from contextlib import suppress
 from itertools import combinations
 from typing import Any
 
@@ -21,7 +22,7 @@ def main() -> None:
     db = duckdb.connect()
     tables = [f"side{side}" for side in range(len(sys.argv) - 1)]
     for table, path in zip(tables, sys.argv[1:], strict=True):
-        rows = db.read_csv(path, header=True, all_varchar=True, na_values=["", "n/a"])
+        rows = db.read_csv(path, header=True, all_varchar=True, na_values=["", "n/a", "0000000000"])
         rows.select("lower(trim(COLUMNS(*)))").create("raw")
         db.execute(f"CREATE TABLE {table} AS SELECT * FROM raw t({', '.join(rows.columns)}); DROP TABLE raw")
     db.execute(f"CREATE VIEW everything AS {' UNION ALL '.join(f'FROM {table}' for table in tables)}")
@@ -59,7 +60,8 @@ def main() -> None:
     linker.training.estimate_probability_two_random_records_match(strict, recall=0.7)
     linker.training.estimate_u_using_random_sampling(max_pairs=1e6, seed=1)
     for name in [name for name in filled if pairs(name) >= 20][:2]:
-        linker.training.estimate_parameters_using_expectation_maximisation(block_on(name))
+        with suppress(ValueError):  # Splink gives up on a round in which a share falls to zero.
+            linker.training.estimate_parameters_using_expectation_maximisation(block_on(name))
     predictions = linker.inference.predict(threshold_match_probability=0.5)
     clusters = linker.clustering.cluster_pairwise_predictions_at_threshold(predictions, 0.9).physical_name
     csv.writer(sys.stdout).writerows(db.execute(f"SELECT id, cluster_id FROM {clusters}").fetchall())

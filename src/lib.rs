@@ -82,6 +82,7 @@ pub use {
     jobs::run::{AnswerKind, Closure, RunOptions},
     jobs::store::StoreOutcome,
     jobs::suggest::{ScoredPair, SuggestOptions, Suggested},
+    jobs::tuning::{EntityReport, Grouping, Oversized},
     jobs::verify::{Faults, Judgement},
 };
 

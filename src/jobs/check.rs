@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::quality::{BoundTruth, Quality, Truth};
+use super::tuning::{self, EntityReport};
 use super::workspace::{Loaded, Workspace};
 use crate::base::error::{Error, Result};
 use crate::base::schema::TableId;
@@ -12,7 +13,7 @@ use crate::base::words::{counted, listed};
 use crate::compiler::analysis::{Analysis, Part, PartKind, Route, Stage};
 use crate::compiler::compile::Problem;
 use crate::compiler::plan::check_stages;
-use crate::compiler::rules::{Rule, RuleSet};
+use crate::compiler::rules::{EntityId, Rule, RuleSet};
 use crate::memory::join::UNLINKED;
 use crate::memory::resolution::{Entities, Grouper, Matching, is_exact};
 
@@ -42,6 +43,8 @@ pub struct Checked {
     pub has_rows: bool,
     /// What each rule finds.
     pub rules: Vec<RuleReport>,
+    /// How each entity's alternatives work together.
+    pub entities: Vec<EntityReport>,
     /// How good the rules are, if a truth was given.
     pub quality: Option<Quality>,
 }
@@ -136,6 +139,9 @@ pub fn check(workspace: &mut Workspace, query: Option<&Source>, options: &CheckO
     let (rules, matching) = (&loaded.analysis.rules, loaded.matching(&workspace.dataset));
     Ok(Checked {
         rules: rules.rules.iter().map(|one| rule(one, rules, &matching)).collect::<Result<_>>()?,
+        entities: EntityId::all(&rules.entities)
+            .map(|id| tuning::entity(id, rules, &matching))
+            .collect::<Result<_>>()?,
         parts: parts(&loaded, &matching)?,
         stages: stages(&loaded),
         changeable: loaded.analysis.changeable().map(|column| loaded.schema.label(column)).collect(),

@@ -8,6 +8,7 @@ pub mod resolve;
 pub mod run;
 pub mod store;
 pub mod suggest;
+pub mod tuning;
 pub mod verify;
 mod workspace;
 

@@ -3,9 +3,14 @@
 use serde_json::{Value as Json, json};
 
 use crate::base::hint::{Setting, Wording};
-use crate::base::words::{counted, listed};
+use crate::base::words::{clipped, counted, listed};
 use crate::jobs::check::{Checked, PartReport, QueryReport, RuleReport, StageReport};
 use crate::jobs::quality::{Quality, Score};
+use crate::jobs::tuning::{EntityReport, Grouping};
+
+/// With more rules than this, each shows only its largest group.
+const FEW_RULES: usize = 5;
+const LONGEST_RULE: usize = 400;
 
 pub fn lines(checked: &Checked, wording: Wording<'_>) -> Vec<String> {
     let mut lines = vec!["Rules".to_owned()];
@@ -17,7 +22,9 @@ pub fn lines(checked: &Checked, wording: Wording<'_>) -> Vec<String> {
     lines.extend(checked.query.iter().flat_map(query_lines));
     if checked.has_rows {
         lines.push("Data".to_owned());
-        lines.extend(checked.rules.iter().flat_map(rule_lines));
+        let groups = if checked.rules.len() > FEW_RULES { 1 } else { usize::MAX };
+        lines.extend(checked.rules.iter().flat_map(|rule| rule_lines(rule, groups)));
+        lines.extend(checked.entities.iter().flat_map(|entity| entity_lines(entity, checked.quality.as_ref())));
     }
     lines.extend(checked.quality.iter().flat_map(quality_lines));
     lines
@@ -59,12 +66,67 @@ fn query_lines(query: &QueryReport) -> [String; 5] {
     ]
 }
 
-fn rule_lines(rule: &RuleReport) -> Vec<String> {
+fn rule_lines(rule: &RuleReport, most_groups: usize) -> Vec<String> {
     let (matches, groups) = (counted(rule.matches, "match"), counted(rule.groups, "group"));
     let (conflicts, ties) = (counted(rule.conflicts, "conflict"), counted(rule.ties, "tie"));
-    let mut lines =
-        vec![format!("  rule {}: {}", rule.name, rule.text), format!("    {matches} in {groups}; {conflicts}, {ties}")];
-    lines.extend(rule.largest.iter().map(|(size, row)| format!("    a group of {size} rows holds {row}")));
+    let mut lines = vec![
+        format!("  rule {}: {}", rule.name, clipped(&rule.text, LONGEST_RULE)),
+        format!("    {matches} in {groups}; {conflicts}, {ties}"),
+    ];
+    lines.extend(
+        rule.largest.iter().take(most_groups).map(|(size, row)| format!("    a group of {size} rows holds {row}")),
+    );
+    lines
+}
+
+fn entity_lines(
+    EntityReport { name, together, without, oversized }: &EntityReport,
+    quality: Option<&Quality>,
+) -> Vec<String> {
+    let (entities, pairs) = (together.entities, counted(together.pairs, "pair"));
+    let mut lines = vec![format!(
+        "Entity {name}: {entities} in all, with {pairs} of rows; the largest has {}",
+        counted(together.largest, "row")
+    )];
+    if without.len() > 1 {
+        let width = without.iter().map(|(name, _)| name.chars().count()).fold("without".len(), usize::max);
+        let line = |name: &str, cells: Vec<String>| {
+            cells.iter().fold(format!("  {name:width$}"), |line, cell| format!("{line} {cell:>10}"))
+        };
+        let titles = ["pairs lost", "entities", "largest"]
+            .into_iter()
+            .chain(quality.iter().flat_map(|_| ["true lost", "F1 change"]));
+        lines.push(line("without", titles.map(String::from).collect()));
+        for (name, rest) in without {
+            let mut cells = vec![
+                (together.pairs - rest.pairs).to_string(),
+                format!("+{}", rest.entities - entities),
+                rest.largest.to_string(),
+            ];
+            if let Some(Quality { together: all, rules, without }) = quality
+                && let Some((_, rest)) = rules.iter().zip(without).find(|((own, _), _)| own == name)
+            {
+                let change = rest.f1().unwrap_or(0.0) - all.f1().unwrap_or(0.0);
+                cells.extend([(all.correct - rest.correct).to_string(), format!("{change:+.4}")]);
+            }
+            lines.push(line(name, cells));
+        }
+    }
+    if let Some(giant) = oversized {
+        lines.push(format!("  the largest is oversized, and holds {}", giant.example));
+        lines.push(match giant.largest_piece {
+            _ if without.len() == 1 => "    tighten the conditions, or list a placeholder under `missing`".to_owned(),
+            piece if piece * 2 > together.largest => format!(
+                "    no one alternative is behind it: without {}, {piece} of its rows stay together",
+                giant.alternative
+            ),
+            piece => format!(
+                "    {} is behind it: without that, its largest piece has {}",
+                giant.alternative,
+                counted(piece, "row")
+            ),
+        });
+    }
     lines
 }
 
@@ -105,9 +167,22 @@ pub fn json(checked: &Checked) -> Json {
         all["query"] = json!({ "kind": kind, "route": route, "method": method, "run": run, "compile": compile });
     }
     all["rules"] = checked.rules.iter().map(rule).collect();
+    if !checked.entities.is_empty() {
+        all["entities"] = checked.entities.iter().map(entity_json).collect();
+    }
     if let Some(quality) = &checked.quality {
         all["quality"] = quality_json(quality);
     }
+    all
+}
+
+fn entity_json(entity: &EntityReport) -> Json {
+    let fields = |name: &str, own: &Grouping| json!({ "name": name, "entities": own.entities, "pairs": own.pairs, "largest": own.largest });
+    let mut all = fields(&entity.name, &entity.together);
+    all["without"] = entity.without.iter().map(|(name, rest)| fields(name, rest)).collect();
+    all["oversized"] = entity.oversized.as_ref().map_or(Json::Null, |giant| {
+        json!({ "example": giant.example, "alternative": giant.alternative, "largest_piece": giant.largest_piece })
+    });
     all
 }
 
@@ -119,5 +194,7 @@ fn quality_json(quality: &Quality) -> Json {
         })
     };
     let rules: Vec<_> = quality.rules.iter().map(|(name, score)| fields(Some(name), score)).collect();
-    json!({ "true_pairs": quality.together.truth, "together": fields(None, &quality.together), "rules": rules })
+    let without =
+        Vec::from_iter(quality.rules.iter().zip(&quality.without).map(|((name, _), rest)| fields(Some(name), rest)));
+    json!({ "true_pairs": quality.together.truth, "together": fields(None, &quality.together), "rules": rules, "without": without })
 }

@@ -37,54 +37,102 @@ impl Share {
     }
 }
 
-/// For each field, the more selective fields that it echoes, the most selective first.
-pub fn echoes(fields: &[Field<'_>], sample: &Sample) -> Vec<Vec<usize>> {
-    let count = fields.len();
-    // `given[a][b][c]` is how often `c` agrees where `a` and `b` do, for `a <= b`.
-    let (mut overall, mut given) =
-        (vec![Share::default(); count], vec![vec![vec![Share::default(); count]; count]; count]);
-    for pattern in &sample.patterns {
-        let agrees = |(at, field): (usize, &Field<'_>)| {
-            let loosest = match field.kind {
-                Kind::Phrase => 2,
-                Kind::Name | Kind::Email => 1,
-                _ => 0,
-            };
-            let level = pattern.agreements[at].level(field.measures.len())?;
-            Some((at, level <= loosest && level < field.measures.len()))
-        };
-        let present = Vec::from_iter(fields.iter().enumerate().filter_map(agrees));
-        let add = |shares: &mut [Share]| {
-            for (at, agrees) in &present {
-                shares[*at].agreeing += pattern.pairs * f64::from(*agrees);
-                shares[*at].present += pattern.pairs;
-                shares[*at].squares += pattern.pairs.powi(2) / pattern.drawn;
-            }
-        };
-        add(&mut overall);
-        let agreeing = Vec::from_iter(present.iter().filter(|(_, agrees)| *agrees).map(|(at, _)| *at));
-        agreeing
-            .iter()
-            .enumerate()
-            .for_each(|(place, a)| agreeing[place..].iter().for_each(|b| add(&mut given[*a][*b])));
-    }
-    let twos = || (0..count).flat_map(|b| (0..b).map(move |a| (a, b)));
-    let in_matches = |c: usize| {
-        twos().filter(|(a, b)| *a != c && *b != c).map(|(a, b)| given[a][b][c].bound(-1.0)).fold(0.0, f64::max)
+/// That a field echoes another.
+#[derive(Debug, Clone, Copy)]
+pub struct Echo {
+    pub of: usize,
+    /// It does so only where the other agrees at this level or a looser one.
+    pub from_level: usize,
+}
+
+/// How often each field agrees closely among the pairs that agree on two, and how often those two agree.
+struct Tally {
+    /// Two ways for each field to agree: closely at `2 * field`, and loosely at the place after it.
+    overall: Vec<Share>,
+    /// How often the second way holds where the first does.
+    given_one: Vec<Vec<Share>>,
+    /// For two ways, the lesser first.
+    given_two: Vec<Vec<Vec<Share>>>,
+}
+
+/// The loosest level at which a field still agrees closely.
+fn close_level(field: &Field<'_>) -> usize {
+    let level = match field.kind {
+        Kind::Phrase => 2,
+        Kind::Name | Kind::Email => 1,
+        _ => 0,
     };
-    let in_matches = Vec::from_iter((0..count).map(in_matches));
-    let mut echoes = vec![Vec::new(); count];
-    let rank = |at: usize| (overall[at].value(), at);
-    for (a, b) in twos() {
-        let thirds = (0..count).filter(|c| *c != a && *c != b && in_matches[*c] > 0.3);
-        let matches = thirds.map(|c| given[a][b][c].bound(1.0) / in_matches[c]).fold(1.0, f64::min);
-        let (first, second) = if rank(a) < rank(b) { (a, b) } else { (b, a) };
-        let (both, alone) = (given[first][first][second].agreeing, given[first][first][second].present);
+    level.min(field.measures.len() - 1)
+}
+
+impl Tally {
+    fn new(fields: &[Field<'_>], sample: &Sample) -> Self {
+        let (ways, none) = (2 * fields.len(), |count| vec![Share::default(); count]);
+        let mut tally = Self {
+            overall: none(ways),
+            given_one: vec![none(ways); ways],
+            given_two: vec![vec![none(fields.len()); ways]; ways],
+        };
+        for pattern in &sample.patterns {
+            let both_ways = |(at, field): (usize, &Field<'_>)| {
+                let level = pattern.agreements[at].level(field.measures.len())?;
+                Some([(2 * at, level <= close_level(field)), (2 * at + 1, level < field.measures.len())])
+            };
+            let present = Vec::from_iter(fields.iter().enumerate().filter_map(both_ways).flatten());
+            let squares = pattern.pairs.powi(2) / pattern.drawn;
+            let add = |share: &mut Share, agrees: bool| {
+                share.agreeing += pattern.pairs * f64::from(agrees);
+                share.present += pattern.pairs;
+                share.squares += squares;
+            };
+            present.iter().for_each(|(way, agrees)| add(&mut tally.overall[*way], *agrees));
+            let holding = Vec::from_iter(present.iter().filter(|(_, agrees)| *agrees).map(|(way, _)| *way));
+            for (place, a) in holding.iter().enumerate() {
+                present.iter().for_each(|(way, agrees)| add(&mut tally.given_one[*a][*way], *agrees));
+                for b in holding[place..].iter().filter(|b| **b / 2 != a / 2) {
+                    present
+                        .iter()
+                        .step_by(2)
+                        .for_each(|(way, agrees)| add(&mut tally.given_two[*a][*b][way / 2], *agrees));
+                }
+            }
+        }
+        tally
+    }
+
+    /// How often matches agree closely on a field, at the least.
+    fn in_matches(&self, field: usize) -> f64 {
+        let others = || (0..self.overall.len()).step_by(2).filter(|way| way / 2 != field);
+        others().flat_map(|a| others().map(move |b| self.given_two[a][b][field].bound(-1.0))).fold(0.0, f64::max)
+    }
+
+    /// Whether the second way holds beyond chance among the pairs that are no matches and hold the first.
+    fn are_tied(&self, first: usize, second: usize, in_matches: &[f64]) -> bool {
+        let thirds = (0..in_matches.len()).filter(|c| *c != first / 2 && *c != second / 2 && in_matches[*c] > 0.3);
+        let given = &self.given_two[first.min(second)][first.max(second)];
+        let matches = thirds.map(|c| given[c].bound(1.0) / in_matches[c]).fold(1.0, f64::min);
+        let Share { agreeing: both, present: alone, .. } = self.given_one[first][second];
         let among_others = both * (1.0 - matches) / (alone - both * matches).max(1.0);
-        if matches <= MOST_MATCHES && among_others >= LEAST_LIFT * overall[second].value() {
-            echoes[second].push(first);
+        matches <= super::knob("MOST", MOST_MATCHES) && among_others >= LEAST_LIFT * self.overall[second].value()
+    }
+}
+
+/// For each field, the more selective fields that it echoes, the most selective first.
+pub fn echoes(fields: &[Field<'_>], sample: &Sample) -> Vec<Vec<Echo>> {
+    let tally = Tally::new(fields, sample);
+    let in_matches = Vec::from_iter((0..fields.len()).map(|field| tally.in_matches(field)));
+    let mut order = Vec::from_iter(0..fields.len());
+    order.sort_by(|a, b| tally.overall[2 * a].value().total_cmp(&tally.overall[2 * b].value()));
+    let mut echoes = vec![Vec::new(); fields.len()];
+    for (place, &field) in order.iter().enumerate() {
+        for &of in &order[..place] {
+            let is_tied = |way: usize| (0..2).any(|own| tally.are_tied(2 * of + way, 2 * field + own, &in_matches));
+            if fields[field].is_part_of(&fields[of]) || is_tied(0) {
+                echoes[field].push(Echo { of, from_level: 0 });
+            } else if is_tied(1) {
+                echoes[field].push(Echo { of, from_level: close_level(&fields[of]) + 1 });
+            }
         }
     }
-    echoes.iter_mut().for_each(|echoed| echoed.sort_by(|a, b| overall[*a].value().total_cmp(&overall[*b].value())));
     echoes
 }

@@ -10,13 +10,14 @@ use crate::base::column::Column;
 use crate::base::error::Result;
 use crate::base::missing::Missing;
 use crate::base::value::ValueRef;
-use crate::memory::join::{Comparison, Demand, Matcher, UNLINKED};
+use crate::memory::join::{Comparison, Demand, Matcher, Nodes, UNLINKED};
+use crate::similarity::numbers::Decimal;
 use crate::similarity::sets::{jaccard, trigrams};
 use crate::similarity::text::{text_of, words};
 use crate::similarity::{DateOrder, Measure, Normaliser, Similarity, normalise};
 
 /// Beyond this many rows, measures whose filters propose many pairs cost too much.
-const LARGE: usize = 200_000;
+pub const LARGE: usize = 200_000;
 /// Longer values are prose, which says little about identity and is slow to compare.
 const MOST_MEAN_LENGTH: f64 = 1000.0;
 
@@ -176,6 +177,19 @@ impl<'a> Field<'a> {
         Similarity { normalisers: self.normalisers.clone(), measure: self.measures[measure].clone() }
     }
 
+    /// Whether in most rows the other field spells this one out, as a full name does a surname.
+    pub fn is_part_of(&self, other: &Self) -> bool {
+        let rows = (0..self.numbers.len()).step_by(self.numbers.len() / 500 + 1);
+        let is_part = |row: usize| {
+            let [part, whole] = [self, other].map(|field| {
+                (field.numbers[row] != UNLINKED).then(|| text_of(field.values.get(field.numbers[row] as usize)))?
+            });
+            part.zip(whole).map(|(part, whole)| part.len() > 2 && whole.contains(&*part))
+        };
+        let found = Vec::from_iter(rows.filter_map(is_part));
+        found.iter().filter(|is_part| **is_part).count() * 3 > found.len() * 2
+    }
+
     pub fn agreement(&self, rows: [u32; 2]) -> Agreement {
         let numbers = rows.map(|row| self.numbers[row as usize]);
         if numbers.contains(&UNLINKED) {
@@ -223,14 +237,13 @@ fn distinct_values(
     missing: &Missing,
 ) -> Result<(Vec<u32>, Column)> {
     const CHUNK: usize = 1 << 14;
+    const BEFORE_ANY_DAY: i64 = -(1 << 30);
     let chunk = |start: usize| {
         let mut chunk = Column::default();
         for value in (start..source.rows()).take(CHUNK).map(|row| source.get(row)) {
             let value = normalise(steps, if missing.covers(value) { ValueRef::Null } else { value });
             match strictest.point(value.value()) {
-                Ok(Some(day)) => {
-                    chunk.push(ValueRef::Real(day.distance(crate::similarity::numbers::Decimal::whole(-(1 << 30)))))
-                }
+                Ok(Some(day)) => chunk.push(ValueRef::Real(day.distance(Decimal::whole(BEFORE_ANY_DAY)))),
                 _ => chunk.push(value.value()),
             }
         }
@@ -244,7 +257,7 @@ fn distinct_values(
     Ok((numbered.left, values))
 }
 
-fn numbered(column: &Column) -> Result<crate::memory::join::Nodes> {
+fn numbered(column: &Column) -> Result<Nodes> {
     let (similarity, missing) = (&Similarity::default(), &Missing::default());
     let comparisons =
         vec![Comparison { left: column, right: column, similarity, listed: None, demand: Demand::default() }];

@@ -2,6 +2,7 @@
 //!
 //! Fields are independent within each class, except that one which echoes another is conditioned on how that agrees.
 
+use super::echoes::Echo;
 use super::fields::Field;
 use super::pairs::Sample;
 
@@ -41,7 +42,7 @@ struct Layout<'a> {
 }
 
 impl<'a> Layout<'a> {
-    fn new(fields: &[Field<'_>], sample: &'a Sample, echoes: &[Vec<usize>]) -> Self {
+    fn new(fields: &[Field<'_>], sample: &'a Sample, echoes: &[Vec<Echo>]) -> Self {
         let levels = Vec::from_iter(fields.iter().map(|field| field.measures.len() + 1));
         let (mut tables, mut places) = (Vec::<Table>::new(), foldhash::HashMap::default());
         let mut cells = Vec::with_capacity(sample.patterns.len());
@@ -49,9 +50,9 @@ impl<'a> Layout<'a> {
             let level = |field: usize| pattern.agreements[field].level(levels[field] - 1);
             let cell = |field: usize| {
                 let own = level(field)?;
-                let agreeing = echoes[field]
-                    .iter()
-                    .filter_map(|other| Some((level(*other).filter(|level| level + 1 < levels[*other])?, *other)));
+                let agreeing = echoes[field].iter().filter_map(|Echo { of, from_level }| {
+                    Some((level(*of).filter(|level| (*from_level..levels[*of] - 1).contains(level))?, *of))
+                });
                 let start = *places.entry((field, agreeing.min_by_key(|(level, _)| *level))).or_insert_with(|| {
                     let start = tables.last().map_or(0, |last| last.cells.end);
                     tables.push(Table { field, cells: start..start + levels[field] });
@@ -96,7 +97,9 @@ impl<'a> Layout<'a> {
         // Every pair of equal values had its chance to be drawn, but a near miss shows only among the random pairs.
         let unseen = |level: usize| if level == 0 { 0.5 } else { 0.5 * self.sample.coarsest };
         for (field, shares) in shares.iter_mut().enumerate() {
-            *shares = smoothed(shares, |level| [unseen(level), 2.0 * self.first_guess(field, level)]);
+            *shares = smoothed(shares, |level| {
+                [unseen(level), (2.0 + super::knob("ANCHOR", 0.0) * totals[1]) * self.first_guess(field, level)]
+            });
         }
         let mut evidence = vec![0.0; counts.len()];
         for table in &self.tables {
@@ -127,11 +130,11 @@ fn smoothed(counts: &[[f64; 2]], added: impl Fn(usize) -> [f64; 2]) -> Vec<[f64;
 }
 
 impl Mixture {
-    pub fn learn(fields: &[Field<'_>], sample: &Sample, echoes: &[Vec<usize>]) -> Self {
+    pub fn learn(fields: &[Field<'_>], sample: &Sample, echoes: &[Vec<Echo>]) -> Self {
         let layout = Layout::new(fields, sample, echoes);
         let mut chances = vec![0.0; sample.patterns.len()];
         let mut mixture = layout.fit(&chances, sample.rows as f64 / 4.0);
-        for _ in 0..MOST_ROUNDS {
+        for _ in 0..super::knob("ROUNDS", MOST_ROUNDS as f64) as usize {
             let next = Vec::from_iter(mixture.odds.iter().copied().map(chance));
             if sample.count(|at, _| (next[at] - chances[at]).abs()) < mixture.matches * 1e-3 {
                 break;

@@ -117,7 +117,7 @@ pub fn suggest(dataset: &mut Dataset, options: &SuggestOptions) -> Result<Sugges
     };
     let weighed = Weighed::fit(&fields, &sample, &mixture, &chances);
     watch.check()?;
-    let mut threshold = threshold::for_chains(&weighed, &mixture, &sample);
+    let mut threshold = threshold::estimated(&weighed, &mixture, &sample, truth.is_some());
     if let Some(doubt) = threshold::doubt(&weighed, threshold, &mixture, &sample, &chances, truth.is_some()) {
         return Err(no_signal(doubt));
     }
@@ -135,21 +135,24 @@ pub fn suggest(dataset: &mut Dataset, options: &SuggestOptions) -> Result<Sugges
     let bound = |threshold: f64| -> Result<RuleSet> {
         RuleFile::parse(&Source::new("the suggested rules", &draft.text(threshold, &[])))?.bind(schema)
     };
-    bound(threshold)?;
+    let lowest = threshold::lowest_tried(&weighed, truth.is_some());
+    let generous = bound(lowest)?;
+    if sample.rows <= fields::LARGE
+        && sample.count(|_, pattern| f64::from(weighed.score(&pattern.agreements) >= lowest)) <= threshold::MOST_MATCHES
+    {
+        let start_of = |table: TableId| {
+            tables.iter().zip(&sizes).take_while(|(own, _)| **own != table).map(|(_, size)| *size as u32).sum()
+        };
+        let matches = threshold::scored_matches(&generous.rules, &matching, start_of, &fields, &weighed)?;
+        threshold = threshold::best(lowest, &matches, &weighed, &sample, &scope);
+    }
     let mut remarks = vec![format!(
         "Weights are in bits. At {} a pair is as likely a match as not, and one wrong match joins two whole groups.",
         weighing::rounded(weighed.even)
     )];
     if let Some((truth, clusters)) = truth.as_ref().zip(clusters.as_ref()) {
-        let f1 = |threshold| {
-            Ok(truth
-                .against(clusters, &bound(threshold)?.rules)?
-                .score(&bound(threshold)?.rules, &matching)?
-                .f1()
-                .unwrap_or(0.0))
-        };
-        let best;
-        (threshold, best) = threshold::tuned(threshold, f1)?;
+        let rules = bound(threshold)?.rules;
+        let best = truth.against(clusters, &rules)?.score(&rules, &matching)?.f1().unwrap_or(0.0);
         remarks.push(format!("Against the truth that they were tuned on, these rules reach an F1 of {best:.4}."));
     }
     let is_used = |name: &str| {
@@ -182,6 +185,10 @@ pub fn suggest(dataset: &mut Dataset, options: &SuggestOptions) -> Result<Sugges
         + &remarks::dependencies(names[0], &fields, &sample, &chances);
     let (matches, near_misses) = remarks::examples(&fields, &sample, &weighed, threshold, &names);
     Ok(Suggested { rules, matches, near_misses })
+}
+
+fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
 }
 
 fn no_signal(why: &str) -> Error {

@@ -44,7 +44,15 @@ pub struct Pattern {
     pub example: [u32; 2],
 }
 
+pub struct Drawn {
+    pub rows: [u32; 2],
+    /// How many pairs in all the data it stands for.
+    pub stands_for: f64,
+    pub pattern: usize,
+}
+
 pub struct Sample {
+    pub drawn: Vec<Drawn>,
     pub rows: usize,
     pub patterns: Vec<Pattern>,
     /// How many pairs each random one stands for.
@@ -150,6 +158,7 @@ impl Sample {
         };
         let compared: Vec<(Vec<Agreement>, f64)> = drawn.par_iter().map(compare).collect();
         let (mut places, mut patterns) = (HashMap::<&[Agreement], usize>::default(), Vec::<Pattern>::new());
+        let mut kept = Vec::with_capacity(drawn.len());
         for (rows, (agreements, pairs)) in drawn.iter().zip(&compared) {
             let place = *places.entry(agreements).or_insert_with(|| {
                 patterns.push(Pattern {
@@ -161,12 +170,13 @@ impl Sample {
                 });
                 patterns.len() - 1
             });
+            kept.push(Drawn { rows: *rows, stands_for: *pairs, pattern: place });
             let is_true = scope.truth.as_ref().is_some_and(|truth| truth[rows[0] as usize] == truth[rows[1] as usize]);
             let pattern = &mut patterns[place];
             (pattern.pairs, pattern.drawn) = (pattern.pairs + pairs, pattern.drawn + 1.0);
             pattern.true_share += (f64::from(is_true) - pattern.true_share) * pairs / pattern.pairs;
         }
-        Self { rows, patterns, coarsest: 1.0 / keys[0].1 }
+        Self { drawn: kept, rows, patterns, coarsest: 1.0 / keys[0].1 }
     }
 
     /// The estimated number of pairs, each counted by `share`.

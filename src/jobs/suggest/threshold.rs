@@ -1,36 +1,119 @@
 //! Where to cut the score, and whether to trust it at all.
+//!
+//! Matches chain, so one wrong match joins two whole groups. The threshold is judged by the groups that it gives.
 
+use std::sync::{Mutex, PoisonError};
+
+use rayon::prelude::*;
+
+use super::fields::Field;
 use super::mixture::Mixture;
-use super::pairs::Sample;
+use super::pairs::{Sample, Scope};
 use super::weighing::{Weighed, rounded};
 use crate::base::error::Result;
+use crate::base::schema::TableId;
+use crate::compiler::rules::Rule;
+use crate::memory::join::{UNLINKED, UnionFind};
+use crate::memory::resolution::Matching;
 
 const LOWEST: f64 = 0.5;
+/// A model that was fitted without labels is too sure of itself, by about this many bits.
+const OVERCONFIDENCE: f64 = 2.0;
 /// Fewer matches than this can be coincidence.
 const FEWEST_MATCHES: f64 = 3.0;
+/// With more matches than this, the groups are not tried out.
+pub const MOST_MATCHES: f64 = 600_000.0;
+/// Thresholds are tried in half bits, this far up.
+const STEPS: u32 = 40;
 
-/// A wrong match always joins two groups, but a right one in a large group is likely to be implied by others. So
-/// the odds that a pair needs grow with the number of partners that a row has.
-pub fn for_chains(weighed: &Weighed, mixture: &Mixture, sample: &Sample) -> f64 {
-    let partners = 2.0 * mixture.matches / sample.rows as f64;
-    rounded(weighed.even + (1.0 + partners).log2()).max(LOWEST)
+pub fn lowest_tried(weighed: &Weighed, is_taught: bool) -> f64 {
+    rounded(weighed.even + if is_taught { -2.0 } else { super::knob("LOW", 1.0) }).max(LOWEST)
 }
 
-/// The threshold near `start` with the best `f1`, and that figure.
-pub fn tuned(start: f64, f1: impl Fn(f64) -> Result<f64>) -> Result<(f64, f64)> {
-    let mut tried = vec![(start, f1(start)?)];
-    let mut best = tried[0];
-    for step in [2.0, 1.0, 0.5] {
-        while let Some(next) = [best.0 + step, best.0 - step]
-            .into_iter()
-            .find(|next| *next >= LOWEST && tried.iter().all(|(known, _)| known != next))
-        {
-            let figure = f1(next)?;
-            tried.push((next, figure));
-            best = if figure > best.1 { (next, figure) } else { best };
-        }
+/// Without trying any. A right match in a large group is likely to be implied by others, and a wrong one never is.
+/// So the odds that a pair needs grow with the number of partners that a row has.
+pub fn estimated(weighed: &Weighed, mixture: &Mixture, sample: &Sample, is_taught: bool) -> f64 {
+    let partners = 2.0 * mixture.matches / sample.rows as f64;
+    rounded(weighed.even + (1.0 + partners).log2() + if is_taught { 0.0 } else { OVERCONFIDENCE }).max(LOWEST)
+}
+
+/// The pairs of rows that the rules match, the best first. Of rows that no rule can tell apart, the first stands for all.
+pub fn scored_matches(
+    rules: &[Rule],
+    matching: &Matching<'_>,
+    start_of: impl Fn(TableId) -> u32,
+    fields: &[Field<'_>],
+    weighed: &Weighed,
+) -> Result<Vec<(f64, [u32; 2])>> {
+    let pairs = Mutex::new(Vec::new());
+    let add = |pair: [u32; 2]| pairs.lock().unwrap_or_else(PoisonError::into_inner).push(pair);
+    for rule in rules {
+        let starts = rule.tables().map(&start_of);
+        matching.with_matcher(rule, [matching.snapshot; 2], rule.is_mirrored(), |matcher| {
+            let nodes = matcher.nodes()?;
+            let first = |node: u32, side: usize| starts[side] + nodes.first_rows[node as usize];
+            for (side, own) in [&nodes.left, &nodes.right].into_iter().enumerate() {
+                (starts[side]..)
+                    .zip(own)
+                    .filter(|(row, node)| *row != first(**node, side))
+                    .for_each(|(row, node)| add([first(*node, side), row]));
+            }
+            matcher.each_match(&nodes, matching.watch, &|a, b| add([first(a, 0), first(b, 1)]))
+        })?;
     }
-    Ok(best)
+    let score =
+        |rows: [u32; 2]| (weighed.score(&Vec::from_iter(fields.iter().map(|field| field.agreement(rows)))), rows);
+    let mut scored: Vec<_> =
+        pairs.into_inner().unwrap_or_else(PoisonError::into_inner).into_par_iter().map(score).collect();
+    scored.par_sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
+    Ok(scored)
+}
+
+/// The threshold whose groups have the best F1: against the truth if that is known, and otherwise as expected.
+pub fn best(lowest: f64, matches: &[(f64, [u32; 2])], weighed: &Weighed, sample: &Sample, scope: &Scope) -> f64 {
+    let doubt = super::knob("DOUBT", OVERCONFIDENCE);
+    let chances = sample
+        .patterns
+        .iter()
+        .map(|pattern| 1.0 / (1.0 + (weighed.even + doubt - weighed.score(&pattern.agreements)).exp2()));
+    let chances = Vec::from_iter(chances);
+    let expected = sample.drawn.iter().map(|pair| match &scope.truth {
+        Some(truth) => (pair, f64::from(truth[pair.rows[0] as usize] == truth[pair.rows[1] as usize])),
+        None => (pair, chances[pair.pattern]),
+    });
+    let likely = Vec::from_iter(
+        expected.filter(|(_, chance)| *chance > 0.01).map(|(pair, chance)| (pair.rows, pair.stands_for * chance)),
+    );
+    let all: f64 = likely.iter().map(|(_, pairs)| pairs).sum();
+    let (sets, mut rest, mut tried) = (UnionFind::new(sample.rows), matches, Vec::new());
+    for threshold in (0..=STEPS).rev().map(|step| lowest + f64::from(step) / 2.0) {
+        let reaching;
+        (reaching, rest) = rest.split_at(rest.partition_point(|(score, _)| *score >= threshold));
+        reaching.iter().for_each(|(_, [a, b])| sets.union(*a, *b));
+        let right: f64 =
+            likely.iter().filter(|([a, b], _)| sets.find(*a) == sets.find(*b)).map(|(_, pairs)| pairs).sum();
+        tried.push((2.0 * right / (found_pairs(&sets, scope, sample.rows) + all).max(1.0), threshold));
+    }
+    // The middle of those that are as good as the best is the least likely to be an accident of these rows.
+    let most = tried.iter().map(|(f1, _)| *f1).fold(0.0, f64::max);
+    tried.retain(|(f1, _)| *f1 >= most - if scope.truth.is_some() { 0.0005 } else { super::knob("TOL", 0.002) });
+    tried.get(tried.len() / 2).map_or(lowest, |(_, threshold)| *threshold)
+}
+
+/// How many of the pairs that count lie within one set.
+fn found_pairs(sets: &UnionFind, scope: &Scope, rows: usize) -> f64 {
+    let within = |range: std::ops::Range<u32>| {
+        let mut sizes = vec![0u32; rows];
+        let known = range.filter(|row| scope.truth.as_ref().is_none_or(|truth| truth[*row as usize] != UNLINKED));
+        let earlier_partners = |row: u32| {
+            let size = &mut sizes[sets.find(row) as usize];
+            f64::from(std::mem::replace(size, *size + 1))
+        };
+        known.map(earlier_partners).sum::<f64>()
+    };
+    let ends = scope.across.iter().flatten();
+    within(0..rows as u32)
+        - [&0].into_iter().chain(ends.clone()).zip(ends).map(|(start, end)| within(*start..*end)).sum::<f64>()
 }
 
 /// Why the matches that were learned should not be believed, if they should not.
@@ -49,8 +132,20 @@ pub fn doubt(
     if right < if is_taught { 0.5 } else { FEWEST_MATCHES } {
         return Some("hardly any rows agree on more than chance would give");
     }
-    if 2.0 * right < 0.5 * (found + mixture.matches) && !is_taught {
+    if is_taught {
+        return None;
+    }
+    if 2.0 * right < 0.5 * (found + mixture.matches) {
         return Some("the rows that are most alike cannot be told from the rest");
     }
-    None
+    // Each column counts by how rarely it agrees by chance, so that a zip and its city cannot outweigh the names.
+    let (mut agreed, mut all) = (0.0, 0.0);
+    for (others, matches) in
+        mixture.shares.iter().filter_map(|shares| Some((shares.first()?[0], 1.0 - shares.last()?[1])))
+    {
+        let bits = -others.log2().max(-(sample.rows as f64).log2());
+        (agreed, all) = (agreed + bits * matches, all + bits);
+    }
+    (agreed < 0.4 * all)
+        .then_some("the rows that are most alike share a few columns, such as a place, and differ in most")
 }

@@ -1,5 +1,6 @@
 //! The suggested rule file, with the evidence in comments.
 
+use super::echoes::Echo;
 use super::fields::Field;
 use super::mixture::Mixture;
 use super::weighing::{Term, Weighed};
@@ -15,7 +16,7 @@ pub struct Draft<'a> {
     /// Each placeholder, after the column in which it was found.
     pub placeholders: &'a [(&'a str, String)],
     pub fields: &'a [Field<'a>],
-    pub echoes: &'a [Vec<usize>],
+    pub echoes: &'a [Vec<Echo>],
     pub mixture: &'a Mixture,
     pub weighed: &'a Weighed,
 }
@@ -69,7 +70,13 @@ impl Draft<'_> {
 
     fn evidence(&self, field: usize) -> String {
         let (own, [others, matches]) = (&self.fields[field], self.mixture.shares[field][0].map(share));
-        let echoed = Vec::from_iter(self.echoes[field].iter().take(3).map(|other| self.fields[*other].source.name));
+        let echoed = Vec::from_iter(
+            self.echoes[field]
+                .iter()
+                .filter(|echo| echo.from_level == 0)
+                .take(3)
+                .map(|other| self.fields[other.of].source.name),
+        );
         let echo = if echoed.is_empty() { String::new() } else { format!("; partly repeats {}", listed(echoed)) };
         format!(
             "{} holds {}: equal in {matches} of matches and {others} of other pairs{echo}",
