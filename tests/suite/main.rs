@@ -29,6 +29,7 @@ mod session;
 mod stages;
 mod stopping;
 mod store;
+mod suggest;
 mod support;
 #[cfg(unix)]
 mod terminal;

@@ -7,7 +7,7 @@ use super::fields::{Field, Kind};
 use super::pairs::Sample;
 
 /// Two columns are tied if at most this share of the pairs that agree on both can be matches...
-const MOST_MATCHES: f64 = 0.7;
+const MOST_MATCHES: f64 = 0.8;
 /// ...and the others are this many times what chance gives.
 const LEAST_LIFT: f64 = 2.0;
 /// How many standard errors a share is given the benefit of.
@@ -47,7 +47,7 @@ pub struct Echo {
 
 /// How often each field agrees closely among the pairs that agree on two, and how often those two agree.
 struct Tally {
-    /// Two ways for each field to agree: closely at `2 * field`, and loosely at the place after it.
+    /// Two ways for each field to agree: closely at `2 * field`, and only loosely at the place after it.
     overall: Vec<Share>,
     /// How often the second way holds where the first does.
     given_one: Vec<Vec<Share>>,
@@ -76,7 +76,10 @@ impl Tally {
         for pattern in &sample.patterns {
             let both_ways = |(at, field): (usize, &Field<'_>)| {
                 let level = pattern.agreements[at].level(field.measures.len())?;
-                Some([(2 * at, level <= close_level(field)), (2 * at + 1, level < field.measures.len())])
+                Some([
+                    (2 * at, level <= close_level(field)),
+                    (2 * at + 1, (close_level(field) + 1..field.measures.len()).contains(&level)),
+                ])
             };
             let present = Vec::from_iter(fields.iter().enumerate().filter_map(both_ways).flatten());
             let squares = pattern.pairs.powi(2) / pattern.drawn;
@@ -127,7 +130,7 @@ pub fn echoes(fields: &[Field<'_>], sample: &Sample) -> Vec<Vec<Echo>> {
     for (place, &field) in order.iter().enumerate() {
         for &of in &order[..place] {
             let is_tied = |way: usize| (0..2).any(|own| tally.are_tied(2 * of + way, 2 * field + own, &in_matches));
-            if fields[field].is_part_of(&fields[of]) || is_tied(0) {
+            if fields[field].part_of(&fields[of]) > 0.0 || is_tied(0) {
                 echoes[field].push(Echo { of, from_level: 0 });
             } else if is_tied(1) {
                 echoes[field].push(Echo { of, from_level: close_level(&fields[of]) + 1 });

@@ -177,17 +177,27 @@ impl<'a> Field<'a> {
         Similarity { normalisers: self.normalisers.clone(), measure: self.measures[measure].clone() }
     }
 
-    /// Whether in most rows the other field spells this one out, as a full name does a surname.
-    pub fn is_part_of(&self, other: &Self) -> bool {
-        let rows = (0..self.numbers.len()).step_by(self.numbers.len() / 500 + 1);
-        let is_part = |row: usize| {
-            let [part, whole] = [self, other].map(|field| {
-                (field.numbers[row] != UNLINKED).then(|| text_of(field.values.get(field.numbers[row] as usize)))?
-            });
-            part.zip(whole).map(|(part, whole)| part.len() > 2 && whole.contains(&*part))
+    /// The share of the other field's text that spells this one out, as a full name does a surname. It is 0 unless
+    /// that is so in most rows.
+    pub fn part_of(&self, other: &Self) -> f64 {
+        let text = |field: &'_ Self, row: usize| {
+            let number = Some(field.numbers[row]).filter(|number| *number != UNLINKED)?;
+            text_of(field.values.get(number as usize)).map(Cow::into_owned)
         };
-        let found = Vec::from_iter(rows.filter_map(is_part));
-        found.iter().filter(|is_part| **is_part).count() * 3 > found.len() * 2
+        let share = |row: usize| {
+            let (part, whole) = (text(self, row)?, text(other, row)?);
+            Some(if part.len() > 2 && whole.contains(&part) { part.len() as f64 / whole.len() as f64 } else { 0.0 })
+        };
+        let shares = Vec::from_iter((0..self.numbers.len()).step_by(self.numbers.len() / 500 + 1).filter_map(share));
+        let found = shares.iter().filter(|share| **share > 0.0).count();
+        if found * 3 > shares.len() * 2 { shares.iter().sum::<f64>() / found as f64 } else { 0.0 }
+    }
+
+    /// Whether the others, between them, spell out nearly all of it and are seldom missing where it is not.
+    pub fn is_made_of(&self, others: &[Self]) -> bool {
+        let filled = |field: &Self| field.numbers.iter().filter(|number| **number != UNLINKED).count();
+        let parts = others.iter().filter(|other| filled(other) * 2 > filled(self));
+        parts.map(|other| other.part_of(self)).sum::<f64>() >= 0.8
     }
 
     pub fn agreement(&self, rows: [u32; 2]) -> Agreement {

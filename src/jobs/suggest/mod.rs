@@ -14,6 +14,7 @@ mod mixture;
 mod pairs;
 mod profile;
 mod remarks;
+mod rivals;
 mod threshold;
 mod weighing;
 mod writing;
@@ -113,7 +114,8 @@ pub fn suggest(dataset: &mut Dataset, options: &SuggestOptions) -> Result<Sugges
         if truth.is_some() { Mixture::from_truth(&fields, &sample) } else { Mixture::learn(&fields, &sample, &echoes) };
     let chances: Vec<f64> = match truth {
         Some(_) => sample.patterns.iter().map(|pattern| pattern.true_share).collect(),
-        None => mixture.odds.iter().copied().map(chance).collect(),
+        None => (scope.across.as_ref().and_then(|ends| rivals::unrivalled(&sample, &mixture.odds, ends)))
+            .unwrap_or_else(|| mixture.odds.iter().copied().map(chance).collect()),
     };
     let weighed = Weighed::fit(&fields, &sample, &mixture, &chances);
     watch.check()?;
@@ -221,6 +223,13 @@ fn fields<'a>(shared: &'a [Shared<'a>], missing: &Missing, tables: &[TableId]) -
         if fields.len() > MOST_FIELDS {
             let poorest = (0..fields.len()).min_by_key(|at| fields[*at].values.len());
             fields.remove(poorest.unwrap_or_default());
+        }
+    }
+    // A full name beside its parts would count them twice.
+    for at in (0..fields.len()).rev() {
+        let field = fields.remove(at);
+        if !field.is_made_of(&fields) {
+            fields.insert(at, field);
         }
     }
     match (fields.len(), tables.len()) {
