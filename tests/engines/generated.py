@@ -137,6 +137,19 @@ def every_capital() -> Case:
     return Case("every capital", table("t", "TEXT", rows), "rule on t: x ~lower, block -> v", [GROUPS])
 
 
+def scores() -> Iterator[Case]:
+    """Each kind of measure proposes candidates for a score, over values that can be missing."""
+    rng = random.Random("scores")
+    rows = [(rng.randrange(40), value) for _ in range(50) for value in texts(rng)]
+    for number, body in enumerate([
+        "score(0.1 x ~levenshtein(2), 0.7 block, 0.8 x ~lower, -0.3 not maybe x ~trigram(0.2)) >= 0.8",
+        "at least 2 of (x ~jaccard(0.5), x ~levenshtein(1), block ~within(2), x ~levenshtein_ratio(0.6))",
+        "block, score(900000 maybe x ~levenshtein(3), 0.000000001 not x) >= 900000.000000001",
+    ]):  # fmt: skip
+        rules = f"entity thing on t(id): {body}"
+        yield Case(f"score {number}", table("t", "TEXT", rows), rules, ["SELECT id, thing_id FROM t"], spark=not number)
+
+
 def chains() -> Iterator[Case]:
     """Longer than Spark's limit on recursion, and too long for any fixed number of rounds."""
     for order in ("sorted", "shuffled"):

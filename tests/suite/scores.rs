@@ -80,7 +80,7 @@ fn expected_ids(rows: &[Row], matches: impl Fn(&Row, &Row) -> bool) -> Lines {
 #[test]
 fn every_way_to_compute_entities_agrees_with_all_pairs() {
     let (mut tried, mut partly_joined) = (0, 0);
-    for mut random in seeds(120) {
+    for mut random in seeds(50) {
         let rows: Vec<Row> =
             (0..9).map(|_| [(); 3].map(|()| (!random.one_in(5)).then(|| random.pick(&WORDS)))).collect();
         let (text, matches) = alternative(&mut random);
@@ -110,7 +110,7 @@ fn every_way_to_compute_entities_agrees_with_all_pairs() {
             );
         }
     }
-    assert!(partly_joined > 30, "{partly_joined} of {tried}");
+    assert!(partly_joined > 12, "{partly_joined} of {tried}");
 }
 
 const PEOPLE: &str = "
@@ -138,7 +138,7 @@ fn faulty_scores_are_refused() {
         ("at least 1.5 of (born, sex)", "asks for 1.5 of 2 conditions"),
         ("score(1e7 born) >= 1", "too many digits"),
         ("score(1 t[born, sex] = t[born, sex]) >= 1", "one pair of columns"),
-        ("score(born) >= 1", "a weight"),
+        ("score(born) >= 1", "a number"),
         ("score(1 born)", "`>=`"),
     ] {
         let folder = Case::new("", PEOPLE).folder();

@@ -47,7 +47,6 @@ pub fn describe(rule: Rule) -> &'static str {
         Rule::columns | Rule::long_condition | Rule::long_form | Rule::conclusion => "columns such as `people[zip]`",
         Rule::similarity | Rule::step => "a similarity",
         Rule::string => "a value in quotes",
-        Rule::term => "a weight",
         Rule::reaches => "`>=`",
         Rule::least_word => "`least`",
         Rule::of_word => "`of`",

@@ -116,7 +116,7 @@ impl Tally {
         let matches = thirds.map(|c| given[c].bound(1.0) / in_matches[c]).fold(1.0, f64::min);
         let Share { agreeing: both, present: alone, .. } = self.given_one[first][second];
         let among_others = both * (1.0 - matches) / (alone - both * matches).max(1.0);
-        matches <= super::knob("MOST", MOST_MATCHES) && among_others >= LEAST_LIFT * self.overall[second].value()
+        matches <= MOST_MATCHES && among_others >= LEAST_LIFT * self.overall[second].value()
     }
 }
 

@@ -97,9 +97,7 @@ impl<'a> Layout<'a> {
         // Every pair of equal values had its chance to be drawn, but a near miss shows only among the random pairs.
         let unseen = |level: usize| if level == 0 { 0.5 } else { 0.5 * self.sample.coarsest };
         for (field, shares) in shares.iter_mut().enumerate() {
-            *shares = smoothed(shares, |level| {
-                [unseen(level), (2.0 + super::knob("ANCHOR", 0.0) * totals[1]) * self.first_guess(field, level)]
-            });
+            *shares = smoothed(shares, |level| [unseen(level), 2.0 * self.first_guess(field, level)]);
         }
         let mut evidence = vec![0.0; counts.len()];
         for table in &self.tables {
@@ -134,7 +132,7 @@ impl Mixture {
         let layout = Layout::new(fields, sample, echoes);
         let mut chances = vec![0.0; sample.patterns.len()];
         let mut mixture = layout.fit(&chances, sample.rows as f64 / 4.0);
-        for _ in 0..super::knob("ROUNDS", MOST_ROUNDS as f64) as usize {
+        for _ in 0..MOST_ROUNDS {
             let next = Vec::from_iter(mixture.odds.iter().copied().map(chance));
             if sample.count(|at, _| (next[at] - chances[at]).abs()) < mixture.matches * 1e-3 {
                 break;

@@ -4,7 +4,7 @@
 //! |---|---|---|
 //! | 1 | `profile`, `fields` | keys, placeholders, and the measures that suit each column |
 //! | 2 | `pairs` | a weighted sample of all pairs of rows |
-//! | 3 | `echoes`, `mixture` | how likely each pair is to be a match |
+//! | 3 | `echoes`, `mixture`, `rivals` | how likely each pair is to be a match |
 //! | 4 | `weighing` | the sum of weights that says the same |
 //! | 5 | `threshold` | where to cut, given that matches chain |
 
@@ -187,10 +187,6 @@ pub fn suggest(dataset: &mut Dataset, options: &SuggestOptions) -> Result<Sugges
         + &remarks::dependencies(names[0], &fields, &sample, &chances);
     let (matches, near_misses) = remarks::examples(&fields, &sample, &weighed, threshold, &names);
     Ok(Suggested { rules, matches, near_misses })
-}
-
-fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|text| text.parse().ok()).unwrap_or(default)
 }
 
 fn no_signal(why: &str) -> Error {

@@ -27,7 +27,7 @@ pub const MOST_MATCHES: f64 = 600_000.0;
 const STEPS: u32 = 40;
 
 pub fn lowest_tried(weighed: &Weighed, is_taught: bool) -> f64 {
-    rounded(weighed.even + if is_taught { -2.0 } else { super::knob("LOW", 1.0) }).max(LOWEST)
+    rounded(weighed.even + if is_taught { -2.0 } else { 1.0 }).max(LOWEST)
 }
 
 /// Without trying any. A right match in a large group is likely to be implied by others, and a wrong one never is.
@@ -71,11 +71,10 @@ pub fn scored_matches(
 
 /// The threshold whose groups have the best F1: against the truth if that is known, and otherwise as expected.
 pub fn best(lowest: f64, matches: &[(f64, [u32; 2])], weighed: &Weighed, sample: &Sample, scope: &Scope) -> f64 {
-    let doubt = super::knob("DOUBT", OVERCONFIDENCE);
     let chances = sample
         .patterns
         .iter()
-        .map(|pattern| 1.0 / (1.0 + (weighed.even + doubt - weighed.score(&pattern.agreements)).exp2()));
+        .map(|pattern| 1.0 / (1.0 + (weighed.even + OVERCONFIDENCE - weighed.score(&pattern.agreements)).exp2()));
     let chances = Vec::from_iter(chances);
     let expected = sample.drawn.iter().map(|pair| match &scope.truth {
         Some(truth) => (pair, f64::from(truth[pair.rows[0] as usize] == truth[pair.rows[1] as usize])),
@@ -96,7 +95,7 @@ pub fn best(lowest: f64, matches: &[(f64, [u32; 2])], weighed: &Weighed, sample:
     }
     // The middle of those that are as good as the best is the least likely to be an accident of these rows.
     let most = tried.iter().map(|(f1, _)| *f1).fold(0.0, f64::max);
-    tried.retain(|(f1, _)| *f1 >= most - if scope.truth.is_some() { 0.0005 } else { super::knob("TOL", 0.002) });
+    tried.retain(|(f1, _)| *f1 >= most - if scope.truth.is_some() { 0.0005 } else { 0.002 });
     tried.get(tried.len() / 2).map_or(lowest, |(_, threshold)| *threshold)
 }
 
