@@ -91,7 +91,9 @@ def companies(rng: Random) -> Iterator[tuple[int, Row]]:
         home = rng.choice(towers) if rng.random() < 0.2 else places.new()
         for _ in range(rng.choice((1, 1, 1, 2, 2, 3, 4))):
             written = name + rng.choice(("", " Ltd", " Limited", ", Inc.", " & Co"))
-            street = home["street"].replace("Street", "St").replace("Road", "Rd") if rng.random() < 0.4 else home["street"]
+            street = (
+                home["street"].replace("Street", "St").replace("Road", "Rd") if rng.random() < 0.4 else home["street"]
+            )
             row = home | {
                 "name": written.upper() if rng.random() < 0.3 else written,
                 "street": street + (f", Suite {digits(rng, 2)}" if rng.random() < 0.15 else ""),

@@ -71,7 +71,9 @@ def shares(bare: Bare, printed: str) -> tuple[float, float, float]:
     group = {row[0]: row[1] for row in csv.reader(io.StringIO(printed))}
 
     def pairs(found: bool, true: bool) -> int:
-        keys = [(side, group[key] if found else "", entity if true else 0) for key, (side, entity) in bare.truth.items()]
+        keys = [
+            (side, group[key] if found else "", entity if true else 0) for key, (side, entity) in bare.truth.items()
+        ]
         sizes = Counter(keys)
         if len(bare.files) == 1:
             return sum(size * (size - 1) // 2 for size in sizes.values())

@@ -211,4 +211,4 @@ def stages() -> Iterator[Case]:
 
 
 def generated() -> list[Case]:
-    return [*similarities(), every_capital(), *chains(), *entities(), *stages()]
+    return [*similarities(), every_capital(), *chains(), *entities(), *scores(), *stages()]
