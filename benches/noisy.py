@@ -10,7 +10,7 @@ from people import people, typo, word, zipf
 Row = dict[str, str]
 # Each row after its true entity.
 Labelled = list[tuple[int, Row]]
-MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()
+MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
 
 
 def digits(rng: Random, length: int) -> str:
@@ -77,7 +77,7 @@ def ancestors(rng: Random) -> Iterator[tuple[int, Row]]:
             rest = {"born": f"{year}-{'01-01' if rng.random() < 0.15 else day}", "place": home["city"]}
             rest = spoiled(rng, rest | {"postcode": home["zip"]}, 0.15, 0.22)
             more = spoiled(rng, {"sex": sex, "job": work}, 0, 0.35)
-            yield entity, {"full": " ".join(name.values()).strip()} | name | rest | more
+            yield entity, {"full_name": " ".join(name.values()).strip()} | name | rest | more
 
 
 def companies(rng: Random) -> Iterator[tuple[int, Row]]:

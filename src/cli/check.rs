@@ -44,8 +44,7 @@ impl Check {
         if self.strict && self.inputs.data.is_empty() {
             return Err(Error::new(ErrorKind::Usage, "only the rules can be checked without data").help("add -d"));
         }
-        let mut options = CheckOptions::default();
-        options.truth = self.truth.given();
+        let options = CheckOptions { truth: self.truth.given() };
         let checked = session.check(self.query.given(), &options)?;
         self.reporting.print(&checked, &session)?;
         if self.strict { checked.require_clean() } else { Ok(()) }

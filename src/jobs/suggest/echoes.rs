@@ -7,7 +7,7 @@ use super::fields::{Field, Kind};
 use super::pairs::Sample;
 
 /// Two columns are tied if at most this share of the pairs that agree on both can be matches...
-const MOST_MATCHES: f64 = 0.8;
+const MOST_MATCHES: f64 = 0.75;
 /// ...and the others are this many times what chance gives.
 const LEAST_LIFT: f64 = 2.0;
 /// How many standard errors a share is given the benefit of.
