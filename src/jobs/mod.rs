@@ -7,6 +7,8 @@ pub mod report;
 pub mod resolve;
 pub mod run;
 pub mod store;
+pub mod suggest;
+pub mod tuning;
 pub mod verify;
 mod workspace;
 

@@ -23,11 +23,13 @@ mod queries;
 mod released;
 mod report;
 mod resolve;
+mod scores;
 mod scripts;
 mod session;
 mod stages;
 mod stopping;
 mod store;
+mod suggest;
 mod support;
 #[cfg(unix)]
 mod terminal;

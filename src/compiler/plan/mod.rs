@@ -25,6 +25,7 @@ mod ranking;
 mod reading;
 mod resolved;
 mod scalars;
+mod scores;
 mod seam;
 mod signatures;
 mod sound;
