@@ -11,15 +11,12 @@ ENTITIES = {
     "fuzzy": "entity person on people(id): zip, name ~levenshtein(2) -> phone",
 }
 EVERY_COLUMN = "entity person on people(id): email or name, zip -> name, email, zip, phone, city"
+CYCLE = """rule on people: email -> name, zip, phone, city
+rule on people: name ~levenshtein(1), zip -> email, phone, city"""
 # Each with the workload that it is set against, and the column that its last rule changes.
 STAGES = {
     "chain": ("rule on people: email -> zip, phone\nrule on people: zip -> city", "multi", "city"),
-    "cycle": (
-        "rule on people: email -> name, zip, phone, city\n"
-        "rule on people: name ~levenshtein(1), zip -> email, phone, city",
-        "fuzzy",
-        "phone",
-    ),
+    "cycle": (CYCLE, "fuzzy", "phone"),
 }
 
 

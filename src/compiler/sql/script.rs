@@ -24,11 +24,10 @@ impl Statement {
     pub fn script(&self, dialect: Dialect, guard: Option<&str>, into: Option<&str>) -> String {
         let mut script = Script { printer: Printer::new(dialect), inline: Vec::new(), statements: Vec::new() };
         script.statements.push(DECLARATION.to_owned());
-        if let Some(guard) = self.with.iter().find(|step| Some(step.name.as_str()) == guard) {
-            let check = script
-                .printer
-                .statement(&Statement::new(vec![guard.clone()], Select::of(&guard.name).keep(["failures"])));
-            script.statements.push(check);
+        if let Some(guard) = guard.filter(|guard| self.with.iter().any(|step| step.name == *guard)) {
+            // A guard can read the views of the rule file.
+            let check = Self::new(self.with.clone(), Select::of(guard).keep(["failures"])).pruned();
+            script.statements.push(script.printer.statement(&check));
         }
         for step in &self.with {
             if step.repeat.is_some() || numbers_rows(step) || (step.materialized && self.readers(step) > 1) {
