@@ -73,6 +73,7 @@ enum Way {
 }
 
 impl Run {
+    #[expect(clippy::field_reassign_with_default, reason = "any other client must set the options like this")]
     pub fn execute(self) -> Result<()> {
         let mut options = RunOptions::default();
         options.answers = match self.answers {
