@@ -1,12 +1,14 @@
 """Judges one case on one engine, by the rows that its compiled SQL gives."""
 
 import functools
+import json
 import sqlite3
 import subprocess
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
 from cases import Case
 from drivers import Engine, PythonSqlite, QueryFailed, Row, json_rows
@@ -31,6 +33,14 @@ def difference(expected: list[str], got: list[str]) -> str:
     if missing or extra:
         return f"missing {missing[:5]}, extra {extra[:5]}"
     return f"expected {expected[:9]}, got {got[:9]}"
+
+
+def encloses(row: Row, tight: list[tuple[str, Any]]) -> bool:
+    """Whether a row has the values of one that `run` gave, but for ranges that are wider."""
+    return all(
+        cell(own) == cell(value) or (name.endswith("_min") and own < value) or (name.endswith("_max") and own > value)
+        for own, (name, value) in zip(row, tight, strict=True)
+    )
 
 
 class Trial:
@@ -60,18 +70,32 @@ class Trial:
             if done.returncode:
                 raise SystemExit(f"{self.case.name}: {done.stderr}")
             certain = lines(json_rows(done.stdout), keep_order=self.is_ordered(query))
+            if self.is_ordered(query) and (loose := self.loose_ranges(query, done.stdout)):
+                return loose
         if self.case.compiles:
             return certain
         # No SQL is exact here. The engines must agree with SQLite, provided that its rows are sound.
         sql = self.resolq("compile", self.database, query).stdout
-        sqlite = PythonSqlite(self.build, self.database.parent)
-        sqlite.load(self.database)
         try:
-            rows = lines(sqlite.query(sql))
+            rows = lines(self.on_sqlite(sql))
         except QueryFailed:
             return None
         is_sound = "NOT EXACT" in sql and (set(rows) <= set(certain) or rows == ["no"])
         return rows if is_sound else certain
+
+    def on_sqlite(self, sql: str) -> Sequence[Row]:
+        sqlite = PythonSqlite(self.build, self.database.parent)
+        sqlite.load(self.database)
+        return sqlite.query(sql)
+
+    def loose_ranges(self, query: str, answer: str) -> list[str] | None:
+        """SQLite's rows, if their ranges are labelled loose and enclose those of `run`, which tries the ties."""
+        sql = self.resolq("compile", self.database, query).stdout
+        if "ranges may not be tight" not in sql:
+            return None
+        rows, tight = self.on_sqlite(sql), json.loads(answer, object_pairs_hook=list)
+        is_valid = len(rows) == len(tight) and all(map(encloses, rows, tight))
+        return lines(rows, keep_order=True) if is_valid else None
 
     def faults(self, engine: Engine) -> Iterator[str]:
         schema = engine.load(self.database)
