@@ -58,6 +58,12 @@ impl Column {
         self.words.push(word);
     }
 
+    /// Adds an earlier row's value once more. The two share their bytes, as the entries of a dictionary do.
+    #[inline]
+    pub fn repeat(&mut self, row: usize) {
+        self.words.push(self.words[row]);
+    }
+
     /// Replaces a value. The room that the old one took is not reused.
     pub fn set(&mut self, row: usize, value: ValueRef<'_>) {
         self.words[row] = self.store(value, &[]);

@@ -1,27 +1,35 @@
 //! What `check`, `verify` and `explain` print: text for people, or the same facts for programs.
 
-use clap::Args;
+use clap::{Args, ValueEnum};
 use serde_json::Value as Json;
 
-use super::output::{FormatName, destination};
+use super::output::destination;
 use super::wording::as_flags;
 use crate::{Findings, Format, Frame, Result, Session, Value};
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Form {
+    Table,
+    Csv,
+    Json,
+    Jsonl,
+}
 
 #[derive(Args)]
 pub struct Reporting {
     /// `table` is text for people. `csv` has a row for each value of the JSON
     #[arg(long, value_name = "FORMAT", default_value = "table")]
-    format: FormatName,
+    format: Form,
 }
 
 impl Reporting {
     pub fn print(&self, findings: &dyn Findings, session: &Session) -> Result<()> {
         let json: Json = findings.json().parse().unwrap_or_default();
         let text = match self.format {
-            FormatName::Table => findings.text(&as_flags),
-            FormatName::Json => escaped(&format!("{json:#}\n")),
-            FormatName::Jsonl => escaped(&format!("{json}\n")),
-            FormatName::Csv => {
+            Form::Table => findings.text(&as_flags),
+            Form::Json => escaped(&format!("{json:#}\n")),
+            Form::Jsonl => escaped(&format!("{json}\n")),
+            Form::Csv => {
                 let rows = leaves("", &json).into_iter().map(|(key, value)| vec![Value::Text(key), value]).collect();
                 let to = destination(None).with_format(Format::Csv);
                 return session.write_frame(&Frame::new("findings", ["key", "value"], rows), to);

@@ -9,11 +9,12 @@ use super::console::Console;
 use crate::{Destination, Format};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum FormatName {
+enum FormatName {
     Table,
     Csv,
     Json,
     Jsonl,
+    Parquet,
 }
 
 #[derive(Args)]
@@ -35,6 +36,7 @@ impl RowFormat {
             Some(FormatName::Csv) => to.with_format(Format::Csv),
             Some(FormatName::Json) => to.with_format(Format::Json),
             Some(FormatName::Jsonl) => to.with_format(Format::Jsonl),
+            Some(FormatName::Parquet) => to.with_format(Format::Parquet),
             None => to,
         }
     }

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use super::fields::Style;
 use super::pending::PendingFile;
 use super::rows::{Format, RowWriter, write_failed};
-use crate::base::error::Result;
+use crate::base::error::{Error, Result};
+use crate::base::hint::{Setting, hint};
 use crate::base::words::printable_lines;
 
 /// Where to write, and how.
@@ -58,6 +59,7 @@ impl<'w> Destination<'w> {
         self.format.unwrap_or(match extension.as_ref().and_then(|extension| extension.to_str()) {
             Some("json") => Format::Json,
             Some("jsonl" | "ndjson") => Format::Jsonl,
+            Some("parquet") => Format::Parquet,
             _ if self.style().terminal => Format::Table,
             _ => Format::Csv,
         })
@@ -75,6 +77,13 @@ impl<'w> Destination<'w> {
     /// Starts the output, unless it would replace one of `inputs`.
     pub(crate) fn open(self, inputs: &[PathBuf]) -> Result<Output<'w>> {
         match self.place {
+            Place::Stream { is_terminal: true, .. } if self.format == Some(Format::Parquet) => {
+                Err(Error::usage("Parquet cannot be shown on a terminal").help(hint![
+                    "give ",
+                    Setting::Output,
+                    " a file"
+                ]))
+            }
             Place::Path(path) => PendingFile::create(&path, inputs).map(Output::File),
             Place::Stream { writer, is_terminal } => Ok(Output::Stream { writer, is_terminal }),
         }

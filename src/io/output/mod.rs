@@ -1,9 +1,10 @@
-//! Writes rows as a table, CSV or JSON, and files that appear whole or not at all.
+//! Writes rows as a table, CSV, JSON or Parquet, and files that appear whole or not at all.
 
 mod csv;
 mod destination;
 mod fields;
 mod json;
+mod parquet;
 mod pending;
 mod rows;
 mod table;

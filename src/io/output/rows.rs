@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use super::fields::Style;
+use super::parquet::Parquet;
 use super::table::Table;
 use super::{csv, json};
 use crate::base::error::{Error, Result};
@@ -22,6 +23,8 @@ pub enum Format {
     Json,
     /// One object on each line.
     Jsonl,
+    /// Apache Parquet, with one type for each column. It is held in memory until the last row.
+    Parquet,
 }
 
 impl Format {
@@ -31,6 +34,7 @@ impl Format {
             Self::Csv => "csv",
             Self::Json => "json",
             Self::Jsonl => "jsonl",
+            Self::Parquet => "parquet",
         }
     }
 }
@@ -48,6 +52,7 @@ enum State {
     Csv,
     Json { keys: json::Keys, any_row: bool },
     Jsonl { keys: json::Keys },
+    Parquet(Parquet),
 }
 
 impl<W: Write> RowWriter<W> {
@@ -62,6 +67,7 @@ impl<W: Write> RowWriter<W> {
             }
             Format::Json => State::Json { keys: json::Keys::new(names, style), any_row: false },
             Format::Jsonl => State::Jsonl { keys: json::Keys::new(names, style) },
+            Format::Parquet => State::Parquet(Parquet::new(names)),
         };
         Self { out, buffer, style, state }
     }
@@ -72,6 +78,7 @@ impl<W: Write> RowWriter<W> {
         match &mut self.state {
             State::Table(table) => table.push_row(buffer, row),
             State::Csv => csv::push_row(buffer, row, self.style),
+            State::Parquet(parquet) => parquet.push_row(row),
             State::Json { keys, any_row } => {
                 buffer.extend_from_slice(if std::mem::replace(any_row, true) { b",\n" } else { b"[\n" });
                 keys.push_object(buffer, row, self.style);
@@ -88,6 +95,7 @@ impl<W: Write> RowWriter<W> {
         match &mut self.state {
             State::Table(table) => table.release(&mut self.buffer),
             State::Json { any_row, .. } => self.buffer.extend_from_slice(if *any_row { b"\n]\n" } else { b"[]\n" }),
+            State::Parquet(parquet) => parquet.release(&mut self.buffer)?,
             State::Csv | State::Jsonl { .. } => {}
         }
         self.drain()?;

@@ -34,9 +34,9 @@ impl Target {
             Ok(Self::Database(path.to_owned()))
         } else if path.is_dir() || path.to_string_lossy().ends_with('/') {
             Ok(Self::Folder(path.to_owned()))
-        } else if has_extension(path, &["xlsx", "xls", "xlsb", "ods", "parquet", "gz", "br", "zip", "sql"]) {
+        } else if has_extension(path, &["xlsx", "xls", "xlsb", "ods", "gz", "br", "zip", "sql"]) {
             Err(Error::usage(format!("cannot write {}", path.display()))
-                .help("the output is CSV, JSON or a SQLite file"))
+                .help("the output is CSV, JSON, Parquet or a SQLite file"))
         } else if tables <= 1 {
             Ok(Self::Stream)
         } else if path.extension().is_none() && !path.exists() {

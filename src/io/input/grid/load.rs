@@ -29,15 +29,11 @@ impl Grid {
 
     fn typed(&self, typing: &Typing, watch: &Watch) -> Result<LoadedColumn> {
         watch.check()?;
-        let source = &*self.columns[typing.column].dense(self.rows());
+        let source = &self.columns[typing.column].dense(self.rows());
         if self.columns[typing.column].is_untyped {
             return self.read_as_csv(source, typing, watch);
         }
-        let is_word = |cell: ValueRef| matches!(cell, ValueRef::Text(_)) && !typing.missing.covers(cell);
-        let has = |test: fn(&ValueRef) -> bool| source.iter().any(|cell| test(&cell));
-        let integers = has(|cell| matches!(cell, ValueRef::Integer(_)));
-        let reals = has(|cell| matches!(cell, ValueRef::Real(_)));
-        let first_word = source.iter().position(is_word);
+        let Census { integers, reals, blobs, texts, blanks, numbers_as_text, first_word } = Census::of(source, typing);
         let is_mixed = first_word.is_some() && (integers || reals);
         if typing.forced.map_or(is_mixed, |forced| forced == ColumnType::Number)
             && let Some(numbers) = self.with_text_as_numbers(source, typing, watch)?
@@ -46,29 +42,20 @@ impl Grid {
         }
         let affinity = match (typing.forced, integers, reals) {
             (Some(ColumnType::Text), ..) => Affinity::Text,
-            _ if has(|cell| matches!(cell, ValueRef::Blob(_))) => Affinity::Any,
+            _ if blobs => Affinity::Any,
             _ if first_word.is_some() => Affinity::Text,
             (_, true, true) => Affinity::Numeric,
             (_, true, false) => Affinity::Integer,
             (_, false, true) => Affinity::Real,
             (_, false, false) => Affinity::Text,
         };
-        let mut cells = Column::default();
-        for (row, cell) in source.iter().enumerate() {
-            match cell {
-                ValueRef::Text(text) if affinity.is_numeric() || is_blank(text) => {
-                    cells.push_spelled(ValueRef::Null, text);
-                }
-                ValueRef::Null | ValueRef::Text(_) => copy_cell(source, row, &mut cells),
-                _ if affinity == Affinity::Text => cells.push(ValueRef::text(&source.raw(row))),
-                _ => copy_cell(source, row, &mut cells),
-            }
-        }
+        let is_foreign = if affinity == Affinity::Text { integers || reals || blobs } else { texts };
+        let cells = if blanks || is_foreign { Arc::new(converted(source, affinity)) } else { source.clone() };
         let witness = first_word.filter(|_| typing.forced.is_none() && affinity == Affinity::Text);
         let text_because = witness
-            .filter(|_| integers || reals || has(is_number_as_text))
+            .filter(|_| integers || reals || numbers_as_text)
             .map(|row| format!("{} holds the text {}", self.place(row), source.get(row).quoted()));
-        Ok(LoadedColumn { cells: Arc::new(cells), affinity, text_because })
+        Ok(LoadedColumn { cells, affinity, text_because })
     }
 
     /// The text cells, typed as a CSV column of them would be.
@@ -95,6 +82,49 @@ impl Grid {
     }
 }
 
-fn is_number_as_text(cell: &ValueRef) -> bool {
-    matches!(cell, ValueRef::Text(text) if number::is_number(text))
+/// Which kinds of value a column holds.
+#[derive(Default)]
+struct Census {
+    integers: bool,
+    reals: bool,
+    blobs: bool,
+    texts: bool,
+    blanks: bool,
+    numbers_as_text: bool,
+    /// The first row with text that is not missing.
+    first_word: Option<usize>,
+}
+
+impl Census {
+    fn of(cells: &Column, typing: &Typing) -> Self {
+        let mut found = Self::default();
+        for (row, cell) in cells.iter().enumerate() {
+            match cell {
+                ValueRef::Null => {}
+                ValueRef::Integer(_) => found.integers = true,
+                ValueRef::Real(_) => found.reals = true,
+                ValueRef::Blob(_) => found.blobs = true,
+                ValueRef::Text(text) => {
+                    (found.texts, found.blanks) = (true, found.blanks || is_blank(text));
+                    found.numbers_as_text =
+                        found.numbers_as_text || number::may_be_number(text) && number::is_number(text);
+                    found.first_word = found.first_word.or_else(|| (!typing.missing.covers(cell)).then_some(row));
+                }
+            }
+        }
+        found
+    }
+}
+
+fn converted(source: &Column, affinity: Affinity) -> Column {
+    let mut cells = Column::default();
+    for (row, cell) in source.iter().enumerate() {
+        match cell {
+            ValueRef::Text(text) if affinity.is_numeric() || is_blank(text) => cells.push_spelled(ValueRef::Null, text),
+            ValueRef::Null | ValueRef::Text(_) => copy_cell(source, row, &mut cells),
+            _ if affinity == Affinity::Text => cells.push(ValueRef::text(&source.raw(row))),
+            _ => copy_cell(source, row, &mut cells),
+        }
+    }
+    cells
 }

@@ -4,6 +4,7 @@ mod load;
 
 use std::borrow::Cow;
 use std::io::Write;
+use std::sync::Arc;
 
 use super::options::DecimalMark;
 use super::room::Growth;
@@ -20,8 +21,10 @@ const ROWS_PER_CHECK: usize = 64;
 pub struct Grid {
     label: String,
     columns: Vec<GridColumn>,
-    /// What the file calls each row: the number of a `unit`.
-    places: Vec<usize>,
+    rows: usize,
+    /// The file calls each row by the number of a `unit`. These are the rows whose number does not follow from the
+    /// one before, each with its number.
+    jumps: Vec<(usize, usize)>,
     unit: &'static str,
     /// If the rows come from several files: the first row of each, and its label.
     parts: Vec<(usize, String)>,
@@ -33,7 +36,7 @@ pub struct Grid {
 /// A column in which a gap takes no room.
 #[derive(Default, Clone)]
 pub struct GridColumn {
-    values: Column,
+    values: Arc<Column>,
     /// Where each run of rows that have values starts: its row, and its position in `values`.
     runs: Vec<(usize, usize)>,
     /// Its cells are text from a source without types, so they may spell numbers.
@@ -43,6 +46,11 @@ pub struct GridColumn {
 }
 
 impl GridColumn {
+    /// A column with a value or a NULL for every row.
+    pub fn whole(values: Column) -> Self {
+        Self { values: Arc::new(values), runs: vec![(0, 0)], ..Self::default() }
+    }
+
     /// The row after the last that has a value.
     fn end(&self) -> usize {
         self.runs.last().map_or(0, |(row, position)| row + self.values.len() - position)
@@ -56,13 +64,13 @@ impl GridColumn {
     }
 
     /// The cells, with NULL in the gaps.
-    fn dense(&self, rows: usize) -> Cow<'_, Column> {
+    fn dense(&self, rows: usize) -> Arc<Column> {
         if self.values.len() == rows {
-            return Cow::Borrowed(&self.values);
+            return self.values.clone();
         }
         let mut cells = Column::default();
         (0..rows).for_each(|row| self.copy(row, &mut cells));
-        Cow::Owned(cells)
+        Arc::new(cells)
     }
 
     fn copy(&self, row: usize, target: &mut Column) {
@@ -79,12 +87,22 @@ impl GridColumn {
 
 impl Grid {
     pub fn new(label: &str, unit: &'static str, width: usize) -> Self {
-        let (columns, (places, parts, growth)) = (vec![GridColumn::default(); width], Default::default());
-        Self { label: label.to_owned(), columns, places, unit, parts, comma_is_usual: false, growth }
+        let (columns, (jumps, parts, growth)) = (vec![GridColumn::default(); width], Default::default());
+        Self { label: label.to_owned(), columns, rows: 0, jumps, unit, parts, comma_is_usual: false, growth }
+    }
+
+    /// A table whose rows are numbered from 1, for a reader that fills it a [whole](GridColumn::whole) column at a time.
+    pub fn of_rows(label: &str, rows: usize, width: usize) -> Self {
+        Self { rows, ..Self::new(label, "row", width) }
     }
 
     pub fn rows(&self) -> usize {
-        self.places.len()
+        self.rows
+    }
+
+    fn number_of(&self, row: usize) -> usize {
+        let earlier = &self.jumps[..self.jumps.partition_point(|jump| jump.0 <= row)];
+        earlier.last().map_or(row + 1, |(first, number)| number + row - first)
     }
 
     /// Fails if the work must stop, or if memory runs short.
@@ -92,9 +110,11 @@ impl Grid {
         if self.rows().is_multiple_of(ROWS_PER_CHECK) {
             watch.check()?;
             let cells = self.columns.iter().map(|column| column.values.footprint() + size_of_val(&*column.runs));
-            self.growth.reach(&self.label, cells.sum::<usize>() + size_of_val(&*self.places))?;
+            self.growth.reach(&self.label, cells.sum::<usize>() + size_of_val(&*self.jumps))?;
         }
-        self.places.push(place);
+        let (first, number) = self.jumps.last().copied().unwrap_or((0, 1));
+        self.jumps.extend((place != number + self.rows - first).then_some((self.rows, place)));
+        self.rows += 1;
         Ok(())
     }
 
@@ -112,7 +132,7 @@ impl Grid {
         if column.end() < row || column.runs.is_empty() {
             column.runs.push((row, column.values.len()));
         }
-        (column.end() == row).then_some(&mut column.values)
+        (column.end() == row).then(|| Arc::make_mut(&mut column.values))
     }
 
     /// Adds the rows of another file. `moves` pairs its columns with ours, and `constants` fill others of ours.
@@ -129,8 +149,8 @@ impl Grid {
             self.columns[to].is_untyped = part.columns[from].is_untyped;
             self.columns[to].remarks.extend_from_slice(&part.columns[from].remarks);
         }
-        for (row, &place) in part.places.iter().enumerate() {
-            self.start_row(place, watch)?;
+        for row in 0..part.rows {
+            self.start_row(part.number_of(row), watch)?;
             for &(from, to) in moves.iter().filter(|(from, _)| part.columns[*from].position(row).is_some()) {
                 self.cell(to).into_iter().for_each(|cells| part.columns[from].copy(row, cells));
             }
@@ -144,14 +164,14 @@ impl Grid {
     /// "row 7", or "row 7 of part-2.csv".
     fn place(&self, row: usize) -> String {
         let part = self.parts.iter().rfind(|part| part.0 <= row).map(|part| format!(" of {}", part.1));
-        format!("{} {}{}", self.unit, self.places[row], part.unwrap_or_default())
+        format!("{} {}{}", self.unit, self.number_of(row), part.unwrap_or_default())
     }
 
     pub fn rewrite(&self, names: &[String], edits: &Edits, out: &mut dyn Write, watch: &Watch) -> Result<()> {
         let names: Vec<String> = names.iter().chain(edits.added.as_ref().map(|added| &added.0)).cloned().collect();
         let mut writer = RowWriter::new(out, Format::Csv, &names, Style::default());
         let changes = edits.by_column(self.columns.len());
-        for row in (0..self.places.len()).filter(|&row| edits.keeps(row)) {
+        for row in (0..self.rows).filter(|&row| edits.keeps(row)) {
             if row.is_multiple_of(ROWS_PER_CHECK) {
                 watch.check()?;
             }

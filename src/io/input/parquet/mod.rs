@@ -1,6 +1,7 @@
 //! Apache Parquet files. Only the columns that are asked for are read, and pages with checksums are checked.
 
 mod arrow;
+mod pieces;
 mod schema;
 mod values;
 
@@ -11,12 +12,15 @@ use bytes::Bytes;
 use parquet::errors::ParquetError;
 use parquet::file::reader::{ChunkReader, FileReader, Length, SerializedFileReader};
 use parquet::file::serialized_reader::ReadOptionsBuilder;
-use parquet::schema::types::{SchemaDescriptor, Type};
+use parquet::schema::types::SchemaDescriptor;
+use rayon::prelude::*;
 
+use self::pieces::Piece;
 use self::schema::{Meaning, with_raw_times};
 use super::content::{Content, ContentReader};
-use super::grid::Grid;
+use super::grid::{Grid, GridColumn};
 use super::panics::{contained, damaged};
+use super::room::Growth;
 use crate::base::error::Result;
 use crate::base::hint::{Setting, hint};
 use crate::base::notice::{Notice, NoticeKind};
@@ -78,26 +82,40 @@ impl ParquetFile {
         columns.sort_unstable();
         columns.dedup();
         // The rows must be counted in any case.
-        contained(&self.label, FORMAT, || self.decode(if columns.is_empty() { &[0] } else { &columns }, watch))
-    }
-
-    fn decode(&self, columns: &[usize], watch: &Watch) -> Result<Grid> {
-        let (label, schema) = (&self.label, self.reader.metadata().file_metadata().schema());
-        let failed = |cause| damaged(label, FORMAT, cause);
-        let types = columns.iter().map(|&column| schema.get_fields()[column].clone()).collect();
-        let projection = Type::group_type_builder(schema.name()).with_fields(types).build().map_err(failed)?;
-        let mut grid = Grid::new(label, "row", self.meanings.len());
-        for (before, row) in self.reader.get_row_iter(Some(projection)).map_err(failed)?.enumerate() {
-            grid.start_row(before + 1, watch)?;
-            for ((name, field), &column) in row.map_err(failed)?.get_column_iter().zip(columns) {
-                let rounded = grid.cell(column).and_then(|cells| values::push(cells, field, &self.meanings[column]));
-                if let Some(digits) = rounded.filter(|_| grid.column(column).remarks.is_empty()) {
-                    let message = format!("column `{name}` of {label} holds {digits}, which is rounded to a real");
-                    let advice = hint!["to keep every digit, use ", Setting::ColumnType.to(format!("{name}=text"))];
-                    grid.column(column).remarks.push(Notice::new(NoticeKind::Data, message).help(advice));
-                }
-            }
+        columns.extend(columns.is_empty().then_some(0));
+        watch.stage(&format!("reading {}", self.label), (columns.len() * self.reader.num_row_groups()) as u64);
+        let read: Vec<Result<Piece>> = columns.par_iter().map(|column| self.column(*column, watch)).collect();
+        let read = read.into_iter().collect::<Result<Vec<_>>>()?;
+        let mut grid = Grid::of_rows(&self.label, read[0].cells.len(), self.meanings.len());
+        for (column, Piece { cells, rounded }) in columns.into_iter().zip(read) {
+            *grid.column(column) = GridColumn::whole(cells);
+            grid.column(column).remarks.extend(rounded.map(|digits| self.remark_on_rounding(column, &digits)));
         }
         Ok(grid)
+    }
+
+    /// Reads a few row groups at a time, so that their room is used again.
+    fn column(&self, column: usize, watch: &Watch) -> Result<Piece> {
+        let (mut whole, mut growth) = (Piece::default(), Growth::default());
+        let mut pieces = vec![Piece::default(); rayon::current_num_threads()];
+        for groups in Vec::from_iter(0..self.reader.num_row_groups()).chunks(pieces.len()) {
+            pieces.par_iter_mut().zip(groups).try_for_each(|(piece, group)| {
+                contained(&self.label, FORMAT, || self.read_piece(*group, column, piece, watch))
+            })?;
+            growth.reach(&self.label, pieces.iter().chain([&whole]).map(|piece| piece.cells.footprint()).sum())?;
+            for piece in &mut pieces {
+                whole.rounded = whole.rounded.or(piece.rounded.take());
+                whole.cells.append(&mut piece.cells);
+            }
+            watch.advance(groups.len() as u64);
+        }
+        Ok(whole)
+    }
+
+    fn remark_on_rounding(&self, column: usize, digits: &str) -> Notice {
+        let name = self.reader.metadata().file_metadata().schema().get_fields()[column].name();
+        let message = format!("column `{name}` of {} holds {digits}, which is rounded to a real", self.label);
+        let advice = hint!["to keep every digit, use ", Setting::ColumnType.to(format!("{name}=text"))];
+        Notice::new(NoticeKind::Data, message).help(advice)
     }
 }

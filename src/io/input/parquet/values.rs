@@ -1,6 +1,6 @@
 //! Turns Parquet's values into cells.
 
-use num_bigint::{BigInt, Sign};
+use num_bigint::BigInt;
 use parquet::basic::TimeUnit;
 use parquet::data_type::Decimal;
 use parquet::record::Field;
@@ -117,11 +117,15 @@ fn digits(field: &Field) -> Option<String> {
 }
 
 fn decimal_digits(decimal: &Decimal) -> String {
-    let unscaled = BigInt::from_signed_bytes_be(decimal.data());
+    let unscaled = match decimal {
+        Decimal::Int32 { value, .. } => i32::from_be_bytes(*value).to_string(),
+        Decimal::Int64 { value, .. } => i64::from_be_bytes(*value).to_string(),
+        Decimal::Bytes { .. } => BigInt::from_signed_bytes_be(decimal.data()).to_string(),
+    };
+    let (sign, magnitude) = unscaled.split_at(unscaled.starts_with('-').into());
     let scale = usize::try_from(decimal.scale()).unwrap_or(0);
-    let digits = format!("{:0>width$}", unscaled.magnitude().to_string(), width = scale + 1);
+    let digits = format!("{magnitude:0>width$}", width = scale + 1);
     let (whole, fraction) = digits.split_at(digits.len() - scale);
-    let sign = if unscaled.sign() == Sign::Minus { "-" } else { "" };
     format!("{sign}{whole}{}{fraction}", if scale == 0 { "" } else { "." })
 }
 
