@@ -22,6 +22,8 @@ def compare(workload: str, rows: int, repeats: int, with_splink: bool) -> None:
         "sqlite": workloads.run_query(rules, workloads.people_database(rows), answers["sqlite"]),
         **{peer: [sys.executable, HERE / "peers.py", peer, workload, source, answers[peer]] for peer in peers},
     }
+    unchanged = " AND ".join([workloads.QUERY, *(f"{name} IS NOT '?'" for name in workloads.COMPARED[workload])])
+    commands["floor"] = workloads.run_query(workloads.idle_rules(), source, harness.scratch("floor.csv"), query=unchanged)
     costs = harness.alternate(commands, repeats)
     harness.require_same_lines(answers.values())
 
@@ -33,6 +35,7 @@ def compare(workload: str, rows: int, repeats: int, with_splink: bool) -> None:
         *ours,
         *(f"{cost.seconds / peer.seconds:.2f}" for cost in ours),
         f"{ours[0].megabytes / peer.megabytes:.2f}",
+        f"{costs['floor'].seconds:.2f} s",
     )
 
 
@@ -48,6 +51,7 @@ def main() -> None:
         "Ratio from CSV",
         "Ratio from SQLite",
         "Memory ratio",
+        "Floor, from CSV",
     )
     for workload in args.workload:
         compare(workload, args.rows, args.repeats, args.splink)

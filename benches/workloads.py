@@ -4,7 +4,7 @@ import argparse
 import csv
 import sqlite3
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import closing
 from itertools import pairwise
 from pathlib import Path
@@ -19,6 +19,7 @@ WORKLOADS = {
     "fuzzy": "rule on people: zip, name ~levenshtein(2) -> phone",
     "unblocked": "rule on people: name ~levenshtein(1) -> phone",
 }
+COMPARED = {"key": ["email"], "multi": ["email", "name", "zip"], "fuzzy": ["name", "zip"], "unblocked": ["name"]}
 GRAPH_SHAPES = ("chain", "one key", "dense")
 
 # Customers come in fours. One group in a hundred is split evenly between two cities.
@@ -43,9 +44,11 @@ def positive(text: str) -> int:
     return int(text)
 
 
-def argument_parser(description: str | None, repeats: int = 3) -> argparse.ArgumentParser:
+def argument_parser(
+    description: str | None, repeats: int = 3, names: Collection[str] = WORKLOADS
+) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
-    parser.add_argument("--workload", nargs="+", choices=WORKLOADS, default=list(WORKLOADS), help="the rules to run")
+    parser.add_argument("--workload", nargs="+", choices=names, default=list(names), help="the workloads to run")
     parser.add_argument("--rows", type=positive, default=1_000_000, metavar="N", help="the size of the data")
     parser.add_argument("--repeats", "--runs", type=positive, default=repeats, metavar="N", help="runs of each job")
     return parser
@@ -61,10 +64,15 @@ def rules_of(workload: str) -> Path:
     return rule_file(workload, WORKLOADS[workload])
 
 
-def run_query(rules: Path, data: Path, answer: Path, *flags: str) -> Command:
-    """Return the command that writes resolq's answer to QUERY."""
+def idle_rules() -> Path:
+    """Return rules about a column that no query reads, under which resolq only reads and writes."""
+    return rule_file("idle", "rule on people: id -> entity")
+
+
+def run_query(rules: Path, data: Path, answer: Path, *flags: str, query: str = QUERY) -> Command:
+    """Return the command that writes resolq's answer to a query."""
     source = f"people={data}" if data.suffix == ".csv" else data
-    return [RESOLQ, "run", "-r", rules, "-d", source, "-o", answer, *flags, QUERY]
+    return [RESOLQ, "run", "-r", rules, "-d", source, "-o", answer, *flags, query]
 
 
 def cached(name: str, make: Callable[[Path], object]) -> Path:

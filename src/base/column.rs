@@ -9,6 +9,11 @@ use super::value::ValueRef;
 /// Anything that gives a value for each row number.
 pub trait Cells: Send + Sync {
     fn get(&self, row: usize) -> ValueRef<'_>;
+
+    /// The values of many rows, for the price of one dynamic call.
+    fn gather(&self, rows: &[u32]) -> Vec<ValueRef<'_>> {
+        rows.iter().map(|row| self.get(*row as usize)).collect()
+    }
 }
 
 // A word's lowest bits are its kind. A small integer fills the rest. Any other word holds the length and

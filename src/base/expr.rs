@@ -243,6 +243,10 @@ impl<L> Expr<L> {
         self.has(|op| matches!(op, Op::Over { .. }))
     }
 
+    pub fn has_collation(&self) -> bool {
+        self.has(|op| matches!(op, Op::Collate(_)))
+    }
+
     pub fn has_listing(&self) -> bool {
         self.has(|op| matches!(op, Op::Aggregate { function: Aggregate::Listing(_), .. }))
     }

@@ -2,6 +2,7 @@
 
 pub mod bounds;
 pub mod characters;
+pub mod collation;
 pub mod column;
 pub mod derivation;
 pub mod digest;

@@ -16,6 +16,12 @@ use crate::similarity::{KeySide, Measure, Normaliser, Similarity, Step, normalis
 
 const ANY_NUMBER_OF_ARGUMENTS: i32 = -1;
 
+/// A connection that has our functions and no data.
+pub fn scratch() -> rusqlite::Result<Connection> {
+    let connection = Connection::open_in_memory()?;
+    register(&connection).map(|()| connection)
+}
+
 /// Adds every `resolq_*` similarity function. Each gives NULL if any argument is NULL.
 pub fn register(connection: &Connection) -> Result<()> {
     use Normaliser::{Alnum, Digits, Fingerprint, Fold, Lower, Metaphone, Soundex, Trim, Unaccent};

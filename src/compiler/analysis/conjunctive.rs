@@ -105,6 +105,15 @@ impl<'a> Conjunctive<'a> {
         self.tied.iter().map(|(cell, _)| *cell).filter(|cell| wanted(&self.role(*cell))).collect()
     }
 
+    /// The tied cells that must have one winner in a row that surely gives an answer.
+    pub fn decided(&self, ties: &Ties) -> BTreeSet<Cell> {
+        let mut decided: BTreeSet<Cell> = self.select.outputs.iter().flat_map(|output| ties.read_by(output)).collect();
+        decided.extend(self.cells_with(|role| matches!(role, Role::Output(_) | Role::Constant(_))));
+        // An equality on a single winner is a join that the engine can index.
+        decided.extend(self.tied.iter().map(|(cell, _)| *cell).filter(|cell| self.is_repeated(*cell)));
+        decided
+    }
+
     /// A variable that makes the query fall outside the paper's class ucajCQ.
     pub fn bound_join(&self) -> Option<Cell> {
         self.cells_with(|role| *role == Role::Joined).into_iter().find(|cell| self.is_repeated(*cell))

@@ -43,7 +43,7 @@ impl<'q> Shape<'q> {
     }
 
     /// The terms of an aggregate query's columns, for where no tie can reach it.
-    fn terms(&self, select: &query::Select) -> Vec<query::Term> {
+    pub(super) fn terms(&self, select: &query::Select) -> Vec<query::Term> {
         self.outputs.iter().map(|index| select.outputs[*index].clone()).collect()
     }
 

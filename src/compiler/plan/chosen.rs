@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use super::lower::Lower;
 use crate::base::expr::{Comparison, Op};
 use crate::base::schema::TableId;
-use crate::compiler::query::{Cell, Origin, Relation, TableUse, Term};
+use crate::compiler::query::{self, Cell, Relation, TableUse, Term};
 use crate::compiler::sql::{Query, Select, Sql, Table, column};
 
 /// `CHOSEN(class, tie)` is the tie's winner in the cleaning that is being tried.
@@ -37,7 +37,7 @@ impl Lower<'_, '_> {
         let mut relation = relation.clone();
         // SQLite can index a stored column, but not a call.
         self.chosen_early = joined_cells(&relation).into_iter().filter(|cell| self.ties.get(*cell).is_some()).collect();
-        self.tune(&mut relation);
+        relation.change_selects(&mut |select| self.tune(select));
         for (cell, _) in self.ties.iter().filter(|(cell, _)| !self.chosen_early.contains(cell)) {
             self.replaced.insert(cell, self.chosen_value(cell));
         }
@@ -58,19 +58,11 @@ impl Lower<'_, '_> {
         conditions.extend(conditions.iter().filter_map(indexable).collect::<Vec<_>>());
     }
 
-    fn tune(&self, relation: &mut Relation) {
-        for select in relation.arms_mut() {
-            // A row that another condition turns down is then never asked for its winners.
-            select.filters.sort_by_key(|own| !self.ties.read_by(own).is_empty() || self.ties.within_subquery(own));
-            self.add_indexable(&mut select.filters);
-            for used in &mut select.uses {
-                used.left_join.iter_mut().for_each(|on| self.add_indexable(on));
-                if let Origin::Derived(derived) = &mut used.origin {
-                    self.tune(derived);
-                }
-            }
-            select.terms_mut().flat_map(Term::subqueries_mut).for_each(|subquery| self.tune(subquery));
-        }
+    fn tune(&self, select: &mut query::Select) {
+        // A row that another condition turns down is then never asked for its winners.
+        select.filters.sort_by_key(|own| !self.ties.read_by(own).is_empty() || self.ties.within_subquery(own));
+        self.add_indexable(&mut select.filters);
+        select.uses.iter_mut().filter_map(|used| used.left_join.as_mut()).for_each(|on| self.add_indexable(on));
     }
 
     fn chosen_value(&self, cell: Cell) -> Sql {

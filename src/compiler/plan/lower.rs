@@ -23,6 +23,8 @@ pub struct Lower<'p, 'a> {
     pub(super) aliases: Names,
     /// Whether a table's options have been left for the engine to merge. See `options`.
     pub(super) has_outer_options: bool,
+    /// Cells that are expanded by fewer winners than their class has, with the relations of those. See `options`.
+    pub(super) narrowed: BTreeMap<Cell, String>,
     /// The tied cells whose winners are chosen before their table is joined. See `chosen`.
     pub(super) chosen_early: BTreeSet<Cell>,
     /// Whether the SQL reports each value that SQLite takes from one of several rows. See `picks`.
@@ -68,6 +70,7 @@ impl<'p, 'a> Lower<'p, 'a> {
             known_scalars: Vec::new(),
             aliases,
             has_outer_options: false,
+            narrowed: BTreeMap::new(),
             chosen_early: BTreeSet::new(),
             watches_picks: false,
             staged: None,

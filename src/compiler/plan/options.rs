@@ -4,12 +4,14 @@ use std::collections::BTreeSet;
 
 use super::chosen::joined_cells;
 use super::lower::{Lower, Staged};
+use super::per_group::flag;
 use super::seam::Winners;
+use crate::base::expr::Aggregate;
 use crate::base::names::Names;
 use crate::base::schema::TableId;
 use crate::base::value::Affinity;
-use crate::compiler::query::{self, Cell, Origin, TableUse};
-use crate::compiler::sql::{Select, Sql, Table, column};
+use crate::compiler::query::{self, Cell, Origin, TableUse, Term};
+use crate::compiler::sql::{Select, Sql, Table, column, name};
 
 /// SQLite joins at most 64 tables.
 const MOST_AT_ONCE: usize = 25;
@@ -45,7 +47,11 @@ impl Lower<'_, '_> {
                 let (alias, name) = (format!("w{}", position + 1), self.column_name(*cell));
                 let is_its_group = column(&alias, Winners::TIE).equals(column("t", self.tie_name(*cell)));
                 rows = rows
-                    .left_join(self.winners(*cell), &alias, [is_its_group])
+                    .left_join(
+                        self.narrowed.get(cell).map_or(self.winners(*cell), String::as_str),
+                        &alias,
+                        [is_its_group],
+                    )
                     .column(&self.size_name(*cell), column(&alias, Winners::COUNT));
                 names.push(self.size_name(*cell));
                 for (_, value) in rows.columns.iter_mut().filter(|(own, _)| *own == name) {
@@ -64,6 +70,31 @@ impl Lower<'_, '_> {
             staged.push(Staged { step: step.clone(), keys });
         }
         source
+    }
+
+    /// A cell that is only tested needs two winners for each tie at most: one that passes, and one that fails.
+    /// Without this, a tie of many rows and as many winners would give every pair of them.
+    pub(super) fn narrow_tested_cells(&mut self, select: &query::Select, read: &[Term]) {
+        let (cells, entangled) = (self.ties.of_select(select), self.ties.entangled(select));
+        for (cell, tied) in &cells {
+            let reads_it = |term: &&Term| term.free_cells().contains(cell);
+            let has_rival = cells.iter().any(|(other, its)| other != cell && its.class == tied.class);
+            if has_rival || entangled.contains(cell) || read.iter().any(|term| reads_it(&term)) {
+                continue;
+            }
+            self.replaced.insert(*cell, self.winner(*cell, "w"));
+            let passes = self.term(&Term::all(select.filters.iter().filter(reads_it).cloned()));
+            self.replaced.remove(cell);
+            let kinds = (Select::from(self.winners(*cell), "w").per([Winners::TIE]).group_by([flag(passes)]))
+                .column(Winners::VALUE, Aggregate::Min.of(name(Winners::VALUE)));
+            let stem = self.column_name(*cell);
+            let step = self.plan.section("of each tie, one winner that passes and one that fails".to_owned(), |plan| {
+                let (rows, count) = plan.per_key(&stem, "kinds", kinds, Winners::TIE, Sql::count_rows());
+                let kept = [Winners::TIE, Winners::VALUE].map(|own| (own.to_owned(), column("t", own)));
+                plan.step(&stem, "tested", rows.columns(kept).column(Winners::COUNT, count))
+            });
+            self.narrowed.insert(*cell, step);
+        }
     }
 
     fn keys_to_stage(&self, select: &query::Select, table: &TableUse, id: TableId) -> Vec<(String, Affinity)> {

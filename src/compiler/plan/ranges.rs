@@ -7,8 +7,9 @@
 use std::collections::BTreeSet;
 
 use super::lineage::{ALWAYS, NEVER};
-use super::lower::{Lower, output_names};
+use super::lower::Lower;
 use super::numbered;
+use super::per_group::{Groups, flag};
 use crate::base::expr::Aggregate::{self, Count, Max, Min, Sum};
 use crate::base::expr::{Arithmetic, Comparison, Op};
 use crate::compiler::analysis::RangePlan;
@@ -17,7 +18,6 @@ use crate::compiler::sql::{Query, Select, Sql, column, name};
 
 /// One aggregate of the query. Its input is the column `x1`, `x2` and so on of the rows.
 struct Measured {
-    term: Term,
     function: Aggregate,
     distinct: bool,
     input: String,
@@ -29,10 +29,6 @@ struct Units {
     keys: Vec<String>,
     ties: Vec<String>,
     choices: Vec<String>,
-}
-
-fn flag(condition: Sql) -> Sql {
-    condition.choose(Sql::integer(1), Sql::integer(0))
 }
 
 /// Whether `count` choices are all that the unit has.
@@ -84,18 +80,16 @@ impl Lower<'_, '_> {
     /// A row for each group that may exist: the answer's columns `c1`, `c2` and so on, then `sure`,
     /// which is 1 only if the group always exists, and then the group's keys.
     pub fn ranges(&mut self, select: &query::Select, grouping: &Grouping, how: &RangePlan) -> Query {
-        let mut measured: Vec<Measured> = Vec::new();
-        let mut inputs = Vec::new();
-        for term in select.outputs.iter().chain(&grouping.having) {
-            term.walk(&mut |part| {
-                if let Term::Apply(Op::Aggregate { function, distinct }, operands) = part
-                    && measured.iter().all(|known| known.term != *part)
-                {
-                    inputs.push(operands.first().cloned().unwrap_or(Term::integer(1)));
-                    let input = format!("x{}", inputs.len());
-                    measured.push(Measured { term: part.clone(), function: *function, distinct: *distinct, input });
-                }
-            });
+        let (mut measured, mut inputs) = (Vec::new(), Vec::new());
+        for term in select.aggregates() {
+            if let Term::Apply(Op::Aggregate { function, distinct }, operands) = term {
+                inputs.push(operands.first().cloned().unwrap_or(Term::integer(1)));
+                measured.push(Measured {
+                    function: *function,
+                    distinct: *distinct,
+                    input: format!("x{}", inputs.len()),
+                });
+            }
         }
         let units = self.units(select, grouping, inputs, how.searched);
         let mut groups = Select::from(&self.bounds(&units, &measured), "g");
@@ -113,22 +107,7 @@ impl Lower<'_, '_> {
             bounds
                 .push([Op::Greatest.of([sure, Op::Least.of([low, Sql::integer(1)])]), Op::Least.of([possible, high])]);
         }
-
-        let at_bound = |term: &Term, side: usize| {
-            let keys = grouping.keys.iter().zip(&units.keys).map(|(key, named)| (key, column("g", named)));
-            let aggregates = measured.iter().zip(&bounds).map(|(one, bounds)| (&one.term, bounds[side].clone()));
-            over_group(term, &keys.chain(aggregates).collect::<Vec<_>>())
-        };
-        let sides = |output: &Term| if output.has_aggregate() { 0..2 } else { 0..1 };
-        let outputs: Vec<Sql> =
-            select.outputs.iter().flat_map(|output| sides(output).map(|side| at_bound(output, side))).collect();
-        let having = |side: usize| grouping.having.iter().map(move |condition| at_bound(condition, side));
-        let exists = (!units.keys.is_empty()).then(|| column("g", "sure").equals(Sql::integer(1)));
-        (groups.columns(output_names(outputs.len()).into_iter().zip(outputs)))
-            .column("sure", flag(Sql::all(exists.into_iter().chain(having(0)))))
-            .columns(units.keys.iter().map(|key| (key.clone(), column("g", key))))
-            .filter(Sql::all(having(1)))
-            .into()
+        Groups { rows: groups, keys: units.keys, bounds }.ranges(select, grouping)
     }
 
     fn units(&mut self, select: &query::Select, grouping: &Grouping, inputs: Vec<Term>, searched: bool) -> Units {
@@ -150,6 +129,7 @@ impl Lower<'_, '_> {
                 .filter(name("lineage").compare(Comparison::NotEqual, Sql::integer(NEVER)))
         } else {
             let expanded: BTreeSet<Cell> = cells.iter().map(|(cell, _)| *cell).collect();
+            self.narrow_tested_cells(select, &terms);
             let mut rows = self.joined(select, |lower, table| lower.options(select, table, &expanded));
             rows =
                 rows.filter(Sql::all(self.terms(&select.filters))).columns(names.into_iter().zip(self.terms(&terms)));
@@ -211,15 +191,5 @@ impl Lower<'_, '_> {
             .column("sure", Sum.of(name("sure")))
             .column("possible", Sql::count_rows());
         self.plan.step("distinct", &one.input, counts)
-    }
-}
-
-/// A term over a group's keys and aggregates, with each of those replaced.
-fn over_group(term: &Term, known: &[(&Term, Sql)]) -> Sql {
-    match (known.iter().find(|(part, _)| *part == term), term) {
-        (_, Term::Literal(value)) => Sql::Literal(value.clone()),
-        (Some((_, replacement)), _) => replacement.clone(),
-        (None, Term::Apply(op, operands)) => op.clone().of(operands.iter().map(|operand| over_group(operand, known))),
-        (None, Term::Leaf(_)) => Sql::NULL,
     }
 }

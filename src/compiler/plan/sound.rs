@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use super::lower::Lower;
 use super::seam::Winners;
 use crate::base::expr::Op;
-use crate::compiler::analysis::{Conjunctive, Role};
+use crate::compiler::analysis::Conjunctive;
 use crate::compiler::query::{self, Cell, Leaf, Origin, Relation, Term};
 use crate::compiler::sql::{Query, Select, Sql, column};
 
@@ -27,11 +27,7 @@ impl Lower<'_, '_> {
             Origin::Derived(relation) => lower.sound(relation).into(),
             Origin::Table(_) | Origin::Recursion(_) => lower.plain_table(table),
         });
-        let shape = Conjunctive::new(select, self.ties);
-        let mut decided: BTreeSet<Cell> = select.outputs.iter().flat_map(|output| self.ties.read_by(output)).collect();
-        decided.extend(shape.cells_with(|role| matches!(role, Role::Output(_) | Role::Constant(_))));
-        // An equality on a single winner is a join that the engine can index.
-        decided.extend(shape.tied.iter().map(|(cell, _)| *cell).filter(|cell| shape.is_repeated(*cell)));
+        let decided = Conjunctive::new(select, self.ties).decided(self.ties);
         self.surely_filtered(joined, &select.filters, &decided, &BTreeSet::new()).columns(self.outputs(&select.outputs))
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::tree::{Cell, Cut, Grouping, Keeps, Leaf, Origin, Relation, Select, Term};
+use super::tree::{Cell, Cut, Grouping, Keeps, Leaf, Relation, Select, Term};
 use crate::base::expr::{Aggregate, Op};
 
 impl Select {
@@ -42,6 +42,18 @@ impl Select {
         let Some(grouping) = &self.grouping else { return BTreeSet::new() };
         let terms = self.outputs.iter().chain(&grouping.having).chain(self.cut.iter().flat_map(|cut| &cut.order));
         terms.flat_map(|term| outside(term, &grouping.keys)).filter(|cell| self.owns(*cell)).collect()
+    }
+
+    /// The different aggregates in its outputs and its HAVING.
+    pub fn aggregates(&self) -> Vec<&Term> {
+        let mut found = Vec::new();
+        for term in self.outputs.iter().chain(self.grouping.iter().flat_map(|grouping| &grouping.having)) {
+            term.walk(&mut |part| {
+                let is_new = matches!(part, Term::Apply(Op::Aggregate { .. }, _)) && !found.contains(&part);
+                found.extend(is_new.then_some(part));
+            });
+        }
+        found
     }
 
     /// Its one MIN or MAX, if it has just one. SQLite then takes ungrouped cells from a row that has that value.
@@ -106,19 +118,7 @@ impl Relation {
                 || !select.ungrouped_cells().is_empty()
         };
         if !self.selects().into_iter().any(sees_order) {
-            self.drop_orders();
-        }
-    }
-
-    fn drop_orders(&mut self) {
-        for select in self.arms_mut() {
-            select.cut.take_if(|cut| cut.counts.is_empty());
-            for table in &mut select.uses {
-                if let Origin::Derived(derived) = &mut table.origin {
-                    derived.drop_orders();
-                }
-            }
-            select.terms_mut().flat_map(Term::subqueries_mut).for_each(Self::drop_orders);
+            self.change_selects(&mut |select| drop(select.cut.take_if(|cut| cut.counts.is_empty())));
         }
     }
 }

@@ -6,6 +6,7 @@
 mod datalog;
 mod derived;
 mod embedded;
+mod factor;
 mod forms;
 mod functions;
 mod inline;
@@ -39,6 +40,7 @@ impl Query {
             derived::expand(&mut query.relation, schema, &mut uses)?;
             query.relation.drop_idle_orders();
             inline::inline(&mut query.relation, true);
+            query.relation.change_selects(&mut factor::factor);
             Ok(query)
         };
         let query: Self = on_deep_stack(read)?;

@@ -293,6 +293,19 @@ impl Relation {
         self.arms().into_iter().flat_map(within).collect()
     }
 
+    /// Changes every select in it, outer ones first.
+    pub fn change_selects(&mut self, change: &mut dyn FnMut(&mut Select)) {
+        for select in self.arms_mut() {
+            change(select);
+            for table in &mut select.uses {
+                if let Origin::Derived(derived) = &mut table.origin {
+                    derived.change_selects(change);
+                }
+            }
+            select.terms_mut().flat_map(Term::subqueries_mut).for_each(|subquery| subquery.change_selects(change));
+        }
+    }
+
     pub fn uses(&self) -> impl Iterator<Item = &TableUse> {
         self.selects().into_iter().flat_map(|select| &select.uses)
     }

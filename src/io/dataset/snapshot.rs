@@ -55,8 +55,7 @@ impl Snapshot {
         let mut columns = vec![Column::default(); values.len()];
         let rows = Select::of("given").columns(values.into_iter().map(|value| ("value".to_owned(), value)));
         let mut evaluate = || {
-            let connection = rusqlite::Connection::open_in_memory()?;
-            functions::register(&connection)?;
+            let connection = functions::scratch()?;
             expose(
                 &connection,
                 "given",

@@ -33,12 +33,17 @@ impl Running<'_> {
         relation: &Relation,
         mut visit: impl FnMut(&[ValueRef<'_>], Formula) -> bool,
     ) -> Result<()> {
-        let listed =
+        let in_sql = |visit: &mut dyn FnMut(&[ValueRef<'_>], Formula) -> bool| {
             self.dataset.each_row(&self.statement(relation, |lower| lower.witnesses(relation, false)), |row| {
                 let row = values(row);
                 let lineage = lineage_of(&row);
                 Ok(lineage == Formula::NEVER || visit(&row[..row.len() - 1], lineage))
-            });
+            })
+        };
+        let listed = self.witness_rows(relation).and_then(|rows| match rows {
+            Some(rows) => rows.each(&self.formulas, |row, lineage| Ok(visit(row, lineage))),
+            None => in_sql(&mut visit),
+        });
         listed.map_err(|error| match self.dataset.watch.must_stop() {
             true => Error::inexact("the search ran out of time while listing its candidates, so all are undecided")
                 .help(hint!["raise ", Setting::Timeout]),

@@ -31,8 +31,11 @@ impl<'r> Grouped<'r> {
     pub fn list(running: &'r Running<'r>) -> Result<Option<Self>> {
         let (query, shape) = (&running.problem.query, running.shape());
         let Some((select, grouping)) = query.aggregation() else { return Ok(None) };
-        let statement = running.statement(&query.relation, |lower| match &running.route {
-            Route::Ranges(how) => lower.ranges(select, grouping, how),
+        let is_ranged = matches!(running.route, Route::Ranges(_));
+        let known = if is_ranged { running.per_group(select, grouping)? } else { None };
+        let statement = running.statement(&query.relation, |lower| match (&running.route, &known) {
+            (_, Some(groups)) => groups.ranges(select, grouping),
+            (Route::Ranges(how), _) => lower.ranges(select, grouping, how),
             _ => lower.fixed_groups(&shape, select, grouping),
         });
         let width = shape.names.len();

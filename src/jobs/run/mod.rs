@@ -3,6 +3,8 @@
 mod answer_set;
 mod candidates;
 mod cells;
+mod certain;
+mod columnar;
 mod general;
 mod grouped;
 mod lost_rows;
@@ -10,12 +12,14 @@ mod options;
 mod providers;
 mod remarks;
 mod stream;
+mod tally;
 mod verdicts;
 mod views;
 
 use std::collections::BTreeSet;
 
 use self::candidates::Candidates;
+use self::columnar::Sources;
 pub use self::general::Settled;
 pub use self::grouped::Grouped;
 pub use self::options::{AnswerKind, Closure, RunOptions};
@@ -54,6 +58,8 @@ pub struct Running<'s> {
     seam: Seam,
     /// What the seam's relations need in the WITH clause of every statement.
     steps: Steps,
+    /// The tables in memory, unless SQLite must run everything.
+    sources: Option<Sources>,
     /// The answers, if the route does not give them.
     pub general: Option<Settled>,
 }
@@ -103,11 +109,13 @@ impl<'s> Running<'s> {
         let dataset = &workspace.dataset;
         begin(dataset, &problem)?;
         let (filled, native) = providers::native(workspace, &mut problem, more)?;
+        // An explanation names even the ties that make no difference, which the columnar path leaves out.
+        let filled = Filled { sources: None, ..filled };
         Ok((Self::over(dataset, problem, options, filled)?.prepared(true)?, native))
     }
 
     fn over(dataset: &'s Dataset, problem: Problem, options: &'s RunOptions, filled: Filled) -> Result<Self> {
-        let Filled { seam, steps, dependence } = filled;
+        let Filled { seam, steps, dependence, sources } = filled;
         let mut tied = Vec::new();
         for (class, winners) in &seam.winners {
             let has_ties = Select::default().column("has_ties", Sql::exists(Select::of(&winners.0)));
@@ -117,7 +125,7 @@ impl<'s> Running<'s> {
         let ties = ties.depending(|class| dependence.binds(class));
         let route = route(dataset, &steps, &problem, &ties)?;
         let formulas = sat::register(&dataset.connection, dependence).doing("start the search")?;
-        Ok(Self { dataset, problem, formulas, ties, route, options, seam, steps, general: None })
+        Ok(Self { dataset, problem, formulas, ties, route, options, seam, steps, sources, general: None })
     }
 
     /// Fails before any output if the query cannot be answered. `explains` asks for the lineage of every answer.
@@ -190,8 +198,8 @@ impl<'s> Running<'s> {
         let wants_possible = kind != AnswerKind::Certain;
         self.dataset.watch.stage("running the query", 0);
         let grouped = match self.route {
-            Route::Plain => return self.answer_in_sql(kind, sink),
-            Route::Rewrite | Route::Keys(_) if !wants_possible => return self.answer_in_sql(kind, sink),
+            Route::Plain => return self.answer_directly(kind, sink),
+            Route::Rewrite | Route::Keys(_) if !wants_possible => return self.answer_directly(kind, sink),
             _ => Grouped::list(self)?,
         };
         let Decided { answers, verdicts, lost } = match grouped {
@@ -202,17 +210,16 @@ impl<'s> Running<'s> {
         self.remark_on(lost)
     }
 
-    fn answer_in_sql(&self, kind: AnswerKind, sink: Sink<'_>) -> Result<Option<Notice>> {
+    /// For the routes on which a row that is found is certain.
+    fn answer_directly(&self, kind: AnswerKind, sink: Sink<'_>) -> Result<Option<Notice>> {
         let (query, shape) = (&self.problem.query, self.shape());
-        let mut statement = self.statement(&query.relation, |lower| lower.certain(&shape, &self.route).with_repeats());
-        statement.limit = query.yes_or_no.then_some(1);
         let is_streamed = !shape.is_arranged() && !query.yes_or_no && kind != AnswerKind::All;
-        let width = shape.names.len();
-        let find = |batches: &mut stream::Batches<'_>| {
-            self.dataset.each_row(&statement, |row| batches.push((0..width).map(|at| row.get_ref_unwrap(at).into())))
+        let streamed = is_streamed.then_some(&mut *sink as Sink<'_>);
+        let has_sound_rows = query.aggregation().is_none() && !matches!(self.route, Route::Keys(_));
+        let (answers, ticks) = match has_sound_rows.then(|| self.sound_rows(&query.relation)).transpose()?.flatten() {
+            Some(rows) => self.certain_in_memory(&rows, streamed)?,
+            None => self.certain_in_sql(streamed)?,
         };
-        let collect = || stream::collect(width, is_streamed.then_some(&mut *sink), find);
-        let (answers, ticks) = self.dataset.measured(collect)?;
         let lost = if self.meets_ties() { self.lost_rows(&answers, ticks)? } else { LostRows::None };
         if !is_streamed {
             let verdicts = vec![Verdict::Certain; answers.len()];

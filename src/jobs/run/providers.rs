@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use super::columnar::{Source, Sources, Table};
 use super::views::{Converted, VotedCells, winners};
 use crate::base::column::Cells;
 use crate::base::error::{Error, Result};
@@ -27,11 +28,13 @@ pub struct Filled {
     /// What the seam's relations need in the WITH clause of every statement.
     pub steps: Steps,
     pub dependence: Arc<Dependence>,
+    /// If the closure is in memory.
+    pub sources: Option<Sources>,
 }
 
 impl Filled {
     fn new(seam: Seam, plan: Plan<'_>) -> Self {
-        Self { seam, steps: plan.into_steps(), dependence: Arc::default() }
+        Self { seam, steps: plan.into_steps(), dependence: Arc::default(), sources: None }
     }
 }
 
@@ -109,10 +112,10 @@ pub fn native(
     }
     let shown = with_ids(&grouper, &read)?;
     grouper.warn_of_giants();
-    let (mut seam, entity_columns) =
+    let ((mut seam, sources), entity_columns) =
         (in_memory(dataset, &mut plan, read, &shown, voted_columns, &voted)?, &problem.entity_columns() | more);
     plan.add_entity_tables(&mut seam, &entity_columns, &BTreeSet::new());
-    let filled = Filled { dependence: grouper.dependence()?, ..Filled::new(seam, plan) };
+    let filled = Filled { dependence: grouper.dependence()?, sources: Some(sources), ..Filled::new(seam, plan) };
     Ok((filled, NativeVotes { snapshot, votes }))
 }
 
@@ -132,9 +135,9 @@ pub fn one_instance(workspace: &Workspace, problem: &Problem) -> Result<Filled> 
         }
     }
     let (shown, mut plan) = (with_ids(&Grouper::new(&problem.analysis, &matching), &read)?, plan_for(problem));
-    let mut seam = in_memory(dataset, &mut plan, read, &shown, voted_columns, &Voted::default())?;
+    let (mut seam, sources) = in_memory(dataset, &mut plan, read, &shown, voted_columns, &Voted::default())?;
     plan.add_entity_tables(&mut seam, &problem.entity_columns(), &BTreeSet::new());
-    Ok(Filled::new(seam, plan))
+    Ok(Filled { sources: Some(sources), ..Filled::new(seam, plan) })
 }
 
 /// Makes a virtual table of each table of which a voted column is `read`.
@@ -145,8 +148,8 @@ fn in_memory(
     snapshot: &Snapshot,
     mut voted_columns: VotedColumns,
     voted: &Voted,
-) -> Result<Seam> {
-    let schema = plan.schema;
+) -> Result<(Seam, Sources)> {
+    let (schema, mut sources) = (plan.schema, Sources::default());
     let changed: BTreeSet<_> = read
         .iter()
         .filter(|column| voted_columns.contains_key(column) || plan.analysis.entity_adding(**column).is_some())
@@ -162,25 +165,20 @@ fn in_memory(
             .filter(|index| voted_columns.get(&id(*index)).is_some_and(|(_, tie)| tie.is_some()));
         let name = &schema.tables[table].name;
         let resolved = Resolved::new(plan.name(name, "resolved"), schema, table, tied);
-        let mut columns = Vec::new();
+        let (mut columns, mut own) = (Vec::new(), Table { rows: snapshot.rows(table), ..Table::default() });
         for index in indexes {
-            let field = schema.field(id(index));
-            let Some((value, tie)) = voted_columns.remove(&id(index)) else {
-                columns.push(MemoryColumn {
-                    name: field.inner_name(),
-                    affinity: field.affinity,
-                    cells: snapshot.column(id(index)).clone(),
-                });
-                continue;
+            let (field, stored) = (schema.field(id(index)), || snapshot.column(id(index)).clone());
+            let (value, tie) = voted_columns.remove(&id(index)).map_or((None, None), |(value, tie)| (Some(value), tie));
+            let cells: Arc<dyn Cells> = match value {
+                Some(cells) if plan.analysis.mixes_numbers(id(index), schema) => {
+                    Arc::new(Converted { cells, own: stored(), affinity: field.affinity })
+                }
+                Some(cells) => Arc::new(cells),
+                None => stored(),
             };
-            let cells: Arc<dyn Cells> = match plan.analysis.mixes_numbers(id(index), schema) {
-                true => Arc::new(Converted {
-                    cells: value,
-                    own: snapshot.column(id(index)).clone(),
-                    affinity: field.affinity,
-                }),
-                false => Arc::new(value),
-            };
+            let vote =
+                if let Some(VotedCells::Tie { vote, start }) = &tie { Some((vote.clone(), *start)) } else { None };
+            own.columns.insert(index, Source { cells: cells.clone(), vote });
             columns.push(MemoryColumn { name: field.inner_name(), affinity: field.affinity, cells });
             columns.extend(tie.map(|tie| MemoryColumn {
                 name: resolved.ties[&index].clone(),
@@ -188,11 +186,12 @@ fn in_memory(
                 cells: Arc::new(tie),
             }));
         }
-        expose(&dataset.connection, &resolved.relation, MemoryTable { rows: snapshot.rows(table), columns })
+        expose(&dataset.connection, &resolved.relation, MemoryTable { rows: own.rows, columns })
             .doing(format_args!("show {name} to SQLite"))?;
+        sources.add(table, own);
         seam.tables.insert(table, resolved);
     }
-    Ok(seam)
+    Ok((seam, sources))
 }
 
 /// Runs the compiled steps one by one into temporary tables, since several statements will read them.

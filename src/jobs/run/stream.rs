@@ -20,18 +20,25 @@ pub fn values<'r>(row: &'r rusqlite::Row<'_>) -> Vec<ValueRef<'r>> {
     (0..row.as_ref().column_count()).map(|position| row.get_ref_unwrap(position).into()).collect()
 }
 
-/// Gathers rows, and hands them on many at a time.
-pub struct Batches<'g> {
-    batch: Column,
-    give: &'g mut dyn FnMut(Column) -> Result<bool>,
+/// Takes rows on their way to the sink.
+pub enum Batches<'g> {
+    /// It gathers them, and hands them on many at a time.
+    Gathered { batch: Column, give: &'g mut dyn FnMut(Column) -> Result<bool> },
+    /// They are known not to repeat.
+    Direct(Sink<'g>),
 }
 
 impl Batches<'_> {
     /// Adds a row, and says whether more are wanted.
     #[inline]
     pub fn push<'v>(&mut self, row: impl IntoIterator<Item = ValueRef<'v>>) -> Result<bool> {
-        row.into_iter().for_each(|value| self.batch.push(value));
-        if self.batch.len() < CELLS_PER_BATCH { Ok(true) } else { (self.give)(std::mem::take(&mut self.batch)) }
+        match self {
+            Self::Direct(sink) => sink(&Vec::from_iter(row)).map(|()| true),
+            Self::Gathered { batch, give } => {
+                row.into_iter().for_each(|value| batch.push(value));
+                if batch.len() < CELLS_PER_BATCH { Ok(true) } else { give(std::mem::take(batch)) }
+            }
+        }
     }
 }
 
@@ -49,9 +56,9 @@ pub fn collect(
         new.try_for_each(|row| sink.as_mut().map_or(Ok(()), |sink| sink(row)))
     };
     let produce = |give: &mut dyn FnMut(Column) -> Result<bool>| {
-        let mut batches = Batches { batch: Column::default(), give };
+        let mut batches = Batches::Gathered { batch: Column::default(), give };
         find(&mut batches)?;
-        (batches.give)(batches.batch).map(drop)
+        if let Batches::Gathered { batch, give } = batches { give(batch).map(drop) } else { Ok(()) }
     };
     if rayon::current_num_threads() == 1 {
         produce(&mut |batch| take(batch).map(|()| true))?;

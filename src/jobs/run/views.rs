@@ -3,7 +3,10 @@
 use std::sync::Arc;
 
 use crate::base::column::{Cells, Column};
+use crate::base::missing::Missing;
+use crate::base::schema::ColumnId;
 use crate::base::value::{Affinity, ValueRef};
+use crate::compiler::compile::Problem;
 use crate::compiler::plan::Winners;
 use crate::memory::resolution::{CleanedClass, Vote};
 use crate::sqlite::vtab::{MemoryColumn, MemoryTable};
@@ -35,6 +38,15 @@ impl Cells for VotedCells {
             Self::Cleaned { cleaned, start } => cleaned.get(start + row),
         }
     }
+
+    fn gather(&self, rows: &[u32]) -> Vec<ValueRef<'_>> {
+        match self {
+            Self::Certain { vote, start } => {
+                rows.iter().map(|row| vote.certain(start + row).unwrap_or(ValueRef::Null)).collect()
+            }
+            _ => rows.iter().map(|row| self.get(*row as usize)).collect(),
+        }
+    }
 }
 
 /// A column whose winners can come from a column that holds numbers in another form.
@@ -48,6 +60,44 @@ impl Cells for Converted {
     fn get(&self, row: usize) -> ValueRef<'_> {
         let (value, own) = (self.cells.get(row), self.own.get(row));
         if value == own { own } else { value.stored_as(self.affinity) }
+    }
+}
+
+/// How a column holds a value of its class.
+#[derive(Clone)]
+pub struct Holding {
+    /// In an entity's own table, these are NULL.
+    missing: Option<Missing>,
+    /// If the class holds numbers in several forms.
+    affinity: Option<Affinity>,
+}
+
+impl Holding {
+    pub fn of(column: ColumnId, Problem { analysis, schema, .. }: &Problem) -> Self {
+        Self {
+            missing: analysis.entity_with_table(column.table).map(|_| analysis.rules.missing.clone()),
+            affinity: analysis.mixes_numbers(column, schema).then(|| schema.field(column).affinity),
+        }
+    }
+
+    #[inline]
+    pub fn value<'v>(&self, value: ValueRef<'v>) -> ValueRef<'v> {
+        match &self.missing {
+            Some(missing) if missing.covers(value) => ValueRef::Null,
+            _ => self.affinity.map_or(value, |affinity| value.stored_as(affinity)),
+        }
+    }
+}
+
+/// A column of an entity's own table.
+pub struct Held {
+    pub cells: Arc<dyn Cells>,
+    pub holding: Holding,
+}
+
+impl Cells for Held {
+    fn get(&self, row: usize) -> ValueRef<'_> {
+        self.holding.value(self.cells.get(row))
     }
 }
 

@@ -5,7 +5,7 @@ mod intern;
 mod link;
 mod prefetch;
 
-pub use buckets::Buckets;
-pub use intern::UNLINKED;
+pub use buckets::{Buckets, bucket_of};
+pub use intern::{Items, UNLINKED, intern};
 pub use link::{Comparison, Demand, Matcher, Nodes, UnionFind};
-pub use prefetch::prefetch_text;
+pub use prefetch::{prefetch, prefetch_text};

@@ -221,6 +221,12 @@ impl Vote {
         (self.sources[cell as usize] == TIED).then(|| self.cells.groups.labels[cell as usize])
     }
 
+    /// Where the cell's tie stands in `ties`.
+    #[inline]
+    pub fn tie_position(&self, cell: u32) -> Option<usize> {
+        self.tie(cell).and_then(|group| self.ties.binary_search_by_key(&group, |tie| tie.group).ok())
+    }
+
     pub fn conflict(&self, cell: u32) -> Option<&Conflict> {
         let group = self.cells.groups.labels[cell as usize];
         self.conflicts.binary_search_by_key(&group, |conflict| conflict.group).ok().map(|found| &self.conflicts[found])
@@ -233,8 +239,8 @@ impl Vote {
 
     /// A cell that holds each of those values as given.
     pub fn winners(&self, cell: u32) -> &[u32] {
-        let tie = self.tie(cell).and_then(|group| self.ties.binary_search_by_key(&group, |tie| tie.group).ok());
-        tie.map_or(std::slice::from_ref(&self.sources[cell as usize]), |tie| &self.ties[tie].winners)
+        self.tie_position(cell)
+            .map_or(std::slice::from_ref(&self.sources[cell as usize]), |tie| &self.ties[tie].winners)
     }
 
     pub fn members(&self, group: u32) -> &[u32] {

@@ -4,6 +4,7 @@ mod aggregates;
 mod answers;
 mod attacks;
 mod cells;
+mod columnar;
 mod explained;
 mod expressions;
 mod instances;

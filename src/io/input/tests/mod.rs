@@ -5,6 +5,7 @@ mod dialects;
 mod encodings;
 mod files;
 mod layouts;
+mod parquet;
 mod rewriting;
 mod typed_formats;
 mod types;

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use crate::base::error::Result;
 use crate::base::value::ValueRef;
 use crate::compiler::analysis::{Tied, Ties};
 use crate::compiler::plan::ALWAYS;
@@ -9,6 +10,7 @@ use crate::compiler::query::{Cell, Relation, Select, SourceId, Term};
 use crate::compiler::sql::Statement;
 use crate::jobs::run::Running;
 use crate::jobs::run::candidates::lineage_of;
+use crate::jobs::run::columnar::Rows;
 use crate::memory::sat::Formula;
 
 /// A row holds the outputs, the other cells that those read, the lineage, and the ties of the cells that may be tied.
@@ -60,9 +62,26 @@ impl Arm {
         Self { expanded: ties.entangled(&select), select, width, shown, fixed_outputs }
     }
 
+    fn marked(&self) -> Vec<Cell> {
+        self.shown.iter().filter(|own| own.tie.is_some()).map(|own| own.cell).collect()
+    }
+
+    /// Its rows, but for the lineage, if the columnar path can give them.
+    pub fn in_memory(&self, running: &Running<'_>) -> Result<Option<Rows>> {
+        running.marked_rows(&self.select, &self.expanded, &self.marked())
+    }
+
+    /// One of those rows, unless it [is plain](Self::is_plain).
+    #[inline]
+    pub fn with_lineage<'v>(&self, row: &[ValueRef<'v>], lineage: Formula) -> Option<Vec<ValueRef<'v>>> {
+        let (outputs, ties) = row.split_at(self.select.outputs.len());
+        let is_plain = lineage == Formula::ALWAYS && ties.iter().all(|tie| tie.is_null());
+        (!is_plain).then(|| [outputs, &[ValueRef::Integer(lineage.0.into())], ties].concat())
+    }
+
     /// With some cells `spelled_out`, those hold one winner each too, and only rows with one of them tied are read.
     pub fn statement(&self, running: &Running<'_>, spelled_out: &BTreeSet<Cell>) -> Statement {
-        let marked: Vec<Cell> = self.shown.iter().filter(|own| own.tie.is_some()).map(|own| own.cell).collect();
+        let marked = self.marked();
         running.statement(&Relation::from(self.select.clone()), |lower| {
             lower.marked_witnesses(&self.select, &(&self.expanded | spelled_out), &marked, spelled_out)
         })

@@ -12,6 +12,7 @@ pub(super) use self::outputs::WinnersByTie;
 use self::ways::OpenWays;
 use super::answer_set::AnswerSet;
 use super::candidates::Candidates;
+use super::columnar::Rows;
 use super::stream::{self, Batches, values};
 use super::verdicts::{LostRows, Verdict};
 use super::{AnswerKind, Running, Sink};
@@ -50,11 +51,22 @@ impl Running<'_> {
     pub(super) fn answer_in_cells(&self, sink: Sink<'_>) -> Result<Option<Notice>> {
         self.dataset.watch.stage("running the query", 0);
         let (shape, mut left_out) = (self.shape(), Vec::new());
-        let find = |batches: &mut Batches<'_>| {
-            left_out = self.find_cells(&mut Emitter { batches, object: UndecidedObject::new(&shape.names) })?;
+        let planned = |select| {
+            let arm = Arm::new(select, &self.ties);
+            arm.in_memory(self).map(|rows| (arm, rows))
+        };
+        let arms: Vec<_> = self.problem.query.relation.as_union().into_iter().map(planned).collect::<Result<_>>()?;
+        let mut find = |batches: &mut Batches<'_>| {
+            left_out = self.find_cells(&arms, &mut Emitter { batches, object: UndecidedObject::new(&shape.names) })?;
             Ok(())
         };
-        let answers = stream::collect(shape.names.len() + 1, (!shape.is_arranged()).then_some(&mut *sink), find)?;
+        let (width, is_streamed) = (shape.names.len(), !shape.is_arranged());
+        let answers = match arms.as_slice() {
+            [(_, Some(rows))] if is_streamed && rows.have_a_key(width, &self.ties) => {
+                find(&mut Batches::Direct(sink)).map(|()| AnswerSet::new(width + 1))?
+            }
+            _ => stream::collect(width + 1, is_streamed.then_some(&mut *sink), find)?,
+        };
         let mut object = UndecidedObject::new(&shape.names);
         let is_lost = |row: &Row| answers.position(&Vec::from_iter(answer(row, &mut object))).is_none();
         let lost = if left_out.iter().any(is_lost) { LostRows::Some } else { LostRows::None };
@@ -66,31 +78,40 @@ impl Running<'_> {
     }
 
     /// Returns the rows that are there only in some cleanings.
-    fn find_cells(&self, emitter: &mut Emitter<'_, '_>) -> Result<Vec<Row>> {
+    fn find_cells(&self, arms: &[(Arm, Option<Rows>)], emitter: &mut Emitter<'_, '_>) -> Result<Vec<Row>> {
         let (winners, mut decider) = (WinnersByTie::read(self)?, Decider::new(&self.dataset.watch));
-        let (arms, mut left_out) = (self.problem.query.relation.as_union(), Vec::new());
+        let mut left_out = Vec::new();
         // On the other routes, a certain answer comes from one joined row that gives it in every cleaning.
         let mut rivals = matches!(self.route, Route::Search { .. } | Route::Keys(_)).then(|| Rivals::new(arms.len()));
-        for arm in arms.into_iter().map(|select| Arm::new(select, &self.ties)) {
-            let (outputs, mut open) = (Outputs::new(self, &arm, &winners)?, OpenWays::new(&arm));
-            rivals.iter_mut().for_each(|rivals| rivals.begin(&arm));
-            self.dataset.each_row(&arm.statement(self, &Default::default()), |row| {
-                let read = |position: usize| ValueRef::from(row.get_ref_unwrap(position));
-                if arm.is_plain(read) {
-                    return emitter.decided((0..arm.width).map(read));
-                }
-                let row = values(row);
-                let lineage = arm.lineage(&row);
+        for (arm, in_memory) in arms {
+            let (outputs, mut open) = (Outputs::new(self, arm, &winners)?, OpenWays::new(arm));
+            rivals.iter_mut().for_each(|rivals| rivals.begin(arm));
+            let mut take_tied = |row: &[ValueRef<'_>], emitter: &mut Emitter<'_, '_>| {
+                let lineage = arm.lineage(row);
                 if lineage == Formula::NEVER {
                     return Ok(true);
                 }
-                rivals.iter_mut().for_each(|rivals| rivals.meet(&arm, &row));
+                rivals.iter_mut().for_each(|rivals| rivals.meet(arm, row));
                 if lineage != Formula::ALWAYS {
-                    open.add(&row);
+                    open.add(row);
                     return Ok(true);
                 }
-                emitter.open(&outputs.possible([row.as_slice()], &mut decider)?)
-            })?;
+                emitter.open(&outputs.possible([row], &mut decider)?)
+            };
+            match in_memory {
+                Some(rows) => rows.each(&self.formulas, |row, lineage| match arm.with_lineage(row, lineage) {
+                    Some(row) => take_tied(&row, emitter),
+                    None => emitter.decided(row[..arm.width].iter().copied()),
+                }),
+                None => self.dataset.each_row(&arm.statement(self, &Default::default()), |row| {
+                    let read = |position: usize| ValueRef::from(row.get_ref_unwrap(position));
+                    if arm.is_plain(read) {
+                        emitter.decided((0..arm.width).map(read))
+                    } else {
+                        take_tied(&values(row), emitter)
+                    }
+                }),
+            }?;
             left_out.extend(open.settle(&outputs, &mut decider, |row| emitter.open(row).map(drop))?);
         }
         if rivals.is_some_and(|rivals| rivals.found) {

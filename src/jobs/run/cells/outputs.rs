@@ -7,6 +7,7 @@ use foldhash::HashMap;
 use super::Row;
 use super::arm::{Arm, Shown};
 use crate::base::error::Result;
+use crate::base::schema::ColumnId;
 use crate::base::value::{Value, ValueRef};
 use crate::compiler::analysis::{ClassId, Tied};
 use crate::compiler::plan::Winners;
@@ -14,6 +15,7 @@ use crate::compiler::sql::Select;
 use crate::jobs::run::Running;
 use crate::jobs::run::answer_set::AnswerSet;
 use crate::jobs::run::stream::values;
+use crate::jobs::run::views::Holding;
 use crate::memory::sat::{Decider, Formula};
 
 /// The winners of each tie that the query can meet.
@@ -50,6 +52,7 @@ pub struct Outputs<'r> {
     /// For each output, the cells that it reads.
     read: Vec<Vec<Shown>>,
     computed: BTreeMap<usize, Computed>,
+    holdings: BTreeMap<ColumnId, Holding>,
 }
 
 /// What an expression gives for each choice of winners in the cells that it reads.
@@ -61,7 +64,9 @@ struct Computed {
 impl<'r> Outputs<'r> {
     pub fn new(running: &'r Running<'r>, arm: &'r Arm, winners: &'r WinnersByTie) -> Result<Self> {
         let read = (0..arm.width).map(|output| arm.read_by(output)).collect();
-        let mut outputs = Self { running, arm, winners, read, computed: BTreeMap::new() };
+        let holding = |(_, tied): (_, Tied)| (tied.column, Holding::of(tied.column, &running.problem));
+        let holdings = running.ties.iter().map(holding).collect();
+        let mut outputs = Self { running, arm, winners, read, computed: BTreeMap::new(), holdings };
         for output in (0..arm.width).filter(|output| !arm.is_bare(*output)) {
             if outputs.open_cells(output).next().is_some() {
                 outputs.computed.insert(output, outputs.compute(output)?);
@@ -97,22 +102,6 @@ impl<'r> Outputs<'r> {
         Ok(computed)
     }
 
-    /// A winner as the cell would hold it.
-    fn held(&self, tied: Tied, winner: &Value) -> Value {
-        let (analysis, schema) = (&self.running.problem.analysis, &self.running.problem.schema);
-        match winner.borrowed() {
-            value
-                if analysis.entity_with_table(tied.column.table).is_some() && analysis.rules.missing.covers(value) =>
-            {
-                Value::Null
-            }
-            value if analysis.mixes_numbers(tied.column, schema) => {
-                value.stored_as(schema.field(tied.column).affinity).owned()
-            }
-            _ => winner.clone(),
-        }
-    }
-
     /// The values that each output has, in some cleaning, in one of these rows.
     pub fn possible<'v>(
         &self,
@@ -136,7 +125,7 @@ impl<'r> Outputs<'r> {
                     (Some(tie), None) => {
                         for winner in self.winners.of(tie) {
                             if lineage == Formula::ALWAYS || can_hold(self.choice(tie, winner.borrowed()))? {
-                                found.push(self.held(tie.0, winner));
+                                found.push(self.holdings[&tie.0.column].value(winner.borrowed()).owned());
                             }
                         }
                     }

@@ -5,8 +5,8 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
-use super::tally::Unit;
 use crate::jobs::run::answer_set::AnswerSet;
+use crate::jobs::run::tally::Unit;
 
 /// For each way that a unit can fall, the numbers of its values.
 type Ways = Vec<BTreeSet<usize>>;

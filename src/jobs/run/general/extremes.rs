@@ -1,10 +1,10 @@
 //! The bounds of an aggregate whose rows come in units, each of which falls one of a few ways whatever the others do.
 
 use super::distinct::count_distinct;
-use super::tally::{Fixed, Sum, Tally, Unit};
 use crate::base::bounds::Bounds;
 use crate::base::expr::Aggregate;
 use crate::base::value::{Value, ValueRef};
+use crate::jobs::run::tally::{Fixed, Sum, Tally, Unit};
 
 /// The bounds, and whether both are reached.
 pub fn extremes(fixed: &Fixed, mut units: Vec<Unit<'_>>) -> (Bounds, bool) {

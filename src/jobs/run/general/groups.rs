@@ -9,7 +9,6 @@ use super::extremes::extremes;
 use super::layout::Candidate;
 use super::listing::Lister;
 use super::ranking::Way;
-use super::tally::Unit;
 use super::{owned, too_many_ties};
 use crate::base::bounds::Bounds;
 use crate::base::error::{Error, Result};
@@ -19,6 +18,7 @@ use crate::compiler::analysis::least_count;
 use crate::compiler::plan::Bounded;
 use crate::compiler::query::{Grouping, Select, Term};
 use crate::jobs::run::Running;
+use crate::jobs::run::tally::Unit;
 use crate::memory::sat::{Decider, Formula, Formulas, independent_sets};
 
 /// The most choices of ties that are tried for one group, or for one unit of a larger group.

@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 
 use crate::base::bounds::Bounds;
+use crate::base::collation::Collation;
 use crate::base::error::Result;
 use crate::base::expr::{Aggregate, Arithmetic, Comparison, Op};
 use crate::base::value::{Value, ValueRef};
@@ -47,19 +48,11 @@ impl Direction {
     pub const PLAIN: Self = Self { descending: false, nulls_first: true, collation: None };
 
     pub fn compare(&self, one: ValueRef<'_>, other: ValueRef<'_>) -> Ordering {
-        let ascending = match (one, other, self.collation.as_deref()) {
-            (ValueRef::Null, ..) | (_, ValueRef::Null, _) => {
-                return (one.is_null() != self.nulls_first).cmp(&(other.is_null() != self.nulls_first));
-            }
-            (ValueRef::Text(one), ValueRef::Text(other), Some(name)) if name.eq_ignore_ascii_case("NOCASE") => {
-                one.iter().map(u8::to_ascii_lowercase).cmp(other.iter().map(u8::to_ascii_lowercase))
-            }
-            (ValueRef::Text(one), ValueRef::Text(other), Some(name)) if name.eq_ignore_ascii_case("RTRIM") => {
-                let end = |text: &[u8]| text.iter().rposition(|byte| *byte != b' ').map_or(0, |last| last + 1);
-                one[..end(one)].cmp(&other[..end(other)])
-            }
-            _ => one.cmp(&other),
-        };
+        if one.is_null() || other.is_null() {
+            return (one.is_null() != self.nulls_first).cmp(&(other.is_null() != self.nulls_first));
+        }
+        let collation = self.collation.as_deref().and_then(Collation::named).unwrap_or(Collation::Binary);
+        let ascending = collation.compare(one, other);
         if self.descending { ascending.reverse() } else { ascending }
     }
 }

@@ -59,6 +59,12 @@ impl<'r> Lister<'r> {
         if let Some(construct) = running.ties.unsearchable(relation) {
             return Err(too_many_ties(construct));
         }
+        if let Some(rows) = running.witness_rows(relation)? {
+            return rows.each(&running.formulas, |row, lineage| {
+                visit(row, lineage);
+                Ok(true)
+            });
+        }
         for condition in relation.selects().into_iter().flat_map(|select| select.conditions()) {
             self.bound_sides(condition)?;
         }

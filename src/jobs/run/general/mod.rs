@@ -14,7 +14,6 @@ mod listing;
 mod open_cells;
 mod ranking;
 mod staging;
-mod tally;
 mod trying;
 
 use std::sync::Arc;

@@ -10,8 +10,8 @@ use crate::compiler::query::{Leaf, Origin, Relation, Select, Term};
 use crate::jobs::run::answer_set::AnswerSet;
 use crate::jobs::run::general::calculator::Calculation;
 use crate::jobs::run::general::listing::Lister;
-use crate::jobs::run::general::tally::Fixed;
 use crate::jobs::run::general::{borrowed, owned, too_many_ties};
+use crate::jobs::run::tally::Fixed;
 use crate::memory::sat::{Decider, Formula};
 
 /// Where a calculation's input comes from.

@@ -60,6 +60,7 @@ impl Tally {
         tally
     }
 
+    #[inline]
     pub fn add(&mut self, function: Aggregate, value: ValueRef<'_>) {
         self.count += u64::from(!value.is_null());
         let extreme = self.extreme.as_ref().map(Value::borrowed);
@@ -74,6 +75,20 @@ impl Tally {
             }
             _ => {}
         }
+    }
+
+    pub fn absorb(&mut self, function: Aggregate, more: &Self) {
+        let count = self.count + more.count;
+        more.extreme.iter().for_each(|extreme| self.add(function, extreme.borrowed()));
+        (self.count, self.sum) = (count, self.sum.plus(more.sum));
+    }
+
+    /// The value, unless SQLite would fail, or could give another.
+    pub fn as_in_sqlite(&self, function: Aggregate) -> Option<Value> {
+        let is_usual = i64::try_from(self.sum.whole).is_ok() && self.sum.as_real().is_finite();
+        let is_garbled =
+            |value: &Value| matches!(value, Value::Text(text) if text.contains(char::REPLACEMENT_CHARACTER));
+        Some(self.value(function)).filter(|value| is_usual && !is_garbled(value))
     }
 
     pub fn value(&self, function: Aggregate) -> Value {
@@ -99,9 +114,17 @@ impl Fixed {
         Self { function, tally: Tally::default(), distinct: distinct.then(|| Box::new(AnswerSet::new(1))) }
     }
 
+    #[inline]
     pub fn add(&mut self, value: ValueRef<'_>) {
         if self.distinct.as_mut().is_none_or(|seen| seen.insert(&[value]).1) {
             self.tally.add(self.function, value);
+        }
+    }
+
+    pub fn absorb(&mut self, more: &Self) {
+        match &more.distinct {
+            Some(values) => (0..values.len()).for_each(|position| self.add(values.get(position, 0))),
+            None => self.tally.absorb(self.function, &more.tally),
         }
     }
 

@@ -1,0 +1,43 @@
+//! Finds the answers on a route that needs no search. Each way gives them with the ticks that SQLite would spend.
+
+use super::answer_set::AnswerSet;
+use super::columnar::Rows;
+use super::{Running, Sink, stream};
+use crate::base::error::Result;
+
+/// About how many rows SQLite reads in one tick.
+const ROWS_PER_TICK: u64 = 100;
+
+impl Running<'_> {
+    pub(super) fn certain_in_sql(&self, sink: Option<Sink<'_>>) -> Result<(AnswerSet, u64)> {
+        let (query, shape) = (&self.problem.query, self.shape());
+        let grouped = |(select, grouping)| {
+            Ok(self.per_group(select, grouping)?.map(|groups| groups.answers(&shape, select, grouping)))
+        };
+        let known = query.aggregation().map_or(Ok(None), grouped)?;
+        let mut statement = self.statement(&query.relation, |lower| {
+            known.unwrap_or_else(|| lower.certain(&shape, &self.route).with_repeats())
+        });
+        statement.limit = query.yes_or_no.then_some(1);
+        let width = shape.names.len();
+        let find = |batches: &mut stream::Batches<'_>| {
+            self.dataset.each_row(&statement, |row| batches.push((0..width).map(|at| row.get_ref_unwrap(at).into())))
+        };
+        self.dataset.measured(|| stream::collect(width, sink, find))
+    }
+
+    /// Answers that go to a sink and cannot repeat are kept only if a tied row could be one of them.
+    pub(super) fn certain_in_memory(&self, rows: &Rows, mut sink: Option<Sink<'_>>) -> Result<(AnswerSet, u64)> {
+        let width = self.shape().names.len();
+        let can_forget = sink.is_some() && rows.have_a_key(width, &self.ties);
+        let mut answers = AnswerSet::new(width);
+        rows.each(&self.formulas, |row, _| {
+            let (row, ties) = row.split_at(width);
+            if (can_forget && ties.iter().all(|tie| tie.is_null())) || answers.insert(row).1 {
+                sink.as_mut().map_or(Ok(()), |sink| sink(row))?;
+            }
+            Ok(!self.problem.query.yes_or_no)
+        })?;
+        Ok((answers, rows.size() / ROWS_PER_TICK))
+    }
+}
