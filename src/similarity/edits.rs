@@ -11,7 +11,7 @@ use super::Measure;
 use super::share::{greatest_whole, least_part};
 
 /// A byte of ASCII text, or a character.
-pub trait Symbol: HashableChar + Copy + Ord {}
+pub trait Symbol: HashableChar + Copy + Ord + Into<u32> {}
 
 impl Symbol for u8 {}
 impl Symbol for char {}
@@ -49,6 +49,13 @@ impl Edits {
             Self::Levenshtein(edits) | Self::Damerau(edits) => length.saturating_add(edits),
             Self::Ratio(threshold) => greatest_whole(length, threshold),
         }
+    }
+
+    /// About how many nanoseconds `hold` takes to turn down two texts of this length.
+    pub fn work(self, length: usize) -> usize {
+        let limit = self.allowed(length).min(length);
+        // It gives up soon after the limit, and handles a word of the band at a time.
+        30 + 8 * length.min(2 * limit) * (1 + limit / 32)
     }
 
     pub fn hold<T: Symbol>(self, a: &[T], b: &[T]) -> bool {

@@ -1,6 +1,8 @@
 //! Jaro-Winkler similarity (Winkler 1990), as one division of whole numbers so that a pair exactly
 //! on a threshold is not lost to rounding.
 
+use foldhash::HashMap;
+
 use super::edits::{Symbol, common_prefix};
 
 /// The most characters of a common prefix that earn a bonus.
@@ -44,23 +46,41 @@ fn match_short<T: Symbol>(a: &[T], b: &[T], window: usize) -> (usize, usize) {
     (matches, misplaced)
 }
 
-/// The same without scanning windows: the places of each character are matched in one merge.
+/// The same without scanning windows: each character's places in `b` are a list, which is used up from the front.
 fn match_long<T: Symbol>(a: &[T], b: &[T], window: usize) -> (usize, usize) {
-    let by_symbol = |text: &[T]| {
-        let mut places: Vec<(T, usize)> = text.iter().copied().zip(0..).collect();
-        places.sort_unstable();
-        places.into_iter().peekable()
-    };
-    let (mut in_a, mut in_b) = (Vec::new(), Vec::new());
-    let mut unused = by_symbol(b);
-    for (symbol, i) in by_symbol(a) {
-        while unused.next_if(|place| *place < (symbol, i.saturating_sub(window))).is_some() {}
-        if let Some((_, j)) = unused.next_if(|place| *place <= (symbol, i + window)) {
-            in_a.push(i);
-            in_b.push(j);
+    let (mut firsts, mut nexts) = (Firsts { of_bytes: [END; 256], of_others: HashMap::default() }, vec![END; b.len()]);
+    for (j, symbol) in b.iter().enumerate().rev() {
+        nexts[j] = std::mem::replace(firsts.of(*symbol), j);
+    }
+    let (mut in_a, mut is_in_b) = (Vec::with_capacity(a.len()), vec![false; b.len()]);
+    for (i, symbol) in a.iter().enumerate() {
+        let first = firsts.of(*symbol);
+        while *first < i.saturating_sub(window) {
+            *first = nexts[*first];
+        }
+        if *first <= i + window {
+            in_a.push(*symbol);
+            is_in_b[*first] = true;
+            *first = nexts[*first];
         }
     }
-    in_a.sort_unstable();
-    in_b.sort_unstable();
-    (in_a.len(), in_a.iter().zip(&in_b).filter(|(i, j)| a[**i] != b[**j]).count())
+    let in_b = b.iter().zip(is_in_b).filter_map(|(symbol, is_matched)| is_matched.then_some(symbol));
+    (in_a.len(), in_a.iter().zip(in_b).filter(|(one, other)| one != other).count())
+}
+
+/// The place after a character's last one.
+const END: usize = usize::MAX;
+
+/// For each character, its first place that is still free.
+struct Firsts {
+    of_bytes: [usize; 256],
+    of_others: HashMap<u32, usize>,
+}
+
+impl Firsts {
+    #[inline]
+    fn of(&mut self, symbol: impl Symbol) -> &mut usize {
+        let code: u32 = symbol.into();
+        self.of_bytes.get_mut(code as usize).unwrap_or_else(|| self.of_others.entry(code).or_insert(END))
+    }
 }

@@ -21,10 +21,14 @@ impl Edits {
         self.allowed(self.longest_partner(length)).saturating_add(1)
     }
 
+    /// How many characters are left out between parts. A swap could spoil two parts that touch.
+    pub fn gap(self) -> usize {
+        usize::from(matches!(self, Self::Damerau(_)))
+    }
+
     /// It is `None` if the text is too short for that many parts.
     pub fn cut(self, length: usize, parts: usize) -> Option<Cut> {
-        // A swap could spoil two parts that touch, so a character is left out between them.
-        let gap = usize::from(matches!(self, Self::Damerau(_)));
+        let gap = self.gap();
         let usable = length.checked_sub(gap * (parts - 1)).filter(|usable| *usable >= parts)?;
         let part = |part: usize| part * usable / parts + part * gap..(part + 1) * usable / parts + part * gap;
         Some(Cut { length, parts: (0..parts).map(part).collect() })

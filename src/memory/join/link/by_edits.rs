@@ -1,14 +1,16 @@
 //! The filter for edit distances. The texts of each length get the index that suits their number
-//! and the edits allowed, and are probed by the texts that are as long or a little longer.
+//! and the edits allowed, and are probed by the texts that are as long or a little longer. Texts
+//! that would have to be cut into very many parts are left to `by_chunks`.
 
 use std::ops::Range;
 
+use super::by_chunks::{self, Chunks};
 use super::one_edit::{self, OneEdit, Peers};
 use super::part_tree::{Tree, TreeBuilder};
 use super::search::{BlockSearch, Found, Probing};
 use super::sides::{SameSize, Sides};
 use super::sketch::Scan;
-use super::texts::{Class, Texts};
+use super::texts::{Class, Texts, are_exact};
 use crate::similarity::edits::Edits;
 
 /// How many times cheaper it is to scan the sketches of a whole class than those of a bucket.
@@ -22,7 +24,22 @@ enum Index {
 
 pub fn search(search: &BlockSearch<'_>, block: Sides<&[u32]>, edits: Edits) {
     for (targets, probes, same_size) in Texts::of(search, block).passes() {
-        targets.each_class(|class| Pass { search, edits, targets, probes, same_size }.search(class));
+        let has_many_parts = |class: &Class| edits.parts(class.length) > search.tuning.most_parts;
+        let width = |class: &Class| has_many_parts(class).then(|| by_chunks::width(edits, class.length)).flatten();
+        let pass = Pass { search, edits, targets, probes, same_size };
+        targets.each_class(|class| {
+            if width(class).is_none() {
+                pass.search(class);
+            }
+        });
+        if targets.classes.last().is_some_and(has_many_parts) {
+            for own in by_chunks::WIDTHS {
+                let classes: Vec<&Class> = targets.classes.iter().filter(|class| width(class) == Some(own)).collect();
+                if let Some(chunks) = Chunks::new(edits, own, targets, &classes) {
+                    chunks.search(search, probes, same_size);
+                }
+            }
+        }
     }
 }
 
@@ -105,8 +122,7 @@ impl Pass<'_> {
         };
         let verify = |probe: usize, target: usize| {
             let (a, b) = (probes.text(probe_class, probe), targets.text(class, target));
-            let is_exact = || a.is_ascii() || b.is_ascii();
-            edits.hold(a, b) && (is_exact() || search.driver.holds(probes.nodes[probe], targets.nodes[target]))
+            edits.hold(a, b) && (are_exact(a, b) || search.driver.holds(probes.nodes[probe], targets.nodes[target]))
         };
         let (probe_nodes, target_nodes) = (&probes.nodes, &targets.nodes);
         search.probe(Probing {
@@ -116,6 +132,7 @@ impl Pass<'_> {
             rounds,
             candidates,
             verify,
+            work_of_verifying: edits.work(probe_class.length),
         });
     }
 }

@@ -3,7 +3,7 @@
 
 use rayon::prelude::*;
 
-use super::search::{BlockSearch, Found, PARALLEL_FROM, Probing, one_by_one};
+use super::search::{BlockSearch, Found, PARALLEL_FROM, Probing, WORK_OF_A_PAIR, one_by_one};
 use super::sides::Sides;
 use crate::base::value::ValueRef;
 
@@ -27,7 +27,15 @@ pub fn search(search: &BlockSearch<'_>, block: Sides<&[u32]>) {
         }
     };
     let (probes, candidates, verify) = (0..probe_nodes.len(), one_by_one(candidates), |_, _| true);
-    search.probe(Probing { probes, probe_nodes, target_nodes: &target_nodes, rounds: 1, candidates, verify });
+    search.probe(Probing {
+        probes,
+        probe_nodes,
+        target_nodes: &target_nodes,
+        rounds: 1,
+        candidates,
+        verify,
+        work_of_verifying: WORK_OF_A_PAIR,
+    });
 }
 
 /// Pairs each node with what `read` makes of its value. The nodes that it cannot read are similar

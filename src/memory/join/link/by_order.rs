@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::by_lookup::readable;
-use super::search::{BlockSearch, Probing, one_by_one};
+use super::search::{BlockSearch, Probing, WORK_OF_A_PAIR, one_by_one};
 use super::sides::Sides;
 use crate::similarity::numbers::Decimal;
 
@@ -31,5 +31,13 @@ pub fn search(search: &BlockSearch<'_>, block: Sides<&[u32]>, reach: Decimal) {
     let candidates =
         one_by_one(|probe, found| found.add_all(probe, runs[probe].start as usize..runs[probe].end as usize));
     let (probes, verify) = (0..points.len(), |_, _| true);
-    search.probe(Probing { probes, probe_nodes, target_nodes, rounds: 1, candidates, verify });
+    search.probe(Probing {
+        probes,
+        probe_nodes,
+        target_nodes,
+        rounds: 1,
+        candidates,
+        verify,
+        work_of_verifying: WORK_OF_A_PAIR,
+    });
 }

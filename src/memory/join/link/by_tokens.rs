@@ -3,26 +3,31 @@
 //!
 //! With tokens ordered from rare to common, two sets that have `n` tokens in common share one that
 //! has at least `n - 1` more after it in both. So only the first few tokens of each set are looked at.
+//!
+//! Long texts share some rare token by chance. With `k - 1` more tokens looked at, similar sets share `k` of
+//! those, which chance seldom gives (Wang, Li and Feng 2012).
 
 use rayon::prelude::*;
 
 use super::by_lookup::readable;
-use super::search::{BlockSearch, Found, Probing, one_by_one};
+use super::search::{BlockSearch, Found, Probing, WORK_OF_A_PAIR, one_by_one};
 use super::sides::Sides;
+use super::vocabulary::Vocabulary;
 use crate::memory::join::buckets::Buckets;
 use crate::similarity::Measure;
-use crate::similarity::sets::{Token, jaccard};
+use crate::similarity::sets::jaccard;
 use crate::similarity::share::{least_part, share};
 use crate::similarity::text::{is_word_character, text_of};
 
 /// Tokens are made for this many texts at a time, which bounds the memory that they take.
 const BATCH: usize = 1 << 14;
+const SPARE_TOKENS_PER_HIT: usize = 5;
 
 pub fn search(search: &BlockSearch<'_>, block: Sides<&[u32]>, threshold: f64) {
     let measure = search.driver.measure;
     let has_tokens = |text: &str| matches!(measure, Measure::Trigram(_)) || text.contains(is_word_character);
     let texts = readable(search, block, |value| text_of(value).filter(|text| has_tokens(text)));
-    let mut vocabulary = Vocabulary::default();
+    let mut vocabulary = Vocabulary::new();
     let numbered = texts.as_ref().map(|texts| {
         let mut sets = Sets::default();
         for batch in texts.chunks(BATCH) {
@@ -33,15 +38,16 @@ pub fn search(search: &BlockSearch<'_>, block: Sides<&[u32]>, threshold: f64) {
         }
         sets
     });
-    let ranks = vocabulary.into_ranks();
+    let ranks = vocabulary.ranks();
+    drop(vocabulary);
     for (targets, probes, same_size) in numbered.map(|sets| sets.ranked(&ranks)).passes() {
-        let index = targets.index(ranks.len(), threshold);
+        let (index, hits_by_size) = targets.index(ranks.len(), threshold);
         let candidates = |probe: usize, found: &mut Found| {
             let (tokens, sketch) = (probes.get(probe), probes.sketches[probe]);
             let (size, least) = (tokens.len(), least_part(tokens.len(), threshold));
-            let start = targets.first_of_size(least);
+            let (start, further) = (targets.first_of_size(least), spare_and_hits(size, threshold).1 - 1);
             let end = same_size.end(probe, targets.first_of_size(size)..targets.first_of_size(size + 1));
-            for (position, token) in tokens[..=size - least].iter().enumerate() {
+            for (position, token) in tokens.iter().enumerate().take(size - least + 1 + further) {
                 let postings = index.get(*token as usize);
                 let postings = &postings[postings.partition_point(|posting| (posting.place as usize) < start)..];
                 let (mut both, mut needed) = (0, least);
@@ -52,13 +58,13 @@ pub fn search(search: &BlockSearch<'_>, block: Sides<&[u32]>, threshold: f64) {
                             needed += 1;
                         }
                         // Larger targets need even more tokens in common than this probe has left.
-                        if needed > size - position {
+                        if needed > size - position + further {
                             break;
                         }
                     }
                     found.examined += 1;
                     if (sketch ^ posting.sketch).count_ones() as usize <= both - 2 * needed {
-                        found.add(probe, posting.place);
+                        found.hit(probe, posting.place, hits_by_size[posting.size as usize]);
                     }
                 }
             }
@@ -70,35 +76,16 @@ pub fn search(search: &BlockSearch<'_>, block: Sides<&[u32]>, threshold: f64) {
             rounds: 1,
             candidates: one_by_one(candidates),
             verify: |probe, target| jaccard(probes.get(probe), targets.get(target)) >= threshold,
+            work_of_verifying: WORK_OF_A_PAIR + 4 * probes.tokens.len() / probes.nodes.len().max(1),
         });
     }
 }
 
-#[derive(Default)]
-struct Vocabulary<'a> {
-    numbers: foldhash::HashMap<Token<'a>, u32>,
-    counts: Vec<u32>,
-}
-
-impl<'a> Vocabulary<'a> {
-    /// Notes one more use of the token, and returns its number.
-    fn count(&mut self, token: Token<'a>) -> u32 {
-        let number = *self.numbers.entry(token).or_insert_with(|| {
-            self.counts.push(0);
-            self.counts.len() as u32 - 1
-        });
-        self.counts[number as usize] += 1;
-        number
-    }
-
-    /// For each number, the token's place in the order from rare to common.
-    fn into_ranks(self) -> Vec<u32> {
-        let mut order: Vec<(u32, u32)> = self.counts.into_iter().zip(0..).collect();
-        order.par_sort_unstable();
-        let mut ranks = vec![0; order.len()];
-        (0..).zip(order).for_each(|(rank, (_, number))| ranks[number as usize] = rank);
-        ranks
-    }
+/// How many of a set's tokens a larger set may lack, and how many of its indexed tokens that set must then have.
+/// Neither falls as the size grows.
+fn spare_and_hits(size: usize, threshold: f64) -> (usize, usize) {
+    let spare = (1..size).take_while(|skipped| share(size - skipped, size + skipped) >= threshold).count();
+    (spare, (1 + spare / SPARE_TOKENS_PER_HIT).min(size - spare))
 }
 
 #[derive(Clone, Copy, Default)]
@@ -153,14 +140,18 @@ impl Sets {
         ranked
     }
 
-    /// For each token, the sets that have it early enough to match a set at least as large.
-    fn index(&self, vocabulary: usize, threshold: f64) -> Buckets<Posting> {
+    /// For each token, the sets that have it early enough to match a set at least as large. And for each size,
+    /// how many such tokens a match must have.
+    fn index(&self, vocabulary: usize, threshold: f64) -> (Buckets<Posting>, Vec<u32>) {
+        let is_used = |size: usize| self.first_of_size(size) < self.first_of_size(size + 1);
+        let of_size = |size: usize| if is_used(size) { spare_and_hits(size, threshold) } else { (0, 0) };
+        let by_size: Vec<(usize, usize)> = (0..self.size_starts.len()).map(of_size).collect();
         let postings = (0..self.nodes.len()).flat_map(|place| {
             let (tokens, size) = (self.get(place), self.get(place).len());
             let posting = Posting { sketch: self.sketches[place], place: place as u32, size: size as u32 };
-            let early = (0..size).take_while(move |skipped| share(size - skipped, size + skipped) >= threshold);
-            early.map(move |position| (tokens[position] as usize, posting))
+            let (spare, hits) = by_size[size];
+            tokens[..spare + hits].iter().map(move |token| (*token as usize, posting))
         });
-        Buckets::new(vocabulary, postings)
+        (Buckets::new(vocabulary, postings), by_size.iter().map(|(_, hits)| *hits as u32).collect())
     }
 }

@@ -7,10 +7,11 @@ use rayon::prelude::*;
 
 use super::blocks::{Blocks, Condition};
 use super::by_score::{Branch, ScoreSearch};
+use super::meter::Meter;
 use super::nodes::Nodes;
 use super::operands::Operands;
 use super::scored::Scored;
-use super::search::{BlockSearch, Meter, OnMatch, PairTest, Tuning};
+use super::search::{BlockSearch, OnMatch, PairTest, Tuning};
 use super::sides::Sides;
 use super::union_find::UnionFind;
 use super::{Demand, by_edits, by_jaro, by_lookup, by_order, by_sweep, by_tokens};
@@ -99,7 +100,7 @@ impl Join<'_> {
     ) {
         self.watch.stage(&format!("matching {}", self.name), self.nodes.count.into());
         let warn = |heaviest: &[u32]| self.warn(heaviest.iter().map(|node| blocks.original(*node)));
-        let meter = Meter::new(self.tuning.alarming_pairs, &warn, self.watch);
+        let meter = Meter::new(self.tuning.alarming_work, &warn, self.watch);
         (0..blocks.count()).into_par_iter().step_by(BLOCKS_PER_TASK).with_max_len(4).for_each(|first| {
             let task = (first..blocks.count()).take(BLOCKS_PER_TASK).map(|block| blocks.get(block));
             let size = task.clone().map(|block| block.len()).sum();
@@ -151,7 +152,7 @@ impl Join<'_> {
         let search = BlockSearch::new(condition, None, OnMatch::Visit(&count), &meter, self.tuning, 0);
         search_block(&search, sample);
         let matches = matches.load(Relaxed);
-        (meter.pairs() + COST_OF_A_MATCH * matches, matches)
+        (meter.work() + COST_OF_A_MATCH * matches, matches)
     }
 
     fn warn(&self, heaviest: impl Iterator<Item = u32>) {
@@ -160,8 +161,10 @@ impl Join<'_> {
             if values.len() == 1 { values.concat() } else { format!("({})", values.join(", ")) }
         };
         let heaviest = listed(heaviest.map(describe));
-        let message =
-            format!("{} is going to compare billions of pairs; the heaviest values include {heaviest}", self.name);
+        let message = format!(
+            "{} is going to take long, with so much to compare; the heaviest values include {heaviest}",
+            self.name
+        );
         let advice = "add an equality to the rule, tighten its similarity, or list placeholder values under `missing`";
         self.watch.notice(Notice::new(NoticeKind::Cost, message).help(advice));
     }

@@ -6,6 +6,7 @@
 //! Matches are never stored.
 
 mod blocks;
+mod by_chunks;
 mod by_edits;
 mod by_jaro;
 mod by_lookup;
@@ -14,6 +15,8 @@ mod by_score;
 mod by_sweep;
 mod by_tokens;
 mod join;
+mod meter;
+mod near_sketches;
 mod nodes;
 mod one_edit;
 mod operands;
@@ -26,6 +29,7 @@ mod sketch;
 mod tests;
 mod texts;
 mod union_find;
+mod vocabulary;
 
 use rayon::prelude::*;
 

@@ -8,9 +8,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use rayon::prelude::*;
 
 use super::blocks::Condition;
+use super::meter::Meter;
 use super::sides::Sides;
 use super::union_find::UnionFind;
-use crate::base::watch::Watch;
 use crate::memory::join::prefetch::BATCH;
 
 /// Fewer items than this are not worth sharing among threads.
@@ -19,8 +19,10 @@ const PROBES_PER_TASK: usize = 1 << 9;
 const MOST_PAIRS_PER_BATCH: usize = 1 << 22;
 const FEWEST_PROBES_PER_BATCH: usize = 8;
 const SAMPLED_PROBES: usize = 128;
-/// How many pairs are compared before the next look at whether the job must stop.
-const PAIRS_BETWEEN_LOOKS: usize = 1 << 10;
+/// How much work is done before the next look at whether the job must stop.
+const WORK_BETWEEN_LOOKS: usize = 1 << 16;
+/// The work of settling a pair that needs no costly comparison. See [`Meter`].
+pub const WORK_OF_A_PAIR: usize = 10;
 
 /// Cut-offs that change speed and warnings, never results.
 #[derive(Debug, Clone, Copy)]
@@ -29,12 +31,15 @@ pub struct Tuning {
     pub few_pairs: u64,
     /// Texts are scanned, not indexed, up to this many for each lookup that an index would cost.
     pub scanned_per_lookup: usize,
-    pub alarming_pairs: u64,
+    /// Texts that need more parts than this are indexed by chunks.
+    pub most_parts: usize,
+    /// See [`Meter`].
+    pub alarming_work: u64,
 }
 
 impl Default for Tuning {
     fn default() -> Self {
-        Self { few_pairs: 6, scanned_per_lookup: 6, alarming_pairs: 2_000_000_000 }
+        Self { few_pairs: 6, scanned_per_lookup: 6, most_parts: 11, alarming_work: 20_000_000_000 }
     }
 }
 
@@ -55,32 +60,6 @@ impl OnMatch<'_> {
     }
 }
 
-/// Counts the pairs that a join examines or is about to, and warns once when they are too many.
-pub struct Meter<'a> {
-    pairs: AtomicU64,
-    alarming: u64,
-    warn: &'a (dyn Fn(&[u32]) + Sync),
-    /// A join that the watch stops leaves out the rest of its matches.
-    watch: &'a Watch,
-}
-
-impl<'a> Meter<'a> {
-    pub fn new(alarming: u64, warn: &'a (dyn Fn(&[u32]) + Sync), watch: &'a Watch) -> Self {
-        Self { pairs: AtomicU64::new(0), alarming, warn, watch }
-    }
-
-    pub fn pairs(&self) -> u64 {
-        self.pairs.load(Relaxed)
-    }
-
-    fn add(&self, pairs: u64, heaviest: &[u32]) {
-        let before = self.pairs.fetch_add(pairs, Relaxed);
-        if before < self.alarming && before + pairs >= self.alarming {
-            (self.warn)(heaviest);
-        }
-    }
-}
-
 /// The candidates of some probes.
 #[derive(Default)]
 pub struct Found {
@@ -88,6 +67,8 @@ pub struct Found {
     pairs: Vec<u64>,
     /// How many targets were looked at to find them.
     pub examined: usize,
+    /// For each target, the last probe that hit it plus one, and how often it did.
+    hits: Vec<(u32, u32)>,
 }
 
 impl Found {
@@ -98,6 +79,22 @@ impl Found {
             self.pairs.reserve(self.pairs.len());
         }
         self.pairs.push((probe as u64) << 32 | u64::from(target));
+    }
+
+    /// Adds the target once the probe has hit it `needed` times. A probe's hits must come in one run.
+    #[inline]
+    pub fn hit(&mut self, probe: usize, target: u32, needed: u32) {
+        if needed > 1 {
+            if self.hits.len() <= target as usize {
+                self.hits.resize(target as usize + 1, (0, 0));
+            }
+            let (stamp, (last, count)) = (probe as u32 + 1, &mut self.hits[target as usize]);
+            (*last, *count) = (stamp, if *last == stamp { *count + 1 } else { 1 });
+            if *count != needed {
+                return;
+            }
+        }
+        self.add(probe, target);
     }
 
     fn drop_repeats(&mut self) {
@@ -132,6 +129,8 @@ pub struct Probing<'a, Candidates, Verify> {
     pub candidates: Candidates,
     /// Whether the driving comparison holds between a probe and a target.
     pub verify: Verify,
+    /// About how much work that is. See [`Meter`].
+    pub work_of_verifying: usize,
 }
 
 pub type PairTest<'a> = &'a (dyn Fn(u32, u32) -> bool + Sync);
@@ -174,7 +173,7 @@ impl<'a> BlockSearch<'a> {
 
     /// Counts the pairs of a block that no filter narrows, so that a huge one is warned of.
     pub fn expect_all_pairs(&self, block: Sides<&[u32]>) {
-        self.meter.add(block.pairs(), &block.left[..block.left.len().min(1)]);
+        self.meter.add(block.pairs().saturating_mul(WORK_OF_A_PAIR as u64), &block.left[..block.left.len().min(1)]);
     }
 
     #[inline]
@@ -239,11 +238,13 @@ impl<'a> BlockSearch<'a> {
         Candidates: Fn(Range<usize>, &mut Found) + Sync,
         Verify: Fn(usize, usize) -> bool + Sync,
     {
-        let Probing { probes, probe_nodes, target_nodes, rounds, candidates, verify } = probing;
+        let Probing { probes, probe_nodes, target_nodes, rounds, candidates, verify, work_of_verifying } = probing;
+        let work = |examined: usize, verified: usize| examined as u64 + verified as u64 * work_of_verifying as u64;
         // Even if each of its probes matches every target, a batch takes little memory.
         let batch = (MOST_PAIRS_PER_BATCH / target_nodes.len().max(1)).clamp(FEWEST_PROBES_PER_BATCH, BATCH);
+        let pairs_between_looks = (WORK_BETWEEN_LOOKS / work_of_verifying.max(1)).max(1).next_power_of_two();
         let run = |probes: Range<usize>| {
-            let mut found = Found::default();
+            let (mut found, mut verified) = (Found::default(), 0);
             for start in probes.clone().step_by(batch).take_while(|_| !self.must_stop()) {
                 found.pairs.clear();
                 candidates(start..probes.end.min(start + batch), &mut found);
@@ -252,13 +253,16 @@ impl<'a> BlockSearch<'a> {
                     sets.prefetch(found.pairs().flat_map(|(probe, target)| [probe_nodes[probe], target_nodes[target]]));
                 }
                 for (count, (probe, target)) in found.pairs().enumerate() {
-                    if count % PAIRS_BETWEEN_LOOKS == PAIRS_BETWEEN_LOOKS - 1 && self.must_stop() {
+                    if (count + 1) & (pairs_between_looks - 1) == 0 && self.must_stop() {
                         break;
                     }
-                    self.consider(probe_nodes[probe], target_nodes[target], || verify(probe, target));
+                    self.consider(probe_nodes[probe], target_nodes[target], || {
+                        verified += 1;
+                        verify(probe, target)
+                    });
                 }
             }
-            found.examined as u64
+            work(found.examined, verified)
         };
         if probes.len() <= PROBES_PER_TASK {
             return self.meter.add(run(probes.clone()), &probe_nodes[probes.clone()][..probes.len().min(1)]);
@@ -268,12 +272,12 @@ impl<'a> BlockSearch<'a> {
         let weigh = |probe: usize| {
             let mut found = Found::default();
             candidates(probe..probe + 1, &mut found);
-            (Reverse(found.examined), probe_nodes[probe])
+            found.drop_repeats();
+            (Reverse(work(found.examined, found.pairs.len())), probe_nodes[probe])
         };
-        let mut sample: Vec<(Reverse<usize>, u32)> =
-            probes.clone().skip(stride / 2).step_by(stride).map(weigh).collect();
+        let mut sample: Vec<(Reverse<u64>, u32)> = probes.clone().skip(stride / 2).step_by(stride).map(weigh).collect();
         sample.sort_unstable();
-        let expected = sample.iter().map(|(examined, _)| examined.0 as u64 * stride as u64).sum();
+        let expected = sample.iter().map(|(work, _)| work.0 * stride as u64).sum();
         self.meter.add(expected, &sample.iter().take(3).map(|(_, node)| *node).collect::<Vec<_>>());
 
         probes.clone().into_par_iter().step_by(PROBES_PER_TASK).with_max_len(4).for_each(|start| {

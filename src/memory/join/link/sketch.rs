@@ -15,6 +15,25 @@ pub fn sketch(symbols: &[u8]) -> u64 {
     u64::from(twice) << 32 | u64::from(once)
 }
 
+/// How often each of the 32 kinds of symbol occurs, for a text so long that its sketch says little.
+pub struct Counts([u16; 32]);
+
+impl Counts {
+    pub fn of(symbols: &[u8]) -> Self {
+        let mut counts = [0u16; 32];
+        for kind in symbols.iter().map(|symbol| usize::from(symbol % 32)) {
+            counts[kind] = counts[kind].saturating_add(1);
+        }
+        Self(counts)
+    }
+
+    /// How many of its characters, at least, have no counterpart in the other text.
+    #[inline]
+    pub fn surplus_over(&self, other: &Self) -> usize {
+        self.0.iter().zip(other.0).map(|(own, other)| u32::from(own.saturating_sub(other))).sum::<u32>() as usize
+    }
+}
+
 const LANES: usize = 16;
 const EVERY_BYTE: u64 = u64::MAX / 0xff;
 

@@ -10,12 +10,13 @@ use super::*;
 use crate::base::seeded::seeded;
 use crate::base::value::{Value, ValueRef};
 use crate::base::watch::Observer;
+use crate::similarity::hash::mix;
 use crate::similarity::samples::{measure, values};
 use crate::similarity::weights::Points;
 use crate::similarity::{Measure, Normaliser, normalise};
 
 /// Sends even the smallest block through the filters, and builds every index that can be built.
-const EAGER: Tuning = Tuning { few_pairs: 0, scanned_per_lookup: 0, alarming_pairs: u64::MAX };
+const EAGER: Tuning = Tuning { few_pairs: 0, scanned_per_lookup: 0, most_parts: usize::MAX, alarming_work: u64::MAX };
 const ROWS: usize = 24;
 const LISTED: usize = 6;
 
@@ -170,7 +171,7 @@ fn check_matcher(matcher: &Matcher<'_>, matches: &BTreeSet<(usize, usize)>) {
     let nodes = matcher.nodes().unwrap();
     let right = if symmetric { &nodes.left } else { &nodes.right };
     let pairs: BTreeSet<_> = matches.iter().map(|&(a, b)| (nodes.left[a], right[b])).filter(|(a, b)| a < b).collect();
-    for tuning in [EAGER, Tuning::default()] {
+    for tuning in [EAGER, Tuning { most_parts: 0, ..EAGER }, Tuning::default()] {
         assert_eq!(matcher.link_tuned(&Watch::default(), tuning).unwrap(), components(matches, symmetric));
         assert_eq!(visited(matcher, &nodes, tuning), Vec::from_iter(pairs.clone()));
     }
@@ -233,7 +234,7 @@ fn link(columns: &[(&Column, &str)], watch: &Watch, tuning: Tuning) -> Result<Li
 
 /// Twins, each pair one edit apart and far from all others, with a long part that all have in common.
 fn addresses(count: u64) -> Column {
-    let name = |row: u64| format!("{:016x}", crate::similarity::hash::mix(0, row / 2));
+    let name = |row: u64| format!("{:016x}", mix(0, row / 2));
     column((0..count).map(|row| format!("{}{}@a.long.shared.domain", name(row), row % 2)))
 }
 
@@ -251,10 +252,70 @@ fn filters_keep_a_large_join_far_from_all_pairs_on_any_number_of_threads() {
         (4, &[(&same, "levenshtein(1)"), (&numbers, "within(1)")]),
     ] {
         let watch = Watch::default();
-        let tuning = Tuning { alarming_pairs: 100 * u64::from(COUNT), ..Tuning::default() };
+        let tuning = Tuning { alarming_work: 1000 * u64::from(COUNT), ..Tuning::default() };
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
         assert!(pool.install(|| link(columns, &watch, tuning)).unwrap() == twins);
         assert_eq!(watch.take_notices(), [], "{}", columns[0].1);
+    }
+}
+
+/// Texts of about so many words, in families of five that are up to `edits` apart.
+fn families(count: u64, words: u64, edits: u64) -> Vec<String> {
+    let text = |row: u64| {
+        let word = |nth: u64| {
+            let hash = mix(7, mix(row / 5, nth) % if nth == 0 { 12 } else { 400 });
+            (0..3 + hash % 5).map(move |at| b"aaeeiostnrlbcdkm"[(hash >> (8 + 4 * at)) as usize % 16]).chain([b' '])
+        };
+        let mut text: Vec<u8> = (0..words).flat_map(word).collect();
+        for hash in (0..mix(1, row) % (edits + 1)).map(|edit| mix(row, 100 + edit)) {
+            let (at, letter) = ((hash >> 16) as usize % (text.len() - 1), b'a' + (hash >> 8) as u8 % 26);
+            match hash % 4 {
+                0 => text[at] = letter,
+                1 => text.insert(at, letter),
+                2 => text.swap(at, at + 1),
+                _ => _ = text.remove(at),
+            }
+        }
+        String::from_utf8(text).unwrap()
+    };
+    BTreeSet::from_iter((0..count).map(text)).into_iter().collect()
+}
+
+#[test]
+fn the_indexes_of_many_names_and_of_long_texts_find_every_pair() {
+    let (names, titles) = (families(600, 2, 3), families(50, 40, 40));
+    let of_names = ["jaro_winkler(0.95)", "jaro_winkler(0.88)"].map(|own| (&names, own));
+    let of_titles = ["levenshtein_ratio(0.9)", "levenshtein(25)", "damerau(24)", "trigram(0.6)", "jaccard(0.35)"];
+    for (texts, name) in
+        of_names.into_iter().chain(of_titles.into_iter().chain(["jaro_winkler(0.9)"]).map(|own| (&titles, own)))
+    {
+        let (left, similarity): (_, &Similarity) = (&column(texts.iter().cloned()), &name.parse().unwrap());
+        let comparison = Comparison { left, right: left, similarity, listed: None, demand: Demand::default() };
+        let missing = &Missing::default();
+        let matcher = Matcher { name, comparisons: vec![comparison], scores: Vec::new(), symmetric: true, missing };
+        let pairs = (0..texts.len() as u32).flat_map(|a| (a + 1..texts.len() as u32).map(move |b| (a, b)));
+        let holds =
+            |(a, b): &(u32, u32)| similarity.measure.holds(left.get(*a as usize), left.get(*b as usize)).unwrap();
+        let matches = Vec::from_iter(pairs.filter(holds));
+        assert!(matches.len() > 10, "{name} has {} matches", matches.len());
+        for tuning in [EAGER, Tuning::default()] {
+            assert_eq!(visited(&matcher, &matcher.nodes().unwrap(), tuning), matches, "{name}");
+        }
+    }
+}
+
+#[test]
+fn long_texts_are_filtered_where_they_can_be_and_otherwise_warned_of() {
+    // All pairs of 300 texts would take over 80 million.
+    for (count, similarity, alarming_work, notices) in [
+        (300, "trigram(0.8)", 32_000_000, 0),
+        (300, "levenshtein_ratio(0.9)", 4_000_000, 0),
+        (30, "levenshtein_ratio(0.5)", 1_000_000, 1),
+    ] {
+        let tuning = Tuning { alarming_work, ..Tuning::default() };
+        let watch = Watch::default();
+        link(&[(&column(families(count, 100, 10).into_iter()), similarity)], &watch, tuning).unwrap();
+        assert_eq!(watch.take_notices().len(), notices, "{similarity}");
     }
 }
 
@@ -279,8 +340,8 @@ impl Observer for Log {
 #[test]
 fn a_heavy_rule_is_named_once_before_the_work_and_progress_adds_up() {
     let log = Arc::new(Log::default());
-    let tuning = Tuning { alarming_pairs: 100_000, ..Tuning::default() };
-    link(&[(&addresses(600), "jaro_winkler(0.99)")], &Watch::new(Some(log.clone()), Default::default()), tuning)
+    let tuning = Tuning { alarming_work: 100_000, ..Tuning::default() };
+    link(&[(&addresses(600), "jaro_winkler(0.9)")], &Watch::new(Some(log.clone()), Default::default()), tuning)
         .unwrap();
     let (lines, steps) = &*log.0.lock().unwrap();
     assert_eq!((lines.len(), lines[0].as_str(), *steps), (2, "matching rule r: 600", 600));

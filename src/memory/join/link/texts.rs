@@ -83,6 +83,16 @@ impl Texts {
         &self.symbols[class.first_symbol + (place - class.places.start) * class.length..][..class.length]
     }
 
+    /// The same, where the class is not at hand.
+    pub fn at(&self, place: usize) -> &[u8] {
+        self.text(&self.classes[self.classes.partition_point(|class| class.places.end <= place)], place)
+    }
+
+    /// The first place of a text of this length or more.
+    pub fn first_of_length(&self, length: usize) -> usize {
+        self.classes_from(length).first().map_or(self.nodes.len(), |class| class.places.start)
+    }
+
     /// The classes of this length or more.
     pub fn classes_from(&self, length: usize) -> &[Class] {
         &self.classes[self.classes.partition_point(|class| class.length < length)..]
@@ -130,6 +140,12 @@ impl Unsorted {
         });
         Self { texts, symbols, unreadable }
     }
+}
+
+/// Whether a measure says the same of these symbols as of their texts.
+#[inline]
+pub fn are_exact(a: &[u8], b: &[u8]) -> bool {
+    a.is_ascii() || b.is_ascii()
 }
 
 /// The first four symbols, the first in the highest byte.
