@@ -13,6 +13,11 @@ KEY_RULES = "rule on customers: email -> city\nrule on cities: name -> country"
 JOIN = "SELECT c.id, t.country FROM customers c JOIN cities t ON c.city = t.name"
 # A tied customer is in one half or the other, whichever city wins. Only a search finds that.
 EITHER = "SELECT id FROM customers WHERE city < 'city3' UNION SELECT id FROM customers WHERE city >= 'city3'"
+TIED_RULES = "rule on orders: id -> customer\nrule on readings: sensor -> level"
+TIED_QUERIES = {
+    "a count over a join on a tied column": "SELECT count(*) FROM customers c, orders WHERE c.id = customer",
+    "a filtered count over one fully tied group": "SELECT count(*) FROM readings WHERE level > 100",
+}
 
 
 def report(job: str, seconds: float, against: str, base: float) -> None:
@@ -56,6 +61,22 @@ def queries(rows: int, repeats: int) -> None:
     report("a searched query, SQL closure", costs["search"].seconds, "its sound SQL", costs["sound"].seconds)
 
 
+def ties(rows: int, repeats: int) -> None:
+    """The shapes in which ties could make the work quadratic, run and compiled, each against a tenth of its rows."""
+    rules = workloads.rule_file("tied", TIED_RULES)
+    for shape, query in TIED_QUERIES.items():
+        jobs: dict[str, Command] = {}
+        for size in rows // 10, rows // 100:
+            database, compiled = workloads.tied_database(size), scratch(f"tied-{size}.sql")
+            inputs: Command = ["-r", rules, "-d", database]
+            harness.output([RESOLQ, "compile", *inputs, "-o", compiled, query])
+            jobs[f"run {size}"] = [RESOLQ, "run", *inputs, query]
+            jobs[f"compiled {size}"] = ["sqlite3", database, f".read '{compiled}'"]
+        run, sql, small_run, small_sql = harness.alternate(jobs, repeats).values()
+        report(f"{shape}, {rows // 10:,} rows", run.seconds, "a tenth of the rows", small_run.seconds)
+        report("the same, compiled", sql.seconds, "a tenth of the rows", small_sql.seconds)
+
+
 def point_query(stored_inputs: Command, rows: int, repeats: int) -> None:
     point: Command = [RESOLQ, "run", *stored_inputs, f"SELECT phone FROM people WHERE id = {rows // 2}"]
     stored, native = harness.alternate({"stored": point, "native": [*point, "--closure", "native"]}, repeats).values()
@@ -87,6 +108,7 @@ def main() -> None:
     harness.print_header("Job", "Time", "Against", "Its time", "Ratio")
     resolve(args.rows, args.repeats)
     queries(args.rows, args.repeats)
+    ties(args.rows, args.repeats)
     for workload in args.workload:
         store(workload, args.rows, args.repeats)
 

@@ -1,4 +1,4 @@
-"""Answer the 22 TPC-H queries on data with duplicates, and check each answer against sampled cleanings."""
+"""Answer the 22 TPC-H queries on data with duplicates, check them against sampled cleanings, and time them."""
 
 import argparse
 import csv
@@ -7,18 +7,18 @@ import random
 import sqlite3
 import subprocess
 import sys
-import time
 from collections import defaultdict
 from contextlib import closing
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any
 
 import duckdb
 import harness
 import sqlglot
-from harness import scratch
+from harness import Command, scratch
 from sqlglot import exp
 
 KEYS = {
@@ -111,28 +111,46 @@ def repeat(table: str, columns: list[str], rows: list[Row], chance: random.Rando
     return dirty, ties
 
 
-def generate(scale: float, chance: random.Random) -> tuple[Path, Path, sqlite3.Connection, list[Tie]]:
-    """The rules, the dirty database, one cleaning of it, and its ties."""
-    folder, dirty_path, rules_path = scratch(f"tpch-{scale}"), scratch("tpch.db"), scratch("tpch.rules")
+def rules_for(columns: set[str], name: str) -> Path:
+    """A file in which each table's key decides those of these columns that the table has."""
+    rules = []
+    for table, keys in KEYS.items():
+        prefix = keys[0].split("_")[0] + "_"
+        if decided := sorted(column for column in columns if column.startswith(prefix) and column not in keys):
+            rules.append(f"rule on {table}: {', '.join(keys)} -> {', '.join(decided)}")
+    path = scratch(name)
+    path.write_text("\n".join(rules))
+    return path
+
+
+@dataclass(frozen=True)
+class Tables:
+    """The dirty database, one cleaning of it, its ties, and the names of all its columns."""
+
+    dirty: Path
+    cleaned: sqlite3.Connection
+    ties: list[Tie]
+    columns: set[str]
+
+
+def generate(scale: float, chance: random.Random) -> Tables:
+    folder = scratch(f"tpch-{scale}")
     harness.output([Path(sys.executable).with_name("tpchgen-cli"), "csv", "-s", str(scale), "--output-dir", folder])
-    dirty_path.unlink(missing_ok=True)
-    cleaned, ties, rules = sqlite3.connect(":memory:"), [], []
-    with closing(sqlite3.connect(dirty_path)) as dirty:
+    tables = Tables(scratch(f"tpch-{scale}.db"), sqlite3.connect(":memory:"), [], set())
+    tables.dirty.unlink(missing_ok=True)
+    with closing(sqlite3.connect(tables.dirty)) as dirty:
         for table in [*KEYS, *CLEAN_TABLES]:
             with (folder / f"{table}.csv").open(newline="") as file:
                 columns, *rows = csv.reader(file)
-            dirty_rows = rows
-            if keys := KEYS.get(table):
-                dirty_rows, own_ties = repeat(table, columns, rows, chance)
-                ties += own_ties
-                rules.append(f"rule on {table}: {', '.join(keys)} -> {', '.join(c for c in columns if c not in keys)}")
+            dirty_rows, ties = repeat(table, columns, rows, chance) if table in KEYS else (rows, [])
+            tables.ties.extend(ties)
+            tables.columns.update(columns)
             create(dirty, table, columns, dirty_rows)
-            create(cleaned, table, columns, rows)
-        for database in dirty, cleaned:
+            create(tables.cleaned, table, columns, rows)
+        for database in dirty, tables.cleaned:
             database.execute("ANALYZE")
             database.commit()
-    rules_path.write_text("\n".join(rules))
-    return rules_path, dirty_path, cleaned, ties
+    return tables
 
 
 def sample(cleaned: sqlite3.Connection, ties: list[Tie], chance: random.Random) -> None:
@@ -169,41 +187,66 @@ def fault(answers: list[Answer], rows: list[Row], is_range: list[bool]) -> str |
     return f"a cleaning lacks {answers[min(unmet)]}" if unmet else None
 
 
+def run(binary: Path, tables: Tables, query: exp.Query) -> Command:
+    return [binary, "run", "-r", rules_for(tables.columns, "tpch.rules"), "-d", tables.dirty, query.sql("sqlite")]
+
+
+def check(number: int, query: exp.Query, tables: Tables, args: argparse.Namespace) -> tuple[int, int, str]:
+    """Stop if a sampled cleaning refutes the answers. Count the certain and the possible, and say if they are exact."""
+    command = [*run(args.binary, tables, query), "--answers", "all", "--format", "jsonl"]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", check=False)
+    if done.returncode != 0:
+        sys.exit(f"query {number} failed:\n{done.stderr}")
+    is_range = [output.find(exp.AggFunc) is not None for output in query.selects]
+    answers, chance = answers_in(done.stdout, is_range), random.Random(number)
+    # Equal sort keys fall by the returned columns.
+    settled = query.order_by(*(str(position + 1) for position in range(len(is_range)))).sql("sqlite")
+    for _ in range(args.samples):
+        sample(tables.cleaned, tables.ties, chance)
+        if found := fault(answers, tables.cleaned.execute(settled).fetchall(), is_range):
+            sys.exit(f"query {number} is wrong: {found}")
+    certain = sum(answer.is_certain for answer in answers)
+    doubts = [word for word, sign in [("ranges", "tight"), ("rows", "too few")] if sign in done.stderr]
+    return certain, len(answers) - certain, f"not its {' or '.join(doubts)}" if doubts else "yes"
+
+
+def seconds(query: exp.Query, tables: Tables, tenth: Tables, args: argparse.Namespace) -> list[float]:
+    """Of resolq, of the same on a tenth of the data, of the plain query, and of closing the columns that it reads."""
+
+    def plain() -> None:
+        with closing(sqlite3.connect(tables.dirty)) as database:
+            database.execute(query.sql("sqlite")).fetchall()
+
+    read = rules_for({column.name for column in query.find_all(exp.Column)} & tables.columns, "tpch-read.rules")
+    jobs: dict[str, harness.Job] = {
+        "resolq": run(args.binary, tables, query),
+        "tenth": run(args.binary, tenth, query),
+        "plain": plain,
+        "closure": [args.binary, "resolve", "--count", "-r", read, "-d", tables.dirty],
+    }
+    return [cost.seconds for cost in harness.alternate(jobs, args.repeats).values()]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=0.1, help="TPC-H's scale factor")
     parser.add_argument("--samples", type=int, default=5, help="how many cleanings to check against")
+    parser.add_argument("--repeats", type=int, default=3, help="runs of each job")
     parser.add_argument("--only", type=int, nargs="+", help="the numbers of some queries")
     parser.add_argument("--binary", type=Path, default=harness.RESOLQ)
     args = parser.parse_args()
-    chance = random.Random(0)
-    rules, dirty, cleaned, ties = generate(args.scale, chance)
-    harness.print_header("Query", "Certain", "Only possible", "Exact", "resolq", "SQLite, one cleaning")
+    tables, tenth = (generate(scale, random.Random(0)) for scale in (args.scale, args.scale / 10))
+    harness.print_header("Query", "Certain", "Only possible", "Exact", "resolq", "SQLite", "Closure", "Ratio", "Growth")
+    ratios = []
     for number, query in queries().items():
         if args.only and number not in args.only:
             continue
-        run = [args.binary, "run", "-r", rules, "-d", dirty, "--answers", "all", "--format", "jsonl"]
-        start = time.perf_counter()
-        done = subprocess.run([*run, query.sql("sqlite")], capture_output=True, encoding="utf-8", check=False)
-        seconds = time.perf_counter() - start
-        if done.returncode != 0:
-            sys.exit(f"query {number} failed:\n{done.stderr}")
-        is_range = [output.find(exp.AggFunc) is not None for output in query.selects]
-        answers, plain_seconds = answers_in(done.stdout, is_range), []
-        # Equal sort keys fall by the returned columns.
-        settled = query.order_by(*(str(position + 1) for position in range(len(is_range)))).sql("sqlite")
-        for _ in range(args.samples):
-            sample(cleaned, ties, chance)
-            start = time.perf_counter()
-            rows = cleaned.execute(settled).fetchall()
-            plain_seconds.append(time.perf_counter() - start)
-            if found := fault(answers, rows, is_range):
-                sys.exit(f"query {number} is wrong: {found}")
-        certain = sum(answer.is_certain for answer in answers)
-        doubts = [word for word, sign in [("ranges", "tight"), ("rows", "too few")] if sign in done.stderr]
-        exact = f"not its {' or '.join(doubts)}" if doubts else "yes"
-        times = (f"{taken:.2f} s" for taken in (seconds, min(plain_seconds, default=0.0)))
-        harness.print_row(number, certain, len(answers) - certain, exact, *times)
+        findings = check(number, query, tables, args)
+        ours, smaller, plain, closure = seconds(query, tables, tenth, args)
+        ratios.append(ours / (plain + closure))
+        times = (f"{taken:.2f} s" for taken in (ours, plain, closure))
+        harness.print_row(number, *findings, *times, f"{ratios[-1]:.1f}", f"{ours / smaller:.1f}")
+    print(f"\nThe geometric mean of the ratios is {geometric_mean(ratios):.2f}.")
 
 
 if __name__ == "__main__":

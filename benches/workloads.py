@@ -36,6 +36,16 @@ ORDERS = """
     INSERT INTO cities SELECT DISTINCT home, 'country' || (length(home) % 3) FROM customers;
     INSERT INTO cities SELECT name, 'elsewhere' FROM cities WHERE rowid % 100 = 0;
 """
+# One order in fifty has a twin for another customer. All readings are of one sensor, and no two agree.
+TIED = """
+    CREATE TEMP TABLE n AS WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n LIMIT {rows}) SELECT i FROM n;
+    CREATE TABLE customers (id INTEGER);
+    INSERT INTO customers SELECT i FROM n WHERE i % 10 = 0;
+    CREATE TABLE orders (id INTEGER, customer INTEGER);
+    INSERT INTO orders SELECT i, i / 10 * 10 FROM n UNION ALL SELECT i, i + 5 FROM n WHERE i % 50 = 0;
+    CREATE TABLE readings (sensor INTEGER, level INTEGER);
+    INSERT INTO readings SELECT 1, i FROM n;
+"""
 
 
 def positive(text: str) -> int:
@@ -105,12 +115,20 @@ def people_database(rows: int) -> Path:
     return cached(f"people-{rows}.db", make)
 
 
-def orders_database(rows: int) -> Path:
+def scripted_database(name: str, script: str, rows: int) -> Path:
     def make(path: Path) -> None:
         with closing(sqlite3.connect(path)) as db:
-            db.executescript(ORDERS.format(rows=rows))
+            db.executescript(script.format(rows=rows))
 
-    return cached(f"orders-{rows}.db", make)
+    return cached(f"{name}-{rows}.db", make)
+
+
+def orders_database(rows: int) -> Path:
+    return scripted_database("orders", ORDERS, rows)
+
+
+def tied_database(rows: int) -> Path:
+    return scripted_database("tied", TIED, rows)
 
 
 def graph_database(shape: str, rows: int) -> Path:

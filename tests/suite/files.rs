@@ -140,3 +140,31 @@ fn a_thousand_columns_work() {
     let compiled = folder.call("compile -r r -d t.db", &[&format!("SELECT {} FROM t", names[..100].join(", "))]).ok();
     assert_eq!(crate::support::rows(&folder.connect("t.db"), &compiled).len(), 2);
 }
+
+#[test]
+fn parquet_is_written_with_the_narrowest_type_that_loses_nothing() {
+    let script = "CREATE TABLE t (k, whole, real, wide, mixed, bytes, none);
+        INSERT INTO t VALUES (1, 7, 1, 9007199254740993, '007', x'ff', NULL), (2, NULL, 2.5, 0.5, 8, x'00', NULL);";
+    let folder = folder("", &[("d.sql", script)]);
+    folder.call("run -r r -d d.sql -o t.parquet", &["SELECT * FROM t"]).ok();
+    let read = "SELECT k, whole, real, typeof(wide), wide, mixed, hex(bytes), none FROM t ORDER BY k";
+    let written = folder.call("run -r r -d t.parquet", &[read]).ok();
+    assert_eq!(
+        written.lines().skip(1).collect::<Vec<_>>(),
+        ["1,7,1.0,text,9007199254740993,007,FF,", "2,,2.5,text,0.5,8,00,"]
+    );
+    folder.call("run -r r -d d.sql -o empty.parquet", &["SELECT k FROM t WHERE k > 2"]).ok();
+    assert_eq!(folder.call("run -r r -d empty.parquet", &["SELECT k FROM empty"]).ok(), "k\n");
+}
+
+#[test]
+fn resolve_writes_parquet_with_the_same_rows_as_csv() {
+    let rows: String = (0..300).map(|row| format!("{},{:03},{}\n", row / 3, row % 7, row % 3 / 2)).collect();
+    let folder = folder("rule on t: k -> v", &[("t.csv", &format!("k,zip,v\n{rows}"))]);
+    let [parquet, csv] = ["clean.parquet", "clean.csv"].map(|name| {
+        folder.call(&format!("resolve -r r -d t.csv -o {name}"), &[]).ok();
+        folder.call(&format!("run -r r -d t={name}"), &["SELECT * FROM t ORDER BY 1, 2"]).ok()
+    });
+    assert_eq!(parquet, csv);
+    assert!(parquet.starts_with("k,zip,v\n0,000,0\n0,001,0\n0,002,0\n"), "{parquet}");
+}

@@ -11,6 +11,7 @@ mod explain;
 mod faults;
 mod files;
 mod fixtures;
+mod growth;
 mod inputs;
 mod locks;
 mod names;

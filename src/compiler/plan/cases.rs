@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use super::lineage::{LINEAGE, function};
+use super::lineage::{ALWAYS, LINEAGE, function};
 use super::lower::{Lower, output_names};
 use crate::base::expr::{Comparison, Op};
 use crate::compiler::query::{self, Cell, Term};
@@ -44,16 +44,17 @@ impl Lower<'_, '_> {
         let cells: BTreeSet<Cell> = select.outputs.iter().chain(&having).flat_map(Term::free_cells).collect();
         let cells: Vec<Cell> = cells.into_iter().filter(|cell| select.owns(*cell)).collect();
         let carried = keys.iter().cloned().chain(cells.iter().copied().map(Term::cell)).chain([Term::integer(1)]);
-        let members = self.hoisted(&select.ungrouped(carried.collect()));
+        let ungrouped = select.ungrouped(carried.collect());
+        let members = self.hoisted(&ungrouped);
         let names = output_names(keys.len() + cells.len());
         let (key_names, cell_names) = names.split_at(keys.len());
 
         let [group, each, member] = ["grouped", "cases", "member"].map(|alias| self.aliases.exact(alias));
-        let listed = Select::from(members.clone(), &member).per(key_names);
+        let is_open = column(&member, LINEAGE).compare(Comparison::NotEqual, Sql::integer(ALWAYS));
+        let listed = Select::from(members.clone(), &member).filter(is_open).per(key_names);
         let listed = listed.column("cases", Sql::call(function::CASES, [name(LINEAGE)]));
         let cases = Select::from(listed, &group).then_join(Table::Each(column(&group, "cases")), &each, []);
-        let case = column(&each, CASE);
-        let holds = Sql::call(function::HOLDS, [column(&member, LINEAGE), case.clone()]);
+        let holds = Sql::call(function::HOLDS, [column(&member, LINEAGE), column(&each, CASE)]);
 
         let outer = self.replaced.clone();
         self.replaced.extend(cells.iter().zip(cell_names).map(|(cell, name)| (*cell, column(&member, name))));
@@ -61,7 +62,7 @@ impl Lower<'_, '_> {
         let having: Vec<Sql> = self.terms(&having).into_iter().chain(self.watch_on_group(select)).collect();
         self.replaced = outer;
 
-        let rows = if select.grouping.is_some() && keys.is_empty() {
+        if select.grouping.is_some() && keys.is_empty() {
             // Such a group is there even in a case without rows.
             let of_case = |value: Sql| {
                 let rows = Select::from(members.clone(), &member).filter(holds.clone());
@@ -69,17 +70,22 @@ impl Lower<'_, '_> {
                 Sql::scalar(rows.column(CASE, counted.choose(value, Sql::NULL)))
             };
             let passes = (!having.is_empty()).then(|| of_case(Sql::all(having)));
-            cases.filter(Sql::all(passes)).columns(outputs.into_iter().map(|(name, value)| (name, of_case(value))))
-        } else {
-            let same = key_names.iter().map(|key| column(&member, key).compare(Comparison::Same, column(&group, key)));
-            let rows = cases.then_join(members, &member, same.chain([holds]));
-            match select.grouping {
-                Some(_) => (rows.group_by(key_names.iter().map(|key| column(&group, key)).chain([case.clone()])))
-                    .having(Sql::all(having))
-                    .columns(outputs),
-                None => rows.columns(outputs.into_iter().map(|(name, value)| (name, within_case(value, &case)))),
-            }
-        };
-        rows.column(LINEAGE, case)
+            let outputs = outputs.into_iter().map(|(name, value)| (name, of_case(value)));
+            return cases.filter(Sql::all(passes)).columns(outputs).column(LINEAGE, column(&each, CASE));
+        }
+        // Most groups hang on no tie. They have no cases, and are computed as they stand.
+        let cases = cases.columns(key_names.iter().map(|key| (key.clone(), column(&group, key))));
+        let cases = self.stored_unless_correlated(cases.column(CASE, column(&each, CASE)), &ungrouped);
+        let same = key_names.iter().map(|key| column(&each, key).compare(Comparison::Same, column(&member, key)));
+        let is_member = Sql::any([column(&each, CASE).null(), holds]);
+        let rows = Select::from(members, &member).left_join(cases, &each, same).filter(is_member);
+        let case = column(&each, CASE).or_else(Sql::integer(ALWAYS));
+        match select.grouping {
+            Some(_) => (rows.group_by(key_names.iter().map(|key| column(&member, key)).chain([case.clone()])))
+                .having(Sql::all(having))
+                .columns(outputs),
+            None => rows.columns(outputs.into_iter().map(|(name, value)| (name, within_case(value, &case)))),
+        }
+        .column(LINEAGE, case)
     }
 }

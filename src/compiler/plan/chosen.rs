@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use super::lower::Lower;
 use crate::base::expr::{Comparison, Op};
 use crate::base::schema::TableId;
-use crate::compiler::query::{self, Cell, Relation, TableUse, Term};
+use crate::compiler::query::{Cell, Relation, TableUse, Term};
 use crate::compiler::sql::{Query, Select, Sql, Table, column};
 
 /// `CHOSEN(class, tie)` is the tie's winner in the cleaning that is being tried.
@@ -37,32 +37,13 @@ impl Lower<'_, '_> {
         let mut relation = relation.clone();
         // SQLite can index a stored column, but not a call.
         self.chosen_early = joined_cells(&relation).into_iter().filter(|cell| self.ties.get(*cell).is_some()).collect();
-        relation.change_selects(&mut |select| self.tune(select));
+        // A row that another condition turns down is then never asked for its winners.
+        let is_tied = |filter: &Term| !self.ties.read_by(filter).is_empty() || self.ties.within_subquery(filter);
+        relation.change_selects(&mut |select| select.filters.sort_by_key(is_tied));
         for (cell, _) in self.ties.iter().filter(|(cell, _)| !self.chosen_early.contains(cell)) {
             self.replaced.insert(cell, self.chosen_value(cell));
         }
         self.plain(&relation)
-    }
-
-    /// SQLite will not index a column without affinity for a comparison with a numeric one, so each such
-    /// equality is repeated without affinities.
-    fn add_indexable(&self, conditions: &mut Vec<Term>) {
-        let is_early = |side: &Term| side.as_cell().is_some_and(|cell| self.chosen_early.contains(&cell));
-        let indexable = |condition: &Term| match condition {
-            Term::Apply(op @ Op::Compare(Comparison::Equal), sides) if sides.iter().any(is_early) => {
-                let side = |own: &Term| if is_early(own) { own.clone() } else { Op::Unconverted.of([own.clone()]) };
-                Some(op.clone().of(sides.iter().map(side)))
-            }
-            _ => None,
-        };
-        conditions.extend(conditions.iter().filter_map(indexable).collect::<Vec<_>>());
-    }
-
-    fn tune(&self, select: &mut query::Select) {
-        // A row that another condition turns down is then never asked for its winners.
-        select.filters.sort_by_key(|own| !self.ties.read_by(own).is_empty() || self.ties.within_subquery(own));
-        self.add_indexable(&mut select.filters);
-        select.uses.iter_mut().filter_map(|used| used.left_join.as_mut()).for_each(|on| self.add_indexable(on));
     }
 
     fn chosen_value(&self, cell: Cell) -> Sql {

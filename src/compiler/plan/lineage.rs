@@ -207,10 +207,15 @@ impl Lower<'_, '_> {
     /// The relation with its lineage, computed once if it does not depend on an enclosing row.
     pub(super) fn hoisted(&mut self, relation: &Relation) -> Table {
         let query = self.lineage(relation);
+        self.stored_unless_correlated(query, relation)
+    }
+
+    /// A query that is made from the relation, as a step if that reads no enclosing row.
+    pub(super) fn stored_unless_correlated(&mut self, query: impl Into<Query>, relation: &Relation) -> Table {
         if relation.free_cells().is_empty() {
             Table::Named(self.plan.step("subquery", "", query))
         } else {
-            query.into()
+            query.into().into()
         }
     }
 
@@ -239,10 +244,13 @@ impl Lower<'_, '_> {
     /// The conditions that SQL can decide, and the formulas for those with tied subqueries.
     fn split_conditions(&mut self, conditions: &[Term]) -> (Vec<Sql>, Vec<Sql>) {
         let (tied, plain): (Vec<&Term>, Vec<&Term>) = conditions.iter().partition(|one| self.ties.within_subquery(one));
-        (
-            plain.into_iter().map(|one| self.term(one)).collect(),
-            tied.into_iter().map(|one| self.comes_out(one, true)).collect(),
-        )
+        let mut filters: Vec<Sql> = plain.into_iter().map(|one| self.term(one)).collect();
+        let formulas: Vec<Sql> = tied.iter().map(|one| self.comes_out(one, true)).collect();
+        // Looking into a stored subquery is cheap, and spares a row that can never pass all later work.
+        let is_cheap = |condition: &Term| condition.subqueries().all(|own| own.free_cells().is_empty());
+        let cheap = tied.iter().zip(&formulas).filter(|(condition, _)| is_cheap(condition));
+        filters.extend(cheap.map(|(_, formula)| formula.clone().compare(Comparison::NotEqual, Sql::integer(NEVER))));
+        (filters, formulas)
     }
 
     /// The formula for a condition being true, or being false. If it is NULL, it is neither.

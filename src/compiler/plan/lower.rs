@@ -2,10 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::expansion::Expansion;
 use super::{Plan, Seam, Winners, numbered};
 use crate::base::bounds::Bounds;
+use crate::base::expr::{Comparison, Op};
 use crate::base::names::Names;
-use crate::base::value::Affinity;
+use crate::base::schema::ColumnId;
 use crate::compiler::analysis::Ties;
 use crate::compiler::query::{self, Cell, Cut, Keeps, Leaf, Origin, Relation, SourceId, TableUse, Term};
 use crate::compiler::sql::{JoinKind, Query, Select, Sql, Table, column};
@@ -29,8 +31,8 @@ pub struct Lower<'p, 'a> {
     pub(super) chosen_early: BTreeSet<Cell>,
     /// Whether the SQL reports each value that SQLite takes from one of several rows. See `picks`.
     pub watches_picks: bool,
-    /// If the caller can store steps as indexed tables: those that it should. See `options`.
-    pub staged: Option<Vec<Staged>>,
+    /// If the caller can put indexed tables in the place of expanded ones: those that there are. See `options`.
+    pub expansions: Option<Vec<Expansion>>,
     /// Terms with tied subqueries that are known only by their bounds.
     pub bounded: Vec<Bounded>,
 }
@@ -42,13 +44,6 @@ pub struct Bounded {
     pub bounds: Bounds,
     /// Whether few enough ties reach it to list its values.
     pub has_few_cases: bool,
-}
-
-/// A step that is better stored as a table, where SQLite's planner can learn its size and use indexes.
-pub struct Staged {
-    pub step: String,
-    /// The columns that joins look rows up by, with the affinities that make their indexes usable.
-    pub keys: Vec<(String, Affinity)>,
 }
 
 /// The columns of a derived relation.
@@ -73,7 +68,7 @@ impl<'p, 'a> Lower<'p, 'a> {
             narrowed: BTreeMap::new(),
             chosen_early: BTreeSet::new(),
             watches_picks: false,
-            staged: None,
+            expansions: None,
             bounded: Vec::new(),
         }
     }
@@ -147,7 +142,7 @@ impl<'p, 'a> Lower<'p, 'a> {
     }
 
     pub(super) fn term(&mut self, term: &Term) -> Sql {
-        term.map(&mut |leaf| match leaf {
+        let lowered = term.map(&mut |leaf| match leaf {
             Leaf::Cell(cell) => self.replaced.get(cell).cloned().unwrap_or_else(|| self.value(*cell)),
             Leaf::Exists(relation) => Sql::exists(self.plain(relation)),
             Leaf::Scalar(relation) => match self.known_scalars.iter().rfind(|(known, _)| known == relation) {
@@ -155,7 +150,33 @@ impl<'p, 'a> Lower<'p, 'a> {
                 None => Sql::scalar(self.plain(relation)),
             },
             Leaf::In(needle, relation) => self.term(needle).among(self.plain(relation)),
-        })
+        });
+        match (self.stored_side(term), &lowered) {
+            (Some(stored), Sql::Apply(_, sides)) => {
+                let mut sides = sides.clone();
+                sides[stored] = Op::Unconverted.of([sides[stored].clone()]);
+                Sql::all([lowered, Op::Compare(Comparison::Equal).of(sides)])
+            }
+            _ => lowered,
+        }
+    }
+
+    /// If the term joins a cleaned column with a stored one, which side the stored one is.
+    ///
+    /// A cleaned column has no affinity, and SQLite will not index it for a comparison with a column that has one. So
+    /// such an equality is written twice, once without the affinity, and either table can then be looked up.
+    fn stored_side(&self, term: &Term) -> Option<usize> {
+        let Term::Apply(Op::Compare(Comparison::Equal), sides) = term else { return None };
+        let cells = [sides[0].as_cell()?, sides[1].as_cell()?];
+        let is_cleaned = cells.map(|cell| match &self.uses[&cell.source].origin {
+            Origin::Table(table) => {
+                self.plan.analysis.class_read(ColumnId { table: *table, index: cell.index }).is_some()
+            }
+            Origin::Derived(relation) => self.ties.within(relation),
+            Origin::Recursion(_) => false,
+        });
+        let is_join = self.plan.dialect.can().joins_by_loops && cells[0].source != cells[1].source;
+        (is_join && is_cleaned[0] != is_cleaned[1]).then_some(usize::from(is_cleaned[0]))
     }
 
     pub(super) fn alias(&self, cell: Cell) -> &'p str {

@@ -3,8 +3,10 @@
 use std::collections::BTreeSet;
 
 use super::chosen::joined_cells;
-use super::lower::{Lower, Staged};
+use super::expansion::{Expansion, Shown};
+use super::lower::Lower;
 use super::per_group::flag;
+use super::per_key_by_join;
 use super::seam::Winners;
 use crate::base::expr::Aggregate;
 use crate::base::names::Names;
@@ -34,15 +36,15 @@ impl Lower<'_, '_> {
         let (Origin::Table(id), false) = (&table.origin, own.is_empty()) else { return source };
 
         let read = select.own_cells().into_iter().filter(|cell| cell.source == table.id);
-        let mut names: Vec<String> = read.map(|cell| self.column_name(cell)).collect();
-        names.extend(self.ties.of_table(table).map(|(cell, _)| self.tie_name(cell).to_owned()));
-        // An engine can index the winners only in a stored result. One table can be the outer loop.
-        let is_outer = !std::mem::replace(&mut self.has_outer_options, true) && table.left_join.is_none();
-        let keys = self.keys_to_stage(select, table, *id);
-        let is_outer = is_outer && keys.is_empty();
+        let mut columns: Vec<(String, Shown)> = read.map(|cell| (self.column_name(cell), Shown::Value(cell))).collect();
+        columns.extend(self.ties.of_table(table).map(|(cell, _)| (self.tie_name(cell).to_owned(), Shown::Tie(cell))));
+        // An engine can index the winners only in a stored result. A table that stands alone is the outer loop.
+        let keys = self.join_keys(select, table, *id);
+        let is_first = !std::mem::replace(&mut self.has_outer_options, true);
+        let is_outer = is_first && select.uses.len() == 1 && keys.is_empty();
         for batch in own.chunks(MOST_AT_ONCE) {
             let mut rows =
-                Select::from(source, "t").columns(names.iter().map(|name| (name.clone(), column("t", name))));
+                Select::from(source, "t").columns(columns.iter().map(|(name, _)| (name.clone(), column("t", name))));
             for (position, cell) in batch.iter().enumerate() {
                 let (alias, name) = (format!("w{}", position + 1), self.column_name(*cell));
                 let is_its_group = column(&alias, Winners::TIE).equals(column("t", self.tie_name(*cell)));
@@ -53,21 +55,20 @@ impl Lower<'_, '_> {
                         [is_its_group],
                     )
                     .column(&self.size_name(*cell), column(&alias, Winners::COUNT));
-                names.push(self.size_name(*cell));
+                columns.push((self.size_name(*cell), Shown::Winners(*cell)));
                 for (_, value) in rows.columns.iter_mut().filter(|(own, _)| *own == name) {
                     *value = self.winner(*cell, &alias).or_else(column("t", &name));
                 }
             }
             let stem = self.plan.table_name(*id);
-            source = Table::Named(
-                match is_outer && own.len() <= MOST_AT_ONCE && select.uses.len() + own.len() < MOST_AT_ONCE {
-                    true => self.plan.inline(stem, "options", rows),
-                    false => self.plan.step(stem, "options", rows),
-                },
-            );
+            source = Table::Named(match is_outer && own.len() + 1 < MOST_AT_ONCE {
+                true => self.plan.inline(stem, "options", rows),
+                false => self.plan.step(stem, "options", rows),
+            });
         }
-        if let (Some(staged), Table::Named(step), false) = (&mut self.staged, &source, keys.is_empty()) {
-            staged.push(Staged { step: step.clone(), keys });
+        if let (Some(expansions), Table::Named(step)) = (&mut self.expansions, &source) {
+            let (step, table, expanded) = (step.clone(), table.clone(), own.into_iter().collect());
+            expansions.push(Expansion { step, table, expanded, columns, keys });
         }
         source
     }
@@ -89,7 +90,9 @@ impl Lower<'_, '_> {
                 .column(Winners::VALUE, Aggregate::Min.of(name(Winners::VALUE)));
             let stem = self.column_name(*cell);
             let step = self.plan.section("of each tie, one winner that passes and one that fails".to_owned(), |plan| {
-                let (rows, count) = plan.per_key(&stem, "kinds", kinds, Winners::TIE, Sql::count_rows());
+                // With a window, SQLite would take the result for a few rows, and scan it for each row of the table.
+                let kinds = plan.inline(&stem, "kinds", kinds);
+                let (rows, count) = per_key_by_join(kinds.as_str().into(), Winners::TIE, Sql::count_rows());
                 let kept = [Winners::TIE, Winners::VALUE].map(|own| (own.to_owned(), column("t", own)));
                 plan.step(&stem, "tested", rows.columns(kept).column(Winners::COUNT, count))
             });
@@ -97,9 +100,12 @@ impl Lower<'_, '_> {
         }
     }
 
-    fn keys_to_stage(&self, select: &query::Select, table: &TableUse, id: TableId) -> Vec<(String, Affinity)> {
-        let joined =
-            if self.staged.is_some() { &joined_cells(self.relation) & &select.own_cells() } else { BTreeSet::new() };
+    fn join_keys(&self, select: &query::Select, table: &TableUse, id: TableId) -> Vec<(String, Affinity)> {
+        let joined = if self.expansions.is_some() {
+            &joined_cells(self.relation) & &select.own_cells()
+        } else {
+            BTreeSet::new()
+        };
         let key = |cell: Cell| (self.column_name(cell), self.plan.schema.tables[id].columns[cell.index].affinity);
         joined.into_iter().filter(|cell| cell.source == table.id).map(key).collect()
     }

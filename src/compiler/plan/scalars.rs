@@ -38,7 +38,7 @@ impl Lower<'_, '_> {
         let picked = relation.arms()[0].outputs[0].clone();
         let watch = relation.has_no_first_row().then(|| Op::Call(PICKED).of([differ(picked)]));
         let rows = self.case_by_case(&select, watch.into_iter().collect());
-        if relation.free_cells().is_empty() { Table::Named(self.plan.step("subquery", "", rows)) } else { rows.into() }
+        self.stored_unless_correlated(rows, relation)
     }
 
     /// Gives each row once for each value of the tied subqueries in these terms, which then stand for that value.

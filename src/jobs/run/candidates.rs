@@ -2,7 +2,6 @@
 
 use super::Running;
 use super::answer_set::AnswerSet;
-use super::stream::values;
 use super::verdicts::{Decided, LostRows, Verdict};
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Piece, Setting, hint};
@@ -17,10 +16,6 @@ pub struct Candidates {
     pub lineages: Vec<Formula>,
 }
 
-pub fn lineage_of(row: &[ValueRef<'_>]) -> Formula {
-    if let Some(ValueRef::Integer(number)) = row.last() { Formula(*number as u32) } else { Formula::NEVER }
-}
-
 impl Running<'_> {
     /// What the solver said, or an error if it was stopped.
     pub fn settled(&self, verdict: Result<bool, GaveUp>) -> Result<bool> {
@@ -33,16 +28,9 @@ impl Running<'_> {
         relation: &Relation,
         mut visit: impl FnMut(&[ValueRef<'_>], Formula) -> bool,
     ) -> Result<()> {
-        let in_sql = |visit: &mut dyn FnMut(&[ValueRef<'_>], Formula) -> bool| {
-            self.dataset.each_row(&self.statement(relation, |lower| lower.witnesses(relation, false)), |row| {
-                let row = values(row);
-                let lineage = lineage_of(&row);
-                Ok(lineage == Formula::NEVER || visit(&row[..row.len() - 1], lineage))
-            })
-        };
-        let listed = self.witness_rows(relation).and_then(|rows| match rows {
-            Some(rows) => rows.each(&self.formulas, |row, lineage| Ok(visit(row, lineage))),
-            None => in_sql(&mut visit),
+        let listed = self.witnesses_in_memory(relation, &mut visit).and_then(|is_done| match is_done {
+            true => Ok(()),
+            false => self.witnesses_in_sql(relation, |_| {}, &mut visit),
         });
         listed.map_err(|error| match self.dataset.watch.must_stop() {
             true => Error::inexact("the search ran out of time while listing its candidates, so all are undecided")

@@ -2,9 +2,9 @@
 
 use super::Running;
 use super::answer_set::AnswerSet;
-use super::candidates::lineage_of;
 use super::stream::values;
 use super::verdicts::LostRows;
+use super::witnesses::lineage_of;
 use crate::base::error::Result;
 use crate::base::expr::Aggregate;
 use crate::base::schema::MOST_COLUMNS;

@@ -15,6 +15,7 @@ mod stream;
 mod tally;
 mod verdicts;
 mod views;
+mod witnesses;
 
 use std::collections::BTreeSet;
 

@@ -3,6 +3,7 @@
 //! It takes on a select of plain tables and inner joins, and gives `None` for any other. SQLite then runs the
 //! statement that this is a twin of, as it always does for a closure that is stored or made in SQL.
 
+mod expanded;
 mod groups;
 mod join;
 mod operators;

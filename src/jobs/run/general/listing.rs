@@ -2,18 +2,15 @@
 
 use super::layout::{Candidate, Layout};
 use super::ranking::{Way, limit};
-use super::staging::with_tables;
 use super::{owned, too_many_ties};
 use crate::base::bounds::Bounds;
 use crate::base::error::{ErrorKind, Result};
 use crate::base::expr::Op;
 use crate::base::value::ValueRef;
-use crate::compiler::plan::Bounded;
+use crate::compiler::plan::{Bounded, Lower};
 use crate::compiler::query::{Relation, Term};
 use crate::jobs::run::Running;
 use crate::jobs::run::answer_set::AnswerSet;
-use crate::jobs::run::candidates::lineage_of;
-use crate::jobs::run::stream::values;
 use crate::memory::sat::Formula;
 
 pub struct Lister<'r> {
@@ -59,30 +56,18 @@ impl<'r> Lister<'r> {
         if let Some(construct) = running.ties.unsearchable(relation) {
             return Err(too_many_ties(construct));
         }
-        if let Some(rows) = running.witness_rows(relation)? {
-            return rows.each(&running.formulas, |row, lineage| {
-                visit(row, lineage);
-                Ok(true)
-            });
+        let visit = &mut |row: &[ValueRef<'_>], lineage| {
+            visit(row, lineage);
+            true
+        };
+        if running.witnesses_in_memory(relation, visit)? {
+            return Ok(());
         }
         for condition in relation.selects().into_iter().flat_map(|select| select.conditions()) {
             self.bound_sides(condition)?;
         }
-        let mut staged = Vec::new();
-        let statement = running.statement(relation, |lower| {
-            (lower.watches_picks, lower.bounded, lower.staged) = (true, self.bounded.clone(), Some(Vec::new()));
-            let rows = lower.witnesses(relation, false);
-            staged.extend(lower.staged.take().into_iter().flatten());
-            rows
-        });
-        let each = |row: &rusqlite::Row<'_>| {
-            let row = values(row);
-            if lineage_of(&row) != Formula::NEVER {
-                visit(&row[..row.len() - 1], lineage_of(&row));
-            }
-            Ok(true)
-        };
-        let listed = with_tables(running.dataset, statement, &staged, |rest| running.dataset.each_row(rest, each));
+        let prepare = |lower: &mut Lower<'_, '_>| (lower.watches_picks, lower.bounded) = (true, self.bounded.clone());
+        let listed = running.witnesses_in_sql(relation, prepare, visit);
         match std::mem::take(&mut running.formulas.lock().has_overflowed) {
             true => Err(too_many_ties("one group of an inner aggregate, or one partition of a window")),
             false => listed,

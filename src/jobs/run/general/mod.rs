@@ -13,7 +13,6 @@ mod layout;
 mod listing;
 mod open_cells;
 mod ranking;
-mod staging;
 mod trying;
 
 use std::sync::Arc;
