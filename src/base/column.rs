@@ -143,8 +143,17 @@ impl Column {
         if matches!(word & KIND_MASK, NULL | INTEGER | REAL) { self.bytes_of(word) } else { &[] }
     }
 
+    #[inline]
     pub fn iter(&self) -> impl Iterator<Item = ValueRef<'_>> {
-        (0..self.len()).map(|row| self.get(row))
+        (0..self.len()).map(
+            #[inline(always)]
+            |row| self.get(row),
+        )
+    }
+
+    /// Bytes among which all its texts and spellings lie. What is not in them is in no value.
+    pub fn stored_bytes(&self) -> &[u8] {
+        &self.bytes
     }
 
     #[inline(always)]

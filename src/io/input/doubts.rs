@@ -9,6 +9,7 @@ use crate::base::value::ValueRef;
 
 /// The first value such as `4.00123E+15`, which is how a spreadsheet shows an id of twelve digits or more.
 pub fn rounded_id(cells: &Column) -> Option<String> {
+    [b"E+", b"e+"].iter().find_map(|power| memchr::memmem::find(cells.stored_bytes(), *power))?;
     let is_rounded = |text: &[u8]| {
         let [b'1'..=b'9', rest @ ..] = text else { return None };
         let (mantissa, power) = rest

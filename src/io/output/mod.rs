@@ -17,4 +17,4 @@ pub use self::destination::{Destination, Output};
 pub use self::fields::Style;
 pub use self::pending::{PendingFile, discard_pending_files};
 pub use self::rows::{Format, RowWriter, write_failed};
-pub use self::undecided::UndecidedObject;
+pub use self::undecided::{PossibleRow, UndecidedObject};

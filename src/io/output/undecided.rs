@@ -2,8 +2,31 @@
 
 use super::fields::Style;
 use super::json::{push_string, push_value};
-use crate::base::value::{Value, ValueRef};
+use crate::base::value::ValueRef;
 use crate::base::words::printable;
+
+/// The values that each column of a row can have.
+pub struct PossibleRow<'v>(Vec<(usize, ValueRef<'v>)>);
+
+impl<'v> PossibleRow<'v> {
+    /// From pairs of a column's position and one of its values, in any order and with repeats.
+    pub fn new(mut values: Vec<(usize, ValueRef<'v>)>) -> Self {
+        if !values.is_sorted_by(|one, next| one < next) {
+            values.sort();
+            values.dedup();
+        }
+        Self(values)
+    }
+
+    /// How many columns have a value.
+    pub fn width(&self) -> usize {
+        self.columns().count()
+    }
+
+    fn columns(&self) -> impl Iterator<Item = &[(usize, ValueRef<'v>)]> {
+        self.0.chunk_by(|one, next| one.0 == next.0)
+    }
+}
 
 /// Spells that object for one row after another.
 pub struct UndecidedObject {
@@ -16,17 +39,23 @@ impl UndecidedObject {
         Self { names: names.to_vec(), text: Vec::new() }
     }
 
-    /// `row` holds the possible values of each column. The object is NULL if each has only one.
-    pub fn of(&mut self, row: &[Vec<Value>]) -> ValueRef<'_> {
+    /// The row with NULL in each open cell, and then the object.
+    pub fn answer<'a>(&'a mut self, row: &'a PossibleRow<'a>) -> impl Iterator<Item = ValueRef<'a>> {
+        let cell = |values: &[(usize, ValueRef<'a>)]| if let [(_, only)] = values { *only } else { ValueRef::Null };
+        row.columns().map(cell).chain([self.of(row)])
+    }
+
+    /// It is NULL if each column has only one value.
+    fn of(&mut self, row: &PossibleRow<'_>) -> ValueRef<'_> {
         let text = &mut self.text;
         text.clear();
-        for (name, values) in self.names.iter().zip(row).filter(|(_, values)| values.len() > 1) {
+        for values in row.columns().filter(|values| values.len() > 1) {
             text.push(if text.is_empty() { b'{' } else { b',' });
-            push_string(text, name.as_bytes(), Style::default());
+            push_string(text, self.names[values[0].0].as_bytes(), Style::default());
             text.push(b':');
-            for (position, value) in values.iter().enumerate() {
+            for (position, (_, value)) in values.iter().enumerate() {
                 text.push(if position == 0 { b'[' } else { b',' });
-                push_value(text, value.borrowed(), Style::default());
+                push_value(text, *value, Style::default());
             }
             text.push(b']');
         }

@@ -41,9 +41,7 @@ impl Cells for VotedCells {
 
     fn gather(&self, rows: &[u32]) -> Vec<ValueRef<'_>> {
         match self {
-            Self::Certain { vote, start } => {
-                rows.iter().map(|row| vote.certain(start + row).unwrap_or(ValueRef::Null)).collect()
-            }
+            Self::Certain { vote, start } => vote.all_certain(rows.iter().map(|row| start + row)),
             _ => rows.iter().map(|row| self.get(*row as usize)).collect(),
         }
     }

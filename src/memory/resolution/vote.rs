@@ -181,8 +181,9 @@ impl Vote {
     /// A vote whose results are known. `winners` gives a cell for each value that a group can take, in their order.
     pub fn of_results(cells: ClassCells, winners: impl Fn(&[u32]) -> Vec<u32> + Sync) -> Self {
         let sources: Vec<AtomicU32> = (0..cells.len()).map(AtomicU32::new).collect();
+        let members = cells.groups.members();
         let result = |group: u32| {
-            let members = cells.groups.members().get(group as usize);
+            let members = members.get(group as usize);
             let winners = winners(members);
             let holds = |cell: u32, winner: u32| cell == winner || cells.get(cell) == cells.get(winner);
             let votes = |winner: &u32| members.iter().filter(|cell| holds(**cell, *winner)).count();
@@ -193,7 +194,14 @@ impl Vote {
             let conflict = Conflict { group, votes: votes as u32, winner: winners[0], winners: winners.len() as u32 };
             Some((conflict, (winners.len() > 1).then_some(Tie { group, winners })))
         };
-        let (conflicts, ties): (Vec<_>, Vec<_>) = (0..cells.groups.count).into_par_iter().filter_map(result).unzip();
+        let task = |first: u32| {
+            let groups = first..cells.groups.count.min(first.saturating_add(GROUPS_PER_TASK as u32));
+            let shared = groups.clone().map(|group| members.get(group as usize)).filter(|own| own.len() > 1);
+            prefetch_text(shared.flatten().map(|cell| cells.get(*cell)));
+            groups.filter_map(result)
+        };
+        let firsts = (0..cells.groups.count).into_par_iter().step_by(GROUPS_PER_TASK);
+        let (conflicts, ties): (Vec<_>, Vec<_>) = firsts.flat_map_iter(task).unzip();
         let sources = sources.into_iter().map(AtomicU32::into_inner).collect();
         Self { cells, conflicts, ties: ties.into_iter().flatten().collect(), sources }
     }
@@ -203,6 +211,16 @@ impl Vote {
     pub fn certain(&self, cell: u32) -> Option<ValueRef<'_>> {
         let source = self.sources[cell as usize];
         (source != TIED).then(|| self.cells.get(source))
+    }
+
+    /// The same for many cells, with NULL for a tie. In two passes, the waits for memory overlap.
+    pub fn all_certain(&self, cells: impl Iterator<Item = u32>) -> Vec<ValueRef<'_>> {
+        let sources: Vec<u32> = cells.map(|cell| self.sources[cell as usize]).collect();
+        let mut values = vec![ValueRef::Null; sources.len()];
+        for (value, source) in values.iter_mut().zip(sources).filter(|(_, source)| *source != TIED) {
+            *value = self.cells.get(source);
+        }
+        values
     }
 
     /// Brings into the cache the winners that the next cells from `first` take from elsewhere.

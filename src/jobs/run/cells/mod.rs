@@ -5,11 +5,12 @@
 mod arm;
 mod outputs;
 mod ways;
+mod winners;
 
 use self::arm::Arm;
 use self::outputs::Outputs;
-pub(super) use self::outputs::WinnersByTie;
 use self::ways::OpenWays;
+pub(super) use self::winners::WinnersByTie;
 use super::answer_set::AnswerSet;
 use super::candidates::Candidates;
 use super::columnar::Rows;
@@ -18,13 +19,10 @@ use super::verdicts::{LostRows, Verdict};
 use super::{AnswerKind, Running, Sink};
 use crate::base::error::Result;
 use crate::base::notice::Notice;
-use crate::base::value::{Value, ValueRef};
+use crate::base::value::ValueRef;
 use crate::compiler::analysis::Route;
-use crate::io::output::UndecidedObject;
+use crate::io::output::{PossibleRow, UndecidedObject};
 use crate::memory::sat::{Decider, Formula};
-
-/// The possible values of each output, in order.
-type Row = Vec<Vec<Value>>;
 
 /// Turns rows into answers.
 struct Emitter<'b, 'g> {
@@ -37,39 +35,33 @@ impl Emitter<'_, '_> {
         self.batches.push(row.chain([ValueRef::Null]))
     }
 
-    fn open(&mut self, row: &Row) -> Result<bool> {
-        self.batches.push(answer(row, &mut self.object))
+    fn open(&mut self, row: &PossibleRow<'_>) -> Result<bool> {
+        self.batches.push(self.object.answer(row))
     }
-}
-
-pub(super) fn answer<'a>(row: &'a Row, object: &'a mut UndecidedObject) -> impl Iterator<Item = ValueRef<'a>> {
-    let cell = |values: &'a Vec<Value>| if let [only] = values.as_slice() { only.borrowed() } else { ValueRef::Null };
-    row.iter().map(cell).chain([object.of(row)])
 }
 
 impl Running<'_> {
     pub(super) fn answer_in_cells(&self, sink: Sink<'_>) -> Result<Option<Notice>> {
         self.dataset.watch.stage("running the query", 0);
-        let (shape, mut left_out) = (self.shape(), Vec::new());
+        let shape = self.shape();
+        let (width, is_streamed) = (shape.names.len(), !shape.is_arranged());
+        let mut left_out = AnswerSet::new(width + 1);
         let planned = |select| {
             let arm = Arm::new(select, &self.ties);
             arm.in_memory(self).map(|rows| (arm, rows))
         };
         let arms: Vec<_> = self.problem.query.relation.as_union().into_iter().map(planned).collect::<Result<_>>()?;
         let mut find = |batches: &mut Batches<'_>| {
-            left_out = self.find_cells(&arms, &mut Emitter { batches, object: UndecidedObject::new(&shape.names) })?;
-            Ok(())
+            self.find_cells(&arms, &mut Emitter { batches, object: UndecidedObject::new(&shape.names) }, &mut left_out)
         };
-        let (width, is_streamed) = (shape.names.len(), !shape.is_arranged());
         let answers = match arms.as_slice() {
             [(_, Some(rows))] if is_streamed && rows.have_a_key(width, &self.ties) => {
                 find(&mut Batches::Direct(sink)).map(|()| AnswerSet::new(width + 1))?
             }
             _ => stream::collect(width + 1, is_streamed.then_some(&mut *sink), find)?,
         };
-        let mut object = UndecidedObject::new(&shape.names);
-        let is_lost = |row: &Row| answers.position(&Vec::from_iter(answer(row, &mut object))).is_none();
-        let lost = if left_out.iter().any(is_lost) { LostRows::Some } else { LostRows::None };
+        let is_lost = |row: usize| answers.position(&Vec::from_iter(left_out.row(row))).is_none();
+        let lost = if (0..left_out.len()).any(is_lost) { LostRows::Some } else { LostRows::None };
         if shape.is_arranged() {
             let verdicts = vec![Verdict::Certain; answers.len()];
             stream::deliver(self, AnswerKind::Certain, answers, &verdicts, sink)?;
@@ -77,10 +69,14 @@ impl Running<'_> {
         self.remark_on(lost)
     }
 
-    /// Returns the rows that are there only in some cleanings.
-    fn find_cells(&self, arms: &[(Arm, Option<Rows>)], emitter: &mut Emitter<'_, '_>) -> Result<Vec<Row>> {
+    /// The rows that are there only in some cleanings go to `left_out`.
+    fn find_cells(
+        &self,
+        arms: &[(Arm, Option<Rows>)],
+        emitter: &mut Emitter<'_, '_>,
+        left_out: &mut AnswerSet,
+    ) -> Result<()> {
         let (winners, mut decider) = (WinnersByTie::read(self)?, Decider::new(&self.dataset.watch));
-        let mut left_out = Vec::new();
         // On the other routes, a certain answer comes from one joined row that gives it in every cleaning.
         let mut rivals = matches!(self.route, Route::Search { .. } | Route::Keys(_)).then(|| Rivals::new(arms.len()));
         for (arm, in_memory) in arms {
@@ -112,7 +108,9 @@ impl Running<'_> {
                     }
                 }),
             }?;
-            left_out.extend(open.settle(&outputs, &mut decider, |row| emitter.open(row).map(drop))?);
+            for row in open.settle(&outputs, &mut decider, |row| emitter.open(row).map(drop))? {
+                left_out.insert(&Vec::from_iter(emitter.object.answer(&row)));
+            }
         }
         if rivals.is_some_and(|rivals| rivals.found) {
             let decided = Candidates::find(self)?.decide(self, false)?;
@@ -120,7 +118,7 @@ impl Running<'_> {
                 emitter.decided(decided.answers.row(position))?;
             }
         }
-        Ok(left_out)
+        Ok(())
     }
 }
 

@@ -1,49 +1,19 @@
 //! The values that each output of a row can have.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
-use foldhash::HashMap;
-
-use super::Row;
 use super::arm::{Arm, Shown};
+use super::winners::WinnersByTie;
 use crate::base::error::Result;
 use crate::base::schema::ColumnId;
 use crate::base::value::{Value, ValueRef};
-use crate::compiler::analysis::{ClassId, Tied};
-use crate::compiler::plan::Winners;
-use crate::compiler::sql::Select;
+use crate::compiler::analysis::Tied;
+use crate::io::output::PossibleRow;
 use crate::jobs::run::Running;
 use crate::jobs::run::answer_set::AnswerSet;
 use crate::jobs::run::stream::values;
 use crate::jobs::run::views::Holding;
 use crate::memory::sat::{Decider, Formula};
-
-/// The winners of each tie that the query can meet.
-pub struct WinnersByTie(HashMap<(ClassId, i64), Vec<Value>>);
-
-impl WinnersByTie {
-    pub fn read(running: &Running<'_>) -> Result<Self> {
-        let mut winners: HashMap<(ClassId, i64), Vec<Value>> = HashMap::default();
-        for class in BTreeSet::from_iter(running.ties.iter().map(|(_, tied)| tied.class)) {
-            let rows = Select::of(&running.seam.winners[&class].0).keep([Winners::TIE, Winners::VALUE]);
-            running.dataset.each_row(&running.plan().into_statement(rows), |row| {
-                if let [ValueRef::Integer(tie), value] = values(row)[..] {
-                    winners.entry((class, tie)).or_default().push(value.owned());
-                }
-                Ok(true)
-            })?;
-        }
-        Ok(Self(winners))
-    }
-
-    fn of(&self, (tied, tie): (Tied, i64)) -> &[Value] {
-        self.of_tie(tied.class, tie)
-    }
-
-    pub fn of_tie(&self, class: ClassId, tie: i64) -> &[Value] {
-        self.0.get(&(class, tie)).map_or(&[], Vec::as_slice)
-    }
-}
 
 pub struct Outputs<'r> {
     pub running: &'r Running<'r>,
@@ -84,7 +54,7 @@ impl<'r> Outputs<'r> {
     }
 
     fn choice(&self, tie: (Tied, i64), value: ValueRef<'_>) -> Formula {
-        self.running.formulas.lock().choice(tie.0.class, tie.1, value, self.winners.of(tie).len() as u32)
+        self.running.formulas.lock().choice(tie.0.class, tie.1, value, self.winners.of(tie.0.class, tie.1).len() as u32)
     }
 
     fn compute(&self, output: usize) -> Result<Computed> {
@@ -103,12 +73,12 @@ impl<'r> Outputs<'r> {
     }
 
     /// The values that each output has, in some cleaning, in one of these rows.
-    pub fn possible<'v>(
-        &self,
-        rows: impl IntoIterator<Item = &'v [ValueRef<'v>]>,
+    pub fn possible<'w, 'v: 'w>(
+        &'v self,
+        rows: impl IntoIterator<Item = &'w [ValueRef<'v>]>,
         decider: &mut Decider,
-    ) -> Result<Row> {
-        let mut found: Row = vec![Vec::new(); self.arm.width];
+    ) -> Result<PossibleRow<'v>> {
+        let mut found = Vec::with_capacity(2 * self.arm.width + 2);
         for row in rows {
             let lineage = self.arm.lineage(row);
             let mut can_hold = |formula: Formula| {
@@ -119,29 +89,25 @@ impl<'r> Outputs<'r> {
             if lineage != Formula::ALWAYS && !can_hold(Formula::ALWAYS)? {
                 continue;
             }
-            for (output, found) in found.iter_mut().enumerate() {
+            for output in 0..self.arm.width {
                 match (self.open_cells(output).find_map(|own| own.tie_in(row)), self.computed.get(&output)) {
-                    (None, _) => found.push(row[output].owned()),
+                    (None, _) => found.push((output, row[output])),
                     (Some(tie), None) => {
-                        for winner in self.winners.of(tie) {
-                            if lineage == Formula::ALWAYS || can_hold(self.choice(tie, winner.borrowed()))? {
-                                found.push(self.holdings[&tie.0.column].value(winner.borrowed()).owned());
+                        for winner in self.winners.of(tie.0.class, tie.1) {
+                            if lineage == Formula::ALWAYS || can_hold(self.choice(tie, winner))? {
+                                found.push((output, self.holdings[&tie.0.column].value(winner)));
                             }
                         }
                     }
                     (Some(_), Some(Computed { inputs, results })) => {
                         let position = inputs.position(&self.inputs(output, row));
                         for (choices, value) in position.into_iter().flat_map(|position| &results[position]) {
-                            found.extend(can_hold(*choices)?.then(|| value.clone()));
+                            found.extend(can_hold(*choices)?.then(|| (output, value.borrowed())));
                         }
                     }
                 }
             }
         }
-        for values in found.iter_mut().filter(|values| values.len() > 1) {
-            values.sort_by(|one, other| one.borrowed().cmp(&other.borrowed()));
-            values.dedup_by(|one, other| one.borrowed() == other.borrowed());
-        }
-        Ok(found)
+        Ok(PossibleRow::new(found))
     }
 }

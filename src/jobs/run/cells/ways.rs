@@ -1,15 +1,15 @@
 //! Joined rows that exist only in some cleanings. Several of them can together be one row that is always there.
 
-use super::Row;
 use super::arm::{Arm, Shown};
 use super::outputs::Outputs;
 use crate::base::column::Column;
 use crate::base::error::Result;
 use crate::base::value::ValueRef;
+use crate::io::output::PossibleRow;
 use crate::jobs::run::answer_set::AnswerSet;
 use crate::memory::sat::{Decider, Formula, independent_sets};
 
-type Way<'v> = &'v [ValueRef<'v>];
+type Way<'w, 'v> = &'w [ValueRef<'v>];
 
 pub struct OpenWays<'a> {
     arm: &'a Arm,
@@ -26,7 +26,7 @@ impl<'a> OpenWays<'a> {
         row.iter().for_each(|value| self.cells.push(*value));
     }
 
-    fn grouped<'v>(&self, ways: Vec<Way<'v>>, identity: &[Shown]) -> Vec<Vec<Way<'v>>> {
+    fn grouped<'w, 'v>(&self, ways: Vec<Way<'w, 'v>>, identity: &[Shown]) -> Vec<Vec<Way<'w, 'v>>> {
         let (mut signatures, mut groups) = (AnswerSet::new(2 * identity.len()), Vec::new());
         for way in ways {
             let (position, _) = signatures.insert(&self.arm.signature(way, identity));
@@ -37,14 +37,14 @@ impl<'a> OpenWays<'a> {
     }
 
     /// Gives `emit` the rows that are there in every cleaning, and returns those that are there only in some.
-    pub fn settle(
-        &self,
-        outputs: &Outputs<'_>,
+    pub fn settle<'v>(
+        &'v self,
+        outputs: &'v Outputs<'_>,
         decider: &mut Decider,
-        mut emit: impl FnMut(&Row) -> Result<()>,
-    ) -> Result<Vec<Row>> {
+        mut emit: impl FnMut(&PossibleRow<'_>) -> Result<()>,
+    ) -> Result<Vec<PossibleRow<'v>>> {
         let (cells, running) = (Vec::from_iter(self.cells.iter()), outputs.running);
-        let mut open: Vec<Way<'_>> = cells.chunks(self.arm.columns()).collect();
+        let mut open: Vec<Way<'_, 'v>> = cells.chunks(self.arm.columns()).collect();
         for (level, identity) in self.arm.identities().iter().enumerate() {
             for group in self.grouped(std::mem::take(&mut open), identity) {
                 let lineages: Vec<Formula> = group.iter().map(|way| self.arm.lineage(way)).collect();
@@ -62,8 +62,8 @@ impl<'a> OpenWays<'a> {
             }
         }
         let rows = self.grouped(open, &self.arm.shown).into_iter().map(|ways| outputs.possible(ways, decider));
-        let mut rows: Vec<Row> = rows.collect::<Result<_>>()?;
-        rows.retain(|row| row.iter().all(|values| !values.is_empty()));
+        let mut rows: Vec<PossibleRow<'v>> = rows.collect::<Result<_>>()?;
+        rows.retain(|row| row.width() == self.arm.width);
         Ok(rows)
     }
 }

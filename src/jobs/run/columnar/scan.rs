@@ -154,7 +154,9 @@ impl Scan {
     fn bind_versions(&self, scope: &mut Scope) {
         let own = scope.bindings.iter_mut().filter(|(_, own)| own.table == self.place.0 && !self.versions.is_empty());
         Vec::from_iter(own).into_par_iter().for_each(|(cell, binding)| {
-            let versions = self.versions.iter().map(|version| self.value(*cell, *version, &*binding.cells)).collect();
+            let found = self.versions.par_iter().with_min_len(ROWS_PER_BATCH);
+            let values: Vec<ValueRef<'_>> = found.map(|version| self.value(*cell, *version, &*binding.cells)).collect();
+            let versions = values.into_iter().collect();
             binding.cells = Arc::new(WithVersions { rows: binding.cells.clone(), count: self.rows as usize, versions });
         });
     }

@@ -2,12 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Settled, owned};
+use super::Settled;
 use crate::base::error::Result;
 use crate::base::notice::Notice;
-use crate::base::value::{Value, ValueRef};
-use crate::io::output::UndecidedObject;
-use crate::jobs::run::cells::answer;
+use crate::base::value::ValueRef;
+use crate::io::output::{PossibleRow, UndecidedObject};
 use crate::jobs::run::verdicts::Verdict;
 use crate::jobs::run::{Running, Sink};
 use crate::memory::sat::Decider;
@@ -56,10 +55,8 @@ impl Running<'_> {
         }
         let mut object = UndecidedObject::new(&self.shape().names);
         for versions in self.capped(rows.values()) {
-            let values = |column: usize| -> Vec<Value> {
-                owned(&Vec::from_iter(versions.iter().map(|row| answers.get(*row, column)).collect::<BTreeSet<_>>()))
-            };
-            sink(&Vec::from_iter(answer(&(0..answers.width()).map(values).collect(), &mut object)))?;
+            let values = versions.iter().flat_map(|row| answers.row(*row).enumerate());
+            sink(&Vec::from_iter(object.answer(&PossibleRow::new(values.collect()))))?;
         }
         self.remark_on_rows(rows.len(), left.len())
     }

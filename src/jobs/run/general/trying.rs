@@ -79,13 +79,13 @@ impl Path {
     }
 
     fn options(&self, (class, tie): TieId) -> Option<Vec<(Value, Formula)>> {
-        let (winners, mut formulas) = (self.winners.of_tie(class, tie), self.formulas.lock());
+        let (winners, mut formulas) = (self.winners.of(class, tie), self.formulas.lock());
         let (is_free, mut options) = (formulas.dependence.ties.is_empty(), Vec::new());
-        for winner in winners {
-            let choice = formulas.choice(class, tie, winner.borrowed(), winners.len() as u32);
+        for winner in winners.clone() {
+            let choice = formulas.choice(class, tie, winner, winners.len() as u32);
             let together = if is_free { choice } else { formulas.all([self.choices(), vec![choice]].concat()) };
             if is_free || Decider::new(&self.watch).is_possible(&formulas, together).ok()? {
-                options.push((winner.clone(), choice));
+                options.push((winner.owned(), choice));
             }
         }
         Some(options)
