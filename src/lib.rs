@@ -31,7 +31,7 @@
 //! | Data | `io` | a dataset over files and databases, and output |
 //! | In memory | `memory` | groups, votes, chains and verdicts |
 //! | Jobs | `jobs` | answers, cleaned data and reports |
-//! | Front ends | `api`, `cli` | [`Session`], and the command on top of it |
+//! | Front ends | `api`, `cli`, `python` | [`Session`], and the command and the Python module on top of it |
 //!
 //! Two invariants hold throughout: nothing that is not certain is presented as certain, and no
 //! answer depends on the order of rows, the number of threads or the way groups were computed.
@@ -57,7 +57,11 @@ mod io;
 mod jobs;
 #[cfg(feature = "bundled")]
 mod memory;
+#[cfg(feature = "python")]
+mod python;
 
+#[cfg(feature = "arrow")]
+pub use api::Columns;
 pub use base::error::{Error, ErrorKind, Result};
 pub use base::frame::Frame;
 pub use base::hint::{Hint, Piece, Setting, Wording};
@@ -99,5 +103,5 @@ pub mod explain {
 #[cfg(feature = "bundled")]
 #[doc(hidden)]
 pub fn command_line() -> std::process::ExitCode {
-    cli::main()
+    cli::main(std::env::args_os()).into()
 }

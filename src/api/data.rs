@@ -42,6 +42,19 @@ impl Data {
         self
     }
 
+    /// Adds a table of Arrow record batches, which all have this schema. Its values mean what they would in a Parquet
+    /// file, and a column is converted only when a job needs it.
+    #[cfg(feature = "arrow")]
+    pub fn arrow(
+        mut self,
+        name: &str,
+        schema: arrow_schema::SchemaRef,
+        batches: Vec<arrow_array::RecordBatch>,
+    ) -> Self {
+        self.inputs.push(Input::Arrow(crate::io::input::ArrowTable::new(name, schema, batches)));
+        self
+    }
+
     /// Adds the tables that a SQL script creates.
     pub fn script(self, sql: &str) -> Self {
         self.with_script(Source::new("script", sql))

@@ -236,6 +236,11 @@ impl Session {
         })
     }
 
+    /// Every cleaning, or the first `limit`, numbered in a first column. `table` chooses one table.
+    pub fn resolve_all(&mut self, table: Option<&str>, limit: Option<usize>) -> Result<Frame> {
+        self.job(None, |session, watch| resolve::collect_all(session.workspace(watch)?.0, table, limit))
+    }
+
     /// Writes every cleaning, or the first `limit`, numbered in a first column. `table` chooses one table.
     pub fn resolve_all_to(&mut self, table: Option<&str>, limit: Option<usize>, to: Destination<'_>) -> Result<()> {
         self.job(None, |session, watch| {

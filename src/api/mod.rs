@@ -1,11 +1,15 @@
 //! The library's entry points: [`Session`] for every job, and [`Data`] for a single query.
 
+#[cfg(feature = "arrow")]
+mod columns;
 mod data;
 mod findings;
 mod jobs;
 mod session;
 mod text;
 
+#[cfg(feature = "arrow")]
+pub use columns::Columns;
 pub use data::Data;
 pub use findings::Findings;
 pub use jobs::{Answers, ExplainOptions, RowFilter, Sink};

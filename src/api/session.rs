@@ -66,6 +66,12 @@ impl Session {
         Self { observer: Some(observer), ..self }
     }
 
+    /// Lets this canceller stop the jobs from now on, and no earlier one. With one for each job, a late call to
+    /// [`Canceller::cancel`] cannot hit the next.
+    pub fn cancelled_by(self, canceller: Canceller) -> Self {
+        Self { canceller, ..self }
+    }
+
     /// A handle with which another thread can stop this session's jobs.
     pub fn canceller(&self) -> Canceller {
         self.canceller.clone()

@@ -19,7 +19,7 @@ mod truth;
 mod verify;
 mod wording;
 
-use std::process::ExitCode;
+use std::ffi::OsString;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
@@ -56,20 +56,25 @@ enum Command {
     Man(manual::Manual),
 }
 
-/// Runs the `resolq` command with the process's arguments.
-pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+/// Runs the `resolq` command, whose name is the first argument, and gives its exit status.
+pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let cli = Cli::parse_from(arguments);
     Console::start();
     exit::on_interrupt();
+    hide_contained_panics();
+    let outcome = execute(cli);
+    Console::clear();
+    outcome.map_or_else(|error| exit::report(&error), |()| 0)
+}
+
+/// A decoder's panic on a damaged file becomes an error, so it need not be printed as well.
+pub fn hide_contained_panics() {
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         if !panic_is_contained() {
             report(panic);
         }
     }));
-    let outcome = execute(cli);
-    Console::clear();
-    outcome.map_or_else(|error| exit::report(&error).into(), |()| ExitCode::SUCCESS)
 }
 
 fn execute(cli: Cli) -> Result<()> {

@@ -33,6 +33,8 @@ pub enum Input {
     },
     Script(Source),
     Frame(Arc<Frame>),
+    #[cfg(feature = "arrow")]
+    Arrow(crate::io::input::ArrowTable),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -58,8 +60,8 @@ impl Dataset {
                     scripts.push(script.clone());
                     continue;
                 }
-                Input::Frame(_) => continue,
                 Input::Path { path, name } => (path, name),
+                _ => continue,
             };
             match (kind_of(path)?, name) {
                 (Kind::Table, _) => files.push((path, name.clone().unwrap_or_else(|| table_name(path)))),
@@ -119,6 +121,10 @@ impl Dataset {
         for input in inputs {
             if let Input::Frame(frame) = input {
                 dataset.add_file(&frame.name, TableFile::of_frame(frame, options, watch)?, "memory")?;
+            }
+            #[cfg(feature = "arrow")]
+            if let Input::Arrow(table) = input {
+                dataset.add_file(&table.name, TableFile::of_arrow(table, options, watch)?, "memory")?;
             }
         }
         if !scripts.is_empty() {

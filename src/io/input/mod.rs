@@ -5,6 +5,8 @@
 
 mod amount;
 mod archive;
+#[cfg(feature = "arrow")]
+mod arrow;
 mod content;
 mod csv;
 mod dates;
@@ -34,6 +36,8 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+#[cfg(feature = "arrow")]
+pub use self::arrow::ArrowTable;
 use self::content::Content;
 pub use self::content::is_standard_stream;
 pub use self::extensions::{DATABASE_EXTENSIONS, has_extension};
@@ -146,8 +150,24 @@ impl TableFile {
                 grid.cell(column).into_iter().for_each(|cells| cells.push(value.borrowed()));
             }
         }
-        let names = header::usable_names(&frame.columns, &label, watch)?;
-        Ok(Self { label, names, options: options.clone(), origin: Box::new(Origin::One(Reader::Grid(grid))) })
+        Self::in_memory(label, &frame.columns, Reader::Grid(grid), options, watch)
+    }
+
+    /// A caller's record batches, read as a Parquet file of them would be.
+    #[cfg(feature = "arrow")]
+    pub fn of_arrow(table: &ArrowTable, options: &ReadOptions, watch: &Watch) -> Result<Self> {
+        Self::in_memory(table.label(), &table.names()?, Reader::Arrow(table.clone()), options, watch)
+    }
+
+    fn in_memory(
+        label: String,
+        names: &[String],
+        reader: Reader,
+        options: &ReadOptions,
+        watch: &Watch,
+    ) -> Result<Self> {
+        let names = header::usable_names(names, &label, watch)?;
+        Ok(Self { label, names, options: options.clone(), origin: Box::new(Origin::One(reader)) })
     }
 
     /// The column names: trimmed, never empty, and unique even if ASCII case is ignored.

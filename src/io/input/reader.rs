@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+#[cfg(feature = "arrow")]
+use super::arrow::ArrowTable;
 use super::content::Content;
 use super::csv::CsvFile;
 use super::grid::Grid;
@@ -15,6 +17,8 @@ pub enum Reader {
     Csv(Box<CsvFile>),
     Grid(Grid),
     Parquet(ParquetFile),
+    #[cfg(feature = "arrow")]
+    Arrow(ArrowTable),
 }
 
 pub struct Opened {
@@ -49,6 +53,8 @@ impl Reader {
             Self::Csv(file) => visit(&file.read(columns, watch)?),
             Self::Grid(grid) => visit(grid),
             Self::Parquet(file) => visit(&file.read(columns, watch)?),
+            #[cfg(feature = "arrow")]
+            Self::Arrow(table) => visit(&table.read(columns, watch)?),
         }
     }
 }

@@ -1,9 +1,12 @@
 //! Writes rows as a table, CSV, JSON or Parquet, and files that appear whole or not at all.
 
+#[cfg(feature = "arrow")]
+mod arrow;
 mod csv;
 mod destination;
 mod fields;
 mod json;
+mod kinds;
 mod parquet;
 mod pending;
 mod rows;
@@ -12,6 +15,8 @@ mod table;
 mod tests;
 mod undecided;
 
+#[cfg(feature = "arrow")]
+pub use self::arrow::record_batch;
 pub use self::csv::push_csv_field;
 pub use self::destination::{Destination, Output};
 pub use self::fields::Style;

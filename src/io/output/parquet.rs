@@ -10,9 +10,10 @@ use parquet::file::properties::WriterProperties;
 use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter};
 use parquet::schema::types::Type;
 
+use super::kinds::{Kind, integer, real};
 use crate::base::column::Column;
 use crate::base::error::{Error, Result};
-use crate::base::value::{Affinity, ValueRef};
+use crate::base::value::ValueRef;
 
 const ROWS_PER_GROUP: usize = 1 << 17;
 
@@ -21,30 +22,7 @@ pub struct Parquet {
     columns: Vec<Column>,
 }
 
-/// The narrowest type that holds all of a column's values.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Kind {
-    Integer,
-    Real,
-    Text,
-    Bytes,
-}
-
 impl Kind {
-    fn of(cells: &Column) -> Self {
-        let own = |value: ValueRef<'_>| match value {
-            ValueRef::Null => None,
-            ValueRef::Integer(_) => Some(Self::Integer),
-            ValueRef::Real(_) => Some(Self::Real),
-            ValueRef::Text(text) if str::from_utf8(text).is_ok() => Some(Self::Text),
-            ValueRef::Text(_) | ValueRef::Blob(_) => Some(Self::Bytes),
-        };
-        match cells.iter().filter_map(own).max().unwrap_or(Self::Text) {
-            Self::Real if cells.iter().any(|value| !value.is_null() && real(value).is_none()) => Self::Text,
-            kind => kind,
-        }
-    }
-
     fn field(self, name: &str) -> Result<Arc<Type>, ParquetError> {
         let physical = match self {
             Self::Integer => Physical::INT64,
@@ -54,15 +32,6 @@ impl Kind {
         let field = Type::primitive_type_builder(name, physical).with_repetition(Repetition::OPTIONAL);
         field.with_logical_type((self == Self::Text).then_some(LogicalType::String)).build().map(Arc::new)
     }
-}
-
-fn integer(value: ValueRef<'_>) -> Option<i64> {
-    if let ValueRef::Integer(number) = value { Some(number) } else { None }
-}
-
-/// The number as a real, unless that would lose digits.
-fn real(value: ValueRef<'_>) -> Option<f64> {
-    if let ValueRef::Real(number) = value.stored_as(Affinity::Real) { Some(number) } else { None }
 }
 
 fn bytes(value: ValueRef<'_>) -> Option<ByteArray> {

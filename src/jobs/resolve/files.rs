@@ -93,7 +93,7 @@ impl Stack {
         instance: &Instance<'_>,
         number: i64,
         format: Format,
-        writer: &mut RowWriter<impl Write>,
+        mut write: impl FnMut(&[ValueRef<'_>]) -> Result<()>,
     ) -> Result<()> {
         for (table, positions) in &self.tables {
             let name = (self.tables.len() > 1).then(|| ValueRef::text(&instance.loaded.schema.tables[*table].name));
@@ -102,7 +102,7 @@ impl Stack {
                     self.is_numbered.then_some(ValueRef::Integer(number)).into_iter().chain(name).collect();
                 row.resize(self.names.len(), ValueRef::Null);
                 positions.iter().zip(values).for_each(|(position, value)| row[*position] = *value);
-                writer.write(&row)
+                write(&row)
             })?;
         }
         Ok(())

@@ -39,10 +39,6 @@ pub fn collect(workspace: &mut Workspace, options: &ResolveOptions) -> Result<Cl
     let (tables, mut loaded) = (&selection.tables, load(workspace, &selection, Writing::Whole)?);
     let instance =
         one(&workspace.dataset, &mut loaded, &selection, Asks { any_rules: options.one_instance, reasons: true })?;
-    let add = |frame: &mut Frame, row: &[ValueRef<'_>]| {
-        frame.rows.push(row.iter().map(|value| value.owned()).collect());
-        Ok(())
-    };
     let frame = |table: &TableId| {
         let mut frame = Frame::new(&instance.loaded.schema.tables[*table].name, instance.names(*table), Vec::new());
         instance.each_values(*table, Format::Json, |row| add(&mut frame, row)).map(|()| frame)
@@ -50,6 +46,11 @@ pub fn collect(workspace: &mut Workspace, options: &ResolveOptions) -> Result<Cl
     let mut changes = Frame::new("changes", CHANGE_COLUMNS, Vec::new());
     instance.each_change(|row| add(&mut changes, row))?;
     Ok(Cleaned { tables: tables.iter().map(frame).collect::<Result<_>>()?, changes, summary: instance.summary() })
+}
+
+fn add(frame: &mut Frame, row: &[ValueRef<'_>]) -> Result<()> {
+    frame.rows.push(row.iter().map(|value| value.owned()).collect());
+    Ok(())
 }
 
 /// Writes the tables to the first destination and the changes to the second. Neither may replace one of `inputs`.
@@ -81,6 +82,14 @@ pub fn write_one(
     outputs.into_iter().try_for_each(Output::finish).map(|()| instance.summary())
 }
 
+pub fn collect_all(workspace: &mut Workspace, table: Option<&str>, limit: Option<usize>) -> Result<Frame> {
+    let listing = Listing::new(workspace, table)?;
+    let mut frame = Frame::new("cleanings", &listing.stack.names, Vec::new());
+    listing.each_row(limit, Format::Json, |row| add(&mut frame, row))?;
+    listing.tell_of_the_rest(limit);
+    Ok(frame)
+}
+
 pub fn write_all(
     workspace: &mut Workspace,
     table: Option<&str>,
@@ -88,30 +97,56 @@ pub fn write_all(
     to: Destination<'_>,
     inputs: &[PathBuf],
 ) -> Result<()> {
-    let selection =
-        Selection::new(workspace, &ResolveOptions { table: table.map(str::to_owned), ..Default::default() })?;
-    if selection.duplicates != Duplicates::Keep {
-        return Err(Error::usage("merged records are written for one cleaning, not for all")
-            .help(hint!["name a table of the data with ", Setting::Table]));
-    }
     if !matches!(Target::new(to.file(), 1)?, Target::Stream) {
         return Err(Error::usage("all the cleanings make one stream of rows, not a database or a folder"));
     }
-    let loaded = load(workspace, &selection, Writing::Whole)?;
-    let (dataset, format) = (&workspace.dataset, to.format());
-    let instances = Instances::new(dataset, &loaded)?;
-    let stack = Stack::new(&Instance::new(dataset, &loaded, Vec::new()), &selection.tables, true);
-    let mut writer = to.open_rows(&stack.names, inputs)?;
-    for (classes, number) in instances.iter().take(limit.unwrap_or(usize::MAX)).zip(1..) {
-        dataset.watch.check()?;
-        stack.write(&Instance::new(dataset, &loaded, classes), number, format, &mut writer)?;
+    let (listing, format) = (Listing::new(workspace, table)?, to.format());
+    let mut writer = to.open_rows(&listing.stack.names, inputs)?;
+    listing.each_row(limit, format, |row| writer.write(row))?;
+    writer.finish()?.finish().map(|()| listing.tell_of_the_rest(limit))
+}
+
+/// All the cleanings, as one stream of rows.
+struct Listing<'a> {
+    dataset: &'a Dataset,
+    loaded: Loaded,
+    instances: Instances,
+    stack: Stack,
+}
+
+impl<'a> Listing<'a> {
+    fn new(workspace: &'a mut Workspace, table: Option<&str>) -> Result<Self> {
+        let selection =
+            Selection::new(workspace, &ResolveOptions { table: table.map(str::to_owned), ..Default::default() })?;
+        if selection.duplicates != Duplicates::Keep {
+            return Err(Error::usage("merged records are written for one cleaning, not for all")
+                .help(hint!["name a table of the data with ", Setting::Table]));
+        }
+        let (loaded, dataset) = (load(workspace, &selection, Writing::Whole)?, &workspace.dataset);
+        let instances = Instances::new(dataset, &loaded)?;
+        let stack = Stack::new(&Instance::new(dataset, &loaded, Vec::new()), &selection.tables, true);
+        Ok(Self { dataset, loaded, instances, stack })
     }
-    writer.finish()?.finish()?;
-    if let Some(limit) = limit.filter(|limit| instances.count() > (*limit).into()) {
-        let message = format!("stopped after {}, and there are more", counted(limit, "instance"));
-        dataset.watch.notice(Notice::new(NoticeKind::Outcome, message).help(hint![Setting::Count, " says how many"]));
+
+    fn each_row(
+        &self,
+        limit: Option<usize>,
+        format: Format,
+        mut visit: impl FnMut(&[ValueRef<'_>]) -> Result<()>,
+    ) -> Result<()> {
+        self.instances.iter().take(limit.unwrap_or(usize::MAX)).zip(1..).try_for_each(|(classes, number)| {
+            self.dataset.watch.check()?;
+            self.stack.write(&Instance::new(self.dataset, &self.loaded, classes), number, format, &mut visit)
+        })
     }
-    Ok(())
+
+    fn tell_of_the_rest(&self, limit: Option<usize>) {
+        if let Some(limit) = limit.filter(|limit| self.instances.count() > (*limit).into()) {
+            let message = format!("stopped after {}, and there are more", counted(limit, "instance"));
+            let notice = Notice::new(NoticeKind::Outcome, message);
+            self.dataset.watch.notice(notice.help(hint![Setting::Count, " says how many"]));
+        }
+    }
 }
 
 pub fn count(workspace: &mut Workspace) -> Result<CleaningCount> {

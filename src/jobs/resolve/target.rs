@@ -84,7 +84,7 @@ impl Target {
             (Self::Stream, _) => {
                 let stack = Stack::new(instance, tables, false);
                 let mut writer = to.open_rows(&stack.names, inputs)?;
-                stack.write(instance, 1, format, &mut writer)?;
+                stack.write(instance, 1, format, |row| writer.write(row))?;
                 Ok(vec![writer.finish()?])
             }
         }

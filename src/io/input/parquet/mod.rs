@@ -2,8 +2,8 @@
 
 mod arrow;
 mod pieces;
-mod schema;
-mod values;
+pub(super) mod schema;
+pub(super) mod values;
 
 use std::io::BufReader;
 use std::sync::Arc;
@@ -17,13 +17,12 @@ use rayon::prelude::*;
 
 use self::pieces::Piece;
 use self::schema::{Meaning, with_raw_times};
+use self::values::remark_on_rounding;
 use super::content::{Content, ContentReader};
 use super::grid::{Grid, GridColumn};
 use super::panics::{contained, damaged};
 use super::room::Growth;
 use crate::base::error::Result;
-use crate::base::hint::{Setting, hint};
-use crate::base::notice::{Notice, NoticeKind};
 use crate::base::watch::Watch;
 
 const FORMAT: &str = "Parquet";
@@ -89,7 +88,8 @@ impl ParquetFile {
         let mut grid = Grid::of_rows(&self.label, read[0].cells.len(), self.meanings.len());
         for (column, Piece { cells, rounded }) in columns.into_iter().zip(read) {
             *grid.column(column) = GridColumn::whole(cells);
-            grid.column(column).remarks.extend(rounded.map(|digits| self.remark_on_rounding(column, &digits)));
+            let name = self.reader.metadata().file_metadata().schema().get_fields()[column].name();
+            grid.column(column).remarks.extend(rounded.map(|digits| remark_on_rounding(name, &self.label, &digits)));
         }
         Ok(grid)
     }
@@ -110,12 +110,5 @@ impl ParquetFile {
             watch.advance(groups.len() as u64);
         }
         Ok(whole)
-    }
-
-    fn remark_on_rounding(&self, column: usize, digits: &str) -> Notice {
-        let name = self.reader.metadata().file_metadata().schema().get_fields()[column].name();
-        let message = format!("column `{name}` of {} holds {digits}, which is rounded to a real", self.label);
-        let advice = hint!["to keep every digit, use ", Setting::ColumnType.to(format!("{name}=text"))];
-        Notice::new(NoticeKind::Data, message).help(advice)
     }
 }

@@ -1,4 +1,4 @@
-//! Turns Parquet's values into cells.
+//! Turns Parquet's values into cells. Arrow's values come this way too, so that the two agree.
 
 use num_bigint::BigInt;
 use parquet::basic::TimeUnit;
@@ -8,6 +8,8 @@ use parquet::record::Field;
 use super::arrow::nanos_in;
 use super::schema::Meaning;
 use crate::base::column::Column;
+use crate::base::hint::{Setting, hint};
+use crate::base::notice::{Notice, NoticeKind};
 use crate::base::value::ValueRef;
 use crate::io::input::dates::{self, NANOS_PER_DAY};
 use crate::io::input::grid::{push_decimal, push_truth};
@@ -40,13 +42,20 @@ pub fn push(cells: &mut Column, field: &Field, meaning: &Meaning) -> Option<Stri
         }
         _ => match digits(field) {
             Some(digits) => push_decimal(cells, &digits),
-            None => {
-                let json = json(field, meaning);
-                cells.push(ValueRef::text(canonical(&json, &|number| number).as_ref().unwrap_or(&json)));
-            }
+            None => push_nested(cells, &json(field, meaning)),
         },
     }
     None
+}
+
+pub fn push_nested(cells: &mut Column, json: &str) {
+    cells.push(ValueRef::text(canonical(json, &|number| number).as_deref().unwrap_or(json)));
+}
+
+pub fn remark_on_rounding(column: &str, label: &str, digits: &str) -> Notice {
+    let message = format!("column `{column}` of {label} holds {digits}, which is rounded to a real");
+    let advice = hint!["to keep every digit, use ", Setting::ColumnType.to(format!("{column}=text"))];
+    Notice::new(NoticeKind::Data, message).help(advice)
 }
 
 fn push_real(cells: &mut Column, number: f64) {
@@ -71,7 +80,8 @@ fn special(field: &Field, meaning: &Meaning) -> Option<String> {
         }
         (Field::Bytes(bytes), Meaning::Interval) => {
             let &[months, days, millis] = bytes.data().as_chunks().0 else { return None };
-            interval(i32::from_le_bytes(months), i32::from_le_bytes(days), u32::from_le_bytes(millis))
+            let time = nanos(u32::from_le_bytes(millis).into(), &TimeUnit::MILLIS);
+            interval(i32::from_le_bytes(months), i32::from_le_bytes(days), time)
         }
         (Field::Str(text), Meaning::Json) if text.trim_start().starts_with(['[', '{']) => {
             canonical(text.trim_start(), &|number| number).ok()?
@@ -81,11 +91,11 @@ fn special(field: &Field, meaning: &Meaning) -> Option<String> {
 }
 
 /// `1 month 2 days 03:00:00`.
-fn interval(months: i32, days: i32, millis: u32) -> String {
+pub fn interval(months: i32, days: i32, nanos: i128) -> String {
     let calendar = [(months, "month"), (days, "day")].into_iter().filter(|part| part.0 != 0);
     let mut parts: Vec<String> = calendar.map(|(count, unit)| crate::base::words::counted(count, unit)).collect();
-    if millis > 0 || parts.is_empty() {
-        parts.push(dates::time(nanos(millis.into(), &TimeUnit::MILLIS)));
+    if nanos != 0 || parts.is_empty() {
+        parts.push(dates::time(nanos));
     }
     parts.join(" ")
 }
@@ -122,6 +132,9 @@ fn decimal_digits(decimal: &Decimal) -> String {
         Decimal::Int64 { value, .. } => i64::from_be_bytes(*value).to_string(),
         Decimal::Bytes { .. } => BigInt::from_signed_bytes_be(decimal.data()).to_string(),
     };
+    if decimal.scale() < 0 && unscaled != "0" {
+        return unscaled + &"0".repeat(decimal.scale().unsigned_abs() as usize);
+    }
     let (sign, magnitude) = unscaled.split_at(unscaled.starts_with('-').into());
     let scale = usize::try_from(decimal.scale()).unwrap_or(0);
     let digits = format!("{magnitude:0>width$}", width = scale + 1);
@@ -129,9 +142,22 @@ fn decimal_digits(decimal: &Decimal) -> String {
     format!("{sign}{whole}{}{fraction}", if scale == 0 { "" } else { "." })
 }
 
-fn json(field: &Field, meaning: &Meaning) -> String {
-    let string = |text: &str| serde_json::Value::from(text).to_string();
-    let object = |members: Vec<String>| format!("{{{}}}", members.join(","));
+pub fn string(text: &str) -> String {
+    serde_json::Value::from(text).to_string()
+}
+
+/// The keys and the values are JSON already. A key that is no string is made one.
+pub fn object(members: impl Iterator<Item = (String, String)>) -> String {
+    let member =
+        |(key, value): (String, String)| format!("{}:{value}", if key.starts_with('"') { key } else { string(&key) });
+    format!("{{{}}}", Vec::from_iter(members.map(member)).join(","))
+}
+
+pub fn list(items: impl Iterator<Item = String>) -> String {
+    format!("[{}]", Vec::from_iter(items).join(","))
+}
+
+pub fn json(field: &Field, meaning: &Meaning) -> String {
     if let Some(text) = special(field, meaning) {
         return string(&text);
     }
@@ -143,21 +169,16 @@ fn json(field: &Field, meaning: &Meaning) -> String {
         Field::Float16(number) => serde_json::Value::from(number.to_f64()).to_string(),
         Field::Group(row) => {
             let member = |(at, (name, value)): (usize, (&String, &Field))| {
-                format!("{}:{}", string(name), json(value, meaning.member(at, row.len())))
+                (string(name), json(value, meaning.member(at, row.len())))
             };
-            object(row.get_column_iter().enumerate().map(member).collect())
+            object(row.get_column_iter().enumerate().map(member))
         }
         Field::MapInternal(map) => {
-            let entry = |(key, value): &(Field, Field)| {
-                let key = json(key, meaning.member(0, 2));
-                let key = if key.starts_with('"') { key } else { string(&key) };
-                format!("{key}:{}", json(value, meaning.member(1, 2)))
-            };
-            object(map.entries().iter().map(entry).collect())
+            let entry =
+                |(key, value): &(Field, Field)| (json(key, meaning.member(0, 2)), json(value, meaning.member(1, 2)));
+            object(map.entries().iter().map(entry))
         }
-        Field::ListInternal(list) => {
-            format!("[{}]", list.elements().iter().map(|item| json(item, meaning)).collect::<Vec<_>>().join(","))
-        }
+        Field::ListInternal(items) => list(items.elements().iter().map(|item| json(item, meaning))),
         _ => digits(field).unwrap_or_else(|| field.to_string()),
     }
 }

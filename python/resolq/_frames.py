@@ -1,0 +1,119 @@
+"""Takes in a table of any library. Columns go as one Arrow stream, but for those that Arrow cannot hold.
+
+No library is imported unless the table comes from it.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Collection, Iterator, Mapping, Sized
+from decimal import Decimal
+from types import ModuleType
+from typing import Any
+
+from . import _native
+from ._diagnostics import UsageError, warn
+from ._values import plain_column
+
+
+def optional_pyarrow() -> ModuleType | None:
+    try:
+        import pyarrow
+    except ImportError:
+        return None
+    return pyarrow
+
+
+def source(name: str, table: Any) -> _native.Source:
+    """Read the table now, so that later changes to it, or its end as a stream, make no difference."""
+    if _is_instance(table, "pandas", "DataFrame"):
+        return _from_pandas(name, table)
+    if _is_instance(table, "polars", "DataFrame"):
+        return _from_polars(name, table)
+    if hasattr(table, "__arrow_c_stream__"):
+        return _from_stream(name, table)
+    if isinstance(table, Mapping):
+        return _from_lists(name, table)
+    advice = "call its collect() first" if hasattr(table, "collect") else "give a data frame, a dict of lists or a path"
+    raise UsageError(f"`{name}` is of type {type(table).__name__}, which is no table: {advice}")
+
+
+def _is_instance(value: object, module: str, name: str) -> bool:
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
+def _assembled(name: str, arrow: Any, listed: list[tuple[int, str, Any]]) -> _native.Source:
+    columns = [(position, column, plain_column(values, name, column)) for position, column, values in listed]
+    return _native.Source(name, None if arrow is None else arrow.__arrow_c_stream__(), columns)
+
+
+def _from_stream(name: str, stream: Any) -> _native.Source:
+    drained = _assembled(name, stream, [])
+    if len(drained) == 0 and not isinstance(stream, Sized):
+        warn("reading", f"table `{name}` has no rows; a stream that was read before is empty")
+    return drained
+
+
+def _from_lists(name: str, columns: Mapping[object, object]) -> _native.Source:
+    for column, values in columns.items():
+        if isinstance(values, str | bytes | Mapping | set | frozenset) or not isinstance(values, Collection):
+            raise UsageError(f"column `{column}` of table `{name}` must be a list, not {type(values).__name__}")
+    return _assembled(name, None, [(at, str(column), values) for at, (column, values) in enumerate(columns.items())])
+
+
+def _from_polars(name: str, frame: Any) -> _native.Source:
+    # Polars exports these in forms of its own.
+    foreign = [column for column, kind in frame.schema.items() if str(kind) in ("Object", "Int128", "UInt128")]
+    listed = [(frame.get_column_index(column), column, frame[column].to_list()) for column in foreign]
+    rest = frame[[column for column in frame.columns if column not in foreign]] if foreign else frame
+    return _assembled(name, rest if rest.width else None, listed)
+
+
+def _from_pandas(name: str, frame: Any) -> _native.Source:
+    """pandas' own export needs PyArrow, fails on a mixed column, and shares memory that the frame may change."""
+    pyarrow = optional_pyarrow()
+    names, arrays, listed = [], [], []
+    for position, (column, series) in enumerate(_pandas_columns(frame)):
+        array = _arrow_array(series, pyarrow) if pyarrow else None
+        if array is None:
+            is_narrow = str(series.dtype).lower() in ("float16", "float32")
+            listed.append((position, column, series.array if is_narrow else series.tolist()))
+        else:
+            names.append(column)
+            arrays.append(array)
+    return _assembled(name, pyarrow.Table.from_arrays(arrays, names) if pyarrow and arrays else None, listed)
+
+
+def _pandas_columns(frame: Any) -> Iterator[tuple[str, Any]]:
+    """The columns, and then the levels of the index that say more than where a row once stood."""
+    columns = [(str(column), series) for column, series in frame.items()]
+    yield from columns
+    for level, name in enumerate(frame.index.names):
+        labels = frame.index.get_level_values(level)
+        if name is None and frame.index.nlevels == 1 and (labels.empty or labels.dtype.kind in "iu"):
+            continue
+        column = str(name) if name is not None else "index" if frame.index.nlevels == 1 else f"level_{level}"
+        if not any(own == column and series.array.equals(labels.array) for own, series in columns):
+            yield column, labels.to_series()
+
+
+def _arrow_array(series: Any, pyarrow: ModuleType) -> object:
+    """The column as Arrow, or `None` if that would fail or change a value."""
+    import numpy
+    import pandas
+
+    values = series.cat.categories if isinstance(series.dtype, pandas.CategoricalDtype) else series
+    # Arrow would hold a period as a bare count.
+    if isinstance(values.dtype, pandas.PeriodDtype | pandas.IntervalDtype):
+        return None
+    if values.dtype != object:
+        series = series.copy()
+    elif pandas.api.types.infer_dtype(values, skipna=True) != "string":
+        # PyArrow fits later objects to the type of the first: after a date, a timestamp loses its time.
+        kinds = set(map(type, values.dropna()))
+        if kinds != {Decimal} and not kinds <= {list, tuple, dict, numpy.ndarray}:
+            return None
+    try:
+        return pyarrow.array(series, from_pandas=True)
+    except (pyarrow.ArrowException, TypeError, ValueError, OverflowError):
+        return None

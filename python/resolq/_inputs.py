@@ -1,0 +1,69 @@
+"""The arguments that name data, as the native module takes them."""
+
+from __future__ import annotations
+
+import glob
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Protocol, TypeAlias
+
+from . import _native
+from ._diagnostics import UsageError
+from ._frames import source
+
+
+class ArrowStream(Protocol):
+    """A table of pandas, Polars, PyArrow, DuckDB or any other library that speaks Arrow."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+
+PathLike: TypeAlias = str | os.PathLike[str]
+TableLike: TypeAlias = ArrowStream | Mapping[str, Any] | PathLike
+Data: TypeAlias = PathLike | Mapping[str, TableLike] | Sequence[PathLike | Mapping[str, TableLike]]
+Input: TypeAlias = _native.Source | str | tuple[str | None, str]
+
+
+def absolute(path: PathLike) -> str:
+    """Files are read when a job needs them, and by then the current folder may be another."""
+    given = os.path.expanduser(os.fsdecode(path))
+    is_pattern = glob.has_magic(given) and not os.path.exists(given)
+    return os.path.join(glob.escape(os.getcwd()) if is_pattern else os.getcwd(), given)
+
+
+def inputs(keyword: str, data: Data, tables: Mapping[str, TableLike]) -> list[Input]:
+    """`data` is the argument called `keyword`, and `tables` were each given by name."""
+    found: list[Input] = []
+    for part in [*data, tables] if isinstance(data, list | tuple) else [data, tables]:
+        if isinstance(part, str | os.PathLike):
+            found.append((None, absolute(part)))
+        elif isinstance(part, Mapping):
+            found.extend(_named(str(name), table) for name, table in part.items())
+        else:
+            raise UsageError(
+                f"`{keyword}` takes paths and dicts of tables, not {type(part).__name__}: "
+                f'a table needs a name, as in `people=frame` or `{keyword}={{"people": frame}}`'
+            )
+    return found
+
+
+def _named(name: str, table: TableLike) -> Input:
+    return (name, absolute(table)) if isinstance(table, str | os.PathLike) else source(name, table)
+
+
+@contextmanager
+def pairs_file(pairs: TableLike | None) -> Iterator[PathLike | None]:
+    """The library reads true pairs from a file, so a table of them is written to one."""
+    if pairs is None or isinstance(pairs, str | os.PathLike):
+        yield None if pairs is None else absolute(pairs)
+        return
+    from tempfile import TemporaryDirectory
+
+    engine = _native.Engine([source("truth_pairs", pairs)], {"header": True})
+    rows, _ = engine.run({"query": "SELECT * FROM truth_pairs", "one_instance": False, "exact": False})
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "truth_pairs.csv")
+        path.write_bytes(rows.text(aligned=False).encode())
+        yield path

@@ -1,0 +1,74 @@
+"""Signals, timeouts, threads and processes."""
+
+import os
+import signal
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from support import ENDLESS, python
+
+import resolq
+
+
+def interrupted(job):
+    """The signal comes from a Python thread, which can send it only if the job has let go of the GIL."""
+    timer, start = threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]), time.monotonic()
+    timer.start()
+    with pytest.raises(KeyboardInterrupt):
+        job()
+    timer.join()
+    assert time.monotonic() - start < 10
+
+
+def test_ctrl_c_stops_a_job_and_the_session_goes_on(people):
+    interrupted(lambda: people.run(ENDLESS, timeout=30))
+    assert len(people.run("SELECT id FROM people", timeout=10)) == 7
+
+
+def test_a_job_that_waits_for_input_yields_to_ctrl_c_and_to_a_timeout():
+    os.mkfifo("pipe.csv")
+    writer = os.open("pipe.csv", os.O_RDWR)
+    interrupted(lambda: resolq.Session("", "pipe.csv").run("SELECT * FROM pipe", timeout=30))
+    with pytest.raises(resolq.NoExactAnswer, match="ran out of time"):
+        resolq.Session("", "pipe.csv").run("SELECT * FROM pipe", timeout=0.1)
+    os.close(writer)
+
+
+def test_a_timeout(people):
+    with pytest.raises(resolq.NoExactAnswer, match="raise `timeout=`"):
+        people.run(ENDLESS, timeout=0.2)
+    assert len(people.run("SELECT id FROM people")) == 7
+
+
+def test_threads_take_turns_with_a_session(people):
+    with ThreadPoolExecutor(4) as pool:
+        found = pool.map(lambda id: people.run(f"SELECT id FROM people WHERE id = {id}").rows(), range(1, 8))
+        assert list(found) == [[(id,)] for id in range(1, 8)]
+
+
+def test_a_forked_process_can_run_jobs():
+    script = """
+import multiprocessing, resolq
+def count(_):
+    return resolq.Session("fixtures/person.rules", "fixtures/contacts.csv").run("SELECT count(*) FROM person")
+count(0)
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    print([answers.rows() for answers in pool.map(count, range(2))])
+"""
+    assert python(f"import warnings; warnings.simplefilter('ignore', DeprecationWarning){script}") == "[[(3, 3)], [(3, 3)]]\n"
+
+
+def test_importing_leaves_the_process_alone():
+    script = """
+import os, signal, sys, time, resolq
+resolq.Session("", t={"a": [1]}).run("SELECT a FROM t")
+print(sorted({"numpy", "pandas", "polars", "pyarrow"} & set(sys.modules)))
+try:
+    os.kill(os.getpid(), signal.SIGINT)
+    time.sleep(10)
+except KeyboardInterrupt:
+    print("caught")
+"""
+    assert python(script) == "[]\ncaught\n"
