@@ -62,11 +62,23 @@ def _from_lists(name: str, columns: Mapping[object, object]) -> _native.Source:
 
 
 def _from_polars(name: str, frame: Any) -> _native.Source:
-    # Polars exports these in forms of its own.
-    foreign = [column for column, kind in frame.schema.items() if str(kind) in ("Object", "Int128", "UInt128")]
-    listed = [(frame.get_column_index(column), column, frame[column].to_list()) for column in foreign]
-    rest = frame[[column for column in frame.columns if column not in foreign]] if foreign else frame
-    return _assembled(name, rest if rest.width else None, listed)
+    import polars
+
+    kept, listed = [], []
+    for position, series in enumerate(frame.get_columns()):
+        if series.dtype == polars.Null:
+            kept.append(series.cast(polars.Boolean))
+        elif _is_only_polars(series.dtype):
+            listed.append((position, series.name, series.to_list()))
+        else:
+            kept.append(series)
+    return _assembled(name, polars.DataFrame(kept) if kept else None, listed)
+
+
+def _is_only_polars(kind: Any) -> bool:
+    """Whether Polars exports the type, or one within it, in a form that is not Arrow's."""
+    within = [kind.inner] if hasattr(kind, "inner") else [field.dtype for field in getattr(kind, "fields", ())]
+    return str(kind) in ("Null", "Object", "Int128", "UInt128") or any(map(_is_only_polars, within))
 
 
 def _from_pandas(name: str, frame: Any) -> _native.Source:

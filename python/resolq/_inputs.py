@@ -6,6 +6,7 @@ import glob
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
@@ -47,6 +48,15 @@ def inputs(keyword: str, data: Data, tables: Mapping[str, TableLike]) -> list[In
                 f'a table needs a name, as in `people=frame` or `{keyword}={{"people": frame}}`'
             )
     return found
+
+
+def refuse_misspellings(tables: Mapping[str, object], keywords: Sequence[str]) -> None:
+    """Any unknown keyword names a table, so a misspelled setting would pass for one."""
+    for name, table in tables.items():
+        is_file = isinstance(table, str) and (os.path.exists(absolute(table)) or glob.has_magic(table))
+        if isinstance(table, str | int) and not is_file:
+            for meant in get_close_matches(name, keywords, n=1, cutoff=0.8):
+                raise UsageError(f"`{name}` is no setting, and {table!r} is no file: did you mean `{meant}`?")
 
 
 def _named(name: str, table: TableLike) -> Input:

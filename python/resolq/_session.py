@@ -15,7 +15,7 @@ from typing import Literal, TypeAlias
 
 from . import _native
 from ._diagnostics import Notice, UsageError, warn
-from ._inputs import Data, PathLike, TableLike, absolute, inputs, pairs_file
+from ._inputs import Data, PathLike, TableLike, absolute, inputs, pairs_file, refuse_misspellings
 from ._results import Cleaned, CleaningCount, Compiled, Findings, Report, ScoredPair, Stored, Suggested, Summary
 from ._table import Table
 from ._values import plain
@@ -66,6 +66,7 @@ class Session:
             "decimal": decimal,
             "sheet": sheet,
         }
+        refuse_misspellings(tables, [*self._settings, "data", "script"])
         # The settings are checked before any stream is used up.
         _native.Engine([], self._settings)
         if not isinstance(script, str | None):
@@ -218,6 +219,7 @@ class Session:
 
         `strict` raises an error unless it is shown to be one of the cleanings that count.
         """
+        refuse_misspellings(tables, ["after", "strict"])
         cleaned = inputs("after", after.tables if isinstance(after, Cleaned) else after, tables)
         return _findings(self._ruled.verify(cleaned, {**self._settings, "strict": strict}))
 

@@ -2,6 +2,7 @@
 //!
 //! The package in `python/resolq` checks the arguments and dresses the results. `_native.pyi` there describes this module.
 
+mod databases;
 mod diagnostics;
 mod options;
 mod rows;

@@ -184,6 +184,10 @@ impl<'py> Keywords<'py> {
     }
 }
 
+pub fn files(inputs: &[Input<'_>]) -> Vec<PathBuf> {
+    inputs.iter().filter_map(|input| if let Input::File(_, path) = input { Some(path.clone()) } else { None }).collect()
+}
+
 /// One part of the data.
 #[derive(FromPyObject)]
 pub enum Input<'py> {

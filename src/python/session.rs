@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 
-use super::options::{Input, Keywords};
+use super::databases::Claim;
+use super::options::{Input, Keywords, files};
 use super::rows::Rows;
 use super::values::from_python;
 use super::wording::as_keywords;
@@ -39,8 +40,9 @@ impl Engine {
     #[new]
     fn new(inputs: Vec<Input<'_>>, given: Keywords<'_>) -> PyResult<Self> {
         let (rules, cleaning) = (given.text("rules")?.unwrap_or("".into()), given.parsed("cleaning")?);
-        let (data, threads) = (given.data(inputs)?, given.count("threads", MOST_THREADS)?.unwrap_or(0));
-        Ok(Self(Arc::new(Worker { data, rules, cleaning, threads, session: None.into() })))
+        let (files, data) = (files(&inputs), given.data(inputs)?);
+        let threads = given.count("threads", MOST_THREADS)?.unwrap_or(0);
+        Ok(Self(Arc::new(Worker { data, files, rules, cleaning, threads, session: None.into() })))
     }
 
     fn run(&self, py: Python<'_>, given: Keywords<'_>) -> PyResult<Noticed<Rows>> {
@@ -105,8 +107,9 @@ impl Engine {
     }
 
     fn verify(&self, py: Python<'_>, after: Vec<Input<'_>>, given: Keywords<'_>) -> PyResult<Noticed<Found>> {
-        let (after, is_strict) = (given.data(after)?, given.flag("strict")?);
+        let (files, after, is_strict) = (files(&after), given.data(after)?, given.flag("strict")?);
         self.0.run(py, None, move |session| {
+            let _claim = Claim::new(&files)?;
             let judgement = session.verify(&after)?;
             is_strict.then(|| judgement.require_minimal()).transpose().map(|_| found(judgement))
         })

@@ -1,12 +1,14 @@
 //! Runs a job on threads of its own, while the calling thread lets go of the GIL and listens for Ctrl-C and notices.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::path::PathBuf;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use pyo3::prelude::*;
 
+use super::databases::Claim;
 use super::diagnostics::warn;
 use crate::{Canceller, Cleaning, Data, Error, ErrorKind, Notice, Observer, Result, Session, Text};
 
@@ -20,11 +22,13 @@ const STACK_BYTES: usize = 16 << 20;
 /// A session that threads take turns with.
 pub struct Worker {
     pub data: Data,
+    /// Those of the data.
+    pub files: Vec<PathBuf>,
     pub rules: Text,
     pub cleaning: Option<Cleaning>,
     /// Or 0 for one on each core.
     pub threads: usize,
-    /// It is opened by the first job, and again after a job that panicked.
+    /// It is opened by the first job, and again after one that panicked or read a write-ahead log.
     pub session: Mutex<Option<Session>>,
 }
 
@@ -80,12 +84,13 @@ impl Worker {
         work: impl FnOnce(&mut Session) -> Result<T>,
     ) -> Result<T> {
         let mut turn = self.session.lock().unwrap_or_else(PoisonError::into_inner);
+        let claim = Claim::new(&self.files)?;
         let open = || {
             self.cleaning.into_iter().fold(Session::new(self.data.clone(), self.rules.clone()), Session::with_cleaning)
         };
         let mut session = turn.take().unwrap_or_else(open).observed_by(observer).cancelled_by(canceller);
         let result = work(&mut session);
-        *turn = Some(session);
+        *turn = Some(session).filter(|_| !claim.has_log());
         result
     }
 }

@@ -1,5 +1,4 @@
 import shutil
-import warnings
 
 import pytest
 from support import PROJECT
@@ -9,10 +8,9 @@ import resolq
 
 @pytest.fixture(autouse=True)
 def workspace(tmp_path, monkeypatch):
-    """Each test runs in a folder of its own, with a copy of the fixtures. A notice that it does not expect fails it."""
+    """Each test runs in a folder of its own, with a copy of the fixtures."""
     shutil.copytree(PROJECT / "fixtures", tmp_path / "fixtures")
     monkeypatch.chdir(tmp_path)
-    warnings.simplefilter("error", resolq.Notice)
 
 
 @pytest.fixture

@@ -18,7 +18,7 @@ def command(*arguments, **options):
 def python(script):
     """What a script prints in a process of its own."""
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False, timeout=60)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert (done.returncode, done.stderr) == (0, ""), done.stderr
     return done.stdout
 
 

@@ -66,7 +66,10 @@ def test_hints_are_python():
 @pytest.mark.parametrize(
     ("call", "says"),
     [
-        (lambda session: session.run(TIED, answers="cell"), "`answers` must be one of 'certain', 'cells'.*, not 'cell'"),
+        (
+            lambda session: session.run(TIED, answers="cell"),
+            "`answers` must be one of 'certain', 'cells'.*, not 'cell'",
+        ),
         (lambda session: session.run(TIED, timeout=-1), "`timeout` must be a number of seconds"),
         (lambda session: session.run(TIED, exact="no"), "`exact` must be True or False"),
         (lambda session: session.run(None), "`query` must be"),

@@ -7,6 +7,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import duckdb
 import pandas as pd
 import pytest
 from support import PEOPLE, command
@@ -26,7 +27,19 @@ def records(table):
 
 
 def test_every_command_is_a_method_and_every_flag_an_argument():
-    spelled_otherwise = {"help", "file", "output", "type", "no_header", "and", "answer_json", "graph", "drop", "count", "all"}
+    spelled_otherwise = {
+        "help",
+        "file",
+        "output",
+        "type",
+        "no_header",
+        "and",
+        "answer_json",
+        "graph",
+        "drop",
+        "count",
+        "all",
+    }
     methods = inspect.getmembers(resolq.Session, inspect.isfunction)
     listed = command("--help").stdout.split("Commands:\n")[1].split("\n\n")[0]
     names = set(re.findall(r"^  (\w+)", listed, re.MULTILINE)) - {"help", "man", "completions"}
@@ -44,7 +57,9 @@ def test_every_command_is_a_method_and_every_flag_an_argument():
 @pytest.mark.parametrize("answers", ["certain", "cells", "possible", "all"])
 @pytest.mark.parametrize("closure", ["native", "sql"])
 def test_run_on_a_frame(answers, closure):
-    session = resolq.Session(Path("fixtures/people.rules"), people=pd.read_csv("fixtures/people.csv", dtype={"zip": str}))
+    session = resolq.Session(
+        Path("fixtures/people.rules"), people=pd.read_csv("fixtures/people.csv", dtype={"zip": str})
+    )
     expected = printed("run", *PEOPLE, "--answers", answers, QUERY)
     assert records(session.run(QUERY, answers=answers, closure=closure)) == expected
 
@@ -56,16 +71,19 @@ def test_run_on_one_instance_says_that_it_is_not_certain(people):
     assert records(answers) == printed("run", *PEOPLE, "--one-instance", QUERY)
 
 
-@pytest.mark.parametrize("dialect", ["sqlite", "duckdb", "postgres", "spark"])
+@pytest.mark.parametrize("dialect", ["sqlite", "duckdb", "postgres"])
 def test_compile(people, dialect):
     compiled = people.compile(QUERY, dialect=dialect)
     assert compiled.exact
     assert compiled.sql + "\n" == command("compile", *PEOPLE, "--dialect", dialect, QUERY).stdout
 
 
-def test_compiled_sql_runs_on_the_same_frame_in_duckdb():
-    import duckdb
+def test_compile_from_another_engines_schema():
+    session = resolq.Session("rule on t: k -> v", script="CREATE TABLE t (k STRING, v BIGINT) USING parquet")
+    assert "best" in session.compile("SELECT v FROM t", dialect="spark", into="best").sql
 
+
+def test_compiled_sql_runs_on_the_same_frame_in_duckdb():
     contacts = pd.read_csv("fixtures/contacts.csv", dtype={"zip": str})
     session, query = resolq.Session("fixtures/person.rules", contacts=contacts), "SELECT email, zip FROM person"
     assert sorted(duckdb.sql(session.compile(query, dialect="duckdb").sql).fetchall()) == sorted(session.run(query))
@@ -99,10 +117,16 @@ def test_suggest_needs_no_rules_and_gives_some():
     suggested = session.suggest("person")
     assert suggested.rules == command("suggest", "-d", "fixtures/members.csv", "--name", "person").stdout
     assert suggested.matches[0].first in repr(suggested)
-    assert 1 < len(session.with_rules(suggested).run("SELECT person_id FROM person")) < len(pd.read_csv("fixtures/members.csv"))
+    assert (
+        1
+        < len(session.with_rules(suggested).run("SELECT person_id FROM person"))
+        < len(pd.read_csv("fixtures/members.csv"))
+    )
 
 
-@pytest.mark.parametrize(("options", "flags"), [({}, []), ({"merge": True}, ["--merge"]), ({"entity_id": True}, ["--entity-id"])])
+@pytest.mark.parametrize(
+    ("options", "flags"), [({}, []), ({"merge": True}, ["--merge"]), ({"entity_id": True}, ["--entity-id"])]
+)
 def test_resolve_says_that_it_broke_ties(people, options, flags):
     with pytest.warns(resolq.TiesNotice, match="broke 1 tie"):
         cleaned = people.resolve(**options)
@@ -146,7 +170,9 @@ def test_verify(people):
     cleaned = people.resolve()
     for judged in (people.verify(cleaned, strict=True), people.verify(people=cleaned.to_pandas())):
         assert judged["minimal"]["holds"]
-    assert people.verify("fixtures/people.csv").to_dict() == printed("verify", *PEOPLE, "--after", "fixtures/people.csv")
+    assert people.verify("fixtures/people.csv").to_dict() == printed(
+        "verify", *PEOPLE, "--after", "fixtures/people.csv"
+    )
     with pytest.raises(resolq.InputError, match="not a minimally resolved instance"):
         people.verify("fixtures/people.csv", strict=True)
 
@@ -173,7 +199,9 @@ def test_explain(people):
     cell = people.explain("people", "phone", where="id = 3")
     assert cell.to_dict() == printed("explain", *PEOPLE, "people", "phone", "--where", "id = 3")
     pair = people.explain("people", where="id = 1", and_where="id = 6", limit=1)
-    assert pair.text == command("explain", *PEOPLE, "people", "--where", "id = 1", "--and", "id = 6", "--limit=1").stdout
+    assert (
+        pair.text == command("explain", *PEOPLE, "people", "--where", "id = 1", "--and", "id = 6", "--limit=1").stdout
+    )
     answer = people.explain(query=QUERY, answer=(6, "555-0123"))
     assert answer.to_dict() == printed("explain", *PEOPLE, "--query", QUERY, "--answer-json", '[6, "555-0123"]')
 
@@ -188,7 +216,9 @@ def test_options_for_reading_files():
     Path("t.txt").write_bytes("title\nn;price\nJosé;1.234\n".encode("latin1"))
     options = {"input_format": "csv", "encoding": "latin1", "delimiter": ";", "quoting": "none", "header_row": 2}
     assert resolq.Session("", "t.txt", decimal="comma", **options).run("SELECT * FROM t").rows() == [("José", 1234)]
-    assert resolq.Session("", "t.txt", types={"price": "text"}, **options).run("SELECT price FROM t").rows() == [("1.234",)]
+    assert resolq.Session("", "t.txt", types={"price": "text"}, **options).run("SELECT price FROM t").rows() == [
+        ("1.234",)
+    ]
     assert resolq.Session("", "fixtures/orders.csv", header=False).run("SELECT * FROM orders").columns[0] == "column1"
 
 

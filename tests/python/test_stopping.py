@@ -57,7 +57,10 @@ count(0)
 with multiprocessing.get_context("fork").Pool(2) as pool:
     print([answers.rows() for answers in pool.map(count, range(2))])
 """
-    assert python(f"import warnings; warnings.simplefilter('ignore', DeprecationWarning){script}") == "[[(3, 3)], [(3, 3)]]\n"
+    assert (
+        python(f"import warnings; warnings.simplefilter('ignore', DeprecationWarning){script}")
+        == "[[(3, 3)], [(3, 3)]]\n"
+    )
 
 
 def test_importing_leaves_the_process_alone():

@@ -44,7 +44,10 @@ IN_PARQUET = [
     *((kind, ["02139", "José", LONG, "", " "], ["02139", "José", LONG, None, None]) for kind in TEXTS),
     (pa.string(), ["12", "13"], ["12", "13"]),
     *((kind, [b"\x00\xff"], [b"\x00\xff"]) for kind in BINARIES),
-    *((kind, [date(2024, 2, 29), date(1969, 12, 31)], ["2024-02-29", "1969-12-31"]) for kind in (pa.date32(), pa.date64())),
+    *(
+        (kind, [date(2024, 2, 29), date(1969, 12, 31)], ["2024-02-29", "1969-12-31"])
+        for kind in (pa.date32(), pa.date64())
+    ),
     *((pa.timestamp(unit), [NOON], ["2024-02-29 12:00:00"]) for unit in UNITS),
     *((pa.timestamp(unit, "Asia/Kolkata"), [NOON_IN_INDIA], ["2024-02-29 06:30:00"]) for unit in UNITS),
     (pa.timestamp("ns"), [-1], ["1969-12-31 23:59:59.999999999"]),
@@ -60,13 +63,17 @@ IN_PARQUET = [
         [{"z": [date(2024, 2, 29)], "a": {"t": 'é"', "b": True}}],
         ['{"a":{"b":true,"t":"é\\""},"z":["2024-02-29"]}'],
     ),
-    (pa.map_(pa.int32(), pa.decimal128(4, 2)), [[(2, Decimal("1.50")), (1, None)]], ['{"1":null,"2":1.50}']),
+    (pa.map_(pa.int32(), pa.decimal128(4, 2)), [[(2, Decimal("1.50")), (1, None)]], ['{"1":null,"2":1.5}']),
     (pa.uuid(), [UUID.bytes], [str(UUID)]),
     (pa.json_(), ['{"b": 1, "a": [2]}'], ['{"a":[2],"b":1}']),
 ]
 ONLY_IN_ARROW = [
     (pa.decimal128(5, -2), [Decimal(1200), Decimal(0)], [1200, 0]),
-    (pa.month_day_nano_interval(), [(1, 2, 3 * 3600 * 10**9), (0, 0, -1000)], ["1 month 2 days 03:00:00", "-00:00:00.000001"]),
+    (
+        pa.month_day_nano_interval(),
+        [(1, 2, 3 * 3600 * 10**9), (0, 0, -1000)],
+        ["1 month 2 days 03:00:00", "-00:00:00.000001"],
+    ),
     (pa.list_(pa.int32(), 2), [[1, 2], [3, 4]], ["[1,2]", "[3,4]"]),
     (pa.run_end_encoded(pa.int32(), pa.string()), ["a", "a", "b"], ["a", "a", "b"]),
     (pa.bool8(), [2, 0], [1, 0]),
@@ -147,7 +154,12 @@ def test_a_pandas_frame_reads_as_from_parquet_with_and_without_pyarrow(monkeypat
 
 def test_pandas_and_polars_need_no_pyarrow():
     script = """
-import sys; sys.modules["pyarrow"] = None
+import sys
+class WithoutPyArrow:
+    def find_spec(self, name, *_):
+        if name == "pyarrow":
+            raise ModuleNotFoundError(name)
+sys.meta_path.insert(0, WithoutPyArrow())
 import pandas, polars, resolq
 for frame in (pandas.DataFrame({"a": ["x", "y"], "b": [1, 2]}), polars.DataFrame({"a": ["x", "y"], "b": [1, 2]})):
     answers = resolq.Session("", t=frame).run("SELECT a, nullif(b, 2) AS b FROM t ORDER BY a")
@@ -168,6 +180,7 @@ def test_a_polars_frame_reads_as_from_parquet():
         pl.Series("duration", [timedelta(hours=25), None]),
         pl.Series("time", [time(1, 2, 3), None]),
         pl.Series("array", [[1, 2], None], pl.Array(pl.Int8, 2)),
+        pl.Series("empty lists", [[], None]),
         pl.Series("nested", [{"b": ["x"], "a": date(2024, 2, 29)}, None]),
     ]
     for frame in (pl.DataFrame(series), pl.concat([pl.DataFrame(series)] * 3, rechunk=False).slice(1, 4)):

@@ -73,7 +73,7 @@ def test_a_long_table_shows_its_first_rows_and_says_so():
 def test_no_value_can_put_markup_in_a_notebook():
     session = resolq.Session("rule on t: k -> v", t={"k": [1, 1], "v": ['"><img>'] * 2, "<img>": [1, 2]})
     query = "SELECT * FROM t"
-    explained = session.explain("t", "v", where="k = 1 AND \"<img>\" = 1")
+    explained = session.explain("t", "v", where='k = 1 AND "<img>" = 1')
     for result in (session.run(query), session.compile(query), session.resolve(), explained, session.report()):
         assert "img" in result._repr_html_()
         assert "<img" not in result._repr_html_()

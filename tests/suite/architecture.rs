@@ -93,7 +93,7 @@ fn a_module_imports_only_from_those_above_it() {
     }
     assert!(count > 1500, "{count}");
     let folders: Vec<&str> = order.chunk_by(|one, other| one[0] == other[0]).map(|same| same[0][0]).collect();
-    assert_eq!(folders, ["base", "similarity", "compiler", "sqlite", "io", "memory", "jobs", "api", "cli"]);
+    assert_eq!(folders, ["base", "similarity", "compiler", "sqlite", "io", "memory", "jobs", "api", "cli", "python"]);
 }
 
 #[test]
@@ -123,12 +123,15 @@ fn no_files_import_each_other_in_a_circle() {
 }
 
 #[test]
-fn the_command_line_uses_only_the_public_api() {
+fn the_front_ends_use_only_the_public_api() {
     let sources = sources();
-    let paths = sources.keys().filter(|module| module[0] == "cli").flat_map(|module| imports(module, &sources));
-    let outside: Vec<Module> = paths.filter(|path| path[0] != "cli").collect();
-    assert!(outside.len() > 50);
-    assert_eq!(outside.iter().find(|path| sources.contains_key(&path[..1])), None);
+    for front in ["cli", "python"] {
+        let paths = sources.keys().filter(|module| module[0] == front).flat_map(|module| imports(module, &sources));
+        // The Python package also starts the command.
+        let outside: Vec<Module> = paths.filter(|path| path[0] != front && *path != ["cli"]).collect();
+        assert!(outside.len() > 40);
+        assert_eq!(outside.iter().find(|path| sources.contains_key(&path[..1])), None);
+    }
 }
 
 #[test]
