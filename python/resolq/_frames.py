@@ -86,13 +86,14 @@ def _from_pandas(name: str, frame: Any) -> _native.Source:
     pyarrow = optional_pyarrow()
     names, arrays, listed = [], [], []
     for position, (column, series) in enumerate(_pandas_columns(frame)):
-        array = _arrow_array(series, pyarrow) if pyarrow else None
-        if array is None:
-            is_narrow = str(series.dtype).lower() in ("float16", "float32")
-            listed.append((position, column, series.array if is_narrow else series.tolist()))
-        else:
+        array, has_dates = _arrow_array(series, pyarrow) if pyarrow else None, _holds_dates(series)
+        if pyarrow and array is not None:
             names.append(column)
-            arrays.append(array)
+            arrays.append(array.cast(pyarrow.date32()) if has_dates else array)
+        elif str(series.dtype).lower() in ("float16", "float32"):
+            listed.append((position, column, series.array))
+        else:
+            listed.append((position, column, (series.dt.date if has_dates else series).tolist()))
     return _assembled(name, pyarrow.Table.from_arrays(arrays, names) if pyarrow and arrays else None, listed)
 
 
@@ -109,7 +110,14 @@ def _pandas_columns(frame: Any) -> Iterator[tuple[str, Any]]:
             yield column, labels.to_series()
 
 
-def _arrow_array(series: Any, pyarrow: ModuleType) -> object:
+def _holds_dates(series: Any) -> bool:
+    """pandas keeps a date as its midnight and shows it without a time, so a query will compare it with '2024-02-29'."""
+    import pandas
+
+    return bool(pandas.api.types.is_datetime64_dtype(series) and series.dt.normalize().equals(series))
+
+
+def _arrow_array(series: Any, pyarrow: ModuleType) -> Any:
     """The column as Arrow, or `None` if that would fail or change a value."""
     import numpy
     import pandas

@@ -8,7 +8,7 @@ from html import escape
 from typing import Any
 
 from . import _native
-from ._diagnostics import Notice
+from ._diagnostics import InexactNotice, Notice
 from ._frames import optional_pyarrow
 
 SHOWN_ROWS = 20
@@ -49,7 +49,7 @@ class Tabular:
             nullable = {pyarrow.int64(): pandas.Int64Dtype()}.get
             columns = [own.to_pandas(types_mapper=nullable if own.null_count else None) for own in self.to_arrow()]
         else:
-            rows = table._rows.tuples(len(table))
+            rows, columns = table._rows.tuples(len(table)), []
             for values in ([row[position] for row in rows] for position in range(len(table.columns))):
                 kinds = set(map(type, values))
                 is_ambiguous = int in kinds and len(kinds) > 1
@@ -100,15 +100,20 @@ class Table(Tabular):
             return f"the first {SHOWN_ROWS} of {len(self):,} rows"
         return "1 row" if len(self) == 1 else f"{len(self)} rows"
 
+    def _caveats(self) -> list[str]:
+        """Notebooks often silence all warnings, and the rows would then pass for exact answers."""
+        return [f"note: {notice.message}" for notice in self.notices if isinstance(notice, InexactNotice)]
+
     def __repr__(self) -> str:
-        return f"{_native.Rows(*self._shown()).text(aligned=True)}({self._size()})"
+        return "\n".join([f"{_native.Rows(*self._shown()).text(aligned=True)}({self._size()})", *self._caveats()])
 
     def _repr_html_(self) -> str:
         names, rows = self._shown()
         head = "".join(f"<th>{escape(name)}</th>" for name in names)
         body = "".join(f"<tr>{''.join(map(_html_cell, row))}</tr>" for row in rows)
         table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
-        return f'<div class="tex2jax_ignore mathjax_ignore">{table}<small>{self._size()}</small></div>'
+        footer = "<br>".join(map(escape, [self._size(), *self._caveats()]))
+        return f'<div class="tex2jax_ignore mathjax_ignore">{table}<small>{footer}</small></div>'
 
 
 class _Possible(str):

@@ -27,6 +27,14 @@ impl Dataset {
                 let message = format!("{label} holds {id}, which looks like an id that a spreadsheet rounded");
                 let advice = "equal ones prove nothing: export the ids as text, or list these under `missing`";
                 notices.push(Notice::new(NoticeKind::Data, message).help(advice));
+            } else if is_in_rule
+                && own.affinity.is_numeric()
+                && guessed.contains(column)
+                && let Some(id) = doubts::id_as_real(&own.cells)
+            {
+                let message = format!("{label} holds {id}, which looks like an id that was rounded to a real");
+                let advice = "equal ones prove nothing: load the ids from their source as text or as integers";
+                notices.push(Notice::new(NoticeKind::Data, message).help(advice));
             }
             if own.affinity.is_numeric() && guessed.contains(column) {
                 let others = partners.iter().filter(|other| *other != column && guessed.contains(other));

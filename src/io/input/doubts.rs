@@ -26,6 +26,15 @@ pub fn rounded_id(cells: &Column) -> Option<String> {
     found.map(|row| cells.raw(row).into_owned())
 }
 
+/// The first real that is as long as a 64-bit id and too long to be exact. pandas makes such reals of ids among gaps.
+pub fn id_as_real(cells: &Column) -> Option<String> {
+    let inexact = 2_f64.powi(f64::MANTISSA_DIGITS as i32)..=2_f64.powi(u64::BITS as i32);
+    let is_inexact = |row| matches!(cells.get(row), ValueRef::Real(real) if inexact.contains(&real.abs()));
+    (0..cells.len())
+        .find(|&row| is_inexact(row) && cells.spelling(row).is_empty())
+        .map(|row| cells.raw(row).into_owned())
+}
+
 /// How many digits follow the decimal mark of a number that is not an integer.
 fn decimals(spelling: &[u8]) -> Option<usize> {
     let count = spelling.iter().rev().take_while(|byte| byte.is_ascii_digit()).count();
