@@ -9,9 +9,8 @@ import duckdb
 import harness
 import pandas
 import polars
-import workloads
-
 import resolq
+import workloads
 
 
 def sources(rows: int) -> dict[str, Any]:
@@ -40,7 +39,7 @@ def main() -> None:
     warnings.simplefilter("ignore", resolq.TiesNotice)
     forms = sources(args.rows)
     print(f"pandas {pandas.__version__}, Polars {polars.__version__}, DuckDB {duckdb.__version__}")
-    harness.print_header("Workload", "From", "Seconds", "CPU seconds", "Against CSV")
+    harness.print_header("Workload", "From", "Seconds", "Against CSV", "CPU seconds", "Against CSV")
     for workload in args.workload:
         jobs = {name: partial(answer, workloads.WORKLOADS[workload], people) for name, people in forms.items()}
         expected = jobs["CSV"]().sort_by("id")
@@ -49,7 +48,8 @@ def main() -> None:
                 sys.exit(f"the answers from {name} and from CSV differ")
         costs = harness.alternate(jobs, args.repeats)
         for name, cost in costs.items():
-            figures = (cost.seconds, cost.cpu_seconds, cost.seconds / costs["CSV"].seconds)
+            wall, cpu = cost.seconds / costs["CSV"].seconds, cost.cpu_seconds / costs["CSV"].cpu_seconds
+            figures = (cost.seconds, wall, cost.cpu_seconds, cpu)
             harness.print_row(f"`{workload}`", name, *(f"{figure:.2f}" for figure in figures))
 
 

@@ -7,9 +7,8 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Collection, Iterator, Mapping, Sized
-from decimal import Decimal
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from . import _native
 from ._diagnostics import UsageError, warn
@@ -22,6 +21,19 @@ def optional_pyarrow() -> ModuleType | None:
     except ImportError:
         return None
     return pyarrow
+
+
+class Labels(NamedTuple):
+    """A pandas index, and the positions of the columns that its levels became."""
+
+    labels: Any
+    columns: range
+
+
+def labels_of(table: Any) -> Labels | None:
+    if not _is_instance(table, "pandas", "DataFrame"):
+        return None
+    return Labels(table.index.copy(), range(table.shape[1], len(list(_pandas_columns(table)))))
 
 
 def source(name: str, table: Any) -> _native.Source:
@@ -119,7 +131,6 @@ def _holds_dates(series: Any) -> bool:
 
 def _arrow_array(series: Any, pyarrow: ModuleType) -> Any:
     """The column as Arrow, or `None` if that would fail or change a value."""
-    import numpy
     import pandas
 
     values = series.cat.categories if isinstance(series.dtype, pandas.CategoricalDtype) else series
@@ -128,11 +139,9 @@ def _arrow_array(series: Any, pyarrow: ModuleType) -> Any:
         return None
     if values.dtype != object:
         series = series.copy()
-    elif pandas.api.types.infer_dtype(values, skipna=True) != "string":
+    elif pandas.api.types.infer_dtype(values, skipna=True) not in ("string", "decimal"):
         # PyArrow fits later objects to the type of the first: after a date, a timestamp loses its time.
-        kinds = set(map(type, values.dropna()))
-        if kinds != {Decimal} and not kinds <= {list, tuple, dict, numpy.ndarray}:
-            return None
+        return None
     try:
         return pyarrow.array(series, from_pandas=True)
     except (pyarrow.ArrowException, TypeError, ValueError, OverflowError):

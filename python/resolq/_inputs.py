@@ -12,7 +12,7 @@ from typing import Any, Protocol, TypeAlias
 
 from . import _native
 from ._diagnostics import UsageError
-from ._frames import source
+from ._frames import Labels, labels_of, source
 
 
 class ArrowStream(Protocol):
@@ -34,29 +34,32 @@ def absolute(path: PathLike) -> str:
     return os.path.join(glob.escape(os.getcwd()) if is_pattern else os.getcwd(), given)
 
 
-def inputs(keyword: str, data: Data, tables: Mapping[str, TableLike]) -> list[Input]:
-    """`data` is the argument called `keyword`, and `tables` were each given by name."""
+def inputs(keyword: str, data: Data, tables: Mapping[str, TableLike]) -> tuple[list[Input], dict[str, Labels]]:
+    """The inputs, and the index of each pandas frame. `data` is the argument `keyword`, and `tables` came by name."""
     found: list[Input] = []
+    labels = {}
     for part in [*data, tables] if isinstance(data, list | tuple) else [data, tables]:
         if isinstance(part, str | os.PathLike):
             found.append((None, absolute(part)))
         elif isinstance(part, Mapping):
             found.extend(_named(str(name), table) for name, table in part.items())
+            labels.update({str(name): own for name, table in part.items() if (own := labels_of(table))})
         else:
             raise UsageError(
                 f"`{keyword}` takes paths and dicts of tables, not {type(part).__name__}: "
                 f'a table needs a name, as in `people=frame` or `{keyword}={{"people": frame}}`'
             )
-    return found
+    return found, labels
 
 
 def refuse_misspellings(tables: Mapping[str, object], keywords: Sequence[str]) -> None:
     """Any unknown keyword names a table, so a misspelled setting would pass for one."""
     for name, table in tables.items():
         is_file = isinstance(table, str) and (os.path.exists(absolute(table)) or glob.has_magic(table))
-        if isinstance(table, str | int) and not is_file:
+        is_types = isinstance(table, Mapping) and any(isinstance(own, str) for own in table.values())
+        if is_types or (isinstance(table, str | int) and not is_file):
             for meant in get_close_matches(name, keywords, n=1, cutoff=0.8):
-                raise UsageError(f"`{name}` is no setting, and {table!r} is no file: did you mean `{meant}`?")
+                raise UsageError(f"`{name}` is no setting, and {table!r} is no table: did you mean `{meant}`?")
 
 
 def _named(name: str, table: TableLike) -> Input:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from html import escape
@@ -49,8 +50,8 @@ class Findings(_Text):
     def __getitem__(self, key: str) -> Any:
         return self.to_dict()[key]
 
-    def __contains__(self, key: str) -> bool:
-        return key in self.to_dict()
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.to_dict())
 
     def __bool__(self) -> bool:
         raise TypeError("findings are neither true nor false: look at to_dict(), or pass strict=True to get an error")
@@ -115,6 +116,9 @@ class Cleaned(Tabular):
 
     def __contains__(self, name: str) -> bool:
         return name in self.tables
+
+    def __bool__(self) -> bool:
+        return True
 
     def _table(self) -> Table:
         if len(self.tables) != 1:

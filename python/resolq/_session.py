@@ -15,6 +15,7 @@ from typing import Literal, TypeAlias
 
 from . import _native
 from ._diagnostics import Notice, UsageError, warn
+from ._frames import Labels
 from ._inputs import Data, PathLike, TableLike, absolute, inputs, pairs_file, refuse_misspellings
 from ._results import Cleaned, CleaningCount, Compiled, Findings, Report, ScoredPair, Stored, Suggested, Summary
 from ._table import Table
@@ -71,7 +72,8 @@ class Session:
         _native.Engine([], self._settings)
         if not isinstance(script, str | None):
             raise UsageError("`script` must be a string of SQL: give the path of a .sql file with `data=`")
-        self._inputs = inputs("data", data, tables) + ([] if script is None else [script])
+        self._inputs, self._labels = inputs("data", data, tables)
+        self._inputs += [] if script is None else [script]
         self._engine = _native.Engine(self._inputs, self._settings)
 
     def with_rules(self, rules: Text | Suggested) -> Session:
@@ -183,7 +185,9 @@ class Session:
         (tables, changes, counts), notices = self._ruled.resolve(locals())
         summary = Summary(*counts)
         notices += _warn_of_choices(summary)
-        return Cleaned({name: Table(rows) for name, rows in tables}, Table(changes), summary, notices)
+        labels = {} if merge else self._labels
+        cleaned = {name: _labelled(name, rows, labels.get(name), changes) for name, rows in tables}
+        return Cleaned(cleaned, Table(changes), summary, notices)
 
     def resolve_to(
         self,
@@ -220,7 +224,7 @@ class Session:
         `strict` raises an error unless it is shown to be one of the cleanings that count.
         """
         refuse_misspellings(tables, ["after", "strict"])
-        cleaned = inputs("after", after.tables if isinstance(after, Cleaned) else after, tables)
+        cleaned, _ = inputs("after", after.tables if isinstance(after, Cleaned) else after, tables)
         return _findings(self._ruled.verify(cleaned, {**self._settings, "strict": strict}))
 
     def store(self) -> Stored:
@@ -275,14 +279,26 @@ class Session:
 def _rule_text(rules: Text | Suggested | None) -> Text | None:
     if isinstance(rules, Suggested):
         return rules.rules
-    # No rule is a single word, so such a string can only be meant as a path.
-    if isinstance(rules, os.PathLike) or (isinstance(rules, str) and re.fullmatch(r"\S+\.rules", rules)):
+    # No rule is a single word or the name of a file, so such a string can only be meant as a path.
+    if isinstance(rules, os.PathLike) or (
+        isinstance(rules, str) and (re.fullmatch(r"\S+\.rules", rules) or os.path.isfile(rules))
+    ):
         return Path(absolute(rules))
     if isinstance(rules, str | None):
         return rules
     raise UsageError(
         f"the rules must be a string or a path, not {type(rules).__name__}: a table needs a name, as in `people=frame`"
     )
+
+
+def _labelled(name: str, rows: _native.Rows, labels: Labels | None, changes: _native.Rows) -> Table:
+    """pandas aligns by index, so a cleaned column without its frame's index would be assigned to the wrong rows."""
+    if labels and labels.columns:
+        levels = {(name, rows.names()[position]) for position in labels.columns}
+        if any((table, column) in levels for table, _, column, *_ in changes.tuples(len(changes))):
+            # The cleaned levels stay among the columns, whose names the index must not repeat.
+            labels = Labels(labels.labels.set_names([None] * labels.labels.nlevels), range(0))
+    return Table(rows, labels=labels)
 
 
 def _file_label(given: str | tuple[str | None, str]) -> str:

@@ -3,22 +3,34 @@
 from __future__ import annotations
 
 import json
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from html import escape
 from typing import Any
 
 from . import _native
 from ._diagnostics import InexactNotice, Notice
-from ._frames import optional_pyarrow
+from ._frames import Labels, optional_pyarrow
 
 SHOWN_ROWS = 20
 
 
-class Tabular:
+class Tabular(ABC):
     """The ways out of anything that is one table."""
 
-    def _table(self) -> Table:
-        raise NotImplementedError
+    @abstractmethod
+    def _table(self) -> Table: ...
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the columns."""
+        return self._table()._rows.names()
+
+    def __len__(self) -> int:
+        return len(self._table()._rows)
+
+    def __iter__(self) -> Iterator[tuple[Any, ...]]:
+        return iter(self.rows())
 
     def rows(self) -> list[tuple[Any, ...]]:
         """A tuple for each row, in which each value has its own type. `undecided` is a dict or `None`."""
@@ -41,7 +53,10 @@ class Tabular:
         return polars.DataFrame(self)
 
     def to_pandas(self) -> Any:
-        """The rows as a `pandas.DataFrame`. Integers among NULLs are `Int64`, since floats would round long ids."""
+        """The rows as a `pandas.DataFrame`, which for a cleaned frame has that frame's index.
+
+        Integers among NULLs are `Int64`, since floats would round long ids.
+        """
         import pandas
 
         table, pyarrow = self._table(), optional_pyarrow()
@@ -55,16 +70,25 @@ class Tabular:
                 is_ambiguous = int in kinds and len(kinds) > 1
                 kind = "Int64" if kinds == {int, type(None)} else object if is_ambiguous else None
                 columns.append(pandas.Series(values, dtype=kind))
-        return pandas.DataFrame(dict(enumerate(columns))).set_axis(table.columns, axis=1)
+        frame = pandas.DataFrame(dict(enumerate(columns))).set_axis(table.columns, axis=1)
+        if table._labels is None:
+            return frame
+        return frame.drop(columns=[table.columns[at] for at in table._labels.columns]).set_axis(table._labels.labels)
 
 
 class Table(Tabular):
     """Answers, or a table of cleaned data. They are in no particular order unless the query gives one."""
 
-    def __init__(self, rows: _native.Rows, notices: Sequence[Notice] = (), has_undecided: bool = False) -> None:
+    def __init__(
+        self,
+        rows: _native.Rows,
+        notices: Sequence[Notice] = (),
+        has_undecided: bool = False,
+        labels: Labels | None = None,
+    ) -> None:
         self._rows = rows
+        self._labels = labels
         self._has_undecided = has_undecided
-        self.columns: list[str] = rows.names()
         self.notices: list[Notice] = list(notices)
 
     def _table(self) -> Table:
@@ -74,18 +98,12 @@ class Table(Tabular):
         rows = self._rows.tuples(count)
         return [(*row[:-1], row[-1] and json.loads(row[-1])) for row in rows] if self._has_undecided else rows
 
-    def __len__(self) -> int:
-        return len(self._rows)
-
-    def __iter__(self) -> Iterator[tuple[Any, ...]]:
-        return iter(self.rows())
-
     def __bool__(self) -> bool:
         # The answer "no" is a row too.
         raise TypeError("a table is neither true nor false: look at len() or rows()")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (self.columns, self._rows.tuples(len(self)), self.notices, self._has_undecided)
+        return _unpickled, (self.columns, self._rows.tuples(len(self)), self.notices, self._has_undecided, self._labels)
 
     def _shown(self) -> tuple[list[str], list[tuple[Any, ...]]]:
         """The names and the first rows, with the possible values of each undecided cell in its place."""
@@ -135,5 +153,5 @@ def _html_cell(value: object) -> str:
     return f"<td><mark>{text}</mark></td>" if isinstance(value, _Possible) else f"<td>{text}</td>"
 
 
-def _unpickled(names: list[str], rows: list[tuple[Any, ...]], notices: list[Notice], has_undecided: bool) -> Table:
-    return Table(_native.Rows(names, rows), notices, has_undecided)
+def _unpickled(names: list[str], rows: list[tuple[Any, ...]], *others: Any) -> Table:
+    return Table(_native.Rows(names, rows), *others)

@@ -20,7 +20,7 @@ def plain_column(values: Iterable[object], table: str, column: str) -> list[Valu
     converted: list[Value] = []
     try:
         for value in values:
-            converted.append(plain(value))  # noqa: PERF401, the length so far is the row of a failure
+            converted.append(plain(value))
     except (TypeError, ValueError, OverflowError, RecursionError) as cause:
         place = f"row {len(converted) + 1} of column `{column}` of table `{table}`"
         raise InputError(f"cannot read {place}: {cause}; convert the column to text, or leave it out") from None

@@ -1,9 +1,8 @@
 import shutil
 
 import pytest
-from support import PROJECT
-
 import resolq
+from support import PROJECT
 
 
 @pytest.fixture(autouse=True)

@@ -9,9 +9,8 @@ from importlib.metadata import distribution
 from pathlib import Path
 
 import pytest
-from support import COMMAND, ENDLESS, PEOPLE, PROJECT, command
-
 import resolq
+from support import COMMAND, ENDLESS, PEOPLE, PROJECT, command
 
 
 def test_the_wheel_is_abi3_typed_and_needs_nothing():

@@ -3,9 +3,8 @@ import warnings
 from pathlib import Path
 
 import pytest
-from support import PEOPLE, command
-
 import resolq
+from support import PEOPLE, command
 
 TIED = "SELECT id, phone FROM people"
 FEEDING = "rule on addresses: email -> zip\nrule on addresses: zip -> city"
@@ -82,6 +81,7 @@ def test_hints_are_python():
         (lambda session: resolq.Session("", session.run("SELECT 1")), "a table needs a name"),
         (lambda _: resolq.Session("", threads=0), "from 1 to 1024"),
         (lambda _: resolq.Session("", types=["zip"]), "`types` must be a dict"),
+        (lambda _: resolq.Session("", type={"zip": "text"}), "`type`.*`types`"),
         (lambda _: resolq.Session("", delimeter=";"), "`delimeter`.*`delimiter`"),
     ],
 )

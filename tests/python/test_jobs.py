@@ -10,9 +10,8 @@ from pathlib import Path
 import duckdb
 import pandas as pd
 import pytest
-from support import PEOPLE, command
-
 import resolq
+from support import PEOPLE, command
 
 QUERY = "SELECT id, phone FROM people ORDER BY id, phone"
 ignoring_ties = pytest.mark.filterwarnings("ignore::resolq.TiesNotice")
@@ -92,6 +91,7 @@ def test_compiled_sql_runs_on_the_same_frame_in_duckdb():
 def test_check(people):
     checked = people.check(QUERY)
     assert checked.to_dict() == printed("check", *PEOPLE, QUERY)
+    assert "rules" in checked
     assert checked["rules"][0]["conflicts"] > 0
     assert str(checked) == command("check", *PEOPLE, QUERY).stdout
     assert people.graph() == command("check", *PEOPLE, "--graph").stdout
@@ -220,6 +220,11 @@ def test_options_for_reading_files():
         ("1.234",)
     ]
     assert resolq.Session("", "fixtures/orders.csv", header=False).run("SELECT * FROM orders").columns[0] == "column1"
+
+
+def test_a_string_that_names_a_file_is_the_path_of_the_rules():
+    Path("my rules.txt").write_text("rule on t: k -> v")
+    assert resolq.Session("my rules.txt", t={"k": [1, 1], "v": [2, None]}).run("SELECT v FROM t").rows() == [(2,)]
 
 
 def test_paths_and_patterns_are_from_the_folder_in_which_the_session_was_made(monkeypatch, tmp_path):

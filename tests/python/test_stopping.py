@@ -7,9 +7,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from support import ENDLESS, python
-
 import resolq
+from support import ENDLESS, python
 
 
 def interrupted(job):

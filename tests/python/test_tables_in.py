@@ -3,6 +3,7 @@
 import uuid
 from datetime import date, datetime, time, timedelta, timezone
 from decimal import Decimal
+from pathlib import Path
 
 import duckdb
 import numpy as np
@@ -11,9 +12,8 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from support import column, python, read, typed
-
 import resolq
+from support import column, python, read, typed
 
 NOON = datetime.fromisoformat("2024-02-29 12:00:00")
 NOON_IN_INDIA = NOON.replace(tzinfo=timezone(timedelta(hours=5, minutes=30)))
@@ -217,6 +217,8 @@ MIXED = [
     ([np.int64(1), np.float32(0.1), np.bool_(True), Decimal("NaN"), Decimal("2.50")], [1, 0.1, 1, None, 2.5]),
     ([np.datetime64("1969-12-31T23:59:59.000000001"), "?"], ["1969-12-31 23:59:59.000000001", "?"]),
     ([np.timedelta64(-1, "ns"), np.datetime64("NaT"), "?"], ["-00:00:00.000000001", None, "?"]),
+    ([[date(2024, 2, 29)], [NOON]], ['["2024-02-29"]', '["2024-02-29 12:00:00"]']),
+    ([10001.0, "02139", 0.5], ["10001", "02139", "0.5"]),
     ([[1, "a"], {"b": 1, "a": None}, "c"], ['[1,"a"]', '{"a":null,"b":1}', "c"]),
 ]
 
@@ -238,6 +240,32 @@ def test_a_mixed_column_is_refused_in_a_sum_until_its_words_are_missing():
     with pytest.raises(resolq.InputError, match='row 2 holds the text "n/a"'):
         resolq.Session("", t=frame).run("SELECT sum(x) FROM t")
     assert resolq.Session("missing 'n/a'", t=frame).run("SELECT sum(x) FROM t").rows()[0][0] == 4
+
+
+def test_integers_that_gaps_made_floats_still_equal_their_text():
+    floats = pd.DataFrame({"id": [1, 2, 3], "zip": [10001, 10001, None], "k": "a"})
+    texts = {"id": [1, 2], "zip": ["10001", "02139"], "k": ["a", "b"]}
+    session = resolq.Session("entity e on a(id), b(id): zip -> k", a=floats, b=texts)
+    assert session.run("SELECT count(*) FROM e").rows() == [(3, 3)]
+    assert read(floats[["zip"]], types={"zip": "text"}) == [("10001",), ("10001",), (None,)]
+    assert typed(read(floats[["zip"]])) == typed([(10001.0,), (10001.0,), (None,)])
+    resolq.Session("rule on a: k -> zip", a=floats, types={"zip": "text"}).resolve_to("a.csv")
+    assert Path("a.csv").read_text() == "id,zip,k\n1,10001,a\n2,10001,a\n3,10001,a\n"
+
+
+def test_long_ids_that_gaps_made_floats_get_a_notice():
+    frame = pd.DataFrame({"k": [2**60 + 1, 2**60 + 2, None], "v": "a"})
+    with pytest.warns(resolq.Notice, match="t.k holds .* an id that was rounded to a real"):
+        resolq.Session("rule on t: k -> v", t=frame).run("SELECT v FROM t")
+
+
+@pytest.mark.parametrize("has_pyarrow", [True, False])
+def test_a_pandas_column_of_midnights_holds_dates(has_pyarrow, monkeypatch):
+    if not has_pyarrow:
+        monkeypatch.setattr("resolq._frames.optional_pyarrow", lambda: None)
+    days = pd.to_datetime(["1969-12-31", None])
+    frame = pd.DataFrame({"day": days, "zoned": days.tz_localize("UTC"), "moment": days.fillna(pd.Timestamp(NOON))})
+    assert read(frame) == [("1969-12-31", *["1969-12-31 00:00:00"] * 2), (None, None, "2024-02-29 12:00:00")]
 
 
 def test_periods_and_intervals_are_text():

@@ -5,9 +5,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from support import command, typed
-
 import resolq
+from support import command, typed
 
 SCRIPT = """CREATE TABLE t (id, long, real, text, bytes, mixed, wide, blank);
 INSERT INTO t VALUES (1, 1152921504606846977, 1, 'é', x'00', 1, 1152921504606846977, NULL),
@@ -45,6 +44,30 @@ def test_pandas_does_not_round_long_integers_among_nulls(answers):
     assert (list(frame.columns), frame["long"].tolist()) == (answers.columns, [2**60 + 1, pd.NA])
     frame.loc[0, "id"] = 5
     assert answers.to_pandas()["id"].tolist() == [1, 2]
+
+
+@pytest.mark.parametrize("index", [[2, 0, 1], ["c", "a", "a"], pd.Index([2, 0, 1], name="n"), [[1, 0, 0], [*"xyz"]]])
+def test_a_cleaned_frame_has_its_index_and_so_can_be_assigned_back(index):
+    frame = pd.DataFrame({"id": [10, 11, 12], "k": [*"abb"], "v": ["x", "y", None]}, index=index)
+    session = resolq.Session("entity e on t(id): k -> v", t=frame)
+    cleaned = session.resolve(entity_id=True)
+    for table in (cleaned, pickle.loads(pickle.dumps(cleaned))):
+        pd.testing.assert_frame_equal(table.to_pandas(), frame.assign(v=[*"xyy"], e_id=[10, 11, 11]))
+    assert (len(cleaned), cleaned.columns[-1], list(cleaned)) == (3, "e_id", cleaned.rows())
+    assert "faults" not in str(session.verify(t=session.resolve().to_pandas(), strict=True))
+
+
+def test_an_index_that_the_rules_change_stays_among_the_columns():
+    frame = pd.DataFrame({"k": 1}, index=pd.Index([*"aab"], name="v"))
+    cleaned = resolq.Session("rule on t: k -> v", t=frame).resolve().to_pandas()
+    assert (cleaned.index.tolist(), cleaned["v"].tolist(), cleaned.index.name) == ([*"aab"], [*"aaa"], None)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_rows_that_are_not_certain_say_so_with_warnings_off(people):
+    answers = people.run("SELECT phone FROM people", one_instance=True)
+    assert "not certain" in repr(answers)
+    assert "not certain" in answers._repr_html_()
 
 
 def test_a_result_is_a_table_for_another_session(answers):

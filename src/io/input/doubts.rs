@@ -7,6 +7,9 @@ use super::options::DecimalMark;
 use crate::base::column::Column;
 use crate::base::value::ValueRef;
 
+/// From here on, one real stands for several integers.
+pub const FIRST_INEXACT: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
+
 /// The first value such as `4.00123E+15`, which is how a spreadsheet shows an id of twelve digits or more.
 pub fn rounded_id(cells: &Column) -> Option<String> {
     let is_rounded = |text: &[u8]| {
@@ -28,7 +31,7 @@ pub fn rounded_id(cells: &Column) -> Option<String> {
 
 /// The first real that is as long as a 64-bit id and too long to be exact. pandas makes such reals of ids among gaps.
 pub fn id_as_real(cells: &Column) -> Option<String> {
-    let inexact = 2_f64.powi(f64::MANTISSA_DIGITS as i32)..=2_f64.powi(u64::BITS as i32);
+    let inexact = FIRST_INEXACT..=u64::MAX as f64;
     let is_inexact = |row| matches!(cells.get(row), ValueRef::Real(real) if inexact.contains(&real.abs()));
     (0..cells.len())
         .find(|&row| is_inexact(row) && cells.spelling(row).is_empty())

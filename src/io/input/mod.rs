@@ -180,6 +180,15 @@ impl TableFile {
         if let Origin::Several(parts) = &*self.origin { parts.paths() } else { Vec::new() }
     }
 
+    /// Whether [`rewrite`](Self::rewrite) spells the cells as they are loaded. Arrow's reals have no spelling to keep.
+    pub fn can_rewrite(&self) -> bool {
+        match *self.origin {
+            #[cfg(feature = "arrow")]
+            Origin::One(Reader::Arrow(_)) => false,
+            _ => true,
+        }
+    }
+
     /// Whether the column was told which type to have.
     pub fn is_typed(&self, column: usize) -> bool {
         self.options.type_of(&self.names[column]).is_some()

@@ -22,7 +22,10 @@ impl Instance<'_> {
     /// Whether the table's own file can be copied with edits, which keeps all else byte for byte
     /// and needs only the edited columns in the snapshot.
     pub(super) fn is_copied(home: &Home, format: Format, style: Style) -> bool {
-        matches!(home, Home::File(_)) && format == Format::Csv && !style.terminal && !style.escape_formulas
+        matches!(home, Home::File(file) if file.can_rewrite())
+            && format == Format::Csv
+            && !style.terminal
+            && !style.escape_formulas
     }
 
     pub fn write_table(&self, table: TableId, format: Format, style: Style, out: &mut dyn Write) -> Result<()> {

@@ -72,6 +72,7 @@ impl ArrowTable {
         }
         watch.advance(1);
         let mut whole = GridColumn::whole(converter.cells);
+        whole.is_widened = true;
         whole.remarks.extend(converter.rounded.map(|digits| remark_on_rounding(field.name(), &label, &digits)));
         Ok(whole)
     }

@@ -13,7 +13,7 @@ use crate::base::watch::Watch;
 use crate::io::input::options::ColumnType;
 use crate::io::input::room::ensure_room;
 use crate::io::input::typing::{Draft, Surroundings, Typing};
-use crate::io::input::{Loaded, LoadedColumn, number};
+use crate::io::input::{Loaded, LoadedColumn, doubts, number};
 
 impl Grid {
     pub fn load(&self, typings: &[Typing], watch: &Watch) -> Result<Loaded> {
@@ -50,7 +50,9 @@ impl Grid {
             (_, false, false) => Affinity::Text,
         };
         let is_foreign = if affinity == Affinity::Text { integers || reals || blobs } else { texts };
-        let cells = if blanks || is_foreign { Arc::new(converted(source, affinity)) } else { source.clone() };
+        let is_widened = self.columns[typing.column].is_widened;
+        let cells =
+            if blanks || is_foreign { Arc::new(converted(source, affinity, is_widened)) } else { source.clone() };
         let witness = first_word.filter(|_| typing.forced.is_none() && affinity == Affinity::Text);
         let text_because = witness
             .filter(|_| integers || reals || numbers_as_text)
@@ -116,12 +118,17 @@ impl Census {
     }
 }
 
-fn converted(source: &Column, affinity: Affinity) -> Column {
+fn converted(source: &Column, affinity: Affinity, is_widened: bool) -> Column {
+    // A real that has lost digits must not look like an exact id.
+    let is_bare = |row, real: f64| source.spelling(row).is_empty() && real.abs() < doubts::FIRST_INEXACT;
     let mut cells = Column::default();
     for (row, cell) in source.iter().enumerate() {
         match cell {
             ValueRef::Text(text) if affinity.is_numeric() || is_blank(text) => cells.push_spelled(ValueRef::Null, text),
             ValueRef::Null | ValueRef::Text(_) => copy_cell(source, row, &mut cells),
+            ValueRef::Real(real) if affinity == Affinity::Text && is_widened && is_bare(row, real) => {
+                cells.push(ValueRef::text(&cell.canonical().spelled()));
+            }
             _ if affinity == Affinity::Text => cells.push(ValueRef::text(&source.raw(row))),
             _ => copy_cell(source, row, &mut cells),
         }

@@ -41,6 +41,8 @@ pub struct GridColumn {
     runs: Vec<(usize, usize)>,
     /// Its cells are text from a source without types, so they may spell numbers.
     pub is_untyped: bool,
+    /// Its reals may be integers that a data frame widened to make room for gaps, so as text 12.0 is `12`.
+    pub is_widened: bool,
     /// What whoever loads the column should know.
     pub remarks: Vec<Notice>,
 }
