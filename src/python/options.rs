@@ -1,5 +1,4 @@
 //! Keyword arguments, which come as dictionaries, turned into the library's options.
-#![expect(clippy::field_reassign_with_default, reason = "any other client must set the options like this")]
 
 use std::path::PathBuf;
 use std::str::FromStr;
