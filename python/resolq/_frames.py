@@ -56,7 +56,8 @@ def _is_instance(value: object, module: str, name: str) -> bool:
 
 def _assembled(name: str, arrow: Any, listed: list[tuple[int, str, Any]]) -> _native.Source:
     columns = [(position, column, plain_column(values, name, column)) for position, column, values in listed]
-    return _native.Source(name, None if arrow is None else arrow.__arrow_c_stream__(), columns)
+    # Polars 1.3 has no default for the requested schema.
+    return _native.Source(name, None if arrow is None else arrow.__arrow_c_stream__(None), columns)
 
 
 def _from_stream(name: str, stream: Any) -> _native.Source:
