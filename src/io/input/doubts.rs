@@ -7,6 +7,9 @@ use super::options::DecimalMark;
 use crate::base::column::Column;
 use crate::base::value::ValueRef;
 
+/// From here on, one real stands for several integers.
+pub const FIRST_INEXACT: f64 = (1_u64 << f64::MANTISSA_DIGITS) as f64;
+
 /// The first value such as `4.00123E+15`, which is how a spreadsheet shows an id of twelve digits or more.
 pub fn rounded_id(cells: &Column) -> Option<String> {
     [b"E+", b"e+"].iter().find_map(|power| memchr::memmem::find(cells.stored_bytes(), *power))?;
@@ -25,6 +28,15 @@ pub fn rounded_id(cells: &Column) -> Option<String> {
     let written = |row| if let ValueRef::Text(text) = cells.get(row) { text } else { cells.spelling(row) };
     let found = (0..cells.len()).find(|&row| is_rounded(written(row)) == Some(true) && !cells.get(row).is_null());
     found.map(|row| cells.raw(row).into_owned())
+}
+
+/// The first real that is as long as a 64-bit id and too long to be exact. pandas makes such reals of ids among gaps.
+pub fn id_as_real(cells: &Column) -> Option<String> {
+    let inexact = FIRST_INEXACT..=u64::MAX as f64;
+    let is_inexact = |row| matches!(cells.get(row), ValueRef::Real(real) if inexact.contains(&real.abs()));
+    (0..cells.len())
+        .find(|&row| is_inexact(row) && cells.spelling(row).is_empty())
+        .map(|row| cells.raw(row).into_owned())
 }
 
 /// How many digits follow the decimal mark of a number that is not an integer.
