@@ -29,7 +29,7 @@ def compare(name: str, folder: Path, repeats: int) -> None:
     answers = harness.answer_files("resolq", "duckdb", "floor")
 
     def run(rules: Path, answer: str, query: str, *flags: str) -> Command:
-        data = ["-d", folder / "people.parquet", "-d", folder / "orders.parquet"]
+        data: Command = ["-d", folder / "people.parquet", "-d", folder / "orders.parquet"]
         return [RESOLQ, "run", "-r", rules, *data, "-o", answers[answer], *flags, query]
 
     rules = workloads.rule_file("analytics", RULES)

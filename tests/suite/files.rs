@@ -168,3 +168,15 @@ fn resolve_writes_parquet_with_the_same_rows_as_csv() {
     assert_eq!(parquet, csv);
     assert!(parquet.starts_with("k,zip,v\n0,000,0\n0,001,0\n0,002,0\n"), "{parquet}");
 }
+
+#[test]
+fn whole_numbers_with_a_point_do_not_silently_miss_their_text() {
+    let notices = |theirs: &str| {
+        let files =
+            [("a.csv", "id,zip\n1,10001.0\n2,\n3,94110.0\n"), ("b.csv", &format!("id,zip\n1,{theirs}\n2,K1A\n"))];
+        let folder = folder("entity e across a(id), b(id): zip", &files);
+        folder.call("run -r r -d a.csv -d b.csv", &["SELECT * FROM e"]).stderr
+    };
+    assert!(notices("10001").contains("a.zip is compared as text with b.zip, so its 10001.0 is not their 10001"));
+    assert_eq!(notices("10001.0"), "");
+}

@@ -52,7 +52,8 @@ impl Dataset {
         // Each column that becomes text can make its own partners text.
         while let Some((text, numeric)) = paired.iter().find_map(|pairing| must_be_text(self, pairing)) {
             let because = format!("a rule pairs it with {}, which is not numeric", self.schema.label(text));
-            self.keep_as_text(numeric, &because, missing)?;
+            self.keep_as_text(numeric.clone(), &because, missing)?;
+            numeric.into_iter().for_each(|column| self.review_pairing(column, text));
         }
         self.review(&new, &paired.iter().map(|(together, _)| together.as_slice()).collect::<Vec<_>>());
         Ok(())

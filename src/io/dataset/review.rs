@@ -53,4 +53,16 @@ impl Dataset {
         let all: Vec<Notice> = columns.par_iter().flat_map_iter(notices).collect();
         all.into_iter().for_each(|notice| self.watch.notice(notice));
     }
+
+    /// Looks at a column of numbers that has become text, so as to meet the column `text`.
+    pub(super) fn review_pairing(&self, column: ColumnId, text: ColumnId) {
+        let Some(whole) = doubts::widened_whole(&self.loaded[&column].cells) else { return };
+        if self.loaded.get(&text).is_some_and(|theirs| doubts::holds_fractions(&theirs.cells)) {
+            return;
+        }
+        let [own, theirs] = [column, text].map(|id| self.schema.label(id));
+        let message = format!("{own} is compared as text with {theirs}, so its {whole}.0 is not their {whole}");
+        let advice = "write its numbers without `.0`, or CAST them to INTEGER in a view";
+        self.watch.notice(Notice::new(NoticeKind::Data, message).help(advice));
+    }
 }

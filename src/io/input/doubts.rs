@@ -98,6 +98,14 @@ pub fn stray_fraction(cells: &Column) -> Option<String> {
     fractions.first().filter(|_| wholes > fractions.len()).map(|&row| cells.raw(row).into_owned())
 }
 
+/// The digits of the first text, if all are like `10001.0`: a data frame writes whole numbers so when some are missing.
+pub fn widened_whole(cells: &Column) -> Option<String> {
+    let digits = |cell| if let ValueRef::Text(text) = cell { text.strip_suffix(b".0") } else { None };
+    let mut wholes = cells.iter().filter(|cell| !cell.is_null()).map(digits);
+    let first = wholes.next()??;
+    wholes.all(|whole| whole.is_some()).then(|| String::from_utf8_lossy(first).into_owned())
+}
+
 /// Whether some text is a number with a fraction. Such text equals a number only if both are spelled alike.
 pub fn holds_fractions(cells: &Column) -> bool {
     let is_fraction = |text: &[u8]| {
