@@ -29,6 +29,15 @@ fn names_codes_and_columns_without_rules_are_not_taken_for_placeholders() {
 }
 
 #[test]
+fn spaces_that_alone_keep_two_values_apart_are_named() {
+    let (padded, all_padded) = ("k,v\nann ,x\nann,y\n", "k,v\nann ,x\nbo ,y\n");
+    let said = notices("rule on t: k ~lower -> v", padded);
+    assert!(said.contains("t.k holds \"ann \", which the rules tell from \"ann\"") && said.contains("~trim"), "{said}");
+    assert!(!notices("rule on t: k ~trim -> v", padded).contains("~trim"));
+    assert_eq!(notices("rule on t: k -> v", all_padded), "");
+}
+
+#[test]
 fn every_job_on_a_database_names_placeholders() {
     let folder = Case::new("rule on t: k -> v", "CREATE TABLE t (k, v); INSERT INTO t VALUES ('N/A', 'x');").folder();
     let query = ["SELECT v FROM t"];

@@ -29,6 +29,12 @@ pub enum Batches<'g> {
 }
 
 impl Batches<'_> {
+    /// Like [`push`](Self::push), without a copy where that can be spared.
+    #[inline]
+    pub fn push_whole(&mut self, row: &[ValueRef<'_>]) -> Result<bool> {
+        if let Self::Direct(sink) = self { sink(row).map(|()| true) } else { self.push(row.iter().copied()) }
+    }
+
     /// Adds a row, and says whether more are wanted.
     #[inline]
     pub fn push<'v>(&mut self, row: impl IntoIterator<Item = ValueRef<'v>>) -> Result<bool> {

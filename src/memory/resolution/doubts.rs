@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::matching::Matching;
@@ -14,7 +15,7 @@ use crate::base::value::ValueRef;
 use crate::base::words::{counted, listed_briefly};
 use crate::compiler::rules::{Condition, Criterion, Ranking, Rule, RuleSet};
 use crate::similarity::numbers::Decimal;
-use crate::similarity::{Measure, normalise};
+use crate::similarity::{Measure, Normaliser, normalise};
 
 /// What exports and people write for "no value", in any case.
 const PLACEHOLDERS: [&str; 34] = [
@@ -64,7 +65,11 @@ const SAMPLED_ROWS: usize = 2_000;
 /// Looks at those of the rules' columns that are in the snapshot.
 pub fn report_doubtful_values(rules: &RuleSet, matching: &Matching<'_>) {
     let is_read = |column: &ColumnId| matching.snapshot.columns.contains_key(column);
-    report_placeholders(&rules.compared_or_changed().filter(is_read).collect(), matching);
+    let (_, padded) = rayon::join(
+        || report_placeholders(&rules.compared_or_changed().filter(is_read).collect(), matching),
+        || padded_value(rules, matching),
+    );
+    padded.into_iter().for_each(|notice| matching.watch.notice(notice));
     let criteria = rules.votes.iter().flat_map(|vote| &vote.criteria).filter(|one| one.ranking != Ranking::Sum);
     for criterion in criteria {
         criterion.bare_columns().filter(is_read).for_each(|column| report_misordered(criterion, column, matching));
@@ -137,6 +142,30 @@ fn report_placeholders(columns: &BTreeSet<ColumnId>, matching: &Matching<'_>) {
     let message = format!("a placeholder for no value matches and votes like any value, in {cells} of {holders}");
     let advice = format!("to make it missing, add this line to the rules: missing {}", words.join(", "));
     matching.watch.notice(Notice::new(NoticeKind::Data, message).help(advice));
+}
+
+/// A notice for the first value that a rule tells from another only by the spaces around it.
+fn padded_value(rules: &RuleSet, matching: &Matching<'_>) -> Option<Notice> {
+    let minds_spaces = |condition: &&Condition| {
+        use Normaliser::{Fold, Lower, Prefix, Suffix, Unaccent};
+        let keeps_them = |step: &Normaliser| matches!(step, Lower | Unaccent | Fold | Prefix(_) | Suffix(_));
+        condition.similarity.normalisers.iter().all(keeps_them)
+            && !matches!(condition.similarity.measure, Measure::Within(_) | Measure::Days(..) | Measure::Jaccard(_))
+    };
+    let pairs = rules.rules.iter().flat_map(Rule::comparisons).filter(minds_spaces).map(|own| own.pair.columns());
+    let pairs: BTreeSet<[ColumnId; 2]> = pairs.flat_map(|[left, right]| [[left, right], [right, left]]).collect();
+    pairs.into_iter().find_map(|[own, theirs]| {
+        let text = |value| if let ValueRef::Text(text) = value { Some(text) } else { None };
+        let texts = |id| matching.snapshot.columns.get(&id).into_iter().flat_map(|cells| cells.iter()).filter_map(text);
+        let is_padded =
+            |text: &&[u8]| text.trim_ascii().len() < text.len() && !matching.missing.covers(ValueRef::Text(text));
+        let padded: HashMap<&[u8], &[u8]> =
+            texts(own).filter(is_padded).map(|text| (text.trim_ascii(), text)).collect();
+        let bare = (!padded.is_empty()).then(|| texts(theirs).find(|text| padded.contains_key(text)))??;
+        let ([padded, bare], label) = ([padded[bare], bare].map(ValueRef::Text), matching.schema.label(own));
+        let message = format!("{label} holds {}, which the rules tell from {}", padded.quoted(), bare.quoted());
+        Some(Notice::new(NoticeKind::Data, message).help("if the spaces mean nothing, compare it with `~trim`"))
+    })
 }
 
 /// Text sorts as dates or numbers do only if those are written alike, with the greatest unit first.

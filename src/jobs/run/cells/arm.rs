@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::base::error::Result;
 use crate::base::value::ValueRef;
-use crate::compiler::analysis::{Tied, Ties};
+use crate::compiler::analysis::{ClassId, Tied, Ties};
 use crate::compiler::plan::ALWAYS;
 use crate::compiler::query::{Cell, Relation, Select, SourceId, Term};
 use crate::compiler::sql::Statement;
@@ -69,6 +69,11 @@ impl Arm {
     /// Its rows, but for the lineage, if the columnar path can give them.
     pub fn in_memory(&self, running: &Running<'_>) -> Result<Option<Rows>> {
         running.marked_rows(&self.select, &self.expanded, &self.marked())
+    }
+
+    /// If this column of those rows holds ties, their class.
+    pub fn class_of_ties(&self, column: usize) -> Option<ClassId> {
+        self.shown.iter().filter_map(|own| own.tie).find(|(_, position)| *position == column + 1).map(|own| own.0.class)
     }
 
     /// One of those rows, unless it [is plain](Self::is_plain).

@@ -94,11 +94,20 @@ impl Running<'_> {
                 }
                 emitter.open(&outputs.possible([row], &mut decider)?)
             };
+            let preview = |column: usize, values: &[ValueRef<'_>]| {
+                arm.class_of_ties(column).into_iter().for_each(|class| winners.prefetch(class, values));
+            };
             match in_memory {
-                Some(rows) => rows.each(&self.formulas, |row, lineage| match arm.with_lineage(row, lineage) {
-                    Some(row) => take_tied(&row, emitter),
-                    None => emitter.decided(row[..arm.width].iter().copied()),
-                }),
+                Some(rows) => {
+                    rows.each_previewed(&self.formulas, preview, |row, lineage| match arm.with_lineage(row, lineage) {
+                        Some(row) => take_tied(&row, emitter),
+                        // A NULL after the outputs can stand for the object.
+                        None if row.get(arm.width).is_some_and(|next| next.is_null()) => {
+                            emitter.batches.push_whole(&row[..=arm.width])
+                        }
+                        None => emitter.decided(row[..arm.width].iter().copied()),
+                    })
+                }
                 None => self.dataset.each_row(&arm.statement(self, &Default::default()), |row| {
                     let read = |position: usize| ValueRef::from(row.get_ref_unwrap(position));
                     if arm.is_plain(read) {

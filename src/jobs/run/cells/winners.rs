@@ -12,6 +12,7 @@ use crate::compiler::analysis::ClassId;
 use crate::compiler::plan::Winners;
 use crate::compiler::sql::Select;
 use crate::jobs::run::Running;
+use crate::memory::join::prefetch_text;
 
 pub struct WinnersByTie(BTreeMap<ClassId, OfClass>);
 
@@ -25,6 +26,16 @@ impl WinnersByTie {
     pub fn read(running: &Running<'_>) -> Result<Self> {
         let classes = BTreeSet::from_iter(running.ties.iter().map(|(_, tied)| tied.class));
         classes.into_iter().map(|class| Ok((class, OfClass::read(running, class)?))).collect::<Result<_>>().map(Self)
+    }
+
+    /// Brings the winners of these ties into the cache.
+    pub fn prefetch(&self, class: ClassId, ties: &[ValueRef<'_>]) {
+        let own = &self.0[&class];
+        let ties = Vec::from_iter(
+            ties.iter().filter_map(|tie| if let ValueRef::Integer(tie) = tie { Some(tie) } else { None }),
+        );
+        let firsts = Vec::from_iter(ties.into_iter().filter_map(|tie| own.places.get(tie)).map(|places| places.start));
+        prefetch_text(firsts.into_iter().map(|place| own.values.get(place as usize)));
     }
 
     pub fn of(&self, class: ClassId, tie: i64) -> impl ExactSizeIterator<Item = ValueRef<'_>> + Clone {

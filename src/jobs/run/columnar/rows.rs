@@ -67,9 +67,15 @@ impl Running<'_> {
 
 impl Rows {
     /// Shows `visit` each row with its lineage, until that returns false.
-    pub fn each(
+    pub fn each(&self, formulas: &Shared, visit: impl FnMut(&[ValueRef<'_>], Formula) -> Result<bool>) -> Result<()> {
+        self.each_previewed(formulas, |_, _| {}, visit)
+    }
+
+    /// The same, but `preview` first sees the stored columns of the next rows, and can prefetch what `visit` will need.
+    pub fn each_previewed(
         &self,
         formulas: &Shared,
+        preview: impl Fn(usize, &[ValueRef<'_>]),
         mut visit: impl FnMut(&[ValueRef<'_>], Formula) -> Result<bool>,
     ) -> Result<()> {
         for (joined, outputs) in &self.0 {
@@ -77,7 +83,12 @@ impl Rows {
             let take = &mut |(batch, values): (Batch, Vec<Values<'_>>)| {
                 joined.scope.watch.check()?;
                 let mut row = vec![ValueRef::Null; values.len()];
-                values.iter().for_each(Values::prefetch);
+                for (column, values) in values.iter().enumerate() {
+                    values.prefetch();
+                    if let Values::Read(values) = values {
+                        preview(column, values);
+                    }
+                }
                 for position in 0..batch.len() {
                     let numbers = batch.0.iter().map(|rows| rows[position]);
                     let mut lineage = Formula::ALWAYS;
