@@ -77,6 +77,7 @@ pub use {
     io::input::{ColumnType, DecimalMark, Header, InputFormat, Quoting, ReadOptions, panic_is_contained},
     io::output::{Destination, Format, discard_pending_files},
     jobs::check::{CheckOptions, Checked, PartReport, QueryReport, RuleReport, StageReport},
+    jobs::compile::{SqlFile, SqlFiles},
     jobs::quality::{Quality, Score, Truth},
     jobs::resolve::{Cleaned, CleaningCount, CleaningSummary, Duplicates, ResolveOptions},
     jobs::run::{AnswerKind, Closure, RunOptions},

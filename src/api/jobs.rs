@@ -15,7 +15,7 @@ use crate::base::watch::Watch;
 use crate::compiler::analysis::Graph;
 use crate::compiler::compile::{CompileOptions, Compiled, Rules};
 use crate::compiler::rules::RuleFile;
-use crate::compiler::sql::{Dialect, identifier};
+use crate::compiler::sql::identifier;
 use crate::io::dataset::{Access, Dataset};
 use crate::io::output::{Destination, RowWriter, Style};
 use crate::jobs::check::{self, CheckOptions, Checked};
@@ -120,35 +120,6 @@ impl Session {
             let remark = running.answer(&mut |row| writer.write(row))?;
             writer.finish()?.finish().map(|()| remark.into_iter().for_each(|it| watch.notice(it)))
         })
-    }
-
-    /// Rewrites a query into SQL over the data's schema. For a dialect other than SQLite, scripts
-    /// are not run but read as that engine's DDL.
-    pub fn compile(&mut self, query: impl Into<Text>, options: &CompileOptions) -> Result<Compiled> {
-        let compiled = self.job(None, |session, watch| {
-            if options.stored && options.dialect != Dialect::Sqlite {
-                return Err(Error::usage("a stored closure lives in a SQLite file").help(hint![
-                    "leave out ",
-                    Setting::Stored,
-                    " or ",
-                    Setting::Dialect
-                ]));
-            }
-            let query = session.query(&query.into(), watch)?;
-            let compile = |workspace: &mut Workspace| {
-                let problem = workspace.problem(&query)?;
-                let stored = options.stored.then(|| store::for_compiling(&workspace.dataset, &problem)).transpose()?;
-                problem.compile(options, stored, watch)
-            };
-            match options.dialect {
-                Dialect::Sqlite => compile(session.workspace(watch)?.0),
-                other => {
-                    let rules = session.rules(watch)?;
-                    compile(&mut session.open_afresh(rules, watch, |data| data.open_for(other, watch))?.0)
-                }
-            }
-        })?;
-        Ok(Compiled { notices: spelled(self.notices()), ..compiled })
     }
 }
 

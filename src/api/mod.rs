@@ -1,5 +1,6 @@
 //! The library's entry points: [`Session`] for every job, and [`Data`] for a single query.
 
+mod compiling;
 mod data;
 mod findings;
 mod jobs;

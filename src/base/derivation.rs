@@ -10,6 +10,8 @@ pub struct Derivation {
     pub source: Source,
     /// Whether it means what it would in SQLite.
     pub is_portable: bool,
+    /// Why it cannot be followed, if it is not portable.
+    pub obstacle: &'static str,
     pub reach: Reach,
     /// What decides which rows a view has. That is the whole definition, unless `columns` are given.
     pub rows: Mentions,
@@ -33,7 +35,8 @@ impl Derivation {
     pub fn new(text: &str, is_portable: bool) -> Self {
         let (source, rows) = (Source::new("definition", text), Mentions::new(text));
         let (columns, live_columns) = (Vec::new(), Some(BTreeSet::new()));
-        Self { source, is_portable, reach: Reach::Untouched, rows, columns, live_columns }
+        let obstacle = "it is written in another engine's SQL";
+        Self { source, is_portable, obstacle, reach: Reach::Untouched, rows, columns, live_columns }
     }
 
     pub fn is_live(&self) -> bool {

@@ -45,6 +45,10 @@ pub enum Setting {
     Exact,
     /// To compile against the stored closure.
     Stored,
+    /// To compile the short form.
+    Short,
+    /// The dbt project for which to compile a model.
+    Dbt,
     /// Where cleaned data is written.
     Output,
     /// The one table to write.
@@ -97,6 +101,8 @@ impl Setting {
             Self::Dialect => "CompileOptions::dialect",
             Self::Exact => "exact",
             Self::Stored => "CompileOptions::stored",
+            Self::Short => "CompileOptions::short",
+            Self::Dbt => "CompileOptions::dbt",
             Self::Output => "Destination",
             Self::Table => "ResolveOptions::table",
             Self::EntityRule => "ResolveOptions::entity_rules",

@@ -52,6 +52,11 @@ impl Notice {
         self
     }
 
+    /// The notice as one about a file among several.
+    pub(crate) fn in_file(self, name: &str) -> Self {
+        Self { message: format!("{name}: {}", self.message), ..self }
+    }
+
     /// What it is about.
     pub fn kind(&self) -> NoticeKind {
         self.kind

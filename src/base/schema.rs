@@ -30,6 +30,8 @@ pub struct Schema {
     pub unreadable: Vec<(String, String)>,
     /// The names of a partition or an heir, and of the table that shows its rows too.
     pub parents: Vec<(String, String)>,
+    /// The schema, such as `main`, of the tables that are declared without one.
+    pub default_schema: Option<&'static str>,
 }
 
 #[derive(Debug, Clone)]
@@ -43,6 +45,8 @@ pub struct Table {
     pub view: Option<Derivation>,
     /// Whether it is a view of the rule file, which the database does not hold.
     pub is_of_rules: bool,
+    /// How a dbt model refers to it, such as `{{ ref('people') }}`.
+    pub tag: Option<String>,
 }
 
 #[derive(Debug, Clone)]
@@ -122,7 +126,7 @@ impl Table {
     pub fn with_rowid(name: &str, columns: Vec<Field>) -> Self {
         let is_free = |alias: &&str| !columns.iter().any(|field| field.name.eq_ignore_ascii_case(alias));
         let rowid = ["rowid", "_rowid_", "oid"].into_iter().find(is_free);
-        Self { name: name.to_owned(), path: Vec::new(), columns, rowid, view: None, is_of_rules: false }
+        Self { name: name.to_owned(), path: Vec::new(), columns, rowid, view: None, is_of_rules: false, tag: None }
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> + Clone {
@@ -168,6 +172,15 @@ impl Schema {
         position(self.names(), name)
             .map(TableId)
             .or_else(|| <[_; 1]>::try_from(self.ending_in(name)).ok().map(|[only]| only))
+            .or_else(|| self.in_default_schema(name))
+    }
+
+    /// The table `people` for `main.people`.
+    fn in_default_schema(&self, name: &str) -> Option<TableId> {
+        let (qualifier, own) = name.split_once('.')?;
+        let is_unqualified = |table: &Table| table.path.len() <= 1 && !table.is_of_rules;
+        let table = position(self.names(), own).filter(|table| is_unqualified(&self.tables[*table]));
+        table.filter(|_| self.default_schema.is_some_and(|it| it.eq_ignore_ascii_case(qualifier))).map(TableId)
     }
 
     /// The tables whose full names end in these dotted parts.

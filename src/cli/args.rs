@@ -79,6 +79,10 @@ impl QueryText {
         self.query.as_ref().map(Text::from).or(self.file.as_ref().map(Text::file))
     }
 
+    pub fn is_folder(&self) -> bool {
+        self.file.as_ref().is_some_and(|path| path.is_dir())
+    }
+
     pub fn required(&self) -> Result<Text> {
         let absent = Error::new(ErrorKind::Usage, "there is no query");
         self.given().ok_or(absent.help("give it as the last argument, or in a file with -f"))

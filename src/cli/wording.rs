@@ -33,6 +33,8 @@ fn flag(setting: Setting) -> &'static str {
         Setting::Dialect => "--dialect",
         Setting::Exact => "--exact",
         Setting::Stored => "--stored",
+        Setting::Short => "--short",
+        Setting::Dbt => "--dbt",
         Setting::Output => "-o",
         Setting::Table => "--table",
         Setting::EntityRule => "--entity-rule",

@@ -1,6 +1,7 @@
 //! Rules, a query and a schema in; one SQL statement out. No I/O.
 
 use std::collections::BTreeSet;
+use std::path::PathBuf;
 
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Piece, Setting, hint};
@@ -11,17 +12,21 @@ use crate::base::watch::Watch;
 use crate::base::words::{clipped, listed};
 use crate::compiler::analysis::{Analysis, ClassId, PartKind, Route, Ties, View, declare_views, frozen_notice};
 use crate::compiler::plan::{
-    Guard, Lower, Plan, ROUNDS, Ranking, Seam, Shape, Steps, Voted, Wanted, check_similarities, check_stages,
-    view_steps, vote,
+    Guard, Lower, Plan, ROUNDS, Ranking, Seam, Shape, Steps, Voted, Wanted, about_answers, check_similarities,
+    check_stages, view_steps, vote,
 };
 use crate::compiler::query::Query;
 use crate::compiler::rules::RuleFile;
-use crate::compiler::sql::{ComponentMethod, Dialect, Statement, comment};
+use crate::compiler::sql::{ComponentMethod, Dialect, Review, SIGNATURE, Statement};
 
 /// SQLite refuses a statement that mentions one table more often than this.
 const MOST_MENTIONS: u64 = 65_000;
 /// Beyond this many mentions, parsing costs more than another round of contraction saves.
 const QUICK_MENTIONS: u64 = 5_000;
+
+const SHORT_COST: &str = "Cost: this is the short form, for reading and for small tables. A similarity compares every pair \
+    of distinct values that the rule's equalities allow, and the closure lists every pair within a group. Both take at \
+    least quadratic time.";
 
 /// The contents of a rule file.
 #[derive(Debug, Clone)]
@@ -54,6 +59,11 @@ pub struct CompileOptions {
     pub into: Option<String>,
     /// Read the stored closure rather than compute the groups. Such SQL needs no extension.
     pub stored: bool,
+    /// Compare all pairs and close them in one plain recursion. Such SQL is for reading, and for small tables.
+    pub short: bool,
+    /// The folder of a dbt project, or of its artifacts. The SQL is then a model of that project. The artifacts give
+    /// the tables and the dialect, so the session must have no data.
+    pub dbt: Option<PathBuf>,
 }
 
 /// A query rewritten into SQL.
@@ -123,6 +133,8 @@ struct Rewriting {
     names: Vec<String>,
     /// The step that fails if a guard is broken.
     checked: Option<String>,
+    /// A free name for the step that holds the tables of characters.
+    characters: String,
 }
 
 impl Problem {
@@ -232,13 +244,15 @@ impl Problem {
     pub fn compile(&self, options: &CompileOptions, stored: Option<Stored>, watch: &Watch) -> Result<Compiled> {
         refuse_odd_options(options, stored.is_some())?;
         let rewriting = self.smallest_rewriting(options, stored.as_ref())?;
-        let (dialect, checked) = (options.dialect, rewriting.checked.as_deref());
-        let (sql, needs) = match dialect.can().components {
-            ComponentMethod::Loop => {
-                (rewriting.statement.script(dialect, checked, options.into.as_deref()), BTreeSet::new())
-            }
-            _ => rewriting.statement.text_and_needs(dialect),
+        let dialect = options.dialect;
+        let review = Review {
+            dialect,
+            characters: &rewriting.characters,
+            is_template: options.dbt.is_some(),
+            guard: rewriting.checked.as_deref(),
+            into: options.into.as_deref(),
         };
+        let sql = review.text(&rewriting.statement, |needs| self.header(&rewriting, options, needs));
         dialect.refuse_variables(&sql)?;
         let shortened = rewriting.names.iter().filter(|name| dialect.fitted(name) != **name).map(|name| {
             let message = format!("the name `{name}` is too long for {dialect}, so it is `{}`", dialect.fitted(name));
@@ -255,7 +269,7 @@ impl Problem {
             .collect();
         notices.iter().for_each(|notice| watch.notice(notice.clone()));
         Ok(Compiled {
-            sql: self.header(&rewriting, options, needs) + &sql,
+            sql,
             exact: rewriting.shortfall.is_none(),
             notices: notices.iter().map(Notice::to_string).collect(),
         })
@@ -280,7 +294,7 @@ impl Problem {
 
     fn rewrite(&self, options: &CompileOptions, stored: Option<Stored>, rounds: usize) -> Result<Rewriting> {
         let mut plan = Plan::new(&self.schema, &self.analysis, options.dialect);
-        plan.rounds = rounds;
+        (plan.rounds, plan.is_short) = (rounds, options.short);
         plan.resume(self.views.steps(options.dialect));
         let (voted, mut guards) = match stored {
             Some(stored) => stored,
@@ -309,25 +323,43 @@ impl Problem {
         let has_guards = !guards.is_empty();
         guards.extend(plan.guards_of_settings());
         let seam = self.seam(&mut plan, &voted, guards);
-        let shape = Shape::new(&self.query, true);
-        let statement = match Ranking::new(&self.query, &ties) {
-            Some(ranking) => ranking.statement(&mut plan, &seam, &ties, &route, &shape.names),
-            None => {
-                let answers = Lower::new(&mut plan, &seam, &ties, &self.query.relation).certain(&shape, &route);
-                let answers = plan.guarded(answers);
-                shape.statement(plan.steps, answers)
-            }
-        };
-        let statement = statement.pruned();
+        let characters = self.name_for_characters(&mut plan);
+        let statement = self.answers(&mut plan, &seam, &ties, &route);
         let names = statement.body.names();
         let statement = statement.adapted(&self.schema, options.dialect)?;
-        Ok(Rewriting { statement, shortfall, has_guards, names, checked: plan.checked })
+        Ok(Rewriting { statement, shortfall, has_guards, names, checked: plan.checked, characters })
+    }
+
+    /// The whole statement, in the order in which a reviewer reads it.
+    fn answers(&self, plan: &mut Plan<'_>, seam: &Seam, ties: &Ties, route: &Route) -> Statement {
+        let shape = Shape::new(&self.query, true);
+        let statement = match Ranking::new(&self.query, ties) {
+            Some(ranking) => ranking.statement(plan, seam, ties, route, &shape.names),
+            None => {
+                let answers = Lower::new(plan, seam, ties, &self.query.relation).certain(&shape, route);
+                let answers = plan.guarded(answers);
+                shape.statement(std::mem::take(&mut plan.steps), answers)
+            }
+        };
+        let about = about_answers(&self.query, route, !ties.is_empty(), plan.guard_in_answers());
+        plan.outline.applied(statement.pruned(), about)
+    }
+
+    /// A script's variables start with this name, and a column would hide one of them.
+    fn name_for_characters(&self, plan: &mut Plan<'_>) -> String {
+        let columns = || self.schema.tables.iter().flat_map(|table| table.names());
+        loop {
+            let name = plan.name("characters", "");
+            if !columns().any(|column| column.to_ascii_lowercase().starts_with(&format!("{name}_"))) {
+                return name;
+            }
+        }
     }
 
     /// The comments above the SQL. `needs` are the functions or extensions that it calls for.
-    fn header(&self, rewriting: &Rewriting, options: &CompileOptions, needs: BTreeSet<&str>) -> String {
+    fn header(&self, rewriting: &Rewriting, options: &CompileOptions, needs: BTreeSet<&str>) -> Vec<String> {
         let query = self.source.text.split_whitespace().collect::<Vec<_>>().join(" ");
-        let mut lines = vec!["Compiled by resolq.".to_owned(), format!("Query: {}", clipped(&query, 300))];
+        let mut lines = vec![SIGNATURE.to_owned(), format!("Query: {}", clipped(&query, 300))];
         lines.push(match (&rewriting.shortfall, self.query.aggregation()) {
             (None, None) => "Guarantee: exactly the certain answers.".to_owned(),
             (None, Some(_)) => {
@@ -339,6 +371,9 @@ impl Problem {
             let when = if options.stored { "the stored closure is stale" } else { "the data does not allow that" };
             lines.push(format!("It fails with an error if {when}."));
         }
+        if options.short {
+            lines.push(SHORT_COST.to_owned());
+        }
         let engine = options.dialect.can();
         lines.push(match (needs.is_empty(), engine.has_our_functions) {
             (true, _) => format!("Needs: {}.", engine.needs),
@@ -346,7 +381,7 @@ impl Problem {
             (false, false) => format!("Needs: {}, with the extension {}.", engine.needs, listed(needs)),
         });
         // A query's text could otherwise end a block comment that someone wraps this SQL in.
-        lines.iter().map(|line| comment(&line.replace("*/", "* /")) + "\n").collect()
+        lines.iter().map(|line| line.replace("*/", "* /")).collect()
     }
 
     /// The checks on the data that make the groups exact, or an error if SQL cannot make them.
@@ -370,6 +405,19 @@ fn refuse_odd_options(options: &CompileOptions, has_stored_votes: bool) -> Resul
     if options.into.is_some() && dialect.can().components != ComponentMethod::Loop {
         return Err(Error::usage(format!("only a script can leave its answers in a table, and {dialect} gets none"))
             .help("write CREATE TABLE ... AS before the statement"));
+    }
+    if options.short && options.stored {
+        return Err(Error::usage("SQL that reads a stored closure has no closure of its own to shorten").help(hint![
+            "leave out ",
+            Setting::Short,
+            " or ",
+            Setting::Stored
+        ]));
+    }
+    if options.short && dialect.can().components == ComponentMethod::Loop {
+        return Err(Error::inexact(format!("{dialect} has no short form"))
+            .note("its recursion cannot drop repeated rows, so a plain closure would never end")
+            .help(hint!["leave out ", Setting::Short, ", or read the short form of another ", Setting::Dialect]));
     }
     if options.stored && !has_stored_votes {
         return Err(Error::usage("a stored closure cannot be read through a connection of the caller's")

@@ -4,6 +4,7 @@ use rusqlite::Connection;
 use rusqlite::functions::{Context, FunctionFlags};
 
 use crate::base::error::{Error, Result};
+use crate::base::hint::{Piece, hint};
 use crate::base::schema::Schema;
 use crate::base::source::Source;
 use crate::base::watch::Watch;
@@ -42,6 +43,10 @@ pub fn register_functions(connection: &Connection) -> rusqlite::Result<()> {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn compile(connection: &Connection, rules: &Rules, query: &str, options: &CompileOptions) -> Result<Compiled> {
+    if options.dbt.is_some() {
+        return Err(Error::usage("a dbt model is compiled against its project, and not against a connection")
+            .help(hint!["use ", Piece::Job("compile")]));
+    }
     let mut schema = schema(connection).map_err(|cause| Error::input(format!("cannot read the schema: {cause}")))?;
     retype(&mut schema, options.dialect);
     Problem::new(&rules.file, &Source::new("query", query), &schema)?.compile(options, None, &Watch::default())

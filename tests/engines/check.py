@@ -33,12 +33,14 @@ def main() -> int:
     parser.add_argument("--engine", nargs="+", choices=ENGINES, default=list(ENGINES))
     parser.add_argument("--match", default="", help="only the cases with this in their names")
     parser.add_argument("--all", action="store_true", help="every case on Spark too")
+    parser.add_argument("--short", action="store_true", help="the short form, which Spark does not have")
     args = parser.parse_args()
     build, faults = args.build.resolve(), 0
     with tempfile.TemporaryDirectory() as folder:
         cases = [case for case in [*fixtures(), *generated()] if args.match in case.name]
-        trials = [Trial(case, build, Path(tempfile.mkdtemp(dir=folder))) for case in cases]
-        for name in args.engine:
+        flags = ["--short"] if args.short else []
+        trials = [Trial(case, build, Path(tempfile.mkdtemp(dir=folder)), flags) for case in cases]
+        for name in (name for name in args.engine if name != "spark" or not args.short):
             chosen = [trial for trial in trials if name != "spark" or args.all or trial.case.spark]
             faults += check(name, build, chosen, args.match)
     return 1 if faults else 0

@@ -1,6 +1,7 @@
 """Starts the real engines, each in a scratch folder, and runs SQL on them."""
 
 import json
+import multiprocessing
 import os
 import re
 import shutil
@@ -12,6 +13,7 @@ import tempfile
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -158,11 +160,43 @@ class DuckDb(Engine):
         try:
             rows: list[Row] = list(self.db.execute(sql).fetchall())
         except self.duckdb.Error as error:
-            raise QueryFailed(error) from error
+            raise QueryFailed(str(error)) from error
         return rows
 
     def close(self) -> None:
         self.db.close()
+
+
+class OldDuckDb(Engine):
+    """An earlier release, which setup.sh has installed. One process can load only one, so it gets its own."""
+
+    dialect = "duckdb"
+    inner: ClassVar[DuckDb]  # In that process.
+
+    def __init__(self, build: Path, folder: Path, release: str = "1.4.0") -> None:
+        super().__init__(build, folder)
+        self.worker = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))
+        self.worker.submit(self.start, build, folder, release).result()
+
+    @classmethod
+    def start(cls, build: Path, folder: Path, release: str) -> None:
+        sys.path.insert(0, f"{sys.prefix}/duckdb-{release}")
+        OldDuckDb.inner = DuckDb(build, folder)
+        if OldDuckDb.inner.duckdb.__version__ != release:
+            raise SystemExit(f"DuckDB {release} is not installed")
+
+    @staticmethod
+    def call(method: str, argument: object) -> Any:
+        return getattr(OldDuckDb.inner, method)(argument)
+
+    def load(self, database: Path) -> Path:
+        return Path(self.worker.submit(self.call, "load", database).result())
+
+    def query(self, sql: str) -> Sequence[Row]:
+        return list(self.worker.submit(self.call, "query", sql).result())
+
+    def close(self) -> None:
+        self.worker.shutdown(cancel_futures=True)
 
 
 def postgres_programs() -> Path:
@@ -319,6 +353,7 @@ ENGINES: dict[str, type[Engine]] = {
     "shell": SqliteShell,
     "python": PythonSqlite,
     "duckdb": DuckDb,
+    "duckdb-1.4": OldDuckDb,
     "postgres": Postgres,
     "spark": Spark,
 }

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from drivers import DuckDb, Engine, Postgres, QueryFailed, Spark, SqliteShell
+from drivers import DuckDb, Engine, OldDuckDb, Postgres, QueryFailed, Spark, SqliteShell
 
 ANSWERS = [(1, "x"), (2, "x"), (3, "x"), (4, "z")]
 RULE = "rule on people: name ~levenshtein(1) -> phone"
@@ -213,6 +213,38 @@ def type_aliases(engine: DuckDb) -> Iterator[str]:
     yield from expect(engine, compiled(engine, schema, "", query), [(-1, -1, 10, 1)])
 
 
+def short_form(engine: Engine) -> Iterator[str]:
+    schema = made(engine, "few", "id int, name text, phone text", people().removeprefix("VALUES"))
+    sql = compiled(engine, schema, RULE.replace("people", "few"), QUERY.replace("people", "few"), "--short")
+    yield from expect(engine, sql, ANSWERS)
+
+
+def edits_count_characters(engine: Engine) -> Iterator[str]:
+    """The columns bear the names of the variables in the SQL's own loops."""
+    schema = made(engine, "spelled", "c text, i text, code text", "('語é', 'x', 'a'), ('語e', 'x', NULL)")
+    query = "SELECT c, resolq_levenshtein(c, i), code FROM spelled"
+    for similarity in ["levenshtein(1)", "fold", "trigram(0.1)"]:
+        sql = compiled(engine, schema, f"rule on spelled: c ~{similarity} -> code", query)
+        yield from expect(engine, sql, [("語e", 2, "a"), ("語é", 2, "a")])
+
+
+def too_many_characters(engine: OldDuckDb) -> Iterator[str]:
+    rich = "".join(map(chr, range(0x4E00, 0x4E80)))
+    schema = made(engine, "rich", "k text, v text", f"('{rich}', 'x'), ('{rich}語', NULL)")
+    sql = compiled(engine, schema, "rule on rich: k ~levenshtein(1) -> v", "SELECT v FROM rich")
+    yield from expect_failure(engine, sql, "need DuckDB 2.0")
+
+
+def too_old(engine: OldDuckDb) -> Iterator[str]:
+    similarities = ["equal", "lower | unaccent | levenshtein(2)", "fold | damerau(1)", "jaccard(0.5)", "trigram(0.5)"]
+    for release in ["1.3.2", "1.1.3"]:
+        with OldDuckDb.started(engine.build, release=release) as old:
+            schema = made(old, "people", "id int, name text, phone text", people().removeprefix("VALUES"))
+            for similarity in similarities:
+                sql = compiled(old, schema, f"rule on people: name ~{similarity} -> phone", QUERY)
+                yield from expect_failure(old, sql, "resolq: this SQL needs DuckDB 1.4 or later")
+
+
 def spark_settings(engine: Spark) -> Iterator[str]:
     schema = made(engine, "words", "id BIGINT, k STRING, v STRING", "(1, 'tnr', 'x'), (2, 'tnr', '\u3000')")
     sql = compiled(engine, schema, "rule on words: k -> v", r"SELECT id, v || '\''${a}' AS v FROM words")
@@ -224,10 +256,20 @@ def spark_settings(engine: Spark) -> Iterator[str]:
     engine.query("SET spark.sql.ansi.enabled = true")
 
 
+ON_DUCKDB: list[Callable[[Any], Iterator[str]]] = [
+    view_in_a_schema,
+    csv_as_schema,
+    edges_of_types,
+    settings,
+    type_aliases,
+    short_form,
+    edits_count_characters,
+]
 SCENARIOS: dict[str, list[Callable[[Any], Iterator[str]]]] = {
     "shell": [untrusted_schema, compiler_function],
     "python": [compiler_function],
-    "duckdb": [view_in_a_schema, csv_as_schema, edges_of_types, settings, type_aliases],
-    "postgres": [real_dump, edges_of_types, postgres_settings, long_names],
+    "duckdb": ON_DUCKDB,
+    "duckdb-1.4": [*ON_DUCKDB, too_many_characters, too_old],
+    "postgres": [real_dump, edges_of_types, postgres_settings, long_names, short_form],
     "spark": [spark_settings, into_a_table],
 }

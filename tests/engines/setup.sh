@@ -22,3 +22,9 @@ if ! cmp -s tests/engines/requirements.txt "$target/engines-venv/installed.txt";
     "$python" -m pip install --quiet -r tests/engines/requirements.txt
     cp tests/engines/requirements.txt "$target/engines-venv/installed.txt"
 fi
+
+# The oldest DuckDB that we support, and two that must be told that they are too old.
+for release in 1.4.0 1.3.2 1.1.3; do
+    place=$target/engines-venv/duckdb-$release
+    [[ -d $place ]] || "$python" -m pip install --quiet --target "$place" "duckdb==$release"
+done

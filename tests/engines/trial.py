@@ -14,6 +14,7 @@ from cases import Case
 from drivers import Engine, PythonSqlite, QueryFailed, Row, json_rows
 
 DECLINED = 3  # The exit status for what resolq understands but cannot compile.
+WIDTH = 120
 
 
 def cell(value: object) -> str:
@@ -46,8 +47,8 @@ def encloses(row: Row, tight: list[tuple[str, Any]]) -> bool:
 class Trial:
     """One case, with its files."""
 
-    def __init__(self, case: Case, build: Path, folder: Path) -> None:
-        self.case, self.build = case, build
+    def __init__(self, case: Case, build: Path, folder: Path, flags: Sequence[str] = ()) -> None:
+        self.case, self.build, self.flags = case, build, flags
         self.database, self.rules = folder / "data.db", folder / "case.rules"
         self.rules.write_text(case.rules)
         with closing(sqlite3.connect(self.database)) as db:
@@ -104,7 +105,7 @@ class Trial:
                 yield f"{self.case.name}: {query[:150]}\n    {fault}"
 
     def fault(self, engine: Engine, schema: Path, query: str) -> str | None:
-        compiled = self.resolq("compile", schema, "--dialect", engine.dialect, query)
+        compiled = self.resolq("compile", schema, "--dialect", engine.dialect, *self.flags, query)
         if named := self.case.refused.get(engine.dialect):
             is_refused = compiled.returncode == DECLINED and named in compiled.stderr.splitlines()[0]
             return None if is_refused else f"should be refused for {named}, but: {compiled.stderr}"
@@ -112,6 +113,8 @@ class Trial:
             return None if self.resolq("compile", self.database, query).returncode else compiled.stderr
         if compiled.returncode:
             return compiled.stderr
+        if len(widest := max(compiled.stdout.split("\n"), key=len)) > WIDTH:
+            return f"a line has {len(widest)} characters: {widest[:200]}"
         failure = self.case.fails.get(engine.dialect)
         expected = None if failure else self.expected(query)
         try:

@@ -4,6 +4,7 @@
 //! which columns a table has. A table that it cannot follow is set aside with the reason, never guessed.
 
 mod columns;
+mod dbt;
 mod derivations;
 #[cfg(test)]
 mod tests;
@@ -13,13 +14,14 @@ mod view_columns;
 use std::collections::BTreeSet;
 
 use columns::{Cursor, Domains};
+pub use dbt::{GENERATE, Project};
 pub use derivations::add_derivations;
 use tokens::{Statements, Token};
 
 use crate::base::derivation::Derivation;
 use crate::base::error::Result;
 use crate::base::schema::TableId;
-use crate::base::schema::{Field, Schema, Table};
+use crate::base::schema::{ColumnId, Field, Schema, Table};
 use crate::base::source::Source;
 use crate::base::syntax::refuse_nul;
 use crate::compiler::query::{Query, Relation, Select};
@@ -34,9 +36,27 @@ pub struct Declared {
     domains: Domains,
 }
 
+/// Another engine's query is sure to mean the same in SQLite only if it picks columns and decides nothing about rows.
+fn is_plain(query: &Query) -> bool {
+    let keeps_rows = |select: &Select| {
+        select.conditions().next().is_none()
+            && select.grouping.is_none()
+            && !select.distinct
+            && select.special_form().is_none()
+    };
+    !query.is_ranked() && query.relation.selects().into_iter().all(keeps_rows)
+}
+
+/// The stored column behind each output, if every output is one.
+fn picked_columns(query: &Query) -> Option<Vec<ColumnId>> {
+    let (Relation::Select(select), stored) = (&query.relation, query.relation.stored_cells()) else { return None };
+    select.outputs.iter().map(|output| stored.get(&output.as_cell()?).copied()).collect()
+}
+
 impl Declared {
     pub fn new(dialect: Dialect) -> Self {
-        Self { schema: Schema::default(), dialect, domains: Domains::new() }
+        let schema = Schema { default_schema: Some(dialect.can().default_schema), ..Schema::default() };
+        Self { schema, dialect, domains: Domains::new() }
     }
 
     pub fn read(&mut self, source: &Source) -> Result<()> {
@@ -121,7 +141,7 @@ impl Declared {
         let name = path.join(".");
         match columns {
             Ok(columns) => {
-                self.schema.tables.push(Table { name, path, columns, rowid: None, view, is_of_rules: false })
+                self.schema.tables.push(Table { name, path, columns, rowid: None, view, is_of_rules: false, tag: None })
             }
             Err(reason) => {
                 self.schema.unreadable.extend((0..path.len()).map(|from| (path[from..].join("."), reason.clone())))
@@ -168,33 +188,20 @@ impl Declared {
         if columns.is_empty() { Err("it has no columns".to_owned()) } else { Ok(columns) }
     }
 
-    /// Another engine's query is sure to mean the same in SQLite only if it has nothing to compute.
     fn view(&self, text: &str) -> Derivation {
-        let is_plain = |select: &Select| {
-            select.conditions().next().is_none()
-                && select.grouping.is_none()
-                && !select.distinct
-                && select.special_form().is_none()
-        };
-        let query = Query::bind(&Source::new("view", text), &self.schema);
-        Derivation::new(
-            text,
-            query.is_ok_and(|query| !query.is_ranked() && query.relation.selects().into_iter().all(is_plain)),
-        )
+        Derivation::new(text, Query::bind(&Source::new("view", text), &self.schema).is_ok_and(|query| is_plain(&query)))
     }
 
     /// The columns of a query that only picks stored ones.
     fn selected(&self, text: &str) -> Option<Vec<Field>> {
         let query = Query::bind(&Source::new("view", text), &self.schema).ok()?;
-        let (Relation::Select(select), stored) = (&query.relation, query.relation.stored_cells()) else { return None };
-        let fields = select.outputs.iter().map(|output| Some(self.schema.field(*stored.get(&output.as_cell()?)?)));
-        let renamed = |(field, name): (Option<&Field>, &String)| {
-            let field = field?;
+        let renamed = |(column, name): (ColumnId, &String)| {
+            let field = self.schema.field(column);
             let folds = self.dialect.can().folds_names && *name != field.name && !text.contains(&format!("\"{name}\""));
             let name = if folds { name.to_ascii_lowercase() } else { name.clone() };
-            Some(Field { name, generated: None, ..field.clone() })
+            Field { name, generated: None, ..field.clone() }
         };
-        fields.zip(&query.names).map(renamed).collect()
+        Some(picked_columns(&query)?.into_iter().zip(&query.names).map(renamed).collect())
     }
 
     fn alter(&mut self, path: &[String], rest: Cursor<'_>, source: &Source) {

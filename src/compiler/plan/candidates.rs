@@ -47,6 +47,12 @@ fn selectivity(measure: &Measure) -> u8 {
     }
 }
 
+fn counts_edits(rule: &Rule) -> bool {
+    let mut measures = rule.comparisons().map(|condition| &condition.similarity.measure);
+    measures
+        .any(|measure| matches!(measure, Measure::Levenshtein(_) | Measure::Damerau(_) | Measure::LevenshteinRatio(_)))
+}
+
 impl Pairing<'_> {
     fn conditions(&self) -> impl Iterator<Item = (usize, &Condition)> + Clone {
         self.required.iter().copied()
@@ -132,7 +138,9 @@ impl Plan<'_> {
         let lists = rule.comparisons().map(|condition| self.listed_pairs(condition, stem)).collect();
         let required = rule.conditions.iter().enumerate().collect();
         let pairing = Pairing { rule, stem, dialect: self.dialect, required, only_proposes: false, keys, nodes, lists };
+        let first_step = self.steps.len();
         let joins = match cover(rule) {
+            _ if self.is_short => vec![pairing.verified(pairing.all_pairs(), None)],
             Some(ways) => {
                 let proposed: Vec<Select> = ways.iter().flat_map(|way| self.proposed(&pairing, way)).collect();
                 let distinct = Select::from(Query::union_all(proposed), "proposed").per(["a", "b"]);
@@ -140,7 +148,19 @@ impl Plan<'_> {
             }
             None => self.joins(&pairing),
         };
-        self.step(stem, "pairs", Query::union_all(joins).distinct())
+        if let Some(first) = self.steps.get_mut(first_step) {
+            let about =
+                "from here to the pairs, the steps only save time: they find candidates that include every match";
+            first.comment = Some(about.to_owned());
+        }
+        let pairs = self.step(stem, "pairs", Query::union_all(joins).distinct());
+        self.describe(if self.dialect.can().may_count_bytes && counts_edits(rule) {
+            "the leaders that meet every condition. Where the engine counts edits in bytes, each character is first \
+             given a byte of its own"
+        } else {
+            "the leaders that meet every condition"
+        });
+        pairs
     }
 
     /// The leaders that meet the rule's conditions and the comparisons at the positions `way`.

@@ -8,7 +8,7 @@
 //! SQLite copies a CTE for each mention of it while it parses, so each round mentions the one
 //! before as seldom as it can. The casts and the fixed join order let it build automatic indexes.
 
-use super::Plan;
+use super::{Part, Plan};
 use crate::base::expr::{Aggregate, Comparison, Op};
 use crate::base::value::Affinity;
 use crate::compiler::query::Combine;
@@ -28,16 +28,40 @@ fn ends(edges: &str) -> (Select, Sql) {
 
 impl Plan<'_> {
     /// Adds the steps that give each `node` of the edges `a`, `b` its `grp`, which is a node too.
-    pub(super) fn components(&mut self, stem: &str, edges: Query) -> String {
+    /// Their names say nothing of the rules, so that their text is the same for all.
+    pub(super) fn components(&mut self, edges: Query) -> String {
+        let stem = &self.name("closure", "");
+        let links = &self.inline(stem, "links", edges);
         match self.dialect.can().components {
-            ComponentMethod::Forests => self.forests(stem, edges),
-            ComponentMethod::Keyed => self.labels(stem, edges),
-            ComponentMethod::Recursion | ComponentMethod::Loop => self.stars(stem, edges),
+            _ if self.is_short => self.part(Part::Closure, |plan| plan.all_paths(stem, links)),
+            ComponentMethod::Forests => self.part(Part::Closure, |plan| plan.forests(stem, links)),
+            ComponentMethod::Labels => self.part(Part::Closure, |plan| plan.labels(stem, links)),
+            ComponentMethod::Recursion => self.part(Part::Closure, |plan| plan.recursed_stars(stem, links)),
+            ComponentMethod::Loop => self.looped_stars(stem, links),
         }
     }
 
-    fn forests(&mut self, stem: &str, edges: Query) -> String {
-        let ordered = Select::from(edges, "links")
+    /// The closure as the paper has it: every pair of nodes that a path joins.
+    fn all_paths(&mut self, stem: &str, links: &str) -> String {
+        let arc = |[node, other]: [&str; 2]| Select::of(links).column("node", name(node)).column("other", name(other));
+        let arcs = self.step(stem, "arcs", Query::combine(Combine::Union, [["a", "b"], ["b", "a"]].map(arc)));
+        self.describe("each link, both ways round");
+
+        let paths = self.name(stem, "paths");
+        let longer = Select::from(&paths, "p")
+            .then_join(&arcs, "arc", [column("arc", "node").equals(column("p", "other"))])
+            .column("node", column("p", "node"))
+            .column("other", column("arc", "other"));
+        self.recursive_step(
+            &paths,
+            Query::combine(Combine::Union, [Select::of(&arcs).keep(["node", "other"]), longer]),
+        );
+        self.describe("each node with every node that it reaches, itself included");
+        self.step(stem, "components", Select::of(&paths).per(["node"]).column("grp", Aggregate::Min.of(name("other"))))
+    }
+
+    fn forests(&mut self, stem: &str, links: &str) -> String {
+        let ordered = Select::from(links, "links")
             .column("a", id(Op::Least.of([name("a"), name("b")])))
             .column("b", id(Op::Greatest.of([name("a"), name("b")])));
         let mut edges = self.step(stem, "edges_1", ordered);
@@ -69,6 +93,9 @@ impl Plan<'_> {
         let parents =
             Select::from(twice.column("node", id(end)).keep(["a"]), "ends").per(["node"]).column("parent", id(least));
         let parents = self.step(stem, &format!("parents_{round}"), parents);
+        self.describe(&format!(
+            "round {round}: point each node at its least neighbour, and shrink each tree to its root"
+        ));
 
         let roots = self.name(stem, &format!("roots_{round}"));
         let top = Select::default().column("node", id(Sql::NULL)).column("root", id(Sql::NULL));
@@ -85,6 +112,7 @@ impl Plan<'_> {
         let (twice, end) = ends(edges);
         let other = name("side").equals(Sql::integer(0)).choose(name("b"), name("a"));
         let arcs = self.step(stem, "arcs", twice.column("node", id(end)).column("other", id(other)));
+        self.describe("a plain search joins whatever the rounds have left apart");
 
         let reached = self.name(stem, "reached");
         let minima = Select::of(&arcs).per(["node"]).column("root", name("node"));

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::Plan;
 use super::reading::{TABLE, as_text};
 use super::resolved::Guard;
 use super::seam::{EntityIds, Membership, Resolved, Seam};
+use super::{Part, Plan};
 use crate::base::expr::{Aggregate, Arithmetic, Op};
 use crate::base::schema::{ColumnId, TableId, by_table};
 use crate::base::value::Affinity;
@@ -112,7 +112,7 @@ impl Plan<'_> {
             };
             let members = self.analysis.rules.entities[id].members.len();
             let (rows, name) = (Query::union_all((0..members).map(arm)), self.table_name(table));
-            resolved.relation = self.section(format!("{name}, with one row for each entity"), |plan| {
+            resolved.relation = self.section_of(Part::Vote, format!("{name}, with one row for each entity"), |plan| {
                 if indexed.contains(&table) {
                     plan.step(name, "resolved", rows)
                 } else {

@@ -2,12 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Plan;
 use super::entities::Grouped;
 use super::matches::{Matched, RowNumbers};
 use super::reading::TABLE;
 use super::seam::{Membership, Voted};
 use super::versions::{FedLink, Versions};
+use super::{Part, Plan};
 use crate::base::expr::{Arithmetic, Comparison};
 use crate::base::names::Names;
 use crate::base::schema::{ColumnId, TableId, by_table};
@@ -61,7 +61,11 @@ impl<'p, 'a> GroupSteps<'p, 'a> {
                     let numbered = Select::from(&table.name, TABLE)
                         .column(&number, Builtin::RowNumber.of([]))
                         .columns(kept.map(|kept| (kept.inner_name(), column(TABLE, &kept.name))));
-                    let step = plan.step(&table.name, "numbered", numbered);
+                    let step = plan.part(Part::Preparation, |plan| plan.step(&table.name, "numbered", numbered));
+                    plan.describe(&format!(
+                        "{}, with a number for each row, so that equal rows count apart",
+                        table.name
+                    ));
                     plan.numbered.insert(id, step);
                     rows.insert(id, column(TABLE, &number));
                 }
@@ -91,8 +95,10 @@ impl<'p, 'a> GroupSteps<'p, 'a> {
             let Matches::Rule(id) = link.matches else { continue };
             let rule = &analysis.rules.rules[id];
             if analysis.is_fed(id) && !self.versions.contains_key(&id) {
-                let mut of_side =
-                    |side: usize| self.plan.versions(rule, side, self.rows[&rule.tables()[side]].clone(), voted);
+                let mut of_side = |side: usize| {
+                    let row = self.rows[&rule.tables()[side]].clone();
+                    self.plan.part(Part::Matches, |plan| plan.versions(rule, side, row, voted))
+                };
                 let left = of_side(0);
                 let sides = [left.clone(), if rule.is_symmetric() { left } else { of_side(1) }];
                 let sure = sides.each_ref().map(|Versions { relation, row, doubt }| {
@@ -137,12 +143,15 @@ impl<'p, 'a> GroupSteps<'p, 'a> {
         let is_symmetric =
             linkage.tables.len() == 1 && linkage.links.iter().all(|link| analysis.is_symmetric(&link.matches));
         let rows = (linkage.tables[0], &self.rows[&linkage.tables[0]]);
-        let closed = self.plan.section(
+        let closed = self.plan.section_of(
+            Part::Groups,
             format!("the groups of cells that chains of matches link, under {rules}"),
             |plan| match (linkage.links.as_slice(), matched.as_slice()) {
                 ([_], [only]) if is_symmetric => plan.close_leaders(stem, only),
                 // With loops, the joins that this takes cost more than the edges that it saves.
-                ([_, links @ ..], [first, others @ ..]) if is_symmetric && !plan.dialect.can().joins_by_loops => {
+                ([_, links @ ..], [first, others @ ..])
+                    if is_symmetric && !plan.dialect.can().joins_by_loops && !plan.is_short =>
+                {
                     let others = links.iter().zip(others).flat_map(|(link, one)| edges(link, one, true, linkage));
                     (plan.close_over_leaders(stem, rows, first, others.collect()), ["row_id", "grp"])
                 }
@@ -153,7 +162,7 @@ impl<'p, 'a> GroupSteps<'p, 'a> {
                     let edges = linkage.links.iter().zip(&matched).flat_map(|(link, matched)| {
                         edges(link, matched, analysis.is_symmetric(&link.matches), linkage)
                     });
-                    (plan.components(stem, union_of_many(edges.collect())), ["node", "grp"])
+                    (plan.components(union_of_many(edges.collect())), ["node", "grp"])
                 }
             },
         );
@@ -191,7 +200,7 @@ impl<'p, 'a> GroupSteps<'p, 'a> {
         let labels = gates.iter().map(|gate| self.plan.schema.label(*gate)).collect::<Vec<_>>().join(" or ");
         let stem = &self.plan.schema.field(gates[0]).name;
         let comment = format!("a match goes round the cycle only in groups that have a value in {labels}");
-        let rows = self.plan.section(comment, |plan| plan.step(stem, "carried", rows));
+        let rows = self.plan.section_of(Part::Groups, comment, |plan| plan.step(stem, "carried", rows));
         Matched { sides: [rows.clone(), rows], pairs: None }
     }
 }
@@ -202,12 +211,14 @@ impl Plan<'_> {
         let Some(pairs) = &matched.pairs else {
             return (matched.sides[0].clone(), ["row_id", "leader"]);
         };
-        let components = self.components(stem, Select::of(pairs).keep(["a", "b"]).into());
+        let components = self.components(Select::of(pairs).keep(["a", "b"]).into());
         let groups = Select::from(&matched.sides[0], "m")
             .left_join(&components, "c", [column("c", "node").equals(column("m", "leader"))])
             .column("row_id", column("m", "row_id"))
             .column("grp", column("c", "grp").or_else(column("m", "leader")).cast(Affinity::Integer));
-        (self.step(stem, "groups", groups), ["row_id", "grp"])
+        let groups = self.step(stem, "groups", groups);
+        self.describe("each row is in the group of its leader");
+        (groups, ["row_id", "grp"])
     }
 
     /// The linkage of several symmetric rules. Each row stands aside for its leader under the first
@@ -230,7 +241,7 @@ impl Plan<'_> {
         .column("b", b.clone())
         .filter(a.compare(Comparison::NotEqual, b));
         let own = first.pairs.iter().map(|pairs| Select::of(pairs).keep(["a", "b"]));
-        let components = self.components(stem, Query::union_all(own.chain([moved])).distinct());
+        let components = self.components(Query::union_all(own.chain([moved])).distinct());
 
         let group = column("c", "grp").or_else(column("m", "leader"));
         let groups = leading(Select::from(self.source(table), TABLE), "m", row.clone())

@@ -1,40 +1,69 @@
-//! Connected components by a keyed recursion, in which each node keeps its least label so far.
+//! Connected components by a recursion whose step joins the round before with itself. Each round holds every node
+//! with its least label so far.
 //!
 //! Passing labels along edges is enough to be exact, but takes a round for each link of a chain.
 //! Two shortcuts, after Shiloach and Vishkin (1982), make the rounds few: a label also passes to the
 //! node that the receiver's label names, and each node takes its label's label.
+//!
+//! DuckDB's `USING KEY` is no faster, and its earlier releases cannot parse it, which would keep a guard from speaking.
 
 use super::Plan;
 use crate::base::expr::{Aggregate, Op};
-use crate::compiler::query::Combine;
-use crate::compiler::sql::{Builtin, Cte, Query, Select, Sql, Table, column, name};
+use crate::compiler::sql::{Builtin, Query, Select, Sql, column, name};
+
+fn by_side(first: Sql, second: Sql) -> Sql {
+    name("side").equals(Sql::integer(0)).choose(first, second)
+}
+
+fn is_one(flag: Sql) -> Sql {
+    flag.equals(Sql::integer(1))
+}
 
 impl Plan<'_> {
     /// As [`Plan::components`].
-    pub(super) fn labels(&mut self, stem: &str, edges: Query) -> String {
-        let by_side = |first: Sql, second: Sql| name("side").equals(Sql::integer(0)).choose(first, second);
+    pub(super) fn labels(&mut self, stem: &str, links: &str) -> String {
         let end = |first: &str, second: &str| Builtin::ToInteger.of([by_side(name(first), name(second))]);
-        let both_ways = Select::from(edges, "links").join(Query::two_sides(), "sides", []);
+        let both_ways = Select::from(links, "links").join(Query::two_sides(), "sides", []);
         let arcs = self.step(stem, "arcs", both_ways.column("node", end("a", "b")).column("other", end("b", "a")));
 
-        let labels = self.name(stem, "components");
-        let known = || Table::Recurring(labels.clone());
-        let start = Select::of(&arcs).per(["node"]);
-        let start = start.column("grp", Op::Least.of([name("node"), Aggregate::Min.of(name("other"))]));
-        let passed = Select::from(&labels, "changed")
-            .join(&arcs, "arc", [column("arc", "node").equals(column("changed", "node"))])
-            .join(known(), "receiver", [column("receiver", "node").equals(column("arc", "other"))])
-            .join(Query::two_sides(), "sides", [])
-            .column("node", by_side(column("receiver", "node"), column("receiver", "grp")))
-            .column("grp", column("changed", "grp"))
-            .filter(column("changed", "grp").below(column("receiver", "grp")));
-        let jumped = Select::from(known(), "child")
-            .join(known(), "parent", [column("parent", "node").equals(column("child", "grp"))])
-            .column("node", column("child", "node"))
-            .column("grp", column("parent", "grp"))
-            .filter(column("parent", "grp").below(column("child", "grp")));
-        let query = Query::combine(Combine::Union, [start.into(), Query::union_all([passed, jumped])]);
-        self.steps.push(Cte { materialized: true, recursive: true, keyed: true, ..Cte::new(&labels, query) });
-        labels
+        let labels = self.name(stem, "labels");
+        let start = (Select::of(&arcs).per(["node"]))
+            .column("grp", Op::Least.of([name("node"), Aggregate::Min.of(name("other"))]))
+            .column("moved", Sql::integer(1));
+        self.recursive_step(&labels, Query::union_all([start, next_round(&labels, &arcs)]));
+        self.describe("each round passes the least labels on, until none moves");
+
+        let least = Select::of(&labels).per(["node"]).column("grp", Aggregate::Min.of(name("grp")));
+        self.step(stem, "components", least.filter(is_one(name("moved"))))
     }
+}
+
+/// The least label that each node is offered by those that moved in the round before.
+fn offers(labels: &str, arcs: &str) -> Select {
+    // In plain sight, this test would tempt the planner to join on it, and so to compare all pairs of nodes.
+    let is_less = Builtin::Holds.of([column("sender", "grp").below(column("receiver", "grp"))]);
+    let passed = Select::from(labels, "sender")
+        .join(arcs, "arc", [column("arc", "node").equals(column("sender", "node"))])
+        .join(labels, "receiver", [column("receiver", "node").equals(column("arc", "other"))])
+        .join(Query::two_sides(), "sides", [])
+        .column("node", by_side(column("receiver", "node"), column("receiver", "grp")))
+        .column("grp", column("sender", "grp"))
+        .filter(is_one(column("sender", "moved")))
+        .filter(is_less);
+    Select::from(passed, "passed").per(["node"]).column("grp", Aggregate::Min.of(name("grp")))
+}
+
+/// Every node with its new label, or no row at all if no label moves.
+fn next_round(labels: &str, arcs: &str) -> Select {
+    let inherited = || column("parent", "grp");
+    let least = Op::Least.of([inherited(), column("offer", "grp").or_else(inherited())]);
+    let moved = least.clone().below(column("own", "grp")).choose(Sql::integer(1), Sql::integer(0));
+    let relabelled = Select::from(labels, "own")
+        .join(labels, "parent", [column("parent", "node").equals(column("own", "grp"))])
+        .left_join(offers(labels, arcs), "offer", [column("offer", "node").equals(column("own", "node"))])
+        .column("node", column("own", "node"))
+        .column("grp", least)
+        .column("moved", moved.clone())
+        .column("busy", Aggregate::Max.of(moved).over([]));
+    Select::from(relabelled, "relabelled").keep(["node", "grp", "moved"]).filter(is_one(name("busy")))
 }

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use super::normalisers::normalised;
 use super::reading::as_text;
-use super::{Plan, key_names};
+use super::{Part, Plan, key_names};
 use crate::base::expr::{Aggregate, Comparison};
 use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::Affinity;
@@ -16,6 +16,8 @@ use crate::compiler::sql::{Select, Sql, column, name};
 
 /// For each table, the number of a row of its [`Plan::source`] under the alias `t`.
 pub type RowNumbers = BTreeMap<TableId, Sql>;
+
+const LEADERS: &str = "rows with equal keys match the same rows, so the first of them, their leader, stands for all";
 
 #[derive(Debug, Clone)]
 pub struct Matched {
@@ -40,7 +42,7 @@ impl Plan<'_> {
         } else {
             rule.names[0].clone()
         };
-        self.section(format!("{}: {}", rule.title(), rule.label(self.schema)), |plan| {
+        self.section_of(Part::Matches, format!("{}: {}", rule.title(), rule.label(self.schema)), |plan| {
             let needs_pairs = !rule.is_symmetric() || !rule.is_equality();
             let mut side = |side: usize, suffix: &str| {
                 let keyed = plan.keyed(rule, side, rows[side].clone());
@@ -74,11 +76,16 @@ impl Plan<'_> {
             let led = Select::from(keyed, "keyed").keep(["row_id"]).column("leader", leader);
             let rows = self.step(stem, &rows, if needs_leaders { led.keep(&keys) } else { led });
             let firsts = Select::of(&rows).keep(["leader"]).keep(&keys).filter(name("row_id").equals(name("leader")));
-            let leaders = if needs_leaders { self.step(stem, &leaders, firsts) } else { String::new() };
+            if !needs_leaders {
+                return Led { rows, leaders: String::new() };
+            }
+            let leaders = self.step(stem, &leaders, firsts);
+            self.describe(LEADERS);
             return Led { rows, leaders };
         }
         let keyed = self.inline(stem, &format!("{side}keys"), keyed);
         let leaders = self.step(stem, &leaders, Select::of(&keyed).column("leader", least).per(&keys));
+        self.describe(LEADERS);
         let same_keys = keys.iter().enumerate().map(|(position, key)| {
             let same = if rule.is_optional(position) { Comparison::Same } else { Comparison::Equal };
             column("l", key).compare(same, column("k", key))

@@ -19,6 +19,7 @@ mod matches;
 mod measures;
 mod normalisers;
 mod options;
+mod outline;
 mod per_group;
 mod picks;
 mod ranges;
@@ -46,6 +47,7 @@ pub use criteria::{BILLION, row_marks};
 pub use lineage::{ALWAYS, NEVER, function as lineage_function};
 pub use lower::{Bounded, Lower, Staged};
 pub use measures::check_similarities;
+pub use outline::{Outline, about_answers};
 pub use per_group::PerGroup;
 pub use picks::PICKED;
 pub use ranking::Ranking;
@@ -56,6 +58,7 @@ pub use staged::check_stages;
 pub use views::view_steps;
 pub use votes::vote;
 
+use self::outline::Part;
 use crate::base::expr::Aggregate;
 use crate::base::names::Names;
 use crate::base::schema::{Schema, TableId};
@@ -73,6 +76,9 @@ pub struct Plan<'a> {
     pub checked: Option<String>,
     /// How many times SQLite contracts a graph before it searches what is left.
     pub rounds: usize,
+    /// To compare all pairs and close them in one plain recursion, which is easier to read and slower.
+    pub is_short: bool,
+    pub outline: Outline,
     /// The step that numbers a table's rows, where their own identity will not do.
     numbered: BTreeMap<TableId, String>,
     names: Names,
@@ -94,6 +100,8 @@ impl<'a> Plan<'a> {
             steps: Vec::new(),
             checked: None,
             rounds: ROUNDS,
+            is_short: false,
+            outline: Outline::default(),
             numbered: BTreeMap::new(),
             names: Names::avoiding(schema.names()),
         }
@@ -120,7 +128,8 @@ impl<'a> Plan<'a> {
     }
 
     pub fn resume(&mut self, steps: Steps) {
-        self.steps = steps.with;
+        self.steps.clear();
+        self.part(Part::Preparation, |plan| plan.steps = steps.with);
         self.names.extend(steps.names);
     }
 
@@ -174,6 +183,15 @@ impl<'a> Plan<'a> {
             step.comment = Some(comment);
         }
         result
+    }
+
+    fn section_of<T>(&mut self, part: Part, comment: String, build: impl FnOnce(&mut Self) -> T) -> T {
+        self.part(part, |plan| plan.section(comment, build))
+    }
+
+    /// Puts a comment above the last step.
+    fn describe(&mut self, comment: &str) {
+        self.steps.last_mut().into_iter().for_each(|step| step.comment = Some(comment.to_owned()));
     }
 
     fn table_name(&self, table: TableId) -> &'a str {

@@ -3,7 +3,7 @@
 use super::unicode::{FOLDS, NEW_TO_NFC, WORD_CHARACTERS, accents, capitals, digits};
 use crate::base::characters::INVISIBLE;
 use crate::base::expr::Op;
-use crate::compiler::sql::{Atom, Builtin, Dialect, Sql};
+use crate::compiler::sql::{Atom, Builtin, Characters, Dialect, Sql};
 use crate::similarity::Normaliser::{self, *};
 
 /// The texts that an expression must be right for. ASCII needs no tables, and is much faster.
@@ -14,13 +14,21 @@ enum Alphabet {
 }
 
 impl Alphabet {
-    fn word_characters(self) -> &'static str {
-        if self == Self::Ascii { "0-9A-Za-z" } else { &WORD_CHARACTERS }
+    /// A regular expression for a run of word characters. With `[^` as its `start`, it is for a run of others.
+    fn run(self, start: &str) -> Sql {
+        match self {
+            Self::Ascii => Sql::text(format!("{start}0-9A-Za-z]+")),
+            Self::Unicode => Builtin::Table(Characters::Words).of([&WORD_CHARACTERS, start, "]+"].map(Sql::text)),
+        }
     }
 
     fn words(self, text: Sql) -> Sql {
-        Builtin::Words.of([text, Sql::text(format!("[{}]+", self.word_characters()))])
+        Builtin::Words.of([text, self.run("[")])
     }
+}
+
+fn table(name: Characters, characters: impl Into<String>) -> Sql {
+    Builtin::Table(name).of([Sql::text(characters)])
 }
 
 fn by_alphabet(text: &Sql, build: impl Fn(Alphabet) -> Sql) -> Sql {
@@ -71,10 +79,10 @@ pub fn normalised(value: Sql, steps: &[Normaliser], dialect: Dialect) -> Sql {
     let text = Builtin::Spelling.of([value]);
     let inserted: String =
         steps.iter().map(|step| if let Replace(_, new) = step { new.as_str() } else { "" }).collect();
-    let failing_on = |class: &str, task: &str, result: Sql| {
+    let failing_on = |class: Sql, task: &str, result: Sql| {
         let seen = if inserted.is_ascii() { text.clone() } else { Op::Concat.of([text.clone(), Sql::text(&inserted)]) };
         let failure = Atom::Fail(format!("{dialect} cannot {task} a value that has such rare characters"));
-        Builtin::Matches.of([seen, Sql::text(class)]).choose(Sql::Leaf(failure), result)
+        Builtin::Matches.of([seen, class]).choose(Sql::Leaf(failure), result)
     };
     let mark = emptied_mark(steps);
     let build = |alphabet| {
@@ -83,10 +91,10 @@ pub fn normalised(value: Sql, steps: &[Normaliser], dialect: Dialect) -> Sql {
             return result;
         }
         if let Some(composing) = steps.iter().find(|step| matches!(step, Unaccent | Fold)) {
-            result = failing_on(NEW_TO_NFC, &composing.to_string(), result);
+            result = failing_on(table(Characters::TooNew, NEW_TO_NFC), &composing.to_string(), result);
         }
         if mark == Some(NONCHARACTER) {
-            result = failing_on(&dialect.class(&[NONCHARACTER..=NONCHARACTER]), "normalise", result);
+            result = failing_on(Sql::text(dialect.class(&[NONCHARACTER..=NONCHARACTER])), "normalise", result);
         }
         result
     };
@@ -99,24 +107,35 @@ pub fn normalised(value: Sql, steps: &[Normaliser], dialect: Dialect) -> Sql {
 
 /// Mentions `text` once, so that a long chain stays short.
 fn applied(step: &Normaliser, text: Sql, alphabet: Alphabet, dialect: Dialect) -> Sql {
-    let translated =
-        |text: Sql, table: [String; 2]| Builtin::Translate.of([text].into_iter().chain(table.map(Sql::text)));
-    let only = |text: Sql, class: &str| Builtin::WithoutMatches.of([text, Sql::text(format!("[^{class}]+"))]);
+    let translated = |text: Sql, names: [Characters; 2], [from, to]: [String; 2]| {
+        Builtin::Translate.of([text, table(names[0], from), table(names[1], to)])
+    };
+    let only_digits = |text: Sql| Builtin::WithoutMatches.of([text, Sql::text("[^0-9]+")]);
     let within_range = |length: &usize| Sql::integer((*length).min(i32::MAX as usize));
     match (step, alphabet) {
         (Lower | Fold, Alphabet::Ascii) => Builtin::Lower.of([text]),
-        (Lower, Alphabet::Unicode) => translated(Builtin::Lower.of([text]), capitals(dialect.can().lower_misses)),
-        (Unaccent, Alphabet::Unicode) => Builtin::Composed.of([translated(text, accents())]),
+        (Lower, Alphabet::Unicode) => translated(
+            Builtin::Lower.of([text]),
+            [Characters::Capitals, Characters::SmallLetters],
+            capitals(dialect.can().lower_misses),
+        ),
+        (Unaccent, Alphabet::Unicode) => {
+            Builtin::Composed.of([translated(text, [Characters::Accented, Characters::Unaccented], accents())])
+        }
         (Trim, _) => Builtin::Trim.of([text, Builtin::Padding.of([])]),
         (Fold, Alphabet::Unicode) => {
-            let visible = Builtin::WithoutMatches.of([text, Sql::text(dialect.class(&INVISIBLE))]);
-            Builtin::Composed.of([Builtin::Expand.of([visible].into_iter().chain(FOLDS.iter().map(Sql::text)))])
+            let visible = Builtin::WithoutMatches.of([text, table(Characters::Invisible, dialect.class(&INVISIBLE))]);
+            let [from, to, separator] = &*FOLDS;
+            let to = Builtin::Table(Characters::Folded).of([Builtin::Split.of([to, separator].map(Sql::text))]);
+            Builtin::Composed.of([Builtin::Expand.of([visible, table(Characters::Foldable, from), to])])
         }
-        (Digits, Alphabet::Ascii) => only(text, "0-9"),
-        (Digits, Alphabet::Unicode) => only(translated(text, digits()), "0-9"),
+        (Digits, Alphabet::Ascii) => only_digits(text),
+        (Digits, Alphabet::Unicode) => {
+            only_digits(translated(text, [Characters::Digits, Characters::AsciiDigits], digits()))
+        }
         (Replace(old, new), _) => Sql::call("replace", [text, Sql::text(old), Sql::text(new)]),
         (Suffix(length), _) => Builtin::Right.of([text, within_range(length)]),
-        (Alnum, _) => only(text, alphabet.word_characters()),
+        (Alnum, _) => Builtin::WithoutMatches.of([text, alphabet.run("[^")]),
         (Fingerprint, _) => Builtin::Sentence.of([alphabet.words(text)]),
         (Prefix(length), _) => Builtin::Substring.of([text, Sql::integer(1), within_range(length)]),
         // The phonetic codes have been refused by now.

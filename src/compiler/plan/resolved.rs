@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Plan;
 use super::reading::{TABLE, read};
 use super::seam::{EntityIds, Outcomes, Resolved, Seam, Voted};
+use super::{Part, Plan};
 use crate::base::expr::Op;
 use crate::base::names::Names;
 use crate::base::schema::{ColumnId, TableId, Visibility, by_table};
@@ -56,9 +56,10 @@ impl Plan<'_> {
         }
     }
 
-    /// Guards against those of the engine's settings that would change the answers.
+    /// Guards against those of the engine's releases and settings that would change the answers.
     pub fn guards_of_settings(&self) -> impl Iterator<Item = Guard> {
         let settings = [
+            (Builtin::IsTooOld, "this SQL needs DuckDB 1.4 or later"),
             (Builtin::HasDefaultCollation, "text would not compare exactly; RESET default_collation first"),
             (Builtin::HidesOverflow, "integers would wrap round; SET spark.sql.ansi.enabled = true first"),
         ];
@@ -93,12 +94,16 @@ impl Plan<'_> {
                 Some(guard) => Select::from(guard, "guard").then_join(source, TABLE, []),
                 None => Select::from(source, TABLE),
             };
-            let select = self.resolved_columns(rows, &columns, &changeable, voted, &resolved);
+            let select =
+                self.part(Part::Vote, |plan| plan.resolved_columns(rows, &columns, &changeable, voted, &resolved));
             let (name, indexed) = (self.table_name(table), wanted.indexed.contains(&table));
-            resolved.relation =
-                self.section(format!("{name}, with each winner in place and NULL for each tie"), |plan| {
+            resolved.relation = self.section_of(
+                Part::Vote,
+                format!("{name}, with each winner in place and NULL for each tie"),
+                |plan| {
                     if indexed { plan.step(name, "resolved", select) } else { plan.inline(name, "resolved", select) }
-                });
+                },
+            );
             seam.tables.insert(table, resolved);
         }
         seam
@@ -107,11 +112,16 @@ impl Plan<'_> {
     /// The answers, and an arm that adds none but is sure to read the guard. An engine that picks its
     /// own join order may skip the guard when there is nothing to join it with.
     pub fn guarded(&self, answers: sql::Query) -> sql::Query {
-        let Some(checked) = self.checked.as_ref().filter(|_| !self.dialect.can().joins_by_loops) else {
+        let Some(checked) = self.guard_in_answers() else {
             return answers;
         };
         let nothing = Select::of(checked).columns(answers.names().into_iter().map(|name| (name, Sql::NULL)));
         sql::Query::union_all([nothing.filter(column(checked, "failures").above(Sql::integer(0))).into(), answers])
+    }
+
+    /// The step that [`Plan::guarded`] reads.
+    pub fn guard_in_answers(&self) -> Option<&str> {
+        self.checked.as_deref().filter(|_| !self.dialect.can().joins_by_loops)
     }
 
     /// A relation of one row, which fails when it is read if any guard is broken.
@@ -122,9 +132,11 @@ impl Plan<'_> {
             let checked = Select::from(Select::default().column("one", Sql::integer(1)), "once")
                 .column("failures", Sql::count_rows())
                 .filter(Sql::case(failures, Sql::NULL).not_null());
-            self.section("fails rather than give an answer that may be wrong".to_owned(), |plan| {
-                plan.inline("checked", "", checked)
-            })
+            self.section_of(
+                Part::Preparation,
+                "fails rather than give an answer that may be wrong".to_owned(),
+                |plan| plan.inline("checked", "", checked),
+            )
         })
     }
 

@@ -7,29 +7,40 @@
 //!
 //! An edge is always `a` < `b`. `moved` is 1 if the last round changed it.
 
-use super::{Plan, per_key_by_join};
+use super::{Part, Plan, per_key_by_join};
 use crate::base::expr::{Aggregate, Arithmetic, Comparison, Op};
-use crate::compiler::sql::{Builtin, ComponentMethod, Cte, Query, Repeat, Select, Sql, Table, name};
+use crate::compiler::sql::{Builtin, Cte, Query, Repeat, Select, Sql, Table, name};
 
 fn is_one(flag: &str) -> Sql {
     name(flag).equals(Sql::integer(1))
 }
 
+fn first_edges(links: &str) -> Select {
+    let end = |pick: Op| Builtin::ToInteger.of([pick.of([name("a"), name("b")])]);
+    Select::from(links, "links")
+        .column("a", end(Op::Least))
+        .column("b", end(Op::Greatest))
+        .column("moved", Sql::integer(1))
+        .filter(name("a").compare(Comparison::NotEqual, name("b")))
+}
+
 impl Plan<'_> {
-    /// As [`Plan::components`].
-    pub(super) fn stars(&mut self, stem: &str, edges: Query) -> String {
-        let end = |pick: Op| Builtin::ToInteger.of([pick.of([name("a"), name("b")])]);
-        let start = Select::from(edges, "links")
-            .column("a", end(Op::Least))
-            .column("b", end(Op::Greatest))
-            .column("moved", Sql::integer(1))
-            .filter(name("a").compare(Comparison::NotEqual, name("b")));
-        let stars = match self.dialect.can().components {
-            ComponentMethod::Loop => self.looped(stem, start),
-            _ => self.recursed(stem, start),
-        };
-        let leaves = Select::of(&stars).column("node", name("b")).column("grp", name("a"));
-        let centres = Select::of(&stars).distinct().column("node", name("a")).column("grp", name("a"));
+    /// As [`Plan::components`], in one recursion.
+    pub(super) fn recursed_stars(&mut self, stem: &str, links: &str) -> String {
+        let stars = self.recursed(stem, first_edges(links));
+        self.nodes_of_stars(stem, &stars)
+    }
+
+    /// As [`Plan::components`], in a script's loop. A script copies the other steps to wherever they are read, so
+    /// only the loop can be marked as the closure.
+    pub(super) fn looped_stars(&mut self, stem: &str, links: &str) -> String {
+        let stars = self.part(Part::Closure, |plan| plan.looped(stem, first_edges(links)));
+        self.nodes_of_stars(stem, &stars)
+    }
+
+    fn nodes_of_stars(&mut self, stem: &str, stars: &str) -> String {
+        let leaves = Select::of(stars).column("node", name("b")).column("grp", name("a"));
+        let centres = Select::of(stars).distinct().column("node", name("a")).column("grp", name("a"));
         self.step(stem, "components", Query::union_all([leaves, centres]))
     }
 
@@ -43,6 +54,7 @@ impl Plan<'_> {
             .column("round", Aggregate::Max.of(name("round")).arithmetic(Arithmetic::Add, Sql::integer(1)));
         let start = start.column("round", Builtin::ToInteger.of([Sql::integer(0)]));
         self.recursive_step(&rounds, Query::union_all([start, next]));
+        self.describe("each round moves edges towards their least nodes, until each component is a star");
 
         let last = Sql::scalar(Select::of(&rounds).column("round", Aggregate::Max.of(name("round"))));
         self.step(stem, "stars", Select::of(&rounds).keep(["a", "b"]).filter(name("round").equals(last)))

@@ -50,7 +50,7 @@ pub fn digits() -> [String; 2] {
     translation(Normaliser::Digits, digits)
 }
 
-/// The arguments of `Builtin::Expand` that fold visible characters, after which only NFC is left to do.
+/// The visible characters that fold, their texts, and what separates those. After them only NFC is left to do.
 pub static FOLDS: LazyLock<[String; 3]> = LazyLock::new(|| {
     // No folded text holds a capital.
     const SEPARATOR: &str = "X";

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::Plan;
 use super::groups::GroupSteps;
 use super::reading::TABLE;
 use super::seam::{Outcomes, Voted, Winners};
+use super::{Part, Plan};
 use crate::base::expr::Aggregate;
 use crate::base::schema::ColumnId;
 use crate::base::value::Affinity;
@@ -33,20 +33,21 @@ pub fn vote(plan: &mut Plan<'_>, columns: &BTreeSet<ColumnId>) -> Voted {
     let entities: Vec<_> = analysis.entities_adding(columns).into_iter().map(|id| (id, groups.of_entity(id))).collect();
     for (id, tables) in entities {
         let entity = &analysis.rules.entities[id];
-        let ids =
-            groups.plan.section(format!("each row's {}: the least key in its entity", entity.id_name()), |plan| {
-                plan.ids(entity, &tables)
-            });
+        let ids = groups.plan.section_of(
+            Part::Groups,
+            format!("each row's {}: the least key in its entity", entity.id_name()),
+            |plan| plan.ids(entity, &tables),
+        );
         voted.ids.extend(entity.members.iter().map(|member| (id, member.table)).zip(ids));
     }
     for class in classes {
-        groups.plan.section(title(groups.plan, class), |plan| count(plan, class, &mut voted));
+        groups.plan.section_of(Part::Vote, title(groups.plan, class), |plan| count(plan, class, &mut voted));
     }
     for class in staged {
         let fed = groups.fed_links(analysis.classes[class].linkage, &voted);
         let slots = groups.slots(analysis.classes[class].linkage);
         let title = format!("{}: by margins where ties decide who votes", title(groups.plan, class));
-        groups.plan.section(title, |plan| plan.count_staged(class, &slots, &fed, &mut voted));
+        groups.plan.section_of(Part::Vote, title, |plan| plan.count_staged(class, &slots, &fed, &mut voted));
     }
     voted
 }
@@ -97,6 +98,7 @@ impl Plan<'_> {
     /// Adds a class's outcomes and ties, given each `grp` with each `value` that wins it.
     pub(super) fn conclude(&mut self, stem: &str, id: ClassId, winners: Select, voted: &mut Voted) {
         let winners = self.step(stem, "winners", winners);
+        self.describe("the values that win each group");
 
         let outcome = Select::of(&winners)
             .column(Outcomes::GROUP, name("grp").cast(Affinity::Integer))
@@ -104,6 +106,7 @@ impl Plan<'_> {
             .column(Outcomes::COUNT, Sql::count_rows())
             .group_by([column(&winners, "grp")]);
         let outcome = self.step(stem, "outcome", outcome);
+        self.describe("how many winners each group has. Its `value` counts only if that is 1");
         let ties = Select::from(&winners, "w")
             .then_join(&outcome, "o", [column("o", Outcomes::GROUP).equals(column("w", "grp"))])
             .column(Winners::TIE, column("o", Outcomes::GROUP))
@@ -111,6 +114,7 @@ impl Plan<'_> {
             .column(Winners::COUNT, column("o", Outcomes::COUNT))
             .filter(column("o", Outcomes::COUNT).above(Sql::integer(1)));
         voted.winners.insert(id, Winners(self.step(stem, "ties", ties)));
+        self.describe("the winners of the groups that have several");
         voted.outcomes.insert(id, Outcomes(outcome));
         voted.elected.insert(id, winners);
     }

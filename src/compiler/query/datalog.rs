@@ -8,10 +8,11 @@ use pest::iterators::Pair;
 use super::Uses;
 use super::derived::column_types;
 use super::tree::{Cell, Combine, Leaf, Origin, Query, Relation, Select, Term};
-use super::typing::{Typed, compare, number};
+use super::typing::{Typed, compare, number, remark_on};
 use crate::base::error::{Error, Result};
 use crate::base::expr::Comparison;
 use crate::base::names::Names;
+use crate::base::notice::Notice;
 use crate::base::schema::Schema;
 use crate::base::source::Source;
 use crate::base::syntax::{children, name, place, syntax_error, unquoted};
@@ -46,7 +47,7 @@ pub fn bind(source: &Source, schema: &Schema, uses: &mut Uses) -> Result<Query> 
         return Err(Error::input("this head differs from the first").at(&place(source, other)).help(help));
     }
 
-    let mut binder = Binder { source, schema, title: &title, uses, variables: BTreeMap::new() };
+    let mut binder = Binder { source, schema, title: &title, uses, variables: BTreeMap::new(), notices: Vec::new() };
     let arms = Error::gather(clauses.into_iter().map(|clause| binder.clause(clause).map(Relation::from)))?;
     let mut taken = Names::default();
     let column = |term: Node<'_>| taken.exact(&unquoted(term.as_str()));
@@ -55,7 +56,7 @@ pub fn bind(source: &Source, schema: &Schema, uses: &mut Uses) -> Result<Query> 
         names.push("answer".to_owned());
     }
     let query = Query::new(Relation::combine(Combine::Union, arms), names);
-    Ok(Query { yes_or_no: width == 0, variables: binder.variables, ..query })
+    Ok(Query { yes_or_no: width == 0, variables: binder.variables, notices: binder.notices, ..query })
 }
 
 struct Binder<'a> {
@@ -64,6 +65,7 @@ struct Binder<'a> {
     title: &'a str,
     uses: &'a mut Uses,
     variables: BTreeMap<Cell, String>,
+    notices: Vec<Notice>,
 }
 
 impl<'a> Binder<'a> {
@@ -126,7 +128,11 @@ impl<'a> Binder<'a> {
                 if is_variable && positive && !bindings.contains_key(term.as_str()) {
                     bindings.insert(term.as_str(), column.clone());
                 } else {
-                    select.filters.push(compare(Comparison::Equal, column.clone(), self.term(&term, bindings)?)?);
+                    select.filters.push(self.compare(
+                        Comparison::Equal,
+                        column.clone(),
+                        self.term(&term, bindings)?,
+                    )?);
                 }
             }
         }
@@ -135,7 +141,7 @@ impl<'a> Binder<'a> {
     }
 
     /// The comparison as a filter, or nothing where `x = ...` gives a new variable its value.
-    fn comparison(&self, node: Node<'a>, bindings: &mut Bindings<'a>) -> Result<Option<Term>> {
+    fn comparison(&mut self, node: Node<'a>, bindings: &mut Bindings<'a>) -> Result<Option<Term>> {
         let here = place(self.source, &node);
         let parts: Vec<Node<'a>> = node.into_inner().collect();
         let comparison = match parts[1].as_str() {
@@ -154,7 +160,13 @@ impl<'a> Binder<'a> {
             }
         }
         let (left, right) = (self.term(&parts[0], bindings)?, self.term(&parts[2], bindings)?);
-        compare(comparison, left, right).map(Some).map_err(|error| error.at(&here))
+        self.compare(comparison, left, right).map(Some).map_err(|error| error.at(&here))
+    }
+
+    fn compare(&mut self, comparison: Comparison, left: Typed, right: Typed) -> Result<Term> {
+        let notice = remark_on(&left, &right).filter(|notice| !self.notices.contains(notice));
+        self.notices.extend(notice);
+        compare(comparison, left, right)
     }
 
     fn term(&self, node: &Node<'a>, bindings: &Bindings<'a>) -> Result<Typed> {

@@ -55,14 +55,14 @@ fn definition(schema: &Schema, id: TableId, read: &BTreeSet<usize>, uses: &mut U
     let is_live = |index: &usize| schema.reach(ColumnId { table: id, index: *index }) == Reach::Live;
     let generated =
         || read.iter().filter(|index| is_live(index)).filter_map(|index| table.columns[*index].generated.as_ref());
-    let (source, is_portable) = match table.view.as_ref().filter(|view| view.is_live_in(read)) {
-        Some(view) => (view.source.clone(), view.is_portable),
+    let (source, foreign) = match table.view.as_ref().filter(|view| view.is_live_in(read)) {
+        Some(view) => (view.source.clone(), Some(view).filter(|view| !view.is_portable)),
         None if generated().next().is_none() => return Ok(None),
-        None => (generating(schema, id, read), generated().all(|generated| generated.is_portable)),
+        None => (generating(schema, id, read), generated().find(|generated| !generated.is_portable)),
     };
-    let bound = match is_portable {
-        true => bind_view(&source, schema, uses).map_err(|error| error.message().to_owned()),
-        false => Err("it is written in another engine's SQL".to_owned()),
+    let bound = match foreign {
+        None => bind_view(&source, schema, uses).map_err(|error| error.message().to_owned()),
+        Some(foreign) => Err(foreign.obstacle.to_owned()),
     };
     let bound = bound.and_then(|view| view.ignored_collation.map_or(Ok(view.relation), Err));
     let mut relation = bound.map_err(|reason| {

@@ -1,5 +1,6 @@
 //! Operations that each engine spells in its own way, and the table of those spellings.
 
+use super::characters::Characters;
 use super::dialect::Dialect;
 
 /// Each gives NULL for a NULL argument, unless it is about NULLs. Text is counted in code points.
@@ -54,6 +55,8 @@ pub enum Builtin {
     LeastBytes,
     GreatestBytes,
 
+    /// Whether the engine's release is older than any that we test.
+    IsTooOld,
     /// Whether a setting gives all text a collation.
     HasDefaultCollation,
     /// Whether a setting lets integers wrap round and casts give NULL.
@@ -63,7 +66,11 @@ pub enum Builtin {
     /// Text that sorts by its bytes, whatever the database's locale.
     Bytewise,
     IsAscii,
-    /// Text, and the regular expression for blank text.
+    /// A table of characters: its value, and perhaps two texts to put around it.
+    Table(Characters),
+    /// The text with these code points.
+    FromCodes,
+    /// Text, and the blanks: as a text if the engine compiles patterns per row, and otherwise as a regular expression.
     IsBlank,
     /// The characters of `base::missing::PADDING`.
     Padding,
@@ -88,14 +95,22 @@ pub enum Builtin {
     FirstMatch,
     WithoutMatches,
     Translate,
-    /// Like `Translate`, but each character becomes a text: text, characters, their texts, and what separates those.
+    /// Like `Translate`, but each character becomes a text: text, characters, and the list of their texts.
     Expand,
+    /// The list of the parts of a text between separators.
+    Split,
     /// A text, or if it is empty the next two arguments joined.
     OrMarked,
     /// Unicode's NFC.
     Composed,
     Levenshtein,
     Damerau,
+    /// Whether this release's edit distances count characters.
+    CountsCharacters,
+    /// The distinct characters of a text, as a text.
+    Alphabet,
+    /// The 127 characters of one byte, without NUL.
+    SingleBytes,
 
     /// The distinct matches of a regular expression, as a list.
     Words,
@@ -195,6 +210,7 @@ impl Builtin {
             Self::LeastBytes => ["min({0})", "(array_agg({0} ORDER BY {0} NULLS LAST))[1]", "min({0})"],
             Self::GreatestBytes => ["max({0})", "(array_agg({0} ORDER BY {0} DESC NULLS LAST))[1]", "max({0})"],
 
+            Self::IsTooOld => ["regexp_matches(version(), '^v(0[.][1-9]|1[.][0-3][.])')", NONE, NONE],
             Self::HasDefaultCollation => {
                 ["(lower(current_setting('default_collation')) NOT IN ('', 'binary', 'c', 'posix'))", NONE, NONE]
             }
@@ -203,9 +219,12 @@ impl Builtin {
             Self::Uncollated => ["{0} COLLATE \"C\"", "{0} COLLATE \"C\"", "collate({0}, 'UTF8_BINARY')"],
             Self::Bytewise => ["{0}", "{0} COLLATE \"C\"", "{0}"],
             Self::IsAscii => ["(strlen({0}) = length({0}))", OCTETS, OCTETS],
+            Self::Table(_) => ["{0}"; 3],
+            Self::FromCodes => ["array_to_string([chr(code) FOR code IN [{*}]], '')", NONE, NONE],
             // The first character nearly always settles it.
             Self::IsBlank => [
-                "CASE WHEN {0} >= '!' AND {0} < chr(127) THEN FALSE ELSE regexp_matches({0}, {1}) END",
+                "CASE WHEN {0} >= '!' AND {0} < chr(127) THEN FALSE \
+                 WHEN NOT contains({1}, left({0}, 1)) THEN FALSE ELSE trim({0}, {1}) = '' END",
                 "({0} COLLATE \"C\" ~ {1})",
                 "regexp_like({0}, {1})",
             ],
@@ -235,27 +254,23 @@ impl Builtin {
                 "regexp_replace({0}, {1}, '')",
             ],
             Self::Translate => ["translate({*})"; 3],
+            // DuckDB's releases share no way to write a lambda, but all have list comprehensions.
             Self::Expand => [
-                "array_to_string(list_transform(string_split({0}, ''), \
-                 lambda c: coalesce(string_split({2}, {3})[instr({1}, c)], c)), '')",
-                "array_to_string(ARRAY(SELECT coalesce((string_to_array({2}, {3}))[strpos({1}, c)], c) \
+                "array_to_string([coalesce({2}[instr({1}, c)], c) FOR c IN string_split({0}, '')], '')",
+                "array_to_string(ARRAY(SELECT coalesce(({2})[strpos({1}, c)], c) \
                  FROM unnest(string_to_array({0}, NULL)) WITH ORDINALITY AS letters (c, place) ORDER BY place), '')",
                 NONE,
             ],
+            Self::Split => ["string_split({*})", "string_to_array({*})", NONE],
             Self::OrMarked => ["coalesce(nullif({0}, ''), {1} || {2})"; 3],
             Self::Composed => ["nfc_normalize({0})", "normalize({0}, NFC)", NONE],
-            // Before 2.0, DuckDB counted bytes.
-            Self::Levenshtein => [
-                "CASE WHEN levenshtein('é', 'e') = 1 THEN levenshtein({*}) ELSE error('resolq: needs DuckDB 2.0') END",
-                "levenshtein({*})",
-                "levenshtein({*})",
-            ],
-            Self::Damerau => [
-                "CASE WHEN damerau_levenshtein('é', 'e') = 1 THEN damerau_levenshtein({*}) \
-                 ELSE error('resolq: needs DuckDB 2.0') END",
-                NONE,
-                NONE,
-            ],
+            Self::Levenshtein => ["levenshtein({*})"; 3],
+            Self::Damerau => ["damerau_levenshtein({*})", NONE, NONE],
+            Self::CountsCharacters => ["(levenshtein('é', 'e') = 1)", NONE, NONE],
+            Self::Alphabet => ["array_to_string(list_sort(list_distinct(string_split({0}, ''))), '')", NONE, NONE],
+            Self::SingleBytes => {
+                ["array_to_string([chr(CAST(code AS INTEGER)) FOR code IN range(1, 128)], '')", NONE, NONE]
+            }
 
             Self::Words => [
                 "list_distinct(regexp_extract_all({0}, {1}))",
@@ -263,7 +278,7 @@ impl Builtin {
                 "array_distinct(regexp_extract_all({0}, {1}, 0))",
             ],
             Self::Trigrams => [
-                "list_distinct(list_transform(range(1, length({0}) - 1), lambda i: substr({0}, i, 3)))",
+                "list_distinct([substr({0}, i, 3) FOR i IN range(1, length({0}) - 1)])",
                 "ARRAY(SELECT DISTINCT substr({0}, i, 3) COLLATE \"C\" FROM generate_series(1, length({0}) - 2) AS i)",
                 "array_distinct(transform(sequence(1, length({0}) - 2), i -> substr({0}, i, 3)))",
             ],

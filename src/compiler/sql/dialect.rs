@@ -15,7 +15,7 @@ pub enum Dialect {
     /// SQLite 3.40 or later.
     #[default]
     Sqlite,
-    /// DuckDB 2.0 or later.
+    /// DuckDB 1.4 or later.
     DuckDb,
     /// PostgreSQL 15 or later, in a UTF-8 database.
     Postgres,
@@ -30,8 +30,8 @@ pub enum ComponentMethod {
     Forests,
     /// A recursive step sees the whole of the round before it.
     Recursion,
-    /// `USING KEY`: a recursive step keeps the least value for each key, and can read all of them.
-    Keyed,
+    /// A recursive step can also join that round with itself.
+    Labels,
     /// A script repeats statements over scratch tables.
     Loop,
 }
@@ -59,6 +59,12 @@ pub struct Capabilities {
     pub has_rowid: bool,
     /// The capitals that `lower` may not map as our `lower` does.
     pub lower_misses: &'static [RangeInclusive<char>],
+    /// In some of its releases, an edit distance counts bytes and not characters.
+    pub may_count_bytes: bool,
+    /// A regular expression that is not a constant is compiled again for each row.
+    pub compiles_patterns_per_row: bool,
+    /// A loop over a text's characters can hold a subquery.
+    pub has_subqueries_in_loops: bool,
 
     pub components: ComponentMethod,
     /// A window is the best way to give rows the least value among those with their keys. Elsewhere,
@@ -103,6 +109,9 @@ const SQLITE: Capabilities = Capabilities {
     has_our_functions: true,
     has_rowid: true,
     lower_misses: BEYOND_ASCII,
+    may_count_bytes: false,
+    compiles_patterns_per_row: false,
+    has_subqueries_in_loops: true,
     components: ComponentMethod::Forests,
     prefers_windows: true,
     joins_by_loops: true,
@@ -124,7 +133,7 @@ const SQLITE: Capabilities = Capabilities {
 
 const DUCKDB: Capabilities = Capabilities {
     title: "DuckDB",
-    needs: "DuckDB 2.0 or later",
+    needs: "DuckDB 1.4 or later",
     strict_types: true,
     has_our_functions: false,
     has_rowid: false,
@@ -135,7 +144,10 @@ const DUCKDB: Capabilities = Capabilities {
         '\u{10d40}'..='\u{10d8f}',
         '\u{16ea0}'..='\u{16edf}',
     ],
-    components: ComponentMethod::Keyed,
+    may_count_bytes: true,
+    compiles_patterns_per_row: true,
+    has_subqueries_in_loops: false,
+    components: ComponentMethod::Labels,
     prefers_windows: false,
     joins_by_loops: false,
     misjudges_filters: false,
@@ -158,6 +170,9 @@ const POSTGRES: Capabilities = Capabilities {
     title: "PostgreSQL",
     needs: "PostgreSQL 15 or later, in a UTF-8 database",
     lower_misses: BEYOND_ASCII,
+    may_count_bytes: false,
+    compiles_patterns_per_row: false,
+    has_subqueries_in_loops: true,
     components: ComponentMethod::Recursion,
     prefers_windows: true,
     misjudges_filters: true,
@@ -176,6 +191,9 @@ const SPARK: Capabilities = Capabilities {
     title: "Spark",
     needs: "Spark 4.3 or later, in ANSI mode",
     lower_misses: BEYOND_ASCII,
+    may_count_bytes: false,
+    // A script's variables count as constants.
+    compiles_patterns_per_row: false,
     components: ComponentMethod::Loop,
     infers_null: false,
     default_schema: "default",

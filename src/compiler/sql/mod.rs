@@ -2,20 +2,25 @@
 //! printer that turns it into text.
 
 mod builtin;
+mod characters;
 mod conversions;
 mod dialect;
 mod print;
 mod print_expr;
 mod prune;
 mod quote;
+mod review;
 mod script;
 mod strict;
+mod tokens;
 mod tree;
+mod wrap;
 
 pub use builtin::Builtin;
+pub use characters::Characters;
 pub use dialect::Escapes;
 pub use dialect::{ComponentMethod, Dialect};
-pub use print::comment;
 pub use quote::identifier;
+pub use review::{Review, SIGNATURE};
 pub use strict::{Kind, NUMBER, retype};
 pub use tree::{Atom, Cte, JoinKind, Order, Query, Repeat, Select, Sql, Statement, Table, column, name};

@@ -1,8 +1,9 @@
 //! Lays out statements for people to review.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::builtin::Builtin;
+use super::characters::Characters;
 use super::conversions::passes_on_collation;
 use super::dialect::Dialect;
 use super::tree::{Atom, Cte, Join, JoinKind, Order, Query, Select, Sql, Statement, Table};
@@ -23,24 +24,32 @@ pub(super) struct Printer {
     pub needs: BTreeSet<&'static str>,
     /// The steps that a script keeps in scratch tables.
     pub staged: BTreeSet<String>,
+    /// The steps whose headings have been printed.
+    pub introduced: BTreeSet<String>,
+    /// The name of the step for the tables of characters. Without one, a table stands wherever it is read.
+    pub characters_step: Option<String>,
+    /// The SQL of each table that the step must hold.
+    pub character_tables: BTreeMap<Characters, String>,
+    /// Whether the select that is being printed must join that step.
+    pub joins_characters: bool,
 }
 
 impl Statement {
+    /// The statement for our own connection. [`super::Review`] prints one for people.
     pub fn text(&self, dialect: Dialect) -> String {
-        self.text_and_needs(dialect).0
-    }
-
-    /// The statement, and the functions or extensions that must be added to the engine.
-    pub fn text_and_needs(&self, dialect: Dialect) -> (String, BTreeSet<&'static str>) {
-        let mut printer = Printer::new(dialect);
-        (printer.statement(self).replace(BREAK, "\n"), printer.needs)
+        Printer::new(dialect).statement(self).replace(BREAK, "\n")
     }
 }
 
 /// A line of comment. In Spark, a backslash at its end would make the next line part of it, and
 /// `${name}` would be replaced by a value that may hold a line break.
-pub fn comment(text: &str) -> String {
+pub(super) fn comment(text: &str) -> String {
     format!("-- {}{}", printable(text).replace("${", "$ {"), if text.ends_with('\\') { "." } else { "" })
+}
+
+/// A comment, if there is one, as the line above something.
+pub(super) fn above(text: Option<&str>) -> String {
+    text.map(|text| comment(text) + BREAK).unwrap_or_default()
 }
 
 pub(super) fn indented(text: &str) -> String {
@@ -64,22 +73,32 @@ fn clause(keyword: &str, items: &[String]) -> String {
 
 impl Printer {
     pub(super) fn new(dialect: Dialect) -> Self {
-        Self { dialect, needs: BTreeSet::new(), staged: BTreeSet::new() }
+        let (needs, staged, introduced, characters_step, character_tables) = Default::default();
+        Self { dialect, needs, staged, introduced, characters_step, character_tables, joins_characters: false }
     }
 
     pub(super) fn statement(&mut self, statement: &Statement) -> String {
-        let mut lines = Vec::new();
-        if !statement.with.is_empty() {
-            let is_recursive = statement.with.iter().any(|cte| cte.recursive);
-            lines.push(if is_recursive { "WITH RECURSIVE" } else { "WITH" }.to_owned());
-            lines.push(statement.with.iter().map(|cte| self.cte(cte)).collect::<Vec<_>>().join(",\0"));
-        }
-        lines.push(self.query(&statement.body));
+        let steps: Vec<(String, Option<&str>)> =
+            statement.with.iter().map(|cte| (self.cte(cte), cte.ending.as_deref())).collect();
+        let heading = statement.heading.as_deref().map(|text| format!("{BREAK}{}", above(Some(text))));
+        let mut lines =
+            vec![heading.unwrap_or_default() + &above(statement.comment.as_deref()) + &self.query(&statement.body)];
         if !statement.order.is_empty() {
             lines.push(clause("ORDER BY", &statement.order.iter().map(|order| self.order(order)).collect::<Vec<_>>()));
         }
         lines.extend(self.limit(statement.limit, statement.offset));
-        lines.join(BREAK)
+
+        let steps: Vec<_> = self.step_of_characters().map(|step| (step, None)).into_iter().chain(steps).collect();
+        let is_recursive = statement.with.iter().any(|cte| cte.recursive);
+        let with = (!steps.is_empty()).then(|| if is_recursive { "WITH RECURSIVE" } else { "WITH" }.to_owned());
+        let listed = steps.iter().enumerate().map(|(position, (step, ending))| {
+            let comma = if position + 1 < steps.len() { "," } else { "" };
+            format!(
+                "{step}{comma}{}",
+                ending.map(|text| format!("{BREAK}{}{BREAK}", comment(text))).unwrap_or_default()
+            )
+        });
+        with.into_iter().chain(listed).chain(lines).collect::<Vec<_>>().join(BREAK)
     }
 
     fn limit(&self, limit: Option<u64>, offset: u64) -> Option<String> {
@@ -95,14 +114,10 @@ impl Printer {
     }
 
     fn cte(&mut self, cte: &Cte) -> String {
-        let comment = cte.comment.as_deref().map(|text| comment(text) + BREAK).unwrap_or_default();
+        let comment = self.heading(cte) + &above(cte.comment.as_deref());
         let hint = if cte.materialized && !cte.recursive { "MATERIALIZED " } else { "" };
-        let key = match cte.query.names().as_slice() {
-            [key, value] if cte.keyed => format!("({key}, {value}) USING KEY ({key}, min({value}))"),
-            _ => String::new(),
-        };
         let name = self.dialect.identifier(&cte.name);
-        format!("{comment}{name}{key} AS {hint}({BREAK}{}{BREAK})", indented(&self.query(&cte.query)))
+        format!("{comment}{name} AS {hint}({BREAK}{}{BREAK})", indented(&self.query(&cte.query)))
     }
 
     pub(super) fn order(&mut self, order: &Order) -> String {
@@ -157,6 +172,7 @@ impl Printer {
     }
 
     fn select(&mut self, select: &Select) -> String {
+        let outer_joins_characters = std::mem::take(&mut self.joins_characters);
         let column = |(name, value): &(String, Sql)| match value {
             Sql::Leaf(Atom::Column { name: own, .. })
                 if own == name && (select.from.len() == 1 || self.dialect.can().strict_types) =>
@@ -174,7 +190,11 @@ impl Printer {
         }
         let mut lines = vec![clause(if select.distinct { "SELECT DISTINCT" } else { "SELECT" }, &columns)];
         lines.extend(select.from.iter().enumerate().map(|(position, join)| self.join(join, position == 0)));
-        lines.extend(self.conditions("WHERE", &select.filters));
+        let filters = self.conditions("WHERE", &select.filters);
+        if std::mem::replace(&mut self.joins_characters, outer_joins_characters) {
+            lines.extend(self.characters_step.as_ref().map(|step| format!("CROSS JOIN {step}")));
+        }
+        lines.extend(filters);
         if !select.group_by.is_empty() {
             lines.push(clause("GROUP BY", &select.group_by.iter().map(|key| self.key(key)).collect::<Vec<_>>()));
         }
@@ -209,7 +229,7 @@ impl Printer {
         let alias = self.dialect.identifier(&join.alias);
         let table = match &join.table {
             Table::Named(name) if self.staged.contains(name) => format!("{} AS {alias}", scratch_table(name)),
-            Table::Recurring(name) => format!("recurring.{name} AS {alias}"),
+            Table::Tag(tag) => format!("{tag} AS {alias}"),
             Table::Qualified(path) => format!("{} AS {alias}", self.path(path)),
             Table::Named(name) if *name == join.alias => alias,
             Table::Named(name) => format!("{} AS {alias}", self.dialect.identifier(name)),

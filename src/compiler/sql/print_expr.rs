@@ -1,6 +1,7 @@
 //! Prints expressions, with the parentheses that their operators need.
 
 use super::builtin::Builtin;
+use super::characters::Characters;
 use super::conversions::{as_first_equal, inherits_collation, stored};
 use super::print::Printer;
 use super::tree::{Atom, Order, Sql, Window};
@@ -219,9 +220,9 @@ impl Printer {
             }
             Atom::Blank(value) => {
                 // A BLOB is never blank, and every BLOB sorts at or above the empty one.
-                let blanks =
-                    BLANKS.into_iter().flatten().map(|blank| (blank as u32).to_string()).collect::<Vec<_>>().join(",");
-                let trimmed = format!("trim({}, char({blanks}))", self.expr(value));
+                let codes: Vec<String> = BLANKS.into_iter().flatten().map(|blank| (blank as u32).to_string()).collect();
+                let blanks = self.characters(Characters::Blanks, format!("char({})", codes.join(",")), &[]);
+                let trimmed = format!("trim({}, {blanks})", self.expr(value));
                 let value = self.inside(value, Binding::Comparison);
                 return match negated {
                     false => (format!("{trimmed} = '' AND {value} < x''"), Binding::And),
@@ -239,6 +240,10 @@ impl Printer {
     /// Fills in a spelling. The plan uses no builtin that its dialect lacks.
     fn builtin(&mut self, builtin: Builtin, arguments: &[Sql]) -> (String, Binding) {
         self.needs.extend(builtin.extension(self.dialect));
+        if let Builtin::Table(table) = builtin {
+            let value = self.expr(&arguments[0]);
+            return (self.characters(table, value, &arguments[1..]), Binding::Atom);
+        }
         let spelling = builtin.spelling(self.dialect).unwrap_or_default();
         if spelling == "{0}" {
             return self.printed(&arguments[0]);

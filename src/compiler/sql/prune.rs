@@ -81,8 +81,8 @@ impl Query {
         };
         for join in &select.from {
             match &join.table {
-                Table::Named(name) | Table::Recurring(name) => visit(Part::Relation(name)),
-                Table::Qualified(_) => {}
+                Table::Named(name) => visit(Part::Relation(name)),
+                Table::Qualified(_) | Table::Tag(_) => {}
                 Table::Derived(query) | Table::Recursive(_, query, _) => query.each_part(visit),
                 Table::Each(list) => list.each_part(visit),
             }

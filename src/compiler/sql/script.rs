@@ -6,14 +6,13 @@
 use std::collections::BTreeSet;
 
 use super::Builtin;
-use super::dialect::Dialect;
-use super::print::{BREAK, Printer, comment, indented, scratch_table};
+use super::print::{BREAK, Printer, above, indented, scratch_table};
 use super::tree::{Atom, Cte, Query, Repeat, Select, Sql, Statement};
 
 const DECLARATION: &str = "DECLARE scratch STRING DEFAULT 'resolq_scratch_' || replace(uuid(), '-', '')";
 
-struct Script {
-    printer: Printer,
+struct Script<'p> {
+    printer: &'p mut Printer,
     /// The steps so far that stay CTEs.
     inline: Vec<Cte>,
     statements: Vec<String>,
@@ -21,9 +20,8 @@ struct Script {
 
 impl Statement {
     /// `guard` is a step to read before anything is written. `into` names a table for the answers.
-    pub fn script(&self, dialect: Dialect, guard: Option<&str>, into: Option<&str>) -> String {
-        let mut script = Script { printer: Printer::new(dialect), inline: Vec::new(), statements: Vec::new() };
-        script.statements.push(DECLARATION.to_owned());
+    pub(super) fn script(&self, printer: &mut Printer, guard: Option<&str>, into: Option<&str>) -> String {
+        let mut script = Script { printer, inline: Vec::new(), statements: Vec::new() };
         if let Some(guard) = guard.filter(|guard| self.with.iter().any(|step| step.name == *guard)) {
             // A guard can read the views of the rule file.
             let check = Self::new(self.with.clone(), Select::of(guard).keep(["failures"])).pruned();
@@ -47,7 +45,8 @@ impl Statement {
         let drops = script.printer.staged.iter().map(|step| format!("DROP TABLE {} PURGE", scratch_table(step)));
         let drops = drops.collect::<Vec<_>>().join(&format!(";{BREAK}"));
         script.statements.extend((!drops.is_empty()).then_some(drops));
-        format!("BEGIN{BREAK}{}{BREAK}END", block(&script.statements)).replace(BREAK, "\n")
+        let statements = [vec![DECLARATION.to_owned()], script.printer.variables_of_characters(), script.statements];
+        format!("BEGIN{BREAK}{}{BREAK}END", block(&statements.concat()))
     }
 
     fn readers(&self, step: &Cte) -> usize {
@@ -70,13 +69,15 @@ fn block(statements: &[String]) -> String {
     indented(&(statements.join(&format!(";{BREAK}")) + ";"))
 }
 
-impl Script {
+impl Script<'_> {
     fn query(&mut self, query: &Query) -> String {
         self.printer.statement(&Statement::new(self.inline.clone(), query.clone()).pruned())
     }
 
     fn create(&mut self, step: &Cte, limit: &str) {
-        let heading = step.comment.as_deref().map(|text| comment(text) + BREAK).unwrap_or_default();
+        // What is the same in every loop starts after the first rows have been made.
+        let heading = if step.repeat.is_some() { String::new() } else { self.printer.heading(step) };
+        let heading = heading + &above(step.comment.as_deref());
         let (table, query) = (scratch_table(&step.name), self.query(&step.query));
         self.statements.push(format!("{heading}CREATE TABLE {table} USING parquet AS{BREAK}{query}{limit}"));
         self.printer.staged.insert(step.name.clone());
@@ -85,10 +86,11 @@ impl Script {
     fn stage(&mut self, step: &Cte) {
         self.create(step, "");
         let Some(Repeat { pending, halfway, next }) = step.repeat.as_deref() else { return };
-        self.create(halfway, &format!("{BREAK}LIMIT 0"));
+        self.create(&Cte { heading: step.heading.clone(), ..halfway.clone() }, &format!("{BREAK}LIMIT 0"));
         let body = [(&halfway.name, &halfway.query), (&step.name, next)]
             .map(|(name, query)| format!("INSERT OVERWRITE {}{BREAK}{}", scratch_table(name), self.query(query)));
         let pending = self.printer.nested(pending);
-        self.statements.push(format!("WHILE EXISTS {pending} DO{BREAK}{}{BREAK}END WHILE", block(&body)));
+        let (body, ending) = (block(&body), above(step.ending.as_deref()));
+        self.statements.push(format!("WHILE EXISTS {pending} DO{BREAK}{body}{BREAK}{ending}END WHILE"));
     }
 }

@@ -37,6 +37,9 @@ pub struct Statement {
     pub order: Vec<Order>,
     pub limit: Option<u64>,
     pub offset: u64,
+    /// As in a [`Cte`], for the body.
+    pub heading: Option<String>,
+    pub comment: Option<String>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -53,10 +56,11 @@ pub struct Cte {
     pub query: Query,
     /// For whoever reviews the SQL.
     pub comment: Option<String>,
+    /// The comments that open a part of the statement before it, and that close one after it.
+    pub heading: Option<String>,
+    pub ending: Option<String>,
     pub materialized: bool,
     pub recursive: bool,
-    /// Of its two columns, the recursion keeps the least second one for each first one.
-    pub keyed: bool,
     pub repeat: Option<Box<Repeat>>,
 }
 
@@ -111,8 +115,8 @@ pub enum Table {
     /// A stored table, by the parts of its full name.
     Qualified(Vec<String>),
     Derived(Query),
-    /// All that a keyed recursion has found so far. Its plain name means what has just changed.
-    Recurring(String),
+    /// A stored table, by the tag that a template turns into its name.
+    Tag(String),
     /// A row for each element of a list, in the column `value`.
     Each(Sql),
     /// A query that reads itself by this name, and perhaps the most rows that it may give.
@@ -286,13 +290,14 @@ impl Cte {
     /// A step that the engine may merge into its reader.
     pub fn new(name: &str, query: impl Into<Query>) -> Self {
         let (name, query) = (name.to_owned(), query.into());
-        Self { name, query, comment: None, materialized: false, recursive: false, keyed: false, repeat: None }
+        let (comment, heading, ending) = Default::default();
+        Self { name, query, comment, heading, ending, materialized: false, recursive: false, repeat: None }
     }
 }
 
 impl Statement {
     pub fn new(with: Vec<Cte>, body: impl Into<Query>) -> Self {
-        Self { with, body: body.into(), order: Vec::new(), limit: None, offset: 0 }
+        Self { with, body: body.into(), order: Vec::new(), limit: None, offset: 0, heading: None, comment: None }
     }
 }
 

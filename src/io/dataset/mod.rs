@@ -15,6 +15,7 @@ use std::path::PathBuf;
 
 use rusqlite::Connection;
 
+pub use declared::read_project;
 pub use faults::{Doing, copy_database};
 pub use lifecycle::{Drift, Version};
 pub use open::{Access, Input};

@@ -12,7 +12,7 @@ use crate::base::error::{Error, Result};
 use crate::base::frame::Frame;
 use crate::base::hint::{Setting, hint};
 use crate::base::notice::{Notice, NoticeKind};
-use crate::base::schema::{Field, Table};
+use crate::base::schema::{Field, Schema, Table};
 use crate::base::source::Source;
 use crate::base::value::Affinity;
 use crate::base::watch::Watch;
@@ -107,7 +107,8 @@ impl Dataset {
             .execute_batch(&format!("PRAGMA temp.cache_size = -524288; {begin}"))
             .doing(format_args!("open {first}"))?;
 
-        let (schema, homes, loaded, views) = Default::default();
+        let schema = Schema { default_schema: Some("main"), ..Schema::default() };
+        let (homes, loaded, views) = Default::default();
         let mut dataset =
             Self { connection, schema, homes, paths, watch: watch.clone(), loaded, views, is_in_job: false };
         for (database, label) in labels {

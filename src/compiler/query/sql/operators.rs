@@ -10,7 +10,7 @@ use crate::base::notice::{Notice, NoticeKind};
 use crate::base::value::{Affinity, Value};
 use crate::base::words::clipped;
 use crate::compiler::query::tree::{Leaf, Term};
-use crate::compiler::query::typing::{Type, Typed, Yields, compare};
+use crate::compiler::query::typing::{Type, Typed, Yields, compare, remark_on};
 
 /// Whether the term can only be 1, 0 or NULL.
 fn is_truth(term: &Term) -> bool {
@@ -175,6 +175,7 @@ impl Binder<'_> {
                 self.note_text(one, node, "is compared with a number, so \"9\" counts as more than 10");
             }
         }
+        remark_on(&left, &right).into_iter().for_each(|notice| self.remark(notice));
         compare(how, left, right).map_err(|error| error.at(&self.place(whole.span())))
     }
 }

@@ -35,6 +35,11 @@ impl Binder<'_> {
                 };
                 let refusal = items.iter().try_for_each(|item| kind.refuse_equality_with(&item.kind));
                 refusal.map_err(|error| error.at(&self.place(ast::Spanned::span(whole))))?;
+                items
+                    .iter()
+                    .filter_map(|item| item.lost_spelling(&kind))
+                    .take(1)
+                    .for_each(|notice| self.remark(notice));
                 // The items of a list have no affinity of their own.
                 let converted = |item: Typed| Typed::new(item.term, item.kind.yields).converted_for(&kind);
                 Ok(Op::InList

@@ -39,6 +39,20 @@ fn within_text(number: Sql) -> Sql {
     }
 }
 
+/// An edit distance in characters, even on a release that counts bytes. There, each character of the two texts is
+/// first given a byte of its own, which keeps the distance. A release that counts characters drops those branches.
+fn in_characters(distance: Builtin, texts: &[Sql]) -> Sql {
+    const SINGLE_BYTES: i64 = 127;
+    let both = Op::Concat.of(texts.to_vec());
+    let alphabet = Builtin::Alphabet.of([both.clone()]);
+    let recoded = |text: &Sql| Builtin::Translate.of([text.clone(), alphabet.clone(), Builtin::SingleBytes.of([])]);
+    let is_plain = Sql::any([Builtin::CountsCharacters.of([]), Builtin::IsAscii.of([both])]);
+    let is_too_rich = Sql::call("length", [alphabet.clone()]).above(Sql::integer(SINGLE_BYTES));
+    let failure = format!("resolq: edits among over {SINGLE_BYTES} different characters need DuckDB 2.0");
+    let branches = [(is_plain, distance.of(texts.to_vec())), (is_too_rich, Builtin::Fail.of([Sql::text(failure)]))];
+    Sql::case(branches, distance.of(texts.iter().map(recoded)))
+}
+
 impl Typer<'_> {
     pub(super) fn like(&mut self, operands: &[Sql]) -> Result<Sql> {
         let texts = self.texts(operands)?;
@@ -147,7 +161,11 @@ impl Typer<'_> {
                 let cast = if matches!(kind, Kind::Real | Kind::Mixed) { RealToText } else { ToText };
                 return Ok(Kind::Text.holding(cast.of([sql])));
             }
-            Holds | IsAscii | Matches | HasDefaultCollation | HidesOverflow => Kind::Truth,
+            Levenshtein | Damerau if self.dialect.can().may_count_bytes => {
+                return Ok(Kind::Integer.holding(in_characters(builtin, &self.texts(arguments)?)));
+            }
+            Table(_) => return Ok(Kind::Text.holding(builtin.of(arguments.to_vec()))),
+            Holds | IsAscii | Matches | IsTooOld | HasDefaultCollation | HidesOverflow => Kind::Truth,
             RowNumber | ToInteger | DayNumber | Levenshtein | Damerau | Size | Overlap | Series | Hash => Kind::Integer,
             ToExact | Remainder | Difference => Kind::Decimal(Digits::OF_EXACT),
             Words | Trigrams | OrOnly => Kind::List,

@@ -147,16 +147,24 @@ impl<'a> Typer<'a> {
                 let columns = Columns::Computed(query.names().into_iter().zip(kinds).collect());
                 Ok((query.into(), columns))
             }
-            Table::Named(name) | Table::Recurring(name) => {
+            Table::Named(name) => {
                 match (self.steps.get(name), self.schema.tables.iter().find(|one| one.name == *name)) {
                     (Some(columns), _) => Ok((table.clone(), columns.clone())),
-                    (None, Some(one)) if one.path.is_empty() => Ok((table.clone(), Columns::Stored(&one.columns))),
-                    (None, Some(one)) => Ok((Table::Qualified(one.path.clone()), Columns::Stored(&one.columns))),
+                    (None, Some(one)) => {
+                        let stored = match &one.tag {
+                            Some(tag) => Table::Tag(tag.clone()),
+                            None if one.path.is_empty() => table.clone(),
+                            None => Table::Qualified(one.path.clone()),
+                        };
+                        Ok((stored, Columns::Stored(&one.columns)))
+                    }
                     (None, None) => Err(self.dialect.cannot(format!("the table `{name}`"))),
                 }
             }
             Table::Recursive(..) => Err(self.dialect.cannot("a recursive WITH query")),
-            Table::Qualified(_) | Table::Each(_) => Err(self.dialect.cannot("a table that a function returns")),
+            Table::Qualified(_) | Table::Tag(_) | Table::Each(_) => {
+                Err(self.dialect.cannot("a table that a function returns"))
+            }
         }
     }
 

@@ -9,7 +9,7 @@ use crate::base::missing::BLANKS;
 use crate::base::value::Value;
 use crate::base::words::hexadecimal;
 use crate::compiler::sql::tree::Window;
-use crate::compiler::sql::{Atom, Builtin, Sql};
+use crate::compiler::sql::{Atom, Builtin, Characters, Sql};
 
 /// Some operations repeat their operands, so nesting them doubles the SQL at each level.
 const HEAVIEST: usize = 1_000_000;
@@ -70,14 +70,19 @@ impl Typer<'_> {
                 kind.holding(with_cast_outside(&window))
             }
             Atom::Blank(value) => Kind::Truth.holding(match self.value(value)? {
-                Typed { sql, kind: Kind::Text } => {
-                    Builtin::IsBlank.of([sql, Sql::text(format!("^{}*$", self.dialect.class(&BLANKS)))])
-                }
+                Typed { sql, kind: Kind::Text } => Builtin::IsBlank.of([sql, self.blanks()]),
                 other => other.sql.null(),
             }),
             Atom::Fail(message) => Kind::Null.holding(Builtin::Fail.of([Sql::text(format!("resolq: {message}"))])),
             Atom::Builtin(builtin, arguments) => self.builtin(*builtin, arguments)?,
         })
+    }
+
+    fn blanks(&self) -> Sql {
+        Builtin::Table(Characters::Blanks).of([match self.dialect.can().compiles_patterns_per_row {
+            true => Builtin::FromCodes.of(BLANKS.into_iter().flatten().map(|blank| Sql::integer(blank as u32))),
+            false => Sql::text(format!("^{}*$", self.dialect.class(&BLANKS))),
+        }])
     }
 
     fn applied(&mut self, op: &Op, operands: &[Sql]) -> Result<Typed> {
