@@ -3,6 +3,7 @@
 mod architecture;
 mod commands;
 mod databases;
+mod dbt;
 mod derived;
 mod docs;
 mod entities;
@@ -23,6 +24,7 @@ mod queries;
 mod released;
 mod report;
 mod resolve;
+mod reviewing;
 mod scores;
 mod scripts;
 mod session;

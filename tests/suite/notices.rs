@@ -103,3 +103,15 @@ fn a_notice_of_ties_is_data_and_names_only_what_the_query_reads() {
     assert!(notice.hints()[0].pieces().contains(&Piece::Setting(Setting::Answers, Some("possible".to_owned()))));
     assert!(!notice.to_string().contains("--"));
 }
+
+#[test]
+fn a_code_that_is_compared_with_numbers_is_said_to_lose_its_zeros() {
+    let case = Case::new("", "CREATE TABLE t (zip INTEGER, code TEXT);");
+    let said = |query: &str| case.compile(query).unwrap().notices.concat();
+    let conditions = ["zip = '02139'", "'02139' <> zip", "zip IN ('5', '02139')", "zip BETWEEN '02139' AND 99999"];
+    let sql = conditions.map(|condition| format!("SELECT 1 FROM t WHERE {condition}"));
+    for query in sql.iter().map(String::as_str).chain(["Q() :- t(zip: '02139').", "Q() :- t(z, _), z = '02139'."]) {
+        assert!(said(query).starts_with("'02139' is compared with a column of numbers, so it means 2139"), "{query}");
+    }
+    assert_eq!(said("SELECT 1 FROM t WHERE code = '02139' OR zip IN ('2139', '0', '0.5', '02139-1')"), "");
+}

@@ -26,7 +26,7 @@ pub struct Token<'a> {
     pub closer: Option<usize>,
 }
 
-const MARKS: [char; 5] = ['(', ')', '[', ']', ','];
+const MARKS: [char; 6] = ['(', ')', '[', ']', ',', ';'];
 
 pub fn tokens(line: &str, is_template: bool) -> Vec<Token<'_>> {
     let (mut tokens, mut open, mut rest) = (Vec::<Token<'_>>::new(), Vec::<usize>::new(), line);

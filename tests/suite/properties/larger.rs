@@ -52,8 +52,8 @@ fn dirty_text(random: &mut Random) -> String {
     if random.one_in(12) { random.pick(&["", " ", "n/a", "--"]).to_owned() } else { random.some(3, word).join(" ") }
 }
 
-#[test]
-fn the_closures_agree_under_every_similarity() {
+/// Each similarity, with a random second one, in rules of several shapes that change `p.v`.
+pub fn under_similarities() -> impl Iterator<Item = Case> {
     let similarities = [
         "lower",
         "unaccent | trim",
@@ -72,7 +72,7 @@ fn the_closures_agree_under_every_similarity() {
         "digits | within(1)",
         "lower | table(pairs)",
     ];
-    for mut random in seeds(similarities.len() as u64) {
+    seeds(similarities.len() as u64).flat_map(move |mut random| {
         let [first, second] =
             [random.0 as usize % similarities.len(), random.below(similarities.len())].map(|index| similarities[index]);
         let mut rows = |name: &str| {
@@ -96,10 +96,15 @@ fn the_closures_agree_under_every_similarity() {
             "rule: p[x] ~s q[x] -> p[v] <=> q[v]",
             "rule: p[x] ~s p[y], p[block] = p[block] -> p[v] <=> p[v]  rule on p: y ~t, block -> v",
         ];
-        for rule in rules {
-            let rules = format!("missing \"n/a\"\nsimilarity s = {first}\nsimilarity t = {second}\n{rule}");
-            assert!(!Case::new(&rules, &script).certain("SELECT id, v FROM p UNION SELECT -1, -1").is_empty());
-        }
+        let similarities = format!("missing \"n/a\"\nsimilarity s = {first}\nsimilarity t = {second}");
+        rules.map(|rule| Case::new(&format!("{similarities}\n{rule}"), &script))
+    })
+}
+
+#[test]
+fn the_closures_agree_under_every_similarity() {
+    for case in under_similarities() {
+        assert!(!case.certain("SELECT id, v FROM p UNION SELECT -1, -1").is_empty());
     }
 }
 

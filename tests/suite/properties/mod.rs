@@ -9,6 +9,7 @@ mod explained;
 mod expressions;
 mod instances;
 mod larger;
+mod short;
 mod stored;
 mod views;
 mod voted;
