@@ -5,7 +5,7 @@
 //! Two shortcuts, after Shiloach and Vishkin (1982), make the rounds few: a label also passes to the
 //! node that the receiver's label names, and each node takes its label's label.
 //!
-//! DuckDB's `USING KEY` is no faster, and its earlier releases cannot parse it, which would keep a guard from speaking.
+//! It does without DuckDB's `USING KEY`. A release that is too old must still parse the SQL, for the guard to say so.
 
 use super::Plan;
 use crate::base::expr::{Aggregate, Op};
