@@ -26,7 +26,7 @@ impl Compiler<'_> {
         if let Some(project) = &self.project {
             let read = problem.analysis.in_members(problem.query.relation.columns_giving_rows());
             let read: BTreeSet<_> = read.into_iter().map(|column| column.table).collect();
-            let cleaned = problem.analysis.changeable().into_iter().map(|column| column.table).collect();
+            let cleaned = problem.analysis.changeable().map(|column| column.table).collect();
             problem.query.notices.extend(project.notices(&read, &cleaned));
         }
         let stored = self.options.stored.then(|| store::for_compiling(&self.workspace.dataset, &problem));
