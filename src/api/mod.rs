@@ -1,5 +1,7 @@
 //! The library's entry points: [`Session`] for every job, and [`Data`] for a single query.
 
+#[cfg(feature = "arrow")]
+mod columns;
 mod compiling;
 mod data;
 mod findings;
@@ -7,6 +9,8 @@ mod jobs;
 mod session;
 mod text;
 
+#[cfg(feature = "arrow")]
+pub use columns::Columns;
 pub use data::Data;
 pub use findings::Findings;
 pub use jobs::{Answers, ExplainOptions, RowFilter, Sink};

@@ -22,7 +22,10 @@ impl Instance<'_> {
     /// Whether the table's own file can be copied with edits, which keeps all else byte for byte
     /// and needs only the edited columns in the snapshot.
     pub(super) fn is_copied(home: &Home, format: Format, style: Style) -> bool {
-        matches!(home, Home::File(_)) && format == Format::Csv && !style.terminal && !style.escape_formulas
+        matches!(home, Home::File(file) if file.can_rewrite())
+            && format == Format::Csv
+            && !style.terminal
+            && !style.escape_formulas
     }
 
     pub fn write_table(&self, table: TableId, format: Format, style: Style, out: &mut dyn Write) -> Result<()> {
@@ -93,7 +96,7 @@ impl Stack {
         instance: &Instance<'_>,
         number: i64,
         format: Format,
-        writer: &mut RowWriter<impl Write>,
+        mut write: impl FnMut(&[ValueRef<'_>]) -> Result<()>,
     ) -> Result<()> {
         for (table, positions) in &self.tables {
             let name = (self.tables.len() > 1).then(|| ValueRef::text(&instance.loaded.schema.tables[*table].name));
@@ -102,7 +105,7 @@ impl Stack {
                     self.is_numbered.then_some(ValueRef::Integer(number)).into_iter().chain(name).collect();
                 row.resize(self.names.len(), ValueRef::Null);
                 positions.iter().zip(values).for_each(|(position, value)| row[*position] = *value);
-                writer.write(&row)
+                write(&row)
             })?;
         }
         Ok(())
