@@ -2,6 +2,7 @@
 
 #[cfg(feature = "arrow")]
 mod columns;
+mod compiling;
 mod data;
 mod findings;
 mod jobs;

@@ -33,6 +33,8 @@ fn keyword(setting: Setting) -> &'static str {
         Setting::Dialect => "dialect=",
         Setting::Exact => "exact=True",
         Setting::Stored => "stored=True",
+        Setting::Short => "short=True",
+        Setting::Dbt => "dbt=",
         Setting::Output => "output=",
         Setting::Table | Setting::MatchedTable => "table=",
         Setting::EntityRule => "entity_rule=",
