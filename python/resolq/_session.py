@@ -120,11 +120,13 @@ class Session:
         exact: bool = False,
         into: str | None = None,
         stored: bool = False,
+        short: bool = False,
+        dbt: PathLike | None = None,
     ) -> Compiled:
         """The query rewritten into one SQL statement, which depends on the schema only.
 
         `exact` refuses SQL that may miss answers, `into` names the table for Spark's answers, and `stored` reads the
-        stored closure.
+        stored closure. `short` is the plain form for reading. With `dbt`, it is a model of the project in that folder.
         """
         (sql, is_exact), notices = self._ruled.compile(locals())
         return Compiled(sql, is_exact, notices)

@@ -138,6 +138,7 @@ impl<'py> Keywords<'py> {
         let mut options = CompileOptions::default();
         (options.dialect, options.into) = (self.parsed("dialect")?.unwrap_or_default(), self.string("into")?);
         (options.exact, options.stored) = (self.flag("exact")?, self.flag("stored")?);
+        (options.short, options.dbt) = (self.flag("short")?, self.optional("dbt", "a path")?);
         Ok(options)
     }
 

@@ -47,7 +47,7 @@ def test_every_command_is_a_method_and_every_flag_an_argument():
         own = [method for called, method in methods if called == "__init__" or called.startswith(name)]
         arguments = {argument for method in own for argument in inspect.signature(method).parameters}
         flags = re.findall(r"^ +(?:-\w, )?--([\w-]+)", command(name, "-h").stdout, re.MULTILINE)
-        about_printing = {"format", "escape_formulas"}
+        about_printing = {"format", "escape_formulas", "check"}
         assert hasattr(resolq.Session, name)
         assert {flag.replace("-", "_") for flag in flags} - arguments - spelled_otherwise - about_printing == set()
 
@@ -75,6 +75,12 @@ def test_compile(people, dialect):
     compiled = people.compile(QUERY, dialect=dialect)
     assert compiled.exact
     assert compiled.sql + "\n" == command("compile", *PEOPLE, "--dialect", dialect, QUERY).stdout
+
+
+def test_compile_in_short_and_for_dbt(people):
+    assert people.compile(QUERY, short=True).sql + "\n" == command("compile", *PEOPLE, "--short", QUERY).stdout
+    with pytest.raises(resolq.InputError, match="manifest"):
+        resolq.Session("rule on t: k -> v").compile("SELECT v FROM t", dbt=Path("fixtures"))
 
 
 def test_compile_from_another_engines_schema():
