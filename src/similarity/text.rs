@@ -16,6 +16,16 @@ pub fn text_of(value: ValueRef<'_>) -> Option<Cow<'_, str>> {
     }
 }
 
+/// That text with one byte for each character. Those outside ASCII share 128 bytes, which can only make texts more alike.
+#[inline]
+pub fn symbols_of(value: ValueRef<'_>) -> Option<Cow<'_, [u8]>> {
+    let symbol = |c: char| if c.is_ascii() { c as u8 } else { c as u8 | 0x80 };
+    match value {
+        ValueRef::Text(bytes) if bytes.is_ascii() => Some(Cow::Borrowed(bytes)),
+        _ => Some(text_of(value)?.chars().map(symbol).collect()),
+    }
+}
+
 /// Unicode's letters, marks and numbers: `[\p{L}\p{M}\p{N}]` in a regular expression.
 pub fn is_word_character(character: char) -> bool {
     match character {

@@ -179,29 +179,30 @@ impl Vote {
     }
 
     /// A vote whose results are known. `winners` gives a cell for each value that a group can take, in their order.
-    pub fn of_results(cells: ClassCells, winners: impl Fn(&[u32]) -> Vec<u32> + Sync) -> Self {
+    /// Where there is just one, `stays` says whether a cell holds it as given.
+    pub fn of_results(
+        cells: ClassCells,
+        winners: impl Fn(&[u32]) -> Vec<u32> + Sync,
+        stays: impl Fn(u32) -> bool + Sync,
+    ) -> Self {
         let sources: Vec<AtomicU32> = (0..cells.len()).map(AtomicU32::new).collect();
         let members = cells.groups.members();
         let result = |group: u32| {
             let members = members.get(group as usize);
             let winners = winners(members);
-            let holds = |cell: u32, winner: u32| cell == winner || cells.get(cell) == cells.get(winner);
+            let holds = |cell: u32, winner: u32| match winners.len() {
+                1 => stays(cell),
+                _ => cell == winner || cells.get(cell) == cells.get(winner),
+            };
             let votes = |winner: &u32| members.iter().filter(|cell| holds(**cell, *winner)).count();
             let votes = winners.iter().map(votes).max().filter(|votes| winners.len() > 1 || *votes < members.len())?;
-            for cell in members.iter().filter(|cell| winners.len() > 1 || !holds(**cell, winners[0])) {
+            for cell in members.iter().filter(|cell| winners.len() > 1 || !stays(**cell)) {
                 sources[*cell as usize].store(if winners.len() > 1 { TIED } else { winners[0] }, Relaxed);
             }
             let conflict = Conflict { group, votes: votes as u32, winner: winners[0], winners: winners.len() as u32 };
             Some((conflict, (winners.len() > 1).then_some(Tie { group, winners })))
         };
-        let task = |first: u32| {
-            let groups = first..cells.groups.count.min(first.saturating_add(GROUPS_PER_TASK as u32));
-            let shared = groups.clone().map(|group| members.get(group as usize)).filter(|own| own.len() > 1);
-            prefetch_text(shared.flatten().map(|cell| cells.get(*cell)));
-            groups.filter_map(result)
-        };
-        let firsts = (0..cells.groups.count).into_par_iter().step_by(GROUPS_PER_TASK);
-        let (conflicts, ties): (Vec<_>, Vec<_>) = firsts.flat_map_iter(task).unzip();
+        let (conflicts, ties): (Vec<_>, Vec<_>) = (0..cells.groups.count).into_par_iter().filter_map(result).unzip();
         let sources = sources.into_iter().map(AtomicU32::into_inner).collect();
         Self { cells, conflicts, ties: ties.into_iter().flatten().collect(), sources }
     }

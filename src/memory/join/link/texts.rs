@@ -11,8 +11,7 @@ use super::by_lookup;
 use super::search::{BlockSearch, PARALLEL_FROM};
 use super::sides::Sides;
 use super::sketch::sketch;
-use crate::base::value::ValueRef;
-use crate::similarity::text::text_of;
+use crate::similarity::text::symbols_of;
 
 /// The texts of one length.
 pub struct Class {
@@ -126,16 +125,10 @@ impl Unsorted {
     fn read(search: &BlockSearch<'_>, nodes: &[u32]) -> Self {
         let (mut texts, mut symbols) = (Vec::with_capacity(nodes.len()), Vec::with_capacity(16 * nodes.len()));
         let mut unreadable = Vec::new();
-        let symbol = |c: char| if c.is_ascii() { c as u8 } else { c as u8 | 0x80 };
         search.driver.each_value(nodes, |node, value| {
             let start = symbols.len();
-            match value {
-                ValueRef::Text(bytes) if bytes.is_ascii() => symbols.extend_from_slice(bytes),
-                _ => match text_of(value) {
-                    Some(text) => symbols.extend(text.chars().map(symbol)),
-                    None => return unreadable.push(node),
-                },
-            }
+            let Some(own) = symbols_of(value) else { return unreadable.push(node) };
+            symbols.extend_from_slice(&own);
             texts.push(Text { length: (symbols.len() - start) as u32, head: head(&symbols[start..]), node, start });
         });
         Self { texts, symbols, unreadable }

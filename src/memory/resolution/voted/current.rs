@@ -32,6 +32,7 @@ impl Held {
 pub struct Current<'a> {
     pub class: ClassId,
     pub cells: &'a ClassCells,
+    /// A cell whose value equals its given one holds itself.
     pub held: Vec<Held>,
     leaves: HashMap<ValueRef<'a>, Diagram>,
 }
@@ -75,7 +76,9 @@ impl<'a> Current<'a> {
     /// Whether holding this would be a change that a rule could see.
     #[inline]
     pub fn is_change(&self, cell: u32, new: Held) -> bool {
-        self.held[cell as usize] != new && self.value(cell) != new.source().map(|source| self.cells.get(source))
+        let (old, given) = (self.held[cell as usize], Held(cell));
+        old != new
+            && (old == given || new == given || self.value(cell) != new.source().map(|source| self.cells.get(source)))
     }
 
     /// One slot's values, with NULL for those that hang on ties.

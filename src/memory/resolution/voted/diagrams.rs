@@ -3,8 +3,10 @@
 //! A diagram gives a truth or a cell's value. Equal functions are the same diagram, so comparing them is free.
 
 use foldhash::{HashMap, HashSet};
+use hashbrown::HashTable;
 
 use crate::compiler::analysis::ClassId;
+use crate::similarity::hash::mix;
 
 /// No path asks about more choices than this, which bounds the depth of every recursion here.
 const MOST_QUESTIONS: u16 = 128;
@@ -58,7 +60,8 @@ pub struct Diagrams {
     pub choices: Vec<Choice>,
     nodes: Vec<Node>,
     branches: Vec<Diagram>,
-    unique: HashMap<(u32, Box<[Diagram]>), Diagram>,
+    /// Each diagram that asks something, with the hash of its choice and branches.
+    unique: HashTable<(u64, Diagram)>,
     known: HashMap<[Diagram; 3], Diagram>,
     steps_left: u64,
 }
@@ -133,8 +136,11 @@ impl Diagrams {
         if branches.iter().all(|branch| *branch == branches[0]) {
             return branches[0];
         }
-        let key = (choice, Box::from(branches));
-        if let Some(known) = self.unique.get(&key) {
+        let hash = branches.iter().fold(choice.into(), |hash, branch| mix(hash, branch.0.into()));
+        let is_it = |(own, known): &(u64, Diagram)| {
+            *own == hash && self.node(*known).choice == choice && self.branches(*known) == branches
+        };
+        if let Some((_, known)) = self.unique.find(hash, is_it) {
             return *known;
         }
         let own = if self.choices[choice as usize].origin == Origin::Blur { choice + 1 } else { 0 };
@@ -142,7 +148,7 @@ impl Diagrams {
         let blur = branches.iter().map(|branch| self.node(*branch).blur).fold(own, u32::max);
         self.nodes.push(Node { choice, start: self.branches.len() as u32, height, blur });
         self.branches.extend(branches);
-        *self.unique.entry(key).or_insert(Diagram(self.nodes.len() as u32 - 1))
+        self.unique.insert_unique(hash, (hash, Diagram(self.nodes.len() as u32 - 1)), |(hash, _)| *hash).get().1
     }
 
     fn bounded(&mut self, choice: u32, branches: &[Diagram]) -> Result<Diagram, TooHard> {
@@ -205,12 +211,16 @@ impl Diagrams {
 
     /// Every part of the diagram, each after its branches.
     pub fn parts(&self, diagram: Diagram) -> Vec<Diagram> {
-        let (mut seen, mut pending) = (HashSet::default(), vec![diagram]);
-        while let Some(part) = pending.pop() {
-            pending.extend(seen.insert(part).then(|| self.branches(part)).into_iter().flatten());
+        let mut parts = [self.branches(diagram), &[diagram]].concat();
+        if self.node(diagram).height > 1 {
+            let mut seen = HashSet::default();
+            while let Some(part) = parts.pop() {
+                parts.extend(seen.insert(part).then(|| self.branches(part)).into_iter().flatten());
+            }
+            parts.extend(seen);
         }
-        let mut parts = Vec::from_iter(seen);
         parts.sort_unstable();
+        parts.dedup();
         parts
     }
 

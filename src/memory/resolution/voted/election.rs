@@ -12,7 +12,7 @@ use super::network::surroundings;
 use super::region::Region;
 use super::staged::{Count, Staged};
 use crate::base::error::Result;
-use crate::memory::join::prefetch_text;
+use crate::memory::join::{prefetch, prefetch_text};
 use crate::memory::resolution::Matching;
 use crate::memory::resolution::tally::Tally;
 
@@ -59,7 +59,9 @@ impl<'a> Staged<'a> {
                 all_members.extend(network.cells_of(*node));
                 ends.push(all_members.len());
             }
-            prefetch_text(all_members.iter().map(|cell| current.cells.get(*cell)));
+            prefetch(all_members.iter().map(|cell| current.held[*cell as usize].source().unwrap_or(0)));
+            let values = Vec::from_iter(all_members.iter().map(|cell| current.cells.get(*cell)));
+            prefetch_text(values.into_iter());
             for (at, node) in nodes.iter().enumerate() {
                 let members = &all_members[at.checked_sub(1).map_or(0, |before| ends[before])..ends[at]];
                 tally.clear();

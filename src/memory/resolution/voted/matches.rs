@@ -5,11 +5,11 @@
 use std::sync::{Mutex, PoisonError};
 
 use super::diagrams::{Diagrams, When};
+use super::near::Nearness;
 use super::network::{Member, Network};
 use super::versions::{Side, Speller, Versions};
 use crate::base::error::Result;
-use crate::base::schema::ColumnId;
-use crate::compiler::rules::{Condition, Rule};
+use crate::compiler::rules::Rule;
 use crate::memory::join::{Buckets, UNLINKED};
 use crate::memory::resolution::Matching;
 use crate::memory::resolution::matching::Linked;
@@ -80,19 +80,16 @@ impl Matches {
         matching: &Matching<'_>,
     ) -> Result<Vec<u32>> {
         let (rule, other) = (speller.rule, &sides[1 - from]);
-        let probes = sides[from].versions(rows, true, speller)?.snapshot;
-        let is_key =
-            |condition: &&Condition| condition.similarity.is_identity() && !condition.compares_text(matching.schema);
-        let key = |condition: &Condition| (condition.pair.columns()[1 - from], condition.pair.columns()[from]);
-        let keys: Vec<(ColumnId, ColumnId)> = rule.conditions.iter().filter(is_key).map(key).collect();
+        let nearness = Nearness::new(rule, from, matching.schema);
         // Rows with equal values have just been linked, so one can stand for them all.
         let leaders = self.sure.as_ref().filter(|_| self.is_short && rule.is_equality()).map(Linked::first_rows);
-        let near = other.near(leaders.as_deref(), &probes, &keys);
-        if keys.len() == rule.conditions.len() {
+        let near = nearness.rows([&sides[from], other], rows, leaders.as_deref(), speller.diagrams);
+        if nearness.is_sharp {
             return Ok(near);
         }
-        let targets = other.versions(&near, false, speller)?;
-        let snapshots = if from == 0 { [&probes, &targets.snapshot] } else { [&targets.snapshot, &probes] };
+        let (probes, targets) = (sides[from].versions(rows, true, speller)?, other.versions(&near, false, speller)?);
+        let snapshots =
+            if from == 0 { [&probes.snapshot, &targets.snapshot] } else { [&targets.snapshot, &probes.snapshot] };
         let linked = matching.link_between(rule, snapshots, false)?;
         let labelled = targets.origins.iter().zip(linked.sides[1 - from].iter());
         Ok(labelled.filter(|(_, label)| **label != UNLINKED).map(|((row, _), _)| *row).collect())
@@ -134,6 +131,11 @@ impl Matches {
         }
         let gather = |node: u32| match alike.get(node as usize) {
             [only] => (starts[0] + self.origins[*only as usize].0, self.origins[*only as usize].1),
+            [first, rest @ ..] if members(node, 0).all(|(_, when)| when == When::ALWAYS) => {
+                let cell = |version: &u32| starts[0] + self.origins[*version as usize].0;
+                rest.iter().for_each(|version| network.unite(cell(first), cell(version)));
+                (cell(first), When::ALWAYS)
+            }
             _ => {
                 diagrams.allow(allowed(&[node]));
                 network.gather(members(node, starts[0]), diagrams)
@@ -142,7 +144,10 @@ impl Matches {
         let gathered: Vec<Member> = (0..alike.count() as u32).map(gather).collect();
         for (one, other) in &self.pairs {
             diagrams.allow(steps);
-            network.join([one, other].map(|node| std::iter::once(gathered[*node as usize])), diagrams);
+            match [one, other].map(|node| gathered[*node as usize]) {
+                [(one, When::ALWAYS), (other, When::ALWAYS)] => network.unite(one, other),
+                ends => network.join(ends.map(std::iter::once), diagrams),
+            }
         }
     }
 }

@@ -6,6 +6,7 @@ mod current;
 mod diagrams;
 mod election;
 mod matches;
+mod near;
 mod network;
 mod outcome;
 mod region;
@@ -22,7 +23,7 @@ use self::diagrams::Diagrams;
 use self::matches::Matches;
 pub use self::outcome::Outcome;
 use self::staged::Staged;
-use self::versions::{Reading, Side, Speller};
+use self::versions::{KnownLeaves, Reading, Side, Speller};
 use super::{ClassCells, Groups, Matching, Vote};
 use crate::base::error::Result;
 use crate::base::schema::ColumnId;
@@ -93,6 +94,7 @@ pub fn clean_in_stages(
         plain: plain.iter().map(|(id, vote)| (*id, Current::of_vote(*id, vote, breaks_ties, &mut diagrams))).collect(),
         staged: cells.iter().map(|(id, own)| (*id, Staged::new(Current::as_given(*id, own), breaks_ties))).collect(),
         diagrams,
+        known_leaves: KnownLeaves::default(),
         rounds: matches!(course, Course::One { keeps_rounds: true }).then(Vec::new),
     };
     analysis.stages.iter().zip(1..).try_for_each(|(stage, number)| run.stage(stage, number))?;
@@ -107,6 +109,7 @@ struct Run<'a> {
     plain: BTreeMap<ClassId, Current<'a>>,
     staged: BTreeMap<ClassId, Staged<'a>>,
     diagrams: Diagrams,
+    known_leaves: KnownLeaves,
     rounds: Option<Vec<Round>>,
 }
 
@@ -203,7 +206,7 @@ impl<'a> Run<'a> {
             rows: self.matching.snapshot.rows(rule.tables()[side]) as u32,
         });
         let (missing, steps) = (self.matching.missing, self.budget.share(sides[0].rows as usize));
-        let mut speller = Speller { rule, missing, diagrams: &mut self.diagrams, steps, known: Default::default() };
+        let mut speller = Speller { rule, missing, diagrams: &mut self.diagrams, steps, known: &mut self.known_leaves };
         let matches = Matches::find(&sides, changed, &mut speller, self.matching)?;
         self.each_output(rule, |class, starts, diagrams| matches.apply(&mut class.network, starts, steps, diagrams));
         Ok(())

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use foldhash::HashMap;
+use rayon::prelude::*;
 
 use super::Round;
 use super::current::Current;
@@ -31,7 +32,7 @@ impl Outcome {
         rounds: Vec<Round>,
     ) -> Self {
         let votes: BTreeMap<_, _> =
-            staged.iter_mut().map(|(id, class)| (*id, Arc::new(vote(class, diagrams)))).collect();
+            staged.par_iter_mut().map(|(id, class)| (*id, Arc::new(vote(class, diagrams)))).collect();
         let mut ties = Vec::new();
         for (class, vote) in &votes {
             for tie in &vote.ties {
@@ -72,8 +73,9 @@ fn vote(class: &mut Staged<'_>, diagrams: &Diagrams) -> Vote {
         }
     }
     let groups = Arc::new(Groups::new(Arc::new(labels), count, cells.groups.starts.clone()));
-    Vote::of_results(ClassCells { groups, ..(*cells).clone() }, |members| match held[members[0] as usize].source() {
-        Ok(_) if members.iter().all(|cell| held[*cell as usize].source() == Ok(*cell)) => Vec::new(),
+    let stays = |cell: u32| held[cell as usize].source() == Ok(cell);
+    let winners = |members: &[u32]| match held[members[0] as usize].source() {
+        Ok(_) if members.iter().all(|cell| stays(*cell)) => Vec::new(),
         Ok(winner) => vec![winner],
         Err(value) => {
             let mut winners =
@@ -81,7 +83,8 @@ fn vote(class: &mut Staged<'_>, diagrams: &Diagrams) -> Vote {
             winners.sort_unstable_by_key(|winner| cells.get(*winner));
             winners
         }
-    })
+    };
+    Vote::of_results(ClassCells { groups, ..(*cells).clone() }, winners, stays)
 }
 
 struct Exporter<'e> {

@@ -1,11 +1,10 @@
 //! The rows that a rule reads, each in every version that the ties allow.
 
 use std::collections::BTreeMap;
-use std::hash::{BuildHasher, Hash, Hasher};
+use std::rc::Rc;
 use std::sync::Arc;
 
-use foldhash::fast::RandomState;
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::current::Current;
@@ -32,11 +31,28 @@ pub enum Reading<'r, 'a> {
 }
 
 impl<'a> Reading<'_, 'a> {
-    #[inline]
+    #[inline(always)]
     fn get(self, row: u32) -> Result<ValueRef<'a>, Diagram> {
         match self {
             Self::AsGiven(column) => Ok(column.get(row as usize)),
             Self::Cleaned(current, slot) => current.value(current.cells.groups.cell(slot, row as usize)),
+        }
+    }
+
+    pub fn prefetch(self, rows: &[u32]) {
+        prefetch_text(Vec::from_iter(rows.iter().filter_map(|row| self.get(*row).ok())).into_iter());
+    }
+
+    /// Whether a value that the row has in some cleaning passes.
+    #[inline]
+    pub fn any_value(self, row: u32, diagrams: &Diagrams, mut passes: impl FnMut(ValueRef<'a>) -> bool) -> bool {
+        match (self.get(row), self) {
+            (Ok(value), _) => passes(value),
+            (Err(value), Self::Cleaned(current, _)) => {
+                let cells = diagrams.leaves(value).into_iter().filter_map(|leaf| diagrams.cell_of(leaf));
+                cells.map(|cell| current.cells.get(cell)).any(passes)
+            }
+            (Err(_), Self::AsGiven(_)) => true,
         }
     }
 }
@@ -74,28 +90,6 @@ impl<'a> Side<'_, 'a> {
         Snapshot { columns: self.columns.par_iter().map(values).collect() }
     }
 
-    /// Those of the `rows` that may equal some of the `probes`. Each key is a column here and one of the probes.
-    pub fn near(&self, rows: Option<&[u32]>, probes: &Snapshot, keys: &[(ColumnId, ColumnId)]) -> Vec<u32> {
-        let state = RandomState::default();
-        let hash = |values: &mut dyn Iterator<Item = Result<ValueRef<'_>, Diagram>>| {
-            let mut hasher = state.build_hasher();
-            for value in values {
-                value.ok()?.hash(&mut hasher);
-            }
-            Some(hasher.finish())
-        };
-        let count = probes.columns.values().next().map_or(0, |column| column.len());
-        let of_probe = |probe: usize| hash(&mut keys.iter().map(|(_, theirs)| Ok(probes.get(*theirs, probe))));
-        let wanted: HashSet<u64> = (0..count).filter_map(of_probe).collect();
-        let own: Vec<Reading<'_, 'a>> = keys.iter().map(|(own, _)| self.columns[own]).collect();
-        let is_near =
-            |row: &u32| hash(&mut own.iter().map(|column| column.get(*row))).is_none_or(|hash| wanted.contains(&hash));
-        match rows {
-            Some(rows) => rows.par_iter().copied().filter(is_near).collect(),
-            None => (0..self.rows).into_par_iter().filter(is_near).collect(),
-        }
-    }
-
     /// A version with a missing value matches nothing, and is left out. Twins are looked for only if that is asked.
     pub fn versions(&self, rows: &[u32], finds_twins: bool, speller: &mut Speller<'_>) -> Result<Versions> {
         const ROWS_PER_TASK: usize = 1024;
@@ -121,8 +115,9 @@ impl<'a> Side<'_, 'a> {
                 }
             }
             let room = (MOST_VERSIONS + rows.len()).saturating_sub(versions.origins.len());
-            for (own, when) in speller.spell_out(&values, self.columns.values(), room)? {
-                columns.iter_mut().zip(own).for_each(|(column, value)| column.push(value));
+            let (spelled, whens) = speller.spell_out(&values, self.columns.values(), room)?;
+            for (own, when) in spelled.chunks(values.len()).zip(whens) {
+                columns.iter_mut().zip(own).for_each(|(column, value)| column.push(*value));
                 versions.origins.push((row, when));
             }
         }
@@ -167,16 +162,18 @@ pub struct Speller<'s> {
     pub diagrams: &'s mut Diagrams,
     /// The work allowed for each row.
     pub steps: u64,
-    /// The leaves of each value, with when it has each.
-    pub known: HashMap<Diagram, Vec<(Diagram, When)>>,
+    pub known: &'s mut KnownLeaves,
 }
 
+/// The leaves of each value, with when it has each.
+pub type KnownLeaves = HashMap<Diagram, Rc<[(Diagram, When)]>>;
+
 impl Speller<'_> {
-    fn leaves(&mut self, value: Diagram) -> &[(Diagram, When)] {
+    fn leaves(&mut self, value: Diagram) -> &Rc<[(Diagram, When)]> {
         self.known.entry(value).or_insert_with(|| {
             let parts = self.diagrams.parts(value);
             self.diagrams.allow(self.steps);
-            let leaves = self.diagrams.leaves(value);
+            let leaves = Vec::from_iter(parts.iter().copied().filter(|part| self.diagrams.question(*part).is_none()));
             let size = parts.iter().map(|part| self.diagrams.branches(*part).len()).sum();
             let when = |leaf: Diagram| match self.diagrams.spend(size) {
                 Ok(()) => (leaf, When::exactly(self.diagrams.with_leaves(&parts, |own| Diagram((own == leaf).into())))),
@@ -190,34 +187,39 @@ impl Speller<'_> {
         self.leaves(value).iter().any(|(leaf, _)| *leaf == Diagram::KEPT)
     }
 
+    /// The values of each version, one version after another, and when the row has each.
     fn spell_out<'r, 'a: 'r>(
         &mut self,
         values: &[Result<ValueRef<'a>, Diagram>],
         columns: impl Iterator<Item = &'r Reading<'r, 'a>>,
         room: usize,
-    ) -> Result<Vec<(Vec<ValueRef<'a>>, When)>> {
-        let mut versions = vec![(Vec::new(), When::ALWAYS)];
-        for (value, column) in values.iter().zip(columns) {
-            let (Err(value), Reading::Cleaned(current, _)) = (value, column) else {
-                versions.iter_mut().for_each(|(own, _)| own.extend(*value));
-                continue;
-            };
-            let leaves = self.leaves(*value).to_vec();
-            if versions.len().saturating_mul(leaves.len()) > room {
+    ) -> Result<(Vec<ValueRef<'a>>, Vec<When>)> {
+        let mut spelled = Vec::from_iter(values.iter().map(|value| value.unwrap_or(ValueRef::Null)));
+        let mut whens = vec![When::ALWAYS];
+        for (position, (value, column)) in values.iter().zip(columns).enumerate() {
+            let (Err(value), Reading::Cleaned(current, _)) = (value, column) else { continue };
+            let leaves = self.leaves(*value).clone();
+            if whens.len().saturating_mul(leaves.len()) > room {
                 let error = format!("the ties are too many to follow through {}", self.rule.title());
                 return Err(Error::inexact(error)
                     .at(&self.rule.place)
                     .help(hint!["break them with a `vote`, or take a single cleaning with ", Setting::OneInstance]));
             }
-            for (own, so_far) in std::mem::take(&mut versions) {
+            let room = Vec::with_capacity(spelled.len() * leaves.len());
+            for (own, so_far) in
+                std::mem::replace(&mut spelled, room).chunks_mut(values.len()).zip(std::mem::take(&mut whens))
+            {
                 self.diagrams.allow(self.steps);
-                for (leaf, when) in &leaves {
-                    let (when, cell) = (so_far.and(*when, self.diagrams), self.diagrams.cell_of(*leaf));
-                    let cell = cell.filter(|_| when != When::NEVER);
-                    versions.extend(cell.map(|cell| ([&own[..], &[current.cells.get(cell)]].concat(), when)));
+                for (leaf, when) in leaves.iter() {
+                    let when = so_far.and(*when, self.diagrams);
+                    if let Some(cell) = self.diagrams.cell_of(*leaf).filter(|_| when != When::NEVER) {
+                        own[position] = current.cells.get(cell);
+                        spelled.extend_from_slice(own);
+                        whens.push(when);
+                    }
                 }
             }
         }
-        Ok(versions)
+        Ok((spelled, whens))
     }
 }
