@@ -11,6 +11,13 @@ import resolq
 from support import ENDLESS, python
 
 
+@pytest.fixture(autouse=True)
+def listening():
+    """A shell starts a background job with Ctrl-C ignored, and Python then leaves it so."""
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
 def interrupted(job):
     """The signal comes from a Python thread, which can send it only if the job has let go of the GIL."""
     timer, start = threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]), time.monotonic()
