@@ -4,6 +4,9 @@ use super::answer_set::AnswerSet;
 use super::columnar::Rows;
 use super::{Running, Sink, stream};
 use crate::base::error::Result;
+use crate::compiler::analysis::Route;
+use crate::compiler::plan::Lower;
+use crate::compiler::sql::Statement;
 
 /// About how many rows SQLite reads in one tick.
 const ROWS_PER_TICK: u64 = 100;
@@ -15,15 +18,21 @@ impl Running<'_> {
             Ok(self.per_group(select, grouping)?.map(|groups| groups.answers(&shape, select, grouping)))
         };
         let known = query.aggregation().map_or(Ok(None), grouped)?;
-        let mut statement = self.statement(&query.relation, |lower| {
-            known.unwrap_or_else(|| lower.certain(&shape, &self.route).with_repeats())
-        });
-        statement.limit = query.yes_or_no.then_some(1);
-        let width = shape.names.len();
-        let find = |batches: &mut stream::Batches<'_>| {
-            self.dataset.each_row(&statement, |row| batches.push((0..width).map(|at| row.get_ref_unwrap(at).into())))
+        let build =
+            |lower: &mut Lower<'_, '_>| known.unwrap_or_else(|| lower.certain(&shape, &self.route).with_repeats());
+        let (width, limit) = (shape.names.len(), query.yes_or_no.then_some(1));
+        let run = |mut statement: Statement| {
+            statement.limit = limit;
+            let find = |batches: &mut stream::Batches<'_>| {
+                self.dataset
+                    .each_row(&statement, |row| batches.push((0..width).map(|at| row.get_ref_unwrap(at).into())))
+            };
+            self.dataset.measured(|| stream::collect(width, sink, find))
         };
-        self.dataset.measured(|| stream::collect(width, sink, find))
+        match self.route {
+            Route::Keys(_) => self.with_expanded_tables(&query.relation, build, run),
+            _ => run(self.statement(&query.relation, build)),
+        }
     }
 
     /// Answers that go to a sink and cannot repeat are kept only if a tied row could be one of them.

@@ -6,7 +6,7 @@ use crate::base::error::Result;
 use crate::base::value::ValueRef;
 use crate::compiler::plan::{Expansion, Lower};
 use crate::compiler::query::Relation;
-use crate::compiler::sql::{Dialect, Statement, identifier};
+use crate::compiler::sql::{Dialect, Query, Statement, identifier};
 use crate::io::dataset::Doing;
 use crate::memory::sat::Formula;
 use crate::sqlite::vtab::expose;
@@ -31,11 +31,29 @@ impl Running<'_> {
         prepare: impl FnOnce(&mut Lower<'_, '_>),
         visit: Visit<'_>,
     ) -> Result<()> {
+        let build = |lower: &mut Lower<'_, '_>| {
+            prepare(lower);
+            lower.witnesses(relation, false)
+        };
+        self.with_expanded_tables(relation, build, |statement| {
+            self.dataset.each_row(&statement, |row| {
+                let row = values(row);
+                Ok(lineage_of(&row) == Formula::NEVER || visit(&row[..row.len() - 1], lineage_of(&row)))
+            })
+        })
+    }
+
+    /// Gives `run` the statement that `build` makes, with real tables in the place of those that it expands.
+    pub(super) fn with_expanded_tables<T>(
+        &self,
+        relation: &Relation,
+        build: impl FnOnce(&mut Lower<'_, '_>) -> Query,
+        run: impl FnOnce(Statement) -> Result<T>,
+    ) -> Result<T> {
         let mut expansions = Vec::new();
         let mut statement = self.statement(relation, |lower| {
-            prepare(lower);
             lower.expansions = Some(Vec::new());
-            let rows = lower.witnesses(relation, false);
+            let rows = build(lower);
             expansions.extend(lower.expansions.take().into_iter().flatten());
             rows
         });
@@ -45,11 +63,9 @@ impl Running<'_> {
                 dropping += &format!("DROP TABLE temp.{};", identifier(&expansion.step));
             }
         }
-        let listed = self.dataset.each_row(&statement.pruned(), |row| {
-            let row = values(row);
-            Ok(lineage_of(&row) == Formula::NEVER || visit(&row[..row.len() - 1], lineage_of(&row)))
-        });
-        listed.and(self.dataset.connection.execute_batch(&dropping).doing("run the query"))
+        let result = run(statement.pruned());
+        let dropped = self.dataset.connection.execute_batch(&dropping).doing("run the query");
+        result.and_then(|result| dropped.map(|()| result))
     }
 
     /// Puts a temporary table in the place of a step, if that pays. SQLite plans joins of steps blindly.

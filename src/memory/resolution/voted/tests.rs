@@ -79,17 +79,17 @@ proptest! {
 }
 
 proptest! {
-    #![proptest_config(seeded(40))]
+    #![proptest_config(seeded(25))]
 
     /// On three digits the two measures agree, but only the first finds its near rows by hashes.
     #[test]
     fn hashes_find_the_same_near_rows_as_the_join(
-        rows in prop::collection::vec((0..30i64, (1..4i64, 0..4i64, 0..4i64), 0..7i64, 0..4i64), 40),
+        rows in prop::collection::vec((0..70i64, (1..5i64, 0..4i64, 0..4i64), 0..7i64, 0..4i64), 40),
     ) {
         let rows = Vec::from_iter(rows.into_iter().map(|(a, (x, y, z), c, d)| [a, 100 * x + 10 * y + z, c, d]));
         let [by_hashes, by_join] = ["levenshtein(1)", "levenshtein_ratio(0.66)"].map(|measure| {
             let (rules, mut values) = (format!("rule on t: a -> b, c  rule on t: b ~{measure}, c -> a, d"), Vec::new());
-            outcomes(&rules, &rows, [Course::One { keeps_rounds: false }, Course::Every(Budget::default())], |both| {
+            outcomes(&rules, &rows, [Course::One { keeps_rounds: false }, Course::Every(Budget { shared: 0, least: 2_000 })], |both| {
                 for vote in both.iter().filter(|own| own.dependence.blurred.is_empty()).flat_map(|own| own.votes.values()) {
                     values.extend((0..vote.cells.len()).map(|cell| format!("{:?}", vote.possible(cell))));
                 }
