@@ -13,18 +13,19 @@ use crate::compiler::compile::analyse;
 use crate::compiler::rules::RuleFile;
 use crate::memory::resolution::Grouper;
 
-const RULES: [&str; 7] = [
+const RULES: [&str; 8] = [
     "rule on t: a -> b  rule on t: b -> c  rule on t: c -> d",
     "rule on t: a -> b, c  rule on t: b -> d  rule on t: c -> d  vote on t: d by sum(a - 3), count",
     "rule on t: a -> b, c, d  rule on t: b, c -> a, d",
     "rule on t: a, b -> c  rule on t: b, c -> d  rule on t: c, d -> b",
     "rule on t: a -> b  rule on t: b ~within(1), c -> c, d",
     "rule on t: a -> b, c  rule: t[b] = t[c] -> t[d] <=> t[d]",
+    "rule on t: a -> b, c  rule on t: b ~levenshtein(0), c -> a, d",
     "entity e on t: a -> b, c, d  rule: t[b] = t[c], t[d] = t[d] -> t[c] <=> t[b]",
 ];
 
 /// Calls `judge` with the outcome of each course. 0 is missing.
-fn outcomes(rules: &str, rows: &[[i64; 4]], courses: [Course; 2], judge: impl FnOnce([Outcome; 2])) {
+fn outcomes<const N: usize>(rules: &str, rows: &[[i64; 4]], courses: [Course; N], judge: impl FnOnce([Outcome; N])) {
     let fields = ["a", "b", "c", "d"].map(|name| Field::new(name, Affinity::Integer));
     let schema = Schema { tables: vec![Table::with_rowid("t", fields.into())], ..Schema::default() };
     let rules = RuleFile::parse(&Source::new("rules", &format!("cleaning voted missing 0 {rules}"))).unwrap();
@@ -79,7 +80,7 @@ proptest! {
 }
 
 proptest! {
-    #![proptest_config(seeded(25))]
+    #![proptest_config(seeded(100))]
 
     /// On three digits the two measures agree, but only the first finds its near rows by hashes.
     #[test]
@@ -89,9 +90,9 @@ proptest! {
         let rows = Vec::from_iter(rows.into_iter().map(|(a, (x, y, z), c, d)| [a, 100 * x + 10 * y + z, c, d]));
         let [by_hashes, by_join] = ["levenshtein(1)", "levenshtein_ratio(0.66)"].map(|measure| {
             let (rules, mut values) = (format!("rule on t: a -> b, c  rule on t: b ~{measure}, c -> a, d"), Vec::new());
-            outcomes(&rules, &rows, [Course::One { keeps_rounds: false }, Course::Every(Budget { shared: 0, least: 2_000 })], |both| {
-                for vote in both.iter().filter(|own| own.dependence.blurred.is_empty()).flat_map(|own| own.votes.values()) {
-                    values.extend((0..vote.cells.len()).map(|cell| format!("{:?}", vote.possible(cell))));
+            outcomes(&rules, &rows, [Course::One { keeps_rounds: false }], |[one]| {
+                for vote in one.votes.values() {
+                    values.extend((0..vote.cells.len()).map(|cell| format!("{:?}", vote.certain(cell))));
                 }
             });
             values
