@@ -31,6 +31,8 @@ pub struct Lower<'p, 'a> {
     pub(super) chosen_early: BTreeSet<Cell>,
     /// Whether the SQL reports each value that SQLite takes from one of several rows. See `picks`.
     pub watches_picks: bool,
+    /// Whether the caller reads only a few rows, so that storing a whole table first would be wasted.
+    pub stops_early: bool,
     /// If the caller can put indexed tables in the place of expanded ones: those that there are. See `options`.
     pub expansions: Option<Vec<Expansion>>,
     /// Terms with tied subqueries that are known only by their bounds.
@@ -68,6 +70,7 @@ impl<'p, 'a> Lower<'p, 'a> {
             narrowed: BTreeMap::new(),
             chosen_early: BTreeSet::new(),
             watches_picks: false,
+            stops_early: false,
             expansions: None,
             bounded: Vec::new(),
         }

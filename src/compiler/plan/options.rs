@@ -41,7 +41,8 @@ impl Lower<'_, '_> {
         // An engine can index the winners only in a stored result. A table that stands alone is the outer loop.
         let keys = self.join_keys(select, table, *id);
         let is_first = !std::mem::replace(&mut self.has_outer_options, true);
-        let is_outer = is_first && select.uses.len() == 1 && keys.is_empty();
+        let can_lead = select.uses.len() == 1 || (self.stops_early && table.left_join.is_none());
+        let is_outer = is_first && can_lead && keys.is_empty();
         for batch in own.chunks(MOST_AT_ONCE) {
             let mut rows =
                 Select::from(source, "t").columns(columns.iter().map(|(name, _)| (name.clone(), column("t", name))));
@@ -61,7 +62,7 @@ impl Lower<'_, '_> {
                 }
             }
             let stem = self.plan.table_name(*id);
-            source = Table::Named(match is_outer && own.len() + 1 < MOST_AT_ONCE {
+            source = Table::Named(match is_outer && own.len() + select.uses.len() < MOST_AT_ONCE {
                 true => self.plan.inline(stem, "options", rows),
                 false => self.plan.step(stem, "options", rows),
             });

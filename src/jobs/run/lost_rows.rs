@@ -41,7 +41,9 @@ impl Running<'_> {
     fn look_beyond(&self, certain: &AnswerSet, sample: Option<Aggregate>) -> Result<LostRows> {
         let (relation, mut plan) = (&self.problem.query.relation, self.plan());
         let seam: Seam = sample.map_or_else(|| self.seam.clone(), |pick| plan.with_one_winner(&self.seam, pick));
-        let body = Lower::new(&mut plan, &seam, &self.ties, relation).witnesses(relation, true);
+        let mut lower = Lower::new(&mut plan, &seam, &self.ties, relation);
+        lower.stops_early = true;
+        let body = lower.witnesses(relation, true);
         let (mut decider, mut lost) = (Decider::brief(&self.dataset.watch), LostRows::None);
         self.dataset.each_row(&plan.into_statement(body), |row| {
             let row = values(row);
