@@ -141,6 +141,18 @@ fn a_closure_in_format_1_is_used_and_updated() {
     assert_eq!(folder.on_case("run --closure stored", QUERY).ok(), "id,v\n1,x\n2,x\n4,z\n");
 }
 
+/// The same for format 2, with a view, an entity, and a tie that decides a match.
+#[test]
+fn a_closure_in_format_2_is_used_and_updated() {
+    let rules = "view v = (SELECT * FROM t) entity e on v(id): k -> z rule on v: z -> c";
+    let folder = Case::new(rules, include_str!("../../fixtures/stored-format-2.sql")).folder();
+    let answers = || folder.on_case("run --closure stored", &["SELECT e_id, c FROM v WHERE id < 5 ORDER BY 1"]).ok();
+    assert_eq!(answers(), "e_id,c\n3,x\n4,y\n");
+    folder.connect("data.db").execute_batch("DELETE FROM t WHERE id = 2").unwrap();
+    folder.on_case("store", &[]).ok();
+    assert_eq!(answers(), "e_id,c\n1,x\n3,x\n4,y\n");
+}
+
 #[test]
 fn a_kept_closure_gets_the_views_of_this_release() {
     let folder = Case::new(RULES, include_str!("../../fixtures/stored-format-1.sql")).folder();
