@@ -1,6 +1,6 @@
 //! The pigeonhole filter for edit distance, after Pass-Join (Li, Deng, Wang and Feng 2011).
 //!
-//! Cut the shorter text into more parts than there are edits. Then some part, number `p` counting
+//! Cut one text into more parts than there are edits. Then some part, number `p` counting
 //! from 0, is untouched and has exactly `p` edits before it, which bounds how far it has moved.
 //! What is left of the two texts without that part is no further apart than they were.
 
@@ -40,15 +40,15 @@ impl Cut {
         &self.parts
     }
 
-    /// Visits each place where a part can lie in a text of length `longer`, at most `edits` away.
+    /// Visits each place where a part can lie in a text of this length, at most `edits` away.
     #[inline]
-    pub fn each_place(&self, longer: usize, edits: usize, mut visit: impl FnMut(usize, Range<usize>)) {
-        let extra = longer - self.length;
+    pub fn each_place(&self, length: usize, edits: usize, mut visit: impl FnMut(usize, Range<usize>)) {
         for (before, part) in self.parts.iter().enumerate().take(edits + 1) {
-            let after = edits - before;
-            let first = part.start.saturating_sub(before).max((part.start + extra).saturating_sub(after));
-            let last = (part.start + before.min(extra + after)).min(longer - part.len());
-            for start in first..last + 1 {
+            // The edits before the part move it from the text's start, and those after it from the end.
+            let (after, from_end) = (edits - before, self.length - part.start);
+            let first = part.start.saturating_sub(before).max(length.saturating_sub(from_end + after));
+            let end = (part.start + before + 1).min((length + 1 + after).saturating_sub(from_end));
+            for start in first..end.min((length + 1).saturating_sub(part.len())) {
                 visit(before, start..start + part.len());
             }
         }

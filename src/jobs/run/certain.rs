@@ -5,6 +5,7 @@ use super::columnar::Rows;
 use super::{Running, Sink, stream};
 use crate::base::error::Result;
 use crate::compiler::analysis::Route;
+use crate::compiler::compile::Problem;
 use crate::compiler::plan::Lower;
 use crate::compiler::sql::Statement;
 
@@ -12,6 +13,24 @@ use crate::compiler::sql::Statement;
 const ROWS_PER_TICK: u64 = 100;
 
 impl Running<'_> {
+    /// The rows that are there in every cleaning, if the columnar path can find them.
+    pub(super) fn sound_rows_in_memory(&self) -> Result<Option<Rows>> {
+        let query = &self.problem.query;
+        let has_sound_rows = query.aggregation().is_none() && !matches!(self.route, Route::Keys(_));
+        if has_sound_rows { self.sound_rows(&query.relation) } else { Ok(None) }
+    }
+
+    /// Ties that hang on each other call for the search, because rows can take turns at giving one answer. They
+    /// cannot if the answers hold a key, and the rewriting is then as complete as it is for free ties.
+    pub(super) fn rows_that_need_no_search(&self) -> Result<Option<Rows>> {
+        let Problem { query, analysis, schema, .. } = &self.problem;
+        let if_free = Route::new(query, analysis, &self.ties.clone().depending(|_| false), schema);
+        if !matches!(if_free, Route::Rewrite) || query.relation.uses().count() != 1 {
+            return Ok(None);
+        }
+        Ok(self.sound_rows_in_memory()?.filter(|rows| rows.have_a_key(self.shape().names.len(), &self.ties)))
+    }
+
     pub(super) fn certain_in_sql(&self, sink: Option<Sink<'_>>) -> Result<(AnswerSet, u64)> {
         let (query, shape) = (&self.problem.query, self.shape());
         let grouped = |(select, grouping)| {

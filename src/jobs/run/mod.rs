@@ -20,7 +20,7 @@ mod witnesses;
 use std::collections::BTreeSet;
 
 use self::candidates::Candidates;
-use self::columnar::Sources;
+use self::columnar::{Rows, Sources};
 pub use self::general::Settled;
 pub use self::grouped::Grouped;
 pub use self::options::{AnswerKind, Closure, RunOptions};
@@ -199,8 +199,13 @@ impl<'s> Running<'s> {
         let wants_possible = kind != AnswerKind::Certain;
         self.dataset.watch.stage("running the query", 0);
         let grouped = match self.route {
-            Route::Plain => return self.answer_directly(kind, sink),
-            Route::Rewrite | Route::Keys(_) if !wants_possible => return self.answer_directly(kind, sink),
+            Route::Plain => return self.answer_directly(kind, self.sound_rows_in_memory()?, sink),
+            Route::Rewrite | Route::Keys(_) if !wants_possible => {
+                return self.answer_directly(kind, self.sound_rows_in_memory()?, sink);
+            }
+            Route::Search { .. } if !wants_possible && let Some(rows) = self.rows_that_need_no_search()? => {
+                return self.answer_directly(kind, Some(rows), sink);
+            }
             _ => Grouped::list(self)?,
         };
         let Decided { answers, verdicts, lost } = match grouped {
@@ -211,13 +216,12 @@ impl<'s> Running<'s> {
         self.remark_on(lost)
     }
 
-    /// For the routes on which a row that is found is certain.
-    fn answer_directly(&self, kind: AnswerKind, sink: Sink<'_>) -> Result<Option<Notice>> {
+    /// For the routes on which a row that is found is certain. Without `rows`, SQLite finds them.
+    fn answer_directly(&self, kind: AnswerKind, rows: Option<Rows>, sink: Sink<'_>) -> Result<Option<Notice>> {
         let (query, shape) = (&self.problem.query, self.shape());
         let is_streamed = !shape.is_arranged() && !query.yes_or_no && kind != AnswerKind::All;
         let streamed = is_streamed.then_some(&mut *sink as Sink<'_>);
-        let has_sound_rows = query.aggregation().is_none() && !matches!(self.route, Route::Keys(_));
-        let (answers, ticks) = match has_sound_rows.then(|| self.sound_rows(&query.relation)).transpose()?.flatten() {
+        let (answers, ticks) = match rows {
             Some(rows) => self.certain_in_memory(&rows, streamed)?,
             None => self.certain_in_sql(streamed)?,
         };

@@ -7,5 +7,5 @@ mod prefetch;
 
 pub use buckets::{Buckets, bucket_of};
 pub use intern::{Items, UNLINKED, intern};
-pub use link::{Comparison, Demand, Matcher, Nodes, UnionFind};
-pub use prefetch::{prefetch, prefetch_text};
+pub use link::{Comparison, Demand, Matcher, Nodes, UnionFind, sketch};
+pub use prefetch::{BATCH, prefetch, prefetch_text, prefetched};

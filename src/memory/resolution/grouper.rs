@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use super::groups::Groups;
 use super::matching::{Linked, Matching};
 use super::vote::{ClassCells, Vote};
-use super::voted::{Budget, Course, Outcome, clean_in_stages};
+use super::voted::{Budget, Course, Limits, Outcome, clean_in_stages};
 use crate::base::error::Result;
 use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::ColumnId;
@@ -96,11 +96,11 @@ impl<'a> Grouper<'a> {
         !self.staged_classes().is_empty()
     }
 
-    pub(super) fn in_stages(&self, course: Course) -> Result<Outcome> {
+    pub(super) fn in_stages(&self, course: Course, limits: Limits) -> Result<Outcome> {
         let staged = self.staged_classes();
         let feeders = &self.analysis.with_feeders(&staged) - &staged;
         let plain = feeders.into_iter().map(|class| Ok((class, self.vote(class)?))).collect::<Result<_>>()?;
-        clean_in_stages(self.analysis, self.matching, (&staged, &plain), course)
+        clean_in_stages(self.analysis, self.matching, (&staged, &plain), (course, limits))
     }
 
     fn every_cleaning(&self) -> Result<&Outcome> {
@@ -110,7 +110,7 @@ impl<'a> Grouper<'a> {
         let kept = self.votes.as_ref().and_then(|votes| votes.lock().staged.clone());
         let outcome = match kept.filter(|kept| self.staged_classes().iter().all(|own| kept.votes.contains_key(own))) {
             Some(kept) => kept,
-            None => Arc::new(self.in_stages(Course::Every(Budget::default()))?),
+            None => Arc::new(self.in_stages(Course::Every(Budget::default()), Limits::default())?),
         };
         self.votes.iter().for_each(|votes| votes.lock().staged = Some(outcome.clone()));
         let linkage =
@@ -128,7 +128,7 @@ impl<'a> Grouper<'a> {
 
     /// The staged classes in the one cleaning in which each tie falls as [`Vote::tie_breaks`] says.
     pub fn one_cleaning(&self, keeps_rounds: bool) -> Result<Outcome> {
-        self.in_stages(Course::One { keeps_rounds })
+        self.in_stages(Course::One { keeps_rounds }, Limits::default())
     }
 
     pub fn groups(&self, id: LinkageId) -> Result<Arc<Groups>> {

@@ -2,6 +2,8 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use rayon::prelude::*;
+
 use crate::base::column::Column;
 use crate::base::error::Result;
 use crate::base::missing::Missing;
@@ -10,7 +12,7 @@ use crate::base::value::Affinity;
 use crate::base::watch::Watch;
 use crate::compiler::rules::{Check, Condition, Rule};
 use crate::io::dataset::{Snapshot, text_form};
-use crate::memory::join::{Comparison, Demand, Matcher, UNLINKED, UnionFind};
+use crate::memory::join::{BATCH, Comparison, Demand, Matcher, UNLINKED, UnionFind};
 
 /// The connected components of a rule's matches.
 #[derive(Debug)]
@@ -23,29 +25,40 @@ pub struct Linked {
 impl Linked {
     /// Joins the members of `sets` that each component holds. Each side's rows begin at its start.
     pub fn join(&self, sets: &UnionFind, starts: [u32; 2]) {
-        self.each_link(starts, |one, other| sets.union(one, other));
+        self.links(starts).par_chunks(BATCH).for_each(|links| {
+            sets.prefetch(links.iter().flat_map(|(one, other)| [*one, *other]));
+            links.iter().for_each(|(one, other)| sets.union(*one, *other));
+        });
     }
 
-    /// The first left row of each component that has one.
-    pub fn first_rows(&self) -> Vec<u32> {
-        let mut is_met = vec![false; self.count as usize];
-        let mut is_first = |label: u32| is_met.get_mut(label as usize).is_some_and(|met| !std::mem::replace(met, true));
-        (0..).zip(self.sides[0].iter()).filter(|(_, label)| is_first(**label)).map(|(row, _)| row).collect()
-    }
-
-    /// Shows `visit` enough pairs of members to connect each component.
-    #[inline]
-    pub fn each_link(&self, starts: [u32; 2], mut visit: impl FnMut(u32, u32)) {
+    /// Enough pairs of members to connect each component. Each side's rows begin at its start.
+    pub fn links(&self, starts: [u32; 2]) -> Vec<(u32, u32)> {
+        const ROWS_PER_TASK: usize = 1 << 16;
         let is_one_side = starts[0] == starts[1] && Arc::ptr_eq(&self.sides[0], &self.sides[1]);
-        let mut firsts = vec![UNLINKED; self.count as usize];
-        for (labels, start) in self.sides.iter().zip(starts).take(if is_one_side { 1 } else { 2 }) {
-            for (label, member) in labels.iter().zip(start..).filter(|(label, _)| **label != UNLINKED) {
-                match &mut firsts[*label as usize] {
-                    first if *first == UNLINKED => *first = member,
-                    first => visit(*first, member),
-                }
+        let sides = || self.sides.iter().zip(starts).take(if is_one_side { 1 } else { 2 });
+        // No loop here branches on what it reads at random, so the waits for memory overlap.
+        let (mut firsts, spare) = (vec![0; self.count as usize + 1], self.count);
+        for (labels, start) in sides().rev() {
+            for (row, label) in labels.iter().enumerate().rev() {
+                firsts[*label.min(&spare) as usize] = start + row as u32;
             }
         }
+        let task = |labels: &[u32], first_member: u32| {
+            let (mut links, mut count) = (vec![(0, 0); labels.len()], 0);
+            for (label, member) in labels.iter().zip(first_member..) {
+                let first = firsts[*label.min(&spare) as usize];
+                links[count] = (first, member);
+                count += usize::from((first != member) & (*label != UNLINKED));
+            }
+            links.truncate(count);
+            links
+        };
+        let mut tasks = Vec::new();
+        for (labels, start) in sides() {
+            let chunks = labels.par_chunks(ROWS_PER_TASK).enumerate();
+            tasks.par_extend(chunks.map(|(number, labels)| task(labels, start + (number * ROWS_PER_TASK) as u32)));
+        }
+        tasks.concat()
     }
 }
 

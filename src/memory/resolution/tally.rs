@@ -181,6 +181,10 @@ impl<'a> Tally<'a> {
         }
     }
 
+    pub fn votes_for(&self, value: ValueRef<'a>) -> u32 {
+        self.position(value).map_or(0, |position| self.candidates[position].votes)
+    }
+
     pub fn add_all(&mut self, other: &Self) {
         other.candidates.iter().for_each(|candidate| self.enter(candidate.clone()));
     }

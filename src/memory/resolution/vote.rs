@@ -17,7 +17,7 @@ use crate::base::schema::ColumnId;
 use crate::base::value::ValueRef;
 use crate::compiler::rules::Criterion;
 use crate::io::dataset::Snapshot;
-use crate::memory::join::prefetch_text;
+use crate::memory::join::{prefetch, prefetch_text, prefetched};
 
 /// The source of a cell whose group has several winners.
 const TIED: u32 = u32::MAX;
@@ -178,33 +178,43 @@ impl Vote {
         Self { cells, conflicts: conflicts.concat(), ties: ties.into_iter().flatten().collect(), sources }
     }
 
-    /// A vote whose results are known. `winners` gives a cell for each value that a group can take, in their order.
-    /// Where there is just one, `stays` says whether a cell holds it as given.
+    /// A vote whose results are known. `sources` gives for each cell one that holds its value, unless it is tied.
+    /// `winners` gives a cell for each value that a tied cell can take.
     pub fn of_results(
         cells: ClassCells,
-        winners: impl Fn(&[u32]) -> Vec<u32> + Sync,
-        stays: impl Fn(u32) -> bool + Sync,
+        sources: impl Iterator<Item = Option<u32>>,
+        winners: impl Fn(u32) -> Vec<u32> + Sync,
     ) -> Self {
-        let sources: Vec<AtomicU32> = (0..cells.len()).map(AtomicU32::new).collect();
-        let members = cells.groups.members();
-        let result = |group: u32| {
-            let members = members.get(group as usize);
-            let winners = winners(members);
-            let holds = |cell: u32, winner: u32| match winners.len() {
-                1 => stays(cell),
-                _ => cell == winner || cells.get(cell) == cells.get(winner),
-            };
-            let votes = |winner: &u32| members.iter().filter(|cell| holds(**cell, *winner)).count();
-            let votes = winners.iter().map(votes).max().filter(|votes| winners.len() > 1 || *votes < members.len())?;
-            for cell in members.iter().filter(|cell| winners.len() > 1 || !stays(**cell)) {
-                sources[*cell as usize].store(if winners.len() > 1 { TIED } else { winners[0] }, Relaxed);
+        let (sources, members) = (Vec::from_iter(sources.map(|source| source.unwrap_or(TIED))), cells.groups.members());
+        let task = |first: usize| {
+            let lists = (first..members.count()).take(GROUPS_PER_TASK).map(|group| (group as u32, members.get(group)));
+            prefetch(lists.clone().flat_map(|(_, members)| members).map(|cell| sources[*cell as usize]));
+            let tied = lists.clone().filter(|(_, members)| sources[members[0] as usize] == TIED);
+            let values = Vec::from_iter(tied.flat_map(|(_, members)| members).map(|cell| cells.get(*cell)));
+            let (mut conflicts, mut ties, mut values) = (Vec::new(), Vec::new(), prefetched(&values));
+            let plain_count = Criteria::default();
+            let mut tally = Tally::new(&plain_count);
+            for (group, members) in lists {
+                let winner = sources[members[0] as usize];
+                if winner != TIED {
+                    let votes = members.iter().filter(|cell| sources[**cell as usize] == **cell).count();
+                    let conflict = Conflict { group, votes: votes as u32, winner, winners: 1 };
+                    conflicts.extend((votes < members.len()).then_some(conflict));
+                    continue;
+                }
+                tally.clear();
+                members.iter().zip(&mut values).for_each(|(cell, value)| tally.add(*cell, value, || (0, 0)));
+                let mut winners = winners(members[0]);
+                winners.sort_unstable_by_key(|winner| cells.get(*winner));
+                let votes = winners.iter().map(|winner| tally.votes_for(cells.get(*winner))).max().unwrap_or(0);
+                conflicts.push(Conflict { group, votes, winner: winners[0], winners: winners.len() as u32 });
+                ties.push(Tie { group, winners });
             }
-            let conflict = Conflict { group, votes: votes as u32, winner: winners[0], winners: winners.len() as u32 };
-            Some((conflict, (winners.len() > 1).then_some(Tie { group, winners })))
+            (conflicts, ties)
         };
-        let (conflicts, ties): (Vec<_>, Vec<_>) = (0..cells.groups.count).into_par_iter().filter_map(result).unzip();
-        let sources = sources.into_iter().map(AtomicU32::into_inner).collect();
-        Self { cells, conflicts, ties: ties.into_iter().flatten().collect(), sources }
+        let (conflicts, ties): (Vec<_>, Vec<_>) =
+            (0..members.count()).into_par_iter().step_by(GROUPS_PER_TASK).map(task).unzip();
+        Self { conflicts: conflicts.concat(), ties: ties.into_iter().flatten().collect(), cells, sources }
     }
 
     /// The cell's value in every resolved instance, or `None` if its group is tied.

@@ -37,6 +37,7 @@ use self::join::Join;
 pub use self::nodes::Nodes;
 use self::operands::Operands;
 use self::search::Tuning;
+pub use self::sketch::sketch;
 pub use self::union_find::UnionFind;
 use super::intern::{UNLINKED, number_by_first};
 use crate::base::column::Column;

@@ -10,7 +10,7 @@ use crate::base::column::Column;
 use crate::base::error::Result;
 use crate::base::missing::Missing;
 use crate::base::value::ValueRef;
-use crate::memory::join::prefetch::prefetch;
+use crate::memory::join::prefetch::{prefetch, prefetch_text};
 use crate::similarity::{Measure, Normaliser, normalise};
 
 const CHUNK: usize = 1 << 14;
@@ -55,10 +55,7 @@ impl<'a> Values<'a> {
     /// In two steps, because the address of a text is known only once its row has been read.
     pub fn prefetch(&self, rows: impl Iterator<Item = usize> + Clone) {
         prefetch(rows.clone().map(|row| self.get(row).is_null().into()));
-        prefetch(rows.map(|row| match self.get(row) {
-            ValueRef::Text([first, .., last]) => (first ^ last).into(),
-            _ => 0,
-        }));
+        prefetch_text(rows.map(|row| self.get(row)));
     }
 
     #[inline(always)]

@@ -108,7 +108,7 @@ impl Found {
         targets.for_each(|target| self.add(probe, target as u32));
     }
 
-    fn pairs(&self) -> impl Iterator<Item = (usize, usize)> {
+    fn pairs(&self) -> impl Iterator<Item = (usize, usize)> + Clone {
         self.pairs.iter().map(|pair| ((pair >> 32) as usize, *pair as u32 as usize))
     }
 }

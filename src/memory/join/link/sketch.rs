@@ -7,6 +7,7 @@
 use std::ops::Range;
 
 /// For each of 32 kinds of symbol, a low bit if it occurs and a high bit if it occurs again.
+#[inline]
 pub fn sketch(symbols: &[u8]) -> u64 {
     let (once, twice) = symbols.iter().fold((0u32, 0u32), |(once, twice), symbol| {
         let bit = 1 << (symbol % 32);

@@ -19,17 +19,30 @@ impl UnionFind {
         Self { parents: (0..count as u32).map(AtomicU32::new).collect() }
     }
 
-    /// These members are about to be looked up.
-    pub(super) fn prefetch(&self, members: impl Iterator<Item = u32>) {
-        prefetch(members.map(|member| self.parents[member as usize].load(Relaxed)));
+    /// Adds a member that is alone.
+    pub fn push(&mut self) -> u32 {
+        let member = self.parents.len() as u32;
+        self.parents.push(AtomicU32::new(member));
+        member
+    }
+
+    #[inline]
+    fn parent(&self, member: u32) -> u32 {
+        self.parents[member as usize].load(Relaxed)
+    }
+
+    /// These members are about to be looked up. A second pass reads their parents, which the first has told.
+    pub fn prefetch(&self, members: impl Iterator<Item = u32> + Clone) {
+        prefetch(members.clone().map(|member| self.parent(member)));
+        prefetch(members.map(|member| self.parent(self.parent(member))));
     }
 
     /// The least member of the set.
     #[inline]
     pub fn find(&self, mut member: u32) -> u32 {
         loop {
-            let parent = self.parents[member as usize].load(Relaxed);
-            let grandparent = self.parents[parent as usize].load(Relaxed);
+            let parent = self.parent(member);
+            let grandparent = self.parent(parent);
             if parent == grandparent {
                 return parent;
             }
@@ -48,6 +61,14 @@ impl UnionFind {
                 return;
             }
         }
+    }
+
+    /// A union by the only owner. If the sets were two, it gives the root that stays one and then the other.
+    #[inline]
+    pub fn merge(&mut self, a: u32, b: u32) -> Option<(u32, u32)> {
+        let (a, b) = (self.find(a), self.find(b));
+        *self.parents[a.max(b) as usize].get_mut() = a.min(b);
+        (a != b).then_some((a.min(b), a.max(b)))
     }
 
     /// Each member's set, numbered in the order of first members, and the number of sets.

@@ -2,10 +2,13 @@
 //!
 //! A diagram gives a truth or a cell's value. Equal functions are the same diagram, so comparing them is free.
 
+use std::borrow::Cow;
+
 use foldhash::{HashMap, HashSet};
 use hashbrown::HashTable;
 
 use crate::compiler::analysis::ClassId;
+use crate::memory::join::prefetch;
 use crate::similarity::hash::mix;
 
 /// No path asks about more choices than this, which bounds the depth of every recursion here.
@@ -51,16 +54,29 @@ struct Node {
     choice: u32,
     /// Where its branches begin, or for a leaf a cell that holds its value.
     start: u32,
+    branches: u32,
     height: u16,
+    /// Whether [`Diagram::KEPT`] is among its leaves.
+    may_be_kept: bool,
+    /// Whether it is just the value that its choice falls to.
+    is_chosen: bool,
     /// One more than the number of the latest blur that it asks about, or 0.
     blur: u32,
 }
 
+impl Node {
+    fn leaf(cell: u32) -> Self {
+        Self { choice: LEAF, start: cell, branches: 0, height: 0, may_be_kept: false, is_chosen: false, blur: 0 }
+    }
+}
+
 pub struct Diagrams {
     pub choices: Vec<Choice>,
+    /// For each choice, the value that it falls to.
+    chosen: Vec<Diagram>,
     nodes: Vec<Node>,
     branches: Vec<Diagram>,
-    /// Each diagram that asks something, with the hash of its choice and branches.
+    /// Each other diagram that asks something, with the hash of its choice and branches.
     unique: HashTable<(u64, Diagram)>,
     known: HashMap<[Diagram; 3], Diagram>,
     steps_left: u64,
@@ -68,9 +84,9 @@ pub struct Diagrams {
 
 impl Default for Diagrams {
     fn default() -> Self {
-        let (choices, branches, unique, known) = Default::default();
-        let nodes = [0, 1].map(|_| Node { choice: LEAF, start: 0, height: 0, blur: 0 }).into();
-        Self { choices, nodes, branches, unique, known, steps_left: 0 }
+        let (choices, chosen, branches, unique, known) = Default::default();
+        let nodes = vec![Node { may_be_kept: true, ..Node::leaf(0) }, Node::leaf(0)];
+        Self { choices, chosen, nodes, branches, unique, known, steps_left: 0 }
     }
 }
 
@@ -96,7 +112,7 @@ impl Diagrams {
 
     /// A new constant: the value of this cell. The caller makes one for each value.
     pub fn leaf(&mut self, cell: u32) -> Diagram {
-        self.nodes.push(Node { choice: LEAF, start: cell, height: 0, blur: 0 });
+        self.nodes.push(Node::leaf(cell));
         Diagram(self.nodes.len() as u32 - 1)
     }
 
@@ -105,11 +121,28 @@ impl Diagrams {
         (leaf != Diagram::KEPT).then(|| self.node(leaf).start)
     }
 
-    /// The value that a new choice falls to.
+    /// The value that a new choice falls to. It must have several options.
     pub fn choose(&mut self, choice: Choice) -> Diagram {
-        let options = choice.options.clone();
+        let value = self.add(self.choices.len() as u32, choice.origin, &choice.options);
         self.choices.push(choice);
-        self.branch(self.choices.len() as u32 - 1, &options)
+        self.chosen.push(value);
+        value
+    }
+
+    /// The choice whose own value this is, if there is one.
+    pub fn as_choice(&self, value: Diagram) -> Option<u32> {
+        self.question(value).filter(|_| self.node(value).is_chosen)
+    }
+
+    /// Whether its cells keep their missing values in some cleaning.
+    pub fn may_be_kept(&self, value: Diagram) -> bool {
+        self.node(value).may_be_kept
+    }
+
+    /// These diagrams are about to be read, down to the leaves that are their branches.
+    pub fn prefetch(&self, diagrams: impl Iterator<Item = Diagram> + Clone) {
+        prefetch(diagrams.clone().map(|diagram| self.node(diagram).start));
+        prefetch(diagrams.filter_map(|diagram| self.branches(diagram).first()).map(|first| self.node(*first).start));
     }
 
     /// The choice that it asks about first, unless it is constant.
@@ -118,8 +151,10 @@ impl Diagrams {
     }
 
     pub fn branches(&self, diagram: Diagram) -> &[Diagram] {
-        let Some(choice) = self.question(diagram) else { return &[] };
-        &self.branches[self.node(diagram).start as usize..][..self.choices[choice as usize].options.len()]
+        match self.node(diagram) {
+            Node { choice: LEAF, .. } => &[],
+            Node { start, branches, .. } => &self.branches[*start as usize..][..*branches as usize],
+        }
     }
 
     /// Whether it asks about a blur that is the choice numbered `first`, or a later one.
@@ -136,6 +171,9 @@ impl Diagrams {
         if branches.iter().all(|branch| *branch == branches[0]) {
             return branches[0];
         }
+        if branches == self.choices[choice as usize].options {
+            return self.chosen[choice as usize];
+        }
         let hash = branches.iter().fold(choice.into(), |hash, branch| mix(hash, branch.0.into()));
         let is_it = |(own, known): &(u64, Diagram)| {
             *own == hash && self.node(*known).choice == choice && self.branches(*known) == branches
@@ -143,12 +181,25 @@ impl Diagrams {
         if let Some((_, known)) = self.unique.find(hash, is_it) {
             return *known;
         }
-        let own = if self.choices[choice as usize].origin == Origin::Blur { choice + 1 } else { 0 };
-        let height = branches.iter().map(|branch| self.node(*branch).height).max().unwrap_or(0) + 1;
-        let blur = branches.iter().map(|branch| self.node(*branch).blur).fold(own, u32::max);
-        self.nodes.push(Node { choice, start: self.branches.len() as u32, height, blur });
+        let made = self.add(choice, self.choices[choice as usize].origin, branches);
+        self.unique.insert_unique(hash, (hash, made), |(hash, _)| *hash);
+        made
+    }
+
+    fn add(&mut self, choice: u32, origin: Origin, branches: &[Diagram]) -> Diagram {
+        let below = || branches.iter().map(|branch| self.node(*branch));
+        let node = Node {
+            choice,
+            start: self.branches.len() as u32,
+            branches: branches.len() as u32,
+            height: below().map(|node| node.height).max().unwrap_or(0) + 1,
+            may_be_kept: below().any(|node| node.may_be_kept),
+            is_chosen: choice as usize == self.choices.len(),
+            blur: below().map(|node| node.blur).fold(if origin == Origin::Blur { choice + 1 } else { 0 }, u32::max),
+        };
+        self.nodes.push(node);
         self.branches.extend(branches);
-        self.unique.insert_unique(hash, (hash, Diagram(self.nodes.len() as u32 - 1)), |(hash, _)| *hash).get().1
+        Diagram(self.nodes.len() as u32 - 1)
     }
 
     fn bounded(&mut self, choice: u32, branches: &[Diagram]) -> Result<Diagram, TooHard> {
@@ -224,8 +275,13 @@ impl Diagrams {
         parts
     }
 
-    pub fn leaves(&self, diagram: Diagram) -> Vec<Diagram> {
-        self.parts(diagram).into_iter().filter(|part| self.question(*part).is_none()).collect()
+    /// Each once, in no particular order.
+    #[inline]
+    pub fn leaves(&self, diagram: Diagram) -> Cow<'_, [Diagram]> {
+        match self.as_choice(diagram) {
+            Some(_) => self.branches(diagram).into(),
+            None => self.parts(diagram).into_iter().filter(|part| self.question(*part).is_none()).collect(),
+        }
     }
 
     /// The diagram that has these `parts`, with each leaf replaced.

@@ -2,97 +2,152 @@
 
 use std::cmp::Reverse;
 
+use fixedbitset::FixedBitSet;
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 
 use super::Budget;
 use super::current::Held;
 use super::diagrams::{Diagram, Diagrams};
-use super::network::surroundings;
+use super::network::{Neighbours, surroundings};
 use super::region::Region;
-use super::staged::{Count, Staged};
+use super::staged::{CellSet, Count, Staged, Verdict};
 use crate::base::error::Result;
-use crate::memory::join::{prefetch, prefetch_text};
+use crate::base::missing::Missing;
+use crate::base::value::ValueRef;
+use crate::memory::join::{Buckets, prefetch, prefetched};
 use crate::memory::resolution::Matching;
 use crate::memory::resolution::tally::Tally;
 
+const NODES_PER_TASK: usize = 256;
+
+/// Cells, each with what it is to hold.
+type Changes = Vec<(u32, Held)>;
+
+/// The cells of a few nodes, and their given values in the same order.
+struct Members<'a> {
+    cells: Buckets<u32>,
+    values: Vec<ValueRef<'a>>,
+}
+
+impl<'a> Members<'a> {
+    fn values_of(&self, position: usize) -> &[ValueRef<'a>] {
+        let places = self.cells.places(position);
+        &self.values[places.start as usize..places.end as usize]
+    }
+}
+
 impl<'a> Staged<'a> {
-    /// Brings the values up to date with the groups, and returns the cells whose values have changed.
-    pub fn elect(&mut self, budget: Budget, diagrams: &mut Diagrams, matching: &Matching<'_>) -> Result<Vec<u32>> {
+    /// Brings the values up to date with the groups, and returns for each slot the rows whose values have changed.
+    pub fn elect(
+        &mut self,
+        budget: Budget,
+        diagrams: &mut Diagrams,
+        matching: &Matching<'_>,
+    ) -> Result<Vec<FixedBitSet>> {
         let (touched, neighbours) = self.network.take_changes(budget.least, diagrams);
         let (linked, alone): (Vec<u32>, Vec<u32>) = touched.into_iter().partition(|node| neighbours.contains_key(node));
-        let (mut changed, tied) = self.elect_alone(&alone, matching);
-        for (node, count) in tied {
-            let value = self.value_of(&count, diagrams);
-            self.assign(node, value, diagrams, &mut changed);
-        }
+        let (mut changes, tied): (Vec<Changes>, Vec<_>) =
+            alone.par_chunks(NODES_PER_TASK).map(|nodes| self.elect_alone(nodes, matching.missing)).unzip();
+        let tied = tied.into_iter().flatten();
+        let mut values = Vec::from_iter(tied.map(|(node, verdict)| (node, self.value_of(&verdict, diagrams))));
+        values.extend(self.elect_linked(&linked, &neighbours, budget, diagrams, matching)?);
+        changes.par_extend(values.par_chunks(NODES_PER_TASK).map(|values| self.changes_to(values, diagrams)));
+        Ok(self.current.change(changes.iter().flatten().copied()))
+    }
 
+    /// Votes on a few nodes without edges. Those that are tied are returned with their winners.
+    fn elect_alone(&self, nodes: &[u32], missing: &Missing) -> (Changes, Vec<(u32, Verdict)>) {
+        let (mut changes, mut tied, members) = (Changes::new(), Vec::new(), self.members(nodes));
+        self.each_tally(&members, missing, |position, tally| {
+            let (cells, mut winners) = (members.cells.get(position), tally.winners());
+            match (winners.next(), winners.next()) {
+                (winner, None) => {
+                    self.take(winner.map(|own| own.cell), cells, members.values_of(position), &mut changes)
+                }
+                _ => tied.push((nodes[position], Verdict::new(CellSet::of(cells), tally))),
+            }
+        });
+        (changes, tied)
+    }
+
+    /// The values of all the nodes that edges join with these.
+    fn elect_linked(
+        &mut self,
+        linked: &[u32],
+        neighbours: &Neighbours,
+        budget: Budget,
+        diagrams: &mut Diagrams,
+        matching: &Matching<'_>,
+    ) -> Result<Vec<(u32, Diagram)>> {
         let mut seen = HashSet::default();
-        let regions: Vec<Vec<u32>> = linked.iter().map(|node| surroundings(*node, &neighbours, &mut seen)).collect();
-        let steps = budget.share(seen.len());
-        let (network, cells) = (&self.network, self.current.cells);
-        let count = |node: &u32| (*node, Count::of(network.cells_of(*node), cells, matching));
+        let regions: Vec<Vec<u32>> = linked.iter().map(|node| surroundings(*node, neighbours, &mut seen)).collect();
+        let counts = |nodes: &[u32]| {
+            let (members, mut counts) = (self.members(nodes), Vec::new());
+            self.each_tally(&members, matching.missing, |position, tally| {
+                let cells = CellSet::of(members.cells.get(position));
+                counts.push((nodes[position], Count { cells, tally: tally.clone() }));
+            });
+            counts
+        };
         let counts: HashMap<u32, Count<'a>> =
-            regions.par_iter().flatten().map(count).collect::<Vec<_>>().into_iter().collect();
+            regions.concat().par_chunks(NODES_PER_TASK).flat_map_iter(counts).collect();
+        let (steps, mut values) = (budget.share(seen.len()), Vec::new());
         for mut nodes in regions {
             // Large groups are mostly decided by their margins, and those that may join them can then follow them.
-            nodes.sort_unstable_by_key(|node| (Reverse(counts[node].cells as usize + neighbours[node].len()), *node));
-            let mut region = Region::new(&nodes, &neighbours, &counts);
+            nodes.sort_by_cached_key(|node| {
+                (Reverse(counts[node].cells.count as usize + neighbours[node].len()), *node)
+            });
+            let mut region = Region::new(&nodes, neighbours, &counts);
             for node in &nodes {
                 matching.watch.check()?;
-                let value = region.value(*node, steps, self, diagrams);
-                self.assign(*node, value, diagrams, &mut changed);
+                values.push((*node, region.value(*node, steps, self, diagrams)));
             }
         }
-        Ok(changed)
+        Ok(values)
     }
 
-    /// Votes on nodes without edges, on all cores. Returns the changed cells, and the nodes that are tied.
-    fn elect_alone(&mut self, nodes: &[u32], matching: &Matching<'_>) -> (Vec<u32>, Vec<(u32, Count<'a>)>) {
-        const NODES_PER_TASK: usize = 256;
-        let (network, current) = (&self.network, &self.current);
-        let task = |nodes: &[u32]| {
-            let (mut changes, mut tied, mut all_members) = (Vec::new(), Vec::new(), Vec::new());
-            let mut tally = Tally::new(&current.cells.criteria);
-            let mut ends = Vec::with_capacity(nodes.len());
-            for node in nodes {
-                all_members.extend(network.cells_of(*node));
-                ends.push(all_members.len());
-            }
-            prefetch(all_members.iter().map(|cell| current.held[*cell as usize].source().unwrap_or(0)));
-            let values = Vec::from_iter(all_members.iter().map(|cell| current.cells.get(*cell)));
-            prefetch_text(values.into_iter());
-            for (at, node) in nodes.iter().enumerate() {
-                let members = &all_members[at.checked_sub(1).map_or(0, |before| ends[before])..ends[at]];
-                tally.clear();
-                current.cells.count_into(&mut tally, members.iter().copied(), matching.missing);
-                let mut winners = tally.winners().map(|winner| winner.cell);
-                let (winner, None) = (winners.next(), winners.next()) else {
-                    tied.push((*node, Count::of(members.iter().copied(), current.cells, matching)));
-                    continue;
-                };
-                let held = |cell: u32| winner.map_or(Held::from(cell), |winner| current.taking(cell, winner));
-                let all = members.iter().map(|cell| (*cell, held(*cell)));
-                changes.extend(all.filter(|(cell, held)| current.is_change(*cell, *held)));
-            }
-            (changes, tied)
-        };
-        let (changes, tied): (Vec<_>, Vec<_>) = nodes.par_chunks(NODES_PER_TASK).map(task).unzip();
-        let changes = changes.concat();
-        changes.iter().for_each(|(cell, held)| self.current.held[*cell as usize] = *held);
-        (changes.into_iter().map(|(cell, _)| cell).collect(), tied.into_iter().flatten().collect())
+    fn members(&self, nodes: &[u32]) -> Members<'a> {
+        let cells = self.network.cells_of(nodes);
+        prefetch(cells.items().iter().map(|cell| self.current.held[*cell as usize].source().unwrap_or(0)));
+        Members { values: cells.items().iter().map(|cell| self.current.cells.get(*cell)).collect(), cells }
     }
 
-    fn assign(&mut self, node: u32, value: Diagram, diagrams: &Diagrams, changed: &mut Vec<u32>) {
-        for cell in self.network.cells_of(node) {
-            let held = match diagrams.question(value) {
-                Some(_) => Held::varying(value),
-                None => self.current.taking(cell, diagrams.cell_of(value).unwrap_or(cell)),
-            };
-            if self.current.is_change(cell, held) {
-                self.current.held[cell as usize] = held;
-                changed.push(cell);
+    /// Shows `visit` the count of each node, with its position.
+    fn each_tally(&self, members: &Members<'a>, missing: &Missing, mut visit: impl FnMut(usize, &Tally<'a>)) {
+        let class = self.current.cells;
+        let (mut tally, mut values) = (Tally::new(&class.criteria), prefetched(&members.values));
+        for (position, cells) in members.cells.iter().enumerate() {
+            tally.clear();
+            for (cell, value) in cells.iter().zip(&mut values).filter(|(_, value)| !missing.covers(*value)) {
+                tally.add(*cell, value, || class.groups.locate(*cell));
             }
+            visit(position, &tally);
+        }
+    }
+
+    /// What changes when each of a few nodes takes its value.
+    fn changes_to(&self, values: &[(u32, Diagram)], diagrams: &Diagrams) -> Changes {
+        let (members, mut changes) = (self.members(&Vec::from_iter(values.iter().map(|own| own.0))), Changes::new());
+        for (position, (cells, (_, value))) in members.cells.iter().zip(values).enumerate() {
+            if diagrams.question(*value).is_none() {
+                self.take(diagrams.cell_of(*value), cells, members.values_of(position), &mut changes);
+                continue;
+            }
+            let varying = cells.iter().map(|cell| (*cell, Held::varying(*value)));
+            changes.extend(varying.filter(|(cell, held)| self.current.held[*cell as usize] != *held));
+        }
+        changes
+    }
+
+    /// Adds what changes when cells with these given values take that of `winner`, or else go back to their own.
+    #[inline]
+    fn take(&self, winner: Option<u32>, cells: &[u32], given: &[ValueRef<'_>], changes: &mut Changes) {
+        let winner = winner.map(|cell| (cell, self.current.cells.get(cell)));
+        for (cell, given) in cells.iter().zip(given) {
+            // Of 3 and 3.0, each cell keeps its own.
+            let held = Held::from(winner.filter(|(_, value)| value != given).map_or(*cell, |(winner, _)| winner));
+            changes.extend(self.current.is_change(*cell, held).then_some((*cell, held)));
         }
     }
 }

@@ -5,11 +5,16 @@
 mod current;
 mod diagrams;
 mod election;
+mod index;
+mod joined;
+mod keys;
 mod matches;
 mod near;
 mod network;
 mod outcome;
+mod outputs;
 mod region;
+mod side;
 mod staged;
 #[cfg(test)]
 mod tests;
@@ -18,17 +23,22 @@ mod versions;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use fixedbitset::FixedBitSet;
+
 use self::current::Current;
 use self::diagrams::Diagrams;
-use self::matches::Matches;
+use self::index::Index;
+use self::matches::{Pass, own_sides};
 pub use self::outcome::Outcome;
+use self::outputs::Outputs;
+use self::side::{Reading, Side};
 use self::staged::Staged;
-use self::versions::{KnownLeaves, Reading, Side, Speller};
+use self::versions::{KnownLeaves, Speller};
 use super::{ClassCells, Groups, Matching, Vote};
 use crate::base::error::Result;
 use crate::base::schema::ColumnId;
 use crate::compiler::analysis::{Analysis, ClassId, Stage};
-use crate::compiler::rules::{Pair, Rule, RuleId};
+use crate::compiler::rules::{Rule, RuleId};
 use crate::io::dataset::Snapshot;
 use crate::memory::join::UNLINKED;
 
@@ -50,6 +60,31 @@ impl Default for Budget {
 impl Budget {
     fn share(self, count: usize) -> u64 {
         (self.shared / count.max(1) as u64).max(self.least)
+    }
+}
+
+/// Cut-offs in the search for new matches. They change its speed, and never which matches there are.
+#[derive(Debug, Clone, Copy)]
+pub struct Limits {
+    /// Unless there are this many rows for each that has changed, matching them all is quicker than looking those up.
+    rows_per_change: usize,
+    /// The most combinations of values that a row is filed under, and the most that it looks up.
+    filed_combinations: usize,
+    sought_combinations: usize,
+    /// A key is crowded if it has more entries than this, or if more rows than that pass its filter.
+    scanned_entries: usize,
+    paired_rows: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            rows_per_change: 3,
+            filed_combinations: 16,
+            sought_combinations: 1 << 12,
+            scanned_entries: 512,
+            paired_rows: 16,
+        }
     }
 }
 
@@ -76,12 +111,15 @@ pub fn clean_in_stages(
     analysis: &Analysis,
     matching: &Matching<'_>,
     (staged, plain): (&BTreeSet<ClassId>, &BTreeMap<ClassId, Arc<Vote>>),
-    course: Course,
+    (course, limits): (Course, Limits),
 ) -> Result<Outcome> {
+    let mut unlinked: BTreeMap<u32, Arc<Vec<u32>>> = BTreeMap::new();
     let cells = |id: &ClassId| {
         let columns = &analysis.classes[*id].columns;
         let starts = Groups::starts_of(columns.iter().map(|column| column.table), matching.snapshot)?;
-        let apart = Groups::new(Arc::new(vec![UNLINKED; starts[columns.len()] as usize]), 0, starts);
+        let labels =
+            unlinked.entry(starts[columns.len()]).or_insert_with_key(|len| vec![UNLINKED; *len as usize].into());
+        let apart = Groups::new(labels.clone(), 0, starts);
         let cells = ClassCells::new(columns, matching.snapshot, Arc::new(apart));
         Ok((*id, cells.ranked_by(analysis.criteria(*id), matching)?))
     };
@@ -91,6 +129,7 @@ pub fn clean_in_stages(
         analysis,
         matching,
         budget: if let Course::Every(budget) = course { budget } else { Budget::default() },
+        limits,
         plain: plain.iter().map(|(id, vote)| (*id, Current::of_vote(*id, vote, breaks_ties, &mut diagrams))).collect(),
         staged: cells.iter().map(|(id, own)| (*id, Staged::new(Current::as_given(*id, own), breaks_ties))).collect(),
         diagrams,
@@ -106,6 +145,7 @@ struct Run<'a> {
     analysis: &'a Analysis,
     matching: &'a Matching<'a>,
     budget: Budget,
+    limits: Limits,
     plain: BTreeMap<ClassId, Current<'a>>,
     staged: BTreeMap<ClassId, Staged<'a>>,
     diagrams: Diagrams,
@@ -114,18 +154,17 @@ struct Run<'a> {
 }
 
 /// The rows of each column whose values have changed.
-type Changes = BTreeMap<ColumnId, Vec<u32>>;
+type Changes = BTreeMap<ColumnId, FixedBitSet>;
 
 impl<'a> Run<'a> {
-    /// The outputs of a rule that are being cleaned here.
-    fn outputs(&self, rule: &'a Rule) -> Vec<&'a Pair> {
-        let is_staged = |pair: &&Pair| self.staged.contains_key(&self.analysis.slot_of_written(pair.left).0);
-        rule.outputs.iter().filter(is_staged).collect()
+    /// Whether some output of the rule is being cleaned here.
+    fn is_needed(&self, rule: &Rule) -> bool {
+        rule.outputs.iter().any(|pair| self.staged.contains_key(&self.analysis.slot_of_written(pair.left).0))
     }
 
     fn stage(&mut self, stage: &Stage, number: usize) -> Result<()> {
         let rule = |id: &RuleId| &self.analysis.rules.rules[*id];
-        let ids: Vec<RuleId> = stage.rules.iter().copied().filter(|id| !self.outputs(rule(id)).is_empty()).collect();
+        let ids: Vec<RuleId> = stage.rules.iter().copied().filter(|id| self.is_needed(rule(id))).collect();
         let rules: Vec<&'a Rule> = ids.iter().map(rule).collect();
         if stage.is_fixed() {
             self.keep_round((number, 1), &ids, &BTreeSet::new());
@@ -137,11 +176,11 @@ impl<'a> Run<'a> {
         let first_unsettled = self.diagrams.choices.len();
         self.staged.values_mut().for_each(|class| class.network.first_unsettled = first_unsettled);
         self.elect(&read)?;
-        let mut changes: Option<Changes> = None;
+        let (mut changes, mut indexes): (Option<Changes>, Vec<_>) = (None, rules.iter().map(|_| Vec::new()).collect());
         for round in 1.. {
             self.matching.watch.stage(&format!("cleaning in stage {number}, round {round}"), 0);
             self.keep_round((number, round), &ids, &read);
-            rules.iter().try_for_each(|rule| self.apply(rule, changes.as_ref()))?;
+            rules.iter().zip(&mut indexes).try_for_each(|(rule, own)| self.apply(rule, changes.as_ref(), own))?;
             if changes.insert(self.elect(&read)?).is_empty() {
                 break;
             }
@@ -154,7 +193,7 @@ impl<'a> Run<'a> {
         let mut snapshot = self.matching.snapshot.clone();
         for current in read.iter().map(|class| current_of(*class, &self.plain, &self.staged)) {
             let slots = current.cells.ids.iter().enumerate();
-            snapshot.columns.extend(slots.map(|(slot, column)| (*column, Arc::new(current.sure_values(slot)))));
+            snapshot.columns.extend(slots.map(|(slot, column)| (*column, current.sure_values(slot))));
         }
         rounds.push(Round { stage, number, rules: rules.to_vec(), snapshot });
     }
@@ -162,55 +201,57 @@ impl<'a> Run<'a> {
     fn elect(&mut self, classes: &BTreeSet<ClassId>) -> Result<Changes> {
         let mut changes = Changes::new();
         for class in self.staged.values_mut().filter(|class| classes.contains(&class.current.class)) {
-            for cell in class.elect(self.budget, &mut self.diagrams, self.matching)? {
-                let (column, row) = class.current.cells.place(cell);
-                changes.entry(column).or_default().push(row as u32);
-            }
+            let rows = class.elect(self.budget, &mut self.diagrams, self.matching)?;
+            changes.extend(class.current.cells.ids.iter().copied().zip(rows).filter(|(_, rows)| !rows.is_clear()));
         }
         Ok(changes)
     }
 
-    /// Shows `join` the class of each of the rule's outputs, and the first cell of each side there.
-    fn each_output(&mut self, rule: &'a Rule, mut join: impl FnMut(&mut Staged<'a>, [u32; 2], &mut Diagrams)) {
-        for pair in self.outputs(rule) {
-            let [(class, left), (_, right)] = pair.columns().map(|column| self.analysis.slot_of_written(column));
-            if let Some(class) = self.staged.get_mut(&class) {
-                let starts = &class.current.cells.groups.starts;
-                join(class, [starts[left], starts[right]], &mut self.diagrams);
-            }
-        }
-    }
-
     fn apply_as_given(&mut self, rule: &'a Rule) -> Result<()> {
         let linked = self.matching.linked(rule)?;
-        self.each_output(rule, |class, starts, _| class.network.unite_linked(&linked, starts));
+        split(&mut self.staged, rule, self.analysis).1.unite_linked(&linked, rule.is_short());
         Ok(())
     }
 
-    fn apply(&mut self, rule: &'a Rule, changes: Option<&Changes>) -> Result<()> {
-        let changed = changes.map(|changes| {
-            [0, 1].map(|side| {
-                let mut rows =
-                    Vec::from_iter(rule.reads_on(side).filter_map(|own| changes.get(&own)).flatten().copied());
-                rows.sort_unstable();
-                rows.dedup();
-                rows
-            })
-        });
+    fn apply(&mut self, rule: &'a Rule, changes: Option<&Changes>, indexes: &mut Vec<Index>) -> Result<()> {
+        let (mut currents, outputs) = split(&mut self.staged, rule, self.analysis);
+        currents.extend(self.plain.iter().map(|(class, current)| (*class, current)));
+        let (Matching { snapshot, missing, .. }, limits) = (self.matching, self.limits);
         let reading = |column: ColumnId| match self.analysis.slot_of(column) {
-            None => (column, Reading::AsGiven(self.matching.snapshot.column(column))),
-            Some((class, slot)) => (column, Reading::Cleaned(current_of(class, &self.plain, &self.staged), slot)),
+            None => (column, Reading::AsGiven(snapshot.column(column))),
+            Some((class, slot)) => (column, Reading::Cleaned(currents[&class], slot)),
         };
         let sides = [0, 1].map(|side| Side {
             columns: rule.reads_on(side).map(reading).collect(),
-            rows: self.matching.snapshot.rows(rule.tables()[side]) as u32,
+            rows: snapshot.rows(rule.tables()[side]) as u32,
+            missing,
         });
-        let (missing, steps) = (self.matching.missing, self.budget.share(sides[0].rows as usize));
-        let mut speller = Speller { rule, missing, diagrams: &mut self.diagrams, steps, known: &mut self.known_leaves };
-        let matches = Matches::find(&sides, changed, &mut speller, self.matching)?;
-        self.each_output(rule, |class, starts, diagrams| matches.apply(&mut class.network, starts, steps, diagrams));
-        Ok(())
+        let steps = self.budget.share(sides[0].rows as usize);
+        let speller = Speller { rule, diagrams: &mut self.diagrams, steps, known: &mut self.known_leaves };
+        let pass = Pass { sides: &sides, outputs, speller, matching: self.matching, limits };
+        let changed = |changes: &Changes, side: usize| {
+            let none = FixedBitSet::with_capacity(sides[side].rows as usize);
+            rule.reads_on(side).filter_map(|column| changes.get(&column)).fold(none, |all, rows| &all | rows)
+        };
+        pass.run(changes.map(|changes| own_sides(rule).map(|side| changed(changes, side)).collect()), indexes)
     }
+}
+
+/// The values of all the classes, which a rule may read while it joins its outputs.
+fn split<'s, 'a>(
+    staged: &'s mut BTreeMap<ClassId, Staged<'a>>,
+    rule: &Rule,
+    analysis: &Analysis,
+) -> (BTreeMap<ClassId, &'s Current<'a>>, Outputs<'s>) {
+    let (mut currents, mut outputs) = (BTreeMap::new(), Vec::new());
+    for (class, Staged { current, network, .. }) in staged {
+        let slots = rule.outputs.iter().map(|pair| pair.columns().map(|column| analysis.slot_of_written(column)));
+        let own = slots.filter(|[(own, _), _]| own == class);
+        let starts = Vec::from_iter(own.map(|slots| slots.map(|(_, slot)| current.cells.groups.starts[slot])));
+        currents.insert(*class, &*current);
+        outputs.extend((!starts.is_empty()).then_some((network, starts)));
+    }
+    (currents, Outputs(outputs))
 }
 
 fn current_of<'r, 'a>(

@@ -4,11 +4,11 @@
 
 use std::collections::BTreeMap;
 
+use fixedbitset::FixedBitSet;
 use foldhash::{HashMap, HashSet};
 
 use super::diagrams::{Diagram, Diagrams, When};
-use crate::memory::join::UNLINKED;
-use crate::memory::resolution::matching::Linked;
+use crate::memory::join::{BATCH, Buckets, UnionFind, prefetch};
 
 /// A cell or a hub, in the cleanings in which its row has some values.
 pub type Member = (u32, When);
@@ -19,61 +19,69 @@ pub type Neighbours = HashMap<u32, Vec<Member>>;
 /// The cells come first, and then the hubs: nodes without cells, through which many members meet with few edges.
 pub struct Network {
     cells: u32,
-    parents: Vec<u32>,
+    nodes: UnionFind,
     /// The members of a node form a ring.
     next: Vec<u32>,
-    sizes: Vec<u32>,
     edges: BTreeMap<(u32, u32), When>,
     /// What hubs have joined. Meeting the same again adds nothing, so the rounds end.
     hubs: HashMap<Vec<Member>, u32>,
-    /// Members of the nodes that have changed since they were last voted on.
-    touched: Vec<u32>,
+    /// The nodes that have changed since they were last voted on.
+    touched: FixedBitSet,
     /// Edges may not hang on the blurs from this choice on, whose meaning changes from round to round.
     pub first_unsettled: usize,
 }
 
 impl Network {
     pub fn new(cells: u32) -> Self {
-        let (edges, hubs, touched) = Default::default();
-        let (parents, next, sizes) = ((0..cells).collect(), (0..cells).collect(), vec![1; cells as usize]);
-        Self { cells, parents, next, sizes, edges, hubs, touched, first_unsettled: usize::MAX }
+        let (nodes, touched) = (UnionFind::new(cells as usize), FixedBitSet::with_capacity(cells as usize));
+        let (edges, hubs) = Default::default();
+        Self { cells, nodes, next: (0..cells).collect(), edges, hubs, touched, first_unsettled: usize::MAX }
     }
 
-    /// The member that stands for the node.
+    /// The member that stands for the node. It is the least, and so a cell if the node has any.
     #[inline]
-    pub fn find(&mut self, mut member: u32) -> u32 {
-        while self.parents[member as usize] != member {
-            let above = self.parents[self.parents[member as usize] as usize];
-            self.parents[member as usize] = above;
-            member = above;
+    pub fn find(&self, member: u32) -> u32 {
+        self.nodes.find(member)
+    }
+
+    /// The nodes of these members are about to be found.
+    pub fn prefetch(&self, members: impl Iterator<Item = u32> + Clone) {
+        self.nodes.prefetch(members);
+    }
+
+    /// The cells of each of a few nodes. It goes round all their rings in step, so that the waits for memory overlap.
+    pub fn cells_of(&self, nodes: &[u32]) -> Buckets<u32> {
+        // Each is the position of a node, and a member of that node.
+        let mut met: Vec<(u32, u32)> = (0..).zip(nodes.iter().copied()).collect();
+        let mut done = 0;
+        while done < met.len() {
+            let last_step = std::mem::replace(&mut done, met.len())..met.len();
+            prefetch(met[last_step.clone()].iter().map(|(_, member)| self.next[*member as usize]));
+            for place in last_step {
+                let (position, next) = (met[place].0, self.next[met[place].1 as usize]);
+                met.extend((next != nodes[position as usize]).then_some((position, next)));
+            }
         }
-        member
-    }
-
-    pub fn size(&self, node: u32) -> u32 {
-        self.sizes[node as usize]
-    }
-
-    pub fn cells_of(&self, node: u32) -> impl Iterator<Item = u32> + '_ {
-        let following = move |member: &u32| Some(self.next[*member as usize]).filter(|next| *next != node);
-        std::iter::successors(Some(node), following).filter(|member| *member < self.cells)
+        let cells = met.iter().filter(|(_, member)| *member < self.cells);
+        Buckets::new(nodes.len(), cells.map(|(position, cell)| (*position as usize, *cell)))
     }
 
     #[inline]
     pub fn unite(&mut self, one: u32, other: u32) {
-        let (one, other) = (self.find(one), self.find(other));
-        if one != other {
-            let (kept, joined) = if self.size(one) >= self.size(other) { (one, other) } else { (other, one) };
-            self.parents[joined as usize] = kept;
-            self.sizes[kept as usize] += self.sizes[joined as usize];
-            self.next.swap(kept as usize, joined as usize);
-            self.touched.push(kept);
-        }
+        let Some((kept, joined)) = self.nodes.merge(one, other) else { return };
+        self.next.swap(kept as usize, joined as usize);
+        self.touched.remove(joined as usize);
+        self.touched.insert(kept as usize);
     }
 
-    /// Unites the cells of each component. Each side's rows begin at its start.
-    pub fn unite_linked(&mut self, linked: &Linked, starts: [u32; 2]) {
-        linked.each_link(starts, |one, other| self.unite(one, other));
+    /// Unites the cells of each pair of rows.
+    pub fn unite_all(&mut self, links: &[(u32, u32)], cell: impl Fn(u32) -> u32) {
+        for batch in links.chunks(BATCH) {
+            let cells = batch.iter().flat_map(|(one, other)| [cell(*one), cell(*other)]);
+            self.prefetch(cells.clone());
+            prefetch(cells.map(|cell| self.next[self.find(cell) as usize]));
+            batch.iter().for_each(|(one, other)| self.unite(cell(*one), cell(*other)));
+        }
     }
 
     fn connect(&mut self, one: u32, other: u32, when: When, diagrams: &mut Diagrams) {
@@ -86,7 +94,7 @@ impl Network {
             When { surely: settled(when.surely, Diagram::NEVER), perhaps: settled(when.perhaps, Diagram::ALWAYS) };
         let (one, other) = (self.find(one), self.find(other));
         if one != other && when != When::NEVER && self.widen((one.min(other), one.max(other)), when, diagrams) {
-            self.touched.extend([one, other]);
+            self.touched.extend([self.find(one) as usize, self.find(other) as usize]);
         }
     }
 
@@ -104,7 +112,7 @@ impl Network {
     }
 
     /// One member for each node, and one that is always there first if there is any.
-    fn distinct(&mut self, members: impl Iterator<Item = Member>, diagrams: &mut Diagrams) -> Vec<Member> {
+    fn distinct(&self, members: impl Iterator<Item = Member>, diagrams: &mut Diagrams) -> Vec<Member> {
         let mut nodes: Vec<Member> = members.map(|(member, when)| (self.find(member), when)).collect();
         nodes.sort_unstable();
         nodes.dedup_by(|(node, when), (kept, so_far)| {
@@ -121,10 +129,9 @@ impl Network {
     fn star(&mut self, members: Vec<Member>, centre: Option<u32>, diagrams: &mut Diagrams) -> u32 {
         let centre = centre.unwrap_or_else(|| {
             *self.hubs.entry(members.clone()).or_insert_with(|| {
-                let hub = self.parents.len() as u32;
-                self.parents.push(hub);
+                let hub = self.nodes.push();
                 self.next.push(hub);
-                self.sizes.push(0);
+                self.touched.grow(self.next.len());
                 hub
             })
         });
@@ -153,41 +160,39 @@ impl Network {
 
     /// The nodes that have changed since the last call, and all the edges.
     pub fn take_changes(&mut self, steps: u64, diagrams: &mut Diagrams) -> (Vec<u32>, Neighbours) {
+        if self.touched.is_clear() {
+            return Default::default();
+        }
         // Edges that come to have the same ends add up, and can then hold always and unite further nodes.
-        loop {
-            let before = self.touched.len();
-            for ((one, other), when) in std::mem::take(&mut self.edges) {
-                let (one, other) = (self.find(one), self.find(other));
+        let is_stale =
+            |network: &Self, (one, other): (u32, u32)| (network.find(one), network.find(other)) != (one, other);
+        while let stale @ [_, ..] = &Vec::from_iter(self.edges.keys().copied().filter(|ends| is_stale(self, *ends)))[..]
+        {
+            for ends in stale {
+                let (Some(when), [one, other]) = (self.edges.remove(ends), [ends.0, ends.1].map(|end| self.find(end)))
+                else {
+                    continue;
+                };
                 diagrams.allow(steps);
                 _ = one != other && self.widen((one.min(other), one.max(other)), when, diagrams);
             }
-            if self.touched.len() == before {
-                break;
-            }
-        }
-        let mut is_listed = vec![false; self.parents.len()];
-        for member in std::mem::take(&mut self.touched) {
-            is_listed[self.find(member) as usize] = true;
         }
         let mut neighbours = Neighbours::default();
         for (&(one, other), &when) in &self.edges {
             neighbours.entry(one).or_default().push((other, when));
             neighbours.entry(other).or_default().push((one, when));
         }
-        ((0..).zip(is_listed).filter_map(|(node, is_listed)| is_listed.then_some(node)).collect(), neighbours)
+        let touched = self.touched.ones().map(|node| node as u32).collect();
+        self.touched.clear();
+        (touched, neighbours)
     }
 
     /// Each cell's node, numbered in the order of first cells, and the number of nodes.
-    pub fn labels(&mut self) -> (Vec<u32>, u32) {
-        let (mut numbers, mut count, cells) = (vec![UNLINKED; self.parents.len()], 0, self.cells);
-        let label = |cell: u32| {
-            let number = &mut numbers[self.find(cell) as usize];
-            if *number == UNLINKED {
-                (*number, count) = (count, count + 1);
-            }
-            *number
-        };
-        ((0..cells).map(label).collect(), count)
+    pub fn into_labels(self) -> (Vec<u32>, u32) {
+        let (mut labels, _) = self.nodes.into_labels();
+        labels.truncate(self.cells as usize);
+        let count = labels.iter().max().map_or(0, |last| last + 1);
+        (labels, count)
     }
 }
 

@@ -7,8 +7,9 @@ use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::Round;
-use super::current::Current;
+use super::current::{Current, Held};
 use super::diagrams::{Diagram, Diagrams, Origin};
+use super::network::Network;
 use super::staged::Staged;
 use crate::base::value::{Value, ValueRef};
 use crate::compiler::analysis::ClassId;
@@ -26,65 +27,52 @@ pub struct Outcome {
 
 impl Outcome {
     pub(super) fn new<'a>(
-        mut staged: BTreeMap<ClassId, Staged<'a>>,
+        staged: BTreeMap<ClassId, Staged<'a>>,
         plain: &BTreeMap<ClassId, Current<'a>>,
         diagrams: &Diagrams,
         rounds: Vec<Round>,
     ) -> Self {
-        let votes: BTreeMap<_, _> =
-            staged.par_iter_mut().map(|(id, class)| (*id, Arc::new(vote(class, diagrams)))).collect();
+        let broken_ties = staged.iter().map(|(id, class)| (*id, class.broken_ties)).collect();
+        let conclude = |(id, Staged { current, network, .. }): (ClassId, Staged<'a>)| {
+            ((id, Arc::new(vote(&current, network, diagrams))), current)
+        };
+        let (votes, currents): (BTreeMap<_, _>, Vec<Current<'a>>) = staged.into_par_iter().map(conclude).unzip();
         let mut ties = Vec::new();
-        for (class, vote) in &votes {
-            for tie in &vote.ties {
-                let first = vote.members(tie.group)[0];
-                ties.extend(
-                    staged[class].current.held[first as usize].source().err().map(|value| (*class, tie.group, value)),
-                );
-            }
+        for ((class, vote), current) in votes.iter().zip(&currents) {
+            let value = |group: u32| current.held[vote.members(group)[0] as usize].source().err();
+            ties.extend(vote.ties.iter().filter_map(|tie| Some((*class, tie.group, value(tie.group)?))));
         }
-        let all = plain.values().chain(staged.values().map(|class| &class.current));
-        let (cells, (made, names, choices, decisions)) =
-            (all.map(|own| (own.class, own.cells)).collect(), Default::default());
+        let cells = plain.values().chain(&currents).map(|own| (own.class, own.cells)).collect();
+        let (names, (made, choices, decisions)) = (vec![None; diagrams.choices.len()], Default::default());
         let mut exporter = Exporter { diagrams, cells, made, names, choices, decisions };
         // A tie that is just one free choice gives that choice its name, and then needs no decisions.
         ties.retain(|(class, group, value)| !exporter.name(*value, *class, *group));
         ties.into_iter()
             .for_each(|(class, group, value)| exporter.add(class, group, value, votes[&class].members(group)));
-        let broken_ties = staged.iter().map(|(id, class)| (*id, class.broken_ties)).collect();
         Self { dependence: Arc::new(exporter.made), votes, rounds, broken_ties }
     }
 }
 
-fn vote(class: &mut Staged<'_>, diagrams: &Diagrams) -> Vote {
-    let (mut labels, mut count) = class.network.labels();
-    let Current { cells, held, .. } = &class.current;
+fn vote(Current { cells, held, .. }: &Current<'_>, network: Network, diagrams: &Diagrams) -> Vote {
+    let (mut labels, mut count) = network.into_labels();
     // Cells that may stay missing can each be so in their own way, and then differ.
     let mut spellings: HashMap<u32, Vec<(ValueRef<'_>, u32)>> = HashMap::default();
-    let mut leaves: HashMap<Diagram, Vec<Diagram>> = HashMap::default();
-    for (cell, value) in (0..).zip(held).filter_map(|(cell, held)| Some((cell, held.source().err()?))) {
-        if leaves.entry(value).or_insert_with(|| diagrams.leaves(value)).contains(&Diagram::KEPT) {
-            let label = &mut labels[cell as usize];
-            let known = spellings.entry(*label).or_insert_with(|| vec![(cells.get(cell), *label)]);
-            *label = known.iter().find(|(own, _)| *own == cells.get(cell)).map_or(count, |(_, label)| *label);
-            if *label == count {
-                known.push((cells.get(cell), count));
-                count += 1;
-            }
+    let may_stay_missing = |held: &Held| held.source().is_err_and(|value| diagrams.may_be_kept(value));
+    for cell in held.par_iter().positions(may_stay_missing).collect::<Vec<_>>() {
+        let (label, given) = (&mut labels[cell], cells.get(cell as u32));
+        let known = spellings.entry(*label).or_insert_with(|| vec![(given, *label)]);
+        *label = known.iter().find(|(own, _)| *own == given).map_or(count, |(_, label)| *label);
+        if *label == count {
+            known.push((given, count));
+            count += 1;
         }
     }
     let groups = Arc::new(Groups::new(Arc::new(labels), count, cells.groups.starts.clone()));
-    let stays = |cell: u32| held[cell as usize].source() == Ok(cell);
-    let winners = |members: &[u32]| match held[members[0] as usize].source() {
-        Ok(_) if members.iter().all(|cell| stays(*cell)) => Vec::new(),
-        Ok(winner) => vec![winner],
-        Err(value) => {
-            let mut winners =
-                Vec::from_iter(leaves[&value].iter().map(|leaf| diagrams.cell_of(*leaf).unwrap_or(members[0])));
-            winners.sort_unstable_by_key(|winner| cells.get(*winner));
-            winners
-        }
+    let winners = |first: u32| {
+        let leaves = held[first as usize].source().err().map(|value| diagrams.leaves(value)).unwrap_or_default();
+        leaves.iter().map(|leaf| diagrams.cell_of(*leaf).unwrap_or(first)).collect()
     };
-    Vote::of_results(ClassCells { groups, ..(*cells).clone() }, winners, stays)
+    Vote::of_results(ClassCells { groups, ..(*cells).clone() }, held.iter().map(|own| own.source().ok()), winners)
 }
 
 struct Exporter<'e> {
@@ -92,7 +80,7 @@ struct Exporter<'e> {
     cells: BTreeMap<ClassId, &'e ClassCells>,
     made: Dependence,
     /// The tie that each choice is, if it is one.
-    names: HashMap<u32, u32>,
+    names: Vec<Option<u32>>,
     /// The position in `made` of each choice, and of each part of a value in cells that are missing in one way.
     choices: HashMap<u32, usize>,
     decisions: HashMap<(Diagram, ValueRef<'e>), usize>,
@@ -100,11 +88,11 @@ struct Exporter<'e> {
 
 impl<'e> Exporter<'e> {
     fn name(&mut self, value: Diagram, class: ClassId, group: u32) -> bool {
-        let Some(number) = self.diagrams.question(value) else { return false };
+        let Some(number) = self.diagrams.as_choice(value) else { return false };
         let choice = &self.diagrams.choices[number as usize];
-        let is_it =
-            choice.origin == Origin::Set && choice.class == class && self.diagrams.branches(value) == choice.options;
-        is_it && *self.names.entry(number).or_insert(group) == group
+        choice.origin == Origin::Set
+            && choice.class == class
+            && *self.names[number as usize].get_or_insert(group) == group
     }
 
     fn value(&self, class: ClassId, leaf: Diagram) -> Option<Value> {
@@ -116,7 +104,7 @@ impl<'e> Exporter<'e> {
             return *known;
         }
         let choice = &self.diagrams.choices[number as usize];
-        let named = self.names.get(&number).copied();
+        let named = self.names[number as usize];
         let group = if let Origin::Group(group) = choice.origin { Some(group) } else { named };
         let values = choice.options.iter().map(|leaf| self.value(choice.class, *leaf).unwrap_or(Value::Null)).collect();
         let position = self.made.choices.len();

@@ -39,11 +39,11 @@ impl<'r, 'a> Region<'r, 'a> {
         let exact = reached.as_ref().map_err(|_| TooHard).and_then(|all| self.exact(node, all, staged, diagrams));
         let mut value = exact.unwrap_or_else(|TooHard| {
             let options = self.options(node, reached.ok().as_ref(), staged, diagrams);
-            staged.blur(node, options, diagrams)
+            staged.blur((node, self.counts[&node].cells.count), options, diagrams)
         });
         // A blur that it follows may offer no value at all, which a group with this node's voters cannot have.
         if diagrams.is_blurred_since(value, 0) && !self.counts[&node].tally.candidates().is_empty() {
-            let other = diagrams.leaves(value).into_iter().max().unwrap_or(value);
+            let other = diagrams.leaves(value).iter().copied().max().unwrap_or(value);
             value =
                 diagrams.with_leaves(&diagrams.parts(value), |leaf| if leaf == Diagram::KEPT { other } else { leaf });
         }
@@ -85,7 +85,7 @@ impl<'r, 'a> Region<'r, 'a> {
         for (joins, _) in known() {
             rest = diagrams.either(joins, Diagram::NEVER, rest)?;
         }
-        let voters = reached.iter().filter(|(other, _)| self.counts[other].cells > 0);
+        let voters = reached.iter().filter(|(other, _)| self.counts[other].cells.count > 0);
         let voters = voters.map(|(other, when)| (*other, *when)).collect();
         let mut value = self.vote(self.counts[&node].clone(), voters, (rest, 0), staged, diagrams)?;
         for (joins, its_value) in known() {
@@ -116,14 +116,14 @@ impl<'r, 'a> Region<'r, 'a> {
             }
         }
         if open.is_empty() {
-            return Ok(staged.value_of(&sure, diagrams));
+            return Ok(staged.value_of(&sure.verdict(), diagrams));
         }
         diagrams.spend(open.len() + sure.tally.candidates().len())?;
         let contenders =
             sure.tally.contenders(&sure.tally.sway(open.iter().map(|(other, _)| &self.counts[other].tally)));
         match contenders[..] {
             [] => return Ok(Diagram::KEPT),
-            [only] if !sure.tally.candidates().is_empty() => return Ok(staged.current.leaf(only, diagrams)),
+            [only] if !sure.tally.candidates().is_empty() => return Ok(staged.current.leaf_of(only, diagrams)),
             _ => {}
         }
         let bounds = open.iter().flat_map(|(_, when)| [when.surely, when.perhaps]).chain([within]);
@@ -153,7 +153,7 @@ impl<'r, 'a> Region<'r, 'a> {
         let contenders = match reached {
             Some(reached) => {
                 let known = reached.keys().filter_map(|other| self.values.get(other));
-                options.extend(known.flat_map(|value| diagrams.leaves(*value)));
+                options.extend(known.flat_map(|value| diagrams.leaves(*value).into_owned()));
                 own.contenders(&own.sway(reached.keys().map(|other| &counts[other].tally)))
             }
             None => own.contenders(
@@ -161,7 +161,7 @@ impl<'r, 'a> Region<'r, 'a> {
             ),
         };
         options.retain(|option| *option != Diagram::KEPT || own.candidates().is_empty());
-        options.extend(contenders.into_iter().map(|cell| staged.current.leaf(cell, diagrams)));
+        options.extend(contenders.into_iter().map(|cell| staged.current.leaf_of(cell, diagrams)));
         options
     }
 }

@@ -6,36 +6,58 @@ use std::cmp::Reverse;
 
 use foldhash::HashMap;
 
-use super::current::Current;
+use super::current::{Current, Hashed};
 use super::diagrams::{Choice, Diagram, Diagrams, Origin};
 use super::network::Network;
 use crate::base::value::ValueRef;
-use crate::memory::resolution::tally::{Candidate, Tally};
-use crate::memory::resolution::{ClassCells, Matching};
+use crate::memory::resolution::tally::Tally;
 use crate::similarity::hash::mix;
 
-/// The count of some cells, with a hash that tells their set from any other.
-#[derive(Clone)]
-pub struct Count<'a> {
-    pub tally: Tally<'a>,
+/// Some cells, known by their number and by a hash that tells their set from any other.
+#[derive(Clone, Copy, Default)]
+pub struct CellSet {
     hash: u128,
-    pub cells: u32,
+    pub count: u32,
 }
 
-impl<'a> Count<'a> {
-    pub fn of(members: impl Iterator<Item = u32>, cells: &'a ClassCells, matching: &Matching<'_>) -> Self {
-        let (mut hash, mut count) = (0u128, 0);
-        let hashed = members.inspect(|cell| {
-            let [high, low] = [1, 2].map(|seed| u128::from(mix(mix(seed, (*cell).into()), seed)));
-            (hash, count) = (hash.wrapping_add(high << 64 | low), count + 1);
-        });
-        let tally = cells.tally(hashed, matching.missing);
-        Self { tally, hash, cells: count }
+impl CellSet {
+    pub fn of(cells: &[u32]) -> Self {
+        let hash = |cell: &u32| [1, 2].map(|seed| u128::from(mix(mix(seed, (*cell).into()), seed)));
+        let hash = cells.iter().map(hash).fold(0, |sum: u128, [high, low]| sum.wrapping_add(high << 64 | low));
+        Self { hash, count: cells.len() as u32 }
     }
+}
 
+/// Some cells, and the count of their votes.
+#[derive(Clone)]
+pub struct Count<'a> {
+    pub cells: CellSet,
+    pub tally: Tally<'a>,
+}
+
+impl Count<'_> {
     pub fn add(&mut self, other: &Self) {
         self.tally.add_all(&other.tally);
-        (self.hash, self.cells) = (self.hash.wrapping_add(other.hash), self.cells + other.cells);
+        self.cells.hash = self.cells.hash.wrapping_add(other.cells.hash);
+        self.cells.count += other.cells.count;
+    }
+
+    pub fn verdict(&self) -> Verdict {
+        Verdict::new(self.cells, &self.tally)
+    }
+}
+
+/// Some cells, and their winners in the order of their values.
+pub struct Verdict {
+    cells: CellSet,
+    winners: Vec<Hashed>,
+}
+
+impl Verdict {
+    pub fn new(cells: CellSet, tally: &Tally<'_>) -> Self {
+        let mut winners = Vec::from_iter(tally.winners());
+        winners.sort_unstable_by_key(|winner| winner.value);
+        Self { cells, winners: winners.iter().map(|winner| Hashed::new(winner.cell, winner.value)).collect() }
     }
 }
 
@@ -59,32 +81,29 @@ impl<'a> Staged<'a> {
     }
 
     /// The value of a group with just these cells.
-    pub fn value_of(&mut self, count: &Count<'a>, diagrams: &mut Diagrams) -> Diagram {
-        let mut winners: Vec<&Candidate<'a>> = count.tally.winners().collect();
-        winners.sort_unstable_by_key(|winner| winner.value);
-        let frequency = |winner: &Candidate<'a>| self.frequencies.as_ref().map(|all| all[&winner.value]);
-        let Some(first) = winners.iter().min_by_key(|winner| Reverse(frequency(winner))) else { return Diagram::KEPT };
+    pub fn value_of(&mut self, Verdict { cells, winners }: &Verdict, diagrams: &mut Diagrams) -> Diagram {
+        let frequency = |cell: u32| self.frequencies.as_ref().map(|all| all[&self.current.cells.get(cell)]);
+        let Some(first) = winners.iter().min_by_key(|own| Reverse(frequency(own.cell))) else { return Diagram::KEPT };
         if winners.len() == 1 || self.frequencies.is_some() {
             self.broken_ties += usize::from(winners.len() > 1);
-            return self.current.leaf(first.cell, diagrams);
+            return self.current.leaf(*first, diagrams);
         }
-        *self.ties.entry(count.hash).or_insert_with(|| {
-            let options = winners.iter().map(|winner| self.current.leaf(winner.cell, diagrams)).collect();
+        *self.ties.entry(cells.hash).or_insert_with(|| {
+            let options = winners.iter().map(|winner| self.current.leaf(*winner, diagrams)).collect();
             let (class, cell) = (self.current.class, first.cell);
-            diagrams.choose(Choice { class, cell, cells: count.cells, options, origin: Origin::Set })
+            diagrams.choose(Choice { class, cell, cells: cells.count, options, origin: Origin::Set })
         })
     }
 
-    /// A value that may be any of the options.
-    pub fn blur(&mut self, node: u32, mut options: Vec<Diagram>, diagrams: &mut Diagrams) -> Diagram {
+    /// A value that may be any of the options, for a node with that many cells.
+    pub fn blur(&mut self, (node, cells): (u32, u32), mut options: Vec<Diagram>, diagrams: &mut Diagrams) -> Diagram {
         options.sort_unstable();
         options.dedup();
         if let [only] = options[..] {
             return only;
         }
-        let (class, cells) = (self.current.class, self.network.size(node));
-        let holder = options.iter().filter_map(|option| diagrams.cell_of(*option));
-        let cell = self.network.cells_of(node).chain(holder).next().unwrap_or(0);
+        let holder = || options.iter().find_map(|option| diagrams.cell_of(*option)).unwrap_or(0);
+        let (class, cell) = (self.current.class, if cells > 0 { node } else { holder() });
         *self.blurs.entry((self.network.first_unsettled, node, options)).or_insert_with_key(|(.., options)| {
             diagrams.choose(Choice { class, cell, cells, options: options.clone(), origin: Origin::Blur })
         })

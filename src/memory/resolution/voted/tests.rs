@@ -1,4 +1,5 @@
-//! A small budget may add values but never lose one. The suite holds the full budget to an exhaustive solver.
+//! A small budget may add values but never lose one, and the limits of the lookups change nothing.
+//! The suite holds the full budget to an exhaustive solver.
 
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -26,6 +27,15 @@ const RULES: [&str; 8] = [
 
 /// Calls `judge` with the outcome of each course. 0 is missing.
 fn outcomes<const N: usize>(rules: &str, rows: &[[i64; 4]], courses: [Course; N], judge: impl FnOnce([Outcome; N])) {
+    outcomes_within(rules, rows, courses.map(|course| (course, Limits::default())), judge);
+}
+
+fn outcomes_within<const N: usize>(
+    rules: &str,
+    rows: &[[i64; 4]],
+    runs: [(Course, Limits); N],
+    judge: impl FnOnce([Outcome; N]),
+) {
     let fields = ["a", "b", "c", "d"].map(|name| Field::new(name, Affinity::Integer));
     let schema = Schema { tables: vec![Table::with_rowid("t", fields.into())], ..Schema::default() };
     let rules = RuleFile::parse(&Source::new("rules", &format!("cleaning voted missing 0 {rules}"))).unwrap();
@@ -33,7 +43,7 @@ fn outcomes<const N: usize>(rules: &str, rows: &[[i64; 4]], courses: [Course; N]
     let cells = |id: ColumnId| Arc::new(rows.iter().map(|row| ValueRef::Integer(row[id.index])).collect());
     let snapshot = Snapshot { columns: schema.columns(TableId(0)).map(|id| (id, cells(id))).collect() };
     let matching = Matching::new(&schema, &snapshot, &analysis.rules.missing, &watch);
-    judge(courses.map(|course| Grouper::new(&analysis, &matching).in_stages(course).unwrap()));
+    judge(runs.map(|(course, limits)| Grouper::new(&analysis, &matching).in_stages(course, limits).unwrap()));
 }
 
 proptest! {
@@ -79,26 +89,85 @@ proptest! {
     }
 }
 
-proptest! {
-    #![proptest_config(seeded(100))]
+/// Cycles that take several rounds: by equalities, by keys that cover the rule or do not, and across columns.
+const CYCLES: [&str; 7] = [
+    "rule on t: a -> b, c  rule on t: b, c -> a, d",
+    "rule on t: a -> b, c  rule on t: b ~levenshtein(1), c -> a, d",
+    "rule on t: a -> b, c  rule on t: b ~suffix(2) | damerau(1), c ~prefix(1), d -> a",
+    "rule on t: a -> b, c  rule on t: b ~within(1), c -> a, d",
+    "rule on t: a, d -> b  rule on t: b ~within(1) -> a",
+    "rule on t: a -> b, c  rule: t[b] ~levenshtein(1) t[b], t[c] = t[d] -> t[a] <=> t[a]",
+    "rule: t[a] = t[a], t[d] = t[c] -> t[b] <=> t[b]  rule on t: b, c -> a",
+];
 
-    /// On three digits the two measures agree, but only the first finds its near rows by hashes.
+/// The slow twin of the lookups: in each round it files no row, and gives them all to the join.
+const NO_LOOKUPS: Limits =
+    Limits { rows_per_change: 0, filed_combinations: 0, sought_combinations: 0, scanned_entries: 0, paired_rows: 0 };
+
+fn limits() -> impl Strategy<Value = Limits> {
+    let few = || select(&[1, 2, 100, 100][..]);
+    (select(&[0, 0, 8][..]), few(), few(), few(), few()).prop_map(
+        |(rows_per_change, filed_combinations, sought_combinations, scanned_entries, paired_rows)| Limits {
+            rows_per_change,
+            filed_combinations,
+            sought_combinations,
+            scanned_entries,
+            paired_rows,
+        },
+    )
+}
+
+/// Rows whose `b` has three digits, so that edits tell.
+fn rows_with_codes(count: usize) -> impl Strategy<Value = Vec<[i64; 4]>> {
+    let row = (0..count as i64, (1..4i64, 0..4i64, 0..4i64), 0..count as i64 / 4, 0..4i64);
+    prop::collection::vec(row.prop_map(|(a, (x, y, z), c, d)| [a, 100 * x + 10 * y + z, c, d]), count)
+}
+
+/// The possible values of every cell.
+fn values(outcome: &Outcome) -> Vec<Vec<ValueRef<'_>>> {
+    outcome.votes.values().flat_map(|vote| (0..vote.cells.len()).map(|cell| vote.possible(cell))).collect()
+}
+
+proptest! {
+    #![proptest_config(seeded(250))]
+
     #[test]
-    fn hashes_find_the_same_near_rows_as_the_join(
-        rows in prop::collection::vec((0..70i64, (1..5i64, 0..4i64, 0..4i64), 0..7i64, 0..4i64), 40),
+    fn lookups_lead_to_the_same_cleaning_as_joining_all_rows(
+        rules in select(&CYCLES[..]),
+        rows in rows_with_codes(40),
+        limits in limits(),
     ) {
-        let rows = Vec::from_iter(rows.into_iter().map(|(a, (x, y, z), c, d)| [a, 100 * x + 10 * y + z, c, d]));
-        let [by_hashes, by_join] = ["levenshtein(1)", "levenshtein_ratio(0.66)"].map(|measure| {
-            let (rules, mut values) = (format!("rule on t: a -> b, c  rule on t: b ~{measure}, c -> a, d"), Vec::new());
-            outcomes(&rules, &rows, [Course::One { keeps_rounds: false }], |[one]| {
-                for vote in one.votes.values() {
-                    values.extend((0..vote.cells.len()).map(|cell| format!("{:?}", vote.certain(cell))));
-                }
-            });
-            values
-        });
-        prop_assert_eq!(by_hashes, by_join);
+        let runs = [limits, NO_LOOKUPS].map(|limits| (Course::One { keeps_rounds: false }, limits));
+        outcomes_within(rules, &rows, runs, |[quick, slow]| assert_eq!(values(&quick), values(&slow)));
     }
+
+    #[test]
+    fn lookups_follow_the_same_ties_as_joining_all_rows(
+        rules in select(&CYCLES[..]),
+        rows in rows_with_codes(8),
+        limits in limits(),
+    ) {
+        let runs = [limits, NO_LOOKUPS].map(|limits| (Course::Every(Budget::default()), limits));
+        outcomes_within(rules, &rows, runs, |[quick, slow]| {
+            assert!(quick.dependence.blurred.is_empty());
+            assert_eq!(values(&quick), values(&slow));
+        });
+    }
+}
+
+/// Each row gets one value from the row before it, and then matches the next. The rows are in no order.
+#[test]
+fn a_change_is_passed_on_through_hundreds_of_rounds() {
+    const STEPS: i64 = 150;
+    let step = |step: i64| [[7, if step == 1 { 9 } else { 0 }, step, step], [0, 9, step + 1, step]];
+    let mut rows: Vec<[i64; 4]> = (1..=STEPS).flat_map(step).collect();
+    rows.sort_by_key(|row| (row[2] * 37 + row[3]) % 101);
+    let rules = "rule on t: a, c -> b  rule on t: b, d -> a";
+    outcomes(rules, &rows, [Course::One { keeps_rounds: true }, Course::Every(Budget::default())], |[one, every]| {
+        assert_eq!(one.rounds.len() as i64, 2 * STEPS);
+        let expected = [7, 9].map(|value| vec![vec![ValueRef::Integer(value)]; rows.len()]).concat();
+        assert_eq!([values(&one), values(&every)], [expected.clone(), expected]);
+    });
 }
 
 #[test]

@@ -1,0 +1,88 @@
+//! The matches among some rows, each in every version that the ties allow.
+
+use std::sync::{Mutex, PoisonError};
+
+use super::diagrams::{Diagrams, When};
+use super::network::{Member, Network};
+use super::side::Side;
+use super::versions::{Speller, Versions};
+use crate::base::error::Result;
+use crate::memory::join::{Buckets, UNLINKED};
+use crate::memory::resolution::Matching;
+
+#[derive(Default)]
+pub struct Joined {
+    /// Whether the two sides are the same rows and the same cells.
+    is_short: bool,
+    /// The versions of rows, left and then right, that have the same compared values.
+    alike: Option<Buckets<u32>>,
+    origins: Vec<(u32, When)>,
+    /// The sets of alike versions that match.
+    pairs: Vec<(u32, u32)>,
+}
+
+impl Joined {
+    pub fn among(
+        sides: &[Side<'_, '_>; 2],
+        rows: &[Vec<u32>; 2],
+        speller: &mut Speller<'_>,
+        matching: &Matching<'_>,
+    ) -> Result<Self> {
+        let (rule, is_short) = (speller.rule, speller.rule.is_short());
+        let left = speller.versions(&sides[0], &rows[0])?;
+        let right = if is_short { Versions::default() } else { speller.versions(&sides[1], &rows[1])? };
+        if left.origins.is_empty() || (!is_short && right.origins.is_empty()) {
+            return Ok(Self::default());
+        }
+        let snapshots = [&left.snapshot, if is_short { &left.snapshot } else { &right.snapshot }];
+        let pairs = Mutex::new(Vec::new());
+        let nodes = matching.with_matcher(rule, snapshots, is_short, |matcher| {
+            let nodes = matcher.nodes()?;
+            let record = |one, other| pairs.lock().unwrap_or_else(PoisonError::into_inner).push((one, other));
+            matcher.each_match(&nodes, matching.watch, &record).map(|()| nodes)
+        })?;
+        let placed = nodes.left.iter().chain(&nodes.right).zip(0..).filter(|(node, _)| **node != UNLINKED);
+        let alike = Buckets::new(nodes.count as usize, placed.map(|(node, version)| (*node as usize, version)));
+        let mut pairs = pairs.into_inner().unwrap_or_else(PoisonError::into_inner);
+        pairs.sort_unstable();
+        Ok(Self { is_short, alike: Some(alike), origins: [left.origins, right.origins].concat(), pairs })
+    }
+
+    /// Joins the cells of the matched rows. Each side's cells begin at its start. Each join may take that many steps.
+    pub fn apply(&self, network: &mut Network, starts: [u32; 2], steps: u64, diagrams: &mut Diagrams) {
+        let Some(alike) = &self.alike else { return };
+        let members = |node: u32, start: u32| {
+            let origins = alike.get(node as usize).iter().map(|version| self.origins[*version as usize]);
+            origins.map(move |(row, when)| (start + row, when))
+        };
+        let allowed =
+            |nodes: &[u32]| steps * nodes.iter().map(|node| alike.get(*node as usize).len() as u64).sum::<u64>();
+        if !self.is_short {
+            for (left, right) in self.pairs.iter().copied() {
+                diagrams.allow(allowed(&[left, right]));
+                network.join([members(left, starts[0]), members(right, starts[1])], diagrams);
+            }
+            return;
+        }
+        let gather = |node: u32| match alike.get(node as usize) {
+            [only] => (starts[0] + self.origins[*only as usize].0, self.origins[*only as usize].1),
+            [first, rest @ ..] if members(node, 0).all(|(_, when)| when == When::ALWAYS) => {
+                let cell = |version: &u32| starts[0] + self.origins[*version as usize].0;
+                rest.iter().for_each(|version| network.unite(cell(first), cell(version)));
+                (cell(first), When::ALWAYS)
+            }
+            _ => {
+                diagrams.allow(allowed(&[node]));
+                network.gather(members(node, starts[0]), diagrams)
+            }
+        };
+        let gathered: Vec<Member> = (0..alike.count() as u32).map(gather).collect();
+        for (one, other) in &self.pairs {
+            diagrams.allow(steps);
+            match [one, other].map(|node| gathered[*node as usize]) {
+                [(one, When::ALWAYS), (other, When::ALWAYS)] => network.unite(one, other),
+                ends => network.join(ends.map(std::iter::once), diagrams),
+            }
+        }
+    }
+}
