@@ -6,7 +6,6 @@ use fixedbitset::FixedBitSet;
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 
-use super::Budget;
 use super::current::Held;
 use super::diagrams::{Diagram, Diagrams};
 use super::network::{Neighbours, surroundings};
@@ -39,19 +38,14 @@ impl<'a> Members<'a> {
 
 impl<'a> Staged<'a> {
     /// Brings the values up to date with the groups, and returns for each slot the rows whose values have changed.
-    pub fn elect(
-        &mut self,
-        budget: Budget,
-        diagrams: &mut Diagrams,
-        matching: &Matching<'_>,
-    ) -> Result<Vec<FixedBitSet>> {
-        let (touched, neighbours) = self.network.take_changes(budget.least, diagrams);
+    pub fn elect(&mut self, diagrams: &mut Diagrams, matching: &Matching<'_>) -> Result<Vec<FixedBitSet>> {
+        let (touched, neighbours) = self.network.take_changes(diagrams);
         let (linked, alone): (Vec<u32>, Vec<u32>) = touched.into_iter().partition(|node| neighbours.contains_key(node));
         let (mut changes, tied): (Vec<Changes>, Vec<_>) =
             alone.par_chunks(NODES_PER_TASK).map(|nodes| self.elect_alone(nodes, matching.missing)).unzip();
         let tied = tied.into_iter().flatten();
         let mut values = Vec::from_iter(tied.map(|(node, verdict)| (node, self.value_of(&verdict, diagrams))));
-        values.extend(self.elect_linked(&linked, &neighbours, budget, diagrams, matching)?);
+        values.extend(self.elect_linked(&linked, &neighbours, diagrams, matching)?);
         changes.par_extend(values.par_chunks(NODES_PER_TASK).map(|values| self.changes_to(values, diagrams)));
         Ok(self.current.change(changes.iter().flatten().copied()))
     }
@@ -76,7 +70,6 @@ impl<'a> Staged<'a> {
         &mut self,
         linked: &[u32],
         neighbours: &Neighbours,
-        budget: Budget,
         diagrams: &mut Diagrams,
         matching: &Matching<'_>,
     ) -> Result<Vec<(u32, Diagram)>> {
@@ -92,7 +85,7 @@ impl<'a> Staged<'a> {
         };
         let counts: HashMap<u32, Count<'a>> =
             regions.concat().par_chunks(NODES_PER_TASK).flat_map_iter(counts).collect();
-        let (steps, mut values) = (budget.share(seen.len()), Vec::new());
+        let (steps, mut values) = (diagrams.steps.share(seen.len()), Vec::new());
         for mut nodes in regions {
             // Large groups are mostly decided by their margins, and those that may join them can then follow them.
             nodes.sort_by_cached_key(|node| {

@@ -2,18 +2,31 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use super::diagrams::{Diagrams, When};
+use super::diagrams::Diagrams;
 use super::network::{Member, Network};
 use super::side::Side;
 use super::versions::{Speller, Versions};
+use super::when::When;
 use crate::base::error::Result;
+use crate::base::watch::Watch;
+use crate::compiler::rules::Rule;
 use crate::memory::join::{Buckets, UNLINKED};
 use crate::memory::resolution::Matching;
 
+/// Which rows are paired, and what a match of theirs shows.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Pairing {
+    /// The left rows with each other, under a short rule.
+    OneSide,
+    #[default]
+    TwoSides,
+    /// The left rows with the right ones, by just a part of the rule.
+    Perhaps,
+}
+
 #[derive(Default)]
 pub struct Joined {
-    /// Whether the two sides are the same rows and the same cells.
-    is_short: bool,
+    pairing: Pairing,
     /// The versions of rows, left and then right, that have the same compared values.
     alike: Option<Buckets<u32>>,
     origins: Vec<(u32, When)>,
@@ -23,12 +36,13 @@ pub struct Joined {
 
 impl Joined {
     pub fn among(
-        sides: &[Side<'_, '_>; 2],
+        (rule, sides): (&Rule, &[Side<'_, '_>; 2]),
         rows: &[Vec<u32>; 2],
+        pairing: Pairing,
         speller: &mut Speller<'_>,
         matching: &Matching<'_>,
     ) -> Result<Self> {
-        let (rule, is_short) = (speller.rule, speller.rule.is_short());
+        let is_short = pairing == Pairing::OneSide;
         let left = speller.versions(&sides[0], &rows[0])?;
         let right = if is_short { Versions::default() } else { speller.versions(&sides[1], &rows[1])? };
         if left.origins.is_empty() || (!is_short && right.origins.is_empty()) {
@@ -45,21 +59,23 @@ impl Joined {
         let alike = Buckets::new(nodes.count as usize, placed.map(|(node, version)| (*node as usize, version)));
         let mut pairs = pairs.into_inner().unwrap_or_else(PoisonError::into_inner);
         pairs.sort_unstable();
-        Ok(Self { is_short, alike: Some(alike), origins: [left.origins, right.origins].concat(), pairs })
+        let mut origins = [left.origins, right.origins].concat();
+        origins.iter_mut().filter(|_| pairing == Pairing::Perhaps).for_each(|(_, when)| *when = when.at_most());
+        Ok(Self { pairing, alike: Some(alike), origins, pairs })
     }
 
-    /// Joins the cells of the matched rows. Each side's cells begin at its start. Each join may take that many steps.
-    pub fn apply(&self, network: &mut Network, starts: [u32; 2], steps: u64, diagrams: &mut Diagrams) {
+    /// Joins the cells of the matched rows. Each side's cells begin at its start.
+    pub fn apply(&self, network: &mut Network, starts: [u32; 2], diagrams: &mut Diagrams, watch: &Watch) {
         let Some(alike) = &self.alike else { return };
         let members = |node: u32, start: u32| {
             let origins = alike.get(node as usize).iter().map(|version| self.origins[*version as usize]);
             origins.map(move |(row, when)| (start + row, when))
         };
-        let allowed =
-            |nodes: &[u32]| steps * nodes.iter().map(|node| alike.get(*node as usize).len() as u64).sum::<u64>();
-        if !self.is_short {
-            for (left, right) in self.pairs.iter().copied() {
-                diagrams.allow(allowed(&[left, right]));
+        let (size, all) = (|node: u32| alike.get(node as usize).len(), self.origins.len());
+        let pairs = self.pairs.iter().copied().take_while(|_| !watch.must_stop());
+        if self.pairing != Pairing::OneSide {
+            for (left, right) in pairs {
+                diagrams.allow(size(left) + size(right), all);
                 network.join([members(left, starts[0]), members(right, starts[1])], diagrams);
             }
             return;
@@ -72,14 +88,14 @@ impl Joined {
                 (cell(first), When::ALWAYS)
             }
             _ => {
-                diagrams.allow(allowed(&[node]));
+                diagrams.allow(size(node), all);
                 network.gather(members(node, starts[0]), diagrams)
             }
         };
         let gathered: Vec<Member> = (0..alike.count() as u32).map(gather).collect();
-        for (one, other) in &self.pairs {
-            diagrams.allow(steps);
-            match [one, other].map(|node| gathered[*node as usize]) {
+        for (one, other) in pairs {
+            diagrams.allow(1, all);
+            match [one, other].map(|node| gathered[node as usize]) {
                 [(one, When::ALWAYS), (other, When::ALWAYS)] => network.unite(one, other),
                 ends => network.join(ends.map(std::iter::once), diagrams),
             }

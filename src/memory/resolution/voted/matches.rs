@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::Limits;
 use super::index::{Filing, Index};
-use super::joined::Joined;
+use super::joined::{Joined, Pairing};
 use super::keys::Keys;
 use super::near::{Lookup, Near};
 use super::outputs::Outputs;
@@ -47,11 +47,16 @@ impl Pass<'_, '_> {
         }
         let keys = Keys::new(self.speller.rule, self.sides, self.matching.schema);
         self.file(&unsettled, &keys, indexes);
-        let rows = self.near(unsettled, &keys, indexes)?;
-        let joined = Joined::among(self.sides, &rows, &mut self.speller, self.matching)?;
-        let Speller { steps, diagrams, .. } = self.speller;
-        self.outputs.each(|network, starts| joined.apply(network, starts, steps, diagrams));
-        Ok(())
+        let rows = self.near(&unsettled, &keys, indexes)?;
+        let rule = self.speller.rule;
+        let pairing = if rule.is_short() { Pairing::OneSide } else { Pairing::TwoSides };
+        let joined = Joined::among((rule, self.sides), &rows, pairing, &mut self.speller, self.matching)?;
+        self.apply(&joined)
+    }
+
+    pub(super) fn apply(&mut self, joined: &Joined) -> Result<()> {
+        self.outputs.each(|network, starts| joined.apply(network, starts, self.speller.diagrams, self.matching.watch));
+        self.matching.watch.check()
     }
 
     /// Whether rows with equal values match each other, so that one can stand for them all. As text, 3 is not 3.0.
@@ -82,29 +87,40 @@ impl Pass<'_, '_> {
     }
 
     /// Joins the rows that surely match one with the same values. Returns rows among which all other new matches are.
-    fn near(&mut self, unsettled: RowSets, keys: &Keys<'_>, indexes: &[Index]) -> Result<[Vec<u32>; 2]> {
+    fn near(&mut self, unsettled: &RowSets, keys: &Keys<'_>, indexes: &[Index]) -> Result<[Vec<u32>; 2]> {
         let mut rows = [Vec::new(), Vec::new()];
-        for (from, (index, mut probes)) in indexes.iter().zip(unsettled).enumerate() {
+        for (from, index) in indexes.iter().enumerate() {
+            let to = indexes.len() - 1 - from;
             // No lookup finds a wide row, so in each round it looks for itself, and meets the other wide rows.
-            probes.union_with(&index.wide);
-            rows[from].extend(index.wide.ones().map(|row| row as u32));
-            let (leaders, to) = (self.leaders(probes.ones().map(|row| row as u32).collect()), indexes.len() - 1 - from);
+            let wide = self.leaders(listed(index.wide.ones()));
+            let (wide, vast) = self.split_off_vast(from, wide);
+            if !vast.is_empty() {
+                let are_settled = !vast.iter().any(|row| unsettled[from].contains(*row as usize));
+                let targets = if are_settled { listed(unsettled[to].ones()) } else { listed(0..unsettled[to].len()) };
+                let targets = self.leaders(targets);
+                self.join_vast(from, vast, targets)?;
+            }
+            let mut probes = self.leaders(listed(unsettled[from].difference(&index.wide)));
+            probes.extend(&wide);
             let lookup = Lookup {
                 from,
                 sides: self.sides,
                 keys,
                 index: &indexes[to],
-                unsettled: self.has_twins().then_some(&probes),
+                unsettled: self.has_twins().then_some(&unsettled[from]),
                 outputs: &self.outputs,
                 diagrams: self.speller.diagrams,
                 limits: self.limits,
             };
-            let Near { links, probes, targets, .. } = lookup.near(&leaders);
+            let Near { links, probes, targets, .. } = lookup.near(&probes);
             self.matching.watch.check()?;
             self.outputs.unite(&links);
-            let (probes, targets) = (sorted(probes), self.leaders(sorted(targets)));
-            rows[to].extend(if keys.is_sharp { targets } else { self.matched(from, &probes, &targets)? });
-            rows[from].extend(probes);
+            let (probes, mut targets) = (sorted(probes), self.leaders(sorted(targets)));
+            if !keys.is_sharp {
+                targets = self.matched((self.speller.rule, self.sides), from, &probes, &targets)?;
+            }
+            rows[from].extend(probes.into_iter().chain(wide));
+            rows[to].extend(targets);
         }
         Ok(rows.map(|rows| self.leaders(sorted(rows))))
     }
@@ -120,23 +136,33 @@ impl Pass<'_, '_> {
     }
 
     /// Those of the targets that match some probe in some cleaning. The probes are of the side `from`.
-    fn matched(&mut self, from: usize, probes: &[u32], targets: &[u32]) -> Result<Vec<u32>> {
-        let probes = self.speller.versions(&self.sides[from], probes)?;
-        let targets = self.speller.versions(&self.sides[1 - from], targets)?;
+    pub(super) fn matched(
+        &mut self,
+        (rule, sides): (&Rule, &[Side<'_, '_>; 2]),
+        from: usize,
+        probes: &[u32],
+        targets: &[u32],
+    ) -> Result<Vec<u32>> {
+        let probes = self.speller.versions(&sides[from], probes)?;
+        let targets = self.speller.versions(&sides[1 - from], targets)?;
         if probes.origins.is_empty() || targets.origins.is_empty() {
             return Ok(Vec::new());
         }
         let mut snapshots = [&probes.snapshot, &targets.snapshot];
         snapshots.rotate_left(from);
-        let linked = self.matching.link_between(self.speller.rule, snapshots, false)?;
+        let linked = self.matching.link_between(rule, snapshots, false)?;
         let labelled = targets.origins.iter().zip(linked.sides[1 - from].iter());
-        Ok(labelled.filter(|(_, label)| **label != UNLINKED).map(|((row, _), _)| *row).collect())
+        Ok(sorted(labelled.filter(|(_, label)| **label != UNLINKED).map(|((row, _), _)| *row).collect()))
     }
 }
 
 /// The sides that have rows of their own: 0 for the left and 1 for the right.
 pub fn own_sides(rule: &Rule) -> Range<usize> {
     0..if rule.is_short() { 1 } else { 2 }
+}
+
+fn listed(rows: impl Iterator<Item = usize>) -> Vec<u32> {
+    rows.map(|row| row as u32).collect()
 }
 
 fn sorted(mut rows: Vec<u32>) -> Vec<u32> {

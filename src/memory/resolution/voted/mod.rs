@@ -2,6 +2,7 @@
 //!
 //! docs/semantics.md defines them, and docs/architecture.md says how this follows them.
 
+mod budget;
 mod current;
 mod diagrams;
 mod election;
@@ -18,13 +19,16 @@ mod side;
 mod staged;
 #[cfg(test)]
 mod tests;
+mod vast;
 mod versions;
+mod when;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
 
+pub use self::budget::Budget;
 use self::current::Current;
 use self::diagrams::Diagrams;
 use self::index::Index;
@@ -42,35 +46,13 @@ use crate::compiler::rules::{Rule, RuleId};
 use crate::io::dataset::Snapshot;
 use crate::memory::join::UNLINKED;
 
-/// How much work may go into following ties, in steps that take the same course on any machine.
-#[derive(Debug, Clone, Copy)]
-pub struct Budget {
-    /// What all the uncertain groups of one class share in one round.
-    pub shared: u64,
-    /// What each may spend, however many they are.
-    pub least: u64,
-}
-
-impl Default for Budget {
-    fn default() -> Self {
-        Self { shared: 20_000_000, least: 2_000 }
-    }
-}
-
-impl Budget {
-    fn share(self, count: usize) -> u64 {
-        (self.shared / count.max(1) as u64).max(self.least)
-    }
-}
-
 /// Cut-offs in the search for new matches. They change its speed, and never which matches there are.
 #[derive(Debug, Clone, Copy)]
 pub struct Limits {
     /// Unless there are this many rows for each that has changed, matching them all is quicker than looking those up.
     rows_per_change: usize,
-    /// The most combinations of values that a row is filed under, and the most that it looks up.
+    /// A row with more combinations of values is *wide*, and is not filed.
     filed_combinations: usize,
-    sought_combinations: usize,
     /// A key is crowded if it has more entries than this, or if more rows than that pass its filter.
     scanned_entries: usize,
     paired_rows: usize,
@@ -78,13 +60,7 @@ pub struct Limits {
 
 impl Default for Limits {
     fn default() -> Self {
-        Self {
-            rows_per_change: 3,
-            filed_combinations: 16,
-            sought_combinations: 1 << 12,
-            scanned_entries: 512,
-            paired_rows: 16,
-        }
+        Self { rows_per_change: 3, filed_combinations: 16, scanned_entries: 512, paired_rows: 16 }
     }
 }
 
@@ -124,11 +100,11 @@ pub fn clean_in_stages(
         Ok((*id, cells.ranked_by(analysis.criteria(*id), matching)?))
     };
     let cells: BTreeMap<ClassId, ClassCells> = staged.iter().map(cells).collect::<Result<_>>()?;
-    let (mut diagrams, breaks_ties) = (Diagrams::default(), matches!(course, Course::One { .. }));
+    let budget = if let Course::Every(budget) = course { budget } else { Budget::default() };
+    let (mut diagrams, breaks_ties) = (Diagrams::new(budget), matches!(course, Course::One { .. }));
     let mut run = Run {
         analysis,
         matching,
-        budget: if let Course::Every(budget) = course { budget } else { Budget::default() },
         limits,
         plain: plain.iter().map(|(id, vote)| (*id, Current::of_vote(*id, vote, breaks_ties, &mut diagrams))).collect(),
         staged: cells.iter().map(|(id, own)| (*id, Staged::new(Current::as_given(*id, own), breaks_ties))).collect(),
@@ -144,7 +120,6 @@ pub fn clean_in_stages(
 struct Run<'a> {
     analysis: &'a Analysis,
     matching: &'a Matching<'a>,
-    budget: Budget,
     limits: Limits,
     plain: BTreeMap<ClassId, Current<'a>>,
     staged: BTreeMap<ClassId, Staged<'a>>,
@@ -201,7 +176,7 @@ impl<'a> Run<'a> {
     fn elect(&mut self, classes: &BTreeSet<ClassId>) -> Result<Changes> {
         let mut changes = Changes::new();
         for class in self.staged.values_mut().filter(|class| classes.contains(&class.current.class)) {
-            let rows = class.elect(self.budget, &mut self.diagrams, self.matching)?;
+            let rows = class.elect(&mut self.diagrams, self.matching)?;
             changes.extend(class.current.cells.ids.iter().copied().zip(rows).filter(|(_, rows)| !rows.is_clear()));
         }
         Ok(changes)
@@ -226,8 +201,8 @@ impl<'a> Run<'a> {
             rows: snapshot.rows(rule.tables()[side]) as u32,
             missing,
         });
-        let steps = self.budget.share(sides[0].rows as usize);
-        let speller = Speller { rule, diagrams: &mut self.diagrams, steps, known: &mut self.known_leaves };
+        let rows = sides[0].rows as usize;
+        let speller = Speller { rule, diagrams: &mut self.diagrams, rows, known: &mut self.known_leaves };
         let pass = Pass { sides: &sides, outputs, speller, matching: self.matching, limits };
         let changed = |changes: &Changes, side: usize| {
             let none = FixedBitSet::with_capacity(sides[side].rows as usize);

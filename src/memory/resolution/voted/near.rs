@@ -40,7 +40,6 @@ pub struct Near {
     pub targets: Vec<u32>,
     /// Keys with so many rows that all of those are taken, once.
     crowded: Vec<u64>,
-    needs_all_targets: bool,
 }
 
 impl Near {
@@ -49,7 +48,7 @@ impl Near {
         self.probes.extend(other.probes);
         self.targets.extend(other.targets);
         self.crowded.extend(other.crowded);
-        Self { needs_all_targets: self.needs_all_targets || other.needs_all_targets, ..self }
+        self
     }
 }
 
@@ -61,20 +60,15 @@ impl Lookup<'_, '_> {
             .reduce(Near::default, Near::and);
         near.crowded.sort_unstable();
         near.crowded.dedup();
-        match near.needs_all_targets {
-            true => near.targets = (0..self.sides[1 - self.from].rows).collect(),
-            false => {
-                near.targets.extend(near.crowded.iter().flat_map(|hash| self.index.under(*hash)).map(|own| own.row))
-            }
-        }
+        near.targets.extend(near.crowded.iter().flat_map(|hash| self.index.under(*hash)).map(|entry| entry.row));
+        // An old entry can be that of a row which has since become wide.
+        near.targets.retain(|row| !self.index.wide.contains(*row as usize));
         near
     }
 
     fn add(&self, probes: &[u32], mut near: Near) -> Near {
         let side = &self.sides[self.from];
-        let combinations = side.combinations(probes, self.limits.sought_combinations, self.diagrams);
-        near.needs_all_targets |= !combinations.wide.is_empty();
-        near.probes.extend(&combinations.wide);
+        let combinations = side.combinations(probes, usize::MAX, self.diagrams);
         let (mut pairs, mut sought) = (Vec::new(), Vec::new());
         for ((probe, values), anchor) in combinations.iter().zip(self.anchors(&combinations)) {
             match anchor {

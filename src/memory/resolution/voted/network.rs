@@ -3,17 +3,19 @@
 //! Cells that are together in every cleaning form a node. An edge joins two nodes in just some cleanings.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use fixedbitset::FixedBitSet;
 use foldhash::{HashMap, HashSet};
 
-use super::diagrams::{Diagram, Diagrams, When};
+use super::diagrams::{Diagram, Diagrams};
+use super::when::When;
 use crate::memory::join::{BATCH, Buckets, UnionFind, prefetch};
 
 /// A cell or a hub, in the cleanings in which its row has some values.
 pub type Member = (u32, When);
 
-/// For each node with edges, its neighbours.
+/// For each node with edges, its neighbours, in the order of the [sole options](Diagrams::sole_option) of the edges.
 pub type Neighbours = HashMap<u32, Vec<Member>>;
 
 /// The cells come first, and then the hubs: nodes without cells, through which many members meet with few edges.
@@ -159,7 +161,7 @@ impl Network {
     }
 
     /// The nodes that have changed since the last call, and all the edges.
-    pub fn take_changes(&mut self, steps: u64, diagrams: &mut Diagrams) -> (Vec<u32>, Neighbours) {
+    pub fn take_changes(&mut self, diagrams: &mut Diagrams) -> (Vec<u32>, Neighbours) {
         if self.touched.is_clear() {
             return Default::default();
         }
@@ -173,7 +175,7 @@ impl Network {
                 else {
                     continue;
                 };
-                diagrams.allow(steps);
+                diagrams.allow(1, usize::MAX);
                 _ = one != other && self.widen((one.min(other), one.max(other)), when, diagrams);
             }
         }
@@ -182,6 +184,7 @@ impl Network {
             neighbours.entry(one).or_default().push((other, when));
             neighbours.entry(other).or_default().push((one, when));
         }
+        neighbours.values_mut().for_each(|own| own.sort_by_key(|(_, when)| diagrams.sole_option(when.perhaps)));
         let touched = self.touched.ones().map(|node| node as u32).collect();
         self.touched.clear();
         (touched, neighbours)
@@ -202,6 +205,14 @@ fn centre_of(members: &[Member]) -> Option<u32> {
 
 fn any(members: &[Member], diagrams: &mut Diagrams) -> When {
     members.iter().fold(When::NEVER, |any, (_, when)| any.or(*when, diagrams))
+}
+
+/// A node's edges, less those that need a choice to fall otherwise than the condition does. So a row that a wide tie can
+/// put in any of a thousand groups leads from each of them to no other, without a look at its thousand edges.
+pub fn edges_under(edges: &[Member], condition: Diagram, diagrams: &Diagrams) -> [Range<usize>; 3] {
+    let Some((choice, option)) = diagrams.sole_option(condition) else { return [0..edges.len(), 0..0, 0..0] };
+    let from = |least| edges.partition_point(|(_, when)| diagrams.sole_option(when.perhaps) < Some(least));
+    [0..from((choice, 0)), from((choice, option))..from((choice, option + 1)), from((choice + 1, 0))..edges.len()]
 }
 
 /// The nodes that edges join with `start`, whatever they hang on. It marks them as `seen`.

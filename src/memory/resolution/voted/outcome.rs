@@ -69,8 +69,8 @@ fn vote(Current { cells, held, .. }: &Current<'_>, network: Network, diagrams: &
     }
     let groups = Arc::new(Groups::new(Arc::new(labels), count, cells.groups.starts.clone()));
     let winners = |first: u32| {
-        let leaves = held[first as usize].source().err().map(|value| diagrams.leaves(value)).unwrap_or_default();
-        leaves.iter().map(|leaf| diagrams.cell_of(*leaf).unwrap_or(first)).collect()
+        let leaves = held[first as usize].source().err().into_iter().flat_map(|value| diagrams.leaves(value));
+        leaves.map(|leaf| diagrams.cell_of(leaf).unwrap_or(first)).collect()
     };
     Vote::of_results(ClassCells { groups, ..(*cells).clone() }, held.iter().map(|own| own.source().ok()), winners)
 }
@@ -129,11 +129,8 @@ impl<'e> Exporter<'e> {
                 None => self.value(class, part).map_or_else(|| Decision::Kept(own.owned()), Decision::Value),
                 Some(number) => Decision::Ask {
                     choice: self.choice(number),
-                    branches: self
-                        .diagrams
-                        .branches(part)
-                        .iter()
-                        .map(|branch| self.decisions[&(*branch, own)])
+                    branches: (0..self.diagrams.count_options(number))
+                        .map(|option| self.decisions[&(self.diagrams.given(part, number, option), own)])
                         .collect(),
                 },
             };

@@ -7,15 +7,22 @@ use std::collections::{BTreeMap, VecDeque};
 
 use foldhash::HashMap;
 
-use super::diagrams::{Diagram, Diagrams, TooHard, When};
-use super::network::{Member, Neighbours};
+use super::budget::TooHard;
+use super::diagrams::{Diagram, Diagrams};
+use super::network::{Member, Neighbours, edges_under};
 use super::staged::{Count, Staged};
+use super::when::When;
 use crate::memory::resolution::tally::Sway;
 
 /// However little work is allowed, a node may look at each of its edges this many times over.
 const STEPS_PER_EDGE: u64 = 40;
+/// Copying this many members or values costs a step.
+const COPIES_PER_STEP: usize = 32;
 /// A vote is split no more often than this on one path.
 const MOST_SPLITS: usize = 100;
+
+/// Nodes, each with when it is in some group.
+type Reached = BTreeMap<u32, When>;
 
 /// Nodes that edges join.
 pub struct Region<'r, 'a> {
@@ -34,35 +41,68 @@ impl<'r, 'a> Region<'r, 'a> {
 
     /// Past that many steps, the value is blurred.
     pub fn value(&mut self, node: u32, steps: u64, staged: &mut Staged<'a>, diagrams: &mut Diagrams) -> Diagram {
-        diagrams.allow(steps.saturating_add(steps.min(STEPS_PER_EDGE) * self.neighbours[&node].len() as u64));
-        let reached = self.reach(node, diagrams);
+        let steps = steps.saturating_add(steps.min(STEPS_PER_EDGE) * self.neighbours[&node].len() as u64);
+        diagrams.steps.allow(steps);
+        let reached = self.reach(node, true, diagrams);
         let exact = reached.as_ref().map_err(|_| TooHard).and_then(|all| self.exact(node, all, staged, diagrams));
-        let mut value = exact.unwrap_or_else(|TooHard| {
-            let options = self.options(node, reached.ok().as_ref(), staged, diagrams);
-            staged.blur((node, self.counts[&node].cells.count), options, diagrams)
-        });
-        // A blur that it follows may offer no value at all, which a group with this node's voters cannot have.
-        if diagrams.is_blurred_since(value, 0) && !self.counts[&node].tally.candidates().is_empty() {
-            let other = diagrams.leaves(value).iter().copied().max().unwrap_or(value);
-            value =
-                diagrams.with_leaves(&diagrams.parts(value), |leaf| if leaf == Diagram::KEPT { other } else { leaf });
-        }
+        let value = match exact {
+            Ok(value) if !diagrams.is_blurred_since(value, 0) => value,
+            _ => {
+                diagrams.steps.allow(steps);
+                self.blurred(node, exact.ok(), reached.ok(), staged, diagrams)
+            }
+        };
         *self.values.entry(node).or_insert(value)
     }
 
-    /// When each other node is in the group of `start`. The search stops at a node whose value is known.
-    fn reach(&self, start: u32, diagrams: &mut Diagrams) -> Result<BTreeMap<u32, When>, TooHard> {
+    /// The value of a node whose vote was too hard, or that has `followed` a blur. Margins may still decide it.
+    fn blurred(
+        &mut self,
+        node: u32,
+        followed: Option<Diagram>,
+        reached: Option<Reached>,
+        staged: &mut Staged<'a>,
+        diagrams: &mut Diagrams,
+    ) -> Diagram {
+        let known = Vec::from_iter(reached.iter().flatten().filter_map(|(other, _)| self.values.get(other).copied()));
+        let whole = if known.is_empty() { None } else { self.reach(node, false, diagrams).ok() };
+        let Count { cells, tally } = &self.counts[&node];
+        let has_voters = !tally.candidates().is_empty();
+        let mut options = self.contenders(node, whole.as_ref().or(reached.as_ref()), staged, diagrams);
+        if whole.is_none() {
+            options.extend(known.iter().flat_map(|value| diagrams.leaves(*value)));
+        }
+        options.retain(|option| *option != Diagram::KEPT);
+        options.extend((!has_voters).then_some(Diagram::KEPT));
+        options.sort_unstable();
+        options.dedup();
+        // Following keeps the link to the other node's value, which is worth more than a new blur of as many values.
+        let Some(value) = followed.filter(|value| diagrams.leaves(*value).count() <= options.len()) else {
+            return staged.blur((node, cells.count), options, diagrams);
+        };
+        if !has_voters || !diagrams.may_be_kept(value) {
+            return value;
+        }
+        // The blur offers no value at all, which a group with this node's voters cannot have.
+        let other = diagrams.leaves(value).max().unwrap_or(value);
+        diagrams.with_leaves(&diagrams.parts(value), |leaf| if leaf == Diagram::KEPT { other } else { leaf })
+    }
+
+    /// When each other node is in the group of `start`. The search can stop at the nodes whose values are known.
+    fn reach(&self, start: u32, stops_at_known: bool, diagrams: &mut Diagrams) -> Result<Reached, TooHard> {
         let (mut reached, mut pending) = (BTreeMap::from([(start, When::ALWAYS)]), VecDeque::from([start]));
         while let Some(node) = pending.pop_front() {
             let from = match reached[&node] {
-                when if !self.values.contains_key(&node) => when,
+                when if !stops_at_known || !self.values.contains_key(&node) => when,
                 when if when.is_exact() => continue,
-                when => When { surely: Diagram::NEVER, ..when },
+                when => when.at_most(),
             };
-            for (next, edge) in self.neighbours[&node].iter().filter(|(next, _)| *next != start) {
+            let edges = &self.neighbours[&node];
+            let open = edges_under(edges, from.perhaps, diagrams).into_iter().flat_map(|places| &edges[places]);
+            for (next, edge) in open.filter(|(next, _)| *next != start) {
                 let old = reached.get(next).copied().unwrap_or(When::NEVER);
                 let new = old.or(from.and(*edge, diagrams), diagrams);
-                diagrams.spend(1)?;
+                diagrams.steps.spend(1)?;
                 if new != old {
                     reached.insert(*next, new);
                     pending.push_back(*next);
@@ -76,7 +116,7 @@ impl<'r, 'a> Region<'r, 'a> {
     fn exact(
         &self,
         node: u32,
-        reached: &BTreeMap<u32, When>,
+        reached: &Reached,
         staged: &mut Staged<'a>,
         diagrams: &mut Diagrams,
     ) -> Result<Diagram, TooHard> {
@@ -118,7 +158,7 @@ impl<'r, 'a> Region<'r, 'a> {
         if open.is_empty() {
             return Ok(staged.value_of(&sure.verdict(), diagrams));
         }
-        diagrams.spend(open.len() + sure.tally.candidates().len())?;
+        diagrams.steps.spend(open.len() + sure.tally.candidates().len())?;
         let contenders =
             sure.tally.contenders(&sure.tally.sway(open.iter().map(|(other, _)| &self.counts[other].tally)));
         match contenders[..] {
@@ -129,8 +169,9 @@ impl<'r, 'a> Region<'r, 'a> {
         let bounds = open.iter().flat_map(|(_, when)| [when.surely, when.perhaps]).chain([within]);
         let choice = bounds.filter_map(|bound| diagrams.question(bound)).min();
         let choice = choice.filter(|_| splits < MOST_SPLITS).ok_or(TooHard)?;
-        let mut branches = Vec::new();
-        for option in 0..diagrams.choices[choice as usize].options.len() {
+        let (options, mut branches) = (diagrams.count_options(choice), Vec::new());
+        diagrams.steps.spend(options * (open.len() + sure.tally.candidates().len()) / COPIES_PER_STEP)?;
+        for option in 0..options {
             let given = |bound: Diagram| diagrams.given(bound, choice, option);
             let narrowed =
                 |(other, when): &Member| (*other, When { surely: given(when.surely), perhaps: given(when.perhaps) });
@@ -140,28 +181,22 @@ impl<'r, 'a> Region<'r, 'a> {
         diagrams.by_option(choice, &branches)
     }
 
-    /// Every value that could win in the node's group, given the nodes that were `reached` or else the whole region.
-    fn options(
+    /// Every value that could win in the node's group if some of the nodes that were `reached` join it, or else some of
+    /// the whole region.
+    fn contenders(
         &mut self,
         node: u32,
-        reached: Option<&BTreeMap<u32, When>>,
+        reached: Option<&Reached>,
         staged: &mut Staged<'a>,
         diagrams: &mut Diagrams,
     ) -> Vec<Diagram> {
         let (own, counts) = (&self.counts[&node].tally, self.counts);
-        let mut options = Vec::from_iter(own.candidates().is_empty().then_some(Diagram::KEPT));
         let contenders = match reached {
-            Some(reached) => {
-                let known = reached.keys().filter_map(|other| self.values.get(other));
-                options.extend(known.flat_map(|value| diagrams.leaves(*value).into_owned()));
-                own.contenders(&own.sway(reached.keys().map(|other| &counts[other].tally)))
-            }
+            Some(reached) => own.contenders(&own.sway(reached.keys().map(|other| &counts[other].tally))),
             None => own.contenders(
                 self.sway.get_or_insert_with(|| own.sway(self.nodes.iter().map(|other| &counts[other].tally))),
             ),
         };
-        options.retain(|option| *option != Diagram::KEPT || own.candidates().is_empty());
-        options.extend(contenders.into_iter().map(|cell| staged.current.leaf_of(cell, diagrams)));
-        options
+        contenders.into_iter().map(|cell| staged.current.leaf_of(cell, diagrams)).collect()
     }
 }

@@ -46,6 +46,11 @@ impl<'a> Reading<'_, 'a> {
         }
     }
 
+    /// How many values the row's cell has in all the cleanings.
+    pub fn count_values(self, row: u32, diagrams: &Diagrams) -> usize {
+        self.source(row).map_or_else(|value| diagrams.leaves(value).count(), |_| 1)
+    }
+
     /// Reads a few rows in steps, so that the waits for memory overlap.
     fn read(self, rows: &[u32]) -> Vec<Content<'a>> {
         prefetch(rows.iter().map(|row| self.source(*row).unwrap_or(0)));
@@ -61,7 +66,7 @@ impl<'a> Reading<'_, 'a> {
         for source in sources {
             match source {
                 Ok(cell) => cells.push(cell),
-                Err(value) => cells.extend(diagrams.leaves(value).iter().filter_map(|leaf| diagrams.cell_of(*leaf))),
+                Err(value) => cells.extend(diagrams.leaves(value).filter_map(|leaf| diagrams.cell_of(leaf))),
             }
             starts.push(cells.len());
         }
@@ -119,6 +124,10 @@ pub struct Twins {
 }
 
 impl<'a> Side<'_, 'a> {
+    pub fn only(&self, column: ColumnId) -> Self {
+        Self { columns: BTreeMap::from([(column, self.columns[&column])]), ..*self }
+    }
+
     #[inline]
     pub fn varies(&self, row: u32) -> bool {
         self.columns.values().any(|column| column.source(row).is_err())

@@ -95,10 +95,8 @@ impl<'a> Staged<'a> {
         })
     }
 
-    /// A value that may be any of the options, for a node with that many cells.
-    pub fn blur(&mut self, (node, cells): (u32, u32), mut options: Vec<Diagram>, diagrams: &mut Diagrams) -> Diagram {
-        options.sort_unstable();
-        options.dedup();
+    /// A value that may be any of the options, which ascend, for a node with that many cells.
+    pub fn blur(&mut self, (node, cells): (u32, u32), options: Vec<Diagram>, diagrams: &mut Diagrams) -> Diagram {
         if let [only] = options[..] {
             return only;
         }

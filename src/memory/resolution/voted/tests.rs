@@ -46,6 +46,29 @@ fn outcomes_within<const N: usize>(
     judge(runs.map(|(course, limits)| Grouper::new(&analysis, &matching).in_stages(course, limits).unwrap()));
 }
 
+/// Rules that read two columns which can both be tied.
+const VAST: [&str; 4] = [
+    "rule on t: a -> b, c  rule on t: b, c -> d",
+    "rule on t: a -> b, c  rule on t: b ~within(1), c -> a, d",
+    "rule on t: a -> b, c  rule: t[b] = t[c], t[c] ~within(1) t[d] -> t[a] <=> t[a]",
+    "rule on t: a -> b, c  rule: t[b] = t[b], t[c] = t[c] -> t[a] <=> t[d]",
+];
+
+/// Each cell has all its true values, and those that have more are counted.
+fn assert_covers(blurred: &Outcome, exact: &Outcome) {
+    assert!(exact.dependence.blurred.is_empty());
+    for (class, vote) in &exact.votes {
+        let mut gained = 0;
+        for cell in 0..vote.cells.len() {
+            let (truly, told) = (vote.possible(cell), blurred.votes[class].possible(cell));
+            assert!(truly.iter().all(|value| told.contains(value)), "{truly:?} against {told:?}");
+            assert!(told.is_sorted_by(|one, next| one < next), "{told:?}");
+            gained += usize::from(told.len() > truly.len());
+        }
+        assert!(gained <= blurred.dependence.blurred.get(class).copied().unwrap_or(0));
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(150))]
 
@@ -55,20 +78,18 @@ proptest! {
         rows in prop::collection::vec(prop::array::uniform4(0..6i64), 2..10),
         least in select(&[0, 0, 1, 4, 12, 40][..]),
     ) {
-        let courses = [Budget::default(), Budget { shared: 0, least }].map(Course::Every);
-        outcomes(rules, &rows, courses, |[exact, blurred]| {
-            assert!(exact.dependence.blurred.is_empty());
-            for (class, vote) in &exact.votes {
-                let mut gained = 0;
-                for cell in 0..vote.cells.len() {
-                    let (truly, told) = (vote.possible(cell), blurred.votes[class].possible(cell));
-                    assert!(truly.iter().all(|value| told.contains(value)), "{truly:?} against {told:?}");
-                    assert!(told.is_sorted_by(|one, next| one < next), "{told:?}");
-                    gained += usize::from(told.len() > truly.len());
-                }
-                assert!(gained <= blurred.dependence.blurred.get(class).copied().unwrap_or(0));
-            }
-        });
+        let courses = [Budget::default(), Budget { shared: 0, least, ..Budget::default() }].map(Course::Every);
+        outcomes(rules, &rows, courses, |[exact, blurred]| assert_covers(&blurred, &exact));
+    }
+
+    #[test]
+    fn trying_each_condition_alone_loses_no_value(
+        rules in select(&VAST[..]),
+        rows in prop::collection::vec((0..5i64, 0..7i64, 0..7i64, 0..4i64).prop_map(<[i64; 4]>::from), 5..10),
+    ) {
+        let all_vast = (Budget { versions_per_row: 0, ..Budget::default() }, Limits { filed_combinations: 1, ..Limits::default() });
+        let runs = [Default::default(), all_vast].map(|(budget, limits)| (Course::Every(budget), limits));
+        outcomes_within(rules, &rows, runs, |[exact, blurred]| assert_covers(&blurred, &exact));
     }
 
     /// The rows are many enough for later rounds to look only at those that changed.
@@ -78,7 +99,7 @@ proptest! {
         rows in prop::collection::vec((0..25i64, 0..40i64, 0..20i64, 0..5i64).prop_map(<[i64; 4]>::from), 40),
         least in select(&[0, 100][..]),
     ) {
-        let courses = [Course::One { keeps_rounds: false }, Course::Every(Budget { shared: 0, least })];
+        let courses = [Course::One { keeps_rounds: false }, Course::Every(Budget { shared: 0, least, ..Budget::default() })];
         outcomes(rules, &rows, courses, |[one, every]| {
             for (class, vote) in &one.votes {
                 for cell in 0..vote.cells.len() {
@@ -101,16 +122,14 @@ const CYCLES: [&str; 7] = [
 ];
 
 /// The slow twin of the lookups: in each round it files no row, and gives them all to the join.
-const NO_LOOKUPS: Limits =
-    Limits { rows_per_change: 0, filed_combinations: 0, sought_combinations: 0, scanned_entries: 0, paired_rows: 0 };
+const NO_LOOKUPS: Limits = Limits { rows_per_change: 0, filed_combinations: 0, scanned_entries: 0, paired_rows: 0 };
 
 fn limits() -> impl Strategy<Value = Limits> {
     let few = || select(&[1, 2, 100, 100][..]);
-    (select(&[0, 0, 8][..]), few(), few(), few(), few()).prop_map(
-        |(rows_per_change, filed_combinations, sought_combinations, scanned_entries, paired_rows)| Limits {
+    (select(&[0, 0, 8][..]), few(), few(), few()).prop_map(
+        |(rows_per_change, filed_combinations, scanned_entries, paired_rows)| Limits {
             rows_per_change,
             filed_combinations,
-            sought_combinations,
             scanned_entries,
             paired_rows,
         },
@@ -176,12 +195,46 @@ fn a_hard_block_costs_the_other_rows_nothing() {
     let hard = (1..=40).flat_map(|pair| [[pair, 1, 1 + pair % 2, 0], [pair, 2, 1 + pair % 2, 0]]);
     let easy = [[101, 3, 7, 0], [102, 3, 7, 0], [103, 3, 7, 0], [103, 3, 7, 0], [104, 3, 8, 0], [104, 4, 8, 0]];
     let rows: Vec<[i64; 4]> = hard.chain(easy).collect();
-    let courses = [Course::Every(Budget { shared: 0, least: 2_000 }); 2];
+    let courses = [Course::Every(Budget { shared: 0, ..Budget::default() }); 2];
     outcomes("rule on t: a -> b  rule on t: b -> c", &rows, courses, |[outcome, _]| {
         let (class, vote) = outcome.votes.first_key_value().unwrap();
         assert_eq!(outcome.dependence.blurred[class], 80);
         assert_eq!(vote.possible(0), [1, 2].map(ValueRef::Integer));
         assert_eq!(vote.certain(80), Some(ValueRef::Integer(7)));
         assert_eq!(vote.possible(85), [7, 8].map(ValueRef::Integer));
+    });
+}
+
+/// Strangers who share a placeholder for an email are tied among all their zips, and join just one zip at a time.
+#[test]
+fn a_wide_tie_costs_the_groups_that_it_may_join_nothing() {
+    const ZIPS: i64 = 150;
+    let locals = (1..=ZIPS).flat_map(|zip| [[0, zip, 1000 + zip, 0]; 3]);
+    let rows: Vec<[i64; 4]> = locals.chain((1..=ZIPS).map(|zip| [1, zip, 5000 + zip, 0])).collect();
+    let budgets = [Budget { shared: 0, ..Budget::default() }, Budget { shared: 0, least: 10, ..Budget::default() }];
+    outcomes("rule on t: a -> b  rule on t: b -> c", &rows, budgets.map(Course::Every), |[exact, blurred]| {
+        assert_covers(&blurred, &exact);
+        for vote in [&exact, &blurred].map(|outcome| outcome.votes.values().next().unwrap()) {
+            for cell in 0..3 * ZIPS as u32 {
+                assert_eq!(vote.certain(cell), Some(ValueRef::Integer(rows[cell as usize][2])));
+            }
+        }
+        let strangers = exact.votes.values().next().unwrap().possible(3 * ZIPS as u32);
+        assert_eq!(strangers, Vec::from_iter((1001..=1000 + ZIPS).map(ValueRef::Integer)));
+        assert_eq!(blurred.dependence.blurred.values().sum::<usize>(), ZIPS as usize);
+    });
+}
+
+/// Their names and zips make 25 million combinations, of which one is that of two other rows.
+#[test]
+fn a_row_with_too_many_versions_costs_the_other_rows_nothing() {
+    let strangers = (1..=5000).map(|own| [1, own, own, own]);
+    let others = [[0, 7, 9, 6000], [0, 7, 9, 6000], [0, 7, 9999, 6001], [0, 7, 9999, 0], [0, 9999, 9, 6002]];
+    let rows: Vec<[i64; 4]> = others.into_iter().chain(strangers).collect();
+    outcomes("rule on t: a -> b, c  rule on t: b, c -> d", &rows, [Course::Every(Budget::default())], |[outcome]| {
+        let vote = outcome.votes.values().next().unwrap();
+        let expected = [6000, 6000, 6001, 6001, 6002].map(|value| Some(ValueRef::Integer(value)));
+        assert_eq!([0, 1, 2, 3, 4].map(|cell| vote.certain(cell)), expected);
+        assert_eq!(vote.possible(5), Vec::from_iter((1..=5000).chain([6000]).map(ValueRef::Integer)));
     });
 }

@@ -6,8 +6,10 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use rayon::prelude::*;
 
-use super::diagrams::{Diagram, Diagrams, TooHard, When};
+use super::budget::TooHard;
+use super::diagrams::{Diagram, Diagrams};
 use super::side::{Content, Reading, Side};
+use super::when::When;
 use crate::base::column::Column;
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Setting, hint};
@@ -59,8 +61,8 @@ impl Sorted {
 pub struct Speller<'s> {
     pub rule: &'s Rule,
     pub diagrams: &'s mut Diagrams,
-    /// The work allowed for each row.
-    pub steps: u64,
+    /// How many rows share the budget.
+    pub rows: usize,
     pub known: &'s mut KnownLeaves,
 }
 
@@ -92,13 +94,19 @@ impl Speller<'_> {
     }
 
     fn leaves(&mut self, value: Diagram) -> &Rc<[(Diagram, When)]> {
+        let diagrams = &mut *self.diagrams;
         self.known.entry(value).or_insert_with(|| {
-            let parts = self.diagrams.parts(value);
-            self.diagrams.allow(self.steps);
-            let leaves = Vec::from_iter(parts.iter().copied().filter(|part| self.diagrams.question(*part).is_none()));
-            let size = parts.iter().map(|part| self.diagrams.branches(*part).len()).sum();
-            let when = |leaf: Diagram| match self.diagrams.spend(size) {
-                Ok(()) => (leaf, When::exactly(self.diagrams.with_leaves(&parts, |own| Diagram((own == leaf).into())))),
+            if let Some(choice) = diagrams.as_choice(value) {
+                let options = diagrams.choices[choice as usize].options.clone().into_iter().zip(0..);
+                return options
+                    .map(|(leaf, option)| (leaf, When::exactly(diagrams.falls_to(choice, option))))
+                    .collect();
+            }
+            diagrams.allow(1, self.rows);
+            let (parts, leaves) = (diagrams.parts(value), Vec::from_iter(diagrams.leaves(value)));
+            let size = parts.iter().filter_map(|part| Some(diagrams.count_options(diagrams.question(*part)?))).sum();
+            let when = |leaf: Diagram| match diagrams.steps.spend(size) {
+                Ok(()) => (leaf, When::exactly(diagrams.with_leaves(&parts, |own| Diagram((own == leaf).into())))),
                 Err(TooHard) => (leaf, When::UNKNOWN),
             };
             leaves.into_iter().map(when).collect()
@@ -127,7 +135,7 @@ impl Speller<'_> {
             for (own, so_far) in
                 std::mem::replace(&mut spelled, room).chunks_mut(values.len()).zip(std::mem::take(&mut whens))
             {
-                self.diagrams.allow(self.steps);
+                self.diagrams.allow(1, self.rows);
                 for (leaf, when) in leaves.iter() {
                     let when = so_far.and(*when, self.diagrams);
                     if let Some(cell) = self.diagrams.cell_of(*leaf).filter(|_| when != When::NEVER) {
