@@ -76,6 +76,7 @@ impl fmt::Display for CleaningSummary {
         self.entities.iter().try_for_each(|count| write!(out, "; the rows form {}", counted(count, "entity")))?;
         self.merging_ties
             .iter()
+            .filter(|ties| **ties > 0)
             .try_for_each(|ties| write!(out, ", and merging them broke {}", counted(ties, "more tie")))
     }
 }

@@ -77,6 +77,8 @@ pub struct Formulas {
     pub dependence: Arc<Dependence>,
     /// That a decision of the dependence leads to a value.
     decided: HashMap<(usize, Vec<u8>), Formula>,
+    /// For each wide decision, its branches by the value that they end in, or `None` for those that ask on.
+    ends: HashMap<usize, HashMap<Option<Vec<u8>>, Vec<usize>>>,
     /// For each node, whether it mentions something unknown.
     is_vague: Vec<bool>,
     unknowns: HashMap<(String, Vec<u8>), Formula>,
@@ -113,6 +115,7 @@ impl Formulas {
             conjunctions,
             dependence,
             decided,
+            ends: HashMap::default(),
             is_vague: vec![false],
             unknowns: HashMap::default(),
             implied: HashSet::default(),
@@ -169,8 +172,8 @@ impl Formulas {
             return *known;
         }
         let mut ways = Vec::new();
-        for (option, branch) in choice.values.iter().zip(branches) {
-            let rest = self.leads_to(dependence, *branch, value);
+        for position in self.branches_towards(dependence, (decision, branches), &key.1) {
+            let (option, rest) = (&choice.values[position], self.leads_to(dependence, branches[position], value));
             if rest != Formula::NEVER {
                 let first = self.free_choice(choice.class, choice.tie, option.borrowed(), branches.len() as u32);
                 ways.push(self.all(vec![first, rest]));
@@ -178,6 +181,31 @@ impl Formulas {
         }
         let formula = self.any(ways);
         *self.decided.entry(key).or_insert(formula)
+    }
+
+    /// The positions of a decision's branches that may lead to a value. Trying all for each value would be quadratic.
+    fn branches_towards(
+        &mut self,
+        dependence: &Dependence,
+        (decision, branches): (usize, &[usize]),
+        value: &[u8],
+    ) -> Vec<usize> {
+        const FEW_BRANCHES: usize = 4;
+        if branches.len() <= FEW_BRANCHES {
+            return (0..branches.len()).collect();
+        }
+        let ends = self.ends.entry(decision).or_insert_with(|| {
+            let mut ends: HashMap<_, Vec<usize>> = HashMap::default();
+            for (position, branch) in branches.iter().enumerate() {
+                let Decision::Value(end) = &dependence.decisions[*branch] else {
+                    ends.entry(None).or_default().push(position);
+                    continue;
+                };
+                ends.entry(Some(key_of(end.borrowed()))).or_default().push(position);
+            }
+            ends
+        });
+        [None, Some(value.to_vec())].iter().filter_map(|end| ends.get(end)).flatten().copied().collect()
     }
 
     fn free_choice(&mut self, class: ClassId, group: i64, value: ValueRef<'_>, winners: u32) -> Formula {

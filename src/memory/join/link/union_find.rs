@@ -19,11 +19,9 @@ impl UnionFind {
         Self { parents: (0..count as u32).map(AtomicU32::new).collect() }
     }
 
-    /// Adds a member that is alone.
-    pub fn push(&mut self) -> u32 {
-        let member = self.parents.len() as u32;
-        self.parents.push(AtomicU32::new(member));
-        member
+    /// Adds members that are alone, until there are at least this many.
+    pub fn grow(&mut self, count: u32) {
+        self.parents.extend((self.parents.len() as u32..count).map(AtomicU32::new));
     }
 
     #[inline]

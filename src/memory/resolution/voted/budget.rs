@@ -1,5 +1,8 @@
 //! How much work may go into following ties. It is counted in steps, which take the same course on any machine.
 
+/// However little is left, a piece of work may spend this on each of its edges, up to [`Budget::least`].
+const STEPS_PER_EDGE: u64 = 40;
+
 /// The work that was allowed is spent.
 #[derive(Debug, Clone, Copy)]
 pub struct TooHard;
@@ -39,13 +42,15 @@ impl Steps {
         Self { budget, allowed: 0 }
     }
 
-    /// What each of this many pieces of work may spend. Together they leave at least half for later.
+    /// The shared steps for each of this many pieces of work. Together they leave at least half for later.
     pub fn share(&self, pieces: usize) -> u64 {
-        (self.budget.shared / 2 / pieces.max(1) as u64).max(self.budget.least)
+        self.budget.shared / 2 / pieces.max(1) as u64
     }
 
-    pub fn allow(&mut self, steps: u64) {
-        self.allowed = steps;
+    /// Allows a piece of work with this many edges its share, or the least if that is more.
+    pub fn allow(&mut self, share: u64, edges: usize) {
+        let least = self.budget.least;
+        self.allowed = share.max(least).saturating_add(least.min(STEPS_PER_EDGE) * edges as u64);
     }
 
     #[inline]

@@ -92,9 +92,9 @@ impl Diagrams {
         Self { choices, chosen, nodes, branches, unique, known, pending, steps: Steps::new(budget) }
     }
 
-    /// Allows the work that follows the shares of that many `pieces`, out of `all`.
-    pub fn allow(&mut self, pieces: usize, all: usize) {
-        self.steps.allow(self.steps.share(all.max(pieces)).saturating_mul(pieces as u64));
+    /// Allows the work that follows the share of that many `members`, out of `all`.
+    pub fn allow(&mut self, members: usize, all: usize) {
+        self.steps.allow(self.steps.share(all.max(members)) * members as u64, members);
     }
 
     fn node(&self, diagram: Diagram) -> &Node {

@@ -85,7 +85,7 @@ impl<'a> Staged<'a> {
         };
         let counts: HashMap<u32, Count<'a>> =
             regions.concat().par_chunks(NODES_PER_TASK).flat_map_iter(counts).collect();
-        let (steps, mut values) = (diagrams.steps.share(seen.len()), Vec::new());
+        let (share, mut values) = (diagrams.steps.share(seen.len()), Vec::new());
         for mut nodes in regions {
             // Large groups are mostly decided by their margins, and those that may join them can then follow them.
             nodes.sort_by_cached_key(|node| {
@@ -94,7 +94,7 @@ impl<'a> Staged<'a> {
             let mut region = Region::new(&nodes, neighbours, &counts);
             for node in &nodes {
                 matching.watch.check()?;
-                values.push((*node, region.value(*node, steps, self, diagrams)));
+                values.push((*node, region.value(*node, share, self, diagrams)));
             }
         }
         Ok(values)

@@ -2,6 +2,8 @@
 
 use std::sync::{Mutex, PoisonError};
 
+use fixedbitset::FixedBitSet;
+
 use super::diagrams::Diagrams;
 use super::network::{Member, Network};
 use super::side::Side;
@@ -80,6 +82,8 @@ impl Joined {
             }
             return;
         }
+        let paired =
+            FixedBitSet::from_iter(self.pairs.iter().flat_map(|(one, other)| [*one as usize, *other as usize]));
         let gather = |node: u32| match alike.get(node as usize) {
             [only] => (starts[0] + self.origins[*only as usize].0, self.origins[*only as usize].1),
             [first, rest @ ..] if members(node, 0).all(|(_, when)| when == When::ALWAYS) => {
@@ -89,7 +93,7 @@ impl Joined {
             }
             _ => {
                 diagrams.allow(size(node), all);
-                network.gather(members(node, starts[0]), diagrams)
+                network.gather(members(node, starts[0]), paired.contains(node as usize), diagrams)
             }
         };
         let gathered: Vec<Member> = (0..alike.count() as u32).map(gather).collect();

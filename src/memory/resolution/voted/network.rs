@@ -25,6 +25,8 @@ pub struct Network {
     /// The members of a node form a ring.
     next: Vec<u32>,
     edges: BTreeMap<(u32, u32), When>,
+    /// The nodes that unknown edges connect. One more such edge among them would say nothing, and is left out.
+    tangles: UnionFind,
     /// What hubs have joined. Meeting the same again adds nothing, so the rounds end.
     hubs: HashMap<Vec<Member>, u32>,
     /// The nodes that have changed since they were last voted on.
@@ -36,8 +38,8 @@ pub struct Network {
 impl Network {
     pub fn new(cells: u32) -> Self {
         let (nodes, touched) = (UnionFind::new(cells as usize), FixedBitSet::with_capacity(cells as usize));
-        let (edges, hubs) = Default::default();
-        Self { cells, nodes, next: (0..cells).collect(), edges, hubs, touched, first_unsettled: usize::MAX }
+        let ((edges, hubs), tangles) = (Default::default(), UnionFind::new(0));
+        Self { cells, nodes, next: (0..cells).collect(), edges, tangles, hubs, touched, first_unsettled: usize::MAX }
     }
 
     /// The member that stands for the node. It is the least, and so a cell if the node has any.
@@ -86,15 +88,23 @@ impl Network {
         }
     }
 
+    /// The bounds, less those that hang on a blur which is not settled.
+    fn settled(&self, when: When, diagrams: &Diagrams) -> When {
+        let settled = |bound: Diagram| Some(bound).filter(|_| !diagrams.is_blurred_since(bound, self.first_unsettled));
+        When {
+            surely: settled(when.surely).unwrap_or(Diagram::NEVER),
+            perhaps: settled(when.perhaps).unwrap_or(Diagram::ALWAYS),
+        }
+    }
+
     fn connect(&mut self, one: u32, other: u32, when: When, diagrams: &mut Diagrams) {
-        let settled = |bound: Diagram, otherwise: Diagram| match diagrams.is_blurred_since(bound, self.first_unsettled)
-        {
-            true => otherwise,
-            false => bound,
-        };
-        let when =
-            When { surely: settled(when.surely, Diagram::NEVER), perhaps: settled(when.perhaps, Diagram::ALWAYS) };
         let (one, other) = (self.find(one), self.find(other));
+        if when == When::UNKNOWN {
+            self.tangles.grow(one.max(other) + 1);
+            if self.tangles.merge(one, other).is_none() {
+                return;
+            }
+        }
         if one != other && when != When::NEVER && self.widen((one.min(other), one.max(other)), when, diagrams) {
             self.touched.extend([self.find(one) as usize, self.find(other) as usize]);
         }
@@ -123,6 +133,7 @@ impl Network {
                 true
             }
         });
+        nodes.iter_mut().for_each(|(_, when)| *when = self.settled(*when, diagrams));
         nodes.sort_by_key(|(_, when)| *when != When::ALWAYS);
         nodes
     }
@@ -131,7 +142,8 @@ impl Network {
     fn star(&mut self, members: Vec<Member>, centre: Option<u32>, diagrams: &mut Diagrams) -> u32 {
         let centre = centre.unwrap_or_else(|| {
             *self.hubs.entry(members.clone()).or_insert_with(|| {
-                let hub = self.nodes.push();
+                let hub = self.next.len() as u32;
+                self.nodes.grow(hub + 1);
                 self.next.push(hub);
                 self.touched.grow(self.next.len());
                 hub
@@ -141,10 +153,15 @@ impl Network {
         centre
     }
 
-    /// Joins cells whose rows all match each other, and returns a member that stands for them.
-    pub fn gather(&mut self, members: impl Iterator<Item = Member>, diagrams: &mut Diagrams) -> Member {
+    /// Joins cells whose rows all match each other. Returns a member that stands for them, if that `is_wanted`.
+    pub fn gather(
+        &mut self,
+        members: impl Iterator<Item = Member>,
+        is_wanted: bool,
+        diagrams: &mut Diagrams,
+    ) -> Member {
         let members = self.distinct(members, diagrams);
-        let (centre, any) = (centre_of(&members), any(&members, diagrams));
+        let (centre, any) = (centre_of(&members), if is_wanted { any(&members, diagrams) } else { When::UNKNOWN });
         (self.star(members, centre, diagrams), any)
     }
 
@@ -175,7 +192,7 @@ impl Network {
                 else {
                     continue;
                 };
-                diagrams.allow(1, usize::MAX);
+                diagrams.steps.allow(0, 1);
                 _ = one != other && self.widen((one.min(other), one.max(other)), when, diagrams);
             }
         }

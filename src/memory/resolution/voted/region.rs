@@ -14,8 +14,6 @@ use super::staged::{Count, Staged};
 use super::when::When;
 use crate::memory::resolution::tally::Sway;
 
-/// However little work is allowed, a node may look at each of its edges this many times over.
-const STEPS_PER_EDGE: u64 = 40;
 /// Copying this many members or values costs a step.
 const COPIES_PER_STEP: usize = 32;
 /// A vote is split no more often than this on one path.
@@ -39,16 +37,19 @@ impl<'r, 'a> Region<'r, 'a> {
         Self { nodes, neighbours, counts, values: HashMap::default(), sway: None }
     }
 
-    /// Past that many steps, the value is blurred.
-    pub fn value(&mut self, node: u32, steps: u64, staged: &mut Staged<'a>, diagrams: &mut Diagrams) -> Diagram {
-        let steps = steps.saturating_add(steps.min(STEPS_PER_EDGE) * self.neighbours[&node].len() as u64);
-        diagrams.steps.allow(steps);
+    /// Past its share of steps, the value is blurred.
+    pub fn value(&mut self, node: u32, share: u64, staged: &mut Staged<'a>, diagrams: &mut Diagrams) -> Diagram {
+        let is_blurred = |other: &u32| self.values.get(other).is_some_and(|own| diagrams.is_blurred_since(*own, 0));
+        // Beside a blur or an inexact edge only margins can make it exact, and those need few steps.
+        let is_tainted = self.neighbours[&node].iter().any(|(other, when)| !when.is_exact() || is_blurred(other));
+        let edges = self.neighbours[&node].len();
+        diagrams.steps.allow(if is_tainted { 0 } else { share }, edges);
         let reached = self.reach(node, true, diagrams);
         let exact = reached.as_ref().map_err(|_| TooHard).and_then(|all| self.exact(node, all, staged, diagrams));
         let value = match exact {
             Ok(value) if !diagrams.is_blurred_since(value, 0) => value,
             _ => {
-                diagrams.steps.allow(steps);
+                diagrams.steps.allow(0, edges);
                 self.blurred(node, exact.ok(), reached.ok(), staged, diagrams)
             }
         };

@@ -9,6 +9,9 @@ use super::side::Side;
 use crate::base::error::Result;
 use crate::compiler::rules::{Condition, Rule};
 
+/// However much room there is, no row is spelled out in more versions.
+const MOST_PER_ROW: usize = 1 << 14;
+
 impl Pass<'_, '_> {
     /// Splits wide rows of one side into those that the budget lets us spell out, and the vast ones.
     pub(super) fn split_off_vast(&self, side: usize, wide: Vec<u32>) -> (Vec<u32>, Vec<u32>) {
@@ -21,7 +24,7 @@ impl Pass<'_, '_> {
         rows.sort_unstable();
         let (mut room, mut spelled, mut vast) = (diagrams.steps.budget.versions(side.rows), Vec::new(), Vec::new());
         for (product, sum, row) in rows {
-            if product <= room.max(sum) { &mut spelled } else { &mut vast }.push(row);
+            if product <= room.min(MOST_PER_ROW).max(sum) { &mut spelled } else { &mut vast }.push(row);
             room = room.saturating_sub(product);
         }
         (spelled, vast)
