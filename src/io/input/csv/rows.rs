@@ -37,7 +37,7 @@ impl Sieve {
             && self.is_header(fields, bytes)
         {
             Record::HeaderAgain
-        } else if first.first() == Some(&b'#') && is_comment(first, fields.len(), self.width, self.has_comments) {
+        } else if matches!(first, [b'#' | b'`', ..]) && is_comment(first, fields.len(), self.width, self.has_comments) {
             Record::Comment
         } else {
             Record::Row
@@ -58,6 +58,8 @@ pub fn is_comment(first_field: &[u8], fields: usize, width: usize, has_comments:
     match first_field {
         [b'#', b' ', ..] => has_comments || fields != width,
         [b'#', ..] => fields != width && (has_comments || fields == 1),
+        // The fence around a table that was copied out of Markdown.
+        b"```" => fields == 1 && width > 1,
         _ => false,
     }
 }

@@ -32,12 +32,12 @@ impl Budget {
 }
 
 /// What is left of a budget, and of the allowance for the work in hand.
-pub struct Steps {
+pub struct Allowance {
     pub budget: Budget,
     allowed: u64,
 }
 
-impl Steps {
+impl Allowance {
     pub fn new(budget: Budget) -> Self {
         Self { budget, allowed: 0 }
     }

@@ -6,7 +6,7 @@
 use foldhash::{HashMap, HashSet};
 use hashbrown::HashTable;
 
-use super::budget::{Budget, Steps, TooHard};
+use super::budget::{Allowance, Budget, TooHard};
 use crate::compiler::analysis::ClassId;
 use crate::memory::join::prefetch;
 use crate::similarity::hash::mix;
@@ -82,14 +82,14 @@ pub struct Diagrams {
     known: HashMap<[Diagram; 3], Diagram>,
     /// The branches of the diagrams that are being made, the innermost last.
     pending: Vec<Branch>,
-    pub steps: Steps,
+    pub steps: Allowance,
 }
 
 impl Diagrams {
     pub fn new(budget: Budget) -> Self {
         let (choices, chosen, branches, unique, known, pending) = Default::default();
         let nodes = vec![Node { may_be_kept: true, ..Node::leaf(0) }, Node::leaf(0)];
-        Self { choices, chosen, nodes, branches, unique, known, pending, steps: Steps::new(budget) }
+        Self { choices, chosen, nodes, branches, unique, known, pending, steps: Allowance::new(budget) }
     }
 
     /// Allows the work that follows the share of that many `members`, out of `all`.

@@ -10,7 +10,7 @@ use super::current::Held;
 use super::diagrams::{Diagram, Diagrams};
 use super::network::{Neighbours, surroundings};
 use super::region::Region;
-use super::staged::{CellSet, Count, Staged, Verdict};
+use super::staged::{CellSet, Count, Poll, Staged};
 use crate::base::error::Result;
 use crate::base::missing::Missing;
 use crate::base::value::ValueRef;
@@ -41,17 +41,18 @@ impl<'a> Staged<'a> {
     pub fn elect(&mut self, diagrams: &mut Diagrams, matching: &Matching<'_>) -> Result<Vec<FixedBitSet>> {
         let (touched, neighbours) = self.network.take_changes(diagrams);
         let (linked, alone): (Vec<u32>, Vec<u32>) = touched.into_iter().partition(|node| neighbours.contains_key(node));
-        let (mut changes, tied): (Vec<Changes>, Vec<_>) =
+        let (mut changes, tied): (Vec<Changes>, Vec<Vec<_>>) =
             alone.par_chunks(NODES_PER_TASK).map(|nodes| self.elect_alone(nodes, matching.missing)).unzip();
+        self.expect_ties(tied.iter().map(Vec::len).sum());
         let tied = tied.into_iter().flatten();
-        let mut values = Vec::from_iter(tied.map(|(node, verdict)| (node, self.value_of(&verdict, diagrams))));
+        let mut values = Vec::from_iter(tied.map(|(node, poll)| (node, self.value_of(&poll, diagrams))));
         values.extend(self.elect_linked(&linked, &neighbours, diagrams, matching)?);
         changes.par_extend(values.par_chunks(NODES_PER_TASK).map(|values| self.changes_to(values, diagrams)));
         Ok(self.current.change(changes.iter().flatten().copied()))
     }
 
     /// Votes on a few nodes without edges. Those that are tied are returned with their winners.
-    fn elect_alone(&self, nodes: &[u32], missing: &Missing) -> (Changes, Vec<(u32, Verdict)>) {
+    fn elect_alone(&self, nodes: &[u32], missing: &Missing) -> (Changes, Vec<(u32, Poll)>) {
         let (mut changes, mut tied, members) = (Changes::new(), Vec::new(), self.members(nodes));
         self.each_tally(&members, missing, |position, tally| {
             let (cells, mut winners) = (members.cells.get(position), tally.winners());
@@ -59,7 +60,7 @@ impl<'a> Staged<'a> {
                 (winner, None) => {
                     self.take(winner.map(|own| own.cell), cells, members.values_of(position), &mut changes)
                 }
-                _ => tied.push((nodes[position], Verdict::new(CellSet::of(cells), tally))),
+                _ => tied.push((nodes[position], Poll::new(CellSet::of(cells), tally))),
             }
         });
         (changes, tied)

@@ -6,19 +6,19 @@ mod budget;
 mod current;
 mod diagrams;
 mod election;
+mod equated;
 mod index;
-mod joined;
 mod keys;
 mod matches;
 mod near;
 mod network;
 mod outcome;
-mod outputs;
 mod region;
 mod side;
 mod staged;
 #[cfg(test)]
 mod tests;
+mod turn;
 mod vast;
 mod versions;
 mod when;
@@ -27,16 +27,17 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
+use rayon::prelude::*;
 
 pub use self::budget::Budget;
 use self::current::Current;
 use self::diagrams::Diagrams;
+use self::equated::Equated;
 use self::index::Index;
-use self::matches::{Pass, own_sides};
 pub use self::outcome::Outcome;
-use self::outputs::Outputs;
 use self::side::{Reading, Side};
 use self::staged::Staged;
+use self::turn::{Turn, own_sides};
 use self::versions::{KnownLeaves, Speller};
 use super::{ClassCells, Groups, Matching, Vote};
 use crate::base::error::Result;
@@ -107,7 +108,10 @@ pub fn clean_in_stages(
         matching,
         limits,
         plain: plain.iter().map(|(id, vote)| (*id, Current::of_vote(*id, vote, breaks_ties, &mut diagrams))).collect(),
-        staged: cells.iter().map(|(id, own)| (*id, Staged::new(Current::as_given(*id, own), breaks_ties))).collect(),
+        staged: cells
+            .par_iter()
+            .map(|(id, own)| (*id, Staged::new(Current::as_given(*id, own), breaks_ties)))
+            .collect(),
         diagrams,
         known_leaves: KnownLeaves::default(),
         rounds: matches!(course, Course::One { keeps_rounds: true }).then(Vec::new),
@@ -203,12 +207,12 @@ impl<'a> Run<'a> {
         });
         let rows = sides[0].rows as usize;
         let speller = Speller { rule, diagrams: &mut self.diagrams, rows, known: &mut self.known_leaves };
-        let pass = Pass { sides: &sides, outputs, speller, matching: self.matching, limits };
+        let turn = Turn { sides: &sides, outputs, speller, matching: self.matching, limits };
         let changed = |changes: &Changes, side: usize| {
             let none = FixedBitSet::with_capacity(sides[side].rows as usize);
             rule.reads_on(side).filter_map(|column| changes.get(&column)).fold(none, |all, rows| &all | rows)
         };
-        pass.run(changes.map(|changes| own_sides(rule).map(|side| changed(changes, side)).collect()), indexes)
+        turn.run(changes.map(|changes| own_sides(rule).map(|side| changed(changes, side)).collect()), indexes)
     }
 }
 
@@ -217,7 +221,7 @@ fn split<'s, 'a>(
     staged: &'s mut BTreeMap<ClassId, Staged<'a>>,
     rule: &Rule,
     analysis: &Analysis,
-) -> (BTreeMap<ClassId, &'s Current<'a>>, Outputs<'s>) {
+) -> (BTreeMap<ClassId, &'s Current<'a>>, Equated<'s>) {
     let (mut currents, mut outputs) = (BTreeMap::new(), Vec::new());
     for (class, Staged { current, network, .. }) in staged {
         let slots = rule.outputs.iter().map(|pair| pair.columns().map(|column| analysis.slot_of_written(column)));
@@ -226,7 +230,7 @@ fn split<'s, 'a>(
         currents.insert(*class, &*current);
         outputs.extend((!starts.is_empty()).then_some((network, starts)));
     }
-    (currents, Outputs(outputs))
+    (currents, Equated(outputs))
 }
 
 fn current_of<'r, 'a>(

@@ -9,9 +9,9 @@ use rayon::prelude::*;
 
 use super::Limits;
 use super::diagrams::Diagrams;
+use super::equated::Equated;
 use super::index::Index;
 use super::keys::{Key, Keys};
-use super::outputs::Outputs;
 use super::side::{Combinations, Side};
 use crate::memory::join::BATCH;
 
@@ -25,7 +25,7 @@ pub struct Lookup<'l, 'a> {
     pub index: &'l Index,
     /// If rows with equal values have the same matches and match each other: the rows that are not settled.
     pub unsettled: Option<&'l FixedBitSet>,
-    pub outputs: &'l Outputs<'l>,
+    pub outputs: &'l Equated<'l>,
     pub diagrams: &'l Diagrams,
     pub limits: Limits,
 }

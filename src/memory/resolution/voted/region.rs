@@ -157,7 +157,7 @@ impl<'r, 'a> Region<'r, 'a> {
             }
         }
         if open.is_empty() {
-            return Ok(staged.value_of(&sure.verdict(), diagrams));
+            return Ok(staged.value_of(&sure.poll(), diagrams));
         }
         diagrams.steps.spend(open.len() + sure.tally.candidates().len())?;
         let contenders =

@@ -3,16 +3,16 @@
 //! Each condition is tried by itself, which costs the sum of the cells' values and not their product. A row that passes
 //! them all may match, so it is joined by an edge that is never sure. Mostly no row passes, and nothing is lost.
 
-use super::joined::{Joined, Pairing};
-use super::matches::Pass;
+use super::matches::{Matches, Pairing};
 use super::side::Side;
+use super::turn::Turn;
 use crate::base::error::Result;
 use crate::compiler::rules::{Condition, Rule};
 
 /// However much room there is, no row is spelled out in more versions.
 const MOST_PER_ROW: usize = 1 << 14;
 
-impl Pass<'_, '_> {
+impl Turn<'_, '_> {
     /// Splits wide rows of one side into those that the budget lets us spell out, and the vast ones.
     pub(super) fn split_off_vast(&self, side: usize, wide: Vec<u32>) -> (Vec<u32>, Vec<u32>) {
         let (side, diagrams) = (&self.sides[side], &*self.speller.diagrams);
@@ -50,7 +50,7 @@ impl Pass<'_, '_> {
         let Some((rule, sides)) = conditions.iter().max_by_key(values) else { return Ok(()) };
         let mut rows = [vast, targets];
         rows.rotate_left(from);
-        let joined = Joined::among((rule, sides), &rows, Pairing::Perhaps, &mut self.speller, self.matching)?;
-        self.apply(&joined)
+        let matches = Matches::among((rule, sides), &rows, Pairing::Perhaps, &mut self.speller, self.matching)?;
+        self.apply(&matches)
     }
 }

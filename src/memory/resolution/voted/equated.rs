@@ -8,9 +8,9 @@ use crate::memory::resolution::matching::Linked;
 /// A class's network. For each pair of columns that the rule equates there, the first cell of each side.
 pub type Output<'n> = (&'n mut Network, Vec<[u32; 2]>);
 
-pub struct Outputs<'n>(pub Vec<Output<'n>>);
+pub struct Equated<'n>(pub Vec<Output<'n>>);
 
-impl Outputs<'_> {
+impl Equated<'_> {
     /// Unites the cells of each pair of left rows.
     pub fn unite(&mut self, links: &[(u32, u32)]) {
         self.unite_rows(links, u32::MAX);
