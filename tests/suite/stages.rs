@@ -80,6 +80,15 @@ fn ties_past_the_budget_are_counted_and_cost_no_other_row_its_answer() {
 }
 
 #[test]
+fn a_tie_too_wide_for_a_rule_across_columns_points_to_a_placeholder() {
+    let strangers = table((0..4600).map(|row| format!("'none', {row}, 'c{row}'")));
+    let rules = "cleaning voted  rule on t: email -> zip  rule: t[zip] = t[id] -> t[city] <=> t[city]";
+    let (folder, query) = (Case::new(rules, &strangers).folder(), "SELECT city FROM t WHERE id = 4600");
+    let error = folder.on_case("run", &[query]).fails(3);
+    assert!(error.contains("tied among 4600 values") && error.contains("under `missing`"), "{error}");
+}
+
+#[test]
 fn the_manuals_example_differs_from_the_minimal_instances() {
     let rule = |read: usize| Rule {
         tables: [0, 0],

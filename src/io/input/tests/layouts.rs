@@ -24,7 +24,7 @@ fn what_is_not_a_row_is_skipped_and_written_back() {
         ("\u{feff}id,name\n1,Ann\n\u{feff}id,name\n2,Bo\n", "line 3"),
         ("# made, today\nid,name\n1,Ann\n2,Bo\n", "line 2"),
         ("id,name\n1,Ann\n# a note\n2,Bo\n", "comment"),
-        ("```csv\nid,name\n1,Ann\n2,Bo\n```\n", "comment"),
+        ("id,name\n1,Ann\n2,Bo\n```\n", "comment"),
     ] {
         csv(text).reads_with_notice(PEOPLE, &[said]);
         assert_eq!(csv(text).rewritten(&Edits::default()).unwrap(), text.as_bytes());

@@ -170,7 +170,7 @@ impl<'a> Run<'a> {
     fn keep_round(&mut self, (stage, number): (usize, usize), rules: &[RuleId], read: &BTreeSet<ClassId>) {
         let Some(rounds) = self.rounds.as_mut().filter(|_| !rules.is_empty()) else { return };
         let mut snapshot = self.matching.snapshot.clone();
-        for current in read.iter().map(|class| current_of(*class, &self.plain, &self.staged)) {
+        for current in read.iter().map(|class| self.plain.get(class).unwrap_or_else(|| &self.staged[class].current)) {
             let slots = current.cells.ids.iter().enumerate();
             snapshot.columns.extend(slots.map(|(slot, column)| (*column, current.sure_values(slot))));
         }
@@ -231,12 +231,4 @@ fn split<'s, 'a>(
         outputs.extend((!starts.is_empty()).then_some((network, starts)));
     }
     (currents, Equated(outputs))
-}
-
-fn current_of<'r, 'a>(
-    class: ClassId,
-    plain: &'r BTreeMap<ClassId, Current<'a>>,
-    staged: &'r BTreeMap<ClassId, Staged<'a>>,
-) -> &'r Current<'a> {
-    plain.get(&class).unwrap_or_else(|| &staged[&class].current)
 }

@@ -59,14 +59,17 @@ impl<'a> Reading<'_, 'a> {
         contents
     }
 
-    fn options(self, rows: &[u32], diagrams: &Diagrams) -> Options<'a> {
+    /// Of a cell with more than `most` values, it reads just enough to show that.
+    fn options(self, rows: &[u32], most: usize, diagrams: &Diagrams) -> Options<'a> {
         let sources = Vec::from_iter(rows.iter().map(|row| self.source(*row)));
         diagrams.prefetch(sources.iter().filter_map(|source| source.err()));
         let (mut cells, mut starts) = (Vec::with_capacity(2 * rows.len()), vec![0]);
         for source in sources {
             match source {
                 Ok(cell) => cells.push(cell),
-                Err(value) => cells.extend(diagrams.leaves(value).filter_map(|leaf| diagrams.cell_of(leaf))),
+                Err(value) => cells.extend(
+                    diagrams.leaves(value).filter_map(|leaf| diagrams.cell_of(leaf)).take(most.saturating_add(1)),
+                ),
             }
             starts.push(cells.len());
         }
@@ -163,7 +166,7 @@ impl<'a> Side<'_, 'a> {
 
     /// For a few rows. One with more than `most` combinations is wide.
     pub fn combinations(&self, rows: &[u32], most: usize, diagrams: &Diagrams) -> Combinations<'a> {
-        let columns = Vec::from_iter(self.columns.values().map(|column| column.options(rows, diagrams)));
+        let columns = Vec::from_iter(self.columns.values().map(|column| column.options(rows, most, diagrams)));
         let (width, room) = (columns.len(), 2 * rows.len());
         let (values, wide) = (Vec::with_capacity(room * width), Vec::new());
         let mut all = Combinations { rows: Vec::with_capacity(room), values, width, wide };

@@ -92,14 +92,7 @@ impl Turn<'_, '_> {
         for (from, index) in indexes.iter().enumerate() {
             let to = indexes.len() - 1 - from;
             // No lookup finds a wide row, so in each round it looks for itself, and meets the other wide rows.
-            let wide = self.leaders(listed(index.wide.ones()));
-            let (wide, vast) = self.split_off_vast(from, wide);
-            if !vast.is_empty() {
-                let are_settled = !vast.iter().any(|row| unsettled[from].contains(*row as usize));
-                let targets = if are_settled { listed(unsettled[to].ones()) } else { listed(0..unsettled[to].len()) };
-                let targets = self.leaders(targets);
-                self.join_vast(from, vast, targets)?;
-            }
+            let wide = self.join_vast_among(&index.wide, from, [&unsettled[from], &unsettled[to]])?;
             let mut probes = self.leaders(listed(unsettled[from].difference(&index.wide)));
             probes.extend(&wide);
             let lookup = Lookup {
@@ -126,7 +119,7 @@ impl Turn<'_, '_> {
     }
 
     /// Joins the twins among these rows, if the rule has any, and keeps one row of each set.
-    fn leaders(&mut self, rows: Vec<u32>) -> Vec<u32> {
+    pub(super) fn leaders(&mut self, rows: Vec<u32>) -> Vec<u32> {
         if !self.has_twins() {
             return rows;
         }
@@ -161,7 +154,7 @@ pub fn own_sides(rule: &Rule) -> Range<usize> {
     0..if rule.is_short() { 1 } else { 2 }
 }
 
-fn listed(rows: impl Iterator<Item = usize>) -> Vec<u32> {
+pub fn listed(rows: impl Iterator<Item = usize>) -> Vec<u32> {
     rows.map(|row| row as u32).collect()
 }
 

@@ -18,7 +18,7 @@ use crate::compiler::rules::Rule;
 use crate::io::dataset::Snapshot;
 
 /// Besides the rows themselves.
-const MOST_VERSIONS: usize = 20_000_000;
+pub const MOST_VERSIONS: usize = 20_000_000;
 const ROWS_PER_TASK: usize = 1024;
 
 /// Versions of rows, as a small table that the join can read.
@@ -126,10 +126,7 @@ impl Speller<'_> {
             let (Err(value), Reading::Cleaned(current, _)) = (value, column) else { continue };
             let leaves = self.leaves(*value).clone();
             if whens.len().saturating_mul(leaves.len()) > room {
-                let error = format!("the ties are too many to follow through {}", self.rule.title());
-                return Err(Error::inexact(error)
-                    .at(&self.rule.place)
-                    .help(hint!["break them with a `vote`, or take a single cleaning with ", Setting::OneInstance]));
+                return Err(too_many(self.rule, leaves.len()));
             }
             let room = Vec::with_capacity(spelled.len() * leaves.len());
             for (own, so_far) in
@@ -148,4 +145,13 @@ impl Speller<'_> {
         }
         Ok((spelled, whens))
     }
+}
+
+/// `values` are those of a widely tied cell.
+pub fn too_many(rule: &Rule, values: usize) -> Error {
+    Error::inexact(format!("the ties are too many to follow through {}", rule.title()))
+        .at(&rule.place)
+        .note(format!("a cell that it reads is tied among {values} values"))
+        .help("if unrelated rows are grouped by a placeholder, list that under `missing`")
+        .help(hint!["or break the ties with a `vote`, or take a single cleaning with ", Setting::OneInstance])
 }
