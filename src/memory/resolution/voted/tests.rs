@@ -54,6 +54,13 @@ const VAST: [&str; 4] = [
     "rule on t: a -> b, c  rule: t[b] = t[b], t[c] = t[c] -> t[a] <=> t[d]",
 ];
 
+/// In the second run a row is vast as soon as that saves anything.
+fn exact_and_vast() -> [(Course, Limits); 2] {
+    let budget = Budget { versions_per_row: 0, ..Budget::default() };
+    let limits = Limits { rows_per_change: 0, filed_combinations: 1, ..Limits::default() };
+    [Default::default(), (budget, limits)].map(|(budget, limits)| (Course::Every(budget), limits))
+}
+
 /// Each cell has all its true values, and those that have more are counted.
 fn assert_covers(blurred: &Outcome, exact: &Outcome) {
     assert!(exact.dependence.blurred.is_empty());
@@ -87,9 +94,7 @@ proptest! {
         rules in select(&VAST[..]),
         rows in prop::collection::vec((0..5i64, 0..7i64, 0..7i64, 0..4i64).prop_map(<[i64; 4]>::from), 5..10),
     ) {
-        let all_vast = (Budget { versions_per_row: 0, ..Budget::default() }, Limits { filed_combinations: 1, ..Limits::default() });
-        let runs = [Default::default(), all_vast].map(|(budget, limits)| (Course::Every(budget), limits));
-        outcomes_within(rules, &rows, runs, |[exact, blurred]| assert_covers(&blurred, &exact));
+        outcomes_within(rules, &rows, exact_and_vast(), |[exact, blurred]| assert_covers(&blurred, &exact));
     }
 
     /// The rows are many enough for later rounds to look only at those that changed.
@@ -236,5 +241,17 @@ fn a_row_with_too_many_versions_costs_the_other_rows_nothing() {
         let expected = [6000, 6000, 6001, 6001, 6002].map(|value| Some(ValueRef::Integer(value)));
         assert_eq!([0, 1, 2, 3, 4].map(|cell| vote.certain(cell)), expected);
         assert_eq!(vote.possible(5), Vec::from_iter((1..=5000).chain([6000]).map(ValueRef::Integer)));
+    });
+}
+
+/// The last rows join the group of 5 in the second round. Its `c` then turns from 9 to 2, which the vast rows may have.
+#[test]
+fn a_row_that_changes_late_meets_a_vast_row_that_has_not() {
+    let vast = [[1, 1, 1, 4], [1, 2, 2, 4], [1, 3, 3, 4]];
+    let group = [[5, 1, 9, 0], [5, 1, 9, 0], [5, 1, 0, 0], [5, 1, 0, 0], [5, 8, 2, 0], [0, 8, 2, 0], [0, 8, 2, 0]];
+    let rules = "rule on t: a -> b, c  rule on t: b, c -> a, d";
+    outcomes_within(rules, &[&vast[..], &group].concat(), exact_and_vast(), |[exact, blurred]| {
+        assert_eq!(exact.votes.values().last().unwrap().possible(3), [0, 4].map(ValueRef::Integer));
+        assert_covers(&blurred, &exact);
     });
 }
