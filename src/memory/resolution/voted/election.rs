@@ -19,6 +19,7 @@ use crate::memory::resolution::Matching;
 use crate::memory::resolution::tally::Tally;
 
 const NODES_PER_TASK: usize = 256;
+const SHARES_PER_NODE: usize = 16;
 
 /// Cells, each with what it is to hold.
 type Changes = Vec<(u32, Held)>;
@@ -86,7 +87,7 @@ impl<'a> Staged<'a> {
         };
         let counts: HashMap<u32, Count<'a>> =
             regions.concat().par_chunks(NODES_PER_TASK).flat_map_iter(counts).collect();
-        let (share, mut values) = (diagrams.steps.share(seen.len()), Vec::new());
+        let (fair_share, mut values) = (diagrams.steps.share(seen.len()), Vec::new());
         for mut nodes in regions {
             // Large groups are mostly decided by their margins, and those that may join them can then follow them.
             nodes.sort_by_cached_key(|node| {
@@ -95,6 +96,8 @@ impl<'a> Staged<'a> {
             let mut region = Region::new(&nodes, neighbours, &counts);
             for node in &nodes {
                 matching.watch.check()?;
+                // Most nodes need little, so one may take several shares of what is left, and never gets less than one.
+                let share = fair_share.max(diagrams.steps.share(seen.len().div_ceil(SHARES_PER_NODE)));
                 values.push((*node, region.value(*node, share, self, diagrams)));
             }
         }
