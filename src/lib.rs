@@ -30,6 +30,7 @@
 //! | SQLite | `sqlite` | functions, schemas and tables for a connection |
 //! | Data | `io` | a dataset over files and databases, and output |
 //! | In memory | `memory` | groups, votes, chains and verdicts |
+//! | Query engine | `engine` | the certain and the possible answers to a query |
 //! | Jobs | `jobs` | answers, cleaned data and reports |
 //! | Front ends | `api`, `cli`, `python` | [`Session`], and the command and the Python module on top of it |
 //!
@@ -51,6 +52,8 @@ mod sqlite;
 mod api;
 #[cfg(feature = "bundled")]
 mod cli;
+#[cfg(feature = "bundled")]
+mod engine;
 #[cfg(feature = "bundled")]
 mod io;
 #[cfg(feature = "bundled")]
@@ -78,13 +81,13 @@ pub use sqlite::connection::{compile, register_functions};
 #[cfg(feature = "bundled")]
 pub use {
     api::{Answers, Data, ExplainOptions, Findings, RowFilter, Session, Sink, Text},
+    engine::{AnswerKind, Closure, RunOptions},
     io::input::{ColumnType, DecimalMark, Header, InputFormat, Quoting, ReadOptions, panic_is_contained},
     io::output::{Destination, Format, discard_pending_files},
     jobs::check::{CheckOptions, Checked, PartReport, QueryReport, RuleReport, StageReport},
     jobs::compile::{SqlFile, SqlFiles},
     jobs::quality::{Quality, Score, Truth},
     jobs::resolve::{Cleaned, CleaningCount, CleaningSummary, Duplicates, ResolveOptions},
-    jobs::run::{AnswerKind, Closure, RunOptions},
     jobs::store::StoreOutcome,
     jobs::suggest::{ScoredPair, SuggestOptions, Suggested},
     jobs::tuning::{EntityReport, Grouping, Oversized},

@@ -16,16 +16,16 @@ use crate::compiler::analysis::Graph;
 use crate::compiler::compile::{CompileOptions, Compiled, Rules};
 use crate::compiler::rules::RuleFile;
 use crate::compiler::sql::identifier;
+use crate::engine::RunOptions;
 use crate::io::dataset::{Access, Dataset};
 use crate::io::output::{Destination, RowWriter, Style};
 use crate::jobs::check::{self, CheckOptions, Checked};
 use crate::jobs::explain::{self, AnswerStory, Asked, CellStory, PairStory, Selector};
 use crate::jobs::resolve::{self, Cleaned, CleaningCount, CleaningSummary, ResolveOptions};
-use crate::jobs::run::{RunOptions, Running};
 use crate::jobs::store::{self, StoreOutcome};
 use crate::jobs::suggest::{self, SuggestOptions, Suggested};
 use crate::jobs::verify::{self, Judgement};
-use crate::jobs::{Workspace, report};
+use crate::jobs::{Workspace, report, run};
 
 /// The answers to a query.
 #[derive(Debug, Clone)]
@@ -102,7 +102,7 @@ impl Session {
     pub fn stream(&mut self, query: impl Into<Text>, options: &RunOptions, sink: &mut dyn Sink) -> Result<()> {
         self.job(options.timeout, |session, watch| {
             let query = session.query(&query.into(), watch)?;
-            let running = Running::new(session.workspace(watch)?.0, &query, options)?;
+            let running = run::prepare(session.workspace(watch)?.0, &query, options)?;
             sink.columns(&running.names())?;
             running.answer(&mut |row| sink.row(row)).map(|remark| remark.into_iter().for_each(|it| watch.notice(it)))
         })
@@ -114,7 +114,7 @@ impl Session {
             let query = session.query(&query.into(), watch)?;
             let (workspace, inputs) = session.workspace(watch)?;
             let (format, style, output) = (to.format(), to.style(), to.open(inputs)?);
-            let running = Running::new(workspace, &query, options)?;
+            let running = run::prepare(workspace, &query, options)?;
             let style = Style { ends_in_undecided: options.cells, ..style };
             let mut writer = RowWriter::new(output, format, &running.names(), style);
             let remark = running.answer(&mut |row| writer.write(row))?;

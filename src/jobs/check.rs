@@ -5,7 +5,6 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::quality::{BoundTruth, Quality, Truth};
 use super::tuning::{self, EntityReport};
-use super::workspace::{Loaded, Workspace};
 use crate::base::error::{Error, Result};
 use crate::base::schema::TableId;
 use crate::base::source::Source;
@@ -14,6 +13,7 @@ use crate::compiler::analysis::{Analysis, Part, PartKind, Route, Stage};
 use crate::compiler::compile::Problem;
 use crate::compiler::plan::check_stages;
 use crate::compiler::rules::{EntityId, Rule, RuleSet};
+use crate::engine::workspace::{Loaded, Workspace};
 use crate::memory::join::UNLINKED;
 use crate::memory::resolution::{Entities, Grouper, Matching, is_exact};
 

@@ -11,6 +11,5 @@ pub mod store;
 pub mod suggest;
 pub mod tuning;
 pub mod verify;
-mod workspace;
 
-pub use workspace::Workspace;
+pub use crate::engine::workspace::Workspace;

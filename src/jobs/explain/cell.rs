@@ -7,7 +7,7 @@ use crate::base::schema::ColumnId;
 use crate::base::value::{Value, ValueRef};
 use crate::compiler::analysis::{ClassId, Matches};
 use crate::compiler::rules::{Criterion, Rule};
-use crate::jobs::workspace::Workspace;
+use crate::engine::workspace::Workspace;
 use crate::memory::evidence::{Ballot, Chain, Count, Few, Paths, RowName, Web, chain, count};
 use crate::memory::join::UNLINKED;
 use crate::memory::resolution::{ClassCells, Exactness, Grouper, History};

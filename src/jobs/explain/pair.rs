@@ -6,7 +6,7 @@ use super::select::Selector;
 use crate::base::error::Result;
 use crate::base::schema::ColumnId;
 use crate::compiler::rules::Cleaning;
-use crate::jobs::workspace::Workspace;
+use crate::engine::workspace::Workspace;
 use crate::memory::evidence::{Chain, Compared, Few, Paths, Row, RowName, Web, chain};
 use crate::memory::resolution::{Entities, Exactness, Grouper, History, Matching, Moment};
 

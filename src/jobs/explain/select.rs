@@ -5,8 +5,8 @@ use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::{ColumnId, Schema, TableId};
 use crate::base::words::clipped;
 use crate::compiler::sql::identifier;
+use crate::engine::workspace::{Loaded, Workspace};
 use crate::io::dataset::{Dataset, Doing, Home, Snapshot};
-use crate::jobs::workspace::{Loaded, Workspace};
 use crate::sqlite::catalog::Key;
 use crate::sqlite::vtab::{MemoryColumn, MemoryTable, expose};
 

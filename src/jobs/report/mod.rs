@@ -9,7 +9,6 @@ mod ties;
 use serde_json::{Value as Json, json};
 
 use super::check;
-use super::workspace::{Loaded, Workspace};
 use crate::base::error::Result;
 use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::{ColumnId, Schema};
@@ -17,6 +16,7 @@ use crate::base::value::ValueRef;
 use crate::base::words::{clipped, listed, printable};
 use crate::compiler::analysis::Graph;
 use crate::compiler::rules::{Condition, Pair, Rule, RuleId};
+use crate::engine::workspace::{Loaded, Workspace};
 use crate::memory::resolution::{Exactness, Grouper, Matching};
 
 /// The bytes for each of the three short lists, and for each of the two long ones: ties and groups.

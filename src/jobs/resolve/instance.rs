@@ -9,8 +9,8 @@ use crate::base::error::Result;
 use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::ValueRef;
 use crate::compiler::rules::Cleaning;
+use crate::engine::workspace::Loaded;
 use crate::io::dataset::Dataset;
-use crate::jobs::workspace::Loaded;
 use crate::memory::resolution::CleanedClass;
 
 pub const CHANGE_COLUMNS: [&str; 8] = ["table", "row", "column", "old", "new", "rule", "votes", "tied"];

@@ -9,8 +9,8 @@ use crate::base::error::{Error, Result};
 use crate::base::hint::{Piece, hint};
 use crate::base::value::Value;
 use crate::compiler::analysis::ClassId;
+use crate::engine::workspace::Loaded;
 use crate::io::dataset::Dataset;
-use crate::jobs::workspace::Loaded;
 use crate::memory::dependence::{Block, TieId};
 use crate::memory::resolution::{CleanedClass, Grouper, Vote, exact_analysis};
 

@@ -6,7 +6,7 @@ use crate::base::hint::{Setting, hint};
 use crate::base::schema::TableId;
 use crate::base::words::suggestion;
 use crate::compiler::rules::{EntityId, RuleId, RuleSet};
-use crate::jobs::workspace::Workspace;
+use crate::engine::workspace::Workspace;
 
 pub struct Selection {
     /// The merged records of the `entities` follow the schema's own tables, in that order.

@@ -9,12 +9,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 use foldhash::HashSet;
 
 use self::pairing::load_both;
-use super::workspace::Loaded;
 use crate::base::error::{Error, ErrorKind, Result};
 use crate::base::schema::ColumnId;
 use crate::base::words::counted;
 use crate::compiler::analysis::{Analysis, ClassId};
 use crate::compiler::rules::{Cleaning, Rule, RuleFile};
+use crate::engine::workspace::Loaded;
 use crate::io::dataset::Dataset;
 use crate::memory::join::{Nodes, UNLINKED};
 use crate::memory::resolution::{ClassCells, Grouper, Matching, Vote, exact_analysis, report_doubtful_values};

@@ -10,8 +10,8 @@ use crate::base::value::Affinity;
 use crate::base::words::counted;
 use crate::compiler::compile::{Analysed, analyse};
 use crate::compiler::rules::RuleFile;
+use crate::engine::workspace::{Loaded, load_rule_columns};
 use crate::io::dataset::{Dataset, Snapshot, text_form};
-use crate::jobs::workspace::{Loaded, load_rule_columns};
 
 /// All the columns of the old data, and their counterparts in the new under the same ids.
 /// Tables that no rule changes may be left out of the new data.

@@ -16,8 +16,8 @@ use crate::base::error::Result;
 use crate::base::source::Source;
 use crate::base::value::{Value, ValueRef};
 use crate::compiler::query::{Query, Term};
-use crate::jobs::run::{AnswerKind, Grouped, RunOptions, Running, Settled};
-use crate::jobs::workspace::Workspace;
+use crate::engine::workspace::Workspace;
+use crate::engine::{AnswerKind, Grouped, RunOptions, Running, Settled};
 use crate::memory::evidence::Few;
 use crate::memory::sat::Formula;
 

@@ -7,7 +7,7 @@ use crate::base::schema::{ColumnId, TableId, Visibility};
 use crate::base::value::{Value, ValueRef};
 use crate::compiler::compile::Problem;
 use crate::compiler::query::{Cell, Combine, Origin, Relation, Select, Term};
-use crate::jobs::run::Running;
+use crate::engine::Running;
 use crate::memory::sat::{Decider, Formula};
 
 /// One of the rows that were joined, by the first of its columns that no rule changes.

@@ -3,7 +3,7 @@
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Setting, hint};
 use crate::base::value::{Value, ValueRef};
-use crate::jobs::run::{NativeVotes, Running};
+use crate::engine::{NativeVotes, Running};
 use crate::memory::evidence::{Few, RowName};
 use crate::memory::sat::{Decider, Formula, Formulas, GaveUp, ties_in};
 

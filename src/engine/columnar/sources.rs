@@ -9,8 +9,8 @@ use crate::base::error::Result;
 use crate::base::schema::{ColumnId, TableId};
 use crate::compiler::compile::Problem;
 use crate::compiler::sql::{Select, Sql, Statement};
+use crate::engine::views::{Held, Holding};
 use crate::io::dataset::{Dataset, Home};
-use crate::jobs::run::views::{Held, Holding};
 use crate::memory::resolution::Vote;
 
 #[derive(Clone)]

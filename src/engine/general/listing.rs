@@ -9,8 +9,8 @@ use crate::base::expr::Op;
 use crate::base::value::ValueRef;
 use crate::compiler::plan::{Bounded, Lower};
 use crate::compiler::query::{Relation, Term};
-use crate::jobs::run::Running;
-use crate::jobs::run::answer_set::AnswerSet;
+use crate::engine::Running;
+use crate::engine::answer_set::AnswerSet;
 use crate::memory::sat::Formula;
 
 pub struct Lister<'r> {

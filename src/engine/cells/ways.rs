@@ -5,8 +5,8 @@ use super::outputs::Outputs;
 use crate::base::column::Column;
 use crate::base::error::Result;
 use crate::base::value::ValueRef;
+use crate::engine::answer_set::AnswerSet;
 use crate::io::output::PossibleRow;
-use crate::jobs::run::answer_set::AnswerSet;
 use crate::memory::sat::{Decider, Formula, independent_sets};
 
 type Way<'w, 'v> = &'w [ValueRef<'v>];

@@ -10,9 +10,9 @@ use crate::base::value::{Value, ValueRef};
 use crate::compiler::analysis::Route;
 use crate::compiler::query::{Relation, Select, Term};
 use crate::compiler::sql::{self, Order, column};
-use crate::jobs::run::Running;
-use crate::jobs::run::answer_set::AnswerSet;
-use crate::jobs::run::stream::values;
+use crate::engine::Running;
+use crate::engine::answer_set::AnswerSet;
+use crate::engine::stream::values;
 use crate::memory::sat::Formula;
 
 pub struct Layout {

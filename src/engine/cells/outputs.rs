@@ -8,11 +8,11 @@ use crate::base::error::Result;
 use crate::base::schema::ColumnId;
 use crate::base::value::{Value, ValueRef};
 use crate::compiler::analysis::Tied;
+use crate::engine::Running;
+use crate::engine::answer_set::AnswerSet;
+use crate::engine::stream::values;
+use crate::engine::views::Holding;
 use crate::io::output::PossibleRow;
-use crate::jobs::run::Running;
-use crate::jobs::run::answer_set::AnswerSet;
-use crate::jobs::run::stream::values;
-use crate::jobs::run::views::Holding;
 use crate::memory::sat::{Decider, Formula};
 
 pub struct Outputs<'r> {

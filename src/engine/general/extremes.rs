@@ -4,7 +4,7 @@ use super::distinct::count_distinct;
 use crate::base::bounds::Bounds;
 use crate::base::expr::Aggregate;
 use crate::base::value::{Value, ValueRef};
-use crate::jobs::run::tally::{Fixed, Sum, Tally, Unit};
+use crate::engine::tally::{Fixed, Sum, Tally, Unit};
 
 /// The bounds, and whether both are reached.
 pub fn extremes(fixed: &Fixed, mut units: Vec<Unit<'_>>) -> (Bounds, bool) {

@@ -15,7 +15,7 @@ use crate::base::error::Result;
 use crate::base::value::ValueRef;
 use crate::compiler::analysis::{Conjunctive, Ties};
 use crate::compiler::query::{Cell, Relation, Select, Term};
-use crate::jobs::run::Running;
+use crate::engine::Running;
 use crate::memory::join::{Items, intern};
 use crate::memory::sat::{Formula, Shared};
 
@@ -38,7 +38,7 @@ impl Running<'_> {
 
     /// The twin of [`Lower::sound`](crate::compiler::plan::Lower::sound). After the outputs come the ties of the
     /// cells that are only tested.
-    pub(in crate::jobs::run) fn sound_rows(&self, relation: &Relation) -> Result<Option<Rows>> {
+    pub(in crate::engine) fn sound_rows(&self, relation: &Relation) -> Result<Option<Rows>> {
         self.rows_of(relation, |select| {
             let decided = Conjunctive::new(select, &self.ties).decided(&self.ties);
             let tested = self.ties.of_select(select).into_iter().map(|own| own.0).filter(|own| !decided.contains(own));
@@ -47,12 +47,12 @@ impl Running<'_> {
     }
 
     /// The twin of [`Lower::witnesses`](crate::compiler::plan::Lower::witnesses).
-    pub(in crate::jobs::run) fn witness_rows(&self, relation: &Relation) -> Result<Option<Rows>> {
+    pub(in crate::engine) fn witness_rows(&self, relation: &Relation) -> Result<Option<Rows>> {
         self.rows_of(relation, |select| self.ask_for_witnesses(select, &select.outputs))
     }
 
     /// The twin of [`Lower::marked_witnesses`](crate::compiler::plan::Lower::marked_witnesses), but for the lineage.
-    pub(in crate::jobs::run) fn marked_rows(
+    pub(in crate::engine) fn marked_rows(
         &self,
         select: &Select,
         expanded: &BTreeSet<Cell>,

@@ -14,10 +14,10 @@ use crate::base::expr::{Aggregate, Op};
 use crate::base::value::{Affinity, Value, ValueRef};
 use crate::compiler::plan::PerGroup;
 use crate::compiler::query::{Grouping, Select, Term};
+use crate::engine::Running;
+use crate::engine::answer_set::AnswerSet;
+use crate::engine::tally::{Fixed, Tally};
 use crate::io::dataset::Doing;
-use crate::jobs::run::Running;
-use crate::jobs::run::answer_set::AnswerSet;
-use crate::jobs::run::tally::{Fixed, Tally};
 use crate::sqlite::vtab::{MemoryColumn, MemoryTable, expose};
 
 /// What is computed for each group.
@@ -121,7 +121,7 @@ impl Totals {
 
 impl Running<'_> {
     /// Shows SQLite the groups of the query, with the bounds of their aggregates.
-    pub(in crate::jobs::run) fn per_group(&self, select: &Select, grouping: &Grouping) -> Result<Option<PerGroup>> {
+    pub(in crate::engine) fn per_group(&self, select: &Select, grouping: &Grouping) -> Result<Option<PerGroup>> {
         let (mut functions, mut operands) = (Vec::new(), Vec::new());
         for aggregate in select.aggregates() {
             let Term::Apply(Op::Aggregate { function, distinct }, own) = aggregate else { return Ok(None) };

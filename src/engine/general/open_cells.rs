@@ -6,9 +6,9 @@ use super::Settled;
 use crate::base::error::Result;
 use crate::base::notice::Notice;
 use crate::base::value::ValueRef;
+use crate::engine::verdicts::Verdict;
+use crate::engine::{Running, Sink};
 use crate::io::output::{PossibleRow, UndecidedObject};
-use crate::jobs::run::verdicts::Verdict;
-use crate::jobs::run::{Running, Sink};
 use crate::memory::sat::Decider;
 
 /// With up to this many columns that ties reach, every set of them is tried.
@@ -27,7 +27,7 @@ fn sets_of(columns: &[usize]) -> Vec<Vec<usize>> {
 }
 
 impl Running<'_> {
-    pub(in crate::jobs::run) fn deliver_open_cells(&self, settled: &Settled, sink: Sink<'_>) -> Result<Option<Notice>> {
+    pub(in crate::engine) fn deliver_open_cells(&self, settled: &Settled, sink: Sink<'_>) -> Result<Option<Notice>> {
         let Settled { answers, lineages, verdicts, .. } = settled;
         let arms = self.problem.query.relation.arms();
         let is_reached = |column: &usize| {

@@ -9,12 +9,12 @@ use crate::base::error::Result;
 use crate::base::value::{Affinity, ValueRef};
 use crate::compiler::plan::{Expansion, Shown};
 use crate::compiler::query::{Cell, Select, TableUse, Term};
-use crate::jobs::run::Running;
+use crate::engine::Running;
 use crate::sqlite::vtab::{MemoryColumn, MemoryTable};
 
 impl Running<'_> {
     /// The twin of the step that `plan::options` makes.
-    pub(in crate::jobs::run) fn expanded_in_memory(&self, expansion: &Expansion) -> Result<Option<MemoryTable>> {
+    pub(in crate::engine) fn expanded_in_memory(&self, expansion: &Expansion) -> Result<Option<MemoryTable>> {
         let Expansion { table, expanded, columns, .. } = expansion;
         let cell = |(_, shown): &(String, Shown)| {
             let (Shown::Value(cell) | Shown::Tie(cell) | Shown::Winners(cell)) = shown;

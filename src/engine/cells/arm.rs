@@ -8,9 +8,9 @@ use crate::compiler::analysis::{ClassId, Tied, Ties};
 use crate::compiler::plan::ALWAYS;
 use crate::compiler::query::{Cell, Relation, Select, SourceId, Term};
 use crate::compiler::sql::Statement;
-use crate::jobs::run::Running;
-use crate::jobs::run::columnar::Rows;
-use crate::jobs::run::witnesses::lineage_of;
+use crate::engine::Running;
+use crate::engine::columnar::Rows;
+use crate::engine::witnesses::lineage_of;
 use crate::memory::sat::Formula;
 
 /// A row holds the outputs, the other cells that those read, the lineage, and the ties of the cells that may be tied.

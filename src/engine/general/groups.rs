@@ -17,8 +17,8 @@ use crate::base::value::Value;
 use crate::compiler::analysis::least_count;
 use crate::compiler::plan::Bounded;
 use crate::compiler::query::{Grouping, Select, Term};
-use crate::jobs::run::Running;
-use crate::jobs::run::tally::Unit;
+use crate::engine::Running;
+use crate::engine::tally::Unit;
 use crate::memory::sat::{Decider, Formula, Formulas, independent_sets};
 
 /// The most choices of ties that are tried for one group, or for one unit of a larger group.

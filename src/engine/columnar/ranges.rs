@@ -12,7 +12,7 @@ use crate::base::expr::Aggregate::{self, Count, Max, Min, Sum};
 use crate::base::value::{Value, ValueRef};
 use crate::compiler::analysis::Ties;
 use crate::compiler::query::Select;
-use crate::jobs::run::tally::Tally;
+use crate::engine::tally::Tally;
 
 /// The position of the one table that has ties, or `Some(None)` if none has.
 pub fn single_source(select: &Select, ties: &Ties) -> Option<Option<usize>> {

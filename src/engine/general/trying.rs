@@ -19,11 +19,11 @@ use crate::compiler::analysis::ClassId;
 use crate::compiler::plan::CHOSEN;
 use crate::compiler::query::{Relation, Term};
 use crate::compiler::sql::Dialect;
+use crate::engine::Running;
+use crate::engine::answer_set::AnswerSet;
+use crate::engine::cells::WinnersByTie;
+use crate::engine::stream::values;
 use crate::io::dataset::Doing;
-use crate::jobs::run::Running;
-use crate::jobs::run::answer_set::AnswerSet;
-use crate::jobs::run::cells::WinnersByTie;
-use crate::jobs::run::stream::values;
 use crate::memory::dependence::TieId;
 use crate::memory::sat::{Decider, Formula, Shared};
 

@@ -7,11 +7,11 @@ use crate::base::error::Result;
 use crate::base::expr::{Aggregate, Arithmetic, Expr, Op};
 use crate::base::value::{Affinity, Value, ValueRef};
 use crate::compiler::query::{Leaf, Origin, Relation, Select, Term};
-use crate::jobs::run::answer_set::AnswerSet;
-use crate::jobs::run::general::calculator::Calculation;
-use crate::jobs::run::general::listing::Lister;
-use crate::jobs::run::general::{borrowed, owned, too_many_ties};
-use crate::jobs::run::tally::Fixed;
+use crate::engine::answer_set::AnswerSet;
+use crate::engine::general::calculator::Calculation;
+use crate::engine::general::listing::Lister;
+use crate::engine::general::{borrowed, owned, too_many_ties};
+use crate::engine::tally::Fixed;
 use crate::memory::sat::{Decider, Formula};
 
 /// Where a calculation's input comes from.

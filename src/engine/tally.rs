@@ -2,7 +2,7 @@
 
 use crate::base::expr::Aggregate;
 use crate::base::value::{Value, ValueRef};
-use crate::jobs::run::answer_set::AnswerSet;
+use crate::engine::answer_set::AnswerSet;
 
 /// For each way that a unit can fall, the values that it then adds.
 pub type Unit<'v> = Vec<Vec<ValueRef<'v>>>;

@@ -9,13 +9,14 @@ mod general;
 mod grouped;
 mod lost_rows;
 mod options;
-mod providers;
+pub mod providers;
 mod remarks;
 mod stream;
 mod tally;
 mod verdicts;
 mod views;
 mod witnesses;
+pub mod workspace;
 
 use std::collections::BTreeSet;
 
@@ -27,14 +28,11 @@ pub use self::options::{AnswerKind, Closure, RunOptions};
 use self::providers::Filled;
 pub use self::providers::NativeVotes;
 use self::verdicts::{Decided, LostRows, Verdict};
-use super::store;
-use super::workspace::Workspace;
-use crate::base::error::{Error, Result};
-use crate::base::hint::{Setting, hint};
+use self::workspace::Workspace;
+use crate::base::error::Result;
 use crate::base::names::Names;
 use crate::base::notice::Notice;
 use crate::base::schema::ColumnId;
-use crate::base::source::Source;
 use crate::base::value::ValueRef;
 use crate::compiler::analysis::{Route, Ties};
 use crate::compiler::compile::Problem;
@@ -66,37 +64,8 @@ pub struct Running<'s> {
 }
 
 impl<'s> Running<'s> {
-    pub fn new(workspace: &'s mut Workspace, query: &Source, options: &'s RunOptions) -> Result<Self> {
-        if options.cells && (options.one_instance || options.answers != AnswerKind::Certain) {
-            return Err(Error::usage("undecided cells are shown only among the certain rows of all cleanings")
-                .help(hint!["leave out ", Setting::Cells, ", or ", Setting::OneInstance, " and ", Setting::Answers]));
-        }
-        let mut problem = workspace.problem(query)?;
-        let dataset = &workspace.dataset;
-        begin(dataset, &problem)?;
-        let filled = match (options.one_instance, options.closure) {
-            (true, Closure::Auto | Closure::Native) if options.answers == AnswerKind::Certain => {
-                providers::one_instance(workspace, &problem)?
-            }
-            (true, _) => {
-                return Err(Error::usage("a single cleaning has one kind of answer, and is always made in memory")
-                    .help(hint![
-                        "leave out ",
-                        Setting::Answers,
-                        " and ",
-                        Setting::Provider,
-                        ", or ",
-                        Setting::OneInstance
-                    ]));
-            }
-            (_, Closure::Sql) => providers::sql(workspace, &mut problem)?,
-            (_, Closure::Auto | Closure::Stored)
-                if store::is_usable(dataset, &problem, options.closure == Closure::Stored)? =>
-            {
-                providers::stored(dataset, &problem)?
-            }
-            _ => providers::native(workspace, &mut problem, &BTreeSet::new())?.0,
-        };
+    /// Fails before any output if the query cannot be answered.
+    pub fn new(dataset: &'s Dataset, problem: Problem, options: &'s RunOptions, filled: Filled) -> Result<Self> {
         Self::over(dataset, problem, options, filled)?.prepared(false)
     }
 
@@ -234,7 +203,8 @@ impl<'s> Running<'s> {
     }
 }
 
-fn begin(dataset: &Dataset, problem: &Problem) -> Result<()> {
+/// Passes on what binding the query remarked, and shows SQLite the files.
+pub fn begin(dataset: &Dataset, problem: &Problem) -> Result<()> {
     problem.query.notices.iter().for_each(|notice| dataset.watch.notice(notice.clone()));
     dataset.expose_files()
 }

@@ -5,8 +5,8 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
-use crate::jobs::run::answer_set::AnswerSet;
-use crate::jobs::run::tally::Unit;
+use crate::engine::answer_set::AnswerSet;
+use crate::engine::tally::Unit;
 
 /// For each way that a unit can fall, the numbers of its values.
 type Ways = Vec<BTreeSet<usize>>;

@@ -6,8 +6,8 @@ use super::borrowed;
 use super::layout::{Candidate, Layout};
 use crate::base::error::Result;
 use crate::base::value::{Value, ValueRef};
-use crate::jobs::run::Running;
-use crate::jobs::run::answer_set::AnswerSet;
+use crate::engine::Running;
+use crate::engine::answer_set::AnswerSet;
 use crate::memory::sat::{Decider, Formula, Formulas, GaveUp};
 
 /// What the exact count may cost: nodes of formulas, starts of the solver, and conflicts in each.

@@ -11,7 +11,7 @@ use crate::base::value::ValueRef;
 use crate::compiler::analysis::ClassId;
 use crate::compiler::plan::Winners;
 use crate::compiler::sql::Select;
-use crate::jobs::run::Running;
+use crate::engine::Running;
 use crate::memory::join::prefetch_text;
 
 pub struct WinnersByTie(BTreeMap<ClassId, OfClass>);

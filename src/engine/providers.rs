@@ -16,9 +16,8 @@ use crate::compiler::analysis::ClassId;
 use crate::compiler::compile::Problem;
 use crate::compiler::plan::{Plan, Resolved, Seam, Steps, Voted, Wanted, Winners, check_stages, vote};
 use crate::compiler::sql::{Dialect, Select, Statement, identifier};
+use crate::engine::workspace::Workspace;
 use crate::io::dataset::{Dataset, Doing, Snapshot};
-use crate::jobs::store;
-use crate::jobs::workspace::Workspace;
 use crate::memory::dependence::Dependence;
 use crate::memory::resolution::{Asks, Grouper, Vote, check_keys, clean, entity_ids, exact_analysis};
 use crate::sqlite::vtab::{MemoryColumn, MemoryTable, expose};
@@ -239,9 +238,9 @@ pub fn sql(workspace: &Workspace, problem: &mut Problem) -> Result<Filled> {
     Ok(Filled::new(seam, plan))
 }
 
-pub fn stored(dataset: &Dataset, problem: &Problem) -> Result<Filled> {
+/// `voted` names the tables of a stored closure, and `dependence` says how its ties hang together.
+pub fn stored(problem: &Problem, voted: &Voted, dependence: Dependence) -> Filled {
     let mut plan = plan_for(problem);
-    let layout = store::Layout::of(dataset, problem)?;
-    let seam = problem.seam(&mut plan, &layout.voted(&problem.classes()), Vec::new());
-    Ok(Filled { dependence: Arc::new(store::read_dependence(&layout, &problem.classes())?), ..Filled::new(seam, plan) })
+    let seam = problem.seam(&mut plan, voted, Vec::new());
+    Filled { dependence: Arc::new(dependence), ..Filled::new(seam, plan) }
 }
