@@ -14,6 +14,8 @@ mod normalise;
 pub mod numbers;
 #[cfg(test)]
 pub mod samples;
+pub mod score;
+pub mod score_bounds;
 pub mod segments;
 pub mod sets;
 pub mod share;
@@ -21,7 +23,6 @@ mod spec;
 #[cfg(test)]
 mod tests;
 pub mod text;
-pub mod weights;
 
 pub use keys::KeySide;
 pub use normalise::normalise;

@@ -34,7 +34,7 @@ impl Analysis {
                 (false, false) => format!("{left} ~{similarity} {right}"),
             }
         };
-        let alternatives = rules.iter().map(|rule| Vec::from_iter(rule.conditions.iter().map(condition)).join(", "));
+        let alternatives = rules.iter().map(|rule| Vec::from_iter(rule.required().map(condition)).join(", "));
         let listed: BTreeSet<_> = rules.iter().flat_map(|rule| &rule.outputs).map(|pair| pair.left).collect();
         Some(format!(
             "entity {} {} {}:\n       {}\n    -> {}",
@@ -52,7 +52,7 @@ impl Analysis {
         let rules = self.rules.with(self.rules_in(part).cloned());
         let all = stages(&rules, &Graph::new(&rules));
         let is_specific =
-            |rule: &Rule| rule.conditions.len() > 1 && rule.conditions.iter().any(|one| !one.is_equality());
+            |rule: &Rule| rule.required().count() > 1 && rule.required().any(|condition| !condition.is_equality());
         let identifies =
             |stage: &Stage| stage.is_fixed() || stage.rules.len() > 1 || is_specific(&rules.rules[stage.rules[0]]);
         let is_shared = |column| rules.rules.iter().all(|rule| rule.writes().any(|own| own == column));

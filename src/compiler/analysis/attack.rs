@@ -126,9 +126,8 @@ fn key_of(analysis: &Analysis, tied: Tied) -> Option<Vec<ColumnId>> {
     };
     let rule = &analysis.rules.rules[*rule];
     let is_key = tied.groups.1 == 0
-        && rule.checks.is_empty()
         && rule.is_symmetric()
-        && rule.conditions.iter().all(|condition| condition.similarity.is_identity())
+        && rule.conditions.iter().all(|condition| condition.is_required() && condition.similarity.is_identity())
         && rule.reads().all(|column| analysis.class_of(column).is_none());
     is_key.then(|| rule.reads().collect())
 }

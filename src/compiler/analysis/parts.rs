@@ -131,8 +131,9 @@ impl Flow {
     }
 
     fn hands_on(&self, from: &Rule, to: &Rule) -> bool {
-        let stays = |condition: &Condition| !self.changes(condition) && from.conditions.contains(condition);
-        to.conditions.iter().all(|condition| from.outputs.contains(&condition.pair) || stays(condition))
+        let stays =
+            |condition: &Condition| !self.changes(condition) && from.required().any(|required| required == condition);
+        to.required().all(|condition| from.outputs.contains(&condition.pair) || stays(condition))
     }
 
     fn reach(&self, start: usize) -> BTreeSet<usize> {
@@ -145,7 +146,7 @@ impl Flow {
 
     /// A rule's conditions on changeable columns, and its others.
     fn split(&self, id: RuleId) -> (Vec<&Condition>, Vec<&Condition>) {
-        self.rule(id).conditions.iter().partition(|condition| self.changes(condition))
+        self.rule(id).required().partition(|condition| self.changes(condition))
     }
 
     fn kind(&self, component: &[RuleId]) -> PartKind {
@@ -170,8 +171,8 @@ impl Flow {
     fn needs_values(&self, component: &[RuleId]) -> BTreeSet<ColumnId> {
         let mut columns = BTreeSet::new();
         for id in component {
-            let is_new = |pair: &Pair| !self.rule(*id).conditions.iter().any(|own| own.pair == *pair);
-            let handed = self.next[node(*id)].iter().flat_map(|node| &self.nodes[*node].conditions);
+            let is_new = |pair: &Pair| !self.rule(*id).required().any(|own| own.pair == *pair);
+            let handed = self.next[node(*id)].iter().flat_map(|node| self.nodes[*node].required());
             columns.extend(handed.map(|condition| condition.pair).filter(is_new).flat_map(Pair::columns));
         }
         columns

@@ -9,8 +9,9 @@ use super::scores::{cover, reaches};
 use super::{Plan, key_names};
 use crate::base::expr::{Aggregate, Arithmetic, Comparison, Op};
 use crate::base::value::Value;
-use crate::compiler::rules::{Check, Condition, Rule};
+use crate::compiler::rules::{Condition, Rule};
 use crate::compiler::sql::{Atom, Builtin, Dialect, Query, Select, Sql, Table, column, name};
+use crate::similarity::score::{Qualifier, Role};
 use crate::similarity::{Measure, Similarity};
 
 const INDEX_KEYS: &str = "resolq_index_keys";
@@ -48,7 +49,7 @@ fn selectivity(measure: &Measure) -> u8 {
 }
 
 fn counts_edits(rule: &Rule) -> bool {
-    let mut measures = rule.comparisons().map(|condition| &condition.similarity.measure);
+    let mut measures = rule.conditions.iter().map(|condition| &condition.similarity.measure);
     measures
         .any(|measure| matches!(measure, Measure::Levenshtein(_) | Measure::Damerau(_) | Measure::LevenshteinRatio(_)))
 }
@@ -104,23 +105,20 @@ impl Pairing<'_> {
         if self.only_proposes {
             return Sql::all(required);
         }
-        let checks = (self.rule.conditions.len()..).zip(&self.rule.checks);
-        let checks = checks.map(|(index, Check { condition, or_missing, negated })| {
-            self.is_met(index, condition, *or_missing, *negated)
+        let checks = self.rule.conditions.iter().enumerate().filter_map(|(index, condition)| match condition.role {
+            Role::Checked(qualifier) => Some(self.is_met(index, qualifier)),
+            Role::Required | Role::Scored => None,
         });
-        let scores = self.rule.placed_scores().map(|(first, score)| {
-            reaches(score, |term| {
-                self.is_met(first + term.compared, &score.compared[term.compared], term.or_missing, term.negated)
-            })
-        });
+        let scores =
+            self.rule.scores.iter().map(|score| reaches(score, |term| self.is_met(term.condition, term.qualifier)));
         Sql::all(required.chain(checks).chain(scores))
     }
 
-    /// For a comparison whose values can be missing. It is NULL only where it is not met.
-    fn is_met(&self, index: usize, condition: &Condition, or_missing: bool, negated: bool) -> Sql {
-        let is_missing = self.both(index).into_iter().map(Sql::null).filter(|_| or_missing);
-        let is_met = Sql::any(is_missing.chain([self.holds(index, &condition.similarity)]));
-        if negated { !Op::IsTrue.of([is_met]) } else { is_met }
+    /// For a condition whose values can be missing. It is NULL only where it is not met.
+    fn is_met(&self, index: usize, qualifier: Qualifier) -> Sql {
+        let is_missing = self.both(index).into_iter().map(Sql::null).filter(|_| qualifier.has_maybe());
+        let is_met = Sql::any(is_missing.chain([self.holds(index, &self.rule.conditions[index].similarity)]));
+        if qualifier.has_not() { !Op::IsTrue.of([is_met]) } else { is_met }
     }
 
     /// Every left leader with every right one. The equalities among the tests make it a real join.
@@ -135,8 +133,8 @@ impl Plan<'_> {
         let keys = key_names(rule);
         let left = self.with_features(rule, &leaders[0], 0);
         let nodes = [left.clone(), if rule.is_symmetric() { left } else { self.with_features(rule, &leaders[1], 1) }];
-        let lists = rule.comparisons().map(|condition| self.listed_pairs(condition, stem)).collect();
-        let required = rule.conditions.iter().enumerate().collect();
+        let lists = rule.conditions.iter().map(|condition| self.listed_pairs(condition, stem)).collect();
+        let required = rule.conditions.iter().enumerate().filter(|(_, condition)| condition.is_required()).collect();
         let pairing = Pairing { rule, stem, dialect: self.dialect, required, only_proposes: false, keys, nodes, lists };
         let first_step = self.steps.len();
         let joins = match cover(rule) {
@@ -166,7 +164,9 @@ impl Plan<'_> {
     /// The leaders that meet the rule's conditions and the comparisons at the positions `way`.
     fn proposed(&mut self, whole: &Pairing<'_>, way: &[usize]) -> Vec<Select> {
         let mut pairing = Pairing { only_proposes: true, ..whole.clone() };
-        pairing.required.extend(whole.rule.comparisons().enumerate().filter(|(position, _)| way.contains(position)));
+        pairing
+            .required
+            .extend(whole.rule.conditions.iter().enumerate().filter(|(position, _)| way.contains(position)));
         pairing.nodes = [0, 1].map(|side| {
             let present = Sql::all(way.iter().map(|position| name(&whole.keys[*position]).not_null()));
             let nodes = self.steps.iter().filter(|step| step.name == whole.nodes[side]);

@@ -57,11 +57,12 @@ impl Plan<'_> {
 
     /// The rows of one side that have every value that they need, with the compared values as their keys.
     fn keyed(&self, rule: &Rule, side: usize, mut keyed: Select) -> Select {
-        for (position, (key, condition)) in key_names(rule).iter().zip(rule.comparisons()).enumerate() {
+        for (key, condition) in key_names(rule).iter().zip(&rule.conditions) {
             let (value, is_present) = self.compared(condition, condition.pair.columns()[side]);
-            keyed = match rule.is_optional(position) {
-                true => keyed.column(key, is_present.choose(value, Sql::NULL)),
-                false => keyed.column(key, value).filter(is_present),
+            keyed = if condition.is_required() {
+                keyed.column(key, value).filter(is_present)
+            } else {
+                keyed.column(key, is_present.choose(value, Sql::NULL))
             };
         }
         keyed
@@ -86,8 +87,8 @@ impl Plan<'_> {
         let keyed = self.inline(stem, &format!("{side}keys"), keyed);
         let leaders = self.step(stem, &leaders, Select::of(&keyed).column("leader", least).per(&keys));
         self.describe(LEADERS);
-        let same_keys = keys.iter().enumerate().map(|(position, key)| {
-            let same = if rule.is_optional(position) { Comparison::Same } else { Comparison::Equal };
+        let same_keys = keys.iter().zip(&rule.conditions).map(|(key, condition)| {
+            let same = if condition.is_required() { Comparison::Equal } else { Comparison::Same };
             column("l", key).compare(same, column("k", key))
         });
         let led = Select::from(&keyed, "k").join(&leaders, "l", same_keys).keep(["row_id", "leader"]);

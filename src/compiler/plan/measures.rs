@@ -29,7 +29,7 @@ pub fn check_similarities(plan: &Plan<'_>, columns: &BTreeSet<ColumnId>) -> Resu
     let (analysis, dialect) = (plan.analysis, plan.dialect);
     let rules = analysis.linkages_behind(columns).into_iter().flat_map(|linkage| analysis.rules_of(linkage));
     for rule in rules.filter(|_| !dialect.can().has_our_functions).map(|rule| &analysis.rules.rules[rule]) {
-        if let Some((similarity, why)) = rule.comparisons().find_map(|condition| obstacle(plan, condition)) {
+        if let Some((similarity, why)) = rule.conditions.iter().find_map(|condition| obstacle(plan, condition)) {
             let error = dialect.cannot(format!("the similarity `{similarity}`")).at(&rule.place).note(why);
             return Err(error.help(hint!["choose another similarity, or use ", Piece::Job("run")]));
         }
@@ -98,7 +98,7 @@ impl Plan<'_> {
     /// The leaders of one side, with the features that the rule's measures need.
     pub(super) fn with_features(&mut self, rule: &Rule, leaders: &str, side: usize) -> String {
         let keys = key_names(rule);
-        let feature = |(position, (key, condition)): (usize, (&String, &Condition))| {
+        let feature = |(key, condition): (&String, &Condition)| {
             let is_integer = self.schema.field(condition.pair.columns()[side]).affinity == Affinity::Integer;
             let text = Builtin::Spelling.of([name(key)]);
             let feature = match condition.similarity.measure {
@@ -115,14 +115,13 @@ impl Plan<'_> {
                 }
                 _ => return None,
             };
-            let may_be_missing = rule.is_optional(position);
+            let may_be_missing = !condition.is_required();
             Some((
                 feature_of(key),
                 if may_be_missing { name(key).not_null().choose(feature, Sql::NULL) } else { feature },
             ))
         };
-        let features: Vec<(String, Sql)> =
-            keys.iter().zip(rule.comparisons()).enumerate().filter_map(feature).collect();
+        let features: Vec<(String, Sql)> = keys.iter().zip(&rule.conditions).filter_map(feature).collect();
         if features.is_empty() {
             return leaders.to_owned();
         }

@@ -215,5 +215,5 @@ fn numbered(prefix: &str, count: usize) -> Vec<String> {
 
 /// The columns that hold a row's values under each of a rule's comparisons.
 fn key_names(rule: &Rule) -> Vec<String> {
-    numbered("key", rule.comparisons().count())
+    numbered("key", rule.conditions.len())
 }

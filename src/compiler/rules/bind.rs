@@ -5,14 +5,17 @@ use super::written::{WrittenPair, WrittenRule, WrittenSimilarity};
 use crate::base::error::{Error, Result};
 use crate::base::schema::{ColumnId, Schema, TableId};
 use crate::base::source::Name;
+use crate::similarity::score::Role;
 
 pub(super) fn bind_rule(written: &WrittenRule, schema: &Schema) -> Result<Rule> {
     let first = bind_pair(&written.conditions[0].0, schema)?;
     let mut tables = [first.left.table, first.right.table];
     tables.sort_unstable();
     let oriented = |pair: &WrittenPair| orient(bind_pair(pair, schema)?, tables, pair, schema);
-    let conditions =
-        written.conditions.iter().map(|(pair, similarity)| bind_condition(pair, similarity, tables, schema));
+    let conditions = written
+        .conditions
+        .iter()
+        .map(|(pair, similarity)| bind_condition(pair, similarity, Role::Required, tables, schema));
     let mut rule = Rule::new(written.name.clone(), written.place.clone());
     add_new(&mut rule.conditions, Error::gather(conditions)?);
     add_new(&mut rule.outputs, Error::gather(written.outputs.iter().map(oriented))?);
@@ -23,6 +26,7 @@ pub(super) fn bind_rule(written: &WrittenRule, schema: &Schema) -> Result<Rule> 
 pub(super) fn bind_condition(
     pair: &WrittenPair,
     WrittenSimilarity { similarity, table }: &WrittenSimilarity,
+    role: Role,
     tables: [TableId; 2],
     schema: &Schema,
 ) -> Result<Condition> {
@@ -31,6 +35,7 @@ pub(super) fn bind_condition(
         pair: orient(bind_pair(pair, schema)?, tables, pair, schema)?,
         similarity: similarity.clone(),
         listed,
+        role,
     })
 }
 
@@ -65,7 +70,7 @@ fn listed_pairs(name: &Name, schema: &Schema) -> Result<Pair> {
 }
 
 pub(super) fn refuse_changing_lists(rules: &[Rule], schema: &Schema) -> Result<()> {
-    let conditions = rules.iter().flat_map(Rule::comparisons);
+    let conditions = rules.iter().flat_map(|rule| &rule.conditions);
     for list in conditions.filter_map(|condition| condition.listed).flat_map(Pair::columns) {
         if let Some(rule) = rules.iter().find(|rule| rule.writes().any(|column| column == list)) {
             return Err(Error::input(format!("this rule changes {}, which defines a similarity", schema.label(list)))

@@ -1,12 +1,12 @@
 //! Turns an entity into rules: one for each alternative and each two tables that it compares.
 
 use super::bind::{bind_condition, bind_pair};
-use super::model::{Check, Condition, Entity, EntityId, Member, Pair, Rule};
-use super::score::{Score, Term};
-use super::written::{Columns, Compared, WrittenAlternative, WrittenEntity, WrittenTest};
+use super::model::{Condition, Entity, EntityId, Member, Pair, Rule};
+use super::written::{Columns, Compared, WrittenAlternative, WrittenEntity, WrittenScore, WrittenTest};
 use crate::base::error::{Error, Result};
 use crate::base::schema::{ColumnId, Schema, TableId, position};
 use crate::base::source::Name;
+use crate::similarity::score::{Role, Score, Term};
 
 /// The column of an entity's own table that counts its rows.
 pub const RECORDS: &str = "records";
@@ -148,38 +148,47 @@ fn compared_tables(
     Ok(vec![tables])
 }
 
-fn bind_test(test: &WrittenTest, tables: [TableId; 2], schema: &Schema) -> Result<Condition> {
+fn bind_test(test: &WrittenTest, role: Role, tables: [TableId; 2], schema: &Schema) -> Result<Condition> {
     let pair = match &test.compared {
         Compared::Pair(pair) => (**pair).clone(),
         Compared::Column(name) => {
             tables.map(|table| (Name { text: schema.tables[table].name.clone(), ..name.clone() }, name.clone()))
         }
     };
-    bind_condition(&pair, &test.similarity, tables, schema)
+    bind_condition(&pair, &test.similarity, role, tables, schema)
 }
 
-fn bind_score(written: &Score<WrittenTest>, tables: [TableId; 2], schema: &Schema) -> Result<Score<Condition>> {
-    let (mut compared, mut terms) = (Vec::new(), Vec::new());
-    for term in &written.terms {
-        let condition = bind_test(&written.compared[term.compared], tables, schema)?;
-        let known = compared.iter().position(|earlier| *earlier == condition);
-        terms.push(Term { compared: known.unwrap_or(compared.len()), ..*term });
-        compared.extend(known.is_none().then_some(condition));
+/// Adds the score's conditions to the rule. Terms of one score that compare in the same way share a condition.
+fn bind_score(rule: &mut Rule, written: &WrittenScore, tables: [TableId; 2], schema: &Schema) -> Result<Score> {
+    let first = rule.conditions.len();
+    let mut terms = Vec::new();
+    for (weight, test) in &written.terms {
+        let condition = bind_test(test, Role::Scored, tables, schema)?;
+        let known = (first..rule.conditions.len()).find(|position| rule.conditions[*position] == condition);
+        let position = known.unwrap_or_else(|| {
+            rule.conditions.push(condition);
+            rule.conditions.len() - 1
+        });
+        terms.push(Term { weight: *weight, qualifier: test.qualifier, condition: position });
     }
-    Ok(Score { compared, terms, threshold: written.threshold })
+    Ok(Score { terms, threshold: written.threshold })
 }
 
 fn add_alternative(rule: &mut Rule, written: &WrittenAlternative, tables: [TableId; 2], schema: &Schema) -> Result<()> {
     for test in &written.tests {
-        let (condition, &WrittenTest { or_missing, negated, .. }) = (bind_test(test, tables, schema)?, test);
-        if or_missing || negated {
-            rule.checks.push(Check { condition, or_missing, negated });
-        } else if !rule.conditions.contains(&condition) {
+        let condition = bind_test(test, Role::under(test.qualifier), tables, schema)?;
+        let is_repeat = condition.is_required() && rule.conditions.contains(&condition);
+        if !is_repeat {
             rule.conditions.push(condition);
         }
     }
-    rule.scores = Error::gather(written.scores.iter().map(|score| bind_score(score, tables, schema)))?;
-    if rule.conditions.is_empty() && !rule.scores.iter().any(Score::needs_similar_values) {
+    // Labels, explanations and compiled SQL list the required conditions first.
+    rule.conditions.sort_by_key(|condition| !condition.is_required());
+    rule.scores = Error::gather(written.scores.iter().map(|score| bind_score(rule, score, tables, schema)))?;
+
+    let needs_similar_values = rule.required().next().is_some()
+        || rule.scores.iter().any(|score| rule.bounds_of(score).needs_similar_values());
+    if !needs_similar_values {
         return Err(Error::input("this alternative would match rows that have nothing in common")
             .at(&written.place)
             .note("its score can reach the threshold when no values are similar")

@@ -8,13 +8,11 @@ mod grammar;
 mod model;
 mod parse;
 mod reader;
-mod score;
 mod statements;
 mod written;
 
 pub use criteria::{Criterion, Ranking, VoteRule};
 pub use entities::RECORDS;
 pub use grammar::spelled_name;
-pub use model::{Check, Condition, Entity, EntityId, Member, Pair, Rule, RuleId, RuleSet};
-pub use score::{Score, Term};
+pub use model::{Condition, Entity, EntityId, Member, Pair, Rule, RuleId, RuleSet};
 pub use written::{Cleaning, Columns, EmbeddedSql, RuleFile, WrittenCriterion, WrittenView, WrittenVote};

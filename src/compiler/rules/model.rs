@@ -3,14 +3,14 @@
 use std::collections::BTreeSet;
 
 use super::criteria::{Criterion, VoteRule};
-use super::score::{Score, prefix};
 use super::written::Cleaning;
 use crate::base::id::id;
 use crate::base::missing::Missing;
 use crate::base::schema::{ColumnId, Schema, TableId};
 use crate::base::sets::Sets;
 use crate::base::source::Span;
-use crate::similarity::weights::Weights;
+use crate::similarity::score::{Role, Score};
+use crate::similarity::score_bounds::ScoreBounds;
 use crate::similarity::{Measure, Similarity};
 
 id!(
@@ -78,32 +78,14 @@ pub struct Rule {
     /// The names of the written rules that this one stands for. An unnamed rule has its number.
     pub names: Vec<String>,
     pub place: Span,
-    /// Empty only if there is a score. All pairs of one rule have the same left table and the same right table.
+    /// Every comparison between the two rows, each with its role. There is at least one, and all have the same left
+    /// table and the same right table.
     pub conditions: Vec<Condition>,
-    /// What else must hold of two rows that meet the conditions. Only entities have these.
-    pub checks: Vec<Check>,
-    /// Each must be reached. Only entities have these.
-    pub scores: Vec<Score<Condition>>,
+    /// Each must be reached. Their terms weigh the scored conditions. Only entities have these.
+    pub scores: Vec<Score>,
     pub outputs: Vec<Pair>,
     /// The entity of which this is an alternative.
     pub entity: Option<EntityId>,
-}
-
-/// A condition under `maybe`, `not` or both.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Check {
-    pub condition: Condition,
-    /// The condition also counts as met if either value is missing.
-    pub or_missing: bool,
-    /// The check passes just if the condition is not met.
-    pub negated: bool,
-}
-
-impl Check {
-    /// "not maybe ", or the like.
-    pub fn prefix(&self) -> &'static str {
-        prefix(self.negated, self.or_missing)
-    }
 }
 
 /// A column of the left row and a column of the right row.
@@ -113,12 +95,14 @@ pub struct Pair {
     pub right: ColumnId,
 }
 
+/// One comparison between the two rows of a rule.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Condition {
     pub pair: Pair,
     pub similarity: Similarity,
     /// The two columns that list the similar pairs, for the measure `table`.
     pub listed: Option<Pair>,
+    pub role: Role,
 }
 
 impl RuleSet {
@@ -200,6 +184,16 @@ impl Pair {
 }
 
 impl Condition {
+    /// Whether rows match only if both have this value, and the two are similar.
+    pub fn is_required(&self) -> bool {
+        self.role == Role::Required
+    }
+
+    /// Whether the other is sure to hold of two rows when this does. A list of pairs can change how columns are read.
+    fn implies(&self, other: &Self) -> bool {
+        self.pair == other.pair && self.listed == other.listed && self.similarity.implies(&other.similarity)
+    }
+
     /// Whether similar values are those that normalise alike, which makes it transitive.
     pub fn is_equality(&self) -> bool {
         self.similarity.measure == Measure::Equal
@@ -225,51 +219,29 @@ impl Condition {
     }
 }
 
-impl Score<Condition> {
-    pub fn weights(&self) -> Weights {
-        // A list of pairs can change how the columns are read.
-        self.weights_under(|a, b| a.pair == b.pair && a.listed == b.listed && a.similarity.implies(&b.similarity))
-    }
-}
-
 impl Rule {
     pub(super) fn new(name: String, place: Span) -> Self {
-        let (conditions, checks, scores, outputs) = Default::default();
-        Self { names: vec![name], place, conditions, checks, scores, outputs, entity: None }
+        Self { names: vec![name], place, conditions: Vec::new(), scores: Vec::new(), outputs: Vec::new(), entity: None }
     }
 
-    /// The conditions, then those of the checks, and then those of the scores.
-    pub fn comparisons(&self) -> impl Iterator<Item = &Condition> + Clone {
-        let checked = self.checks.iter().map(|check| &check.condition);
-        self.conditions.iter().chain(checked).chain(self.scores.iter().flat_map(|score| &score.compared))
+    /// The conditions under which the values of every match are similar.
+    pub fn required(&self) -> impl Iterator<Item = &Condition> + Clone {
+        self.conditions.iter().filter(|condition| condition.is_required())
     }
 
-    /// Whether rows can match although they lack the value at this position among the [`Rule::comparisons`].
-    pub fn is_optional(&self, position: usize) -> bool {
-        position >= self.conditions.len()
-    }
-
-    /// Each score, after the position among the [`Rule::comparisons`] at which its conditions begin.
-    pub fn placed_scores(&self) -> impl Iterator<Item = (usize, &Score<Condition>)> {
-        let place = |next: &mut usize, score: &Score<Condition>| std::mem::replace(next, *next + score.compared.len());
-        self.scores
-            .iter()
-            .scan(self.conditions.len() + self.checks.len(), move |next, score| Some((place(next, score), score)))
+    /// The bounds of one of its scores.
+    pub fn bounds_of(&self, score: &Score) -> ScoreBounds {
+        ScoreBounds::new(score, |strict, loose| self.conditions[strict].implies(&self.conditions[loose]))
     }
 
     /// Whether the two are written to match the same rows.
     pub fn matches_as(&self, other: &Self) -> bool {
-        self.conditions == other.conditions && self.checks == other.checks && self.scores == other.scores
-    }
-
-    /// The check at a position among the [`Rule::comparisons`], if there is one there.
-    pub fn check_at(&self, position: usize) -> Option<&Check> {
-        self.checks.get(position.checked_sub(self.conditions.len())?)
+        self.conditions == other.conditions && self.scores == other.scores
     }
 
     /// Whether rows match just if their normalised values are equal.
     pub fn is_equality(&self) -> bool {
-        self.checks.is_empty() && self.scores.is_empty() && self.conditions.iter().all(Condition::is_equality)
+        self.conditions.iter().all(|condition| condition.is_required() && condition.is_equality())
     }
 
     /// "same_person", or "by_email+2" for rules that share a left side.
@@ -284,18 +256,19 @@ impl Rule {
 
     /// The left table and the right table.
     pub fn tables(&self) -> [TableId; 2] {
-        let first = self.conditions.first().unwrap_or_else(|| &self.scores[0].compared[0]);
-        first.pair.columns().map(|column| column.table)
+        self.conditions[0].pair.columns().map(|column| column.table)
     }
 
     /// Whether swapping the two rows never changes if they match.
     pub fn is_mirrored(&self) -> bool {
-        self.comparisons().all(|condition| condition.pair.is_one_column())
+        self.conditions.iter().all(|condition| condition.pair.is_one_column())
     }
 
     /// Whether it is mirrored, and rows with the same values match each other. Then one side can stand for both.
     pub fn is_symmetric(&self) -> bool {
-        self.is_mirrored() && self.scores.is_empty() && self.checks.iter().all(|check| !check.negated)
+        let accepts_equal_values =
+            |condition: &Condition| condition.role.qualifier().is_some_and(|qualifier| !qualifier.has_not());
+        self.is_mirrored() && self.conditions.iter().all(accepts_equal_values)
     }
 
     /// How many sides have rows of their own to look at.
@@ -310,11 +283,11 @@ impl Rule {
 
     /// The columns that it compares in the left row, on side 0, or in the right row.
     pub fn reads_on(&self, side: usize) -> impl Iterator<Item = ColumnId> + '_ {
-        self.comparisons().map(move |condition| condition.pair.columns()[side])
+        self.conditions.iter().map(move |condition| condition.pair.columns()[side])
     }
 
     pub fn reads(&self) -> impl Iterator<Item = ColumnId> + '_ {
-        self.comparisons().flat_map(|condition| condition.pair.columns())
+        self.conditions.iter().flat_map(|condition| condition.pair.columns())
     }
 
     pub fn writes(&self) -> impl Iterator<Item = ColumnId> + '_ {
@@ -323,7 +296,7 @@ impl Rule {
 
     /// Every column needed to find its matches.
     pub fn inputs(&self) -> impl Iterator<Item = ColumnId> + '_ {
-        self.comparisons().flat_map(Condition::columns)
+        self.conditions.iter().flat_map(Condition::columns)
     }
 
     /// Every column that it mentions.
@@ -334,11 +307,12 @@ impl Rule {
     /// The same rule, with the left row and the right row swapped.
     pub fn flipped(&self) -> Self {
         let mut rule = self.clone();
-        rule.conditions.iter_mut().for_each(|condition| condition.pair = condition.pair.flipped());
-        rule.checks.iter_mut().for_each(|check| check.condition.pair = check.condition.pair.flipped());
-        let scored = rule.scores.iter_mut().flat_map(|score| &mut score.compared);
-        scored.for_each(|condition| condition.pair = condition.pair.flipped());
-        rule.outputs.iter_mut().for_each(|pair| *pair = pair.flipped());
+        for condition in &mut rule.conditions {
+            condition.pair = condition.pair.flipped();
+        }
+        for pair in &mut rule.outputs {
+            *pair = pair.flipped();
+        }
         rule
     }
 
@@ -348,11 +322,22 @@ impl Rule {
     }
 
     /// The rule with each condition and each output in the caller's words.
-    pub fn spelled(&self, condition: impl Fn(&Condition) -> String, output: impl Fn(&Pair) -> String) -> String {
-        let checks = self.checks.iter().map(|check| check.prefix().to_owned() + &condition(&check.condition));
-        let scores = self.scores.iter().map(|score| score.spelled(&condition));
-        let left = Vec::from_iter(self.conditions.iter().map(&condition).chain(checks).chain(scores)).join(", ");
-        let right = Vec::from_iter(self.outputs.iter().map(output)).join(", ");
+    pub fn spelled(
+        &self,
+        spell_condition: impl Fn(&Condition) -> String,
+        spell_output: impl Fn(&Pair) -> String,
+    ) -> String {
+        let mut tests = Vec::new();
+        for condition in &self.conditions {
+            if let Some(qualifier) = condition.role.qualifier() {
+                tests.push(format!("{}{}", qualifier.prefix(), spell_condition(condition)));
+            }
+        }
+        for score in &self.scores {
+            tests.push(score.spelled(|position| spell_condition(&self.conditions[position])));
+        }
+        let left = tests.join(", ");
+        let right = Vec::from_iter(self.outputs.iter().map(spell_output)).join(", ");
         if right.is_empty() { left } else { format!("{left} -> {right}") }
     }
 }

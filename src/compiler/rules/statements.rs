@@ -2,16 +2,15 @@
 
 use super::grammar::{Node, Rule};
 use super::reader::Reader;
-use super::score::{Score, Term};
 use super::written::{
-    Cleaning, Columns, Compared, EmbeddedSql, WrittenAlternative, WrittenCriterion, WrittenEntity, WrittenTest,
-    WrittenView, WrittenVote,
+    Cleaning, Columns, Compared, EmbeddedSql, WrittenAlternative, WrittenCriterion, WrittenEntity, WrittenScore,
+    WrittenTest, WrittenView, WrittenVote,
 };
 use crate::base::error::{Error, Result};
 use crate::base::source::Span;
 use crate::base::syntax::{children, place};
 use crate::base::words::{counted, suggestion};
-use crate::similarity::weights::Weight;
+use crate::similarity::score::{Qualifier, Weight};
 
 const MOST_ALTERNATIVES: usize = 100;
 const MOST_TESTS: usize = 100;
@@ -52,7 +51,7 @@ impl Reader<'_> {
         let tests = Error::gather(children(node.clone(), Rule::test).map(|test| self.tests(test)))?.concat();
         let scores = node.into_inner().filter(|part| matches!(part.as_rule(), Rule::score | Rule::at_least));
         let scores = Error::gather(scores.map(|score| self.score(score)))?;
-        if scores.is_empty() && tests.iter().all(|test| test.or_missing || test.negated) {
+        if scores.is_empty() && tests.iter().all(|test| test.qualifier != Qualifier::Plain) {
             return Err(Error::input("this alternative would match rows that have nothing in common")
                 .at(&here)
                 .note("`maybe` and `not` can hold of any two rows")
@@ -64,9 +63,10 @@ impl Reader<'_> {
     }
 
     /// Either `score(...) >= t` or `at least k of (...)`.
-    fn score(&self, node: Node<'_>) -> Result<Score<WrittenTest>> {
-        let (here, threshold) = (place(self.source, &node), self.weight(&node)?);
-        let (mut compared, mut terms) = (Vec::new(), Vec::new());
+    fn score(&self, node: Node<'_>) -> Result<WrittenScore> {
+        let here = place(self.source, &node);
+        let threshold = self.weight(&node)?;
+        let mut terms = Vec::new();
         for part in node.clone().into_inner() {
             let (weight, test) = match part.as_rule() {
                 Rule::term => (self.weight(&part)?, children(part, Rule::test).next()),
@@ -79,8 +79,7 @@ impl Reader<'_> {
                     .at(&place(self.source, &test))
                     .help("write a term for each pair"));
             };
-            terms.push(Term { weight, compared: compared.len(), or_missing: only.or_missing, negated: only.negated });
-            compared.push(only);
+            terms.push((weight, only));
         }
         let is_count = (1..=terms.len() as i64).any(|count| count * Weight::ONE.0 == threshold.0);
         if node.as_rule() == Rule::at_least && !is_count {
@@ -88,7 +87,7 @@ impl Reader<'_> {
                 .at(&here)
                 .help(format!("write a whole number from 1 to {}", terms.len())));
         }
-        Ok(Score { compared, terms, threshold })
+        Ok(WrittenScore { terms, threshold })
     }
 
     /// The number among a node's children.
@@ -104,18 +103,23 @@ impl Reader<'_> {
 
     /// One test for each pair of columns that the condition compares.
     fn tests(&self, node: Node<'_>) -> Result<Vec<WrittenTest>> {
-        let (or_missing, negated) = (has(&node, Rule::maybe_word), has(&node, Rule::not_word));
+        let qualifier = match (has(&node, Rule::not_word), has(&node, Rule::maybe_word)) {
+            (false, false) => Qualifier::Plain,
+            (false, true) => Qualifier::Maybe,
+            (true, false) => Qualifier::Not,
+            (true, true) => Qualifier::NotMaybe,
+        };
         let mut tests = Vec::new();
         for condition in children(node.clone(), Rule::short_condition) {
             let compared = Compared::Column(self.names(condition.clone()).remove(0));
-            tests.push(WrittenTest { compared, similarity: self.similarity(condition)?, or_missing, negated });
+            tests.push(WrittenTest { compared, similarity: self.similarity(condition)?, qualifier });
         }
         for condition in children(node.clone(), Rule::long_condition) {
             for (pair, similarity) in self.long_condition(condition)? {
-                tests.push(WrittenTest { compared: Compared::Pair(pair.into()), similarity, or_missing, negated });
+                tests.push(WrittenTest { compared: Compared::Pair(pair.into()), similarity, qualifier });
             }
         }
-        if negated && tests.len() > 1 {
+        if qualifier.has_not() && tests.len() > 1 {
             return Err(Error::input("`not` takes one pair of columns")
                 .at(&place(self.source, &node))
                 .help("write `not` before each pair that must differ"));

@@ -1,9 +1,9 @@
 //! A rule file as it is written: its similarities are resolved, and its tables and columns are still names.
 
-use super::score::Score;
 use crate::base::missing::Missing;
 use crate::base::source::{Name, Source, Span};
 use crate::similarity::Similarity;
+use crate::similarity::score::{Qualifier, Weight};
 
 /// Which cleanings count, and so what is certain.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -59,15 +59,21 @@ pub(super) struct WrittenEntity {
 pub(super) struct WrittenAlternative {
     pub place: Span,
     pub tests: Vec<WrittenTest>,
-    /// Each term has a test of its own.
-    pub scores: Vec<Score<WrittenTest>>,
+    pub scores: Vec<WrittenScore>,
 }
 
 impl WrittenAlternative {
     /// Its own tests, and those of its scores.
     pub fn all_tests(&self) -> impl Iterator<Item = &WrittenTest> {
-        self.tests.iter().chain(self.scores.iter().flat_map(|score| &score.compared))
+        let terms = self.scores.iter().flat_map(|score| &score.terms);
+        self.tests.iter().chain(terms.map(|(_, test)| test))
     }
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct WrittenScore {
+    pub terms: Vec<(Weight, WrittenTest)>,
+    pub threshold: Weight,
 }
 
 /// One condition of an entity's alternative.
@@ -75,8 +81,7 @@ impl WrittenAlternative {
 pub(super) struct WrittenTest {
     pub compared: Compared,
     pub similarity: WrittenSimilarity,
-    pub or_missing: bool,
-    pub negated: bool,
+    pub qualifier: Qualifier,
 }
 
 #[derive(Debug, Clone)]

@@ -24,7 +24,7 @@ impl Dataset {
     /// Loads those of `columns` that are in files, which settles their types in the schema.
     pub fn load_files(&mut self, columns: &BTreeSet<ColumnId>, analysis: &Analysis) -> Result<()> {
         let missing = &analysis.rules.missing;
-        let conditions = analysis.rules.rules.iter().flat_map(|rule| rule.comparisons());
+        let conditions = analysis.rules.rules.iter().flat_map(|rule| &rule.conditions);
         let compared = conditions.map(|condition| (condition.columns().collect::<Vec<_>>(), false));
         let equated = analysis.classes.iter().map(|class| (class.columns.clone(), true));
         let paired: Vec<(Vec<ColumnId>, bool)> = equated.chain(compared).collect();

@@ -129,7 +129,7 @@ impl Instance<'_> {
         let is_odd =
             |row: usize| !is_blank(cells.spelling(row)) && cells.spelling(row) != cells.get(row).spelled().as_bytes();
         let rules = &self.loaded.analysis.rules.rules;
-        let pairs = rules.iter().flat_map(|rule| rule.comparisons().map(|one| &one.pair).chain(&rule.outputs));
+        let pairs = rules.iter().flat_map(|rule| rule.conditions.iter().map(|one| &one.pair).chain(&rule.outputs));
         let partners: BTreeSet<ColumnId> =
             pairs.map(|pair| pair.columns()).filter(|pair| pair.contains(&column)).flatten().collect();
         let mut spellings = HashMap::default();

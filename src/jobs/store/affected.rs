@@ -30,7 +30,7 @@ pub fn update(layout: &Layout<'_>) -> Result<Option<usize>> {
     if !layout.is_updatable() {
         return Ok(None);
     }
-    let conditions = layout.analysis.rules.rules.iter().flat_map(Rule::comparisons);
+    let conditions = layout.analysis.rules.rules.iter().flat_map(|rule| &rule.conditions);
     let lists: Vec<TableId> = conditions.filter_map(|condition| Some(condition.listed?.left.table)).collect();
     let mut written = 0;
     for table in layout.watched.keys().copied() {
@@ -160,7 +160,7 @@ impl Update<'_> {
         if count == 0 {
             return Ok(());
         }
-        let listed = rule.comparisons().filter_map(|condition| condition.listed).flat_map(|pair| pair.columns());
+        let listed = rule.conditions.iter().filter_map(|condition| condition.listed).flat_map(|pair| pair.columns());
         let lists = layout.dataset.snapshot(layout.schema, &listed.collect())?;
         let matching = Matching::new(layout.schema, &lists, &layout.analysis.rules.missing, &layout.dataset.watch);
 

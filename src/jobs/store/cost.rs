@@ -22,7 +22,7 @@ impl Costs {
         let count = "SELECT total(row_count) FROM resolq_tables";
         let rows: f64 =
             layout.dataset.connection.query_row(count, [], |row| row.get(0)).doing("read the stored closure")?;
-        let conditions = layout.analysis.rules.rules.iter().flat_map(|rule| &rule.conditions);
+        let conditions = layout.analysis.rules.rules.iter().flat_map(|rule| rule.required());
         let most_edits = conditions.filter_map(edits).max().unwrap_or(0);
         Ok(Self { build: TRIFLE.max(rows as usize), written_row: WRITTEN_ROW * (1 + most_edits) })
     }

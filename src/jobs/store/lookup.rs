@@ -30,7 +30,7 @@ pub fn edits(condition: &Condition) -> Option<usize> {
 
 /// The sides of a rule that have stored keys, in a closure that can be updated in part.
 pub fn keyed_sides(rule: &Rule) -> usize {
-    let has_keys = rule.conditions.iter().any(|condition| condition.is_equality() || edits(condition).is_some());
+    let has_keys = rule.required().any(|condition| condition.is_equality() || edits(condition).is_some());
     if has_keys { rule.sides() } else { 0 }
 }
 
@@ -45,8 +45,8 @@ impl<'k> Keys<'k> {
     pub fn new(rule: &'k Rule, side: usize, matching: &Matching<'k>) -> Result<Self> {
         let column =
             |condition: &Condition| matching.compared(condition, condition.pair.columns()[side], matching.snapshot);
-        let blocks = rule.conditions.iter().filter(|condition| condition.is_equality());
-        let cut = rule.conditions.iter().find_map(|condition| Some((condition, edits(condition)?)));
+        let blocks = rule.required().filter(|condition| condition.is_equality());
+        let cut = rule.required().find_map(|condition| Some((condition, edits(condition)?)));
         Ok(Self {
             blocks: blocks.map(|condition| Ok((condition, column(condition)?))).collect::<Result<_>>()?,
             cut: cut
@@ -99,6 +99,7 @@ mod tests {
     use crate::compiler::rules::Pair;
     use crate::similarity::Similarity;
     use crate::similarity::samples::texts;
+    use crate::similarity::score::Role;
 
     proptest! {
         #![proptest_config(seeded(200))]
@@ -108,7 +109,7 @@ mod tests {
             let measure = if swaps { Measure::Damerau(allowed) } else { Measure::Levenshtein(allowed) };
             let (id, missing) = (ColumnId { table: TableId(0), index: 0 }, Missing::default());
             let similarity = Similarity { normalisers: Vec::new(), measure: measure.clone() };
-            let condition = Condition { pair: Pair { left: id, right: id }, similarity, listed: None };
+            let condition = Condition { pair: Pair { left: id, right: id }, similarity, listed: None, role: Role::Required };
             let column: Arc<Column> = Arc::new(texts.iter().map(|text| ValueRef::text(text)).filter(|text| !missing.covers(*text)).collect());
             let keys = Keys { blocks: Vec::new(), cut: Some((&condition, column.clone(), edits(&condition).unwrap())), missing: &missing };
             for (a, b) in (0..column.len()).flat_map(|a| (0..column.len()).map(move |b| (a, b))) {

@@ -31,7 +31,7 @@ pub fn mark(layout: &Layout<'_>) -> Result<()> {
 pub fn affects_data(layout: &Layout<'_>) -> Result<bool> {
     let rules = &layout.analysis.rules;
     for column in rules.columns() {
-        let conditions = rules.rules.iter().flat_map(|rule| rule.comparisons());
+        let conditions = rules.rules.iter().flat_map(|rule| &rule.conditions);
         let comparing = conditions.filter(|condition| condition.columns().any(|own| own == column));
         let chains: Vec<&[Normaliser]> =
             comparing.map(|condition| condition.similarity.normalisers.as_slice()).collect();

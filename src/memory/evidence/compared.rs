@@ -6,10 +6,10 @@ use super::Row;
 use super::judge::{Test, excerpts};
 use crate::base::error::Result;
 use crate::base::value::{Value, ValueRef};
-use crate::compiler::rules::{Check, Condition, Rule};
+use crate::compiler::rules::{Condition, Rule};
 use crate::memory::join::Demand;
 use crate::memory::resolution::Matching;
-use crate::similarity::weights::Weight;
+use crate::similarity::score::Weight;
 use crate::similarity::{Measure, Similarity};
 
 /// Edit distances and Jaro-Winkler take time in the product of the lengths, so they stop here.
@@ -167,18 +167,18 @@ impl Compared {
             }
         };
         let mut tests = Test::all(rule, &sides, matching)?;
-        let unscored = rule.comparisons().zip(&tests).enumerate().take(rule.conditions.len() + rule.checks.len());
+        let unscored = rule.conditions.iter().zip(&tests);
         let mut all: Vec<Self> = unscored
-            .map(|(at, (condition, test))| {
-                compare(condition, test, rule.check_at(at).map_or("", Check::prefix), is_match)
+            .filter_map(|(condition, test)| {
+                Some(compare(condition, test, condition.role.qualifier()?.prefix(), is_match))
             })
             .collect();
-        for (first, score) in rule.placed_scores() {
+        for score in &rule.scores {
             let mut sum = Some(0);
             for (number, term) in (1..).zip(&score.terms) {
-                let test = &mut tests[first + term.compared];
-                test.demand = Demand { or_missing: term.or_missing, negated: term.negated };
-                let compared = compare(&score.compared[term.compared], test, term.prefix(), false);
+                let test = &mut tests[term.condition];
+                test.demand = Demand { or_missing: term.qualifier.has_maybe(), negated: term.qualifier.has_not() };
+                let compared = compare(&rule.conditions[term.condition], test, term.qualifier.prefix(), false);
                 let points = (compared.outcome != Judged::Unmeasured)
                     .then(|| term.weight.0 * i64::from(compared.outcome == Judged::Holds));
                 sum = sum.zip(points).map(|(sum, points)| sum + points);

@@ -7,7 +7,7 @@ use crate::compiler::rules::{Condition, Rule};
 use crate::io::dataset::Snapshot;
 use crate::memory::join::Demand;
 use crate::memory::resolution::{Matching, demand_at};
-use crate::similarity::weights::Weights;
+use crate::similarity::score_bounds::ScoreBounds;
 use crate::similarity::{Measure, normalise};
 
 /// One condition, with its values normalised as the join normalises them. Missing ones are NULL.
@@ -43,7 +43,7 @@ impl<'a> Test<'a> {
     /// One for each of the rule's comparisons, on these rows of its left table and of its right one.
     pub fn all(rule: &'a Rule, [left, right]: &[Snapshot; 2], matching: &Matching<'_>) -> Result<Vec<Self>> {
         let test = |(position, condition)| Self::new(condition, demand_at(rule, position), [left, right], matching);
-        rule.comparisons().enumerate().map(test).collect()
+        rule.conditions.iter().enumerate().map(test).collect()
     }
 
     pub fn holds(&self, left: usize, right: usize) -> bool {
@@ -68,7 +68,7 @@ impl<'a> Test<'a> {
 pub struct Judge<'a> {
     /// Those outside its scores, the equalities first.
     tests: Vec<Test<'a>>,
-    scores: Vec<(Weights, Vec<Test<'a>>)>,
+    scores: Vec<(ScoreBounds, Vec<Test<'a>>)>,
 }
 
 impl<'a> Judge<'a> {
@@ -79,7 +79,7 @@ impl<'a> Judge<'a> {
             .scores
             .iter()
             .rev()
-            .map(|score| (score.weights(), tests.split_off(tests.len() - score.compared.len())))
+            .map(|score| (rule.bounds_of(score), tests.split_off(tests.len() - score.conditions().len())))
             .collect();
         tests.sort_by_key(|test| *test.measure != Measure::Equal);
         Ok(Self { tests, scores })

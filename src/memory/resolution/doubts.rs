@@ -75,7 +75,7 @@ pub fn report_doubtful_values(rules: &RuleSet, matching: &Matching<'_>) {
         criterion.bare_columns().filter(is_read).for_each(|column| report_misordered(criterion, column, matching));
     }
     for rule in &rules.rules {
-        for condition in rule.comparisons() {
+        for condition in &rule.conditions {
             let columns: BTreeSet<ColumnId> = condition.pair.columns().into_iter().filter(is_read).collect();
             columns.into_iter().for_each(|column| report_unreadable(rule, condition, column, matching));
         }
@@ -152,7 +152,7 @@ fn padded_value(rules: &RuleSet, matching: &Matching<'_>) -> Option<Notice> {
         condition.similarity.normalisers.iter().all(keeps_them)
             && !matches!(condition.similarity.measure, Measure::Within(_) | Measure::Days(..) | Measure::Jaccard(_))
     };
-    let pairs = rules.rules.iter().flat_map(Rule::comparisons).filter(minds_spaces).map(|own| own.pair.columns());
+    let pairs = rules.rules.iter().flat_map(|rule| &rule.conditions).filter(minds_spaces).map(|own| own.pair.columns());
     let pairs: BTreeSet<[ColumnId; 2]> = pairs.flat_map(|[left, right]| [[left, right], [right, left]]).collect();
     pairs.into_iter().find_map(|[own, theirs]| {
         let text = |value| if let ValueRef::Text(text) = value { Some(text) } else { None };

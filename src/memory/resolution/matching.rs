@@ -10,7 +10,7 @@ use crate::base::missing::Missing;
 use crate::base::schema::{ColumnId, Schema};
 use crate::base::value::Affinity;
 use crate::base::watch::Watch;
-use crate::compiler::rules::{Check, Condition, Rule};
+use crate::compiler::rules::{Condition, Rule};
 use crate::io::dataset::{Snapshot, text_form};
 use crate::memory::join::{BATCH, Comparison, Demand, Matcher, UNLINKED, UnionFind};
 
@@ -64,8 +64,10 @@ impl Linked {
 
 /// What the comparison at this position of a rule asks of two rows. One in a score lets values be missing.
 pub fn demand_at(rule: &Rule, position: usize) -> Demand {
-    let demand = |&Check { or_missing, negated, .. }: &Check| Demand { or_missing, negated };
-    rule.check_at(position).map_or(Demand { or_missing: rule.is_optional(position), negated: false }, demand)
+    match rule.conditions[position].role.qualifier() {
+        Some(qualifier) => Demand { or_missing: qualifier.has_maybe(), negated: qualifier.has_not() },
+        None => Demand { or_missing: true, negated: false },
+    }
 }
 
 /// Each rule's matches are kept under its conditions, since two rules can go by one name.
@@ -136,16 +138,16 @@ impl<'a> Matching<'a> {
             let homes = [sides[0], sides[1], self.snapshot, self.snapshot];
             condition.columns().zip(homes).map(|(column, home)| self.compared(condition, column, home)).collect()
         };
-        let operands: Vec<Vec<Arc<Column>>> = rule.comparisons().map(operands).collect::<Result<_>>()?;
+        let operands: Vec<Vec<Arc<Column>>> = rule.conditions.iter().map(operands).collect::<Result<_>>()?;
         let comparisons =
-            rule.comparisons().zip(&operands).enumerate().map(|(position, (condition, columns))| Comparison {
+            rule.conditions.iter().zip(&operands).enumerate().map(|(position, (condition, columns))| Comparison {
                 demand: demand_at(rule, position),
                 left: &columns[0],
                 right: &columns[1],
                 similarity: &condition.similarity,
                 listed: columns.get(2).map(|first| (&**first, &*columns[3])),
             });
-        let scores = rule.placed_scores().map(|(first, score)| (first, score.weights())).collect();
+        let scores = rule.scores.iter().map(|score| (score.conditions()[0], rule.bounds_of(score))).collect();
         let matcher = Matcher {
             name: &rule.title(),
             comparisons: comparisons.collect(),

@@ -14,7 +14,7 @@ use super::scored::Scored;
 use super::search::{BlockSearch, PARALLEL_FROM};
 use super::sides::Sides;
 use crate::memory::join::intern::UNLINKED;
-use crate::similarity::weights::Assumed;
+use crate::similarity::score_bounds::Assumed;
 
 /// What sorting a node into a smaller block costs, in pairs that could be tested instead.
 const COST_OF_CUTTING: u64 = 2;
@@ -58,7 +58,7 @@ impl ScoreSearch<'_> {
         }
         let grow = || {
             let branches = scored.weights.branches(&branch.assumed, |at| self.costs[at].0)?;
-            Some(branches.into_iter().map(|(at, assumed)| (at, Branch::new(scored, assumed))).collect())
+            Some(branches.into_iter().map(|branch| (branch.holding, Branch::new(scored, branch.assumed))).collect())
         };
         let Some(branches) = branch.branches.get_or_init(grow).as_ref().filter(|all| self.pay(search, all, nodes))
         else {

@@ -20,7 +20,7 @@ use crate::base::watch::Watch;
 use crate::base::words::listed;
 use crate::similarity::Measure;
 use crate::similarity::edits::Edits;
-use crate::similarity::weights::{Assumed, Weights};
+use crate::similarity::score_bounds::{Assumed, ScoreBounds};
 
 /// How many nodes of a block each comparison is tried on, to choose among them.
 const TRIAL_NODES: usize = 2_000;
@@ -34,7 +34,7 @@ const BLOCKS_PER_TASK: usize = 16;
 pub struct Join<'a> {
     pub name: &'a str,
     pub operands: &'a [Operands<'a>],
-    pub scores: &'a [(usize, Weights)],
+    pub scores: &'a [(usize, ScoreBounds)],
     pub nodes: &'a Nodes,
     pub watch: &'a Watch,
     pub tuning: Tuning,
@@ -112,7 +112,7 @@ impl Join<'_> {
         });
     }
 
-    fn scored<'b>(&'b self, (first, weights): &(usize, Weights), blocks: &'b Blocks<'b>) -> (Scored<'b>, Branch) {
+    fn scored<'b>(&'b self, (first, weights): &(usize, ScoreBounds), blocks: &'b Blocks<'b>) -> (Scored<'b>, Branch) {
         let operands = &self.operands[*first..][..weights.points.len()];
         let conditions = operands.iter().map(|operands| Condition::new(operands, blocks)).collect();
         let scored = Scored::new(weights, conditions, self.nodes.count as usize);

@@ -45,7 +45,7 @@ use crate::base::error::Result;
 use crate::base::missing::Missing;
 use crate::base::watch::Watch;
 use crate::similarity::Similarity;
-use crate::similarity::weights::Weights;
+use crate::similarity::score_bounds::ScoreBounds;
 
 /// One condition of a rule.
 pub struct Comparison<'a> {
@@ -81,7 +81,7 @@ pub struct Matcher<'a> {
     pub name: &'a str,
     pub comparisons: Vec<Comparison<'a>>,
     /// Each must be reached, and weighs the comparisons from a position on. Those come last, and let values be missing.
-    pub scores: Vec<(usize, Weights)>,
+    pub scores: Vec<(usize, ScoreBounds)>,
     /// Both sides are the same columns of one table.
     pub symmetric: bool,
     pub missing: &'a Missing,

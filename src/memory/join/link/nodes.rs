@@ -8,7 +8,7 @@ use super::operands::{Operands, Values};
 use crate::base::error::{Error, Result};
 use crate::base::value::ValueRef;
 use crate::memory::join::intern::{Interned, Items, UNLINKED, intern};
-use crate::similarity::weights::Weights;
+use crate::similarity::score_bounds::ScoreBounds;
 
 /// Each row's node, or `UNLINKED` if it lacks a value that it needs.
 ///
@@ -55,7 +55,7 @@ impl Nodes {
     }
 
     /// For a symmetric matcher. A value that is there is always similar to itself.
-    pub(super) fn matches_itself(&self, operands: &[Operands<'_>], scores: &[(usize, Weights)], node: u32) -> bool {
+    pub(super) fn matches_itself(&self, operands: &[Operands<'_>], scores: &[(usize, ScoreBounds)], node: u32) -> bool {
         let row = self.first_rows[node as usize] as usize;
         let is_similar = |position: usize| operands[position].side(false).present(row).map(|_| true);
         operands.iter().enumerate().all(|(position, own)| own.demand.is_met(is_similar(position)))

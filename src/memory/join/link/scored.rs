@@ -13,11 +13,12 @@ use super::nodes::feed;
 use crate::base::value::ValueRef;
 use crate::memory::join::intern::{Items, UNLINKED, intern};
 use crate::similarity::Measure;
+use crate::similarity::score::Outcome;
+use crate::similarity::score_bounds::{Assumed, ScoreBounds};
 use crate::similarity::sets::{Token, jaccard};
-use crate::similarity::weights::{Assumed, Weights};
 
 pub struct Scored<'a> {
-    pub weights: Weights,
+    pub weights: ScoreBounds,
     pub conditions: Vec<Condition<'a>>,
     /// For each node, the number of its value in each distinct column, or `UNLINKED` if it is missing.
     numbers: Vec<u32>,
@@ -53,7 +54,7 @@ impl Items for NodeValues<'_> {
 }
 
 impl<'a> Scored<'a> {
-    pub fn new(weights: &Weights, conditions: Vec<Condition<'a>>, nodes: usize) -> Self {
+    pub fn new(weights: &ScoreBounds, conditions: Vec<Condition<'a>>, nodes: usize) -> Self {
         let (mut distinct, mut columns) = (Vec::<&Condition<'_>>::new(), Vec::new());
         for condition in &conditions {
             columns.push(distinct.iter().position(|other| other.reads_as(condition)).unwrap_or_else(|| {
@@ -95,7 +96,7 @@ impl<'a> Scored<'a> {
     pub fn is_reached(&self, a: u32, b: u32, assumed: &[Assumed], mut slack: i64) -> bool {
         let mut settle = |at: usize, is_similar: Option<bool>| {
             let points = &self.weights.points[at];
-            slack -= points.at_best(assumed[at]) - points.of(is_similar);
+            slack -= points.at_best(assumed[at]) - points.of(is_similar.map_or(Outcome::Missing, Outcome::of_present));
             slack >= 0 && !(assumed[at] == Assumed::Fails && is_similar == Some(true))
         };
         // A score has at most 100 terms.

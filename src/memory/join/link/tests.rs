@@ -12,7 +12,7 @@ use crate::base::value::{Value, ValueRef};
 use crate::base::watch::Observer;
 use crate::similarity::hash::mix;
 use crate::similarity::samples::{measure, values};
-use crate::similarity::weights::Points;
+use crate::similarity::score::{Qualifier, Score, Term, Weight};
 use crate::similarity::{Measure, Normaliser, normalise};
 
 /// Sends even the smallest block through the filters, and builds every index that can be built.
@@ -139,13 +139,15 @@ fn check_score(cases: &[(Case, [[i64; 3]; 2])], required: usize, threshold: i64,
         let demand = Demand { or_missing: *at >= required, negated: false };
         Comparison { left, right: if symmetric { left } else { right }, similarity, listed, demand }
     });
-    let points = levels[required..].iter().enumerate().map(|(at, (_, _, [similar, different, missing]))| Points {
-        similar: *similar,
-        different: *different,
-        missing: *missing,
-        stricter: Vec::from_iter((at % 2 == 0).then_some(at + 1)),
-    });
-    let scores = vec![(required, Weights { points: points.collect(), threshold })];
+    let terms =
+        levels.iter().enumerate().skip(required).flat_map(|(condition, &(_, _, [similar, different, missing]))| {
+            let weights =
+                [(similar - missing, Qualifier::Plain), (different, Qualifier::NotMaybe), (missing, Qualifier::Maybe)];
+            weights.map(|(weight, qualifier)| Term { weight: Weight(weight), qualifier, condition })
+        });
+    let score = Score { terms: terms.collect(), threshold: Weight(threshold) };
+    let is_its_equality = |strict: usize, loose: usize| strict == loose + 1 && levels[strict].0 == levels[loose].0;
+    let scores = vec![(required, ScoreBounds::new(&score, is_its_equality))];
     let matcher = Matcher { name: "rule", comparisons: comparisons.collect(), scores, symmetric, missing };
 
     let mut sums: Vec<Option<i64>> = vec![Some(0); ROWS * ROWS];

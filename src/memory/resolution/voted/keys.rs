@@ -58,7 +58,7 @@ impl<'r> Keys<'r> {
             positions: [0, 1].map(|side| sides[side].columns.range(..pair.columns()[side]).count()),
             normalisers: &similarity.normalisers,
         };
-        let plain = || rule.conditions.iter().filter(|condition| !condition.compares_text(schema));
+        let plain = || rule.required().filter(|condition| !condition.compares_text(schema));
         let equalities: Vec<_> = plain().filter(|own| own.is_equality()).map(operand).collect();
         let text = plain().find_map(|own| Some((operand(own), Parts::new(&own.similarity.measure)?)));
         Self { is_sharp: equalities.len() + usize::from(text.is_some()) == rule.conditions.len(), equalities, text }
