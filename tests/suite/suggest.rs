@@ -102,3 +102,21 @@ fn check_shows_what_each_alternative_adds_and_which_makes_a_giant() {
     folder.write("my.rules", format!("missing '000-0000000'\n{rules}"));
     assert!(check("--format json").json()["entities"][0]["oversized"].is_null());
 }
+
+#[test]
+fn the_views_of_a_stored_closure_are_not_taken_for_data() {
+    let folder = Folder::new();
+    folder.write("people.csv", csv(&people(150, 4), 6)).write("none.rules", "");
+    folder.call("resolve -r none.rules -d people.csv -o people.db", &[]).ok();
+    let before = folder.call("suggest -d people.db", &[]).ok();
+    folder.write("my.rules", &before).call("store -r my.rules -d people.db", &[]).ok();
+    assert_eq!(folder.call("suggest -d people.db", &[]).ok(), before);
+}
+
+#[test]
+fn a_tables_name_cannot_steer_the_terminal() {
+    let folder = Folder::new();
+    folder.write("people.csv", csv(&people(150, 4), 6));
+    let outcome = folder.call("suggest -d", &["red\u{1b}[31m=people.csv"]);
+    assert!(outcome.stderr.contains(r"of red\u{1b}[31m: ") && !outcome.stderr.contains('\u{1b}'), "{outcome:?}");
+}

@@ -40,6 +40,7 @@ use crate::compiler::rules::{RECORDS, RuleFile, RuleSet, spelled_name};
 use crate::io::dataset::Dataset;
 use crate::memory::join::UNLINKED;
 use crate::memory::resolution::Matching;
+use crate::sqlite::catalog::CERTAIN_VIEWS;
 
 /// Each field has up to six terms, and a score has at most 100.
 const MOST_FIELDS: usize = 16;
@@ -202,7 +203,8 @@ fn no_signal(why: &str) -> Error {
 fn tables(schema: &Schema, options: &SuggestOptions) -> Result<Vec<TableId>> {
     let mut tables = Error::gather(options.tables.iter().map(|name| schema.table_called(name)))?;
     if tables.is_empty() {
-        tables.extend(schema.table_ids());
+        // The views of a stored closure show the same rows again, already cleaned.
+        tables.extend(schema.table_ids().filter(|table| !schema.tables[*table].name.starts_with(CERTAIN_VIEWS)));
     }
     if tables.len() <= usize::from(options.across) {
         let message = if options.across { "matching across tables takes two or more" } else { "the data has no table" };

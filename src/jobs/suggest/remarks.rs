@@ -6,7 +6,7 @@ use super::fields::{Agreement, Field};
 use super::pairs::{Pattern, Sample};
 use super::weighing::Weighed;
 use super::writing::{comment, share};
-use crate::base::words::clipped;
+use crate::base::words::{clipped, printable};
 use crate::compiler::rules::spelled_name;
 
 const EXAMPLES: usize = 3;
@@ -46,7 +46,7 @@ pub fn examples(
             (table, own) = (table + 1, later);
         }
         let values = Vec::from_iter(fields.iter().map(|field| field.source.get(row as usize).quoted()));
-        format!("row {} of {}: {}", own + 1, tables[table], clipped(&values.join(", "), MOST_CHARACTERS))
+        format!("row {} of {}: {}", own + 1, printable(tables[table]), clipped(&values.join(", "), MOST_CHARACTERS))
     };
     let shown = |(score, rows): &(f64, [u32; 2])| ScoredPair { score: *score + 0.0, rows: rows.map(describe) };
     let mut ranked =
