@@ -42,10 +42,17 @@ impl Inputs {
 /// These arguments as data, under the flags for reading. `NAME=PATH` names a table, unless a file has that name.
 pub fn read_as(arguments: &[PathBuf], reading: &Reading) -> Data {
     let add = |data: Data, argument: &PathBuf| match argument.to_str().and_then(|text| text.split_once('=')) {
-        Some((name, path)) if !name.is_empty() && !argument.exists() => data.table(name, path),
+        Some((name, path)) if is_table_name(name, path) && !argument.exists() => data.table(name, path),
         _ => data.file(argument),
     };
     arguments.iter().fold(Data::new(), add).read_options(reading.options())
+}
+
+/// Whether the text before `=` names a table. In an address or a connection string it does not, and may be secret.
+fn is_table_name(name: &str, rest: &str) -> bool {
+    let is_in_address = name.contains("://") || name.starts_with("jdbc:");
+    let is_secret_key = ["password", "pwd"].contains(&name.to_ascii_lowercase().as_str()) && rest.contains('=');
+    !name.is_empty() && !is_in_address && !is_secret_key
 }
 
 #[derive(Args)]

@@ -1,6 +1,6 @@
 //! Files in, rows and files out, and the user's data as one SQLite connection.
 
-pub mod database;
 pub mod dataset;
+pub mod file;
 pub mod input;
 pub mod output;

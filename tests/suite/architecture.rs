@@ -146,3 +146,28 @@ fn only_the_command_line_spells_a_flag() {
         }
     }
 }
+
+/// Closing a file cancels the process's locks on it, so only the module that knows databases may open one.
+#[test]
+fn only_one_module_opens_a_file_by_its_path() {
+    let openers = [
+        "File::open",
+        "File::create",
+        "File::options",
+        "OpenOptions",
+        "fs::read(",
+        "fs::read_to",
+        "fs::write",
+        "fs::copy",
+    ];
+    let mut modules = BTreeSet::new();
+    for (module, text) in sources() {
+        let mut code = text.lines().filter(|line| !line.trim_start().starts_with("//"));
+        let is_whole_name = |line: &str, at: usize| !line[..at].ends_with(char::is_alphanumeric);
+        let calls = |line: &str, opener| line.match_indices(opener).any(|(at, _)| is_whole_name(line, at));
+        if code.any(|line| openers.iter().any(|opener| calls(line, *opener))) {
+            modules.insert(module[..2].join("::"));
+        }
+    }
+    assert_eq!(Vec::from_iter(modules), ["io::file"]);
+}

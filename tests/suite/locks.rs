@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use resolq::rusqlite::Connection;
-use resolq::{Data, Rules, RunOptions, Session, Text};
+use resolq::{CheckOptions, CompileOptions, Data, Destination, Rules, RunOptions, Session, Text, Truth};
 
 use crate::support::{Folder, lines, select};
 
@@ -32,9 +32,18 @@ fn touch_in_every_way(folder: &Folder) {
     assert!(!data.run(&rules, "SELECT k FROM t", &options).unwrap().rows.is_empty());
     std::fs::hard_link(folder.path("data.db"), folder.path("linked.csv")).unwrap();
     assert!(Data::new().table("t", folder.path("linked.csv")).run(&rules, "SELECT k FROM t", &options).is_err());
-    for name in ["data.db", "data.db-wal", "data.db-shm"] {
+    let names = ["data.db", "data.db-wal", "data.db-shm", "linked.csv"];
+    for name in names.into_iter().filter(|name| folder.path(name).exists()) {
         assert!(Session::new(data.clone(), Text::file(folder.path(name))).run("SELECT 1", &options).is_err());
         assert!(Data::new().table("t", folder.path(name)).run(&rules, "SELECT k FROM t", &options).is_err());
+        let mut session = Session::new(data.clone(), &rules);
+        assert!(session.run(Text::file(folder.path(name)), &options).is_err());
+        let mut judged = CheckOptions::default();
+        judged.truth = Some(Truth::Pairs { path: folder.path(name), ids: vec!["k".to_owned()] });
+        assert!(session.check(None, &judged).is_err());
+        let compiled = session.compile_files("SELECT k FROM t", folder.path(name), &CompileOptions::default()).unwrap();
+        assert!(compiled.differences().is_err());
+        assert!(Session::new(Data::new(), "").write_text("text", Destination::path(folder.path(name))).is_err());
     }
 }
 

@@ -19,6 +19,8 @@ mod names;
 mod notices;
 mod numbers;
 mod oracle;
+#[cfg(unix)]
+mod paths;
 mod properties;
 mod quality;
 mod queries;

@@ -9,6 +9,7 @@ use crate::base::schema::Schema;
 use crate::base::watch::Watch;
 use crate::compiler::ddl::{Declared, GENERATE, Project};
 use crate::compiler::sql::{Dialect, retype};
+use crate::io::file::refuse_address;
 use crate::io::input::{Kind, ReadOptions, kind_of, read_source};
 
 impl Dataset {
@@ -52,6 +53,7 @@ impl Dataset {
 
 /// Reads a dbt project from its folder, or from the folder of its artifacts. It also gives the files that it read.
 pub fn read_project(folder: &Path, watch: &Watch) -> Result<(Project, [PathBuf; 2])> {
+    refuse_address(folder)?;
     let is_target = folder.join("manifest.json").is_file() && !folder.join("dbt_project.yml").exists();
     let target = if is_target { folder.to_owned() } else { folder.join("target") };
     let paths = ["manifest.json", "catalog.json"].map(|name| target.join(name));

@@ -9,7 +9,6 @@ use super::{Dataset, Doing};
 use crate::base::error::Result;
 use crate::base::watch::Watch;
 use crate::compiler::sql::identifier;
-use crate::io::database::is_database;
 
 /// SQLite asks whether to go on after this many of its instructions, which are one tick.
 pub const INSTRUCTIONS_PER_TICK: i32 = 1_000;
@@ -57,19 +56,19 @@ impl Version {
     }
 }
 
-fn file_version(path: &Path) -> Option<FileVersion> {
-    let file = path.metadata().ok().filter(|file| file.is_file() || file.is_dir())?;
-    #[cfg(unix)]
-    let inode = std::os::unix::fs::MetadataExt::ino(&file);
-    #[cfg(not(unix))]
-    let inode = 0;
-    Some(match is_database(path) {
-        true => FileVersion::Database { inode },
-        false => FileVersion::Other { length: file.len(), modified: file.modified().ok() },
-    })
-}
-
 impl Dataset {
+    fn file_version(&self, path: &Path) -> Option<FileVersion> {
+        let file = path.metadata().ok().filter(|file| file.is_file() || file.is_dir())?;
+        if !self.database_paths.iter().any(|database| database == path) {
+            return Some(FileVersion::Other { length: file.len(), modified: file.modified().ok() });
+        }
+        #[cfg(unix)]
+        let inode = std::os::unix::fs::MetadataExt::ino(&file);
+        #[cfg(not(unix))]
+        let inode = 0;
+        Some(FileVersion::Database { inode })
+    }
+
     /// Starts a job under this watch, and says which version of the inputs the job sees.
     pub fn begin_job(&mut self, watch: &Watch) -> Result<Version> {
         (self.watch, self.is_in_job) = (watch.clone(), true);
@@ -83,7 +82,7 @@ impl Dataset {
             listing.query_map([], |row| row.get(0))?.map(read).collect::<rusqlite::Result<_>>()
         };
         let version = Version {
-            files: self.paths.iter().map(|path| (path.clone(), file_version(path))).collect(),
+            files: self.paths.iter().map(|path| (path.clone(), self.file_version(path))).collect(),
             schemas: counters("schema_version").doing("read the data")?,
             commits: counters("data_version").doing("read the data")?,
         };

@@ -38,6 +38,8 @@ pub struct Dataset {
     pub homes: Vec<Home>,
     /// The files that no output may replace.
     pub paths: Vec<PathBuf>,
+    /// Those of `paths` that are SQLite files.
+    database_paths: Vec<PathBuf>,
     pub watch: Watch,
     loaded: BTreeMap<ColumnId, LoadedColumn>,
     /// The scripts' views that read other inputs, with what each mentions.

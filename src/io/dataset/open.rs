@@ -17,7 +17,7 @@ use crate::base::source::Source;
 use crate::base::value::Affinity;
 use crate::base::watch::Watch;
 use crate::base::words::suggestion;
-use crate::io::database::uri;
+use crate::io::file::uri;
 use crate::io::input::{Kind, ReadOptions, TableFile, kind_of, read_source, table_name};
 use crate::sqlite::{catalog, functions};
 
@@ -111,8 +111,18 @@ impl Dataset {
 
         let schema = Schema { default_schema: Some("main"), ..Schema::default() };
         let (homes, loaded, views) = Default::default();
-        let mut dataset =
-            Self { connection, schema, homes, paths, watch: watch.clone(), loaded, views, is_in_job: false };
+        let database_paths = databases.into_iter().cloned().collect();
+        let mut dataset = Self {
+            connection,
+            schema,
+            homes,
+            paths,
+            database_paths,
+            watch: watch.clone(),
+            loaded,
+            views,
+            is_in_job: false,
+        };
         for (database, label) in labels {
             dataset.add_database(&database, &label)?;
         }

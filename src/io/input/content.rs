@@ -9,7 +9,6 @@ use std::path::{Path, PathBuf};
 use super::room::ensure_room;
 use crate::base::error::{Error, Result};
 use crate::base::watch::Watch;
-use crate::io::database::belongs_to_sqlite;
 
 /// A stream goes to a temporary file once it is longer than this.
 const MOST_IN_MEMORY: usize = 1 << 25;
@@ -47,10 +46,7 @@ impl Content {
             return Spool::drain(&mut io::stdin().lock(), "standard input", "read", watch);
         }
         let label = path.display().to_string();
-        if belongs_to_sqlite(path) {
-            return Err(Error::input(format!("{label} is a file of SQLite's, but text or a table is needed here")));
-        }
-        let mut file = File::open(path).map_err(|cause| unreadable(&label, &cause))?;
+        let mut file = crate::io::file::open(path)?;
         let opened = file.metadata().map_err(|cause| unreadable(&label, &cause))?;
         // Files that the system makes up on the spot claim to be empty.
         if opened.is_file() && opened.len() > 0 {

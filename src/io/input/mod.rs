@@ -56,6 +56,7 @@ use crate::base::missing::Missing;
 use crate::base::source::Source;
 use crate::base::value::{Affinity, Value};
 use crate::base::watch::Watch;
+use crate::io::file::refuse_address;
 
 /// A column to load, by its position in [`TableFile::names`].
 #[derive(Debug, Clone, Copy)]
@@ -121,6 +122,7 @@ enum Origin {
 impl TableFile {
     /// Finds the format, the encoding, the dialect and the header. `-` is standard input.
     pub fn open(path: &Path, options: &ReadOptions, watch: &Watch) -> Result<Self> {
+        refuse_address(path)?;
         let (label, names, origin) = match Listing::of(path, watch)? {
             Some(listing) => {
                 let label = path.display().to_string();

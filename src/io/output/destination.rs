@@ -7,8 +7,15 @@ use super::fields::Style;
 use super::pending::PendingFile;
 use super::rows::{Format, RowWriter, write_failed};
 use crate::base::error::{Error, Result};
-use crate::base::hint::{Setting, hint};
+use crate::base::hint::{Piece, Setting, hint};
 use crate::base::words::printable_lines;
+use crate::io::file::refuse_address;
+
+/// The extensions of binary formats that rows and texts are not written in.
+const OTHER_FORMATS: [&str; 20] = [
+    "db", "sqlite", "sqlite3", "mdb", "accdb", "xlsx", "xlsm", "xlsb", "ods", "gz", "br", "zip", "zst", "xz", "bz2",
+    "arrow", "feather", "ipc", "orc", "avro",
+];
 
 /// Where to write, and how.
 pub struct Destination<'w> {
@@ -84,7 +91,11 @@ impl<'w> Destination<'w> {
                     " a file"
                 ]))
             }
-            Place::Path(path) => PendingFile::create(&path, inputs).map(Output::File),
+            Place::Path(path) => {
+                refuse_address(&path)?;
+                refuse_misleading_name(&path, self.format)?;
+                PendingFile::create(&path, inputs).map(Output::File)
+            }
             Place::Stream { writer, is_terminal } => Ok(Output::Stream { writer, is_terminal }),
         }
     }
@@ -93,6 +104,22 @@ impl<'w> Destination<'w> {
         let (format, style) = (self.format(), self.style());
         Ok(RowWriter::new(self.open(inputs)?, format, names, style))
     }
+}
+
+/// Refuses a name that promises another format than would be written. Only a chosen format overrules the name.
+fn refuse_misleading_name(path: &Path, chosen: Option<Format>) -> Result<()> {
+    let extension = path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
+    let refusal = |what: &str| Error::usage(format!("cannot write {}: its name is that of {what}", path.display()));
+    if ["duckdb", "ddb"].contains(&extension.as_str()) {
+        return Err(refusal("a DuckDB database")
+            .help("write a .parquet file, and load it there with `CREATE TABLE people AS FROM 'people.parquet'`"));
+    }
+    if chosen.is_none() && OTHER_FORMATS.contains(&extension.as_str()) {
+        return Err(refusal("a format that this output does not have")
+            .help("rows are written as .csv, .json, .jsonl or .parquet")
+            .help(hint!["only the cleaned data of ", Piece::Job("resolve"), " can be a SQLite file"]));
+    }
+    Ok(())
 }
 
 /// A destination that is being written. A file takes its place only at [`Output::finish`].

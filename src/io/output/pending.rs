@@ -1,15 +1,12 @@
 //! Output files that appear whole or not at all.
 
-use std::fs::{self, File, Metadata, OpenOptions};
+use std::fs::{self, File, Metadata};
 use std::io::{self, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::base::error::{Error, Result};
-use crate::io::database::{SIDE_FILES, with_suffix};
-
-/// As many symbolic links as Linux follows.
-const MOST_LINKS: usize = 40;
+use crate::io::file::{MOST_LINKS, SIDE_FILES, check_replaceable, open_to_append, refuse_address, with_suffix};
 
 /// The temporary files that exist, or `None` once they have been discarded for good.
 static TEMPORARIES: Mutex<Option<Vec<PathBuf>>> = Mutex::new(Some(Vec::new()));
@@ -40,8 +37,9 @@ enum Target {
 }
 
 impl PendingFile {
-    /// Refuses a path that leads to one of `inputs`, among which `-` is standard input.
+    /// Refuses a path that leads to one of `inputs`, among which `-` is standard input, or to a database in use.
     pub fn create(path: &Path, inputs: &[PathBuf]) -> Result<Self> {
+        refuse_address(path)?;
         let existing = fs::metadata(path).ok();
         if existing.as_ref().is_some_and(Metadata::is_file)
             && let Some(input) = inputs.iter().find(|input| is_same_file(input, path))
@@ -50,14 +48,22 @@ impl PendingFile {
             return Err(Error::input(format!("writing {} would replace the input {input}", path.display()))
                 .help("write to another file"));
         }
-        Self::start(path, existing).map_err(|cause| failed(path, &cause))
+        let place = follow_links(path).map_err(|cause| failed(path, &cause))?;
+        let target = match place {
+            Some(place) if existing.as_ref().is_none_or(Metadata::is_file) => {
+                check_replaceable(path)?;
+                Target::Path(place)
+            }
+            _ => Target::Stream(open_to_append(path)?),
+        };
+        Self::start(path, target, existing).map_err(|cause| failed(path, &cause))
     }
 
-    fn start(path: &Path, existing: Option<Metadata>) -> io::Result<Self> {
+    fn start(path: &Path, target: Target, existing: Option<Metadata>) -> io::Result<Self> {
         let mut builder = tempfile::Builder::new();
         builder.prefix(".resolq-").suffix(".tmp");
-        let (target, folder) = match follow_links(path)?.filter(|_| existing.as_ref().is_none_or(Metadata::is_file)) {
-            Some(place) => {
+        let folder = match &target {
+            Target::Path(place) => {
                 if existing.as_ref().is_some_and(|old| old.permissions().readonly()) {
                     return Err(io::Error::new(io::ErrorKind::PermissionDenied, "the file is read-only"));
                 }
@@ -67,10 +73,9 @@ impl PendingFile {
                 if existing.is_none() {
                     builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
                 }
-                let folder = place.parent().unwrap_or(&place).to_owned();
-                (Target::Path(place), folder)
+                place.parent().unwrap_or(place).to_owned()
             }
-            None => (Target::Stream(OpenOptions::new().append(true).open(path)?), std::env::temp_dir()),
+            Target::Stream(_) => std::env::temp_dir(),
         };
         let mut registry = temporaries();
         let registered = registry.as_mut().ok_or(io::ErrorKind::Interrupted)?;
@@ -93,6 +98,8 @@ impl PendingFile {
     pub fn commit(mut self) -> Result<()> {
         let outcome = match &mut self.target {
             Target::Path(place) => {
+                // Somebody may have opened the database while the job ran.
+                check_replaceable(&self.named)?;
                 let _not_while_discarding = temporaries();
                 fs::rename(&self.temporary, place)
             }

@@ -1,7 +1,7 @@
 //! A folder of queries, and the folder of SQL that is kept beside it.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::io::{ErrorKind, Read};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use similar::TextDiff;
@@ -13,6 +13,7 @@ use crate::base::watch::Watch;
 use crate::base::words::listed;
 use crate::compiler::compile::Compiled;
 use crate::compiler::sql::SIGNATURE;
+use crate::io::file;
 use crate::io::output::Destination;
 
 const QUERY_EXTENSIONS: [&str; 4] = ["sql", "query", "dl", "datalog"];
@@ -55,9 +56,10 @@ fn files_in(folder: &Path, extensions: &[&str]) -> Result<BTreeSet<PathBuf>> {
 }
 
 fn is_compiled(path: &Path) -> bool {
-    let (signature, mut start) = (format!("-- {SIGNATURE}"), Vec::new());
-    let read = std::fs::File::open(path).and_then(|file| file.take(signature.len() as u64).read_to_end(&mut start));
-    read.is_ok() && start == signature.as_bytes()
+    let signature = format!("-- {SIGNATURE}");
+    let mut start = vec![0; signature.len()];
+    let Ok(mut opened) = file::open(path) else { return false };
+    opened.read_exact(&mut start).is_ok() && start == signature.as_bytes()
 }
 
 /// Each query of a folder, with the file for its SQL. Neither compiled SQL nor one of `data` is a query.
@@ -66,6 +68,7 @@ pub fn queries_in<'d>(
     output: &Path,
     data: impl Iterator<Item = &'d Path>,
 ) -> Result<Vec<(PathBuf, PathBuf)>> {
+    file::refuse_address(output)?;
     if output.exists() && !output.is_dir() {
         return Err(Error::usage(format!("{} is a folder, but {} is not", folder.display(), output.display()))
             .help(hint!["give ", Setting::Output, " a folder"]));
@@ -90,11 +93,14 @@ pub fn queries_in<'d>(
 
 /// A file's text, with the line ends that resolq writes. A checkout may have changed those.
 fn as_written(path: &Path) -> Result<Option<String>> {
-    match std::fs::read(path) {
-        Ok(bytes) => Ok(Some(String::from_utf8_lossy(&bytes).replace("\r\n", "\n"))),
-        Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(None),
-        Err(cause) => Err(Error::io(format_args!("read {}", path.display()), &cause)),
+    file::refuse_address(path)?;
+    let failed = |cause| Error::io(format_args!("read {}", path.display()), &cause);
+    if !path.try_exists().map_err(failed)? {
+        return Ok(None);
     }
+    let mut bytes = Vec::new();
+    file::open(path)?.read_to_end(&mut bytes).map_err(failed)?;
+    Ok(Some(String::from_utf8_lossy(&bytes).replace("\r\n", "\n")))
 }
 
 fn difference(path: &Path, old: Option<&str>, new: Option<&str>) -> String {

@@ -14,7 +14,6 @@ use crate::base::missing::is_blank;
 use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::{Affinity, ValueRef};
 use crate::compiler::sql::{Sql, identifier};
-use crate::io::database::with_suffix;
 use crate::io::dataset::{Dataset, Doing, Home, copy_database};
 use crate::jobs::store;
 use crate::sqlite::functions;
@@ -35,16 +34,8 @@ impl Dataset {
 }
 
 impl Instance<'_> {
-    /// Writes to `path`, which will be renamed to `target`.
-    pub fn write_database(&self, path: &Path, target: &Path) -> Result<()> {
-        // SQLite would apply an old database's journal to the new one.
-        let journal = |suffix: &str| with_suffix(target, suffix);
-        if let Some(journal) =
-            ["-wal", "-journal"].map(journal).iter().find(|path| path.metadata().is_ok_and(|file| file.len() > 0))
-        {
-            let message = format!("{} is in use or was not closed: {} exists", target.display(), journal.display());
-            return Err(Error::input(message).help("write to another name"));
-        }
+    /// Writes to `path`, which is an empty temporary file.
+    pub fn write_database(&self, path: &Path) -> Result<()> {
         let task = "write the cleaned database";
         let mut output = Connection::open(path).doing(task)?;
         if let Some(base) = self.dataset.base_database() {

@@ -7,6 +7,7 @@ use super::instance::Instance;
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Setting, hint};
 use crate::base::schema::TableId;
+use crate::io::file::refuse_address;
 use crate::io::input::{DATABASE_EXTENSIONS, has_extension};
 use crate::io::output::{Destination, Format, Output, PendingFile, Style};
 
@@ -30,6 +31,7 @@ pub enum Writing {
 impl Target {
     pub fn new(path: Option<&Path>, tables: usize) -> Result<Self> {
         let Some(path) = path else { return Ok(Self::Stream) };
+        refuse_address(path)?;
         if has_extension(path, &DATABASE_EXTENSIONS) {
             Ok(Self::Database(path.to_owned()))
         } else if path.is_dir() || path.to_string_lossy().ends_with('/') {
@@ -71,7 +73,7 @@ impl Target {
         match (self, tables) {
             (Self::Database(path), _) => {
                 let file = PendingFile::create(path, inputs)?;
-                instance.write_database(file.path(), path).map(|()| vec![Output::File(file)])
+                instance.write_database(file.path()).map(|()| vec![Output::File(file)])
             }
             (Self::Folder(folder), _) => {
                 let failed = |cause| Error::io(format_args!("make {}", folder.display()), &cause);
