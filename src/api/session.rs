@@ -89,7 +89,10 @@ impl Session {
         work: impl FnOnce(&mut Self, &Watch) -> Result<T>,
     ) -> Result<T> {
         let watch = Watch::new(self.observer.clone(), self.canceller.clone()).limited(timeout);
-        let result = watch.check().and_then(|()| self.refuse_reading_twice()).and_then(|()| work(self, &watch));
+        let mut result = watch.check().and_then(|()| self.refuse_reading_twice()).and_then(|()| work(self, &watch));
+        if let Some((workspace, _)) = &self.open {
+            result = result.map_err(|error| workspace.dataset.with_header_advice(error));
+        }
         if self.open.as_mut().is_some_and(|(workspace, _)| workspace.dataset.end_job().is_err()) {
             self.open = None;
         }
@@ -160,6 +163,7 @@ impl Session {
         self.inputs.extend(dataset.paths.iter().filter(|path| !known.contains(*path)).cloned());
         let version = dataset.begin_job(watch)?;
         let mut workspace = Workspace::new(dataset, rules);
-        workspace.make_views().map(|()| (workspace, version))
+        workspace.make_views().map_err(|error| workspace.dataset.with_header_advice(error))?;
+        Ok((workspace, version))
     }
 }

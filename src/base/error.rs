@@ -38,6 +38,8 @@ struct Details {
     place: Option<Span>,
     notes: Vec<String>,
     helps: Vec<Hint>,
+    /// The name, if the fault is that no column has it.
+    unknown_column: Option<String>,
     /// Independent errors that were found in the same pass.
     others: Vec<Error>,
 }
@@ -47,7 +49,7 @@ impl Error {
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         let message = message.into();
         let (notes, helps, others) = Default::default();
-        Self(Box::new(Details { kind, message, place: None, notes, helps, others }))
+        Self(Box::new(Details { kind, message, place: None, notes, helps, unknown_column: None, others }))
     }
 
     pub(crate) fn input(message: impl Into<String>) -> Self {
@@ -104,6 +106,20 @@ impl Error {
     /// Adds something to try.
     pub fn help(mut self, help: impl Into<Hint>) -> Self {
         self.0.helps.push(help.into());
+        self
+    }
+
+    /// Marks the error as one about a column that does not exist.
+    pub(crate) fn about_unknown_column(mut self, name: &str) -> Self {
+        self.0.unknown_column = Some(name.to_owned());
+        self
+    }
+
+    /// Adds what `advise` has to say about the name of an unknown column. The compiler cannot, as it sees no rows.
+    pub(crate) fn advised(mut self, advise: &dyn Fn(&str) -> Option<Hint>) -> Self {
+        let advice = self.0.unknown_column.as_deref().and_then(advise);
+        self.0.helps.extend(advice);
+        self.0.others = std::mem::take(&mut self.0.others).into_iter().map(|other| other.advised(advise)).collect();
         self
     }
 

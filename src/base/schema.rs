@@ -141,7 +141,9 @@ impl Table {
     pub fn column_called(&self, name: &str) -> Result<usize> {
         position(self.names(), name).ok_or_else(|| {
             let advice = suggestion(name, "columns", self.names());
-            Error::input(format!("table `{}` has no column `{name}`", self.name)).help(advice)
+            Error::input(format!("table `{}` has no column `{name}`", self.name))
+                .help(advice)
+                .about_unknown_column(name)
         })
     }
 

@@ -6,6 +6,7 @@ use rusqlite::backup::{Backup, StepResult};
 use rusqlite::{Connection, ErrorCode, ffi};
 
 use crate::base::error::{Error, Result};
+use crate::base::schema::MOST_COLUMNS;
 use crate::base::words::clipped;
 
 /// Says what a call to SQLite was for.
@@ -39,6 +40,10 @@ pub fn explained(failure: &rusqlite::Error, task: &dyn Display) -> Error {
         Some(ErrorCode::ReadOnly | ErrorCode::CannotOpen | ErrorCode::PermissionDenied) => {
             error.help("check the permissions of the file and of its folder")
         }
+        Some(ErrorCode::OutOfMemory) => error.help("ask for fewer rows or columns, or allow more memory"),
+        _ if reason.starts_with("too many columns") => error
+            .note(format!("SQLite's limit is {MOST_COLUMNS} columns, and a column with ties counts twice or more"))
+            .help("ask for fewer columns at a time"),
         _ => error,
     }
 }

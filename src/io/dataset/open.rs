@@ -141,7 +141,7 @@ impl Dataset {
         if !scripts.is_empty() {
             dataset.add_views_across_inputs()?;
         }
-        dataset.check_typed_columns(options)?;
+        dataset.check_typed_columns(options).map_err(|error| dataset.with_header_advice(error))?;
         Ok(dataset)
     }
 
@@ -187,13 +187,22 @@ impl Dataset {
         Ok(())
     }
 
+    fn files(&self) -> impl Iterator<Item = &TableFile> {
+        self.homes.iter().filter_map(|home| if let Home::File(file) = home { Some(file) } else { None })
+    }
+
+    /// The error, with advice if it is about a column whose name stands under a file's header.
+    pub fn with_header_advice(&self, error: Error) -> Error {
+        error.advised(&|name| self.files().find_map(|file| file.hint_for_unknown(name)))
+    }
+
     fn check_typed_columns(&self, options: &ReadOptions) -> Result<()> {
-        let files = self.homes.iter().filter_map(|home| if let Home::File(file) = home { Some(file) } else { None });
-        let names: Vec<&str> = files.flat_map(TableFile::names).map(String::as_str).collect();
+        let names: Vec<&str> = self.files().flat_map(TableFile::names).map(String::as_str).collect();
         match options.types.iter().find(|(typed, _)| !names.iter().any(|name| name.eq_ignore_ascii_case(typed))) {
             Some((typed, _)) => {
                 Err(Error::usage(format!("a type is given for `{typed}`, but no file has that column"))
-                    .help(suggestion(typed, "columns of files", names)))
+                    .help(suggestion(typed, "columns of files", names))
+                    .about_unknown_column(typed))
             }
             None => Ok(()),
         }

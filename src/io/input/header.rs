@@ -16,6 +16,30 @@ use crate::base::words::{counted, listed};
 pub const SAMPLE_ROWS: usize = 1000;
 
 const MOST_TITLE_ROWS: usize = 30;
+/// How many rows under the header are kept, in case one of them holds the real names.
+pub const LATER_HEADER_ROWS: usize = 5;
+
+const PLACEHOLDERS: [&str; 12] = ["n/a", "#n/a", "na", "nan", "null", "none", "nil", "unknown", "-", "--", "?", "\\N"];
+
+/// A row under the header that was guessed, which could be the header itself.
+#[derive(Debug, Clone)]
+pub struct LaterHeader {
+    /// As the setting for the header counts.
+    pub number: usize,
+    pub names: Vec<String>,
+}
+
+impl LaterHeader {
+    /// `None` if the row cannot be a header, because it is mostly numbers.
+    pub fn new(number: usize, names: Vec<String>) -> Option<Self> {
+        let numbers = names.iter().filter(|name| is_number(name.as_bytes())).count();
+        (numbers * 2 < names.len()).then_some(Self { number, names })
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.names.iter().any(|known| known.trim().eq_ignore_ascii_case(name))
+    }
+}
 
 /// The outline of a row that is not empty.
 #[derive(Debug, Clone, Copy, Default)]
@@ -26,14 +50,23 @@ pub struct Shape {
     pub numbers: usize,
     pub follows_empty_row: bool,
     pub starts_blank: bool,
+    /// A bit for each of the first 64 fields, which is set if the field is a number.
+    pub number_fields: u64,
+    /// Whether a field is unlike a column's name: it holds a digit, or is a word for no value such as `n/a`.
+    pub has_value: bool,
 }
 
 impl Shape {
     pub fn add(&mut self, text: &[u8]) {
         self.starts_blank |= self.fields == 0 && is_blank(text);
+        if is_number(text) {
+            self.numbers += 1;
+            self.number_fields |= 1_u64.checked_shl(self.fields as u32).unwrap_or(0);
+        }
+        let is_placeholder = PLACEHOLDERS.iter().any(|word| text.trim_ascii().eq_ignore_ascii_case(word.as_bytes()));
+        self.has_value |= is_placeholder || text.iter().any(u8::is_ascii_digit);
         self.fields += 1;
         self.filled += usize::from(!is_blank(text));
-        self.numbers += usize::from(is_number(text));
     }
 }
 
@@ -97,13 +130,17 @@ pub fn report_guess(rows: &[Shape], skipped: usize, numbers: [usize; 2], unit: &
     }
 }
 
-/// Whether the row under the header holds names or units, where every later row holds several numbers.
+/// Whether the row under the header holds names or units, where every later row holds numbers.
 fn has_second_header(rows: &[Shape]) -> bool {
     let [header, second, rest @ ..] = rows else { return false };
     let is_full = second.filled + 1 >= header.filled.max(3);
     // The first column, which names a row, has no unit.
     let holds_units = second.starts_blank && !rest.iter().any(|row| row.starts_blank);
-    second.numbers == 0 && (is_full || holds_units) && rest.len() >= 2 && rest.iter().all(|row| row.numbers >= 2)
+    let above_several_numbers = (is_full || holds_units) && rest.iter().all(|row| row.numbers >= 2);
+    // One column of numbers is weaker evidence, since the first row may only lack its number.
+    let number_columns = rest.iter().fold(u64::MAX, |columns, row| columns & row.number_fields);
+    let is_all_names = second.filled >= header.fields.max(2) && !second.has_value;
+    second.numbers == 0 && rest.len() >= 2 && (above_several_numbers || is_all_names && number_columns != 0)
 }
 
 /// Reports rows that were left out. `what` goes on from "3 lines", and `first` is the number of the first.

@@ -29,6 +29,7 @@ mod room;
 mod tests;
 mod typing;
 mod unpack;
+mod versioned;
 mod workbook;
 
 use std::borrow::Cow;
@@ -52,6 +53,7 @@ use self::typing::Typing;
 use crate::base::column::Column;
 use crate::base::error::Result;
 use crate::base::frame::Frame;
+use crate::base::hint::{Hint, Setting, hint};
 use crate::base::missing::Missing;
 use crate::base::source::Source;
 use crate::base::value::{Affinity, Value};
@@ -175,6 +177,17 @@ impl TableFile {
     /// The column names: trimmed, never empty, and unique even if ASCII case is ignored.
     pub fn names(&self) -> &[String] {
         &self.names
+    }
+
+    /// Advice for whoever asked for a column that no table has, if a row under this file's header holds its name.
+    pub fn hint_for_unknown(&self, name: &str) -> Option<Hint> {
+        let later_headers = match &*self.origin {
+            Origin::One(reader) => reader.later_headers(),
+            Origin::Several(parts) => &parts.later_headers,
+        };
+        let number = later_headers.iter().find(|header| header.has(name))?.number;
+        let finding = format!("{} has `{name}` in row {number}; if that row holds the names, use ", self.label);
+        Some(hint![finding, Setting::HeaderRow.to(number.to_string())])
     }
 
     /// The files and folders that a table of several files was found in.

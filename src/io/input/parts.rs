@@ -6,18 +6,23 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use super::content::{Content, changed};
-use super::grid::Grid;
-use super::header;
+use super::grid::{Grid, push_truth};
+use super::header::{self, LaterHeader};
 use super::listing::Listing;
 use super::options::{InputFormat, ReadOptions};
 use super::reader::{Opened, Reader};
+use crate::base::column::Column;
 use crate::base::error::{Error, Result};
 use crate::base::notice::{Notice, NoticeKind};
+use crate::base::value::ValueRef;
 use crate::base::watch::Watch;
 
 pub struct Parts {
     label: String,
     width: usize,
+    format: InputFormat,
+    /// Those of the first file.
+    pub later_headers: Vec<LaterHeader>,
     parts: Vec<Part>,
     listing: Listing,
 }
@@ -72,8 +77,12 @@ impl Parts {
             let constants = named.map(|(name, value)| (column_for(&mut names, &name), value));
             part.constants = constants.filter(|(column, _)| !part.columns.contains(column)).collect();
         }
+        let later_headers = first.reader.later_headers().to_vec();
         let names = header::usable_names(&names, label, watch)?;
-        Ok((names.clone(), Self { label: label.to_owned(), width: names.len(), parts, listing }))
+        Ok((
+            names.clone(),
+            Self { label: label.to_owned(), width: names.len(), format: first.format, later_headers, parts, listing },
+        ))
     }
 
     pub fn paths(&self) -> Vec<PathBuf> {
@@ -88,6 +97,10 @@ impl Parts {
             is_wanted[column] = true;
             whole.column(column).is_untyped = true;
         }
+        let is_truth: Vec<bool> = (0..self.width).map(|column| self.is_truth_partition(column)).collect();
+        for &column in columns.iter().filter(|column| is_truth[**column]) {
+            whole.column(column).is_untyped = false;
+        }
         for part in &self.parts {
             let file = Reader::open(&part.path, options, &watch.silent())?;
             if stamp(&part.path) != part.stamp || file.names.len() != part.columns.len() {
@@ -95,12 +108,36 @@ impl Parts {
             }
             let moves: Vec<_> = part.columns.iter().copied().enumerate().filter(|(_, to)| is_wanted[*to]).collect();
             let constants = part.constants.iter().filter(|(column, _)| is_wanted[*column]);
-            let constants: Vec<_> = constants.map(|(column, value)| (*column, value.as_str())).collect();
+            let constant = |(column, text): &(usize, String)| {
+                let mut cell = Column::default();
+                match truth_of(text).filter(|_| is_truth[*column]) {
+                    Some(truth) => push_truth(&mut cell, truth),
+                    None => cell.push(ValueRef::text(text)),
+                }
+                (*column, cell)
+            };
+            let constants: Vec<(usize, Column)> = constants.map(constant).collect();
             let own: Vec<usize> = moves.iter().map(|(from, _)| *from).collect();
             file.reader.with_grid(&own, watch, |grid| whole.append(grid, &moves, &constants, watch))?;
         }
         Ok(whole)
     }
+
+    /// Whether the folders give the column no values but true and false, as in `active=true`.
+    fn is_truth_partition(&self, column: usize) -> bool {
+        // A CSV file that has the column itself holds words in it, and the folders' must be like those.
+        if self.format == InputFormat::Csv && self.parts.iter().any(|part| part.columns.contains(&column)) {
+            return false;
+        }
+        let constants = self.parts.iter().flat_map(|part| &part.constants);
+        let mut values = constants.filter(|(filled, text)| *filled == column && !text.is_empty()).peekable();
+        values.peek().is_some() && values.all(|(_, text)| truth_of(text).is_some())
+    }
+}
+
+/// Spark and Arrow write `true`, and pandas writes `True`.
+fn truth_of(text: &str) -> Option<bool> {
+    text.to_ascii_lowercase().parse().ok()
 }
 
 fn check_alike(first: &Opened, other: &Opened) -> Result<()> {

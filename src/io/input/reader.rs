@@ -7,6 +7,7 @@ use super::arrow::ArrowTable;
 use super::content::Content;
 use super::csv::CsvFile;
 use super::grid::Grid;
+use super::header::LaterHeader;
 use super::options::{InputFormat, ReadOptions};
 use super::parquet::ParquetFile;
 use super::{header, json, kind, workbook};
@@ -45,6 +46,14 @@ impl Reader {
             InputFormat::Parquet => ParquetFile::open(content).map(|(names, file)| (names, Self::Parquet(file))),
         }?;
         Ok(Opened { names: header::usable_names(&names, &label, watch)?, label, format, reader })
+    }
+
+    pub fn later_headers(&self) -> &[LaterHeader] {
+        match self {
+            Self::Csv(file) => file.later_headers(),
+            Self::Grid(grid) => &grid.later_headers,
+            _ => &[],
+        }
     }
 
     /// Shows `visit` the table, in which at least these columns are filled.

@@ -20,10 +20,11 @@ use rusqlite::vtab::{
     Context, CreateVTab, Filters, IndexConstraintOp, IndexInfo, Module, VTab, VTabConfig, VTabConnection, VTabCursor,
     VTabKind, sqlite3_vtab, sqlite3_vtab_cursor,
 };
-use rusqlite::{Connection, Result};
+use rusqlite::{Connection, Result, ffi};
 
 use self::index::{Indexes, Key, Lookup, Matches, as_number};
 use crate::base::column::Cells;
+use crate::base::schema::MOST_COLUMNS;
 use crate::base::value::{Affinity, ValueRef};
 use crate::compiler::sql::identifier;
 
@@ -41,6 +42,10 @@ pub struct MemoryTable {
 /// Makes or replaces `temp."name"`. The rowid is the row number plus 1.
 pub fn expose(connection: &Connection, name: &str, table: MemoryTable) -> Result<()> {
     const MODULE: Module<'static, Table> = Module::read_only_module();
+    if table.columns.len() > MOST_COLUMNS {
+        let reason = format!("too many columns: it takes {}", table.columns.len());
+        return Err(rusqlite::Error::SqliteFailure(ffi::Error::new(ffi::SQLITE_ERROR), Some(reason)));
+    }
     // Each table has a module of its own, which owns the columns.
     let module = format!("resolq memory {name}");
     connection.execute_batch(&format!("DROP TABLE IF EXISTS temp.{}", identifier(name)))?;

@@ -84,6 +84,7 @@ impl Binder<'_> {
             Error::input(format!("`{}` has no column `{}`", visible.name, column.value))
                 .at(&self.place(column.span))
                 .help(suggestion(&column.value, "columns", names))
+                .about_unknown_column(&column.value)
         })
     }
 
@@ -133,7 +134,7 @@ impl Binder<'_> {
         }
         let names = self.visible_tables().flat_map(|table| &table.columns).map(|column| column.name.as_str());
         let error = Error::input(format!("there is no column `{name}`")).at(&self.place(whole.span()));
-        let error = error.help(suggestion(name, "columns", names));
+        let error = error.help(suggestion(name, "columns", names)).about_unknown_column(name);
         Err(if column.quote_style == Some('"') { error.help("text goes in single quotes") } else { error })
     }
 }

@@ -13,7 +13,7 @@ use crate::base::notice::{Notice, NoticeKind};
 use crate::base::watch::Watch;
 use crate::io::input::content::{Content, line_in, line_starts};
 use crate::io::input::encoding::MARK;
-use crate::io::input::header;
+use crate::io::input::header::{self, LATER_HEADER_ROWS, LaterHeader};
 use crate::io::input::options::{Header, Quoting, ReadOptions};
 
 /// Where two fit equally, the earlier wins, since it is the less likely to be part of a value.
@@ -43,6 +43,7 @@ pub struct Layout {
     pub most_fields: usize,
     /// The header, if there is one. The rows start where it ends.
     pub header: Range<usize>,
+    pub later_headers: Vec<LaterHeader>,
 }
 
 /// The layout, and the column names as the file has them.
@@ -171,6 +172,9 @@ fn describe(sample: &Sample, bytes: &[u8], start: usize, options: &ReadOptions) 
     let padded = later_fields().next().is_some() && later_fields().all(|field| bytes[field.start] == b' ');
 
     let name = |field: &Field| String::from_utf8_lossy(field.value(bytes, false, &mut Vec::new())).into_owned();
+    let as_header = |row: &Vec<Field>| LaterHeader::new(line_in(bytes, row[0].start), row.iter().map(name).collect());
+    let is_guessed = options.header.is_none();
+    let later_headers = data().filter(|_| is_guessed).take(LATER_HEADER_ROWS).filter_map(as_header).collect();
     let (mut names, header): (Vec<String>, _) = if has_header {
         (top[..named].iter().map(name).collect(), top[0].start..*top_end)
     } else {
@@ -182,6 +186,7 @@ fn describe(sample: &Sample, bytes: &[u8], start: usize, options: &ReadOptions) 
     let (dialect, is_quoting_given) = (sample.dialect, options.quoting.is_some());
     let has_unnamed_field = has_header && sample.has_unnamed_field();
     let layout = Layout {
+        later_headers,
         dialect,
         is_quoting_given,
         sieve,

@@ -18,6 +18,7 @@ use std::sync::OnceLock;
 use self::layout::Layout;
 use super::content::Content;
 use super::encoding::Text;
+use super::header::LaterHeader;
 use super::options::ReadOptions;
 use crate::base::error::Result;
 use crate::base::watch::Watch;
@@ -46,6 +47,10 @@ impl CsvFile {
         }
         let (decoded, checked) = Default::default();
         Ok((names, Self { opened, decoded, layout, chunk_bytes: CHUNK_BYTES, checked }))
+    }
+
+    pub fn later_headers(&self) -> &[LaterHeader] {
+        &self.layout.later_headers
     }
 
     fn text(&self) -> &Text {

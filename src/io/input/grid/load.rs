@@ -12,7 +12,7 @@ use crate::base::value::{Affinity, ValueRef};
 use crate::base::watch::Watch;
 use crate::io::input::options::ColumnType;
 use crate::io::input::room::ensure_room;
-use crate::io::input::typing::{Draft, Surroundings, Typing};
+use crate::io::input::typing::Typing;
 use crate::io::input::{Loaded, LoadedColumn, doubts, number};
 
 impl Grid {
@@ -58,16 +58,6 @@ impl Grid {
             .filter(|_| integers || reals || numbers_as_text)
             .map(|row| format!("{} holds the text {}", self.place(row), source.get(row).quoted()));
         Ok(LoadedColumn { cells, affinity, text_because })
-    }
-
-    /// The text cells, typed as a CSV column of them would be.
-    fn read_as_csv(&self, source: &Column, typing: &Typing, watch: &Watch) -> Result<LoadedColumn> {
-        let mut draft = Draft::default();
-        for (row, cell) in source.iter().enumerate() {
-            draft.push(if let ValueRef::Text(text) = cell { text } else { b"" }, row, typing);
-        }
-        let describe = |row| Ok(self.place(row));
-        draft.finish(typing, &Surroundings { comma_is_usual: self.comma_is_usual, describe: &describe, watch })
     }
 
     /// The column with its text cells as numbers, if a CSV column of those cells would hold numbers.

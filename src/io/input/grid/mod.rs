@@ -1,11 +1,13 @@
 //! A table held in memory as its file has it, before each column gets one type.
 
 mod load;
+mod marks;
 
 use std::borrow::Cow;
 use std::io::Write;
 use std::sync::Arc;
 
+use super::header::LaterHeader;
 use super::options::DecimalMark;
 use super::room::Growth;
 use super::{Edits, number};
@@ -26,11 +28,18 @@ pub struct Grid {
     /// one before, each with its number.
     jumps: Vec<(usize, usize)>,
     unit: &'static str,
-    /// If the rows come from several files: the first row of each, and its label.
-    parts: Vec<(usize, String)>,
+    /// The files that the rows come from, if there are several.
+    parts: Vec<FilePart>,
+    pub later_headers: Vec<LaterHeader>,
     /// As in [`Surroundings`](super::typing::Surroundings).
     pub comma_is_usual: bool,
     growth: Growth,
+}
+
+struct FilePart {
+    first_row: usize,
+    label: String,
+    comma_is_usual: bool,
 }
 
 /// A column in which a gap takes no room.
@@ -90,7 +99,17 @@ impl GridColumn {
 impl Grid {
     pub fn new(label: &str, unit: &'static str, width: usize) -> Self {
         let (columns, (jumps, parts, growth)) = (vec![GridColumn::default(); width], Default::default());
-        Self { label: label.to_owned(), columns, rows: 0, jumps, unit, parts, comma_is_usual: false, growth }
+        Self {
+            label: label.to_owned(),
+            columns,
+            rows: 0,
+            jumps,
+            unit,
+            parts,
+            later_headers: Vec::new(),
+            comma_is_usual: false,
+            growth,
+        }
     }
 
     /// A table whose rows are numbered from 1, for a reader that fills it a [whole](GridColumn::whole) column at a time.
@@ -137,16 +156,18 @@ impl Grid {
         (column.end() == row).then(|| Arc::make_mut(&mut column.values))
     }
 
-    /// Adds the rows of another file. `moves` pairs its columns with ours, and `constants` fill others of ours.
+    /// Adds the rows of another file. `moves` pairs its columns with ours, and `constants` fill others of ours
+    /// with their one cell.
     pub fn append(
         &mut self,
         part: &Self,
         moves: &[(usize, usize)],
-        constants: &[(usize, &str)],
+        constants: &[(usize, Column)],
         watch: &Watch,
     ) -> Result<()> {
-        self.parts.push((self.rows(), part.label.clone()));
-        (self.unit, self.comma_is_usual) = (part.unit, self.comma_is_usual || part.comma_is_usual);
+        let label = part.label.clone();
+        self.parts.push(FilePart { first_row: self.rows, label, comma_is_usual: part.comma_is_usual });
+        self.unit = part.unit;
         for &(from, to) in moves {
             self.columns[to].is_untyped = part.columns[from].is_untyped;
             self.columns[to].remarks.extend_from_slice(&part.columns[from].remarks);
@@ -156,8 +177,8 @@ impl Grid {
             for &(from, to) in moves.iter().filter(|(from, _)| part.columns[*from].position(row).is_some()) {
                 self.cell(to).into_iter().for_each(|cells| part.columns[from].copy(row, cells));
             }
-            for &(column, text) in constants {
-                self.cell(column).into_iter().for_each(|cells| cells.push(ValueRef::text(text)));
+            for (column, constant) in constants {
+                self.cell(*column).into_iter().for_each(|cells| copy_cell(constant, 0, cells));
             }
         }
         Ok(())
@@ -165,7 +186,7 @@ impl Grid {
 
     /// "row 7", or "row 7 of part-2.csv".
     fn place(&self, row: usize) -> String {
-        let part = self.parts.iter().rfind(|part| part.0 <= row).map(|part| format!(" of {}", part.1));
+        let part = self.parts.iter().rfind(|part| part.first_row <= row).map(|part| format!(" of {}", part.label));
         format!("{} {}{}", self.unit, self.number_of(row), part.unwrap_or_default())
     }
 

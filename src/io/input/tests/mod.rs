@@ -4,6 +4,7 @@ mod damage;
 mod dialects;
 mod encodings;
 mod files;
+mod folders;
 mod layouts;
 mod parquet;
 mod rewriting;

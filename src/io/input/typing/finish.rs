@@ -121,7 +121,7 @@ impl Draft {
         self.texts(typing).filter(|text| number::read(&typing.bare(text), mark).is_some()).count()
     }
 
-    fn into_text(mut self, text_because: Option<String>) -> LoadedColumn {
+    pub fn into_text(mut self, text_because: Option<String>) -> LoadedColumn {
         let mut digits = itoa::Buffer::new();
         for row in 0..self.evidence.integers_end {
             if let ValueRef::Integer(integer) = self.cells.get(row) {

@@ -16,7 +16,7 @@ use crate::base::missing::{Missing, is_blank};
 use crate::base::value::ValueRef;
 use crate::base::watch::Watch;
 
-const MARKS: [DecimalMark; 2] = [DecimalMark::Point, DecimalMark::Comma];
+pub const MARKS: [DecimalMark; 2] = [DecimalMark::Point, DecimalMark::Comma];
 
 /// One column to load, and what the user said about it.
 pub struct Typing<'a> {
@@ -78,6 +78,19 @@ struct Evidence {
     integers_end: usize,
 }
 
+/// What some values say about their decimal mark.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum MarkEvidence {
+    /// They are numbers under this mark only, as `80.25` is.
+    Shows(DecimalMark),
+    /// They are other numbers under each mark, as `1.234` is.
+    Ambiguous,
+    /// They are the same under both.
+    Irrelevant,
+    /// They are text under both.
+    Words,
+}
+
 /// A column whose type is still open. Plain integers are held as numbers, and all else as text.
 #[derive(Default)]
 pub struct Draft {
@@ -89,6 +102,24 @@ pub struct Draft {
 impl Draft {
     pub fn footprint(&self) -> usize {
         self.cells.footprint()
+    }
+
+    pub fn mark_evidence(&self) -> MarkEvidence {
+        let [point, comma] = &self.evidence.readings;
+        match (point.not_number.is_none(), comma.not_number.is_none()) {
+            (true, false) => MarkEvidence::Shows(DecimalMark::Point),
+            (false, true) => MarkEvidence::Shows(DecimalMark::Comma),
+            (true, true) if self.evidence.ambiguous.is_some() => MarkEvidence::Ambiguous,
+            (true, true) => MarkEvidence::Irrelevant,
+            _ if self.is_text => MarkEvidence::Words,
+            // Among values that were told to be numbers, a few that are none do not hide what the others show.
+            _ => match (point.fraction.is_some(), comma.fraction.is_some()) {
+                (true, false) => MarkEvidence::Shows(DecimalMark::Point),
+                (false, true) => MarkEvidence::Shows(DecimalMark::Comma),
+                (true, true) => MarkEvidence::Ambiguous,
+                (false, false) => MarkEvidence::Irrelevant,
+            },
+        }
     }
 
     /// Empties the draft, for more rows of the column that `whole` holds so far.
@@ -179,6 +210,16 @@ impl Draft {
         }
         self.is_text |= later.is_text;
         self.cells.append(&mut later.cells);
+    }
+}
+
+impl FromIterator<Self> for Draft {
+    /// The rows of these drafts, one after another.
+    fn from_iter<Drafts: IntoIterator<Item = Self>>(drafts: Drafts) -> Self {
+        let mut drafts = drafts.into_iter();
+        let mut whole = drafts.next().unwrap_or_default();
+        drafts.for_each(|mut later| whole.append(&mut later));
+        whole
     }
 }
 

@@ -8,7 +8,7 @@ use self::book::{Book, FORMAT};
 use self::sheet::{Row, Sheet};
 use super::content::Content;
 use super::grid::{Grid, copy_cell};
-use super::header::{self, SAMPLE_ROWS, Shape};
+use super::header::{self, LATER_HEADER_ROWS, LaterHeader, SAMPLE_ROWS, Shape};
 use super::options::{Header, ReadOptions};
 use super::panics::{contained, damaged};
 use crate::base::error::{Error, Result};
@@ -61,6 +61,13 @@ pub fn read(content: Content, options: &ReadOptions, watch: &Watch) -> Result<(V
     }
     for (at, &column) in used.iter().enumerate() {
         grid.column(at).remarks = sheet.remarks(column, &format!("column `{}` of {label}", names[at]));
+    }
+    if options.header.is_none() {
+        let as_header = |(number, cells): Row| {
+            LaterHeader::new(number, cells.iter().map(|(_, at)| sheet.values.raw(*at).into_owned()).collect())
+        };
+        let below = sheet.rows().filter(|row| row.0 > top).take(LATER_HEADER_ROWS);
+        grid.later_headers = below.filter_map(as_header).collect();
     }
     Ok((names, grid))
 }
