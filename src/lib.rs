@@ -103,6 +103,11 @@ pub mod explain {
     };
 }
 
+/// The allocator of the `resolq` command. Like the command, it is not part of the API.
+#[cfg(feature = "bundled")]
+#[doc(hidden)]
+pub use cli::CommandAllocator;
+
 /// The `resolq` command. It is here for the binary alone, and is not part of the API.
 #[cfg(feature = "bundled")]
 #[doc(hidden)]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import glob
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -27,9 +28,16 @@ Data: TypeAlias = PathLike | Mapping[str, TableLike] | Sequence[PathLike | Mappi
 Input: TypeAlias = _native.Source | str | tuple[str | None, str]
 
 
+def is_address(path: str) -> bool:
+    """Whether it is a URL or a connection string, which may hold a password. The first job says what to do instead."""
+    return bool(re.search(r"\w\w://|^jdbc:|password=|pwd=|token=", path, re.IGNORECASE)) and not os.path.exists(path)
+
+
 def absolute(path: PathLike) -> str:
     """Files are read when a job needs them, and by then the current folder may be another."""
     given = os.path.expanduser(os.fsdecode(path))
+    if is_address(given):
+        return given
     is_pattern = glob.has_magic(given) and not os.path.exists(given)
     return os.path.join(glob.escape(os.getcwd()) if is_pattern else os.getcwd(), given)
 
@@ -55,7 +63,9 @@ def inputs(keyword: str, data: Data, tables: Mapping[str, TableLike]) -> tuple[l
 def refuse_misspellings(tables: Mapping[str, object], keywords: Sequence[str]) -> None:
     """Any unknown keyword names a table, so a misspelled setting would pass for one."""
     for name, table in tables.items():
-        is_file = isinstance(table, str) and (os.path.exists(absolute(table)) or glob.has_magic(table))
+        is_file = isinstance(table, str) and (
+            os.path.exists(absolute(table)) or glob.has_magic(table) or is_address(table)
+        )
         is_types = isinstance(table, Mapping) and any(isinstance(own, str) for own in table.values())
         if is_types or (isinstance(table, str | int) and not is_file):
             for meant in get_close_matches(name, keywords, n=1, cutoff=0.8):

@@ -16,7 +16,7 @@ from typing import Literal, TypeAlias
 from . import _native
 from ._diagnostics import Notice, UsageError, warn
 from ._frames import Labels
-from ._inputs import Data, PathLike, TableLike, absolute, inputs, pairs_file, refuse_misspellings
+from ._inputs import Data, PathLike, TableLike, absolute, inputs, is_address, pairs_file, refuse_misspellings
 from ._results import Cleaned, CleaningCount, Compiled, Findings, Report, ScoredPair, Stored, Suggested, Summary
 from ._table import Table
 from ._values import plain
@@ -32,6 +32,8 @@ class Session:
     `rules` is their text, a path, or what `suggest` gave. Each further keyword names a table: a data frame, any Arrow
     stream, a dict of lists, or a path. `data` takes files that name their own tables, and dicts of tables with any
     names. `script` is SQL that creates tables. The other arguments are the command's flags.
+
+    Every job takes a `timeout` in seconds, after which it raises `NoExactAnswer`.
     """
 
     def __init__(
@@ -122,6 +124,7 @@ class Session:
         stored: bool = False,
         short: bool = False,
         dbt: PathLike | None = None,
+        timeout: float | None = None,
     ) -> Compiled:
         """The query rewritten into one SQL statement, which depends on the schema only.
 
@@ -139,6 +142,7 @@ class Session:
         truth: str | None = None,
         truth_pairs: TableLike | None = None,
         id: Names = (),
+        timeout: float | None = None,
     ) -> Findings:
         """What kind of rules and query these are, and what in the data violates the rules.
 
@@ -148,9 +152,9 @@ class Session:
         with pairs_file(truth_pairs) as path:
             return _findings(self._ruled.check({**locals(), "truth_pairs": path}))
 
-    def graph(self) -> str:
+    def graph(self, *, timeout: float | None = None) -> str:
         """Which rule changes what another reads, in Graphviz's DOT language."""
-        return self._ruled.graph()[0]
+        return self._ruled.graph(locals())[0]
 
     def suggest(
         self,
@@ -161,6 +165,7 @@ class Session:
         truth: str | None = None,
         truth_pairs: TableLike | None = None,
         id: Names = (),
+        timeout: float | None = None,
     ) -> Suggested:
         """Rules for an entity of this name, learned from the data. The session needs no rules of its own.
 
@@ -178,6 +183,7 @@ class Session:
         merge: bool = False,
         entity_rule: Names = (),
         one_instance: bool = False,
+        timeout: float | None = None,
     ) -> Cleaned:
         """One cleaning of the tables that the rules change, or of `table`, with each changed cell.
 
@@ -203,6 +209,7 @@ class Session:
         merge: bool = False,
         entity_rule: Names = (),
         one_instance: bool = False,
+        timeout: float | None = None,
     ) -> Summary:
         """Write what `resolve` gives to a file, a folder or a new database, whole or not at all."""
         output, changes = absolute(output), None if changes is None else absolute(changes)
@@ -210,32 +217,34 @@ class Session:
         _warn_of_choices(summary)
         return summary
 
-    def resolve_all(self, *, table: str | None = None, limit: int = 100) -> Table:
+    def resolve_all(self, *, table: str | None = None, limit: int = 100, timeout: float | None = None) -> Table:
         """The first `limit` cleanings, numbered in a first column. A notice says if there are more."""
         return Table(*self._ruled.resolve_all(locals()))
 
-    def count_cleanings(self) -> CleaningCount:
+    def count_cleanings(self, *, timeout: float | None = None) -> CleaningCount:
         """How many ways there are to clean the data."""
-        (digits, changes), _ = self._ruled.count_cleanings()
+        (digits, changes), _ = self._ruled.count_cleanings(locals())
         # `int` refuses a text of thousands of digits.
         return CleaningCount(int(Decimal(digits)), changes)
 
-    def verify(self, after: Data | Cleaned = (), *, strict: bool = False, **tables: TableLike) -> Findings:
+    def verify(
+        self, after: Data | Cleaned = (), *, strict: bool = False, timeout: float | None = None, **tables: TableLike
+    ) -> Findings:
         """Judge somebody's cleaning, whose tables are given as to `Session`, with the rows in the same order.
 
         `strict` raises an error unless it is shown to be one of the cleanings that count.
         """
-        refuse_misspellings(tables, ["after", "strict"])
+        refuse_misspellings(tables, ["after", "strict", "timeout"])
         cleaned, _ = inputs("after", after.tables if isinstance(after, Cleaned) else after, tables)
-        return _findings(self._ruled.verify(cleaned, {**self._settings, "strict": strict}))
+        return _findings(self._ruled.verify(cleaned, {**self._settings, "strict": strict, "timeout": timeout}))
 
-    def store(self) -> Stored:
+    def store(self, *, timeout: float | None = None) -> Stored:
         """Keep the groups and winners in the first SQLite file, or bring them up to date."""
-        return Stored(*self._ruled.store()[0])
+        return Stored(*self._ruled.store(locals())[0])
 
-    def drop_store(self) -> bool:
+    def drop_store(self, *, timeout: float | None = None) -> bool:
         """Remove the stored closure, and say whether there was one."""
-        return self._engine.drop_store()[0]
+        return self._engine.drop_store(locals())[0]
 
     def explain(
         self,
@@ -273,9 +282,9 @@ class Session:
             "or `query=` with `answer=`"
         )
 
-    def report(self) -> Report:
+    def report(self, *, timeout: float | None = None) -> Report:
         """One HTML page about the rules, the ties and the largest groups."""
-        return Report(*self._ruled.report())
+        return Report(*self._ruled.report(locals()))
 
 
 def _rule_text(rules: Text | Suggested | None) -> Text | None:
@@ -283,7 +292,7 @@ def _rule_text(rules: Text | Suggested | None) -> Text | None:
         return rules.rules
     # No rule is a single word or the name of a file, so such a string can only be meant as a path.
     if isinstance(rules, os.PathLike) or (
-        isinstance(rules, str) and (re.fullmatch(r"\S+\.rules", rules) or os.path.isfile(rules))
+        isinstance(rules, str) and (re.fullmatch(r"\S+\.rules", rules) or os.path.isfile(rules) or _is_url(rules))
     ):
         return Path(absolute(rules))
     if isinstance(rules, str | None):
@@ -291,6 +300,11 @@ def _rule_text(rules: Text | Suggested | None) -> Text | None:
     raise UsageError(
         f"the rules must be a string or a path, not {type(rules).__name__}: a table needs a name, as in `people=frame`"
     )
+
+
+def _is_url(text: str) -> bool:
+    """A syntax error in it as a rule would show its password."""
+    return bool(re.fullmatch(r"[\w+:]+://\S*", text))
 
 
 def _labelled(name: str, rows: _native.Rows, labels: Labels | None, changes: _native.Rows) -> Table:
@@ -304,7 +318,10 @@ def _labelled(name: str, rows: _native.Rows, labels: Labels | None, changes: _na
 
 
 def _file_label(given: str | tuple[str | None, str]) -> str:
-    return "a script" if isinstance(given, str) else given[0] or os.path.basename(given[1])
+    if isinstance(given, str):
+        return "a script"
+    name, path = given
+    return name or ("an address" if is_address(path) else os.path.basename(path))
 
 
 def _scored(pairs: list[tuple[float, list[str]]]) -> list[ScoredPair]:

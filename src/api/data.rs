@@ -70,6 +70,11 @@ impl Data {
         Self { options, ..self }
     }
 
+    /// The files among the data that are SQLite databases now. Finding that out takes no lock and cancels none.
+    pub fn databases(&self) -> impl Iterator<Item = &Path> {
+        self.paths().filter(|path| kind_of(path).is_ok_and(|kind| kind == Kind::Sqlite))
+    }
+
     pub(super) fn is_empty(&self) -> bool {
         self.inputs.is_empty()
     }

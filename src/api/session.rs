@@ -41,6 +41,7 @@ pub struct Session {
     rules: Option<RuleFile>,
     observer: Option<Arc<dyn Observer>>,
     canceller: Canceller,
+    timeout: Option<Duration>,
     open: Option<(Workspace, Version)>,
     notices: Vec<Notice>,
     /// Every file that has been read, none of which an output may replace.
@@ -53,12 +54,18 @@ impl Session {
         let rule_text = rules.into();
         let inputs = data.paths().chain(rule_text.path()).map(Path::to_owned).collect();
         let (rules, observer, canceller, open, notices) = Default::default();
-        Self { data, rule_text, cleaning: None, rules, observer, canceller, open, notices, inputs }
+        Self { data, rule_text, cleaning: None, rules, observer, canceller, timeout: None, open, notices, inputs }
     }
 
     /// Chooses the cleaning, whatever the rules say.
     pub fn with_cleaning(self, cleaning: Cleaning) -> Self {
         Self { cleaning: Some(cleaning), rules: None, open: None, ..self }
+    }
+
+    /// Gives each job from now on this long, after which it fails with [`Error::out_of_time`]. If a job's own options
+    /// have a timeout too, the shorter one counts.
+    pub fn with_timeout(self, timeout: Option<Duration>) -> Self {
+        Self { timeout, ..self }
     }
 
     /// Tells the observer of notices and progress as they happen.
@@ -88,7 +95,7 @@ impl Session {
         timeout: Option<Duration>,
         work: impl FnOnce(&mut Self, &Watch) -> Result<T>,
     ) -> Result<T> {
-        let watch = Watch::new(self.observer.clone(), self.canceller.clone()).limited(timeout);
+        let watch = Watch::new(self.observer.clone(), self.canceller.clone()).limited(self.timeout).limited(timeout);
         let mut result = watch.check().and_then(|()| self.refuse_reading_twice()).and_then(|()| work(self, &watch));
         if let Some((workspace, _)) = &self.open {
             result = result.map_err(|error| workspace.dataset.with_header_advice(error));

@@ -23,7 +23,7 @@ pub struct Inputs {
     pub data: Vec<PathBuf>,
 
     #[command(flatten)]
-    cleaning: CleaningChoice,
+    settings: SessionSettings,
 
     #[command(flatten)]
     reading: Reading,
@@ -31,7 +31,7 @@ pub struct Inputs {
 
 impl Inputs {
     pub fn session(&self) -> Session {
-        self.cleaning.session(self.read_alike(&self.data), Text::file(&self.rules))
+        self.settings.session(self.read_alike(&self.data), Text::file(&self.rules))
     }
 
     pub fn read_alike(&self, arguments: &[PathBuf]) -> Data {
@@ -56,16 +56,23 @@ fn is_table_name(name: &str, rest: &str) -> bool {
 }
 
 #[derive(Args)]
-pub struct CleaningChoice {
+pub struct SessionSettings {
     /// Which cleanings count: those that change the fewest cells, or those that apply the rules in stages,
     /// which any rules have [default: as the rule file says]
     #[arg(long, value_name = "KIND", value_parser = one_of::<Cleaning>(&["minimal", "voted"]))]
     cleaning: Option<Cleaning>,
+
+    #[arg(from_global)]
+    timeout: Option<Duration>,
 }
 
-impl CleaningChoice {
+impl SessionSettings {
     pub fn session(&self, data: Data, rules: Text) -> Session {
-        self.cleaning.into_iter().fold(Session::new(data, rules).observed_by(Arc::new(Console)), Session::with_cleaning)
+        let session = Session::new(data, rules).observed_by(Arc::new(Console)).with_timeout(self.timeout);
+        match self.cleaning {
+            Some(cleaning) => session.with_cleaning(cleaning),
+            None => session,
+        }
     }
 }
 

@@ -1,11 +1,9 @@
 use std::path::PathBuf;
-use std::time::Duration;
 
 use clap::{ArgGroup, Args};
 use serde_json::Value as Json;
 
-use super::args::{Inputs, seconds};
-use super::exit;
+use super::args::Inputs;
 use super::findings::Reporting;
 use crate::explain::Asked;
 use crate::{Error, ErrorKind, ExplainOptions, Result, RowFilter, Text, Value};
@@ -61,10 +59,6 @@ pub struct Explain {
     #[arg(long, value_name = "ARRAY", conflicts_with = "answer")]
     answer_json: Option<String>,
 
-    /// Give up after this long, with exit status 3
-    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
-    timeout: Option<Duration>,
-
     /// Show at most this many items of each list, and links of each chain
     #[arg(long, value_name = "N", default_value = "8", value_parser = clap::value_parser!(u32).range(1..))]
     limit: u32,
@@ -76,13 +70,12 @@ pub struct Explain {
     inputs: Inputs,
 }
 
-const QUERY_FLAGS: [&str; 5] = ["query", "file", "answer", "answer_json", "timeout"];
+const QUERY_FLAGS: [&str; 4] = ["query", "file", "answer", "answer_json"];
 
 impl Explain {
     pub fn execute(self) -> Result<()> {
         let (mut session, mut options) = (self.inputs.session(), ExplainOptions::default());
-        (options.limit, options.timeout) = (self.limit as usize, self.timeout);
-        exit::on_timeout(self.timeout);
+        options.limit = self.limit as usize;
         let Some((table, condition)) = self.table.as_deref().zip(self.condition.as_deref()) else {
             let query = self.file.as_ref().map_or_else(|| self.query.clone().unwrap_or_default().into(), Text::file);
             let story = session.explain_answer(query, &self.asked()?, &options)?;

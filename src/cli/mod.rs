@@ -8,6 +8,7 @@ mod exit;
 mod explain;
 mod findings;
 mod manual;
+mod memory;
 mod output;
 mod reading;
 mod report;
@@ -20,10 +21,12 @@ mod verify;
 mod wording;
 
 use std::ffi::OsString;
+use std::time::Duration;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
 use self::console::Console;
+pub use self::memory::CommandAllocator;
 use crate::{Error, ErrorKind, Result, panic_is_contained};
 
 /// Answers queries over dirty data without cleaning it first.
@@ -39,6 +42,10 @@ struct Cli {
     /// How many threads to use [default: one for each core]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
+
+    /// Give up after this long, with exit status 3
+    #[arg(long, global = true, value_name = "SECONDS", value_parser = args::seconds)]
+    timeout: Option<Duration>,
 }
 
 #[derive(Subcommand)]
@@ -61,6 +68,8 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let cli = Cli::parse_from(arguments);
     Console::start();
     exit::on_interrupt();
+    exit::on_timeout(cli.timeout);
+    memory::exit_when_exhausted();
     hide_contained_panics();
     let outcome = execute(cli);
     Console::clear();

@@ -1,10 +1,8 @@
 use std::path::PathBuf;
-use std::time::Duration;
 
 use clap::{Args, ValueEnum};
 
-use super::args::{Inputs, QueryText, seconds};
-use super::exit;
+use super::args::{Inputs, QueryText};
 use super::output::RowFormat;
 use crate::{AnswerKind, Closure, Result, RunOptions};
 
@@ -32,10 +30,6 @@ pub struct Run {
     /// Exit 3 rather than give answers that may be too few, or ranges that may be too wide
     #[arg(long)]
     exact: bool,
-
-    /// Give up after this long, with exit status 3
-    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
-    timeout: Option<Duration>,
 
     /// Write to this file, whole or not at all
     #[arg(short, long, value_name = "FILE")]
@@ -88,8 +82,8 @@ impl Run {
             Way::Native => Closure::Native,
             Way::Stored => Closure::Stored,
         };
-        (options.one_instance, options.exact, options.timeout) = (self.one_instance, self.exact, self.timeout);
-        exit::on_timeout(self.timeout);
+        options.one_instance = self.one_instance;
+        options.exact = self.exact;
         self.inputs.session().run_to(self.query.required()?, &options, self.rows.destination(self.output.as_deref()))
     }
 }

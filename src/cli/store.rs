@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::args::CleaningChoice;
+use super::args::SessionSettings;
 use super::console::Console;
 use crate::{Data, Result, StoreOutcome, Text};
 
@@ -24,13 +24,13 @@ pub struct Store {
     drop: bool,
 
     #[command(flatten)]
-    cleaning: CleaningChoice,
+    settings: SessionSettings,
 }
 
 impl Store {
     pub fn execute(self) -> Result<()> {
         let path = self.data.display();
-        let mut session = self.cleaning.session(Data::new().file(&self.data), self.rules.map_or("".into(), Text::file));
+        let mut session = self.settings.session(Data::new().file(&self.data), self.rules.map_or("".into(), Text::file));
         Console::note(match self.drop {
             true if session.drop_store()? => format!("removed the stored closure from {path}"),
             true => format!("{path} has no stored closure"),

@@ -1,6 +1,7 @@
 use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use clap::Args;
 
@@ -43,11 +44,15 @@ pub struct Suggest {
 
     #[command(flatten)]
     reading: Reading,
+
+    #[arg(from_global)]
+    timeout: Option<Duration>,
 }
 
 impl Suggest {
     pub fn execute(self) -> Result<()> {
-        let mut session = Session::new(read_as(&self.data, &self.reading), "").observed_by(Arc::new(Console));
+        let data = read_as(&self.data, &self.reading);
+        let mut session = Session::new(data, "").observed_by(Arc::new(Console)).with_timeout(self.timeout);
         let options =
             SuggestOptions { name: self.name, tables: self.table, across: self.across, truth: self.truth.given() };
         let suggested = session.suggest(&options)?;

@@ -4,6 +4,7 @@
 
 mod databases;
 mod diagnostics;
+mod forking;
 mod options;
 mod rows;
 mod session;
@@ -18,6 +19,9 @@ use pyo3::prelude::*;
 
 use crate::cli;
 
+#[global_allocator]
+static ALLOCATOR: cli::CommandAllocator = cli::CommandAllocator;
+
 /// What a Rust program exits with when it panics.
 const PANICKED: u8 = 101;
 
@@ -31,6 +35,7 @@ fn command(py: Python<'_>, arguments: Vec<OsString>) {
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     // The module has its own copy of Rust's runtime, so no other extension shares this hook.
     cli::hide_contained_panics();
+    forking::register(module)?;
     module.add("version", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(command, module)?)?;
     module.add_class::<source::Source>()?;

@@ -83,7 +83,7 @@ impl<'py> Keywords<'py> {
         self.text("query")?.ok_or_else(|| self.refuse("query", "SQL or Datalog"))
     }
 
-    fn timeout(&self) -> PyResult<Option<Duration>> {
+    pub fn timeout(&self) -> PyResult<Option<Duration>> {
         const EXPECTED: &str = "a number of seconds";
         let seconds = self.optional("timeout", EXPECTED)?.map(Duration::try_from_secs_f64);
         seconds.transpose().map_err(|_| self.refuse("timeout", EXPECTED))
@@ -182,10 +182,6 @@ impl<'py> Keywords<'py> {
         (options.limit, options.timeout) = (self.count("limit", usize::MAX)?.unwrap_or(options.limit), self.timeout()?);
         Ok(options)
     }
-}
-
-pub fn files(inputs: &[Input<'_>]) -> Vec<PathBuf> {
-    inputs.iter().filter_map(|input| if let Input::File(_, path) = input { Some(path.clone()) } else { None }).collect()
 }
 
 /// One part of the data.

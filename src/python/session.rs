@@ -6,7 +6,7 @@ use std::sync::Arc;
 use pyo3::prelude::*;
 
 use super::databases::Claim;
-use super::options::{Input, Keywords, files};
+use super::options::{Input, Keywords};
 use super::rows::Rows;
 use super::values::from_python;
 use super::wording::as_keywords;
@@ -40,9 +40,9 @@ impl Engine {
     #[new]
     fn new(inputs: Vec<Input<'_>>, given: Keywords<'_>) -> PyResult<Self> {
         let (rules, cleaning) = (given.text("rules")?.unwrap_or("".into()), given.parsed("cleaning")?);
-        let (files, data) = (files(&inputs), given.data(inputs)?);
+        let data = given.data(inputs)?;
         let threads = given.count("threads", MOST_THREADS)?.unwrap_or(0);
-        Ok(Self(Arc::new(Worker { data, files, rules, cleaning, threads, session: None.into() })))
+        Ok(Self(Arc::new(Worker::new(data, rules, cleaning, threads))))
     }
 
     fn run(&self, py: Python<'_>, given: Keywords<'_>) -> PyResult<Noticed<Rows>> {
@@ -54,7 +54,7 @@ impl Engine {
 
     fn compile(&self, py: Python<'_>, given: Keywords<'_>) -> PyResult<Noticed<(String, bool)>> {
         let (query, options) = (given.query()?, given.compile()?);
-        self.0.run(py, None, move |session| {
+        self.0.run(py, given.timeout()?, move |session| {
             session.compile(query, &options).map(|compiled| (compiled.sql, compiled.exact))
         })
     }
@@ -62,27 +62,27 @@ impl Engine {
     fn check(&self, py: Python<'_>, given: Keywords<'_>) -> PyResult<Noticed<Found>> {
         let (query, is_strict) = (given.text("query")?, given.flag("strict")?);
         let options = CheckOptions { truth: given.truth()? };
-        self.0.run(py, None, move |session| {
+        self.0.run(py, given.timeout()?, move |session| {
             let checked = session.check(query, &options)?;
             is_strict.then(|| checked.require_clean()).transpose().map(|_| found(checked))
         })
     }
 
-    fn graph(&self, py: Python<'_>) -> PyResult<Noticed<String>> {
-        self.0.run(py, None, |session| session.graph())
+    fn graph(&self, py: Python<'_>, given: Keywords<'_>) -> PyResult<Noticed<String>> {
+        self.0.run(py, given.timeout()?, |session| session.graph())
     }
 
     fn suggest(&self, py: Python<'_>, given: Keywords<'_>) -> PyResult<Noticed<(String, Pairs, Pairs)>> {
         let options = given.suggest()?;
         let plain = |pairs: Vec<ScoredPair>| pairs.into_iter().map(|pair| (pair.score, pair.rows)).collect();
-        self.0.run(py, None, move |session| {
+        self.0.run(py, given.timeout()?, move |session| {
             session.suggest(&options).map(|own| (own.rules, plain(own.matches), plain(own.near_misses)))
         })
     }
 
     fn resolve(&self, py: Python<'_>, given: Keywords<'_>) -> PyResult<Noticed<Cleaned>> {
         let options = given.resolve()?;
-        self.0.run(py, None, move |session| {
+        self.0.run(py, given.timeout()?, move |session| {
             let cleaned = session.resolve(&options)?;
             let named = |frame: Frame| Ok((frame.name.clone(), Rows::of(frame)?));
             let tables = cleaned.tables.into_iter().map(named).collect::<crate::Result<_>>()?;
@@ -94,30 +94,33 @@ impl Engine {
         let (options, to) = (given.resolve()?, given.destination(given.required("output", "a path")?)?);
         let changes =
             given.optional::<PathBuf>("changes", "a path")?.map(|path| given.destination(path)).transpose()?;
-        self.0.run(py, None, move |session| session.resolve_to(&options, to, changes).map(summary))
+        self.0.run(py, given.timeout()?, move |session| session.resolve_to(&options, to, changes).map(summary))
     }
 
     fn resolve_all(&self, py: Python<'_>, given: Keywords<'_>) -> PyResult<Noticed<Rows>> {
         let (table, limit) = (given.string("table")?, given.required("limit", "a whole number")?);
-        self.0.run(py, None, move |session| Rows::of(session.resolve_all(table.as_deref(), Some(limit))?))
+        self.0.run(py, given.timeout()?, move |session| Rows::of(session.resolve_all(table.as_deref(), Some(limit))?))
     }
 
-    fn count_cleanings(&self, py: Python<'_>) -> PyResult<Noticed<(String, u64)>> {
-        self.0.run(py, None, |session| session.count_cleanings().map(|count| (count.instances, count.changes)))
+    fn count_cleanings(&self, py: Python<'_>, given: Keywords<'_>) -> PyResult<Noticed<(String, u64)>> {
+        self.0.run(py, given.timeout()?, |session| {
+            session.count_cleanings().map(|count| (count.instances, count.changes))
+        })
     }
 
     fn verify(&self, py: Python<'_>, after: Vec<Input<'_>>, given: Keywords<'_>) -> PyResult<Noticed<Found>> {
-        let (files, after, is_strict) = (files(&after), given.data(after)?, given.flag("strict")?);
-        self.0.run(py, None, move |session| {
-            let _claim = Claim::new(&files)?;
+        let after = given.data(after)?;
+        let is_strict = given.flag("strict")?;
+        self.0.run(py, given.timeout()?, move |session| {
+            let _claim = Claim::new(&after)?;
             let judgement = session.verify(&after)?;
             is_strict.then(|| judgement.require_minimal()).transpose().map(|_| found(judgement))
         })
     }
 
     /// What was done, the views that were made, and how many written rows were caught up with.
-    fn store(&self, py: Python<'_>) -> PyResult<Noticed<(&'static str, Vec<String>, usize)>> {
-        self.0.run(py, None, |session| {
+    fn store(&self, py: Python<'_>, given: Keywords<'_>) -> PyResult<Noticed<(&'static str, Vec<String>, usize)>> {
+        self.0.run(py, given.timeout()?, |session| {
             Ok(match session.store()? {
                 StoreOutcome::Built { views } => ("built", views, 0),
                 StoreOutcome::Updated { changed_rows } => ("updated", Vec::new(), changed_rows),
@@ -126,8 +129,8 @@ impl Engine {
         })
     }
 
-    fn drop_store(&self, py: Python<'_>) -> PyResult<Noticed<bool>> {
-        self.0.run(py, None, |session| session.drop_store())
+    fn drop_store(&self, py: Python<'_>, given: Keywords<'_>) -> PyResult<Noticed<bool>> {
+        self.0.run(py, given.timeout()?, |session| session.drop_store())
     }
 
     fn explain_cell(&self, py: Python<'_>, given: Keywords<'_>) -> PyResult<Noticed<Found>> {
@@ -151,8 +154,8 @@ impl Engine {
         self.0.run(py, options.timeout, move |session| session.explain_answer(query, &answer, &options).map(found))
     }
 
-    fn report(&self, py: Python<'_>) -> PyResult<Noticed<String>> {
-        self.0.run(py, None, |session| session.report())
+    fn report(&self, py: Python<'_>, given: Keywords<'_>) -> PyResult<Noticed<String>> {
+        self.0.run(py, given.timeout()?, |session| session.report())
     }
 }
 

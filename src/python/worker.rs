@@ -1,14 +1,13 @@
 //! Runs a job on threads of its own, while the calling thread lets go of the GIL and listens for Ctrl-C and notices.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::path::PathBuf;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError, TryLockError};
 use std::time::{Duration, Instant};
 
 use pyo3::prelude::*;
 
-use super::databases::Claim;
+use super::databases::{Claim, close_when_safe};
 use super::diagnostics::warn;
 use crate::{Canceller, Cleaning, Data, Error, ErrorKind, Notice, Observer, Result, Session, Text};
 
@@ -21,15 +20,23 @@ const STACK_BYTES: usize = 16 << 20;
 
 /// A session that threads take turns with.
 pub struct Worker {
-    pub data: Data,
-    /// Those of the data.
-    pub files: Vec<PathBuf>,
-    pub rules: Text,
-    pub cleaning: Option<Cleaning>,
+    data: Data,
+    rules: Text,
+    cleaning: Option<Cleaning>,
     /// Or 0 for one on each core.
-    pub threads: usize,
-    /// It is opened by the first job, and again after one that panicked or read a write-ahead log.
-    pub session: Mutex<Option<Session>>,
+    threads: usize,
+    /// It is locked only under the GIL, and so never at the moment of a fork.
+    seat: Mutex<Seat>,
+}
+
+/// A job holds this lock for as long as it runs. The session is opened by the first job, and again after one that
+/// panicked or read a write-ahead log.
+type SharedSession = Arc<Mutex<Option<Session>>>;
+
+/// The session, and the process whose jobs use it.
+struct Seat {
+    process: u32,
+    session: SharedSession,
 }
 
 enum Event<T> {
@@ -49,7 +56,25 @@ impl<T: Send> Observer for Relay<T> {
 pub type Noticed<T> = (T, Vec<Py<PyAny>>);
 
 impl Worker {
-    /// `timeout` is the one that `work` passes on, and also bounds a step that cannot be interrupted.
+    pub fn new(data: Data, rules: Text, cleaning: Option<Cleaning>, threads: usize) -> Self {
+        let seat = Seat { process: std::process::id(), session: SharedSession::default() };
+        Self { data, rules, cleaning, threads, seat: Mutex::new(seat) }
+    }
+
+    /// A forked child keeps its parent's session, unless a job held it. That job's thread is gone and would never
+    /// let go, so the child starts afresh.
+    fn shared_session(&self, _attached: Python<'_>) -> SharedSession {
+        let mut seat = self.seat.lock().unwrap_or_else(PoisonError::into_inner);
+        if seat.process != std::process::id() {
+            seat.process = std::process::id();
+            if matches!(seat.session.try_lock(), Err(TryLockError::WouldBlock)) {
+                seat.session = SharedSession::default();
+            }
+        }
+        seat.session.clone()
+    }
+
+    /// `timeout` also bounds the wait for a turn, and a step that cannot be interrupted.
     pub fn run<T: Send + 'static>(
         self: &Arc<Self>,
         py: Python<'_>,
@@ -61,9 +86,13 @@ impl Worker {
         let pool = pool.map_err(|cause| Error::new(ErrorKind::Input, format!("cannot start threads: {cause}")))?;
         let ((sender, mut events), canceller) = (channel(), Canceller::default());
         let (worker, own_canceller) = (self.clone(), canceller.clone());
+        let shared = self.shared_session(py);
         pool.spawn(move || {
             let relay = Arc::new(Relay(sender.clone()));
-            let outcome = catch_unwind(AssertUnwindSafe(|| worker.take_turn(relay, own_canceller, work)));
+            let prepare =
+                |session: Session| session.observed_by(relay).cancelled_by(own_canceller).with_timeout(timeout);
+            let outcome = catch_unwind(AssertUnwindSafe(|| worker.take_turn(&shared, prepare, work)));
+            drop(shared);
             // The tables are then freed with their Python object, and not here while the interpreter shuts down.
             drop(worker);
             _ = sender.send(Event::Done(outcome));
@@ -79,19 +108,28 @@ impl Worker {
 
     fn take_turn<T>(
         &self,
-        observer: Arc<dyn Observer>,
-        canceller: Canceller,
+        shared: &SharedSession,
+        prepare: impl FnOnce(Session) -> Session,
         work: impl FnOnce(&mut Session) -> Result<T>,
     ) -> Result<T> {
-        let mut turn = self.session.lock().unwrap_or_else(PoisonError::into_inner);
-        let claim = Claim::new(&self.files)?;
+        let mut turn = shared.lock().unwrap_or_else(PoisonError::into_inner);
+        let claim = Claim::new(&self.data)?;
         let open = || {
             self.cleaning.into_iter().fold(Session::new(self.data.clone(), self.rules.clone()), Session::with_cleaning)
         };
-        let mut session = turn.take().unwrap_or_else(open).observed_by(observer).cancelled_by(canceller);
+        let mut session = prepare(turn.take().unwrap_or_else(open));
         let result = work(&mut session);
         *turn = Some(session).filter(|_| !claim.has_log());
         result
+    }
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        let seat = self.seat.get_mut().unwrap_or_else(PoisonError::into_inner);
+        if let Some(session) = seat.session.try_lock().ok().and_then(|mut turn| turn.take()) {
+            close_when_safe(&self.data, session);
+        }
     }
 }
 

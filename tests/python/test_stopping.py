@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sqlite3
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -81,3 +82,50 @@ except KeyboardInterrupt:
     print("caught")
 """
     assert python(script) == "[]\ncaught\n"
+
+
+def test_every_job_takes_a_timeout():
+    session = resolq.Session("rule on t: k -> v", script=f"CREATE TABLE t AS SELECT ({ENDLESS}) AS k, 1 AS v")
+    jobs = ["check", "graph", "suggest", "resolve", "resolve_all", "count_cleanings", "report"]
+    arguments = {"compile": ["SELECT v FROM t"], "resolve_to": ["out.csv"], "verify": [{"t": {"k": [1], "v": [1]}}]}
+    for job in [*jobs, *arguments]:
+        with pytest.raises(resolq.NoExactAnswer, match="raise `timeout=`"):
+            getattr(session, job)(*arguments.get(job, []), timeout=0.05)
+    sqlite3.connect("t.db").executescript("CREATE TABLE t (k, v)").connection.close()
+    for job in ["store", "drop_store"]:
+        with pytest.raises(resolq.NoExactAnswer):
+            getattr(resolq.Session("rule on t: k -> v", "t.db"), job)(timeout=0)
+
+
+FORK_WHILE_BUSY = """
+import os, signal, sqlite3, threading, time, warnings, resolq
+warnings.simplefilter("ignore", DeprecationWarning)
+sqlite3.connect("t.db").executescript("CREATE TABLE t (a); INSERT INTO t VALUES (7)").connection.close()
+session = resolq.Session("", {data})
+# It allocates in SQLite all the time, which takes a process-wide mutex.
+endless = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT max(printf('%.2000c', 'a') || i) FROM n"
+threading.Thread(target=session.run, args=[endless], daemon=True).start()
+while True:
+    try:
+        session.run("SELECT a FROM t", timeout=0.1)
+    except resolq.NoExactAnswer:
+        break
+for _ in range(20):
+    if os.fork() == 0:
+        signal.alarm(20)
+        try:
+            print(session.run("SELECT a FROM t").rows(), flush=True)
+        except resolq.InputError as error:
+            print(error.message, flush=True)
+        os._exit(0)
+    assert os.wait()[1] == 0
+os._exit(0)
+"""
+
+
+def test_a_forked_child_can_use_a_session_that_was_busy_in_its_parent():
+    assert python(FORK_WHILE_BUSY.format(data='{"t": {"a": [7]}}')) == "[(7,)]\n" * 20
+
+
+def test_a_forked_child_refuses_a_database_whose_locks_stayed_with_its_parent():
+    assert python(FORK_WHILE_BUSY.format(data='"t.db"')).count("when this process was forked") == 20

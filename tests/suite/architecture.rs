@@ -162,7 +162,8 @@ fn only_one_module_opens_a_file_by_its_path() {
     ];
     let mut modules = BTreeSet::new();
     for (module, text) in sources() {
-        let mut code = text.lines().filter(|line| !line.trim_start().starts_with("//"));
+        // What the system shows under /proc is no file of a user's.
+        let mut code = text.lines().filter(|line| !line.trim_start().starts_with("//") && !line.contains("\"/proc/"));
         let is_whole_name = |line: &str, at: usize| !line[..at].ends_with(char::is_alphanumeric);
         let calls = |line: &str, opener| line.match_indices(opener).any(|(at, _)| is_whole_name(line, at));
         if code.any(|line| openers.iter().any(|opener| calls(line, *opener))) {

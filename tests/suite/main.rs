@@ -14,6 +14,8 @@ mod files;
 mod fixtures;
 mod growth;
 mod inputs;
+#[cfg(target_os = "linux")]
+mod limits;
 mod locks;
 mod names;
 mod notices;

@@ -100,3 +100,43 @@ fn a_notice_that_would_cost_too_much_says_that_it_is_unsure() {
     assert!(outcome.stderr.contains("ties may have kept rows out"), "{}", outcome.stderr);
     assert_eq!(outcome.ok(), "k\n1\n");
 }
+
+const ENDLESS_SCRIPT: &str = "CREATE TABLE t AS WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n) SELECT i AS k, i AS v FROM n WHERE i < 0;";
+
+#[test]
+fn every_command_takes_a_timeout() {
+    let folder = Folder::new();
+    folder.write("r", "rule on t: k -> v").write("t.sql", ENDLESS_SCRIPT).write("q", "SELECT v FROM t");
+    for command in [
+        "run -r r -f q",
+        "compile -r r -f q",
+        "check -r r",
+        "suggest",
+        "resolve -r r -o out.csv",
+        "verify -r r --after t.sql",
+        "explain -r r t v --where k=1",
+        "report -r r -o out.html",
+    ] {
+        let message = folder.call(command, &["-d", "t.sql", "--timeout", "0.05"]).fails(3);
+        assert!(message.contains("raise --timeout"), "{command}: {message}");
+    }
+    assert_eq!(folder.names().len(), 3);
+}
+
+#[test]
+fn a_store_that_runs_out_of_time_leaves_the_database_as_it_was() {
+    let names = numbers("t", 60_000, "printf('%.200c', 'a') || (i * 7919) AS name, i AS v");
+    let folder = Case::new("rule on t: name ~jaro_winkler(0.9999) -> v", &names).folder();
+    folder.on_case("store --timeout 0.3", &[]).fails(3);
+    assert!(!folder.connect("data.db").table_exists(None, "resolq_objects").unwrap());
+}
+
+#[test]
+fn a_sessions_timeout_bounds_each_job() {
+    let session = Session::new(Data::new().script(ENDLESS_SCRIPT), "rule on t: k -> v");
+    let mut session = session.with_timeout(Some(Duration::from_millis(50)));
+    let mut patient = RunOptions::default();
+    patient.timeout = Some(Duration::from_secs(86_400));
+    let errors = [session.report().err(), session.count_cleanings().err(), session.run("SELECT 1", &patient).err()];
+    assert!(errors.iter().all(|error| error.as_ref().is_some_and(|error| error.message().contains("ran out of time"))));
+}
