@@ -36,6 +36,7 @@ mod session;
 mod stages;
 mod stopping;
 mod store;
+mod stored_writes;
 mod suggest;
 mod support;
 #[cfg(unix)]

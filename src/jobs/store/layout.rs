@@ -6,7 +6,7 @@ use super::lookup::keyed_sides;
 use crate::base::digest::Digest;
 use crate::base::error::{Error, Result};
 use crate::base::names::Names;
-use crate::base::schema::{Schema, TableId};
+use crate::base::schema::{ColumnId, Schema, TableId};
 use crate::compiler::analysis::{Analysis, ClassId, LinkageId, Part};
 use crate::compiler::compile::{Problem, Views};
 use crate::compiler::plan::{EntityIds, Membership, Outcomes, Voted, Winners};
@@ -75,6 +75,20 @@ impl<'a> Layout<'a> {
             && classes.iter().all(|class| !class.is_staged)
             && self.copied.is_empty()
             && has_keys
+    }
+
+    /// The positions of a watched table's columns that the closure depends on, directly or through a copied view.
+    pub fn columns_read(&self, table: TableId) -> BTreeSet<usize> {
+        let mut columns: BTreeSet<ColumnId> = self.analysis.rules.columns().collect();
+        let mut pending = Vec::from_iter(self.copied.keys().copied());
+        while let Some(relation) = pending.pop() {
+            if let Some(view) = self.views.list.iter().find(|view| view.table == relation) {
+                let inputs = view.inputs();
+                pending.extend(BTreeSet::from_iter(inputs.iter().map(|column| column.table)));
+                columns.extend(inputs);
+            }
+        }
+        columns.into_iter().filter(|column| column.table == table).map(|column| column.index).collect()
     }
 
     /// The stored copy of a view, and its column that numbers the rows.

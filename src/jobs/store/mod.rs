@@ -10,6 +10,7 @@ mod layout;
 mod lookup;
 mod objects;
 mod revision;
+mod triggers;
 mod views;
 mod write;
 
@@ -52,7 +53,7 @@ pub fn store(dataset: &Dataset, rules: &RuleFile) -> Result<StoreOutcome> {
     let layout = Layout::new(dataset, &schema, &analysis, &views)?;
     let state = freshness::state(&layout)?;
     if matches!(state, State::Fresh | State::RowsChanged) {
-        objects::renew_views(&layout)?;
+        objects::renew(&layout)?;
         revision::mark(&layout)?;
     }
     let updated = match state {

@@ -3,6 +3,7 @@
 use rusqlite::{Connection, OptionalExtension};
 
 use super::layout::{Layout, NEWEST_FORMAT};
+use super::triggers::{Trigger, triggers};
 use super::views::certain_values;
 use super::{dependence, freshness, views};
 use crate::base::derivation::Reach;
@@ -105,12 +106,8 @@ pub fn create(layout: &Layout<'_>, fill: impl FnOnce() -> Result<()>) -> Result<
     for table in layout.watched.keys().copied() {
         let log = layout.log(table);
         make("TABLE", log.clone(), format!("({}, change INTEGER)", typed_keys(layout, table)))?;
-        for (event, versions) in [("INSERT", &["new"][..]), ("DELETE", &["old"]), ("UPDATE", &["old", "new"])] {
-            let entries: Vec<String> = versions.iter().map(|version| log_entry(layout, table, version)).collect();
-            let on = identifier(&layout.schema.tables[table].name);
-            let definition =
-                format!("AFTER {event} ON {on} BEGIN INSERT INTO {log} VALUES {}; END", entries.join(", "));
-            make("TRIGGER", format!("{log}_{}", event.to_lowercase()), definition)?;
+        for Trigger { name, definition } in triggers(layout, table)? {
+            make("TRIGGER", name, definition)?;
         }
     }
     let mut shown = Vec::new();
@@ -142,25 +139,35 @@ pub fn create(layout: &Layout<'_>, fill: impl FnOnce() -> Result<()>) -> Result<
     Ok(shown)
 }
 
-/// Rewrites each view that this release would write differently, so that a kept closure gets its corrections.
-pub fn renew_views(layout: &Layout<'_>) -> Result<()> {
-    let connection = &layout.dataset.connection;
+/// Rewrites each view and trigger that this release would write differently, so that a kept closure gets its corrections.
+pub fn renew(layout: &Layout<'_>) -> Result<()> {
     for table in views::tables(layout) {
         let name = layout.view(table);
-        let stored = "SELECT sql FROM resolq_objects WHERE name = ?1 AND is_ours";
-        let stored = connection.query_row(stored, [&name], |row| row.get::<_, String>(0)).optional().doing(TASK)?;
-        let Some(stored) = stored else { continue };
-        let (view, definition) = (identifier(&name), certain_values(layout, table));
-        if !stored.ends_with(&definition) {
-            let record = "UPDATE resolq_objects SET sql = (SELECT sql FROM sqlite_master WHERE name = ?1 AND type = 'view') WHERE name = ?1";
-            connection
-                .execute_batch(&format!("DROP VIEW main.{view}; CREATE VIEW main.{view} {definition}"))
-                .doing(TASK)?;
-            connection.execute(record, [&name]).doing(TASK)?;
+        if renew_object(&layout.dataset.connection, "VIEW", &name, &certain_values(layout, table)).doing(TASK)? {
             layout.dataset.watch.notice(Notice::new(NoticeKind::Store, format!("the view {name} is renewed")));
         }
     }
+    for table in layout.watched.keys() {
+        for Trigger { name, definition } in triggers(layout, *table)? {
+            renew_object(&layout.dataset.connection, "TRIGGER", &name, &definition).doing(TASK)?;
+        }
+    }
     Ok(())
+}
+
+/// Gives one of our objects this definition, and says whether it had another.
+fn renew_object(connection: &Connection, kind: &str, name: &str, definition: &str) -> rusqlite::Result<bool> {
+    let lookup = "SELECT sql FROM resolq_objects WHERE name = ?1 AND is_ours";
+    let stored: Option<String> = connection.query_row(lookup, [name], |row| row.get(0)).optional()?;
+    if stored.is_none_or(|stored| stored.ends_with(definition)) {
+        return Ok(false);
+    }
+    let object = identifier(name);
+    connection.execute_batch(&format!("DROP {kind} main.{object}; CREATE {kind} main.{object} {definition}"))?;
+    let record = "UPDATE resolq_objects SET sql = (SELECT sql FROM sqlite_master WHERE name = ?1 AND type = lower(?2)) \
+                  WHERE name = ?1";
+    connection.execute(record, [name, kind])?;
+    Ok(true)
 }
 
 /// The definition of a table with these columns for some of the rows of `table`.
@@ -187,11 +194,4 @@ pub fn typed_keys(layout: &Layout<'_>, table: TableId) -> String {
         format!("{key} {}{collation}", field.affinity.declared())
     };
     layout.keys(table).into_iter().zip(layout.dataset.keys(table)).map(typed).collect::<Vec<_>>().join(", ")
-}
-
-/// The log's row for the `old` or the `new` version of a written row.
-fn log_entry(layout: &Layout<'_>, table: TableId, version: &str) -> String {
-    let keys: Vec<String> =
-        layout.dataset.keys(table).iter().map(|key| format!("{version}.{}", identifier(&key.name))).collect();
-    format!("({}, {})", keys.join(", "), if version == "new" { 1 } else { -1 })
 }
