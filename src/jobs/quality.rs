@@ -260,7 +260,10 @@ impl Ids {
 
     fn row(&self, id: ValueRef<'_>, column: ColumnId, schema: &Schema) -> Result<Option<u32>> {
         let repeated = || Error::input(format!("more than one row has {} {}", schema.label(column), id.quoted()));
-        self.0.get(id.spelled().trim()).map(|row| row.ok_or_else(repeated)).transpose()
+        let spelled = id.spelled();
+        // A data frame writes the id 7 as 7.0 if its column has a gap.
+        let whole = spelled.trim().strip_suffix(".0").filter(|digits| digits.parse::<i64>().is_ok());
+        self.0.get(spelled.trim()).or_else(|| self.0.get(whole?)).map(|row| row.ok_or_else(repeated)).transpose()
     }
 }
 
@@ -271,7 +274,8 @@ fn paired(path: &Path, ids: [ColumnId; 2], matching: &Matching<'_>) -> Result<Cl
     let file = TableFile::open(path, &ReadOptions { header: Some(Header::None), ..ReadOptions::default() }, watch)?;
     if file.names().len() != 2 {
         let columns = counted(file.names().len(), "column");
-        return Err(Error::input(format!("{} has {columns}, but a file of true pairs has two", path.display())));
+        return Err(Error::input(format!("{} has {columns}, but a file of true pairs has two", path.display()))
+            .help("keep only the two columns of ids, and only the rows that are true matches"));
     }
     let listed = file.load(&[0, 1].map(|column| Wanted { column, as_text: true }), &Missing::default(), watch)?;
     let indexes = ids.map(|id| Ids::new(snapshot.column(id)));

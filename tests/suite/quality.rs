@@ -69,7 +69,7 @@ fn a_file_of_pairs_has_its_own_header_and_delimiter() {
     let judge = |name: &str, pairs: &str| {
         check(folder.write(name, pairs), &format!("-d t.csv --delimiter ; --truth-pairs {name} --id id --format json"))
     };
-    for pairs in ["1|2\n2|3\n", "left,right\n1,2\n3,2\n2,1\n"] {
+    for pairs in ["1|2\n2|3\n", "left,right\n1,2\n3,2\n2,1\n", "1.0,2.0\n2.0,3.0\n"] {
         assert_eq!(counts(judge("pairs.csv", pairs)), json!([3, 2, 1]), "{pairs}");
     }
     assert_eq!(counts(judge("pairs.jsonl", "{\"a\":1,\"b\":2}\n")), json!([1, 2, 1]));

@@ -2,7 +2,9 @@
 
 use std::collections::HashSet;
 
-use super::number::is_number;
+use super::number::{self, is_number};
+use super::options::DecimalMark;
+use super::typing::DecimalCommas;
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Setting, hint};
 use crate::base::missing::is_blank;
@@ -52,6 +54,9 @@ pub struct Shape {
     pub starts_blank: bool,
     /// A bit for each of the first 64 fields, which is set if the field is a number.
     pub number_fields: u64,
+    /// The same for numbers that can only have a decimal comma, and for values that are no number with one.
+    pub comma_fields: u64,
+    pub other_fields: u64,
     /// Whether a field is unlike a column's name: it holds a digit, or is a word for no value such as `n/a`.
     pub has_value: bool,
 }
@@ -59,9 +64,16 @@ pub struct Shape {
 impl Shape {
     pub fn add(&mut self, text: &[u8]) {
         self.starts_blank |= self.fields == 0 && is_blank(text);
+        let field_bit = 1_u64.checked_shl(self.fields as u32).unwrap_or(0);
         if is_number(text) {
             self.numbers += 1;
-            self.number_fields |= 1_u64.checked_shl(self.fields as u32).unwrap_or(0);
+            self.number_fields |= field_bit;
+        }
+        let reads_with = |mark| number::read(text, mark).is_some();
+        if !is_blank(text) && !reads_with(DecimalMark::Comma) {
+            self.other_fields |= field_bit;
+        } else if text.contains(&b',') && !reads_with(DecimalMark::Point) {
+            self.comma_fields |= field_bit;
         }
         let is_placeholder = PLACEHOLDERS.iter().any(|word| text.trim_ascii().eq_ignore_ascii_case(word.as_bytes()));
         self.has_value |= is_placeholder || text.iter().any(u8::is_ascii_digit);
@@ -75,6 +87,13 @@ pub fn usual_width(rows: &[Shape]) -> usize {
     let mut widths: Vec<usize> = rows.iter().map(|row| row.fields).collect();
     widths.sort_unstable();
     widths.chunk_by(usize::eq).max_by_key(|same| same.len()).map_or(0, |same| same[0])
+}
+
+/// Whether some column of these rows of data is all numbers with decimal commas.
+pub fn decimal_commas(rows: &[Shape]) -> DecimalCommas {
+    let with_commas = rows.iter().fold(0, |columns, row| columns | row.comma_fields);
+    let with_others = rows.iter().fold(0, |columns, row| columns | row.other_fields);
+    if with_commas & !with_others == 0 { DecimalCommas::NoSign } else { DecimalCommas::InSomeColumn }
 }
 
 /// Whether the first row holds no number, though most of the rows below it do.

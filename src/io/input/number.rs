@@ -59,7 +59,7 @@ pub fn may_be_number(text: &[u8]) -> bool {
     const FULL_WIDTH_LEAD: u8 = 0xef;
     let fits = |byte: u8| byte.is_ascii_whitespace() || !byte.is_ascii() || b".,'$%()".contains(&byte);
     let (mut after_digit, mut any_digit) = (false, false);
-    for &byte in text {
+    for &byte in text.strip_suffix(b"-").unwrap_or(text) {
         let is_digit = byte.is_ascii_digit();
         let is_misplaced = || if after_digit { !b"eE".contains(&byte) } else { !b"+-".contains(&byte) };
         if !is_digit && is_misplaced() && !fits(byte) {

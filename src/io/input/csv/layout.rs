@@ -15,6 +15,7 @@ use crate::io::input::content::{Content, line_in, line_starts};
 use crate::io::input::encoding::MARK;
 use crate::io::input::header::{self, LATER_HEADER_ROWS, LaterHeader};
 use crate::io::input::options::{Header, Quoting, ReadOptions};
+use crate::io::input::typing::DecimalCommas;
 
 /// Where two fit equally, the earlier wins, since it is the less likely to be part of a value.
 const DELIMITERS: [u8; 4] = *b"\t;|,";
@@ -38,6 +39,7 @@ pub struct Layout {
     pub has_row_names: bool,
     /// A space follows every separator, and is no part of the value.
     pub padded: bool,
+    pub commas: DecimalCommas,
     pub width: usize,
     /// How many fields a row may have. Those past `width` come from trailing separators, and must be blank.
     pub most_fields: usize,
@@ -185,7 +187,12 @@ fn describe(sample: &Sample, bytes: &[u8], start: usize, options: &ReadOptions) 
     names.splice(..0, has_row_names.then(|| ROW_NAMES.to_owned()));
     let (dialect, is_quoting_given) = (sample.dialect, options.quoting.is_some());
     let has_unnamed_field = has_header && sample.has_unnamed_field();
+    let commas = match dialect.delimiter {
+        b';' => DecimalCommas::Usual,
+        _ => header::decimal_commas(&sample.shapes[sample.top + usize::from(has_header)..]),
+    };
     let layout = Layout {
+        commas,
         later_headers,
         dialect,
         is_quoting_given,

@@ -59,7 +59,7 @@ impl CsvFile {
         let as_text = |&column| Typing { column, name: "", file, forced, decimal: None, missing };
         let loaded = self.load(&columns.iter().map(as_text).collect::<Vec<_>>(), watch)?;
         let mut grid = Grid::new(file, "row", self.layout.width);
-        grid.comma_is_usual = self.layout.dialect.delimiter == b';';
+        grid.commas = self.layout.commas;
         columns.iter().for_each(|&column| grid.column(column).is_untyped = true);
         for row in 0..loaded.rows {
             grid.start_row(row + 1, watch)?;
@@ -84,8 +84,7 @@ impl CsvFile {
             tally.report(content, layout, watch)?;
         }
         let describe = |offset| Ok(format!("line {}", content.line_at(offset)?));
-        let surroundings =
-            Surroundings { comma_is_usual: layout.dialect.delimiter == b';', describe: &describe, watch };
+        let surroundings = Surroundings { commas: layout.commas, describe: &describe, watch };
         let finished = drafts.into_par_iter().zip(typings).map(|(draft, typing)| draft.finish(typing, &surroundings));
         Ok(Loaded { rows: tally.rows, columns: Error::gather(finished.collect::<Vec<_>>())? })
     }

@@ -14,12 +14,12 @@ use crate::base::value::{Affinity, ValueRef};
 use crate::base::watch::Watch;
 use crate::io::input::LoadedColumn;
 use crate::io::input::options::DecimalMark;
-use crate::io::input::typing::{Draft, MARKS, MarkEvidence, Surroundings, Typing};
+use crate::io::input::typing::{DecimalCommas, Draft, MARKS, MarkEvidence, Surroundings, Typing};
 
 /// One file's rows of the column.
 struct FileRows {
     rows: Range<usize>,
-    comma_is_usual: bool,
+    commas: DecimalCommas,
     draft: Draft,
 }
 
@@ -27,9 +27,9 @@ struct FileRows {
 #[derive(Clone, Copy, PartialEq)]
 enum Convention {
     Shown(DecimalMark),
-    /// The values fit both marks, and no file with the same kind of separator shows one.
+    /// The values fit both marks, and no file with the same signs of decimal commas shows one.
     Unknown {
-        comma_is_usual: bool,
+        commas: DecimalCommas,
     },
 }
 
@@ -52,26 +52,26 @@ impl Grid {
     }
 
     fn file_rows(&self, source: &Column, typing: &Typing) -> Vec<FileRows> {
-        let read = |rows: Range<usize>, comma_is_usual: bool| {
+        let read = |rows: Range<usize>, commas: DecimalCommas| {
             let mut draft = Draft::default();
             for row in rows.clone() {
                 draft.push(if let ValueRef::Text(text) = source.get(row) { text } else { b"" }, row, typing);
             }
-            FileRows { rows, comma_is_usual, draft }
+            FileRows { rows, commas, draft }
         };
         if self.parts.is_empty() {
-            return vec![read(0..self.rows, self.comma_is_usual)];
+            return vec![read(0..self.rows, self.commas)];
         }
         let ends = self.parts.iter().skip(1).map(|part| part.first_row).chain([self.rows]);
-        self.parts.iter().zip(ends).map(|(part, end)| read(part.first_row..end, part.comma_is_usual)).collect()
+        self.parts.iter().zip(ends).map(|(part, end)| read(part.first_row..end, part.commas)).collect()
     }
 
     fn type_together(&self, files: Vec<FileRows>, typing: &Typing, watch: &Watch) -> Result<LoadedColumn> {
-        let mut with_evidence = files.iter().filter(|file| file.draft.mark_evidence() != MarkEvidence::Irrelevant);
-        let comma_is_usual = with_evidence.any(|file| file.comma_is_usual);
+        let with_evidence = files.iter().filter(|file| file.draft.mark_evidence() != MarkEvidence::Irrelevant);
+        let commas = with_evidence.map(|file| file.commas).max().unwrap_or(DecimalCommas::NoSign);
         let draft: Draft = files.into_iter().map(|file| file.draft).collect();
         let describe = |row| Ok(self.place(row));
-        draft.finish(typing, &Surroundings { comma_is_usual, describe: &describe, watch })
+        draft.finish(typing, &Surroundings { commas, describe: &describe, watch })
     }
 
     /// Types the files of each convention by themselves. It gives `None` if any of them holds text.
@@ -121,25 +121,25 @@ impl Grid {
 
 /// The convention of each file. They are all the same if a file holds words, which make the whole column text.
 fn conventions(files: &[FileRows]) -> Vec<Convention> {
-    const ANY: Convention = Convention::Unknown { comma_is_usual: false };
+    const ANY: Convention = Convention::Unknown { commas: DecimalCommas::NoSign };
     let evidence: Vec<MarkEvidence> = files.iter().map(|file| file.draft.mark_evidence()).collect();
     if evidence.contains(&MarkEvidence::Words) {
         return vec![ANY; files.len()];
     }
-    let [without_semicolons, with_semicolons] = [false, true].map(|comma_is_usual| {
+    let of_ambiguous = |commas: DecimalCommas| {
         let is_shown = |mark: &DecimalMark| {
-            let mut alike = files.iter().zip(&evidence).filter(|(file, _)| file.comma_is_usual == comma_is_usual);
+            let mut alike = files.iter().zip(&evidence).filter(|(file, _)| file.commas == commas);
             alike.any(|(_, evidence)| *evidence == MarkEvidence::Shows(*mark))
         };
         match Vec::from_iter(MARKS.into_iter().filter(is_shown))[..] {
             [only] => Convention::Shown(only),
-            _ => Convention::Unknown { comma_is_usual },
+            _ => Convention::Unknown { commas },
         }
-    });
+    };
+    let by_sign = [DecimalCommas::NoSign, DecimalCommas::InSomeColumn, DecimalCommas::Usual].map(of_ambiguous);
     let of_file = |(file, evidence): (&FileRows, &MarkEvidence)| match evidence {
         MarkEvidence::Shows(mark) => Some(Convention::Shown(*mark)),
-        MarkEvidence::Ambiguous if file.comma_is_usual => Some(with_semicolons),
-        MarkEvidence::Ambiguous => Some(without_semicolons),
+        MarkEvidence::Ambiguous => Some(by_sign[file.commas as usize]),
         MarkEvidence::Irrelevant | MarkEvidence::Words => None,
     };
     let found: Vec<Option<Convention>> = files.iter().zip(&evidence).map(of_file).collect();

@@ -10,6 +10,7 @@ use std::sync::Arc;
 use super::header::LaterHeader;
 use super::options::DecimalMark;
 use super::room::Growth;
+use super::typing::DecimalCommas;
 use super::{Edits, number};
 use crate::base::column::Column;
 use crate::base::error::Result;
@@ -31,15 +32,14 @@ pub struct Grid {
     /// The files that the rows come from, if there are several.
     parts: Vec<FilePart>,
     pub later_headers: Vec<LaterHeader>,
-    /// As in [`Surroundings`](super::typing::Surroundings).
-    pub comma_is_usual: bool,
+    pub commas: DecimalCommas,
     growth: Growth,
 }
 
 struct FilePart {
     first_row: usize,
     label: String,
-    comma_is_usual: bool,
+    commas: DecimalCommas,
 }
 
 /// A column in which a gap takes no room.
@@ -107,7 +107,7 @@ impl Grid {
             unit,
             parts,
             later_headers: Vec::new(),
-            comma_is_usual: false,
+            commas: DecimalCommas::NoSign,
             growth,
         }
     }
@@ -166,7 +166,7 @@ impl Grid {
         watch: &Watch,
     ) -> Result<()> {
         let label = part.label.clone();
-        self.parts.push(FilePart { first_row: self.rows, label, comma_is_usual: part.comma_is_usual });
+        self.parts.push(FilePart { first_row: self.rows, label, commas: part.commas });
         self.unit = part.unit;
         for &(from, to) in moves {
             self.columns[to].is_untyped = part.columns[from].is_untyped;

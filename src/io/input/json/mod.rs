@@ -72,10 +72,7 @@ fn objects<'a>(
     label: &'a str,
     watch: &Watch,
 ) -> Result<Objects<'a>> {
-    let invalid = move |cause: serde_json::Error| {
-        Error::input(format!("{label} is not valid JSON Lines: {cause}"))
-            .help(hint!["each line must hold one object; for a file of another kind, use ", Setting::InputFormat])
-    };
+    let invalid = move |cause: serde_json::Error| invalid(text, label, &cause);
     if text.trim_start().starts_with('[') {
         let items: Vec<&RawValue> = serde_json::from_str(text).map_err(invalid)?;
         let object = move |(before, item): (usize, &'a RawValue)| {
@@ -101,6 +98,28 @@ fn objects<'a>(
         }
     }
     Ok(Box::new(serde_json::Deserializer::from_str(text).into_iter().map(move |object| object.map_err(invalid))))
+}
+
+/// A syntax error, with the usual reason for it if that can be seen at its place.
+fn invalid(text: &str, label: &str, cause: &serde_json::Error) -> Error {
+    let is_array = text.trim_start().starts_with('[');
+    let format = if is_array { "JSON" } else { "JSON Lines" };
+    let error = Error::input(format!("{label} is not valid {format}: {cause}"));
+    let line = text.lines().nth(cause.line().saturating_sub(1)).unwrap_or_default();
+    let from_fault = line.get(cause.column().saturating_sub(1)..).unwrap_or_default();
+    if from_fault.starts_with("```") {
+        error.help("remove the Markdown fence around it")
+    } else if from_fault.starts_with(['/', '#']) {
+        error.help("remove the comments, which JSON does not allow")
+    } else if from_fault.starts_with('\'') {
+        error.help("JSON puts keys and texts in double quotes")
+    } else if cause.to_string().starts_with("trailing comma") || from_fault.trim_end() == "," {
+        error.help("remove the comma that nothing follows")
+    } else if is_array {
+        error.help(hint!["for a file of another kind, use ", Setting::InputFormat])
+    } else {
+        error.help(hint!["each line must hold one object; for a file of another kind, use ", Setting::InputFormat])
+    }
 }
 
 fn push<'a>(cells: &mut Column, json: &'a str, written: &dyn Fn(&'a str) -> &'a str) -> serde_json::Result<()> {

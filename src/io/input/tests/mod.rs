@@ -10,6 +10,7 @@ mod parquet;
 mod rewriting;
 mod typed_formats;
 mod types;
+mod variants;
 
 use std::path::PathBuf;
 

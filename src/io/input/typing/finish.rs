@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::{Draft, MARKS, Surroundings, Typing};
+use super::{DecimalCommas, Draft, MARKS, Surroundings, Typing};
 use crate::base::column::Column;
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Setting, hint};
@@ -28,7 +28,7 @@ impl Draft {
             |(place, value): &(usize, String)| Ok(format!("{} holds {value}", (surroundings.describe)(*place)?));
         let mark = match typing.decimal {
             Some(mark) => mark,
-            None => self.guess_mark(typing, surroundings.comma_is_usual, holds)?,
+            None => self.guess_mark(typing, surroundings.commas, holds)?,
         };
         let reading = &self.evidence.readings[mark as usize];
         let vouched_for = reading.fraction.is_some() || (typing.decimal.is_some() && !reading.any_real);
@@ -39,7 +39,8 @@ impl Draft {
             let because = holds(example)?;
             return Ok(self.into_text(Some(because)));
         }
-        let unexpected = mark == DecimalMark::Comma && typing.decimal.is_none() && !surroundings.comma_is_usual;
+        let unexpected =
+            mark == DecimalMark::Comma && typing.decimal.is_none() && surroundings.commas != DecimalCommas::Usual;
         if let Some(example) = reading.fraction.as_ref().filter(|_| unexpected) {
             let Typing { name, file, .. } = typing;
             let message =
@@ -82,7 +83,7 @@ impl Draft {
     fn guess_mark(
         &self,
         typing: &Typing,
-        comma_is_usual: bool,
+        commas: DecimalCommas,
         holds: impl Fn(&(usize, String)) -> Result<String>,
     ) -> Result<DecimalMark> {
         let fits = self.evidence.readings.each_ref().map(|reading| reading.not_number.is_none());
@@ -93,9 +94,9 @@ impl Draft {
         };
         let stays_text = fits == [false, false] && typing.forced.is_none();
         let undecided = self.evidence.ambiguous.as_ref().filter(|_| by_point == by_comma && !stays_text);
-        // Without semicolons 1.234 is taken at face value, but nowhere is 1,234 safe to guess.
+        // Without a sign of decimal commas 1.234 is taken at face value, but nowhere is 1,234 safe to guess.
         let comma_seen = self.evidence.readings[DecimalMark::Comma as usize].fraction.is_some();
-        if let Some(example) = undecided.filter(|_| comma_is_usual || comma_seen) {
+        if let Some(example) = undecided.filter(|_| commas != DecimalCommas::NoSign || comma_seen) {
             let Typing { name, file, .. } = typing;
             return Err(Error::input(format!("cannot tell the decimal mark in column `{name}` of {file}"))
                 .note(format!("{}, where the mark may start a fraction or separate thousands", holds(example)?))

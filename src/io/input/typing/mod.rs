@@ -36,10 +36,19 @@ impl Typing<'_> {
     }
 }
 
+/// What the rest of a file says for decimal commas, from the least to the most.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum DecimalCommas {
+    NoSign,
+    /// Some column holds numbers such as `80,25`, so the `1.200` of another may be 1200.
+    InSomeColumn,
+    /// Semicolons separate the fields, as they do where the decimal mark is a comma.
+    Usual,
+}
+
 /// What a decision needs to know about the file.
 pub struct Surroundings<'a> {
-    /// Semicolons separate the fields, as they do where the decimal mark is a comma.
-    pub comma_is_usual: bool,
+    pub commas: DecimalCommas,
     /// Turns the place given to [`Draft::push`] into words, such as "line 7".
     pub describe: &'a (dyn Fn(usize) -> Result<String> + Sync),
     pub watch: &'a Watch,

@@ -62,14 +62,27 @@ pub fn read(content: Content, options: &ReadOptions, watch: &Watch) -> Result<(V
     for (at, &column) in used.iter().enumerate() {
         grid.column(at).remarks = sheet.remarks(column, &format!("column `{}` of {label}", names[at]));
     }
+    let data_rows: Vec<Row> = sheet.rows().filter(|row| row.0 > top).take(SAMPLE_ROWS).collect();
+    grid.commas = header::decimal_commas(&Vec::from_iter(data_rows.iter().map(|row| text_shape(&sheet, row, &used))));
     if options.header.is_none() {
         let as_header = |(number, cells): Row| {
             LaterHeader::new(number, cells.iter().map(|(_, at)| sheet.values.raw(*at).into_owned()).collect())
         };
-        let below = sheet.rows().filter(|row| row.0 > top).take(LATER_HEADER_ROWS);
-        grid.later_headers = below.filter_map(as_header).collect();
+        grid.later_headers = data_rows.into_iter().take(LATER_HEADER_ROWS).filter_map(as_header).collect();
     }
     Ok((names, grid))
+}
+
+/// The outline of a row's text cells, with a field for each of the columns `used`.
+fn text_shape(sheet: &Sheet, (_, cells): &Row, used: &[usize]) -> Shape {
+    let mut shape = Shape::default();
+    for column in used.iter().take(u64::BITS as usize) {
+        match cells.iter().find(|cell| cell.0 == *column).map(|cell| sheet.values.get(cell.1)) {
+            Some(ValueRef::Text(text)) => shape.add(text),
+            _ => shape.add(b""),
+        }
+    }
+    shape
 }
 
 /// The named sheet, or else the first visible one that is not empty.
