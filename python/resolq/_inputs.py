@@ -30,7 +30,8 @@ Input: TypeAlias = _native.Source | str | tuple[str | None, str]
 
 def is_address(path: str) -> bool:
     """Whether it is a URL or a connection string, which may hold a password. The first job says what to do instead."""
-    return bool(re.search(r"\w\w://|^jdbc:|password=|pwd=|token=", path, re.IGNORECASE)) and not os.path.exists(path)
+    found = re.search(r"\w\w:/(/|.*@)|^jdbc:|(^|[ ;?&])(password|pwd)=", path, re.IGNORECASE)
+    return bool(found) and not os.path.exists(path)
 
 
 def absolute(path: PathLike) -> str:

@@ -79,6 +79,7 @@ fn an_address_is_named_without_its_password() {
         ("postgresql://ann:hunter2@localhost/shop", "PostgreSQL"),
         ("t=postgres://ann:hunter2@localhost/shop?sslmode=require", "PostgreSQL"),
         ("postgresql+psycopg://ann:hunter2@localhost/shop?sslmode=require", "PostgreSQL"),
+        ("mysql:/ann:hunter2@localhost/shop", "MySQL"),
         ("jdbc:sqlserver://localhost;user=ann;password=hunter2", "SQL Server"),
         ("jdbc:oracle:thin:ann/hunter2@localhost:1521:shop", "Oracle"),
         ("host=localhost user=ann password=hunter2", "connection string"),

@@ -28,15 +28,17 @@ const SERVERS: [(&str, &str); 17] = [
     ("sc", "Spark"),
 ];
 
-/// How a connection string of the form `host=x password=y` gives a secret.
-const SECRET_KEYS: [&str; 3] = ["password=", "pwd=", "token="];
+/// Whether it is like `host=x password=y` or `Server=x;Pwd=y`. A partition's folder follows a slash, so it is not.
+fn is_connection_string(text: &str) -> bool {
+    text.split([' ', ';', '?', '&']).any(|setting| setting.starts_with("password=") || setting.starts_with("pwd="))
+}
 
 /// Fails if the path is really an address. A file that exists is never one.
 pub fn refuse_address(path: &Path) -> Result<()> {
     let text = path.to_string_lossy().to_ascii_lowercase();
     let error = match scheme_of(&text) {
         Some(scheme) => error_for(scheme),
-        None if SECRET_KEYS.iter().any(|key| text.contains(key)) => {
+        None if is_connection_string(&text) => {
             Error::input("a connection string was given in place of a file").help(EXPORT)
         }
         None => return Ok(()),
@@ -51,6 +53,8 @@ fn scheme_of(text: &str) -> Option<&str> {
     let is_in_scheme = |character: char| character.is_ascii_alphanumeric() || character == '+';
     let before_colon = match text.strip_prefix("jdbc:") {
         Some(rest) => rest.split(':').next()?,
+        // Python's paths turn the two slashes into one.
+        None if text.contains('@') => text.split_once(":/")?.0,
         None => text.split_once("://")?.0,
     };
     let scheme = before_colon.rsplit(|character| !is_in_scheme(character)).next()?.split('+').next()?;
