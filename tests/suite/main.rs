@@ -27,6 +27,7 @@ mod properties;
 mod quality;
 mod queries;
 mod released;
+mod released_session;
 mod report;
 mod resolve;
 mod reviewing;

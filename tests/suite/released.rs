@@ -1,4 +1,4 @@
-//! A program written against release 0.1.0, which uses every item of its API. It must keep compiling as it stands.
+//! A program written against the first release. It must keep compiling as it stands.
 
 use std::fmt::{Debug, Display};
 use std::path::PathBuf;
