@@ -1,7 +1,16 @@
 //! Functions of how the ties fall, as ordered decision diagrams that are stored once each (Bryant 1986).
 //!
-//! A diagram gives a truth or a cell's value. Equal functions are the same diagram, so comparing them is free.
-//! Branches to `NEVER` are left out, so that a condition on one option of a wide choice is small.
+//! A *choice* is a variable, and its *options* are numbered from 0. A diagram is a leaf, or it tests one choice and has
+//! a branch for each option. Choices are tested in the order of their numbers. The leaves of a *condition* are `NEVER`
+//! and `ALWAYS`, and those of a *value* stand for the values of cells. If `z` is a choice between the zips 10 and 20:
+//!
+//! ```text
+//! the condition "z = 20"       z ─ 0 → NEVER        a city that follows z       z ─ 0 → Ames
+//!                                └ 1 → ALWAYS                                     └ 1 → Boone
+//! ```
+//!
+//! Equal functions are the same diagram, so comparing them is free. Branches to `NEVER` are not stored, so that a
+//! condition on one option out of thousands is small.
 
 use foldhash::{HashMap, HashSet};
 use hashbrown::HashTable;
@@ -11,351 +20,461 @@ use crate::compiler::analysis::ClassId;
 use crate::memory::join::prefetch;
 use crate::similarity::hash::mix;
 
-/// No path asks about more choices than this, which bounds the depth of every recursion here.
-const MOST_QUESTIONS: u16 = 128;
-/// The results of [`Diagrams::either`] that are kept. More would not fit the cache.
-const MOST_REMEMBERED: usize = 1 << 18;
-const LEAF: u32 = u32::MAX;
+/// No path tests more choices than this, which bounds the depth of every recursion here.
+const MOST_TESTS: u16 = 128;
+/// The results of [`Diagrams::if_then_else`] that are kept. More would not fit the processor's cache.
+const MOST_CACHED: usize = 1 << 18;
+/// What a leaf has in place of a choice. It is greater than any choice, just as leaves come after all tests.
+const NO_CHOICE: u32 = u32::MAX;
 
+/// The number of its root in [`Diagrams`]. A diagram's branches have lower numbers than it has.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Diagram(pub u32);
 
 impl Diagram {
     pub const NEVER: Self = Self(0);
     pub const ALWAYS: Self = Self(1);
-    /// As a value: the group has no voter, so each cell keeps its own way of being missing.
-    pub const KEPT: Self = Self::NEVER;
+    /// The value of a group in which no cell votes. Each cell then keeps its own missing value, be that NULL or "n/a".
+    pub const MISSING: Self = Self::NEVER;
 }
 
 /// One free choice among values. The choices are independent of each other.
 pub struct Choice {
     pub class: ClassId,
-    /// A cell of the group that chooses, and how many it has.
+    /// A cell of the group that chooses.
     pub cell: u32,
-    pub cells: u32,
+    /// How many cells that group has.
+    pub cell_count: u32,
     /// The leaves that it chooses among.
     pub options: Vec<Diagram>,
-    pub origin: Origin,
+    pub kind: ChoiceKind,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Origin {
+pub enum ChoiceKind {
     /// The tie of this group of a class whose groups are the same in every cleaning.
-    Group(u32),
-    /// A tie of one set of cells, in those cleanings in which that set is a group at some time.
-    Set,
+    UnstagedTie { group: u32 },
+    /// The tie of one set of cells, in those cleanings in which that set is a group at some time.
+    StagedTie,
     /// It stands in for a vote that was too hard to follow, and may offer too many values.
-    Blur,
+    Approximation,
 }
 
 /// An option of a choice, and what follows if the choice falls to it.
-type Branch = (u32, Diagram);
-
-struct Node {
-    choice: u32,
-    /// Where its branches begin, or for a leaf a cell that holds its value.
-    start: u32,
-    branches: u32,
-    height: u16,
-    /// Whether [`Diagram::KEPT`] is among its leaves.
-    may_be_kept: bool,
-    /// Whether it is just the value that its choice falls to.
-    is_chosen: bool,
-    /// One more than the number of the latest blur that it asks about, or 0.
-    blur: u32,
+#[derive(Clone, Copy, PartialEq)]
+struct OptionBranch {
+    option: u32,
+    next: Diagram,
 }
 
-impl Node {
+struct DiagramNode {
+    /// The choice that it tests, or [`NO_CHOICE`].
+    choice: u32,
+    /// Where its branches begin in [`Diagrams::branches`]. For a leaf, a cell that holds its value.
+    start: u32,
+    branch_count: u32,
+    /// The most tests on a path from here.
+    height: u16,
+    /// Whether [`Diagram::MISSING`] is among its leaves.
+    may_be_missing: bool,
+    /// Whether it is just the value that its choice falls to.
+    is_value_of_choice: bool,
+    /// The approximations that it depends on are all among this many first choices. It is 0 if there are none.
+    approximations_end: u32,
+}
+
+impl DiagramNode {
     fn leaf(cell: u32) -> Self {
-        Self { choice: LEAF, start: cell, branches: 0, height: 0, may_be_kept: false, is_chosen: false, blur: 0 }
+        Self {
+            choice: NO_CHOICE,
+            start: cell,
+            branch_count: 0,
+            height: 0,
+            may_be_missing: false,
+            is_value_of_choice: false,
+            approximations_end: 0,
+        }
     }
 }
 
+/// All the diagrams of one cleaning, and the budget for making more.
 pub struct Diagrams {
     pub choices: Vec<Choice>,
     /// For each choice, the value that it falls to.
-    chosen: Vec<Diagram>,
-    nodes: Vec<Node>,
-    branches: Vec<Branch>,
-    /// Each other diagram that asks something, with the hash of its choice and branches.
+    values_of_choices: Vec<Diagram>,
+    nodes: Vec<DiagramNode>,
+    /// The branches of one node after another, each in the order of their options.
+    branches: Vec<OptionBranch>,
+    /// Each diagram that is neither a leaf nor the value of a choice, with the hash of its choice and branches.
     unique: HashTable<(u64, Diagram)>,
-    known: HashMap<[Diagram; 3], Diagram>,
-    /// The branches of the diagrams that are being made, the innermost last.
-    pending: Vec<Branch>,
+    /// Recent results of [`Self::if_then_else`], by its arguments.
+    cache: HashMap<[Diagram; 3], Diagram>,
+    /// A stack with the branches of the diagrams that are being made, the innermost last.
+    pending: Vec<OptionBranch>,
     pub steps: Allowance,
 }
 
+/// Reading diagrams.
 impl Diagrams {
-    pub fn new(budget: Budget) -> Self {
-        let (choices, chosen, branches, unique, known, pending) = Default::default();
-        let nodes = vec![Node { may_be_kept: true, ..Node::leaf(0) }, Node::leaf(0)];
-        Self { choices, chosen, nodes, branches, unique, known, pending, steps: Allowance::new(budget) }
-    }
-
-    /// Allows the work that follows the share of that many `members`, out of `all`.
-    pub fn allow(&mut self, members: usize, all: usize) {
-        self.steps.allow(self.steps.share(all.max(members)) * members as u64, members);
-    }
-
-    fn node(&self, diagram: Diagram) -> &Node {
+    fn node(&self, diagram: Diagram) -> &DiagramNode {
         &self.nodes[diagram.0 as usize]
     }
 
-    /// A new constant: the value of this cell. The caller makes one for each value.
-    pub fn leaf(&mut self, cell: u32) -> Diagram {
-        self.nodes.push(Node::leaf(cell));
-        Diagram(self.nodes.len() as u32 - 1)
+    #[inline]
+    fn branches(&self, diagram: Diagram) -> &[OptionBranch] {
+        let node = self.node(diagram);
+        if node.choice == NO_CHOICE {
+            return &[];
+        }
+        &self.branches[node.start as usize..][..node.branch_count as usize]
     }
 
-    /// A cell that holds the value of a leaf, unless the leaf is [`Diagram::KEPT`].
-    pub fn cell_of(&self, leaf: Diagram) -> Option<u32> {
-        (leaf != Diagram::KEPT).then(|| self.node(leaf).start)
+    pub fn is_leaf(&self, diagram: Diagram) -> bool {
+        self.node(diagram).choice == NO_CHOICE
     }
 
-    /// The value that a new choice falls to. It must have several options.
-    pub fn choose(&mut self, choice: Choice) -> Diagram {
-        let (number, start) = (self.choices.len() as u32, self.branches.len());
-        self.branches.extend((0..).zip(choice.options.iter().copied()).filter(|(_, leaf)| *leaf != Diagram::KEPT));
-        self.choices.push(choice);
-        let value = self.add(number, start);
-        self.nodes[value.0 as usize].is_chosen = true;
-        self.chosen.push(value);
-        value
+    /// The choice that it tests first, unless it is a leaf.
+    pub fn first_choice(&self, diagram: Diagram) -> Option<u32> {
+        if self.is_leaf(diagram) { None } else { Some(self.node(diagram).choice) }
     }
 
-    /// The choice whose own value this is, if there is one.
-    pub fn as_choice(&self, value: Diagram) -> Option<u32> {
-        self.question(value).filter(|_| self.node(value).is_chosen)
-    }
-
-    /// Whether its cells keep their missing values in some cleaning.
-    pub fn may_be_kept(&self, value: Diagram) -> bool {
-        self.node(value).may_be_kept
-    }
-
-    /// These diagrams are about to be read, down to the leaves that are their branches.
-    pub fn prefetch(&self, diagrams: impl Iterator<Item = Diagram> + Clone) {
-        prefetch(diagrams.clone().map(|diagram| self.node(diagram).start));
-        prefetch(
-            diagrams.filter_map(|diagram| self.branches(diagram).first()).map(|(_, first)| self.node(*first).start),
-        );
-    }
-
-    /// The choice that it asks about first, unless it is constant.
-    pub fn question(&self, diagram: Diagram) -> Option<u32> {
-        Some(self.node(diagram).choice).filter(|choice| *choice != LEAF)
-    }
-
-    pub fn count_options(&self, choice: u32) -> usize {
+    pub fn option_count(&self, choice: u32) -> usize {
         self.choices[choice as usize].options.len()
     }
 
-    /// The choice that a condition asks about first and the option to which that must fall, if there is just one.
-    pub fn sole_option(&self, condition: Diagram) -> Option<(u32, u32)> {
-        let [(option, _)] = self.branches(condition) else { return None };
-        Some((self.node(condition).choice, *option))
+    /// A cell that holds the value of a leaf, unless the leaf is [`Diagram::MISSING`].
+    pub fn cell_of(&self, leaf: Diagram) -> Option<u32> {
+        if leaf == Diagram::MISSING { None } else { Some(self.node(leaf).start) }
     }
 
+    /// The choice of which this is simply the value, if there is one.
+    pub fn as_choice(&self, value: Diagram) -> Option<u32> {
+        let node = self.node(value);
+        if node.is_value_of_choice { Some(node.choice) } else { None }
+    }
+
+    /// Whether its cells keep their missing values in some cleaning.
+    pub fn may_be_missing(&self, value: Diagram) -> bool {
+        self.node(value).may_be_missing
+    }
+
+    /// Whether it depends on an approximation.
+    pub fn is_approximate(&self, diagram: Diagram) -> bool {
+        self.is_approximate_since(diagram, 0)
+    }
+
+    /// Whether it depends on an approximation that is the choice with this number, or a later one.
+    pub fn is_approximate_since(&self, diagram: Diagram, choice: usize) -> bool {
+        self.node(diagram).approximations_end as usize > choice
+    }
+
+    /// The choice that a condition tests first and the option to which that must fall, if only one will do.
+    pub fn required_option(&self, condition: Diagram) -> Option<(u32, u32)> {
+        let [only] = self.branches(condition) else { return None };
+        Some((self.node(condition).choice, only.option))
+    }
+
+    /// The diagram once the choice has fallen to this option. It must test no earlier choice.
     #[inline]
-    fn branches(&self, diagram: Diagram) -> &[Branch] {
-        match self.node(diagram) {
-            Node { choice: LEAF, .. } => &[],
-            Node { start, branches, .. } => &self.branches[*start as usize..][..*branches as usize],
-        }
-    }
-
-    /// Whether it asks about a blur that is the choice numbered `first`, or a later one.
-    pub fn is_blurred_since(&self, diagram: Diagram, first: usize) -> bool {
-        self.node(diagram).blur as usize > first
-    }
-
-    /// The diagram once a choice has fallen. It must ask about no earlier one.
-    #[inline]
-    pub fn given(&self, diagram: Diagram, choice: u32, option: usize) -> Diagram {
+    pub fn restrict(&self, diagram: Diagram, choice: u32, option: usize) -> Diagram {
         if self.node(diagram).choice != choice {
             return diagram;
         }
-        let (branches, option) = (self.branches(diagram), option as u32);
-        match branches.get(option as usize) {
-            Some((own, branch)) if *own == option => *branch,
-            _ => branches.binary_search_by_key(&option, |own| own.0).map_or(Diagram::NEVER, |found| branches[found].1),
+        let branches = self.branches(diagram);
+        // Unless an earlier branch was left out, each is at the position of its option.
+        if let Some(branch) = branches.get(option)
+            && branch.option == option as u32
+        {
+            return branch.next;
+        }
+        match branches.binary_search_by_key(&(option as u32), |branch| branch.option) {
+            Ok(position) => branches[position].next,
+            Err(_) => Diagram::NEVER,
         }
     }
 
-    /// The diagram that asks about the choice and then goes on with the pending branches from `first`, which it takes.
-    fn ask(&mut self, choice: u32, first: usize) -> Diagram {
-        let start = self.branches.len();
-        self.branches.extend(self.pending.drain(first..).filter(|(_, branch)| *branch != Diagram::NEVER));
-        let hash = self.branches[start..]
-            .iter()
-            .fold(choice.into(), |hash, (option, branch)| mix(hash, u64::from(*option) << 32 | u64::from(branch.0)));
-        if let Some(known) = self.find(choice, &self.branches[start..], hash) {
-            self.branches.truncate(start);
-            return known;
-        }
-        let made = self.add(choice, start);
-        self.unique.insert_unique(hash, (hash, made), |(hash, _)| *hash);
-        made
-    }
-
-    fn find(&self, choice: u32, branches: &[Branch], hash: u64) -> Option<Diagram> {
-        let Some((_, first)) = branches.first() else { return Some(Diagram::NEVER) };
-        if branches.len() == self.count_options(choice) && branches.iter().all(|(_, branch)| branch == first) {
-            return Some(*first);
-        }
-        let is_it = |known: &Diagram| self.node(*known).choice == choice && self.branches(*known) == branches;
-        let other = || self.unique.find(hash, |(own, known)| *own == hash && is_it(known)).map(|(_, known)| *known);
-        Some(self.chosen[choice as usize]).filter(is_it).or_else(other)
-    }
-
-    /// A new diagram, whose branches are the last ones from `start`.
-    fn add(&mut self, choice: u32, start: usize) -> Diagram {
-        let below = || self.branches[start..].iter().map(|(_, branch)| self.node(*branch));
-        let own_blur = if self.choices[choice as usize].origin == Origin::Blur { choice + 1 } else { 0 };
-        let node = Node {
-            choice,
-            start: start as u32,
-            branches: below().len() as u32,
-            height: below().map(|node| node.height).max().unwrap_or(0) + 1,
-            may_be_kept: below().len() < self.count_options(choice) || below().any(|node| node.may_be_kept),
-            is_chosen: false,
-            blur: below().map(|node| node.blur).fold(own_blur, u32::max),
-        };
-        self.nodes.push(node);
-        Diagram(self.nodes.len() as u32 - 1)
-    }
-
-    fn bounded(&self, made: Diagram) -> Result<Diagram, TooHard> {
-        if self.node(made).height > MOST_QUESTIONS { Err(TooHard) } else { Ok(made) }
-    }
-
-    /// The condition that the choice falls to this option.
-    pub fn falls_to(&mut self, choice: u32, option: usize) -> Diagram {
-        self.pending.push((option as u32, Diagram::ALWAYS));
-        self.ask(choice, self.pending.len() - 1)
-    }
-
-    /// `then` where the condition holds, and `otherwise` elsewhere.
-    pub fn either(&mut self, condition: Diagram, then: Diagram, otherwise: Diagram) -> Result<Diagram, TooHard> {
-        let key = [condition, then, otherwise];
-        match key {
-            [Diagram::ALWAYS, ..] => return Ok(then),
-            [Diagram::NEVER, ..] => return Ok(otherwise),
-            [_, Diagram::ALWAYS, Diagram::NEVER] => return Ok(condition),
-            _ if then == otherwise => return Ok(then),
-            _ => {}
-        }
-        if let Some(known) = self.known.get(&key) {
-            return Ok(*known);
-        }
-        let choice = key.iter().map(|part| self.node(*part).choice).min().unwrap_or(LEAF);
-        let first = self.pending.len();
-        self.list_options(choice, key);
-        let filled = self.steps.spend(self.pending.len() - first).and_then(|()| {
-            (first..self.pending.len()).try_for_each(|place| {
-                let [condition, then, otherwise] =
-                    key.map(|part| self.given(part, choice, self.pending[place].0 as usize));
-                self.either(condition, then, otherwise).map(|branch| self.pending[place].1 = branch)
-            })
-        });
-        filled.inspect_err(|_| self.pending.truncate(first))?;
-        let made = self.ask(choice, first);
-        if self.known.len() >= MOST_REMEMBERED {
-            self.known.clear();
-        }
-        self.bounded(made).inspect(|made| _ = self.known.insert(key, *made))
-    }
-
-    /// Adds a pending branch for each option under which [`Self::either`] may give something other than `NEVER`.
-    #[inline]
-    fn list_options(&mut self, choice: u32, [condition, then, otherwise]: [Diagram; 3]) {
-        let all = self.count_options(choice);
-        let count = |part: Diagram| match self.node(part) {
-            _ if part == Diagram::NEVER => 0,
-            node if node.choice == choice => node.branches as usize,
-            _ => all,
-        };
-        let narrow = if count(condition) < count(then) { condition } else { then };
-        if count(narrow) + count(otherwise) >= all {
-            return self.pending.extend((0..all as u32).map(|option| (option, Diagram::NEVER)));
-        }
-        let mut options = [self.branches(narrow), self.branches(otherwise)].concat();
-        options.sort_by_key(|(option, _)| *option);
-        options.dedup_by_key(|(option, _)| *option);
-        self.pending.extend(options);
-    }
-
-    pub fn and(&mut self, one: Diagram, other: Diagram) -> Result<Diagram, TooHard> {
-        match one.min(other) {
-            least if one == other => Ok(least),
-            least => self.either(least, one.max(other), Diagram::NEVER),
-        }
-    }
-
-    pub fn or(&mut self, one: Diagram, other: Diagram) -> Result<Diagram, TooHard> {
-        match one.min(other) {
-            least if one == other => Ok(least),
-            least => self.either(least, Diagram::ALWAYS, one.max(other)),
-        }
-    }
-
-    /// Each of the `branches` where the choice falls to its option. They may ask about any choices.
-    pub fn by_option(&mut self, choice: u32, branches: &[Diagram]) -> Result<Diagram, TooHard> {
-        if branches.iter().all(|branch| self.node(*branch).choice > choice) {
-            self.steps.spend(branches.len())?;
-            self.pending.extend((0..).zip(branches.iter().copied()));
-            let made = self.ask(choice, self.pending.len() - branches.len());
-            return self.bounded(made);
-        }
-        let mut whole = branches[0];
-        for (option, branch) in branches.iter().enumerate().skip(1) {
-            let is_option = self.falls_to(choice, option);
-            whole = self.either(is_option, *branch, whole)?;
-        }
-        Ok(whole)
-    }
-
-    /// Every part of the diagram, each after its branches.
-    pub fn parts(&self, diagram: Diagram) -> Vec<Diagram> {
-        let below = |part: Diagram| self.branches(part).iter().map(|(_, branch)| *branch);
-        let mut parts = Vec::from_iter(below(diagram));
+    /// The diagram and all those below it, each after its branches.
+    pub fn subdiagrams(&self, diagram: Diagram) -> Vec<Diagram> {
+        let children = |parent: Diagram| self.branches(parent).iter().map(|branch| branch.next);
+        let mut found: Vec<Diagram> = children(diagram).collect();
         if self.node(diagram).height > 1 {
+            let mut unvisited = found;
             let mut seen = HashSet::default();
-            while let Some(part) = parts.pop() {
-                parts.extend(seen.insert(part).then(|| below(part)).into_iter().flatten());
+            while let Some(next) = unvisited.pop() {
+                if seen.insert(next) {
+                    unvisited.extend(children(next));
+                }
             }
-            parts.extend(seen);
+            found = seen.into_iter().collect();
         }
-        parts.extend(self.may_be_kept(diagram).then_some(Diagram::KEPT).into_iter().chain([diagram]));
-        parts.sort_unstable();
-        parts.dedup();
-        parts
+        // No stored branch leads to this leaf.
+        if self.may_be_missing(diagram) {
+            found.push(Diagram::MISSING);
+        }
+        found.push(diagram);
+        found.sort_unstable();
+        found.dedup();
+        found
     }
 
     /// Each once, in no particular order.
     #[inline]
     pub fn leaves(&self, diagram: Diagram) -> impl Iterator<Item = Diagram> + '_ {
-        let is_plain = self.node(diagram).is_chosen && !self.may_be_kept(diagram);
-        let (own, parts) = if is_plain { (self.branches(diagram), Vec::new()) } else { (&[][..], self.parts(diagram)) };
-        own.iter().map(|(_, leaf)| *leaf).chain(parts.into_iter().filter(|part| self.question(*part).is_none()))
+        // Most values are just a choice, whose leaves can be listed without allocating. Only one of these is filled.
+        let mut branches_to_leaves: &[OptionBranch] = &[];
+        let mut subdiagrams = Vec::new();
+        if self.node(diagram).is_value_of_choice && !self.may_be_missing(diagram) {
+            branches_to_leaves = self.branches(diagram);
+        } else {
+            subdiagrams = self.subdiagrams(diagram);
+        }
+        let deeper_leaves = subdiagrams.into_iter().filter(|subdiagram| self.is_leaf(*subdiagram));
+        branches_to_leaves.iter().map(|branch| branch.next).chain(deeper_leaves)
     }
 
-    /// The diagram that has these `parts`, with each leaf replaced.
-    pub fn with_leaves(&mut self, parts: &[Diagram], replace: impl Fn(Diagram) -> Diagram) -> Diagram {
-        let mut made: Vec<Diagram> = Vec::with_capacity(parts.len());
-        for part in parts {
-            let Some(choice) = self.question(*part) else {
-                made.push(replace(*part));
+    /// These diagrams are about to be read, down to the leaves that are their branches.
+    pub fn prefetch(&self, diagrams: impl Iterator<Item = Diagram> + Clone) {
+        prefetch(diagrams.clone().map(|diagram| self.node(diagram).start));
+        let first_branches = diagrams.filter_map(|diagram| self.branches(diagram).first());
+        prefetch(first_branches.map(|branch| self.node(branch.next).start));
+    }
+}
+
+/// Making diagrams.
+impl Diagrams {
+    pub fn new(budget: Budget) -> Self {
+        let never = DiagramNode { may_be_missing: true, ..DiagramNode::leaf(0) };
+        let always = DiagramNode::leaf(0);
+        Self {
+            choices: Vec::new(),
+            values_of_choices: Vec::new(),
+            nodes: vec![never, always],
+            branches: Vec::new(),
+            unique: HashTable::new(),
+            cache: HashMap::default(),
+            pending: Vec::new(),
+            steps: Allowance::new(budget),
+        }
+    }
+
+    /// A new leaf for the value of this cell. The caller sees to it that each value has only one.
+    pub fn add_leaf(&mut self, cell: u32) -> Diagram {
+        self.nodes.push(DiagramNode::leaf(cell));
+        Diagram(self.nodes.len() as u32 - 1)
+    }
+
+    /// Adds a choice, which must have several options, and returns the value that it falls to.
+    pub fn add_choice(&mut self, choice: Choice) -> Diagram {
+        let number = self.choices.len() as u32;
+        let start = self.branches.len();
+        for (&leaf, option) in choice.options.iter().zip(0..) {
+            if leaf != Diagram::MISSING {
+                self.branches.push(OptionBranch { option, next: leaf });
+            }
+        }
+        self.choices.push(choice);
+        let value = self.add_node(number, start);
+        self.nodes[value.0 as usize].is_value_of_choice = true;
+        self.values_of_choices.push(value);
+        value
+    }
+
+    /// The condition that the choice falls to this option.
+    pub fn falls_to(&mut self, choice: u32, option: usize) -> Diagram {
+        let first_pending = self.pending.len();
+        self.pending.push(OptionBranch { option: option as u32, next: Diagram::ALWAYS });
+        self.finish_pending(choice, first_pending)
+    }
+
+    pub fn and(&mut self, first: Diagram, second: Diagram) -> Result<Diagram, TooHard> {
+        if first == second {
+            return Ok(first);
+        }
+        // In a fixed order, both ways to ask share one entry of the cache.
+        self.if_then_else(first.min(second), first.max(second), Diagram::NEVER)
+    }
+
+    pub fn or(&mut self, first: Diagram, second: Diagram) -> Result<Diagram, TooHard> {
+        if first == second {
+            return Ok(first);
+        }
+        self.if_then_else(first.min(second), Diagram::ALWAYS, first.max(second))
+    }
+
+    /// `then` where the condition holds, and `otherwise` elsewhere.
+    pub fn if_then_else(&mut self, condition: Diagram, then: Diagram, otherwise: Diagram) -> Result<Diagram, TooHard> {
+        if condition == Diagram::ALWAYS || then == otherwise {
+            return Ok(then);
+        }
+        if condition == Diagram::NEVER {
+            return Ok(otherwise);
+        }
+        if then == Diagram::ALWAYS && otherwise == Diagram::NEVER {
+            return Ok(condition);
+        }
+        let arguments = [condition, then, otherwise];
+        if let Some(cached) = self.cache.get(&arguments) {
+            return Ok(*cached);
+        }
+
+        // Split on the earliest choice that any of the three tests.
+        let choice = self.node(condition).choice.min(self.node(then).choice).min(self.node(otherwise).choice);
+        let first_pending = self.pending.len();
+        self.push_options_worth_trying(choice, arguments);
+        if let Err(too_hard) = self.fill_pending(choice, first_pending, arguments) {
+            self.pending.truncate(first_pending);
+            return Err(too_hard);
+        }
+        let result = self.finish_pending(choice, first_pending);
+
+        if self.cache.len() >= MOST_CACHED {
+            self.cache.clear();
+        }
+        self.check_height(result)?;
+        self.cache.insert(arguments, result);
+        Ok(result)
+    }
+
+    /// Adds a pending branch for each option under which [`Self::if_then_else`] may give something other than `NEVER`.
+    /// Where those branches lead is yet to be filled in.
+    #[inline]
+    fn push_options_worth_trying(&mut self, choice: u32, [condition, then, otherwise]: [Diagram; 3]) {
+        let option_count = self.option_count(choice);
+        let options_other_than_never = |diagram: Diagram| {
+            let node = self.node(diagram);
+            if diagram == Diagram::NEVER {
+                0
+            } else if node.choice == choice {
+                node.branch_count as usize
+            } else {
+                option_count
+            }
+        };
+        // The result is `NEVER` unless `otherwise` is not, or neither `condition` nor `then` is.
+        let narrower =
+            if options_other_than_never(condition) < options_other_than_never(then) { condition } else { then };
+        if options_other_than_never(narrower) + options_other_than_never(otherwise) >= option_count {
+            self.pending.extend((0..option_count as u32).map(|option| OptionBranch { option, next: Diagram::NEVER }));
+            return;
+        }
+        let mut branches = [self.branches(narrower), self.branches(otherwise)].concat();
+        branches.sort_by_key(|branch| branch.option);
+        branches.dedup_by_key(|branch| branch.option);
+        self.pending.extend(branches);
+    }
+
+    /// Makes each pending branch from `first_pending` on lead to [`Self::if_then_else`] under its option.
+    #[inline]
+    fn fill_pending(&mut self, choice: u32, first_pending: usize, arguments: [Diagram; 3]) -> Result<(), TooHard> {
+        self.steps.spend(self.pending.len() - first_pending)?;
+        for place in first_pending..self.pending.len() {
+            let option = self.pending[place].option as usize;
+            let [condition, then, otherwise] = arguments.map(|argument| self.restrict(argument, choice, option));
+            self.pending[place].next = self.if_then_else(condition, then, otherwise)?;
+        }
+        Ok(())
+    }
+
+    /// The diagram that is `cases[n]` where the choice falls to its option `n`. The cases may test any choices.
+    pub fn switch(&mut self, choice: u32, cases: &[Diagram]) -> Result<Diagram, TooHard> {
+        let test_only_later_choices = cases.iter().all(|case| self.node(*case).choice > choice);
+        if test_only_later_choices {
+            self.steps.spend(cases.len())?;
+            let first_pending = self.pending.len();
+            self.pending.extend(cases.iter().zip(0..).map(|(&next, option)| OptionBranch { option, next }));
+            let result = self.finish_pending(choice, first_pending);
+            self.check_height(result)?;
+            return Ok(result);
+        }
+        let mut result = cases[0];
+        for (option, case) in cases.iter().enumerate().skip(1) {
+            let is_this_option = self.falls_to(choice, option);
+            result = self.if_then_else(is_this_option, *case, result)?;
+        }
+        Ok(result)
+    }
+
+    /// The diagram that has these [subdiagrams](Self::subdiagrams), with each leaf replaced.
+    pub fn map_leaves(&mut self, subdiagrams: &[Diagram], replace: impl Fn(Diagram) -> Diagram) -> Diagram {
+        // What has become of each subdiagram, in their order.
+        let mut mapped: Vec<Diagram> = Vec::with_capacity(subdiagrams.len());
+        for &subdiagram in subdiagrams {
+            let Some(choice) = self.first_choice(subdiagram) else {
+                mapped.push(replace(subdiagram));
                 continue;
             };
-            let first = self.pending.len();
-            for option in 0..self.count_options(choice) {
-                let branch = self.given(*part, choice, option);
-                self.pending.push((option as u32, made[parts.partition_point(|earlier| *earlier < branch)]));
+            let first_pending = self.pending.len();
+            for option in 0..self.option_count(choice) {
+                let child = self.restrict(subdiagram, choice, option);
+                let position = subdiagrams.partition_point(|earlier| *earlier < child);
+                self.pending.push(OptionBranch { option: option as u32, next: mapped[position] });
             }
-            made.push(self.ask(choice, first));
+            mapped.push(self.finish_pending(choice, first_pending));
         }
-        made.last().copied().unwrap_or(Diagram::NEVER)
+        mapped.last().copied().unwrap_or(Diagram::NEVER)
+    }
+
+    /// Takes the pending branches from `first_pending` on, and returns the diagram that tests the choice and has them.
+    fn finish_pending(&mut self, choice: u32, first_pending: usize) -> Diagram {
+        let start = self.branches.len();
+        self.branches.extend(self.pending.drain(first_pending..).filter(|branch| branch.next != Diagram::NEVER));
+        let branches = &self.branches[start..];
+        let mut hash = u64::from(choice);
+        for branch in branches {
+            hash = mix(hash, u64::from(branch.option) << 32 | u64::from(branch.next.0));
+        }
+        if let Some(existing) = self.find_equal(choice, branches, hash) {
+            self.branches.truncate(start);
+            return existing;
+        }
+        let diagram = self.add_node(choice, start);
+        self.unique.insert_unique(hash, (hash, diagram), |(hash, _)| *hash);
+        diagram
+    }
+
+    /// The diagram that means the same as testing this choice with these branches, if there is one already.
+    fn find_equal(&self, choice: u32, branches: &[OptionBranch], hash: u64) -> Option<Diagram> {
+        let Some(first) = branches.first() else { return Some(Diagram::NEVER) };
+        let is_test_needless =
+            branches.len() == self.option_count(choice) && branches.iter().all(|branch| branch.next == first.next);
+        if is_test_needless {
+            return Some(first.next);
+        }
+        let is_equal = |diagram: Diagram| self.node(diagram).choice == choice && self.branches(diagram) == branches;
+        let value_of_choice = self.values_of_choices[choice as usize];
+        if is_equal(value_of_choice) {
+            return Some(value_of_choice);
+        }
+        let (_, found) = self.unique.find(hash, |&(stored_hash, diagram)| stored_hash == hash && is_equal(diagram))?;
+        Some(*found)
+    }
+
+    /// A new diagram that tests the choice. Its branches are the last ones, from `start` on.
+    fn add_node(&mut self, choice: u32, start: usize) -> Diagram {
+        let branches = &self.branches[start..];
+        let is_approximation = self.choices[choice as usize].kind == ChoiceKind::Approximation;
+        let mut node = DiagramNode {
+            choice,
+            start: start as u32,
+            branch_count: branches.len() as u32,
+            height: 1,
+            // A branch that was left out leads to that leaf.
+            may_be_missing: branches.len() < self.option_count(choice),
+            is_value_of_choice: false,
+            approximations_end: if is_approximation { choice + 1 } else { 0 },
+        };
+        for branch in branches {
+            let child = self.node(branch.next);
+            node.height = node.height.max(child.height + 1);
+            node.may_be_missing |= child.may_be_missing;
+            node.approximations_end = node.approximations_end.max(child.approximations_end);
+        }
+        self.nodes.push(node);
+        Diagram(self.nodes.len() as u32 - 1)
+    }
+
+    fn check_height(&self, diagram: Diagram) -> Result<(), TooHard> {
+        if self.node(diagram).height > MOST_TESTS { Err(TooHard) } else { Ok(()) }
     }
 }
 
@@ -366,14 +485,16 @@ mod tests {
     use super::*;
     use crate::base::seeded::seeded;
 
-    const OPTIONS: [usize; 3] = [5, 2, 4];
+    const OPTION_COUNTS: [usize; 3] = [5, 2, 4];
 
     /// The leaf for each way that the three choices can fall.
-    fn table(diagrams: &Diagrams, diagram: Diagram) -> Vec<Diagram> {
-        let fall = |so_far: Vec<Diagram>, (choice, count): (u32, usize)| {
-            so_far.iter().flat_map(|own| (0..count).map(move |option| diagrams.given(*own, choice, option))).collect()
-        };
-        (0..).zip(OPTIONS).fold(vec![diagram], fall)
+    fn truth_table(diagrams: &Diagrams, diagram: Diagram) -> Vec<Diagram> {
+        let mut table = vec![diagram];
+        for (choice, count) in (0..).zip(OPTION_COUNTS) {
+            let restrictions = |entry: Diagram| (0..count).map(move |option| diagrams.restrict(entry, choice, option));
+            table = table.into_iter().flat_map(restrictions).collect();
+        }
+        table
     }
 
     proptest! {
@@ -384,25 +505,29 @@ mod tests {
             steps in prop::collection::vec(any::<([prop::sample::Index; 3], bool)>(), 30),
         ) {
             let mut diagrams = Diagrams::new(Budget::default());
-            let (mut truths, mut values) = (vec![Diagram::NEVER, Diagram::ALWAYS], vec![Diagram::KEPT]);
-            values.extend((0..5).map(|cell| diagrams.leaf(cell)));
-            for (choice, count) in (0..).zip(OPTIONS) {
+            let mut conditions = vec![Diagram::NEVER, Diagram::ALWAYS];
+            let mut values = vec![Diagram::MISSING];
+            values.extend((0..5).map(|cell| diagrams.add_leaf(cell)));
+            for (choice, count) in (0..).zip(OPTION_COUNTS) {
                 let options = values[choice as usize / 2..][..count].to_vec();
-                values.push(diagrams.choose(Choice { class: ClassId(0), cell: 0, cells: 0, options, origin: Origin::Set }));
-                truths.extend((0..count).map(|option| diagrams.falls_to(choice, option)));
+                let kind = ChoiceKind::StagedTie;
+                values.push(diagrams.add_choice(Choice { class: ClassId(0), cell: 0, cell_count: 0, options, kind }));
+                conditions.extend((0..count).map(|option| diagrams.falls_to(choice, option)));
             }
-            diagrams.allow(1, 1);
-            for ([condition, then, otherwise], is_truth) in steps {
-                let condition = *condition.get(&truths);
-                let known = if is_truth { &mut truths } else { &mut values };
-                let parts = [condition, *then.get(known), *otherwise.get(known)];
-                let made = diagrams.either(parts[0], parts[1], parts[2]).unwrap();
-                let [holds, then, otherwise] = parts.map(|part| table(&diagrams, part));
+            diagrams.steps.allow_part(1, 1);
+            for ([condition, then, otherwise], makes_condition) in steps {
+                let condition = *condition.get(&conditions);
+                let known = if makes_condition { &mut conditions } else { &mut values };
+                let arguments = [condition, *then.get(known), *otherwise.get(known)];
+                let made = diagrams.if_then_else(arguments[0], arguments[1], arguments[2]).unwrap();
+                let [holds, then, otherwise] = arguments.map(|argument| truth_table(&diagrams, argument));
                 let pick = |way: usize| if holds[way] == Diagram::ALWAYS { then[way] } else { otherwise[way] };
                 let expected = Vec::from_iter((0..holds.len()).map(pick));
-                prop_assert_eq!(&table(&diagrams, made), &expected);
+                prop_assert_eq!(&truth_table(&diagrams, made), &expected);
                 prop_assert_eq!(HashSet::from_iter(diagrams.leaves(made)), HashSet::from_iter(expected.clone()));
-                prop_assert!(known.iter().all(|other| (*other == made) == (table(&diagrams, *other) == expected)));
+                for other in known.iter() {
+                    prop_assert_eq!(*other == made, truth_table(&diagrams, *other) == expected);
+                }
                 known.push(made);
             }
         }

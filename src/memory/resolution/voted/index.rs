@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::diagrams::Diagrams;
 use super::keys::{Key, Keys};
-use super::side::Side;
+use super::side::RuleSide;
 use crate::memory::join::{BATCH, Buckets, bucket_of, prefetch};
 
 /// A partition is small enough to be sorted in the cache, as long as they are few enough to be filled side by side.
@@ -39,7 +39,7 @@ pub struct Index {
 
 /// How the rows of one side get their keys.
 pub struct Filing<'f, 'a> {
-    pub side: &'f Side<'f, 'a>,
+    pub side: &'f RuleSide<'f, 'a>,
     /// 0 for the left side and 1 for the right.
     pub number: usize,
     pub keys: &'f Keys<'f>,
@@ -50,7 +50,7 @@ pub struct Filing<'f, 'a> {
 
 impl Index {
     pub fn of_all(filing: &Filing<'_, '_>) -> Self {
-        let wide = FixedBitSet::with_capacity(filing.side.rows as usize);
+        let wide = FixedBitSet::with_capacity(filing.side.row_count as usize);
         let mut all = wide.clone();
         all.insert_range(..);
         let mut index = Self { levels: Vec::new(), wide };
@@ -124,7 +124,7 @@ impl Filing<'_, '_> {
                     entries[bucket_of(hash, partitions)].push(Entry { tag: hash as u32, sketch, row });
                 });
             }
-            wide.extend(combinations.wide);
+            wide.extend(combinations.left_out);
         }
         (entries, wide)
     }

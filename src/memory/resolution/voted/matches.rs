@@ -1,13 +1,14 @@
 //! The matches among some rows, each in every version that the ties allow.
 
+use std::iter::once;
 use std::sync::{Mutex, PoisonError};
 
 use fixedbitset::FixedBitSet;
 
 use super::diagrams::Diagrams;
-use super::network::{Member, Network};
-use super::side::Side;
-use super::versions::{Speller, Versions};
+use super::graph::{ConditionalNode, GroupGraph};
+use super::side::{LEFT, RIGHT, RuleSide};
+use super::versions::{RowVersions, VersionExpander, VersionOrigin};
 use super::when::When;
 use crate::base::error::Result;
 use crate::base::watch::Watch;
@@ -31,22 +32,22 @@ pub struct Matches {
     pairing: Pairing,
     /// The versions of rows, left and then right, that have the same compared values.
     alike: Option<Buckets<u32>>,
-    origins: Vec<(u32, When)>,
+    origins: Vec<VersionOrigin>,
     /// The sets of alike versions that match.
     pairs: Vec<(u32, u32)>,
 }
 
 impl Matches {
     pub fn among(
-        (rule, sides): (&Rule, &[Side<'_, '_>; 2]),
+        (rule, sides): (&Rule, &[RuleSide<'_, '_>; 2]),
         rows: &[Vec<u32>; 2],
         pairing: Pairing,
-        speller: &mut Speller<'_>,
+        expander: &mut VersionExpander<'_>,
         matching: &Matching<'_>,
     ) -> Result<Self> {
         let is_short = pairing == Pairing::OneSide;
-        let left = speller.versions(&sides[0], &rows[0])?;
-        let right = if is_short { Versions::default() } else { speller.versions(&sides[1], &rows[1])? };
+        let left = expander.expand(&sides[0], &rows[0])?;
+        let right = if is_short { RowVersions::default() } else { expander.expand(&sides[1], &rows[1])? };
         if left.origins.is_empty() || (!is_short && right.origins.is_empty()) {
             return Ok(Self::default());
         }
@@ -62,47 +63,89 @@ impl Matches {
         let mut pairs = pairs.into_inner().unwrap_or_else(PoisonError::into_inner);
         pairs.sort_unstable();
         let mut origins = [left.origins, right.origins].concat();
-        origins.iter_mut().filter(|_| pairing == Pairing::Perhaps).for_each(|(_, when)| *when = when.at_most());
+        origins
+            .iter_mut()
+            .filter(|_| pairing == Pairing::Perhaps)
+            .for_each(|origin| origin.when = origin.when.upper_bound_only());
         Ok(Self { pairing, alike: Some(alike), origins, pairs })
     }
 
-    /// Joins the cells of the matched rows. Each side's cells begin at its start.
-    pub fn apply(&self, network: &mut Network, starts: [u32; 2], diagrams: &mut Diagrams, watch: &Watch) {
+    /// Joins the cells of the matched rows. `first_cells` are those of row 0 of the left side and of the right one.
+    pub fn apply(&self, graph: &mut GroupGraph, first_cells: [u32; 2], diagrams: &mut Diagrams, watch: &Watch) {
         let Some(alike) = &self.alike else { return };
-        let members = |node: u32, start: u32| {
-            let origins = alike.get(node as usize).iter().map(|version| self.origins[*version as usize]);
-            origins.map(move |(row, when)| (start + row, when))
-        };
-        let (size, all) = (|node: u32| alike.get(node as usize).len(), self.origins.len());
+        let cells = CellsOfSets { sets: alike, origins: &self.origins, first_cells };
         let pairs = self.pairs.iter().copied().take_while(|_| !watch.must_stop());
         if self.pairing != Pairing::OneSide {
             for (left, right) in pairs {
-                diagrams.allow(size(left) + size(right), all);
-                network.join([members(left, starts[0]), members(right, starts[1])], diagrams);
+                diagrams.steps.allow_part(cells.count(left) + cells.count(right), self.origins.len());
+                graph.join_biclique(cells.of(left, LEFT), cells.of(right, RIGHT), diagrams);
             }
             return;
         }
-        let paired =
-            FixedBitSet::from_iter(self.pairs.iter().flat_map(|(one, other)| [*one as usize, *other as usize]));
-        let gather = |node: u32| match alike.get(node as usize) {
-            [only] => (starts[0] + self.origins[*only as usize].0, self.origins[*only as usize].1),
-            [first, rest @ ..] if members(node, 0).all(|(_, when)| when == When::ALWAYS) => {
-                let cell = |version: &u32| starts[0] + self.origins[*version as usize].0;
-                rest.iter().for_each(|version| network.unite(cell(first), cell(version)));
-                (cell(first), When::ALWAYS)
-            }
-            _ => {
-                diagrams.allow(size(node), all);
-                network.gather(members(node, starts[0]), paired.contains(node as usize), diagrams)
-            }
-        };
-        let gathered: Vec<Member> = (0..alike.count() as u32).map(gather).collect();
-        for (one, other) in pairs {
-            diagrams.allow(1, all);
-            match [one, other].map(|node| gathered[node as usize]) {
-                [(one, When::ALWAYS), (other, When::ALWAYS)] => network.unite(one, other),
-                ends => network.join(ends.map(std::iter::once), diagrams),
+        let representatives = self.join_within_sets(&cells, graph, diagrams);
+        for (first_set, second_set) in pairs {
+            diagrams.steps.allow_part(1, self.origins.len());
+            let first = representatives[first_set as usize];
+            let second = representatives[second_set as usize];
+            if first.when == When::ALWAYS && second.when == When::ALWAYS {
+                graph.unite(first.node, second.node);
+            } else {
+                graph.join_biclique(once(first), once(second), diagrams);
             }
         }
+    }
+
+    /// Under a short rule, the versions of one set match each other. Joins them, and returns for each set a node that
+    /// stands for it.
+    fn join_within_sets(
+        &self,
+        cells: &CellsOfSets<'_>,
+        graph: &mut GroupGraph,
+        diagrams: &mut Diagrams,
+    ) -> Vec<ConditionalNode> {
+        let paired_sets: FixedBitSet =
+            self.pairs.iter().flat_map(|&(first, second)| [first as usize, second as usize]).collect();
+        let mut representatives = Vec::with_capacity(cells.sets.count());
+        for set in 0..cells.sets.count() as u32 {
+            let mut members = cells.of(set, LEFT);
+            let is_unconditional = cells.count(set) == 1 || members.clone().all(|cell| cell.when == When::ALWAYS);
+            if is_unconditional && let Some(first) = members.next() {
+                for other in members {
+                    graph.unite(first.node, other.node);
+                }
+                representatives.push(first);
+                continue;
+            }
+            diagrams.steps.allow_part(cells.count(set), self.origins.len());
+            if paired_sets.contains(set as usize) {
+                representatives.push(graph.join_clique_as_one(members, diagrams));
+            } else {
+                // No pair will ask when this set takes part, and working that out would cost steps.
+                let centre = graph.join_clique(members, diagrams);
+                representatives.push(ConditionalNode { node: centre, when: When::UNKNOWN });
+            }
+        }
+        representatives
+    }
+}
+
+/// The cells of each set of alike versions, in one pair of columns that the rule equates.
+struct CellsOfSets<'m> {
+    sets: &'m Buckets<u32>,
+    origins: &'m [VersionOrigin],
+    first_cells: [u32; 2],
+}
+
+impl CellsOfSets<'_> {
+    fn count(&self, set: u32) -> usize {
+        self.sets.get(set as usize).len()
+    }
+
+    /// The cell of each version's row, which takes part when the row has that version.
+    fn of(&self, set: u32, side: usize) -> impl Iterator<Item = ConditionalNode> + Clone {
+        self.sets.get(set as usize).iter().map(move |version| {
+            let VersionOrigin { row, when } = self.origins[*version as usize];
+            ConditionalNode { node: self.first_cells[side] + row, when }
+        })
     }
 }

@@ -9,23 +9,23 @@ use rayon::prelude::*;
 
 use super::Limits;
 use super::diagrams::Diagrams;
-use super::equated::Equated;
 use super::index::Index;
 use super::keys::{Key, Keys};
-use super::side::{Combinations, Side};
+use super::outputs::RuleOutputs;
+use super::side::{Combinations, RuleSide};
 use crate::memory::join::BATCH;
 
 /// The lookups of one side's rows, the probes, among those of the other side, the targets.
 pub struct Lookup<'l, 'a> {
     /// The side of the probes: 0 for the left and 1 for the right.
     pub from: usize,
-    pub sides: &'l [Side<'l, 'a>; 2],
+    pub sides: &'l [RuleSide<'l, 'a>; 2],
     pub keys: &'l Keys<'l>,
     /// Of the targets.
     pub index: &'l Index,
     /// If rows with equal values have the same matches and match each other: the rows that are not settled.
     pub unsettled: Option<&'l FixedBitSet>,
-    pub outputs: &'l Equated<'l>,
+    pub outputs: &'l RuleOutputs<'l>,
     pub diagrams: &'l Diagrams,
     pub limits: Limits,
 }
@@ -123,6 +123,6 @@ impl Lookup<'_, '_> {
         self.index.prefetch(keys.iter().copied());
         side.read(&Vec::from_iter(keys.iter().filter_map(|key| candidates(*key).next())));
         let each = keys.iter().zip(combinations.iter());
-        each.map(|(key, (_, values))| candidates(*key).find(|row| side.surely_has(*row, values))).collect()
+        each.map(|(key, (_, values))| candidates(*key).find(|row| side.always_has(*row, values))).collect()
     }
 }

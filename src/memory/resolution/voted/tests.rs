@@ -1,18 +1,20 @@
 //! A small budget may add values but never lose one, and the limits of the lookups change nothing.
 //! The suite holds the full budget to an exhaustive solver.
 
+use std::sync::Arc;
+
 use proptest::prelude::*;
 use proptest::sample::select;
 
 use super::*;
-use crate::base::schema::{Field, Schema, Table, TableId};
+use crate::base::schema::{ColumnId, Field, Schema, Table, TableId};
 use crate::base::seeded::seeded;
 use crate::base::source::Source;
 use crate::base::value::{Affinity, ValueRef};
 use crate::base::watch::Watch;
 use crate::compiler::compile::analyse;
 use crate::compiler::rules::RuleFile;
-use crate::memory::resolution::Grouper;
+use crate::memory::resolution::{Grouper, Matching};
 
 const RULES: [&str; 8] = [
     "rule on t: a -> b  rule on t: b -> c  rule on t: c -> d",
@@ -39,7 +41,8 @@ fn outcomes_within<const N: usize>(
     let fields = ["a", "b", "c", "d"].map(|name| Field::new(name, Affinity::Integer));
     let schema = Schema { tables: vec![Table::with_rowid("t", fields.into())], ..Schema::default() };
     let rules = RuleFile::parse(&Source::new("rules", &format!("cleaning voted missing 0 {rules}"))).unwrap();
-    let (analysis, watch) = (analyse(&rules, &schema).unwrap().analysis, Watch::default());
+    let analysis = analyse(&rules, &schema).unwrap().analysis;
+    let watch = Watch::default();
     let cells = |id: ColumnId| Arc::new(rows.iter().map(|row| ValueRef::Integer(row[id.index])).collect());
     let snapshot = Snapshot { columns: schema.columns(TableId(0)).map(|id| (id, cells(id))).collect() };
     let matching = Matching::new(&schema, &snapshot, &analysis.rules.missing, &watch);
@@ -47,32 +50,33 @@ fn outcomes_within<const N: usize>(
 }
 
 /// Rules that read two columns which can both be tied.
-const VAST: [&str; 4] = [
+const TWO_TIED_COLUMNS: [&str; 4] = [
     "rule on t: a -> b, c  rule on t: b, c -> d",
     "rule on t: a -> b, c  rule on t: b ~within(1), c -> a, d",
     "rule on t: a -> b, c  rule: t[b] = t[c], t[c] ~within(1) t[d] -> t[a] <=> t[a]",
     "rule on t: a -> b, c  rule: t[b] = t[b], t[c] = t[c] -> t[a] <=> t[d]",
 ];
 
-/// In the second run a row is vast as soon as that saves anything.
-fn exact_and_vast() -> [(Course, Limits); 2] {
+/// In the second run a row is oversized as soon as that saves anything.
+fn exact_and_oversized() -> [(Course, Limits); 2] {
     let budget = Budget { versions_per_row: 0, ..Budget::default() };
-    let limits = Limits { rows_per_change: 0, filed_combinations: 1, ..Limits::default() };
+    let limits = Limits { rows_per_change: 0, indexed_combinations: 1, ..Limits::default() };
     [Default::default(), (budget, limits)].map(|(budget, limits)| (Course::Every(budget), limits))
 }
 
 /// Each cell has all its true values, and those that have more are counted.
-fn assert_covers(blurred: &Outcome, exact: &Outcome) {
+fn assert_covers(approximate: &Outcome, exact: &Outcome) {
     assert!(exact.dependence.blurred.is_empty());
     for (class, vote) in &exact.votes {
         let mut gained = 0;
         for cell in 0..vote.cells.len() {
-            let (truly, told) = (vote.possible(cell), blurred.votes[class].possible(cell));
+            let truly = vote.possible(cell);
+            let told = approximate.votes[class].possible(cell);
             assert!(truly.iter().all(|value| told.contains(value)), "{truly:?} against {told:?}");
-            assert!(told.is_sorted_by(|one, next| one < next), "{told:?}");
+            assert!(told.is_sorted_by(|value, next| value < next), "{told:?}");
             gained += usize::from(told.len() > truly.len());
         }
-        assert!(gained <= blurred.dependence.blurred.get(class).copied().unwrap_or(0));
+        assert!(gained <= approximate.dependence.blurred.get(class).copied().unwrap_or(0));
     }
 }
 
@@ -86,15 +90,15 @@ proptest! {
         least in select(&[0, 0, 1, 4, 12, 40][..]),
     ) {
         let courses = [Budget::default(), Budget { shared: 0, least, ..Budget::default() }].map(Course::Every);
-        outcomes(rules, &rows, courses, |[exact, blurred]| assert_covers(&blurred, &exact));
+        outcomes(rules, &rows, courses, |[exact, approximate]| assert_covers(&approximate, &exact));
     }
 
     #[test]
     fn trying_each_condition_alone_loses_no_value(
-        rules in select(&VAST[..]),
+        rules in select(&TWO_TIED_COLUMNS[..]),
         rows in prop::collection::vec((0..5i64, 0..7i64, 0..7i64, 0..4i64).prop_map(<[i64; 4]>::from), 5..10),
     ) {
-        outcomes_within(rules, &rows, exact_and_vast(), |[exact, blurred]| assert_covers(&blurred, &exact));
+        outcomes_within(rules, &rows, exact_and_oversized(), |[exact, approximate]| assert_covers(&approximate, &exact));
     }
 
     /// The rows are many enough for later rounds to look only at those that changed.
@@ -126,15 +130,15 @@ const CYCLES: [&str; 7] = [
     "rule: t[a] = t[a], t[d] = t[c] -> t[b] <=> t[b]  rule on t: b, c -> a",
 ];
 
-/// The slow twin of the lookups: in each round it files no row, and gives them all to the join.
-const NO_LOOKUPS: Limits = Limits { rows_per_change: 0, filed_combinations: 0, scanned_entries: 0, paired_rows: 0 };
+/// The slow twin of the lookups: in each round it indexes no row, and gives them all to the join.
+const NO_LOOKUPS: Limits = Limits { rows_per_change: 0, indexed_combinations: 0, scanned_entries: 0, paired_rows: 0 };
 
 fn limits() -> impl Strategy<Value = Limits> {
     let few = || select(&[1, 2, 100, 100][..]);
     (select(&[0, 0, 8][..]), few(), few(), few()).prop_map(
-        |(rows_per_change, filed_combinations, scanned_entries, paired_rows)| Limits {
+        |(rows_per_change, indexed_combinations, scanned_entries, paired_rows)| Limits {
             rows_per_change,
-            filed_combinations,
+            indexed_combinations,
             scanned_entries,
             paired_rows,
         },
@@ -217,23 +221,23 @@ fn a_wide_tie_costs_the_groups_that_it_may_join_nothing() {
     let locals = (1..=ZIPS).flat_map(|zip| [[0, zip, 1000 + zip, 0]; 3]);
     let rows: Vec<[i64; 4]> = locals.chain((1..=ZIPS).map(|zip| [1, zip, 5000 + zip, 0])).collect();
     let budgets = [Budget { shared: 0, ..Budget::default() }, Budget { shared: 0, least: 10, ..Budget::default() }];
-    outcomes("rule on t: a -> b  rule on t: b -> c", &rows, budgets.map(Course::Every), |[exact, blurred]| {
-        assert_covers(&blurred, &exact);
-        for vote in [&exact, &blurred].map(|outcome| outcome.votes.values().next().unwrap()) {
+    outcomes("rule on t: a -> b  rule on t: b -> c", &rows, budgets.map(Course::Every), |[exact, approximate]| {
+        assert_covers(&approximate, &exact);
+        for vote in [&exact, &approximate].map(|outcome| outcome.votes.values().next().unwrap()) {
             for cell in 0..3 * ZIPS as u32 {
                 assert_eq!(vote.certain(cell), Some(ValueRef::Integer(rows[cell as usize][2])));
             }
         }
         let strangers = exact.votes.values().next().unwrap().possible(3 * ZIPS as u32);
         assert_eq!(strangers, Vec::from_iter((1001..=1000 + ZIPS).map(ValueRef::Integer)));
-        assert_eq!(blurred.dependence.blurred.values().sum::<usize>(), ZIPS as usize);
+        assert_eq!(approximate.dependence.blurred.values().sum::<usize>(), ZIPS as usize);
     });
 }
 
 /// Their names and zips make 25 million combinations, of which one is that of two other rows.
 #[test]
 fn a_row_with_too_many_versions_costs_the_other_rows_nothing() {
-    let strangers = (1..=5000).map(|own| [1, own, own, own]);
+    let strangers = (1..=5000).map(|number| [1, number, number, number]);
     let others = [[0, 7, 9, 6000], [0, 7, 9, 6000], [0, 7, 9999, 6001], [0, 7, 9999, 0], [0, 9999, 9, 6002]];
     let rows: Vec<[i64; 4]> = others.into_iter().chain(strangers).collect();
     outcomes("rule on t: a -> b, c  rule on t: b, c -> d", &rows, [Course::Every(Budget::default())], |[outcome]| {
@@ -244,14 +248,14 @@ fn a_row_with_too_many_versions_costs_the_other_rows_nothing() {
     });
 }
 
-/// The last rows join the group of 5 in the second round. Its `c` then turns from 9 to 2, which the vast rows may have.
+/// The last rows join the group of 5 in the second round. Its `c` then turns from 9 to 2, which the oversized rows may have.
 #[test]
-fn a_row_that_changes_late_meets_a_vast_row_that_has_not() {
-    let vast = [[1, 1, 1, 4], [1, 2, 2, 4], [1, 3, 3, 4]];
+fn a_row_that_changes_late_meets_an_oversized_row_that_has_not() {
+    let oversized = [[1, 1, 1, 4], [1, 2, 2, 4], [1, 3, 3, 4]];
     let group = [[5, 1, 9, 0], [5, 1, 9, 0], [5, 1, 0, 0], [5, 1, 0, 0], [5, 8, 2, 0], [0, 8, 2, 0], [0, 8, 2, 0]];
     let rules = "rule on t: a -> b, c  rule on t: b, c -> a, d";
-    outcomes_within(rules, &[&vast[..], &group].concat(), exact_and_vast(), |[exact, blurred]| {
+    outcomes_within(rules, &[&oversized[..], &group].concat(), exact_and_oversized(), |[exact, approximate]| {
         assert_eq!(exact.votes.values().last().unwrap().possible(3), [0, 4].map(ValueRef::Integer));
-        assert_covers(&blurred, &exact);
+        assert_covers(&approximate, &exact);
     });
 }
