@@ -1,36 +1,30 @@
 //! Which of some formulas can hold together, found by trying every choice of their ties.
+//!
+//! A *case* says of each formula whether it holds. If a city is tied between Ames and Boone, then `city = Ames` and
+//! `city = Boone` have two cases: only the first holds, or only the second.
 
 use std::collections::BTreeSet;
 
-use super::decide::{nth_instance, options_in, reachable};
-use super::formulas::{Formula, Formulas, Node};
+use super::formulas::{Formula, Formulas};
+use super::instances::Subformulas;
 
 /// The most nodes that are evaluated, over all instances.
-const MOST_WORK: u64 = 4_000_000;
+const MOST_EVALUATIONS: u64 = 4_000_000;
 
 impl Formulas {
-    /// For each case, whether each part holds in it. It is `None` if there are more than `most` instances to try.
-    pub fn cases(&self, parts: &[Formula], most: u64) -> Option<Vec<Vec<bool>>> {
-        let nodes = reachable(self, parts);
-        let (ties, instances) = options_in(self, &nodes);
-        if instances > most || instances * nodes.len() as u64 > MOST_WORK {
+    /// For each case, whether each part holds in it. It is `None` if there are too many instances to try.
+    pub fn cases(&self, parts: &[Formula], most_instances: u64) -> Option<Vec<Vec<bool>>> {
+        let subformulas = Subformulas::of(self, parts);
+        let instance_count = subformulas.instance_count();
+        if instance_count > most_instances || instance_count * subformulas.nodes.len() as u64 > MOST_EVALUATIONS {
             return None;
         }
-        let case = |number: u64| {
-            let (instance, mut truths) = (nth_instance(&ties, number), Vec::<bool>::with_capacity(nodes.len()));
-            let holds = |truths: &[bool], part: &Formula| {
-                truths[nodes.partition_point(|node| *node < part.node())] != part.is_negated()
-            };
-            for node in &nodes {
-                truths.push(match &self.nodes[*node] {
-                    Node::False => false,
-                    Node::Choice { tie, option } => instance[tie] == *option,
-                    Node::All(parts) => parts.iter().all(|part| holds(&truths, part)),
-                });
-            }
-            parts.iter().map(|part| holds(&truths, part)).collect()
-        };
-        Some((0..instances).map(case).collect::<BTreeSet<_>>().into_iter().collect())
+        let mut cases: BTreeSet<Vec<bool>> = BTreeSet::new();
+        for instance in subformulas.instances() {
+            let valuation = subformulas.evaluate(&instance);
+            cases.insert(parts.iter().map(|part| valuation.holds(*part)).collect());
+        }
+        Some(cases.into_iter().collect())
     }
 
     /// The formula for just those parts holding that the case says.

@@ -1,7 +1,9 @@
 //! Formulas over the winners of tied groups, stored once each.
 //!
-//! Every formula also knows its truth in 64 sample instances. One sample in which it fails shows
-//! that it is not certain, which settles most candidates without a solver.
+//! An atom says that a tie falls to a certain winner. All else is built from "and" and "not".
+//!
+//! Every formula also knows its truth in 64 sample instances, as the bits of one word. One sample in which it fails shows
+//! that it is not certain, which decides most candidates without a solver.
 
 use std::sync::Arc;
 
@@ -10,6 +12,12 @@ use foldhash::{HashMap, HashSet};
 use crate::base::value::{Value, ValueRef};
 use crate::compiler::analysis::ClassId;
 use crate::memory::dependence::{Decision, Dependence};
+
+/// The class of the made-up ties that stand for what is not known.
+const UNKNOWN_CLASS: ClassId = ClassId(usize::MAX);
+
+/// A decision with no more branches than this is not worth a [`BranchIndex`].
+const FEW_BRANCHES: usize = 4;
 
 /// A node's number, doubled, plus one if it is negated. Node 0 is false.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -37,7 +45,7 @@ impl std::ops::Not for Formula {
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub(super) enum Node {
+pub(super) enum FormulaNode {
     False,
     /// That a tie, by its position, falls to the winner that was the `option`th to be mentioned.
     Choice {
@@ -47,43 +55,96 @@ pub(super) enum Node {
     All(Box<[Formula]>),
 }
 
-/// The class of the made-up ties that stand for what is not known.
-const UNKNOWN: ClassId = ClassId(usize::MAX);
-
-impl TiedGroup {
-    pub fn is_made_up(&self) -> bool {
-        self.class == UNKNOWN
-    }
-}
-
 /// A tied group that some formula mentions.
 #[derive(Debug)]
 pub struct TiedGroup {
     pub class: ClassId,
     pub group: i64,
+    /// How many it has.
     pub winners: u32,
     /// The winners mentioned so far.
     pub options: Vec<Value>,
 }
 
+impl TiedGroup {
+    /// Whether it is no group of the data, but stands for [something unknown](Formulas::unknown).
+    pub fn is_made_up(&self) -> bool {
+        self.class == UNKNOWN_CLASS
+    }
+}
+
+/// A value as the key of a map. Equal values, such as 3 and 3.0, have the same key.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+struct ValueKey(Vec<u8>);
+
+impl ValueKey {
+    fn of(value: ValueRef<'_>) -> Self {
+        Self(match value.canonical() {
+            ValueRef::Text(bytes) => [b"t", bytes].concat(),
+            ValueRef::Blob(bytes) => [b"b", bytes].concat(),
+            number => number.spelled().as_bytes().to_vec(),
+        })
+    }
+}
+
+/// The positions of a decision's branches, by where they lead. Trying all of them for each value would be quadratic.
+#[derive(Debug, Default)]
+struct BranchIndex {
+    /// Those that are simply a value.
+    by_value: HashMap<ValueKey, Vec<usize>>,
+    others: Vec<usize>,
+}
+
+impl BranchIndex {
+    fn new(branches: &[usize], dependence: &Dependence) -> Self {
+        let mut index = Self::default();
+        for (position, branch) in branches.iter().enumerate() {
+            match &dependence.decisions[*branch] {
+                Decision::Value(value) => {
+                    index.by_value.entry(ValueKey::of(value.borrowed())).or_default().push(position)
+                }
+                Decision::Kept(_) | Decision::Ask { .. } => index.others.push(position),
+            }
+        }
+        index
+    }
+
+    fn may_lead_to(&self, value: &ValueKey) -> Vec<usize> {
+        let mut positions = self.others.clone();
+        if let Some(direct) = self.by_value.get(value) {
+            positions.extend(direct);
+        }
+        positions
+    }
+}
+
 #[derive(Debug)]
 pub struct Formulas {
-    pub(super) nodes: Vec<Node>,
-    pub ties: Vec<TiedGroup>,
+    pub(super) nodes: Vec<FormulaNode>,
+    /// For each node, a bit for each sample instance in which it holds.
     samples: Vec<u64>,
+    /// For each node, whether it mentions something unknown.
+    mentions_unknown: Vec<bool>,
+
+    pub ties: Vec<TiedGroup>,
+    /// By class and group.
     tie_positions: HashMap<(ClassId, i64), u32>,
-    choices: HashMap<(u32, Vec<u8>), Formula>,
+
+    /// The atom for each tie, by its position, and each winner.
+    atoms: HashMap<(u32, ValueKey), Formula>,
+    /// By their sorted parts.
     conjunctions: HashMap<Box<[Formula]>, Formula>,
+    /// By the question and the value of which it is asked.
+    unknown_answers: HashMap<(String, ValueKey), Formula>,
+
     pub dependence: Arc<Dependence>,
     /// That a decision of the dependence leads to a value.
-    decided: HashMap<(usize, Vec<u8>), Formula>,
-    /// For each wide decision, its branches by the value that they end in, or `None` for those that ask on.
-    ends: HashMap<usize, HashMap<Option<Vec<u8>>, Vec<usize>>>,
-    /// For each node, whether it mentions something unknown.
-    is_vague: Vec<bool>,
-    unknowns: HashMap<(String, Vec<u8>), Formula>,
-    /// Each case that SQL has been given, with each formula that holds in it.
-    pub(super) implied: HashSet<(Formula, Formula)>,
+    decision_formulas: HashMap<(usize, ValueKey), Formula>,
+    /// For the decisions with many branches.
+    branch_indexes: HashMap<usize, BranchIndex>,
+
+    /// Each [case](super::cases) that SQL has been given, with each formula that holds in it.
+    pub(super) parts_of_cases: HashSet<(Formula, Formula)>,
     /// Whether a statement has failed because a group had too many cases.
     pub has_overflowed: bool,
 }
@@ -94,155 +155,74 @@ impl Default for Formulas {
     }
 }
 
-/// Equal values have the same key.
-fn key_of(value: ValueRef<'_>) -> Vec<u8> {
-    match value.canonical() {
-        ValueRef::Text(bytes) => [b"t", bytes].concat(),
-        ValueRef::Blob(bytes) => [b"b", bytes].concat(),
-        number => number.spelled().as_bytes().to_vec(),
-    }
-}
-
 impl Formulas {
     pub fn new(dependence: Arc<Dependence>) -> Self {
-        let (ties, tie_positions, choices, conjunctions, decided) = Default::default();
         Self {
-            nodes: vec![Node::False],
+            nodes: vec![FormulaNode::False],
             samples: vec![0],
-            ties,
-            tie_positions,
-            choices,
-            conjunctions,
+            mentions_unknown: vec![false],
+            ties: Vec::new(),
+            tie_positions: HashMap::default(),
+            atoms: HashMap::default(),
+            conjunctions: HashMap::default(),
+            unknown_answers: HashMap::default(),
             dependence,
-            decided,
-            ends: HashMap::default(),
-            is_vague: vec![false],
-            unknowns: HashMap::default(),
-            implied: HashSet::default(),
+            decision_formulas: HashMap::default(),
+            branch_indexes: HashMap::default(),
+            parts_of_cases: HashSet::default(),
             has_overflowed: false,
         }
     }
 
-    /// A formula that may hold or not, where bounds leave a question open. It makes fewer formulas certain
-    /// and more possible, so verdicts stay sound.
-    pub fn unknown(&mut self) -> Formula {
-        let formula = self.free_choice(UNKNOWN, self.ties.len() as i64, ValueRef::Null, 2);
-        self.is_vague[formula.node()] = true;
-        formula
-    }
-
-    /// The same one each time that this question is asked of this value.
-    pub(super) fn unknown_of(&mut self, question: String, value: ValueRef<'_>) -> Formula {
-        let key = (question, key_of(value));
-        let formula = self.unknowns.get(&key).copied().unwrap_or_else(|| self.unknown());
-        *self.unknowns.entry(key).or_insert(formula)
-    }
-
-    pub fn is_vague(&self, formula: Formula) -> bool {
-        self.is_vague[formula.node()]
-    }
-
-    /// Whether it holds in all the sample instances, as a certain formula must.
-    pub fn seems_certain(&self, formula: Formula) -> bool {
-        self.samples(!formula) == 0
-    }
-
+    /// The number of nodes.
     pub fn size(&self) -> usize {
         self.nodes.len()
     }
 
-    /// That `value` wins a tied group, which has this many `winners`.
-    pub fn choice(&mut self, class: ClassId, group: i64, value: ValueRef<'_>, winners: u32) -> Formula {
-        match self.dependence.ties.get(&(class, group)).copied() {
-            Some(decision) => self.leads_to(&self.dependence.clone(), decision, value),
-            None => self.free_choice(class, group, value, winners),
-        }
+    /// The formula with this number, if there is one.
+    pub fn get(&self, number: i64) -> Option<Formula> {
+        u32::try_from(number).ok().map(Formula).filter(|formula| formula.node() < self.nodes.len())
     }
 
-    fn leads_to(&mut self, dependence: &Dependence, decision: usize, value: ValueRef<'_>) -> Formula {
-        let (choice, branches) = match &dependence.decisions[decision] {
-            Decision::Kept(_) if value.is_null() => return Formula::ALWAYS,
-            Decision::Value(own) | Decision::Kept(own) => {
-                return if own.borrowed() == value { Formula::ALWAYS } else { Formula::NEVER };
-            }
-            Decision::Ask { choice, branches } => (&dependence.choices[*choice], branches),
-        };
-        let key = (decision, key_of(value));
-        if let Some(known) = self.decided.get(&key) {
-            return *known;
-        }
-        let mut ways = Vec::new();
-        for position in self.branches_towards(dependence, (decision, branches), &key.1) {
-            let (option, rest) = (&choice.values[position], self.leads_to(dependence, branches[position], value));
-            if rest != Formula::NEVER {
-                let first = self.free_choice(choice.class, choice.tie, option.borrowed(), branches.len() as u32);
-                ways.push(self.all(vec![first, rest]));
-            }
-        }
-        let formula = self.any(ways);
-        *self.decided.entry(key).or_insert(formula)
+    /// Whether it mentions [something unknown](Self::unknown).
+    pub fn is_vague(&self, formula: Formula) -> bool {
+        self.mentions_unknown[formula.node()]
     }
 
-    /// The positions of a decision's branches that may lead to a value. Trying all for each value would be quadratic.
-    fn branches_towards(
-        &mut self,
-        dependence: &Dependence,
-        (decision, branches): (usize, &[usize]),
-        value: &[u8],
-    ) -> Vec<usize> {
-        const FEW_BRANCHES: usize = 4;
-        if branches.len() <= FEW_BRANCHES {
-            return (0..branches.len()).collect();
-        }
-        let ends = self.ends.entry(decision).or_insert_with(|| {
-            let mut ends: HashMap<_, Vec<usize>> = HashMap::default();
-            for (position, branch) in branches.iter().enumerate() {
-                let Decision::Value(end) = &dependence.decisions[*branch] else {
-                    ends.entry(None).or_default().push(position);
-                    continue;
-                };
-                ends.entry(Some(key_of(end.borrowed()))).or_default().push(position);
-            }
-            ends
-        });
-        [None, Some(value.to_vec())].iter().filter_map(|end| ends.get(end)).flatten().copied().collect()
+    /// Whether it holds in all the sample instances, as a certain formula must.
+    pub fn seems_certain(&self, formula: Formula) -> bool {
+        self.samples(formula) == u64::MAX
     }
 
-    fn free_choice(&mut self, class: ClassId, group: i64, value: ValueRef<'_>, winners: u32) -> Formula {
-        let tie = *self.tie_positions.entry((class, group)).or_insert_with(|| {
-            self.ties.push(TiedGroup { class, group, winners, options: Vec::new() });
-            self.ties.len() as u32 - 1
-        });
-        let key = (tie, key_of(value));
-        if let Some(known) = self.choices.get(&key) {
-            return *known;
-        }
-        let options = &mut self.ties[tie as usize].options;
-        let option = options.len() as u32;
-        options.push(value.owned());
-        let samples = (0..64).map(|sample| u64::from(sampled(tie, sample, winners) == option) << sample).sum();
-        let formula = self.add(Node::Choice { tie, option }, samples);
-        self.choices.insert(key, formula);
-        formula
+    /// One bit for each sample instance, set where the formula holds.
+    pub(super) fn samples(&self, formula: Formula) -> u64 {
+        if formula.is_negated() { !self.samples[formula.node()] } else { self.samples[formula.node()] }
+    }
+
+    /// The same, set where all the parts hold.
+    pub(super) fn samples_of_all(&self, parts: &[Formula]) -> u64 {
+        parts.iter().fold(u64::MAX, |samples, part| samples & self.samples(*part))
     }
 
     pub fn all(&mut self, mut parts: Vec<Formula>) -> Formula {
         parts.retain(|part| *part != Formula::ALWAYS);
         parts.sort_unstable();
         parts.dedup();
-        match parts.as_slice() {
+        match parts[..] {
             [] => return Formula::ALWAYS,
-            [only] => return *only,
-            _ if parts[0] == Formula::NEVER || parts.windows(2).any(|pair| pair[0] == !pair[1]) => {
-                return Formula::NEVER;
-            }
+            [only] => return only,
+            [Formula::NEVER, ..] => return Formula::NEVER,
             _ => {}
         }
-        if let Some(known) = self.conjunctions.get(parts.as_slice()) {
-            return *known;
+        // A formula and its negation have adjacent numbers.
+        let is_contradiction = parts.windows(2).any(|pair| pair[0] == !pair[1]);
+        if is_contradiction {
+            return Formula::NEVER;
         }
-        let samples = parts.iter().fold(u64::MAX, |samples, part| samples & self.samples(*part));
-        let formula = self.add(Node::All(parts.as_slice().into()), samples);
+        if let Some(existing) = self.conjunctions.get(parts.as_slice()) {
+            return *existing;
+        }
+        let formula = self.add_node(FormulaNode::All(parts.as_slice().into()), self.samples_of_all(&parts));
         self.conjunctions.insert(parts.into(), formula);
         formula
     }
@@ -251,28 +231,110 @@ impl Formulas {
         !self.all(parts.into_iter().map(|part| !part).collect())
     }
 
-    /// The formula with this number, if there is one.
-    pub fn get(&self, number: i64) -> Option<Formula> {
-        u32::try_from(number).ok().map(Formula).filter(|formula| formula.node() < self.nodes.len())
+    /// A formula that may hold or not, where bounds leave a question open. It makes fewer formulas certain
+    /// and more possible, so verdicts stay sound.
+    pub fn unknown(&mut self) -> Formula {
+        let unused_group = self.ties.len() as i64;
+        let formula = self.atom(UNKNOWN_CLASS, unused_group, ValueRef::Null, 2);
+        self.mentions_unknown[formula.node()] = true;
+        formula
     }
 
-    /// One bit for each sample instance, set where the formula holds.
-    pub(super) fn samples(&self, formula: Formula) -> u64 {
-        if formula.is_negated() { !self.samples[formula.node()] } else { self.samples[formula.node()] }
+    /// An unknown formula that is the same each time that this question is asked of this value.
+    pub(super) fn unknown_answer(&mut self, question: String, value: ValueRef<'_>) -> Formula {
+        let key = (question, ValueKey::of(value));
+        if let Some(existing) = self.unknown_answers.get(&key) {
+            return *existing;
+        }
+        let formula = self.unknown();
+        self.unknown_answers.insert(key, formula);
+        formula
     }
 
-    fn add(&mut self, node: Node, samples: u64) -> Formula {
-        self.is_vague.push(matches!(&node, Node::All(parts) if parts.iter().any(|part| self.is_vague(*part))));
+    /// That `value` wins a tied group, which has this many winners. If the tie depends on others, this is a formula over
+    /// the free choices behind it.
+    pub fn choice(&mut self, class: ClassId, group: i64, value: ValueRef<'_>, winner_count: u32) -> Formula {
+        match self.dependence.ties.get(&(class, group)).copied() {
+            Some(decision) => self.leads_to(&self.dependence.clone(), decision, value),
+            None => self.atom(class, group, value, winner_count),
+        }
+    }
+
+    /// That the decision ends in this value: that its choice falls to some option whose branch does.
+    fn leads_to(&mut self, dependence: &Dependence, decision: usize, value: ValueRef<'_>) -> Formula {
+        let (choice, branches) = match &dependence.decisions[decision] {
+            // The table of an entity shows any missing value as NULL.
+            Decision::Kept(_) if value.is_null() => return Formula::ALWAYS,
+            Decision::Value(end) | Decision::Kept(end) => {
+                return if end.borrowed() == value { Formula::ALWAYS } else { Formula::NEVER };
+            }
+            Decision::Ask { choice, branches } => (&dependence.choices[*choice], branches),
+        };
+        let key = (decision, ValueKey::of(value));
+        if let Some(existing) = self.decision_formulas.get(&key) {
+            return *existing;
+        }
+        let options_to_try = if branches.len() <= FEW_BRANCHES {
+            (0..branches.len()).collect()
+        } else {
+            let index = self.branch_indexes.entry(decision).or_insert_with(|| BranchIndex::new(branches, dependence));
+            index.may_lead_to(&key.1)
+        };
+        let mut ways = Vec::new();
+        for option in options_to_try {
+            let branch_leads_to_value = self.leads_to(dependence, branches[option], value);
+            if branch_leads_to_value != Formula::NEVER {
+                let winner = choice.values[option].borrowed();
+                let takes_branch = self.atom(choice.class, choice.tie, winner, branches.len() as u32);
+                ways.push(self.all(vec![takes_branch, branch_leads_to_value]));
+            }
+        }
+        let formula = self.any(ways);
+        self.decision_formulas.insert(key, formula);
+        formula
+    }
+
+    /// That `value` wins a tie that is a free choice.
+    fn atom(&mut self, class: ClassId, group: i64, value: ValueRef<'_>, winner_count: u32) -> Formula {
+        let tie = *self.tie_positions.entry((class, group)).or_insert_with(|| {
+            self.ties.push(TiedGroup { class, group, winners: winner_count, options: Vec::new() });
+            self.ties.len() as u32 - 1
+        });
+        let key = (tie, ValueKey::of(value));
+        if let Some(existing) = self.atoms.get(&key) {
+            return *existing;
+        }
+        let options = &mut self.ties[tie as usize].options;
+        let option = options.len() as u32;
+        options.push(value.owned());
+        let mut samples = 0;
+        for sample in 0..u64::BITS {
+            samples |= u64::from(sampled_option(tie, sample, winner_count) == option) << sample;
+        }
+        let formula = self.add_node(FormulaNode::Choice { tie, option }, samples);
+        self.atoms.insert(key, formula);
+        formula
+    }
+
+    fn add_node(&mut self, node: FormulaNode, samples: u64) -> Formula {
+        let mentions_unknown = match &node {
+            FormulaNode::All(parts) => parts.iter().any(|part| self.is_vague(*part)),
+            FormulaNode::False | FormulaNode::Choice { .. } => false,
+        };
+        let number = self.nodes.len() as u32;
         self.nodes.push(node);
         self.samples.push(samples);
-        Formula(2 * (self.nodes.len() as u32 - 1))
+        self.mentions_unknown.push(mentions_unknown);
+        Formula(2 * number)
     }
 }
 
-/// The winner of a tie in one sample instance.
-fn sampled(tie: u32, sample: u32, winners: u32) -> u32 {
-    const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
-    let seed = (u64::from(tie) << 6 | u64::from(sample)).wrapping_add(1).wrapping_mul(ODD);
-    let mixed = (seed ^ (seed >> 32)).wrapping_mul(ODD) >> 32;
-    ((mixed * u64::from(winners)) >> 32) as u32
+/// The option that a tie falls to in one sample instance: a hash of the two, scaled to the number of winners.
+fn sampled_option(tie: u32, sample: u32, winner_count: u32) -> u32 {
+    /// 2^64 divided by the golden ratio, which spreads consecutive numbers well.
+    const MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
+    let pair = u64::from(tie) * u64::from(u64::BITS) + u64::from(sample);
+    let seed = (pair + 1).wrapping_mul(MULTIPLIER);
+    let hash = (seed ^ (seed >> 32)).wrapping_mul(MULTIPLIER) >> 32;
+    ((hash * u64::from(winner_count)) >> 32) as u32
 }
