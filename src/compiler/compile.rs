@@ -10,7 +10,7 @@ use crate::base::schema::{ColumnId, Schema};
 use crate::base::source::Source;
 use crate::base::watch::Watch;
 use crate::base::words::{clipped, listed};
-use crate::compiler::analysis::{Analysis, ClassId, PartKind, Route, Ties, View, declare_views, frozen_notice};
+use crate::compiler::analysis::{Analysis, ClassId, Part, PartKind, Route, Ties, View, declare_views, frozen_notice};
 use crate::compiler::plan::{
     Guard, Lower, Plan, ROUNDS, Ranking, Seam, Shape, Steps, Voted, Wanted, about_answers, check_similarities,
     check_stages, view_steps, vote,
@@ -18,6 +18,7 @@ use crate::compiler::plan::{
 use crate::compiler::query::Query;
 use crate::compiler::rules::RuleFile;
 use crate::compiler::sql::{ComponentMethod, Dialect, Review, SIGNATURE, Statement};
+use crate::compiler::strategy::Strategy;
 
 /// SQLite refuses a statement that mentions one table more often than this.
 const MOST_MENTIONS: u64 = 65_000;
@@ -184,65 +185,23 @@ impl Problem {
         seam
     }
 
-    /// The route that holds on any data, with the cells that may be tied.
-    pub fn route(&self) -> (Ties, Route) {
-        let ties = Ties::new(&self.query, &self.analysis, |_| true);
-        let route = Route::new(&self.query, &self.analysis, &ties, &self.schema);
-        (ties, route)
+    /// The strategy that holds on any data.
+    pub fn strategy(&self) -> Strategy {
+        self.strategy_for(Ties::new(&self.query, &self.analysis, |_| true))
     }
 
-    /// How the SQL of a route falls short of exact, or an error if the route has no SQL.
-    pub fn shortfall(&self, route: &Route) -> Result<Option<String>> {
-        let run = || hint![Piece::Job("run"), " answers it"];
-        let (query, ties) = (&self.query, self.route().0);
-        if query.relation.may_pick() {
-            return Err(Error::inexact("no SQL can tell whether this query's values are decided")
-                .note("SQLite may take any one of several rows: for an ungrouped column, a subquery or a window")
-                .help(hint!["use aggregates or RANK; or use ", Piece::Job("run"), ", which checks the data"]));
-        }
-        let of_route = self.shortfall_of_route(route)?;
-        if let Some(cause) = Ranking::obstacle(query, &ties) {
-            return Err(Error::inexact("no SQL gives this query's certain answers").note(cause).help(run()));
-        }
-        let cause = match (query.is_ranked(), query.hides_sort_keys()) {
-            _ if ties.is_empty() => return Ok(of_route),
-            (true, _) => "every row that a tie could put first counts against the LIMIT",
-            (_, true) => "it sorts by what it does not return",
-            _ => return Ok(of_route),
-        };
-        let of_order = format!("it may miss certain answers, because {cause}");
-        Ok(Some(of_route.into_iter().chain([of_order]).collect::<Vec<_>>().join("; ")))
+    pub fn strategy_for(&self, ties: Ties) -> Strategy {
+        Strategy::new(&self.query, &self.analysis, &self.schema, ties)
     }
 
-    fn shortfall_of_route(&self, route: &Route) -> Result<Option<String>> {
-        let run = hint![Piece::Job("run"), " gives the exact answers"];
-        match route {
-            Route::Plain | Route::Rewrite | Route::Keys(_) => Ok(None),
-            Route::Search { cause, monotone: true } => {
-                Ok(Some(format!("it may miss certain answers, because {cause}")))
-            }
-            Route::Search { cause, monotone: false } => {
-                Err(Error::inexact("no SQL gives this query's certain answers").note(cause).help(run))
-            }
-            Route::Ranges(how) if how.searched => Err(Error::inexact("no SQL bounds this query's aggregates")
-                .note("ties decide which rows there are to aggregate")
-                .help(hint![Piece::Job("run"), " gives valid ranges"])),
-            Route::Ranges(how) => Ok(match (how.loose, how.misses) {
-                (None, None) => None,
-                (Some(cause), None) => Some(format!("its ranges may not be tight, because {cause}")),
-                (None, Some(cause)) => Some(format!("it may miss groups, because {cause}")),
-                (Some(one), Some(other)) => {
-                    let causes = listed(BTreeSet::from([one, other]));
-                    Some(format!("its ranges may not be tight and it may miss groups, because {causes}"))
-                }
-            }),
-            Route::TieFree(construct) => Err(Route::tied(construct)),
-        }
+    /// One of the parts behind the query that is exact only on some data, in a way that SQL cannot check.
+    pub fn part_that_sql_cannot_check(&self) -> Option<&Part> {
+        self.analysis.parts_of(&self.classes()).into_iter().find(|part| part.kind > PartKind::Cycles)
     }
 
     /// `stored` reads stored votes and computes none.
     pub fn compile(&self, options: &CompileOptions, stored: Option<Stored>, watch: &Watch) -> Result<Compiled> {
-        refuse_odd_options(options, stored.is_some())?;
+        refuse_odd_options(options, stored.as_ref())?;
         let rewriting = self.smallest_rewriting(options, stored.as_ref())?;
         let dialect = options.dialect;
         let review = Review {
@@ -254,20 +213,18 @@ impl Problem {
         };
         let sql = review.text(&rewriting.statement, |needs| self.header(&rewriting, options, needs));
         dialect.refuse_variables(&sql)?;
-        let shortened = rewriting.names.iter().filter(|name| dialect.fitted(name) != **name).map(|name| {
+
+        let mut notices = self.query.notices.clone();
+        if let Some(shortfall) = &rewriting.shortfall {
+            notices.push(Notice::new(NoticeKind::Inexact, format!("this SQL is not exact: {shortfall}")));
+        }
+        for name in rewriting.names.iter().filter(|name| dialect.fitted(name) != **name) {
             let message = format!("the name `{name}` is too long for {dialect}, so it is `{}`", dialect.fitted(name));
-            Notice::new(NoticeKind::Outcome, message)
-        });
-        let inexact = |shortfall| Notice::new(NoticeKind::Inexact, format!("this SQL is not exact: {shortfall}"));
-        let notices: Vec<Notice> = self
-            .query
-            .notices
-            .iter()
-            .cloned()
-            .chain(rewriting.shortfall.iter().map(inexact))
-            .chain(shortened)
-            .collect();
-        notices.iter().for_each(|notice| watch.notice(notice.clone()));
+            notices.push(Notice::new(NoticeKind::Outcome, message));
+        }
+        for notice in &notices {
+            watch.notice(notice.clone());
+        }
         Ok(Compiled {
             sql,
             exact: rewriting.shortfall.is_none(),
@@ -286,7 +243,8 @@ impl Problem {
                 return Ok(rewriting);
             }
         }
-        let (store, run) = (Piece::Job("store"), Piece::Job("run"));
+        let store = Piece::Job("store");
+        let run = Piece::Job("run");
         Err(Error::inexact("the SQL for this query would be more than SQLite can parse")
             .note("it resolves too many columns through recursive closures")
             .help(hint!["read fewer columns, or use ", store, " with ", Setting::Stored, ", or ", run]))
@@ -294,7 +252,8 @@ impl Problem {
 
     fn rewrite(&self, options: &CompileOptions, stored: Option<Stored>, rounds: usize) -> Result<Rewriting> {
         let mut plan = Plan::new(&self.schema, &self.analysis, options.dialect);
-        (plan.rounds, plan.is_short) = (rounds, options.short);
+        plan.rounds = rounds;
+        plan.is_short = options.short;
         plan.resume(self.views.steps(options.dialect));
         let (voted, mut guards) = match stored {
             Some(stored) => stored,
@@ -305,8 +264,8 @@ impl Problem {
                 (vote(&mut plan, &self.columns()), guards)
             }
         };
-        let (ties, route) = self.route();
-        let shortfall = self.shortfall(&route)?;
+        let strategy = self.strategy();
+        let shortfall = strategy.sql_shortfall(&self.query)?;
         if let Some(shortfall) = shortfall.as_ref().filter(|_| options.exact) {
             return Err(Error::inexact("the SQL for this query would not be exact").note(shortfall).help(hint![
                 "use ",
@@ -316,7 +275,7 @@ impl Problem {
                 " to get that SQL all the same"
             ]));
         }
-        if let Route::Keys(order) = &route {
+        if let Route::Keys(order) = &strategy.route {
             let why = "this SQL could miss answers; use resolq run";
             guards.extend(order.needs_values.iter().map(|column| plan.no_missing_value(*column, why)));
         }
@@ -324,14 +283,15 @@ impl Problem {
         guards.extend(plan.guards_of_settings());
         let seam = self.seam(&mut plan, &voted, guards);
         let characters = self.name_for_characters(&mut plan);
-        let statement = self.answers(&mut plan, &seam, &ties, &route);
+        let statement = self.answers(&mut plan, &seam, &strategy);
         let names = statement.body.names();
         let statement = statement.adapted(&self.schema, options.dialect)?;
         Ok(Rewriting { statement, shortfall, has_guards, names, checked: plan.checked, characters })
     }
 
     /// The whole statement, in the order in which a reviewer reads it.
-    fn answers(&self, plan: &mut Plan<'_>, seam: &Seam, ties: &Ties, route: &Route) -> Statement {
+    fn answers(&self, plan: &mut Plan<'_>, seam: &Seam, strategy: &Strategy) -> Statement {
+        let Strategy { ties, route, .. } = strategy;
         let shape = Shape::new(&self.query, true);
         let statement = match Ranking::new(&self.query, ties) {
             Some(ranking) => ranking.statement(plan, seam, ties, route, &shape.names),
@@ -388,11 +348,11 @@ impl Problem {
     fn guards_of_rules(&self, plan: &Plan<'_>) -> Result<Vec<Guard>> {
         let entities = self.analysis.entities_adding(&self.columns());
         let mut guards: Vec<Guard> = entities.into_iter().flat_map(|entity| plan.keys_are_unique(entity)).collect();
+        if let Some(part) = self.part_that_sql_cannot_check() {
+            let finding = "`run` and `store` check that on the data, but compiled SQL cannot".to_owned();
+            return Err(self.analysis.refusal(part, &self.schema, &[finding]));
+        }
         for part in self.analysis.parts_of(&self.classes()) {
-            if part.kind > PartKind::Cycles {
-                let finding = "`run` and `store` check that on the data, but compiled SQL cannot".to_owned();
-                return Err(self.analysis.refusal(part, &self.schema, &[finding]));
-            }
             let why = format!("the answers under {} may not be exact; use resolq run", self.analysis.title(part));
             guards.extend(part.needs_values.iter().map(|column| plan.no_missing_value(*column, &why)));
         }
@@ -400,7 +360,7 @@ impl Problem {
     }
 }
 
-fn refuse_odd_options(options: &CompileOptions, has_stored_votes: bool) -> Result<()> {
+fn refuse_odd_options(options: &CompileOptions, stored: Option<&Stored>) -> Result<()> {
     let dialect = options.dialect;
     if options.into.is_some() && dialect.can().components != ComponentMethod::Loop {
         return Err(Error::usage(format!("only a script can leave its answers in a table, and {dialect} gets none"))
@@ -419,7 +379,7 @@ fn refuse_odd_options(options: &CompileOptions, has_stored_votes: bool) -> Resul
             .note("its recursion cannot drop repeated rows, so a plain closure would never end")
             .help(hint!["leave out ", Setting::Short, ", or read the short form of another ", Setting::Dialect]));
     }
-    if options.stored && !has_stored_votes {
+    if options.stored && stored.is_none() {
         return Err(Error::usage("a stored closure cannot be read through a connection of the caller's")
             .help(hint!["use ", Piece::Job("compile")]));
     }

@@ -7,3 +7,4 @@ pub mod plan;
 pub mod query;
 pub mod rules;
 pub mod sql;
+pub mod strategy;

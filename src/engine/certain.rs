@@ -24,7 +24,7 @@ impl Running<'_> {
     /// cannot if the answers hold a key, and the rewriting is then as complete as it is for free ties.
     pub(super) fn rows_that_need_no_search(&self) -> Result<Option<Rows>> {
         let Problem { query, analysis, schema, .. } = &self.problem;
-        let if_free = Route::new(query, analysis, &self.ties.clone().depending(|_| false), schema);
+        let if_free = Route::new(query, analysis, &self.ties.clone().with_dependence(|_| false), schema);
         if !matches!(if_free, Route::Rewrite) || query.relation.uses().count() != 1 {
             return Ok(None);
         }

@@ -53,7 +53,7 @@ impl<'r> Grouped<'r> {
     }
 
     pub(super) fn decide(self, wants_possible: bool) -> Result<Decided> {
-        if !matches!(&self.running.route, Route::Ranges(how) if !how.settles_rows()) {
+        if !matches!(&self.running.route, Route::Ranges(how) if !how.decides_rows()) {
             let verdict = |is_sure: &bool| if *is_sure { Verdict::Certain } else { Verdict::Possible };
             let lost = if wants_possible || !self.is_sure.contains(&false) { LostRows::None } else { LostRows::Some };
             return Ok(Decided { verdicts: self.is_sure.iter().map(verdict).collect(), answers: self.answers, lost });

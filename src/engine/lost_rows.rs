@@ -26,7 +26,7 @@ impl Running<'_> {
         }
         // The versions of a row multiply with its tied cells, but a single cleaning has only one.
         // Ties that hang on each other cannot all be set at will.
-        let tries_samples = cells > FEW_CELLS && self.ties.dependent().is_none();
+        let tries_samples = cells > FEW_CELLS && self.ties.dependent_cell().is_none();
         let samples = [Aggregate::Min, Aggregate::Max].map(Some).into_iter().filter(|_| tries_samples);
         let mut allowance = ticks.max(LEAST_TICKS);
         for sample in samples.chain([None]) {

@@ -11,17 +11,17 @@ mod lost_rows;
 mod options;
 pub mod providers;
 mod remarks;
+mod resolved;
 mod stream;
 mod tally;
 mod verdicts;
-mod views;
 mod witnesses;
 pub mod workspace;
 
 use std::collections::BTreeSet;
 
 use self::candidates::Candidates;
-use self::columnar::{Rows, Sources};
+use self::columnar::{ColumnStore, Rows};
 pub use self::general::Settled;
 pub use self::grouped::Grouped;
 pub use self::options::{AnswerKind, Closure, RunOptions};
@@ -58,7 +58,7 @@ pub struct Running<'s> {
     /// What the seam's relations need in the WITH clause of every statement.
     steps: Steps,
     /// The tables in memory, unless SQLite must run everything.
-    sources: Option<Sources>,
+    sources: Option<ColumnStore>,
     /// The answers, if the route does not give them.
     pub general: Option<Settled>,
 }
@@ -92,7 +92,7 @@ impl<'s> Running<'s> {
             tied.extend((number(dataset, &steps, has_ties)? != 0).then_some(*class));
         }
         let ties = Ties::new(&problem.query, &problem.analysis, |class| tied.contains(&class));
-        let ties = ties.depending(|class| dependence.binds(class));
+        let ties = ties.with_dependence(|class| dependence.binds(class));
         let route = route(dataset, &steps, &problem, &ties)?;
         let formulas = sat::register(&dataset.connection, dependence).doing("start the search")?;
         Ok(Self { dataset, problem, formulas, ties, route, options, seam, steps, sources, general: None })
@@ -108,7 +108,7 @@ impl<'s> Running<'s> {
 
     /// Whether [`Running::each_witness`] can list this relation.
     pub fn can_list(&self, relation: &Relation) -> bool {
-        self.ties.obstacle(relation).is_none()
+        self.ties.obstacle_to_rewriting(relation).is_none()
     }
 
     pub fn shape(&self) -> Shape<'_> {

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::columnar::{Source, Sources, Table};
-use super::views::{Converted, VotedCells, winners};
+use super::columnar::{ColumnStore, ResolvedColumn, ResolvedTable};
+use super::resolved::{Converted, VotedCells, winners};
 use crate::base::column::Cells;
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Setting, hint};
@@ -28,7 +28,7 @@ pub struct Filled {
     pub steps: Steps,
     pub dependence: Arc<Dependence>,
     /// If the closure is in memory.
-    pub sources: Option<Sources>,
+    pub sources: Option<ColumnStore>,
 }
 
 impl Filled {
@@ -147,8 +147,8 @@ fn in_memory(
     snapshot: &Snapshot,
     mut voted_columns: VotedColumns,
     voted: &Voted,
-) -> Result<(Seam, Sources)> {
-    let (schema, mut sources) = (plan.schema, Sources::default());
+) -> Result<(Seam, ColumnStore)> {
+    let (schema, mut sources) = (plan.schema, ColumnStore::default());
     let changed: BTreeSet<_> = read
         .iter()
         .filter(|column| voted_columns.contains_key(column) || plan.analysis.entity_adding(**column).is_some())
@@ -164,20 +164,21 @@ fn in_memory(
             .filter(|index| voted_columns.get(&id(*index)).is_some_and(|(_, tie)| tie.is_some()));
         let name = &schema.tables[table].name;
         let resolved = Resolved::new(plan.name(name, "resolved"), schema, table, tied);
-        let (mut columns, mut own) = (Vec::new(), Table { rows: snapshot.rows(table), ..Table::default() });
+        let (mut columns, mut own) =
+            (Vec::new(), ResolvedTable { rows: snapshot.rows(table), ..ResolvedTable::default() });
         for index in indexes {
             let (field, stored) = (schema.field(id(index)), || snapshot.column(id(index)).clone());
             let (value, tie) = voted_columns.remove(&id(index)).map_or((None, None), |(value, tie)| (Some(value), tie));
             let cells: Arc<dyn Cells> = match value {
                 Some(cells) if plan.analysis.mixes_numbers(id(index), schema) => {
-                    Arc::new(Converted { cells, own: stored(), affinity: field.affinity })
+                    Arc::new(Converted { cells, stored: stored(), affinity: field.affinity })
                 }
                 Some(cells) => Arc::new(cells),
                 None => stored(),
             };
             let vote =
                 if let Some(VotedCells::Tie { vote, start }) = &tie { Some((vote.clone(), *start)) } else { None };
-            own.columns.insert(index, Source { cells: cells.clone(), vote });
+            own.columns.insert(index, ResolvedColumn { cells: cells.clone(), vote });
             columns.push(MemoryColumn { name: field.inner_name(), affinity: field.affinity, cells });
             columns.extend(tie.map(|tie| MemoryColumn {
                 name: resolved.ties[&index].clone(),

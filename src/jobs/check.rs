@@ -9,10 +9,11 @@ use crate::base::error::{Error, Result};
 use crate::base::schema::TableId;
 use crate::base::source::Source;
 use crate::base::words::{counted, listed};
-use crate::compiler::analysis::{Analysis, Part, PartKind, Route, Stage};
+use crate::compiler::analysis::{Analysis, Part, Route, Stage};
 use crate::compiler::compile::Problem;
 use crate::compiler::plan::check_stages;
 use crate::compiler::rules::{EntityId, Rule, RuleSet};
+use crate::compiler::strategy::{Strategy, Wanted};
 use crate::engine::workspace::{Loaded, Workspace};
 use crate::memory::join::UNLINKED;
 use crate::memory::resolution::{Entities, Grouper, Matching, is_exact};
@@ -104,8 +105,12 @@ pub struct QueryReport {
     pub route: &'static str,
     /// What that route does.
     pub method: String,
+    /// The methods that running it tries for the certain answers, in order, until one answers.
+    pub steps: Vec<&'static str>,
     /// What running it promises.
     pub run: String,
+    /// Whether running it is exact on any data. If so, [`RunOptions::exact`](crate::RunOptions::exact) never fails it.
+    pub is_always_exact: bool,
     /// What compiling it promises.
     pub compile: String,
 }
@@ -136,9 +141,10 @@ pub fn check(workspace: &mut Workspace, query: Option<&Source>, options: &CheckO
     let bind = |truth| BoundTruth::new(truth, dataset, &Vec::from_iter(rules.bind(&dataset.schema)?.tables()));
     let truth = options.truth.as_ref().map(bind).transpose()?;
     let loaded = workspace.load(|_, _| truth.iter().flat_map(BoundTruth::columns).collect())?;
-    let (rules, matching) = (&loaded.analysis.rules, loaded.matching(&workspace.dataset));
+    let rules = &loaded.analysis.rules;
+    let matching = loaded.matching(&workspace.dataset);
     Ok(Checked {
-        rules: rules.rules.iter().map(|one| rule(one, rules, &matching)).collect::<Result<_>>()?,
+        rules: rules.rules.iter().map(|checked| rule(checked, rules, &matching)).collect::<Result<_>>()?,
         entities: EntityId::all(&rules.entities)
             .map(|id| tuning::entity(id, rules, &matching))
             .collect::<Result<_>>()?,
@@ -183,65 +189,54 @@ fn stages(Loaded { schema, analysis, .. }: &Loaded) -> Vec<StageReport> {
 }
 
 fn query(problem: &Problem) -> QueryReport {
-    let (ties, route) = problem.route();
-    let method = match &route {
-        Route::Plain => "it reads no changeable column, so it runs as it is".to_owned(),
-        Route::Rewrite => "each changeable column is replaced by its group's winner".to_owned(),
-        Route::Keys(_) => "the winners are composed with the first-order rewriting for keys".to_owned(),
-        Route::Search { cause, .. } => format!("a SAT solver decides the answers that hang on ties, because {cause}"),
-        Route::Ranges(_) => "each aggregate is bounded over all choices of winners".to_owned(),
-        Route::TieFree(construct) => format!("no rewriting follows a tie through {construct}"),
-    };
-    let mut run = match &route {
-        Route::TieFree(_) => "exact if few ties reach each group; otherwise bounded and labelled, or exit 3".to_owned(),
-        Route::Ranges(how) => how.loose.map_or("exact, with tight ranges".to_owned(), |cause| {
-            format!("valid ranges that may not be tight: {cause}")
-        }),
-        _ if problem.query.is_ranked() && !ties.is_empty() => {
-            "exact, unless many ties compete for the LIMIT; then bounded and labelled".to_owned()
-        }
-        _ => "exactly the certain answers, or the possible ones".to_owned(),
-    };
-    let followed = check_stages(&problem.analysis, &problem.classes(), &problem.schema);
-    let mut compile = match followed.and_then(|()| problem.shortfall(&route)) {
+    let Problem { query, analysis, schema, .. } = problem;
+    let strategy = problem.strategy();
+    let guarantee = strategy.run_guarantee(query, analysis, schema, &problem.classes());
+    QueryReport {
+        kind: Route::query_kind(query, &strategy.ties, schema),
+        route: strategy.route.name(),
+        method: strategy.route.description(),
+        steps: strategy.method_names(Wanted::Certain),
+        run: guarantee.text,
+        is_always_exact: guarantee.is_always_exact,
+        compile: promise_of_compile(problem, &strategy),
+    }
+}
+
+fn promise_of_compile(problem: &Problem, strategy: &Strategy) -> String {
+    if let Some(part) = problem.part_that_sql_cannot_check() {
+        return format!("exit 3: SQL cannot check that the data suits {}", problem.analysis.title(part));
+    }
+    let follows_stages = check_stages(&problem.analysis, &problem.classes(), &problem.schema);
+    match follows_stages.and_then(|()| strategy.sql_shortfall(&problem.query)) {
         Ok(None) => "exact SQL".to_owned(),
         Ok(Some(shortfall)) => format!("sound SQL, but {shortfall}"),
-        Err(error) => format!("exit 3: {}", error.message()),
-    };
-    let analysis = &problem.analysis;
-    for part in analysis.parts_of(&problem.classes()).into_iter().filter(|part| !part.is_always_exact()) {
-        run += &format!("; but it reads {}: {}", analysis.title(part), analysis.guarantee(part, &problem.schema));
-        if part.kind > PartKind::Cycles {
-            compile = format!("exit 3: SQL cannot check that the data suits {}", analysis.title(part));
-        }
-    }
-    QueryReport {
-        kind: Route::query_kind(&problem.query, &ties, &problem.schema),
-        route: route.name(),
-        method,
-        run,
-        compile,
+        Err(refusal) => format!("exit 3: {}", refusal.message()),
     }
 }
 
 pub fn rule(rule: &Rule, rules: &RuleSet, matching: &Matching<'_>) -> Result<RuleReport> {
     let alone = Analysis::one_step(rules.with([rule.clone()]));
     let grouper = Grouper::new(&alone, matching);
-    let (mut conflicts, mut ties) = (0, 0);
+    let mut conflicts = 0;
+    let mut ties = 0;
     for class in alone.class_ids() {
         let vote = grouper.vote(class)?;
-        (conflicts, ties) = (conflicts + vote.conflicts.len(), ties + vote.ties.len());
+        conflicts += vote.conflicts.len();
+        ties += vote.ties.len();
     }
     grouper.warn_of_giants();
 
     let linked = matching.linked(rule)?;
-    let (mut sides, mut count) = (linked.sides[..rule.sides()].to_vec(), linked.count);
+    let mut sides = linked.sides[..rule.sides()].to_vec();
+    let mut count = linked.count;
     // A row that stands on both sides of the rule is still one row.
     if let ([left, right], 2) = (rule.tables(), sides.len())
         && left == right
     {
         let entities = Entities::new(std::slice::from_ref(rule), matching)?;
-        (sides, count) = (entities.labels.into_values().collect(), entities.count);
+        count = entities.count;
+        sides = entities.labels.into_values().collect();
     }
     // Each group's size and its first row.
     let mut groups = vec![(0, None); count as usize];
@@ -272,18 +267,15 @@ fn count_matches(rule: &Rule, matching: &Matching<'_>) -> Result<u64> {
     matching.with_matcher(rule, [matching.snapshot; 2], rule.is_mirrored(), |matcher| {
         let nodes = matcher.nodes()?;
         let mut sizes = vec![0u64; nodes.count as usize];
-        nodes
-            .left
-            .iter()
-            .chain(&nodes.right)
-            .filter(|node| **node != UNLINKED)
-            .for_each(|node| sizes[*node as usize] += 1);
+        for node in nodes.left.iter().chain(&nodes.right).filter(|node| **node != UNLINKED) {
+            sizes[*node as usize] += 1;
+        }
         let cliques = if rule.is_mirrored() { matcher.cliques(&nodes)? } else { Vec::new() };
         let cliques = sizes.iter().zip(cliques).filter(|(_, is_clique)| *is_clique);
         let within = cliques.map(|(size, _)| size * size.saturating_sub(1) / 2).sum();
         let matches = AtomicU64::new(within);
-        matcher.each_match(&nodes, matching.watch, &|a, b| {
-            _ = matches.fetch_add(sizes[a as usize] * sizes[b as usize], Relaxed)
+        matcher.each_match(&nodes, matching.watch, &|left, right| {
+            matches.fetch_add(sizes[left as usize] * sizes[right as usize], Relaxed);
         })?;
         Ok(matches.into_inner())
     })

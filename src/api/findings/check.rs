@@ -17,7 +17,9 @@ pub fn lines(checked: &Checked, wording: Wording<'_>) -> Vec<String> {
     lines.extend(checked.parts.iter().flat_map(|part| part_lines(part, wording)));
     let changeable = if checked.changeable.is_empty() { "none".to_owned() } else { listed(&checked.changeable) };
     lines.push(format!("  changeable columns: {changeable}"));
-    lines.extend((!checked.stages.is_empty()).then(|| "Stages".to_owned()));
+    if !checked.stages.is_empty() {
+        lines.push("Stages".to_owned());
+    }
     lines.extend(checked.stages.iter().zip(1..).map(stage_line));
     lines.extend(checked.query.iter().flat_map(query_lines));
     if checked.has_rows {
@@ -56,19 +58,23 @@ fn stage_line((stage, number): (&StageReport, usize)) -> String {
     format!("  {number}. {}, {read}{}", listed(&stage.rules), if stage.is_cycle { ", in rounds" } else { "" })
 }
 
-fn query_lines(query: &QueryReport) -> [String; 5] {
-    [
-        "Query".to_owned(),
-        format!("  {}", query.kind),
-        format!("  route: {} ({})", query.route, query.method),
-        format!("  run: {}", query.run),
-        format!("  compile: {}", query.compile),
-    ]
+fn query_lines(query: &QueryReport) -> Vec<String> {
+    let mut lines =
+        vec!["Query".to_owned(), format!("  {}", query.kind), format!("  route: {} ({})", query.route, query.method)];
+    // A single step would only repeat the route.
+    if query.steps.len() > 1 {
+        lines.push(format!("  steps: {}", query.steps.join(", then ")));
+    }
+    lines.push(format!("  run: {}", query.run));
+    lines.push(format!("  compile: {}", query.compile));
+    lines
 }
 
 fn rule_lines(rule: &RuleReport, most_groups: usize) -> Vec<String> {
-    let (matches, groups) = (counted(rule.matches, "match"), counted(rule.groups, "group"));
-    let (conflicts, ties) = (counted(rule.conflicts, "conflict"), counted(rule.ties, "tie"));
+    let matches = counted(rule.matches, "match");
+    let groups = counted(rule.groups, "group");
+    let conflicts = counted(rule.conflicts, "conflict");
+    let ties = counted(rule.ties, "tie");
     let mut lines = vec![
         format!("  rule {}: {}", rule.name, clipped(&rule.text, LONGEST_RULE)),
         format!("    {matches} in {groups}; {conflicts}, {ties}"),
@@ -83,7 +89,8 @@ fn entity_lines(
     EntityReport { name, together, without, oversized }: &EntityReport,
     quality: Option<&Quality>,
 ) -> Vec<String> {
-    let (entities, pairs) = (together.entities, counted(together.pairs, "pair"));
+    let entities = together.entities;
+    let pairs = counted(together.pairs, "pair");
     let mut lines = vec![format!(
         "Entity {name}: {entities} in all, with {pairs} of rows; the largest has {}",
         counted(together.largest, "row")
@@ -104,7 +111,7 @@ fn entity_lines(
                 rest.largest.to_string(),
             ];
             if let Some(Quality { together: all, rules, without }) = quality
-                && let Some((_, rest)) = rules.iter().zip(without).find(|((own, _), _)| own == name)
+                && let Some((_, rest)) = rules.iter().zip(without).find(|((rule, _), _)| rule == name)
             {
                 let change = rest.f1().unwrap_or(0.0) - all.f1().unwrap_or(0.0);
                 cells.extend([(all.correct - rest.correct).to_string(), format!("{change:+.4}")]);
@@ -160,11 +167,14 @@ pub fn json(checked: &Checked) -> Json {
     let mut all =
         json!({ "parts": checked.parts.iter().map(part).collect::<Json>(), "changeable": checked.changeable });
     if !checked.stages.is_empty() {
-        let stage = |own: &StageReport| json!({ "rules": own.rules, "reads_cleaned": own.reads_cleaned, "cycle": own.is_cycle });
+        let stage = |stage: &StageReport| json!({ "rules": stage.rules, "reads_cleaned": stage.reads_cleaned, "cycle": stage.is_cycle });
         all["stages"] = checked.stages.iter().map(stage).collect();
     }
-    if let Some(QueryReport { kind, route, method, run, compile }) = &checked.query {
-        all["query"] = json!({ "kind": kind, "route": route, "method": method, "run": run, "compile": compile });
+    if let Some(query) = &checked.query {
+        all["query"] = json!({
+            "kind": query.kind, "route": query.route, "method": query.method, "run": query.run,
+            "compile": query.compile, "steps": query.steps, "always_exact": query.is_always_exact,
+        });
     }
     all["rules"] = checked.rules.iter().map(rule).collect();
     if !checked.entities.is_empty() {
@@ -177,7 +187,7 @@ pub fn json(checked: &Checked) -> Json {
 }
 
 fn entity_json(entity: &EntityReport) -> Json {
-    let fields = |name: &str, own: &Grouping| json!({ "name": name, "entities": own.entities, "pairs": own.pairs, "largest": own.largest });
+    let fields = |name: &str, grouping: &Grouping| json!({ "name": name, "entities": grouping.entities, "pairs": grouping.pairs, "largest": grouping.largest });
     let mut all = fields(&entity.name, &entity.together);
     all["without"] = entity.without.iter().map(|(name, rest)| fields(name, rest)).collect();
     all["oversized"] = entity.oversized.as_ref().map_or(Json::Null, |giant| {

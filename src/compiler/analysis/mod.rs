@@ -9,6 +9,7 @@ mod conjunctive;
 mod derived;
 mod entities;
 mod graph;
+mod obstacles;
 mod parts;
 mod ranges;
 mod route;

@@ -1,4 +1,8 @@
-//! Whether, and how tightly, an aggregate query can be bounded.
+//! Whether, and how tightly, SQL can bound an aggregate query.
+//!
+//! The SQL adds up the worst and the best case of each set of rows that hang on the same ties. In `SELECT SUM(age) FROM
+//! people`, each person's rows are such a set. No two share a tie, so all can be at their worst at once, and the range
+//! is tight. In a join of `people` with itself, one tie is in many sets, so the range is valid but may be loose.
 
 use std::collections::BTreeSet;
 
@@ -18,14 +22,14 @@ pub struct RangePlan {
     pub misses: Option<&'static str>,
     /// What HAVING asks of a group: at least so many rows in which each of these is not NULL.
     pub least_counts: Vec<(Term, u64)>,
-    /// Which rows exist is itself uncertain, which only `run` can follow.
+    /// Whether the rows to aggregate must be listed with their lineages, which only `run` can do.
     pub searched: bool,
 }
 
 impl RangePlan {
     /// Whether the bounds alone say which rows are certain and which possible. Two counts may each
     /// reach their bound, but never in the same instance.
-    pub fn settles_rows(&self) -> bool {
+    pub fn decides_rows(&self) -> bool {
         self.misses.is_none() && self.least_counts.len() <= 1
     }
 }
@@ -37,48 +41,82 @@ impl Select {
     }
 }
 
+/// What an aggregate query asks of the rows of a group.
+struct Demands {
+    /// The keys, and the operands of all aggregates.
+    inputs: Vec<Term>,
+    least_counts: Vec<(Term, u64)>,
+    has_distinct: bool,
+}
+
+impl Demands {
+    /// The error is a construct that SQL cannot bound.
+    fn of(select: &Select, grouping: &Grouping) -> Result<Self, &'static str> {
+        let is_same_for_all_rows = |term: &Term| !term.has_aggregate() && is_over_keys(term, &grouping.keys);
+        let mut demands = Self { inputs: grouping.keys.clone(), least_counts: Vec::new(), has_distinct: false };
+        for output in select.outputs.iter().filter(|output| !is_same_for_all_rows(output)) {
+            match output {
+                Term::Apply(Op::Aggregate { function: Aggregate::Avg, .. }, _) => return Err("AVG"),
+                Term::Apply(Op::Aggregate { function: Aggregate::Sum, distinct: true }, _) => {
+                    return Err("SUM(DISTINCT ...)");
+                }
+                Term::Apply(Op::Aggregate { distinct, .. }, operands) => {
+                    demands.has_distinct |= distinct;
+                    demands.inputs.extend(operands.iter().cloned());
+                }
+                _ => return Err("an expression over aggregates or subqueries"),
+            }
+        }
+        for condition in grouping.having.iter().filter(|condition| !is_same_for_all_rows(condition)) {
+            let (counted, least) = least_count(condition).ok_or("a HAVING condition other than COUNT(...) > n")?;
+            demands.inputs.push(counted.clone());
+            demands.least_counts.push((counted, least));
+        }
+        Ok(demands)
+    }
+}
+
 /// The plan, or the construct that prevents one.
 pub fn range_plan(select: &Select, grouping: &Grouping, ties: &Ties) -> Result<RangePlan, &'static str> {
     if let Some(form) = select.special_form() {
         return Err(form);
     }
-    let (mut inputs, mut least_counts) = (grouping.keys.clone(), Vec::new());
-    let mut counts_distinct = false;
-    for (position, term) in select.outputs.iter().chain(&grouping.having).enumerate() {
-        let is_having = position >= select.outputs.len();
-        match (term, least_count(term)) {
-            (_, Some(count)) if is_having => least_counts.push(count),
-            _ if !term.has_aggregate() && is_over_keys(term, &grouping.keys) => {}
-            _ if is_having => return Err("a HAVING condition other than COUNT(...) > n"),
-            (Term::Apply(Op::Aggregate { function, distinct }, operands), _) => {
-                match (function, distinct) {
-                    (Aggregate::Avg, _) => return Err("AVG"),
-                    (Aggregate::Sum, true) => return Err("SUM(DISTINCT ...)"),
-                    _ => counts_distinct |= distinct,
-                }
-                inputs.extend(operands.iter().cloned());
-            }
-            _ => return Err("an expression over aggregates or subqueries"),
-        }
+    let Demands { inputs, least_counts, has_distinct } = Demands::of(select, grouping)?;
+    if let Some(construct) = ties.obstacle_to_rewriting(&select.ungrouped(inputs)) {
+        return Err(construct);
     }
-    let counted = || least_counts.iter().map(|(operand, _)| operand);
-    inputs.extend(counted().cloned());
-    if let Some(obstacle) = ties.obstacle(&select.ungrouped(inputs)) {
-        return Err(obstacle);
-    }
-    let cells = ties.of_select(select);
-    let searched = !ties.is_conjunctive(select) || cells.len() > MOST_CELLS;
-    let groups: BTreeSet<_> = cells.iter().map(|(cell, tied)| (cell.source, tied.groups)).collect();
-    // If each joined row hangs on one set of ties, no two units share a tie.
-    let entangled = (searched || groups.len() != 1).then_some("the rows depend on ties in more than one way");
-    let entangled = ties.dependent().map(|_| "ties can hang on other ties").or(entangled);
-    let loose = entangled.or(counts_distinct.then_some("COUNT(DISTINCT ...) is bounded value by value"));
-    let can_vanish = !grouping.keys.is_empty() || !least_counts.is_empty();
+
+    let tied_cells = ties.of_select(select);
+    let searched = !ties.is_conjunctive(select) || tied_cells.len() > MOST_CELLS;
+    let sources_of_ties: BTreeSet<_> = tied_cells.iter().map(|(cell, tied)| (cell.source, tied.groups)).collect();
+    // Why two sets of rows may share a tie.
+    let why_shared = if ties.dependent_cell().is_some() {
+        Some("ties can hang on other ties")
+    } else if searched || sources_of_ties.len() != 1 {
+        Some("the rows depend on ties in more than one way")
+    } else {
+        None
+    };
+
+    let loose = if !select.outputs.iter().any(Term::has_aggregate) {
+        None
+    } else if why_shared.is_none() && has_distinct {
+        Some("COUNT(DISTINCT ...) is bounded value by value")
+    } else {
+        why_shared
+    };
+
+    let group_can_vanish = !grouping.keys.is_empty() || !least_counts.is_empty();
     let hides_a_key = grouping.keys.iter().any(|key| !select.outputs.contains(key));
-    let is_tied = |term: &Term| !ties.read_by(term).is_empty();
-    let can_swap = hides_a_key && grouping.keys.iter().chain(&select.filters).chain(counted()).any(is_tied);
-    let misses = entangled.filter(|_| can_vanish).or(can_swap.then_some("one row can come from different groups"));
-    let loose = loose.filter(|_| select.outputs.iter().any(Term::has_aggregate));
+    let counted = least_counts.iter().map(|(operand, _)| operand);
+    let mut deciding_terms = grouping.keys.iter().chain(&select.filters).chain(counted);
+    let misses = if group_can_vanish && why_shared.is_some() {
+        why_shared
+    } else if hides_a_key && deciding_terms.any(|term| !ties.read_by(term).is_empty()) {
+        Some("one row can come from different groups")
+    } else {
+        None
+    };
     Ok(RangePlan { loose, misses, least_counts, searched })
 }
 

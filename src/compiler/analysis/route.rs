@@ -1,12 +1,20 @@
-//! Picks the cheapest way to a query's exact answers.
+//! Picks the cheapest rewriting that gives a query's exact answers.
+//!
+//! With `phone` as the one changeable column of `people`:
+//!
+//! | Query | Route |
+//! |---|---|
+//! | `SELECT name FROM people` | `Plain` |
+//! | `SELECT name FROM people WHERE phone LIKE '555%'` | `Rewrite` |
+//! | `SELECT name FROM people WHERE phone NOT IN (SELECT phone FROM people WHERE blocked)` | `Search` |
+//! | `SELECT phone, COUNT(*) FROM people GROUP BY phone` | `Ranges` |
+//! | `SELECT name, RANK() OVER (ORDER BY phone) FROM people` | `NoRewriting` |
 
 use super::Analysis;
 use super::attack::key_order;
 use super::conjunctive::{Conjunctive, KeyOrder, Role, rivals};
 use super::ranges::{RangePlan, range_plan};
 use super::ties::Ties;
-use crate::base::error::Error;
-use crate::base::hint::{Piece, Setting, hint};
 use crate::base::schema::Schema;
 use crate::compiler::query::{Combine, Query, Relation, Select};
 
@@ -22,13 +30,11 @@ pub enum Route {
     /// The rewriting for consistent answers under keys.
     Keys(KeyOrder),
     /// A SAT solver decides. If the query is `monotone`, SQL alone finds a subset of the answers.
-    Search {
-        cause: String,
-        monotone: bool,
-    },
+    Search { cause: String, monotone: bool },
+    /// Each aggregate of the outermost select gets its least and its greatest value.
     Ranges(RangePlan),
     /// No rewriting follows a tie through this construct, so only the data can tell how to answer.
-    TieFree(&'static str),
+    NoRewriting(&'static str),
 }
 
 impl Route {
@@ -37,42 +43,49 @@ impl Route {
             return Self::Plain;
         }
         if let Some((select, grouping)) = query.aggregation() {
-            return range_plan(select, grouping, ties).map_or_else(Self::TieFree, Self::Ranges);
+            return match range_plan(select, grouping, ties) {
+                Ok(plan) => Self::Ranges(plan),
+                Err(construct) => Self::NoRewriting(construct),
+            };
         }
-        if let Some(obstacle) = ties.obstacle(&query.relation) {
-            return Self::TieFree(obstacle);
+        if let Some(construct) = ties.obstacle_to_rewriting(&query.relation) {
+            return Self::NoRewriting(construct);
         }
-        if let Some(construct) = ties.negation(&query.relation) {
+        if let Some(construct) = ties.negating_construct(&query.relation) {
             return Self::Search { cause: format!("{construct} reads a changeable column"), monotone: false };
         }
+        Self::of_monotone_query(query, analysis, ties, schema)
+    }
+
+    fn of_monotone_query(query: &Query, analysis: &Analysis, ties: &Ties, schema: &Schema) -> Self {
         let search = |cause: String| Self::Search { cause, monotone: true };
-        if let Some(cell) = ties.dependent() {
-            return search(format!("the ties of {} can hang on other ties", query.label(cell, schema)));
+        let label = |cell| query.label(cell, schema);
+        if let Some(cell) = ties.dependent_cell() {
+            return search(format!("the ties of {} can hang on other ties", label(cell)));
         }
         let Some(arms) = conjunctive_arms(&query.relation, ties) else {
             return search("a subquery or a set operation reads a changeable column".to_owned());
         };
-        let label = |cell| query.label(cell, schema);
-        let joined: Vec<_> = arms.iter().flat_map(|arm| arm.cells_with(|role| *role == Role::Joined)).collect();
-        if let Some((one, other)) = rivals(&arms) {
-            let (one, other) = (label(one), label(other));
-            return search(format!(
-                "{one} and {other} can be in one tied group, so an answer can hold however it falls"
-            ));
+        if let Some((first, second)) = rivals(&arms) {
+            let cells = format!("{} and {}", label(first), label(second));
+            return search(format!("{cells} can be in one tied group, so an answer can hold however it falls"));
         }
-        let order = match (arms.as_slice(), joined.len()) {
-            (_, 0) => return Self::Rewrite,
-            ([only], ..=MOST_JOINED_CELLS) if matches!(query.relation, Relation::Select(_)) => {
-                key_order(only, analysis)
-            }
-            _ => return search(format!("the query joins on {}, which is changeable", label(joined[0]))),
-        };
-        order.map_or_else(
-            || search(format!("the joins on {} depend on each other in a circle", label(joined[0]))),
-            Self::Keys,
-        )
+
+        let joined: Vec<_> = arms.iter().flat_map(|arm| arm.cells_with(|role| *role == Role::Joined)).collect();
+        if joined.is_empty() {
+            return Self::Rewrite;
+        }
+        let is_one_select = arms.len() == 1 && matches!(query.relation, Relation::Select(_));
+        if !is_one_select || joined.len() > MOST_JOINED_CELLS {
+            return search(format!("the query joins on {}, which is changeable", label(joined[0])));
+        }
+        match key_order(&arms[0], analysis) {
+            Some(order) => Self::Keys(order),
+            None => search(format!("the joins on {} depend on each other in a circle", label(joined[0]))),
+        }
     }
 
+    /// The name that output gives it. `tie-free` is a released word: SQL answers such a query only on data without ties.
     pub fn name(&self) -> &'static str {
         match self {
             Self::Plain => "plain",
@@ -80,7 +93,21 @@ impl Route {
             Self::Keys(_) => "keys",
             Self::Search { .. } => "search",
             Self::Ranges(_) => "ranges",
-            Self::TieFree(_) => "tie-free",
+            Self::NoRewriting(_) => "tie-free",
+        }
+    }
+
+    /// What it does, in a clause.
+    pub fn description(&self) -> String {
+        match self {
+            Self::Plain => "it reads no changeable column, so it runs as it is".to_owned(),
+            Self::Rewrite => "each changeable column is replaced by its group's winner".to_owned(),
+            Self::Keys(_) => "the winners are composed with the first-order rewriting for keys".to_owned(),
+            Self::Search { cause, .. } => {
+                format!("a SAT solver decides the answers that hang on ties, because {cause}")
+            }
+            Self::Ranges(_) => "each aggregate is bounded over all choices of winners".to_owned(),
+            Self::NoRewriting(construct) => format!("no rewriting follows a tie through {construct}"),
         }
     }
 
@@ -92,10 +119,10 @@ impl Route {
         let is_flat = |select: &Select| {
             select.nested().next().is_none() && select.uses.iter().all(|table| table.left_join.is_none())
         };
-        let arms = conjunctive_arms(&query.relation, ties).filter(|arms| arms.len() == query.relation.arms().len());
-        let Some(arms) = arms.filter(|arms| arms.iter().all(|arm| is_flat(arm.select))) else {
+        let arms = conjunctive_arms(&query.relation, ties).unwrap_or_default();
+        if arms.len() != query.relation.arms().len() || !arms.iter().all(|arm| is_flat(arm.select)) {
             return "not a conjunctive query".to_owned();
-        };
+        }
         let shape = if arms.len() == 1 { "a conjunctive query" } else { "a union of conjunctive queries" };
         match arms.iter().find_map(Conjunctive::bound_join) {
             Some(cell) => {
@@ -104,25 +131,18 @@ impl Route {
             None => format!("{shape} in ucajCQ: it joins on no changeable column that it does not return"),
         }
     }
-
-    /// The error for compiling a query on the route `TieFree`.
-    pub fn tied(construct: &str) -> Error {
-        Error::inexact(format!("no exact SQL can be given: ties can reach {construct}")).help(hint![
-            Piece::Job("run"),
-            " follows the ties that the data has; ",
-            Setting::OneInstance,
-            " breaks them"
-        ])
-    }
 }
 
-/// The arms of a union of conjunctive selects.
+/// The arms of a union of conjunctive selects. An arm of another form is left out if no tie reaches it.
 fn conjunctive_arms<'a>(relation: &'a Relation, ties: &Ties) -> Option<Vec<Conjunctive<'a>>> {
     match relation {
         Relation::Select(select) if ties.is_conjunctive(select) => Some(vec![Conjunctive::new(select, ties)]),
         Relation::Combine(Combine::Union | Combine::UnionAll, parts) => {
-            let arms = parts.iter().map(|part| conjunctive_arms(part, ties)).collect::<Option<Vec<_>>>()?;
-            Some(arms.into_iter().flatten().collect())
+            let mut arms = Vec::new();
+            for part in parts {
+                arms.extend(conjunctive_arms(part, ties)?);
+            }
+            Some(arms)
         }
         _ if !ties.within(relation) => Some(Vec::new()),
         _ => None,

@@ -10,8 +10,8 @@ use crate::base::value::{Value, ValueRef};
 use crate::compiler::analysis::Tied;
 use crate::engine::Running;
 use crate::engine::answer_set::AnswerSet;
+use crate::engine::resolved::Holding;
 use crate::engine::stream::values;
-use crate::engine::views::Holding;
 use crate::io::output::PossibleRow;
 use crate::memory::sat::{Decider, Formula};
 

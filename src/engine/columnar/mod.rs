@@ -12,7 +12,7 @@ mod ranges;
 mod rows;
 mod scan;
 mod scope;
-mod sources;
+mod store;
 #[cfg(test)]
 mod tests;
 mod ties;
@@ -24,10 +24,10 @@ use self::join::Joined;
 pub use self::rows::Rows;
 use self::scan::{Filters, Scan};
 use self::scope::{Binding, Scope, Test};
-pub use self::sources::{Source, Sources, Table};
+pub use self::store::{ColumnStore, ResolvedColumn, ResolvedTable};
 use self::ties::{TiedCell, Treatment};
 use super::Running;
-use super::views::{Holding, VotedCells};
+use super::resolved::{Holding, VotedCells};
 use crate::base::error::Result;
 use crate::base::schema::ColumnId;
 use crate::base::value::Affinity;
@@ -75,7 +75,7 @@ impl Running<'_> {
         self.filter_and_join(select, asked, &tables, scope).or_else(|_| self.dataset.watch.check().map(|()| None))
     }
 
-    fn scope(&self, select: &Select, tables: &[Table]) -> Option<Scope> {
+    fn scope(&self, select: &Select, tables: &[ResolvedTable]) -> Option<Scope> {
         let mut scope = Scope::new(&self.dataset.watch);
         for cell in select.own_cells() {
             let table = select.uses.iter().position(|used| used.id == cell.source)?;
@@ -91,7 +91,7 @@ impl Running<'_> {
         &self,
         select: &Select,
         asked: &Asked,
-        tables: &[Table],
+        tables: &[ResolvedTable],
         mut scope: Scope,
     ) -> Result<Option<Joined>> {
         let mut conditions: Vec<Term> =

@@ -19,7 +19,7 @@ pub fn single_source(select: &Select, ties: &Ties) -> Option<Option<usize>> {
     let cells = ties.of_select(select);
     let Some((first, its)) = cells.first() else { return Some(None) };
     let is_alike = cells.iter().all(|(cell, tied)| cell.source == first.source && tied.groups == its.groups);
-    (is_alike && ties.dependent().is_none()).then(|| select.uses.iter().position(|used| used.id == first.source))
+    (is_alike && ties.dependent_cell().is_none()).then(|| select.uses.iter().position(|used| used.id == first.source))
 }
 
 /// The joined rows of one group that have one version.

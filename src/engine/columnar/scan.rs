@@ -10,7 +10,7 @@ use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::scope::{Batch, ROWS_PER_BATCH, Scope, Test};
-use super::sources::Table;
+use super::store::ResolvedTable;
 use super::ties::{Passing, TiedCell, Treatment};
 use crate::base::column::{Cells, Column};
 use crate::base::error::Result;
@@ -26,7 +26,7 @@ pub struct Scan {
     /// The table's position in a batch, and the number of tables there.
     pub place: (usize, usize),
     pub rows: u32,
-    /// As in [`Table`].
+    /// As in [`ResolvedTable`].
     marks: Option<Arc<dyn Cells>>,
     pub tied: Vec<TiedCell>,
     /// The rows and versions that pass, in the order of the rows.
@@ -53,7 +53,7 @@ pub struct Filters {
 }
 
 impl Scan {
-    pub fn new(place: (usize, usize), table: &Table, tied: Vec<TiedCell>) -> Self {
+    pub fn new(place: (usize, usize), table: &ResolvedTable, tied: Vec<TiedCell>) -> Self {
         let (rows, marks) = (table.rows as u32, table.marks.clone());
         Self { place, rows, marks, tied, selected: Vec::new(), versions: Vec::new() }
     }

@@ -8,7 +8,7 @@ use crate::base::error::Result;
 use crate::base::value::ValueRef;
 use crate::compiler::analysis::ClassId;
 use crate::compiler::query::Cell;
-use crate::engine::views::Holding;
+use crate::engine::resolved::Holding;
 use crate::memory::resolution::Vote;
 use crate::memory::sat::{Formula, Formulas};
 

@@ -53,7 +53,7 @@ impl<'r> Lister<'r> {
     /// Shows `visit` each way to each row of the relation, with its lineage.
     pub fn each_witness(&mut self, relation: &Relation, mut visit: impl FnMut(&[ValueRef<'_>], Formula)) -> Result<()> {
         let running = self.running;
-        if let Some(construct) = running.ties.unsearchable(relation) {
+        if let Some(construct) = running.ties.obstacle_to_lineages(relation) {
             return Err(too_many_ties(construct));
         }
         let visit = &mut |row: &[ValueRef<'_>], lineage| {

@@ -69,7 +69,7 @@ impl Running<'_> {
     /// Whether the query's route cannot answer it, or not as well. `explains` asks for the lineage of every answer.
     pub(super) fn needs_general_route(&self, explains: bool) -> bool {
         let query = &self.problem.query;
-        matches!(self.route, Route::TieFree(_) | Route::Ranges(RangePlan { loose: Some(_), .. }))
+        matches!(self.route, Route::NoRewriting(_) | Route::Ranges(RangePlan { loose: Some(_), .. }))
             || query.is_ranked() && (self.meets_ties() || explains)
             || query.hides_sort_keys()
             || query.relation.may_pick()

@@ -9,12 +9,12 @@ use crate::base::error::Result;
 use crate::base::schema::{ColumnId, TableId};
 use crate::compiler::compile::Problem;
 use crate::compiler::sql::{Select, Sql, Statement};
-use crate::engine::views::{Held, Holding};
+use crate::engine::resolved::{Held, Holding};
 use crate::io::dataset::{Dataset, Home};
 use crate::memory::resolution::Vote;
 
 #[derive(Clone)]
-pub struct Source {
+pub struct ResolvedColumn {
     /// NULL where it is tied.
     pub cells: Arc<dyn Cells>,
     /// If it has ties: its class's vote, and its first cell there.
@@ -22,24 +22,24 @@ pub struct Source {
 }
 
 #[derive(Clone, Default)]
-pub struct Table {
+pub struct ResolvedTable {
     pub rows: usize,
-    pub columns: BTreeMap<usize, Source>,
+    pub columns: BTreeMap<usize, ResolvedColumn>,
     /// If there is one, the table has only the rows in which this is not NULL.
     pub marks: Option<Arc<dyn Cells>>,
 }
 
 /// The resolved tables, and the others as far as they have been asked for.
 #[derive(Default)]
-pub struct Sources(RefCell<BTreeMap<TableId, Table>>);
+pub struct ColumnStore(RefCell<BTreeMap<TableId, ResolvedTable>>);
 
-impl Sources {
-    pub fn add(&mut self, id: TableId, table: Table) {
+impl ColumnStore {
+    pub fn add(&mut self, id: TableId, table: ResolvedTable) {
         self.0.get_mut().insert(id, table);
     }
 
     /// `None` if the table is better left to SQLite.
-    pub fn table(&self, id: TableId, problem: &Problem, dataset: &Dataset) -> Result<Option<Table>> {
+    pub fn table(&self, id: TableId, problem: &Problem, dataset: &Dataset) -> Result<Option<ResolvedTable>> {
         if let Some(known) = self.0.borrow().get(&id) {
             return Ok(Some(known.clone()));
         }
@@ -52,8 +52,9 @@ impl Sources {
             return Ok(None);
         }
         let snapshot = dataset.snapshot(&problem.schema, &read)?;
-        let source = |column: &ColumnId| (column.index, Source { cells: snapshot.column(*column).clone(), vote: None });
-        let table = Table { rows: snapshot.rows(id), columns: read.iter().map(source).collect(), marks: None };
+        let source =
+            |column: &ColumnId| (column.index, ResolvedColumn { cells: snapshot.column(*column).clone(), vote: None });
+        let table = ResolvedTable { rows: snapshot.rows(id), columns: read.iter().map(source).collect(), marks: None };
         self.0.borrow_mut().insert(id, table.clone());
         Ok(Some(table))
     }
@@ -75,19 +76,19 @@ impl Sources {
     }
 
     /// The table of an entity with one member: those of the member's rows that stand for an entity.
-    fn of_entity(&self, id: TableId, read: &BTreeSet<ColumnId>, problem: &Problem) -> Option<Table> {
+    fn of_entity(&self, id: TableId, read: &BTreeSet<ColumnId>, problem: &Problem) -> Option<ResolvedTable> {
         let (analysis, tables) = (&problem.analysis, self.0.borrow());
         let entity = analysis.entity_with_table(id).filter(|own| analysis.rules.entities[*own].members.len() == 1)?;
         let records = analysis.shown_column(entity, 0, 1);
         let member = tables.get(&records.table)?;
         let source = |column: &ColumnId| {
-            let Source { cells, vote } =
+            let ResolvedColumn { cells, vote } =
                 member.columns.get(&analysis.shown_column(entity, 0, column.index).index)?.clone();
             // The first two are the id and the number of records.
             let held = || Arc::new(Held { cells: cells.clone(), holding: Holding::of(*column, problem) });
-            Some((column.index, Source { cells: if column.index < 2 { cells.clone() } else { held() }, vote }))
+            Some((column.index, ResolvedColumn { cells: if column.index < 2 { cells.clone() } else { held() }, vote }))
         };
         let marks = Some(member.columns.get(&records.index)?.cells.clone());
-        Some(Table { rows: member.rows, columns: read.iter().filter_map(source).collect(), marks })
+        Some(ResolvedTable { rows: member.rows, columns: read.iter().filter_map(source).collect(), marks })
     }
 }

@@ -50,13 +50,13 @@ impl Cells for VotedCells {
 /// A column whose winners can come from a column that holds numbers in another form.
 pub struct Converted {
     pub cells: VotedCells,
-    pub own: Arc<Column>,
+    pub stored: Arc<Column>,
     pub affinity: Affinity,
 }
 
 impl Cells for Converted {
     fn get(&self, row: usize) -> ValueRef<'_> {
-        let (value, own) = (self.cells.get(row), self.own.get(row));
+        let (value, own) = (self.cells.get(row), self.stored.get(row));
         if value == own { own } else { value.stored_as(self.affinity) }
     }
 }
