@@ -81,7 +81,7 @@ pub use sqlite::connection::{compile, register_functions};
 #[cfg(feature = "bundled")]
 pub use {
     api::{Answers, Data, ExplainOptions, Findings, RowFilter, Session, Sink, Text},
-    engine::{AnswerKind, Closure, RunOptions},
+    engine::{AnswerKind, Closure, Executor, RunOptions, StrategyReport, StrategyStep},
     io::input::{ColumnType, DecimalMark, Header, InputFormat, Quoting, ReadOptions, panic_is_contained},
     io::output::{Destination, Format, discard_pending_files},
     jobs::check::{CheckOptions, Checked, PartReport, QueryReport, RuleReport, StageReport},

@@ -7,6 +7,7 @@ mod data;
 mod findings;
 mod jobs;
 mod session;
+mod strategy;
 mod text;
 
 #[cfg(feature = "arrow")]

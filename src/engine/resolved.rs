@@ -1,4 +1,4 @@
-//! Resolved columns as SQLite's virtual tables see them. Nothing is copied.
+//! Resolved columns as both executors see them. Nothing is copied.
 
 use std::sync::Arc;
 
@@ -11,12 +11,16 @@ use crate::compiler::plan::Winners;
 use crate::memory::resolution::{CleanedClass, Vote};
 use crate::sqlite::vtab::{MemoryColumn, MemoryTable};
 
-const AHEAD: usize = 256;
+/// How many rows ahead of a scan the winners are fetched into the cache.
+const PREFETCHED_ROWS: usize = 256;
 
-/// The cells of one column of a class, the first of which is `start`.
+/// One column of a class. Its first row is the class's cell number `start`.
 pub enum VotedCells {
+    /// The one winner of each row's group, or NULL where that is tied.
     Certain { vote: Arc<Vote>, start: u32 },
+    /// The number of each row's group if that is tied, and otherwise NULL.
     Tie { vote: Arc<Vote>, start: u32 },
+    /// The values of one cleaning.
     Cleaned { cleaned: Arc<CleanedClass>, start: u32 },
 }
 
@@ -27,8 +31,8 @@ impl Cells for VotedCells {
         match self {
             Self::Certain { vote, start } => {
                 // A scan would otherwise wait for memory at each changed cell.
-                if (row as usize).is_multiple_of(AHEAD) {
-                    vote.look_ahead::<AHEAD>(start + row);
+                if (row as usize).is_multiple_of(PREFETCHED_ROWS) {
+                    vote.look_ahead::<PREFETCHED_ROWS>(start + row);
                 }
                 vote.certain(start + row).unwrap_or(ValueRef::Null)
             }
@@ -47,7 +51,8 @@ impl Cells for VotedCells {
     }
 }
 
-/// A column whose winners can come from a column that holds numbers in another form.
+/// A column whose winners can come from a column that holds numbers in another form. A REAL column shows the winner
+/// 2 of an INTEGER column as 2.0.
 pub struct Converted {
     pub cells: VotedCells,
     pub stored: Arc<Column>,
@@ -56,22 +61,24 @@ pub struct Converted {
 
 impl Cells for Converted {
     fn get(&self, row: usize) -> ValueRef<'_> {
-        let (value, own) = (self.cells.get(row), self.stored.get(row));
-        if value == own { own } else { value.stored_as(self.affinity) }
+        let winner = self.cells.get(row);
+        let stored = self.stored.get(row);
+        if winner == stored { stored } else { winner.stored_as(self.affinity) }
     }
 }
 
-/// How a column holds a value of its class.
+/// What a column makes of a winner of its class.
 #[derive(Clone)]
-pub struct Holding {
+pub struct WinnerConversion {
     /// In an entity's own table, these are NULL.
     missing: Option<Missing>,
     /// If the class holds numbers in several forms.
     affinity: Option<Affinity>,
 }
 
-impl Holding {
-    pub fn of(column: ColumnId, Problem { analysis, schema, .. }: &Problem) -> Self {
+impl WinnerConversion {
+    pub fn of(column: ColumnId, problem: &Problem) -> Self {
+        let Problem { analysis, schema, .. } = problem;
         Self {
             missing: analysis.entity_with_table(column.table).map(|_| analysis.rules.missing.clone()),
             affinity: analysis.mixes_numbers(column, schema).then(|| schema.field(column).affinity),
@@ -79,39 +86,47 @@ impl Holding {
     }
 
     #[inline]
-    pub fn value<'v>(&self, value: ValueRef<'v>) -> ValueRef<'v> {
-        match &self.missing {
-            Some(missing) if missing.covers(value) => ValueRef::Null,
-            _ => self.affinity.map_or(value, |affinity| value.stored_as(affinity)),
+    pub fn apply<'v>(&self, winner: ValueRef<'v>) -> ValueRef<'v> {
+        match (&self.missing, self.affinity) {
+            (Some(missing), _) if missing.covers(winner) => ValueRef::Null,
+            (_, Some(affinity)) => winner.stored_as(affinity),
+            (_, None) => winner,
         }
     }
 }
 
-/// A column of an entity's own table.
-pub struct Held {
-    pub cells: Arc<dyn Cells>,
-    pub holding: Holding,
+/// A column of an entity's own table, which reads the column of a member.
+pub struct EntityCells {
+    pub member: Arc<dyn Cells>,
+    pub conversion: WinnerConversion,
 }
 
-impl Cells for Held {
+impl Cells for EntityCells {
     fn get(&self, row: usize) -> ValueRef<'_> {
-        self.holding.value(self.cells.get(row))
+        self.conversion.apply(self.member.get(row))
     }
 }
 
-/// The relation that [`Winners`] describes.
+/// The relation that [`Winners`] describes: a row for each winner of each tie.
 pub fn winners(vote: &Vote) -> MemoryTable {
-    let rows = || vote.ties.iter().flat_map(|tie| tie.winners.iter().map(move |winner| (tie, *winner)));
+    let mut groups = Column::default();
+    let mut values = Column::default();
+    let mut counts = Column::default();
+    for tie in &vote.ties {
+        for winner in &tie.winners {
+            groups.push(ValueRef::Integer(tie.group.into()));
+            values.push(vote.cells.get(*winner));
+            counts.push(ValueRef::Integer(tie.winners.len() as i64));
+        }
+    }
     let column =
         |name: &str, affinity, cells: Column| MemoryColumn { name: name.to_owned(), affinity, cells: Arc::new(cells) };
-    let columns = vec![
-        column(Winners::TIE, Affinity::Integer, rows().map(|(tie, _)| ValueRef::Integer(tie.group.into())).collect()),
-        column(Winners::VALUE, Affinity::Any, rows().map(|(_, winner)| vote.cells.get(winner)).collect()),
-        column(
-            Winners::COUNT,
-            Affinity::Integer,
-            rows().map(|(tie, _)| ValueRef::Integer(tie.winners.len() as i64)).collect(),
-        ),
-    ];
-    MemoryTable { rows: rows().count(), columns }
+    MemoryTable {
+        rows: groups.len(),
+        columns: vec![
+            column(Winners::TIE, Affinity::Integer, groups),
+            column(Winners::VALUE, Affinity::Any, values),
+            column(Winners::COUNT, Affinity::Integer, counts),
+        ],
+    }
 }

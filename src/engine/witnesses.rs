@@ -1,8 +1,14 @@
-//! Lists each way to each row of a relation, with its lineage.
+//! Lists a relation's *witnesses*: each way to get each of its rows, with the lineage that says in which cleanings.
+//!
+//! If Bo's phone is tied between 0123 and 0132, then `SELECT name, phone FROM people` has the witnesses (Bo, 0123)
+//! with the lineage "the tie falls to 0123", and (Bo, 0132) likewise. A row without ties has the lineage `ALWAYS`.
 
-use super::Running;
-use super::stream::values;
-use crate::base::error::Result;
+use super::attempt::Attempt;
+use super::columnar::{self, RowSource};
+use super::context::QueryContext;
+use super::values::values_of;
+use crate::base::error::{Error, Result};
+use crate::base::hint::{Setting, hint};
 use crate::base::value::ValueRef;
 use crate::compiler::plan::{Expansion, Lower};
 use crate::compiler::query::Relation;
@@ -12,86 +18,123 @@ use crate::memory::sat::Formula;
 use crate::sqlite::vtab::expose;
 
 /// Takes a row and its lineage, and says whether more are wanted.
-pub type Visit<'v> = &'v mut dyn FnMut(&[ValueRef<'_>], Formula) -> bool;
+type Visit<'v> = &'v mut dyn FnMut(&[ValueRef<'_>], Formula) -> bool;
 
-pub fn lineage_of(row: &[ValueRef<'_>]) -> Formula {
-    if let Some(ValueRef::Integer(number)) = row.last() { Formula(*number as u32) } else { Formula::NEVER }
+/// The formula whose number SQL gave.
+pub(super) fn lineage_from(number: ValueRef<'_>) -> Formula {
+    match number {
+        ValueRef::Integer(number) => Formula(number as u32),
+        _ => Formula::NEVER,
+    }
 }
 
-impl Running<'_> {
-    /// It is false, and has listed nothing, if the relation is one for SQLite.
-    pub(super) fn witnesses_in_memory(&self, relation: &Relation, visit: Visit<'_>) -> Result<bool> {
-        let Some(rows) = self.witness_rows(relation)? else { return Ok(false) };
-        rows.each(&self.formulas, |row, lineage| Ok(visit(row, lineage))).map(|()| true)
+/// Parts a row of SQL into its values, and the lineage that comes last.
+pub(super) fn split_lineage<'r, 'v>(row: &'r [ValueRef<'v>]) -> (&'r [ValueRef<'v>], Formula) {
+    match row.split_last() {
+        Some((number, values)) => (values, lineage_from(*number)),
+        None => (row, Formula::NEVER),
     }
+}
 
-    pub(super) fn witnesses_in_sql(
-        &self,
-        relation: &Relation,
-        prepare: impl FnOnce(&mut Lower<'_, '_>),
-        visit: Visit<'_>,
-    ) -> Result<()> {
-        let build = |lower: &mut Lower<'_, '_>| {
-            prepare(lower);
-            lower.witnesses(relation, false)
-        };
-        self.with_expanded_tables(relation, build, |statement| {
-            self.dataset.each_row(&statement, |row| {
-                let row = values(row);
-                Ok(lineage_of(&row) == Formula::NEVER || visit(&row[..row.len() - 1], lineage_of(&row)))
-            })
+/// Whether [`each_witness`] takes this relation.
+pub fn can_list(context: &QueryContext<'_>, relation: &Relation) -> bool {
+    context.ties().obstacle_to_rewriting(relation).is_none()
+}
+
+/// Shows `visit` each witness, until that returns false.
+pub fn each_witness(
+    context: &QueryContext<'_>,
+    relation: &Relation,
+    mut visit: impl FnMut(&[ValueRef<'_>], Formula) -> bool,
+) -> Result<()> {
+    let mut list = || match context.journal.on_columns(RowSource::witnesses(context, relation)?) {
+        Some(rows) => rows.each(&context.formulas, |row, lineage| Ok(visit(row, lineage))),
+        None => each_witness_in_sqlite(context, relation, |_| {}, &mut visit),
+    };
+    match list() {
+        Err(_) if context.dataset.watch.must_stop() => {
+            Err(Error::inexact("the search ran out of time while listing its candidates, so all are undecided")
+                .help(hint!["raise ", Setting::Timeout]))
+        }
+        result => result,
+    }
+}
+
+/// `configure` can change how the SQL is written.
+pub(super) fn each_witness_in_sqlite(
+    context: &QueryContext<'_>,
+    relation: &Relation,
+    configure: impl FnOnce(&mut Lower<'_, '_>),
+    visit: Visit<'_>,
+) -> Result<()> {
+    let build = |lower: &mut Lower<'_, '_>| {
+        configure(lower);
+        lower.witnesses(relation, false)
+    };
+    with_expanded_tables(context, relation, build, |statement| {
+        context.dataset.each_row(&statement, |row| {
+            let row = values_of(row);
+            let (values, lineage) = split_lineage(&row);
+            Ok(lineage == Formula::NEVER || visit(values, lineage))
         })
-    }
+    })
+}
 
-    /// Gives `run` the statement that `build` makes, with real tables in the place of those that it expands.
-    pub(super) fn with_expanded_tables<T>(
-        &self,
-        relation: &Relation,
-        build: impl FnOnce(&mut Lower<'_, '_>) -> Query,
-        run: impl FnOnce(Statement) -> Result<T>,
-    ) -> Result<T> {
-        let mut expansions = Vec::new();
-        let mut statement = self.statement(relation, |lower| {
-            lower.expansions = Some(Vec::new());
-            let rows = build(lower);
-            expansions.extend(lower.expansions.take().into_iter().flatten());
-            rows
-        });
-        let mut dropping = String::new();
-        for expansion in &expansions {
-            if self.replace_step(expansion, &mut statement)? {
-                dropping += &format!("DROP TABLE temp.{};", identifier(&expansion.step));
+/// Gives `run` the statement that `build` makes. That has a step for each table whose tied rows come once for each
+/// winner. SQLite plans joins of steps blindly, so real tables take their place where that pays.
+pub(super) fn with_expanded_tables<T>(
+    context: &QueryContext<'_>,
+    relation: &Relation,
+    build: impl FnOnce(&mut Lower<'_, '_>) -> Query,
+    run: impl FnOnce(Statement) -> Result<T>,
+) -> Result<T> {
+    let mut expansions = Vec::new();
+    let mut statement = context.statement(relation, |lower| {
+        lower.expansions = Some(Vec::new());
+        let rows = build(lower);
+        expansions = lower.expansions.take().unwrap_or_default();
+        rows
+    });
+
+    let connection = &context.dataset.connection;
+    let mut cleanup = String::new();
+    for expansion in &expansions {
+        let Some(position) = statement.with.iter().position(|step| step.name == expansion.step) else { continue };
+        match columnar::expanded_table(context, expansion)? {
+            Attempt::Done(table) => expose(connection, &expansion.step, table).doing("run the query")?,
+            // No join would use an index.
+            Attempt::Declined(_) if expansion.keys.is_empty() => continue,
+            Attempt::Declined(_) => {
+                let script = script_for_indexed_table(expansion, &statement, position);
+                connection.execute_batch(&script).doing("run the query")?;
             }
         }
-        let result = run(statement.pruned());
-        let dropped = self.dataset.connection.execute_batch(&dropping).doing("run the query");
-        result.and_then(|result| dropped.map(|()| result))
+        statement.with.remove(position);
+        cleanup += &format!("DROP TABLE temp.{};", identifier(&expansion.step));
     }
 
-    /// Puts a temporary table in the place of a step, if that pays. SQLite plans joins of steps blindly.
-    fn replace_step(&self, expansion: &Expansion, statement: &mut Statement) -> Result<bool> {
-        let Expansion { step, keys, .. } = expansion;
-        let Some(position) = statement.with.iter().position(|own| own.name == *step) else { return Ok(false) };
-        if let Some(table) = self.expanded_in_memory(expansion)? {
-            statement.with.remove(position);
-            return expose(&self.dataset.connection, step, table).doing("run the query").map(|()| true);
-        }
-        if keys.is_empty() {
-            return Ok(false);
-        }
-        let (query, table) = (statement.with.remove(position).query, identifier(step));
-        let declared = |name: &String| {
-            let affinity = keys.iter().find(|(key, _)| key == name).map_or("", |(_, affinity)| affinity.declared());
-            format!("{} {affinity}", identifier(name))
-        };
-        let columns = query.names().iter().map(declared).collect::<Vec<_>>().join(", ");
-        let rows = Statement::new(statement.with[..position].to_vec(), query).pruned().text(Dialect::Sqlite);
-        let mut filling = format!("CREATE TEMP TABLE {table} ({columns}); INSERT INTO temp.{table} {rows};");
-        for (key, _) in keys {
-            let index = identifier(&format!("{step} by {key}"));
-            filling += &format!("CREATE INDEX temp.{index} ON {table} ({});", identifier(key));
-        }
-        filling += &format!("ANALYZE temp.{table};");
-        self.dataset.connection.execute_batch(&filling).doing("run the query").map(|()| true)
+    let result = run(statement.pruned());
+    let cleaned_up = connection.execute_batch(&cleanup).doing("run the query");
+    let result = result?;
+    cleaned_up?;
+    Ok(result)
+}
+
+/// Copies the statement's step at this position into a temporary table, with an index on each key.
+fn script_for_indexed_table(expansion: &Expansion, statement: &Statement, position: usize) -> String {
+    let table = identifier(&expansion.step);
+    let query = statement.with[position].query.clone();
+    let declaration = |name: &String| {
+        let key = expansion.keys.iter().find(|(key, _)| key == name);
+        format!("{} {}", identifier(name), key.map_or("", |(_, affinity)| affinity.declared()))
+    };
+    let columns = query.names().iter().map(declaration).collect::<Vec<_>>().join(", ");
+    let rows = Statement::new(statement.with[..position].to_vec(), query).pruned().text(Dialect::Sqlite);
+
+    let mut script = format!("CREATE TEMP TABLE {table} ({columns}); INSERT INTO temp.{table} {rows};");
+    for (key, _) in &expansion.keys {
+        let index = identifier(&format!("{} by {key}", expansion.step));
+        script += &format!("CREATE INDEX temp.{index} ON {table} ({});", identifier(key));
     }
+    script + &format!("ANALYZE temp.{table};")
 }

@@ -9,15 +9,15 @@ use crate::base::source::Source;
 use crate::compiler::compile::Problem;
 use crate::engine::providers::{self, Filled};
 use crate::engine::workspace::Workspace;
-use crate::engine::{self, AnswerKind, Closure, RunOptions, Running};
+use crate::engine::{self, AnswerKind, Closure, PreparedQuery, RunOptions};
 
 /// Does all that can fail before the first answer is written.
-pub fn prepare<'s>(workspace: &'s mut Workspace, query: &Source, options: &'s RunOptions) -> Result<Running<'s>> {
+pub fn prepare<'s>(workspace: &'s mut Workspace, query: &Source, options: &'s RunOptions) -> Result<PreparedQuery<'s>> {
     refuse_conflicting_options(options)?;
     let mut problem = workspace.problem(query)?;
     engine::begin(&workspace.dataset, &problem)?;
     let filled = fill_seam(workspace, &mut problem, options)?;
-    Running::new(&workspace.dataset, problem, options, filled)
+    PreparedQuery::new(&workspace.dataset, problem, options, filled)
 }
 
 fn refuse_conflicting_options(options: &RunOptions) -> Result<()> {

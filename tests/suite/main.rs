@@ -38,6 +38,7 @@ mod stages;
 mod stopping;
 mod store;
 mod stored_writes;
+mod strategy;
 mod suggest;
 mod support;
 #[cfg(unix)]

@@ -13,7 +13,6 @@
 mod guarantee;
 mod methods;
 
-pub use self::guarantee::RunGuarantee;
 pub use self::methods::{CaseMethod, RouteMethod, Wanted};
 use crate::base::schema::Schema;
 use crate::compiler::analysis::{Analysis, RangePlan, Route, Ties};

@@ -3,8 +3,6 @@
 //! A query's terms spell out every conversion, so nothing here converts. Where an operator or a value would need
 //! more than that, the result is `None`, and SQLite is asked.
 
-use std::cmp::Ordering;
-
 use foldhash::HashSet;
 
 use crate::base::collation::Collation;
@@ -14,103 +12,175 @@ use crate::compiler::query::{Cell, Leaf, Term};
 
 pub type Vector<'a> = Vec<ValueRef<'a>>;
 
-/// Evaluates terms on some rows, of which it is given the cells.
+/// Evaluates terms on so many `rows`, whose cells it can `read`.
 pub struct Operators<'r, 'a> {
     pub rows: usize,
     pub read: &'r dyn Fn(Cell) -> Vector<'a>,
 }
 
+/// SQL's three truth values. With this order, AND is the least of its operands and OR the greatest.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Ternary {
+    False,
+    Null,
+    True,
+}
+
+impl Ternary {
+    /// `None` for text, which would have to be read as a number.
+    #[inline]
+    fn of(value: ValueRef<'_>) -> Option<Self> {
+        let is_true = match value {
+            ValueRef::Null => return Some(Self::Null),
+            ValueRef::Integer(number) => number != 0,
+            ValueRef::Real(number) => number != 0.0,
+            ValueRef::Text(_) | ValueRef::Blob(_) => return None,
+        };
+        Some(if is_true { Self::True } else { Self::False })
+    }
+
+    #[inline]
+    fn not(self) -> Self {
+        match self {
+            Self::False => Self::True,
+            Self::Null => Self::Null,
+            Self::True => Self::False,
+        }
+    }
+
+    #[inline]
+    fn value(self) -> ValueRef<'static> {
+        match self {
+            Self::False => flag(false),
+            Self::Null => ValueRef::Null,
+            Self::True => flag(true),
+        }
+    }
+}
+
 impl<'a> Operators<'_, 'a> {
     pub fn values(&self, term: &'a Term) -> Option<Vector<'a>> {
-        let (op, operands) = match term {
-            Term::Literal(value) => return Some(vec![value.borrowed(); self.rows]),
-            Term::Leaf(Leaf::Cell(cell)) => return Some((self.read)(*cell)),
-            Term::Leaf(_) => return None,
-            Term::Apply(op, operands) => (op, operands.as_slice()),
-        };
+        match term {
+            Term::Literal(value) => Some(vec![value.borrowed(); self.rows]),
+            Term::Leaf(Leaf::Cell(cell)) => Some((self.read)(*cell)),
+            Term::Leaf(_) => None,
+            Term::Apply(op, operands) => self.apply(op, operands),
+        }
+    }
+
+    fn apply(&self, op: &Op, operands: &'a [Term]) -> Option<Vector<'a>> {
         match (op, operands) {
-            (Op::Unconverted, [only]) => self.values(only),
-            (Op::IsNull, [only]) => self.map(only, |value| Some(flag(value.is_null()))),
-            (Op::IsTrue, [only]) => self.map(only, |value| Some(flag(truth(value)? == Some(true)))),
-            (Op::Not, [only]) => self.map(only, |value| Some(truth(value)?.map_or(ValueRef::Null, |is| flag(!is)))),
-            (Op::And | Op::Or, _) => self.connect(*op == Op::Or, operands),
-            (Op::Compare(how), [left, right]) => {
-                let (left, collation) = collated(left)?;
-                self.zip(self.values(left)?, right, |one, other| Some(compare(*how, collation, one, other)))
+            (Op::Unconverted, [operand]) => self.values(operand),
+            (Op::IsNull, [operand]) => self.map(operand, |value| Some(flag(value.is_null()))),
+            (Op::IsTrue, [operand]) => self.map(operand, |value| Some(flag(Ternary::of(value)? == Ternary::True))),
+            (Op::Not, [operand]) => self.map(operand, |value| Some(Ternary::of(value)?.not().value())),
+            (Op::And, _) => self.fold_truths(operands, Ternary::True, Ternary::min),
+            (Op::Or, _) => self.fold_truths(operands, Ternary::False, Ternary::max),
+            (Op::Compare(comparison), [left, right]) => {
+                let (left, collation) = split_collation(left)?;
+                self.zip(self.values(left)?, right, |left, right| Some(compare(*comparison, collation, left, right)))
             }
-            (Op::InList, [needle, list @ ..]) => self.among(needle, list),
+            (Op::InList, [needle, list @ ..]) => self.in_list(needle, list),
             (Op::Like, [text, Term::Literal(pattern)]) => {
-                let pattern = Pattern::new(pattern.borrowed())?;
+                let pattern = LikePattern::new(pattern.borrowed())?;
                 self.map(text, |value| pattern.test(value))
             }
-            (Op::Arithmetic(how), [left, right]) => {
-                self.zip(self.values(left)?, right, |one, other| calculate(*how, one, other))
+            (Op::Arithmetic(operator), [left, right]) => {
+                self.zip(self.values(left)?, right, |left, right| calculate(*operator, left, right))
             }
-            (Op::Negate, [only]) => self.map(only, |own| calculate(Arithmetic::Subtract, ValueRef::Integer(0), own)),
-            (Op::Coalesce, [first, rest @ ..]) => rest.iter().try_fold(self.values(first)?, |so_far, next| {
-                self.zip(so_far, next, |one, other| Some(if one.is_null() { other } else { one }))
+            (Op::Negate, [operand]) => {
+                self.map(operand, |value| calculate(Arithmetic::Subtract, ValueRef::Integer(0), value))
+            }
+            (Op::Coalesce, [first, rest @ ..]) => self.coalesce(first, rest),
+            (Op::Case, [branches @ .., otherwise]) => self.case(branches, otherwise),
+            (Op::AsNumber, [operand]) => self.map(operand, |value| match value {
+                ValueRef::Text(_) | ValueRef::Blob(_) => None,
+                _ => Some(value),
             }),
-            (Op::Case, [branches @ .., otherwise]) => self.choose(branches, otherwise),
-            (Op::AsNumber, [only]) => self.map(only, |value| truth(value).map(|_| value)),
-            (Op::Cast(Affinity::Real), [only]) => self.map(only, |value| match value {
+            (Op::Cast(Affinity::Real), [operand]) => self.map(operand, |value| match value {
                 ValueRef::Null => Some(value),
-                _ => real(value).map(ValueRef::Real),
+                _ => as_real(value).map(ValueRef::Real),
             }),
-            (Op::Call("typeof"), [only]) => self.map(only, |value| Some(ValueRef::text(kind(value)))),
+            (Op::Call("typeof"), [operand]) => self.map(operand, |value| Some(ValueRef::text(type_name(value)))),
             _ => None,
         }
     }
 
     fn map(&self, term: &'a Term, apply: impl Fn(ValueRef<'a>) -> Option<ValueRef<'a>>) -> Option<Vector<'a>> {
         let mut values = self.values(term)?;
-        values.iter_mut().try_for_each(|value| apply(*value).map(|result| *value = result))?;
+        for value in &mut values {
+            *value = apply(*value)?;
+        }
         Some(values)
     }
 
+    /// Combines each of the values with that of the term `right` in the same row.
     fn zip(
         &self,
         mut values: Vector<'a>,
         right: &'a Term,
         apply: impl Fn(ValueRef<'a>, ValueRef<'a>) -> Option<ValueRef<'a>>,
     ) -> Option<Vector<'a>> {
-        let mut pairs = values.iter_mut().zip(self.values(right)?);
-        pairs.try_for_each(|(value, other)| apply(*value, other).map(|result| *value = result))?;
+        for (value, right_value) in values.iter_mut().zip(self.values(right)?) {
+            *value = apply(*value, right_value)?;
+        }
         Some(values)
     }
 
-    /// AND or OR. One operand that is `decisive` settles it.
-    fn connect(&self, decisive: bool, operands: &'a [Term]) -> Option<Vector<'a>> {
-        operands.iter().try_fold(vec![flag(!decisive); self.rows], |so_far, next| {
-            self.zip(so_far, next, |one, other| {
-                Some(match (truth(one)?, truth(other)?) {
-                    (one, other) if one == Some(decisive) || other == Some(decisive) => flag(decisive),
-                    (Some(_), Some(_)) => flag(!decisive),
-                    _ => ValueRef::Null,
-                })
-            })
-        })
+    fn fold_truths(
+        &self,
+        operands: &'a [Term],
+        neutral: Ternary,
+        combine: impl Fn(Ternary, Ternary) -> Ternary,
+    ) -> Option<Vector<'a>> {
+        let mut values = vec![neutral.value(); self.rows];
+        for operand in operands {
+            values = self
+                .zip(values, operand, |so_far, next| Some(combine(Ternary::of(so_far)?, Ternary::of(next)?).value()))?;
+        }
+        Some(values)
     }
 
-    fn choose(&self, branches: &'a [Term], otherwise: &'a Term) -> Option<Vector<'a>> {
+    fn coalesce(&self, first: &'a Term, rest: &'a [Term]) -> Option<Vector<'a>> {
+        let mut values = self.values(first)?;
+        for operand in rest {
+            values = self.zip(values, operand, |so_far, next| Some(if so_far.is_null() { next } else { so_far }))?;
+        }
+        Some(values)
+    }
+
+    /// It starts from the ELSE and goes backwards, so the first branch that holds has the last word.
+    fn case(&self, branches: &'a [Term], otherwise: &'a Term) -> Option<Vector<'a>> {
         let mut values = self.values(otherwise)?;
-        for [condition, result] in branches.as_chunks().0.iter().rev() {
-            for ((value, condition), result) in values.iter_mut().zip(self.values(condition)?).zip(self.values(result)?)
-            {
-                *value = if truth(condition)? == Some(true) { result } else { *value };
+        let (branches, _) = branches.as_chunks::<2>();
+        for [condition, result] in branches.iter().rev() {
+            let conditions = self.values(condition)?;
+            let results = self.values(result)?;
+            for ((value, condition), result) in values.iter_mut().zip(conditions).zip(results) {
+                if Ternary::of(condition)? == Ternary::True {
+                    *value = result;
+                }
             }
         }
         Some(values)
     }
 
-    fn among(&self, needle: &'a Term, list: &'a [Term]) -> Option<Vector<'a>> {
-        let literal = |item: &'a Term| if let Term::Literal(value) = item { Some(value.borrowed()) } else { None };
-        let listed: HashSet<ValueRef<'a>> = list.iter().map(literal).collect::<Option<_>>()?;
-        let has_null = listed.contains(&ValueRef::Null);
+    fn in_list(&self, needle: &'a Term, list: &'a [Term]) -> Option<Vector<'a>> {
+        let mut listed: HashSet<ValueRef<'a>> = HashSet::default();
+        for item in list {
+            let Term::Literal(value) = item else { return None };
+            listed.insert(value.borrowed());
+        }
+        let if_absent = if listed.contains(&ValueRef::Null) { ValueRef::Null } else { flag(false) };
         self.map(needle, |value| {
-            Some(match listed.contains(&value) {
-                _ if listed.is_empty() => flag(false),
-                is_there if value.is_null() || (has_null && !is_there) => ValueRef::Null,
-                is_there => flag(is_there),
+            Some(if listed.is_empty() {
+                flag(false)
+            } else if value.is_null() {
+                ValueRef::Null
+            } else if listed.contains(&value) {
+                flag(true)
+            } else {
+                if_absent
             })
         })
     }
@@ -120,18 +190,7 @@ fn flag(is_true: bool) -> ValueRef<'static> {
     ValueRef::Integer(is_true.into())
 }
 
-/// `Some(None)` for NULL. Text would have to be read as a number.
-#[inline]
-fn truth(value: ValueRef<'_>) -> Option<Option<bool>> {
-    match value {
-        ValueRef::Null => Some(None),
-        ValueRef::Integer(number) => Some(Some(number != 0)),
-        ValueRef::Real(number) => Some(Some(number != 0.0)),
-        ValueRef::Text(_) | ValueRef::Blob(_) => None,
-    }
-}
-
-fn kind(value: ValueRef<'_>) -> &'static str {
+fn type_name(value: ValueRef<'_>) -> &'static str {
     match value {
         ValueRef::Null => "null",
         ValueRef::Integer(_) => "integer",
@@ -142,7 +201,7 @@ fn kind(value: ValueRef<'_>) -> &'static str {
 }
 
 /// The left operand of a comparison, and the collation that it carries.
-fn collated(left: &Term) -> Option<(&Term, Collation)> {
+fn split_collation(left: &Term) -> Option<(&Term, Collation)> {
     match left {
         Term::Apply(Op::Collate(name), operands) => Some((&operands[0], Collation::named(name)?)),
         _ => Some((left, Collation::Binary)),
@@ -150,12 +209,12 @@ fn collated(left: &Term) -> Option<(&Term, Collation)> {
 }
 
 #[inline]
-fn compare(how: Comparison, collation: Collation, one: ValueRef<'_>, other: ValueRef<'_>) -> ValueRef<'static> {
-    if how != Comparison::Same && (one.is_null() || other.is_null()) {
+fn compare(comparison: Comparison, collation: Collation, left: ValueRef<'_>, right: ValueRef<'_>) -> ValueRef<'static> {
+    if comparison != Comparison::Same && (left.is_null() || right.is_null()) {
         return ValueRef::Null;
     }
-    let order: Ordering = collation.compare(one, other);
-    flag(match how {
+    let order = collation.compare(left, right);
+    flag(match comparison {
         Comparison::Equal | Comparison::Same => order.is_eq(),
         Comparison::NotEqual => order.is_ne(),
         Comparison::Less => order.is_lt(),
@@ -166,7 +225,7 @@ fn compare(how: Comparison, collation: Collation, one: ValueRef<'_>, other: Valu
 }
 
 #[inline]
-fn real(value: ValueRef<'_>) -> Option<f64> {
+fn as_real(value: ValueRef<'_>) -> Option<f64> {
     match value {
         ValueRef::Integer(number) => Some(number as f64),
         ValueRef::Real(number) => Some(number),
@@ -175,62 +234,82 @@ fn real(value: ValueRef<'_>) -> Option<f64> {
 }
 
 #[inline]
-fn calculate(how: Arithmetic, one: ValueRef<'_>, other: ValueRef<'_>) -> Option<ValueRef<'static>> {
-    if one.is_null() || other.is_null() {
-        return Some(ValueRef::Null);
+fn calculate(operator: Arithmetic, left: ValueRef<'_>, right: ValueRef<'_>) -> Option<ValueRef<'static>> {
+    match (left, right) {
+        (ValueRef::Null, _) | (_, ValueRef::Null) => Some(ValueRef::Null),
+        (ValueRef::Integer(left), ValueRef::Integer(right)) => calculate_integers(operator, left, right),
+        _ => calculate_reals(operator, as_real(left)?, as_real(right)?),
     }
-    if let (ValueRef::Integer(one), ValueRef::Integer(other)) = (one, other) {
-        let whole = match how {
-            Arithmetic::Divide | Arithmetic::Remainder if other == 0 => return Some(ValueRef::Null),
-            Arithmetic::Add => one.checked_add(other),
-            Arithmetic::Subtract => one.checked_sub(other),
-            Arithmetic::Multiply => one.checked_mul(other),
-            Arithmetic::Divide => one.checked_div(other),
-            Arithmetic::Remainder => one.checked_rem(other),
-        };
-        return whole.map(ValueRef::Integer);
-    }
-    let (one, other) = (real(one)?, real(other)?);
-    let result = match how {
-        Arithmetic::Add => one + other,
-        Arithmetic::Subtract => one - other,
-        Arithmetic::Multiply => one * other,
-        Arithmetic::Divide if other == 0.0 => f64::NAN,
-        Arithmetic::Divide => one / other,
+}
+
+#[inline]
+fn calculate_integers(operator: Arithmetic, left: i64, right: i64) -> Option<ValueRef<'static>> {
+    let result = match operator {
+        Arithmetic::Divide | Arithmetic::Remainder if right == 0 => return Some(ValueRef::Null),
+        Arithmetic::Add => left.checked_add(right),
+        Arithmetic::Subtract => left.checked_sub(right),
+        Arithmetic::Multiply => left.checked_mul(right),
+        Arithmetic::Divide => left.checked_div(right),
+        Arithmetic::Remainder => left.checked_rem(right),
+    };
+    result.map(ValueRef::Integer)
+}
+
+#[inline]
+fn calculate_reals(operator: Arithmetic, left: f64, right: f64) -> Option<ValueRef<'static>> {
+    let result = match operator {
+        Arithmetic::Divide if right == 0.0 => return Some(ValueRef::Null),
+        Arithmetic::Add => left + right,
+        Arithmetic::Subtract => left - right,
+        Arithmetic::Multiply => left * right,
+        Arithmetic::Divide => left / right,
         Arithmetic::Remainder => return None,
     };
     Some(if result.is_nan() { ValueRef::Null } else { ValueRef::Real(result) })
 }
 
-/// The parts between the `%` of a LIKE pattern that has only ASCII and no `_`.
-struct Pattern<'a>(Vec<&'a [u8]>);
+/// A pattern that has only ASCII and no `_`.
+struct LikePattern<'a> {
+    /// What stands between its `%` signs. `a%b%` has the parts "a", "b" and "".
+    parts: Vec<&'a [u8]>,
+}
 
-impl<'a> Pattern<'a> {
+impl<'a> LikePattern<'a> {
     fn new(pattern: ValueRef<'a>) -> Option<Self> {
         let ValueRef::Text(text) = pattern else { return None };
-        let is_plain = text.iter().all(|byte| byte.is_ascii() && !b"_\0".contains(byte));
-        is_plain.then(|| Self(text.split(|byte| *byte == b'%').collect()))
+        if text.iter().any(|byte| !byte.is_ascii() || b"_\0".contains(byte)) {
+            return None;
+        }
+        Some(Self { parts: text.split(|byte| *byte == b'%').collect() })
     }
 
     fn test(&self, value: ValueRef<'_>) -> Option<ValueRef<'static>> {
         match value {
             ValueRef::Null => Some(ValueRef::Null),
             // SQLite reads text up to its first zero byte.
-            ValueRef::Text(text) if !text.contains(&0) => Some(flag(self.fits(text).is_some())),
+            ValueRef::Text(text) if !text.contains(&0) => Some(flag(self.matches(text))),
             _ => None,
         }
     }
 
-    fn fits(&self, text: &[u8]) -> Option<()> {
-        let [first, middle @ .., last] = self.0.as_slice() else {
-            return text.eq_ignore_ascii_case(self.0[0]).then_some(());
+    fn matches(&self, text: &[u8]) -> bool {
+        let [prefix, inner_parts @ .., suffix] = self.parts.as_slice() else {
+            return text.eq_ignore_ascii_case(self.parts[0]);
         };
-        let (start, rest) = text.split_at_checked(first.len())?;
-        let (mut rest, end) = rest.split_at_checked(rest.len().checked_sub(last.len())?)?;
-        (start.eq_ignore_ascii_case(first) && end.eq_ignore_ascii_case(last)).then_some(())?;
-        for part in middle.iter().filter(|part| !part.is_empty()) {
-            rest = &rest[rest.windows(part.len()).position(|window| window.eq_ignore_ascii_case(part))? + part.len()..];
+        if text.len() < prefix.len() + suffix.len() {
+            return false;
         }
-        Some(())
+        let (start, rest) = text.split_at(prefix.len());
+        let (mut middle, end) = rest.split_at(rest.len() - suffix.len());
+        if !start.eq_ignore_ascii_case(prefix) || !end.eq_ignore_ascii_case(suffix) {
+            return false;
+        }
+        for part in inner_parts.iter().filter(|part| !part.is_empty()) {
+            match middle.windows(part.len()).position(|window| window.eq_ignore_ascii_case(part)) {
+                Some(found) => middle = &middle[found + part.len()..],
+                None => return false,
+            }
+        }
+        true
     }
 }

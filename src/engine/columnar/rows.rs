@@ -1,117 +1,94 @@
-//! The joined rows one by one, with the values of some terms.
+//! The joined rows one by one, with the values of their outputs and their lineages.
 
 use std::collections::BTreeSet;
-use std::hash::BuildHasher;
 
-use foldhash::fast::FixedState;
-use rayon::prelude::*;
-
-use super::join::Joined;
-use super::scan::Lineages;
-use super::scope::{Batch, Values};
-use super::{Asked, tie_of};
-use crate::base::column::Cells;
+use super::evaluator::{Batch, BatchValues, fatal};
+use super::join::JoinPlan;
+use super::key::is_key;
+use super::planner::{TieHandling, plan_join, tie_of};
+use super::scan::{RowsKept, VersionLineages};
 use crate::base::error::Result;
 use crate::base::value::ValueRef;
 use crate::compiler::analysis::{Conjunctive, Ties};
 use crate::compiler::query::{Cell, Relation, Select, Term};
-use crate::engine::Running;
-use crate::memory::join::{Items, intern};
+use crate::engine::attempt::{Attempt, done};
+use crate::engine::context::QueryContext;
 use crate::memory::sat::{Formula, Shared};
 
-/// The rows of a union of selects.
-pub struct Rows(Vec<(Joined, Vec<Term>)>);
+/// Looking for a key reads whole columns, so only this many are tried.
+const MOST_KEYS_TRIED: usize = 3;
+/// If fewer than one row in this many is selected, looking for repeats among those costs less than that.
+const MOST_ROWS_PER_SELECTED: usize = 8;
 
-impl Running<'_> {
-    fn rows_of(&self, relation: &Relation, ask: impl Fn(&Select) -> Asked) -> Result<Option<Rows>> {
-        let mut arms = Vec::new();
-        for select in relation.as_union() {
-            let asked = ask(&select);
-            let Some(joined) = self.joined(&select, &asked)? else { return Ok(None) };
-            let marks = asked.marked.iter().map(|cell| Ok(Term::cell(tie_of(*cell))));
-            let outputs = select.outputs.iter().map(|output| joined.scope.with_reals_read(output)).chain(marks);
-            let outputs = outputs.collect::<Result<_>>()?;
-            arms.push((joined, outputs));
-        }
-        Ok(Some(Rows(arms)))
-    }
+/// A union of selects that is ready to give its rows. A row has the outputs, and then the ties of the marked cells.
+pub struct RowSource {
+    selects: Vec<PlannedSelect>,
+}
 
-    /// The twin of [`Lower::sound`](crate::compiler::plan::Lower::sound). After the outputs come the ties of the
-    /// cells that are only tested.
-    pub(in crate::engine) fn sound_rows(&self, relation: &Relation) -> Result<Option<Rows>> {
-        self.rows_of(relation, |select| {
-            let decided = Conjunctive::new(select, &self.ties).decided(&self.ties);
-            let tested = self.ties.of_select(select).into_iter().map(|own| own.0).filter(|own| !decided.contains(own));
-            Asked { marked: tested.collect(), decided, ..Asked::default() }
+struct PlannedSelect {
+    join: JoinPlan,
+    outputs: Vec<Term>,
+}
+
+impl RowSource {
+    /// The rows that hold for every winner: the twin of [`Lower::sound`](crate::compiler::plan::Lower::sound).
+    /// It marks the cells that are only tested.
+    pub fn certain(context: &QueryContext<'_>, relation: &Relation) -> Result<Attempt<Self>> {
+        let ties = context.ties();
+        Self::plan(context, relation, |select| {
+            let must_be_untied = Conjunctive::new(select, ties).decided(ties);
+            let tied_cells = ties.of_select(select).into_iter().map(|(cell, _)| cell);
+            let marked = tied_cells.filter(|cell| !must_be_untied.contains(cell)).collect();
+            TieHandling { rows_kept: RowsKept::Certain, must_be_untied, expanded: BTreeSet::new(), marked }
         })
     }
 
     /// The twin of [`Lower::witnesses`](crate::compiler::plan::Lower::witnesses).
-    pub(in crate::engine) fn witness_rows(&self, relation: &Relation) -> Result<Option<Rows>> {
-        self.rows_of(relation, |select| self.ask_for_witnesses(select, &select.outputs))
+    pub fn witnesses(context: &QueryContext<'_>, relation: &Relation) -> Result<Attempt<Self>> {
+        Self::plan(context, relation, |select| TieHandling::for_witnesses(context.ties(), select, &select.outputs))
     }
 
-    /// The twin of [`Lower::marked_witnesses`](crate::compiler::plan::Lower::marked_witnesses), but for the lineage.
-    pub(in crate::engine) fn marked_rows(
-        &self,
+    /// The twin of [`Lower::marked_witnesses`](crate::compiler::plan::Lower::marked_witnesses), whose rows also have a
+    /// column for the lineage.
+    pub fn marked_witnesses(
+        context: &QueryContext<'_>,
         select: &Select,
         expanded: &BTreeSet<Cell>,
         marked: &[Cell],
-    ) -> Result<Option<Rows>> {
-        let (expanded, marked) = (|| expanded.clone(), || marked.to_vec());
-        let ask =
-            |_: &Select| Asked { keeps_possible: true, expanded: expanded(), marked: marked(), ..Asked::default() };
-        self.rows_of(&select.clone().into(), ask)
+    ) -> Result<Attempt<Self>> {
+        Self::plan(context, &select.clone().into(), |_| TieHandling::expanding(expanded.clone(), marked.to_vec()))
     }
-}
 
-impl Rows {
+    fn plan(
+        context: &QueryContext<'_>,
+        relation: &Relation,
+        handling_for: impl Fn(&Select) -> TieHandling,
+    ) -> Result<Attempt<Self>> {
+        let mut selects = Vec::new();
+        for select in relation.as_union() {
+            let handling = handling_for(&select);
+            let join = done!(plan_join(context, &select, &handling)?);
+            let mut outputs = join.evaluator.with_sqlite_reals(&select.outputs).map_err(fatal)?;
+            outputs.extend(handling.marked.iter().map(|cell| Term::cell(tie_of(*cell))));
+            selects.push(PlannedSelect { join, outputs });
+        }
+        Ok(Attempt::Done(Self { selects }))
+    }
+
     /// Shows `visit` each row with its lineage, until that returns false.
     pub fn each(&self, formulas: &Shared, visit: impl FnMut(&[ValueRef<'_>], Formula) -> Result<bool>) -> Result<()> {
-        self.each_previewed(formulas, |_, _| {}, visit)
+        self.each_with_prefetch(formulas, |_, _| {}, visit)
     }
 
-    /// The same, but `preview` first sees the stored columns of the next rows, and can prefetch what `visit` will need.
-    pub fn each_previewed(
+    /// The same, but `prefetch` first sees each column of the next rows, with its position.
+    pub fn each_with_prefetch(
         &self,
         formulas: &Shared,
-        preview: impl Fn(usize, &[ValueRef<'_>]),
+        prefetch: impl Fn(usize, &[ValueRef<'_>]),
         mut visit: impl FnMut(&[ValueRef<'_>], Formula) -> Result<bool>,
     ) -> Result<()> {
-        for (joined, outputs) in &self.0 {
-            let mut lineages: Vec<Lineages<'_>> = joined.scans.iter().map(Lineages::new).collect();
-            let take = &mut |(batch, values): (Batch, Vec<Values<'_>>)| {
-                joined.scope.watch.check()?;
-                let mut row = vec![ValueRef::Null; values.len()];
-                for (column, values) in values.iter().enumerate() {
-                    values.prefetch();
-                    if let Values::Read(values) = values {
-                        preview(column, values);
-                    }
-                }
-                for position in 0..batch.len() {
-                    let numbers = batch.0.iter().map(|rows| rows[position]);
-                    let mut lineage = Formula::ALWAYS;
-                    if numbers.clone().zip(&joined.scans).any(|(number, scan)| number >= scan.rows) {
-                        let mut formulas = formulas.lock();
-                        let parts = lineages.iter_mut().zip(numbers).map(|(own, number)| own.of(number, &mut formulas));
-                        let parts = parts.collect();
-                        lineage = formulas.all(parts);
-                    }
-                    row.iter_mut().zip(&values).for_each(|(cell, values)| *cell = values.get(position));
-                    if lineage != Formula::NEVER && !visit(&row, lineage)? {
-                        return Ok(false);
-                    }
-                }
-                Ok(true)
-            };
-            let is_wanted = joined.in_parts(
-                |each_batch, give| {
-                    each_batch(&mut |batch| joined.scope.all_values(outputs, &batch).and_then(|own| give((batch, own))))
-                },
-                take,
-            )?;
-            if !is_wanted {
+        for select in &self.selects {
+            if !select.each(formulas, &prefetch, &mut visit)? {
                 break;
             }
         }
@@ -120,56 +97,83 @@ impl Rows {
 
     /// Whether one of the first `width` outputs tells the rows of its one table apart, in every cleaning.
     /// It is false where finding that out would cost more than looking for repeats.
-    pub fn have_a_key(&self, width: usize, ties: &Ties) -> bool {
-        const MOST_TRIED: usize = 3;
-        let [(joined, outputs)] = self.0.as_slice() else { return false };
-        let [scan] = joined.scans.as_slice() else { return false };
-        let cells = outputs[..width].iter().filter_map(Term::as_cell).filter(|cell| ties.get(*cell).is_none());
-        let rows =
-            |cell: Cell| Distinct { cells: &*joined.scope.bindings[&cell].cells, rows: scan.present(0..scan.rows) };
-        scan.selected.len() >= scan.rows as usize / 8 && cells.take(MOST_TRIED).any(|cell| rows(cell).all_differ())
+    pub fn has_key(&self, width: usize, ties: &Ties) -> bool {
+        let [PlannedSelect { join, outputs }] = self.selects.as_slice() else { return false };
+        let [scan] = join.scans.as_slice() else { return false };
+        if scan.selected.len() < scan.rows as usize / MOST_ROWS_PER_SELECTED {
+            return false;
+        }
+        let untied_cells = outputs[..width].iter().filter_map(Term::as_cell).filter(|cell| ties.get(*cell).is_none());
+        untied_cells
+            .take(MOST_KEYS_TRIED)
+            .any(|cell| is_key(&*join.evaluator.bindings[&cell].cells, &scan.existing_rows(0..scan.rows)))
     }
 
     /// How many rows its tables have.
-    pub fn size(&self) -> u64 {
-        self.0.iter().flat_map(|(joined, _)| &joined.scans).map(|scan| u64::from(scan.rows)).sum()
+    pub fn stored_rows(&self) -> u64 {
+        self.selects.iter().flat_map(|select| &select.join.scans).map(|scan| u64::from(scan.rows)).sum()
     }
 }
 
-struct Distinct<'a> {
-    cells: &'a dyn Cells,
-    rows: Vec<u32>,
-}
+impl PlannedSelect {
+    /// The workers join the rows and compute the outputs. The calling thread makes the lineages and visits the rows.
+    /// It says whether `visit` wanted them all.
+    fn each(
+        &self,
+        formulas: &Shared,
+        prefetch: &impl Fn(usize, &[ValueRef<'_>]),
+        visit: &mut impl FnMut(&[ValueRef<'_>], Formula) -> Result<bool>,
+    ) -> Result<bool> {
+        let evaluator = &self.join.evaluator;
+        let mut lineages: Vec<VersionLineages<'_>> = self.join.scans.iter().map(VersionLineages::new).collect();
+        let mut visit_batch = |(batch, columns): (Batch, Vec<BatchValues<'_>>)| {
+            evaluator.check_watch().map_err(fatal)?;
+            for (position, column) in columns.iter().enumerate() {
+                column.prefetch();
+                if let BatchValues::Borrowed(values) = column {
+                    prefetch(position, values);
+                }
+            }
+            let mut row = vec![ValueRef::Null; columns.len()];
+            for position in 0..batch.len() {
+                let lineage = self.lineage(&batch, position, &mut lineages, formulas);
+                for (cell, column) in row.iter_mut().zip(&columns) {
+                    *cell = column.get(position);
+                }
+                if lineage != Formula::NEVER && !visit(&row, lineage)? {
+                    return Ok(false);
+                }
+            }
+            Ok(true)
+        };
+        self.join.run(
+            |task, send| {
+                task.each_batch(&mut |batch| {
+                    let columns = evaluator.all_values(&self.outputs, &batch).map_err(fatal)?;
+                    send((batch, columns))
+                })
+            },
+            &mut visit_batch,
+        )
+    }
 
-impl Distinct<'_> {
-    fn all_differ(mut self) -> bool {
-        const SAMPLED_ROWS: usize = 1 << 12;
-        let ascends = |rows: &[u32]| self.cells.gather(rows).is_sorted_by(|one, next| one < next);
-        let starts = (0..self.rows.len()).into_par_iter().step_by(SAMPLED_ROWS);
-        if starts.all(|start| ascends(&self.rows[start..self.rows.len().min(start + SAMPLED_ROWS + 1)])) {
-            return true;
+    /// A joined row is there when each of its versions is.
+    #[inline]
+    fn lineage(
+        &self,
+        batch: &Batch,
+        position: usize,
+        lineages: &mut [VersionLineages<'_>],
+        formulas: &Shared,
+    ) -> Formula {
+        let numbers = batch.rows_by_table.iter().map(|numbers| numbers[position]);
+        let has_version = numbers.clone().zip(&self.join.scans).any(|(number, scan)| number >= scan.rows);
+        if !has_version {
+            return Formula::ALWAYS;
         }
-        let differ = |own: &Self| intern(own).firsts.len() == own.rows.len();
-        let sample = self.rows.iter().copied().step_by(self.rows.len() / SAMPLED_ROWS + 1).collect();
-        let all = std::mem::replace(&mut self.rows, sample);
-        differ(&self) && differ(&Self { rows: all, ..self })
-    }
-
-    fn get(&self, item: usize) -> ValueRef<'_> {
-        self.cells.get(self.rows[item] as usize)
-    }
-}
-
-impl Items for Distinct<'_> {
-    fn count(&self) -> usize {
-        self.rows.len()
-    }
-
-    fn hash(&self, item: usize) -> Option<u64> {
-        Some(FixedState::default().hash_one(self.get(item)))
-    }
-
-    fn same(&self, one: usize, other: usize) -> bool {
-        self.get(one) == self.get(other)
+        let mut formulas = formulas.lock();
+        let parts = lineages.iter_mut().zip(numbers).map(|(of_table, number)| of_table.of(number, &mut formulas));
+        let parts = parts.collect();
+        formulas.all(parts)
     }
 }

@@ -1,7 +1,19 @@
 //! One table of a query, after its own filters.
 //!
-//! A row that passes in every cleaning, with the same values, keeps its number. The few others are split off as
-//! *versions*, which are numbered after the rows. Each holds one winner in its expanded cells.
+//! A row that passes in every cleaning, with the same values, keeps its number. The few others are split into
+//! *versions*, which are numbered after the rows. Each holds one winner in its expanded columns.
+//!
+//! Take a table of three rows, where `city` is expanded and is tied in row 1:
+//!
+//! | Number | Is | `city` |
+//! |---|---|---|
+//! | 0 | row 0 | Bern |
+//! | 3 | row 1 under choice 0 | Oslo |
+//! | 4 | row 1 under choice 1 | Rome |
+//! | 2 | row 2 | Bern |
+//!
+//! The scan selects the numbers 0, 3, 4 and 2, and every column can be read by those. So the join and all after it
+//! need not know of ties.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -9,13 +21,13 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use rayon::prelude::*;
 
-use super::scope::{Batch, ROWS_PER_BATCH, Scope, Test};
+use super::evaluator::{Batch, Binding, Evaluated, Evaluator, Predicate, ROWS_PER_BATCH};
 use super::store::ResolvedTable;
-use super::ties::{Passing, TiedCell, Treatment};
+use super::ties::{Passing, TiedColumn, Treatment};
 use crate::base::column::{Cells, Column};
-use crate::base::error::Result;
 use crate::base::value::ValueRef;
 use crate::compiler::query::Cell;
+use crate::engine::attempt::{Attempt, declined};
 use crate::memory::sat::{Formula, Formulas};
 
 /// Beyond this many versions for each row, and a few more, the memory is better saved by leaving the query to SQLite.
@@ -23,205 +35,296 @@ const MOST_VERSIONS_PER_ROW: usize = 8;
 const SPARE_VERSIONS: usize = 1 << 16;
 
 pub struct Scan {
-    /// The table's position in a batch, and the number of tables there.
-    pub place: (usize, usize),
+    /// The table's position in a batch.
+    position: usize,
+    /// The number of tables in a batch.
+    tables: usize,
+    /// How many rows the table has. A number from here on is a version's.
     pub rows: u32,
     /// As in [`ResolvedTable`].
-    marks: Option<Arc<dyn Cells>>,
-    pub tied: Vec<TiedCell>,
-    /// The rows and versions that pass, in the order of the rows.
+    row_mask: Option<Arc<dyn Cells>>,
+    pub tied_columns: Vec<TiedColumn>,
+    /// The numbers of the rows and versions that pass, in the order of the rows.
     pub selected: Vec<u32>,
-    pub versions: Vec<Version>,
+    versions: Vec<RowVersion>,
 }
 
 #[derive(Clone, Copy)]
-pub struct Version {
+pub struct RowVersion {
     pub row: u32,
-    /// Which winners its expanded cells hold, as the digits of one number.
+    /// Which winners its expanded columns hold, as the digits of one number. If the first has 2 winners and the second
+    /// 3, choice 5 is winner 5 % 2 of the first with winner 5 / 2 of the second.
     pub choice: u32,
     /// How many such numbers the row has.
     pub choices: u32,
 }
 
-/// The conditions on one table alone, apart from those that its tested cells keep.
+/// The conditions on one table alone, apart from those on its tested columns.
 pub struct Filters {
-    pub on_rows: Vec<Test>,
-    /// Those that read an expanded cell.
-    pub on_versions: Vec<Test>,
-    /// Whether a row is kept if only some winners of a tested cell pass.
-    pub keeps_possible: bool,
+    pub on_rows: Vec<Predicate>,
+    /// Those that read an expanded column.
+    pub on_versions: Vec<Predicate>,
+    pub rows_kept: RowsKept,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum RowsKept {
+    /// Those that pass in every cleaning. No version is made.
+    Certain,
+    /// Those that pass in some.
+    Possible,
+}
+
+/// The rows of one batch that may pass.
+struct FilteredBatch {
+    rows: Vec<u32>,
+    splits: Vec<RowSplit>,
+}
+
+/// A row that must be split into versions.
+struct RowSplit {
+    /// Among the rows of its batch.
+    position: usize,
+    choices: usize,
+}
+
+/// What a version holds in one of its expanded columns.
+struct ChosenWinner<'s> {
+    column: &'s TiedColumn,
+    tie: usize,
+    winner: usize,
 }
 
 impl Scan {
-    pub fn new(place: (usize, usize), table: &ResolvedTable, tied: Vec<TiedCell>) -> Self {
-        let (rows, marks) = (table.rows as u32, table.marks.clone());
-        Self { place, rows, marks, tied, selected: Vec::new(), versions: Vec::new() }
+    pub fn new(position: usize, tables: usize, table: &ResolvedTable, tied_columns: Vec<TiedColumn>) -> Self {
+        Self {
+            position,
+            tables,
+            rows: table.rows as u32,
+            row_mask: table.row_mask.clone(),
+            tied_columns,
+            selected: Vec::new(),
+            versions: Vec::new(),
+        }
+    }
+
+    /// Selects the rows, and binds the table's cells to read versions too.
+    pub fn filtered(mut self, filters: &Filters, evaluator: &mut Evaluator) -> Evaluated<Attempt<Self>> {
+        let starts = (0..self.rows).into_par_iter().step_by(ROWS_PER_BATCH);
+        let batches: Vec<FilteredBatch> =
+            starts.map(|start| self.filter_batch(start, filters, evaluator)).collect::<Evaluated<_>>()?;
+
+        let choices = batches.iter().flat_map(|batch| &batch.splits).map(|split| split.choices);
+        if choices.fold(0, usize::saturating_add) > self.most_versions() {
+            return declined("the tied rows have too many versions to keep in memory");
+        }
+        self.selected.reserve(batches.iter().map(|batch| batch.rows.len()).sum());
+        for batch in batches {
+            self.select_with_versions(batch);
+        }
+        self.bind_versions(evaluator);
+
+        if !filters.on_versions.is_empty() {
+            let passing = |numbers: &[u32]| {
+                let mut batch = self.batch(numbers.to_vec());
+                evaluator.filter(&filters.on_versions, &mut batch)?;
+                Ok(batch.into_rows_of(self.position))
+            };
+            let parts: Vec<Vec<u32>> =
+                self.selected.par_chunks(ROWS_PER_BATCH).map(passing).collect::<Evaluated<_>>()?;
+            self.selected = parts.concat();
+        }
+        Ok(Attempt::Done(self))
     }
 
     /// Those of these rows that the table has.
-    pub fn present(&self, rows: Range<u32>) -> Vec<u32> {
-        match &self.marks {
-            Some(marks) => rows.filter(|row| !marks.get(*row as usize).is_null()).collect(),
+    pub fn existing_rows(&self, rows: Range<u32>) -> Vec<u32> {
+        match &self.row_mask {
+            Some(mask) => rows.filter(|row| !mask.get(*row as usize).is_null()).collect(),
             None => rows.collect(),
         }
     }
 
-    /// Selects the rows, and binds the table's cells to read versions too. It is false if there are too many of those.
-    pub fn select(&mut self, filters: &Filters, scope: &mut Scope) -> Result<bool> {
-        let starts = (0..self.rows).into_par_iter().step_by(ROWS_PER_BATCH);
-        let parts = starts.map(|start| self.sift(start, filters, scope)).collect::<Result<Vec<_>>>()?;
-        let most = (MOST_VERSIONS_PER_ROW * self.rows as usize + SPARE_VERSIONS).min((u32::MAX - self.rows) as usize);
-        let splits = parts.iter().flat_map(|(_, split)| split);
-        if splits.fold(0, |sum: usize, (_, choices)| sum.saturating_add(*choices)) > most {
-            return Ok(false);
-        }
-        self.selected.reserve(parts.iter().map(|(rows, _)| rows.len()).sum());
-        for (rows, split) in parts {
-            let mut done = 0;
-            for (position, choices) in split {
-                let (row, choices, first) = (rows[position], choices as u32, self.rows + self.versions.len() as u32);
-                self.selected.extend_from_slice(&rows[done..position]);
-                self.selected.extend(first..first + choices);
-                self.versions.extend((0..choices).map(|choice| Version { row, choice, choices }));
-                done = position + 1;
-            }
-            self.selected.extend_from_slice(&rows[done..]);
-        }
-        self.bind_versions(scope);
-        if !filters.on_versions.is_empty() {
-            let passing = |some: &[u32]| {
-                let mut batch = self.batch(some.to_vec());
-                scope.filter(&filters.on_versions, &mut batch).map(|()| batch.0.swap_remove(self.place.0))
-            };
-            self.selected = self.selected.par_chunks(ROWS_PER_BATCH).map(passing).collect::<Result<Vec<_>>>()?.concat();
-        }
-        Ok(true)
+    pub fn batch(&self, numbers: Vec<u32>) -> Batch {
+        Batch::of(self.position, numbers, self.tables)
     }
 
-    pub fn batch(&self, rows: Vec<u32>) -> Batch {
-        Batch::of(self.place.0, rows, self.place.1)
-    }
-
-    /// The rows of one batch that may pass. Of those that must be split off, it gives the position and the choices.
-    fn sift(&self, start: u32, filters: &Filters, scope: &Scope) -> Result<(Vec<u32>, Splits)> {
-        let mut rows = self.present(start..self.rows.min(start + ROWS_PER_BATCH as u32));
-        for tied in self.tied.iter().filter(|tied| matches!(tied.treatment, Treatment::Decided)) {
-            rows.retain(|row| !tied.is_tied(*row));
-        }
-        let mut batch = self.batch(rows);
-        scope.filter(&filters.on_rows, &mut batch)?;
-        for tied in &self.tied {
-            let Treatment::Tested(trial) = &tied.treatment else { continue };
-            let mut keeps = scope.passes(&trial.tests, &batch)?;
-            for (keeps, row) in keeps.iter_mut().zip(&batch.0[self.place.0]) {
-                let is_enough = |own: Passing| own == Passing::All || (own == Passing::Some && filters.keeps_possible);
-                *keeps = tied.passing(*row).map_or(*keeps, is_enough);
-            }
-            batch.retain(|position| keeps[position]);
-        }
-        let rows = batch.0.swap_remove(self.place.0);
-        let split = |(position, row): (usize, &u32)| {
-            let choices = self.expanded(*row).fold(1, |all: usize, (tied, tie)| all.saturating_mul(tied.winners(tie)));
-            (choices > 1 || self.may_fail(*row)).then_some((position, choices))
-        };
-        let candidates = if filters.keeps_possible && !self.tied.is_empty() { &rows[..] } else { &[] };
-        let split = candidates.iter().enumerate().filter_map(split).collect();
-        Ok((rows, split))
-    }
-
-    /// The expanded cells that are tied in a row, with their ties.
+    /// `None` if the number is a row's.
     #[inline]
-    fn expanded(&self, row: u32) -> impl Iterator<Item = (&TiedCell, usize)> {
-        let expanded = self.tied.iter().filter(|tied| matches!(tied.treatment, Treatment::Expanded));
-        expanded.filter_map(move |tied| Some((tied, tied.tie(row)?)))
+    pub fn version(&self, number: u32) -> Option<RowVersion> {
+        number.checked_sub(self.rows).map(|position| self.versions[position as usize])
     }
 
-    /// Whether some winner of a tested cell would not pass.
+    /// Whether some winner of a tested column would not pass.
     #[inline]
     pub fn may_fail(&self, row: u32) -> bool {
-        self.tied.iter().any(|tied| tied.passing(row) == Some(Passing::Some))
+        self.tied_columns.iter().any(|column| column.passing(row) == Some(Passing::Some))
     }
 
-    /// The expanded cells that are tied in a version, with their ties and which of the winners it holds.
-    fn chosen(&self, Version { row, mut choice, .. }: Version) -> impl Iterator<Item = (&TiedCell, usize, usize)> {
-        self.expanded(row).map(move |(tied, tie)| {
-            let (winners, rest) = (tied.winners(tie) as u32, choice);
-            choice /= winners;
-            (tied, tie, (rest % winners) as usize)
+    fn most_versions(&self) -> usize {
+        let unused_numbers = (u32::MAX - self.rows) as usize;
+        unused_numbers.min(MOST_VERSIONS_PER_ROW * self.rows as usize + SPARE_VERSIONS)
+    }
+
+    fn filter_batch(&self, start: u32, filters: &Filters, evaluator: &Evaluator) -> Evaluated<FilteredBatch> {
+        let mut rows = self.existing_rows(start..self.rows.min(start + ROWS_PER_BATCH as u32));
+        for column in &self.tied_columns {
+            if matches!(column.treatment, Treatment::MustBeUntied) {
+                rows.retain(|row| !column.is_tied(*row));
+            }
+        }
+        let mut batch = self.batch(rows);
+        evaluator.filter(&filters.on_rows, &mut batch)?;
+
+        let keeps_possible = filters.rows_kept == RowsKept::Possible;
+        for column in &self.tied_columns {
+            let Treatment::Tested(tested) = &column.treatment else { continue };
+            // A tied cell reads as NULL, so what this says of its row is replaced by what its winners did.
+            let mut passes = evaluator.passes(&tested.predicates, &batch)?;
+            for (row_passes, row) in passes.iter_mut().zip(&batch.rows_by_table[self.position]) {
+                if let Some(passing) = column.passing(*row) {
+                    *row_passes = passing == Passing::All || (passing == Passing::Some && keeps_possible);
+                }
+            }
+            batch.retain(|position| passes[position]);
+        }
+
+        let rows = batch.into_rows_of(self.position);
+        let mut splits = Vec::new();
+        if keeps_possible && !self.tied_columns.is_empty() {
+            for (position, row) in rows.iter().enumerate() {
+                let winner_counts = self.expanded_ties(*row).map(|(column, tie)| column.winner_count(tie));
+                let choices = winner_counts.fold(1, usize::saturating_mul);
+                // A row that may fail becomes a version even with one choice, because only versions have a lineage.
+                if choices > 1 || self.may_fail(*row) {
+                    splits.push(RowSplit { position, choices });
+                }
+            }
+        }
+        Ok(FilteredBatch { rows, splits })
+    }
+
+    /// Selects the rows of a batch, with new versions in the place of each that must be split.
+    fn select_with_versions(&mut self, batch: FilteredBatch) {
+        let mut copied = 0;
+        for split in batch.splits {
+            self.selected.extend_from_slice(&batch.rows[copied..split.position]);
+            copied = split.position + 1;
+
+            let row = batch.rows[split.position];
+            let choices = split.choices as u32;
+            let first_number = self.rows + self.versions.len() as u32;
+            self.selected.extend(first_number..first_number + choices);
+            self.versions.extend((0..choices).map(|choice| RowVersion { row, choice, choices }));
+        }
+        self.selected.extend_from_slice(&batch.rows[copied..]);
+    }
+
+    /// The expanded columns that are tied in a row, with their ties.
+    #[inline]
+    fn expanded_ties(&self, row: u32) -> impl Iterator<Item = (&TiedColumn, usize)> {
+        let expanded = self.tied_columns.iter().filter(|column| matches!(column.treatment, Treatment::Expanded));
+        expanded.filter_map(move |column| Some((column, column.tie(row)?)))
+    }
+
+    fn chosen_winners(&self, version: RowVersion) -> impl Iterator<Item = ChosenWinner<'_>> {
+        let mut digits = version.choice;
+        self.expanded_ties(version.row).map(move |(column, tie)| {
+            let base = column.winner_count(tie) as u32;
+            let winner = (digits % base) as usize;
+            digits /= base;
+            ChosenWinner { column, tie, winner }
         })
     }
 
-    fn bind_versions(&self, scope: &mut Scope) {
-        let own = scope.bindings.iter_mut().filter(|(_, own)| own.table == self.place.0 && !self.versions.is_empty());
-        Vec::from_iter(own).into_par_iter().for_each(|(cell, binding)| {
-            let found = self.versions.par_iter().with_min_len(ROWS_PER_BATCH);
-            let values: Vec<ValueRef<'_>> = found.map(|version| self.value(*cell, *version, &*binding.cells)).collect();
+    /// Makes each of the table's cells readable by a version's number.
+    fn bind_versions(&self, evaluator: &mut Evaluator) {
+        if self.versions.is_empty() {
+            return;
+        }
+        let bindings: Vec<(&Cell, &mut Binding)> =
+            evaluator.bindings.iter_mut().filter(|(_, binding)| binding.table == self.position).collect();
+        bindings.into_par_iter().for_each(|(cell, binding)| {
+            let rows = binding.cells.clone();
+            let versions = self.versions.par_iter().with_min_len(ROWS_PER_BATCH);
+            let values: Vec<ValueRef<'_>> = versions.map(|version| self.value_in(*version, *cell, &*rows)).collect();
             let versions = values.into_iter().collect();
-            binding.cells = Arc::new(WithVersions { rows: binding.cells.clone(), count: self.rows as usize, versions });
+            binding.cells = Arc::new(RowsAndVersions { rows, row_count: self.rows, versions });
         });
     }
 
-    fn value<'a>(&'a self, cell: Cell, version: Version, rows: &'a dyn Cells) -> ValueRef<'a> {
-        let is_chosen = self.tied.iter().any(|tied| tied.cell == cell);
-        match is_chosen.then(|| self.chosen(version).find(|(tied, ..)| tied.cell == cell)).flatten() {
-            Some((tied, tie, nth)) => tied.winner(tie, nth),
-            None => rows.get(version.row as usize),
+    /// `rows` has the cell's value in each row.
+    fn value_in<'a>(&'a self, version: RowVersion, cell: Cell, rows: &'a dyn Cells) -> ValueRef<'a> {
+        if self.tied_columns.iter().any(|column| column.cell == cell)
+            && let Some(chosen) = self.chosen_winners(version).find(|chosen| chosen.column.cell == cell)
+        {
+            return chosen.column.winner(chosen.tie, chosen.winner);
         }
-    }
-
-    #[inline]
-    pub fn version(&self, number: u32) -> Option<Version> {
-        number.checked_sub(self.rows).map(|position| self.versions[position as usize])
+        rows.get(version.row as usize)
     }
 }
-
-type Splits = Vec<(usize, usize)>;
 
 /// The lineages of a table's versions, each made when it is first needed.
-pub struct Lineages<'s> {
+pub struct VersionLineages<'s> {
     scan: &'s Scan,
-    of_versions: Vec<Option<Formula>>,
-    /// That a tie of a tested cell passes.
-    of_trials: HashMap<(Cell, usize), Formula>,
+    known: Vec<Option<Formula>>,
+    /// For a tested column and one of its ties, that the tie falls to a winner that passes.
+    tie_passes: HashMap<(Cell, usize), Formula>,
 }
 
-impl<'s> Lineages<'s> {
+impl<'s> VersionLineages<'s> {
     pub fn new(scan: &'s Scan) -> Self {
-        Self { scan, of_versions: vec![None; scan.versions.len()], of_trials: HashMap::default() }
+        Self { scan, known: vec![None; scan.versions.len()], tie_passes: HashMap::default() }
     }
 
+    /// The cleanings in which the row or version with this number is there, and passes.
     pub fn of(&mut self, number: u32, formulas: &mut Formulas) -> Formula {
-        let Self { scan, of_versions, of_trials } = self;
+        let scan = self.scan;
         let Some(version) = scan.version(number) else { return Formula::ALWAYS };
-        *of_versions[(number - scan.rows) as usize].get_or_insert_with(|| {
-            let mut parts: Vec<Formula> =
-                scan.chosen(version).map(|(tied, tie, nth)| tied.falls_to(tie, nth, formulas)).collect();
-            for (tied, tie) in scan.tied.iter().filter_map(|tied| Some((tied, tied.tie(version.row)?))) {
-                parts.push(*of_trials.entry((tied.cell, tie)).or_insert_with(|| tied.passes(tie, formulas)));
+        let position = (number - scan.rows) as usize;
+        if let Some(lineage) = self.known[position] {
+            return lineage;
+        }
+
+        let mut conditions = Vec::new();
+        for chosen in scan.chosen_winners(version) {
+            conditions.push(chosen.column.falls_to(chosen.tie, chosen.winner, formulas));
+        }
+        for column in &scan.tied_columns {
+            if let Some(tie) = column.tie(version.row) {
+                let passes = self.tie_passes.entry((column.cell, tie));
+                conditions.push(*passes.or_insert_with(|| column.falls_to_passing_winner(tie, formulas)));
             }
-            formulas.all(parts)
-        })
+        }
+        let lineage = formulas.all(conditions);
+        self.known[position] = Some(lineage);
+        lineage
     }
 }
 
 /// A column's rows, and then its versions.
-struct WithVersions {
+struct RowsAndVersions {
     rows: Arc<dyn Cells>,
-    count: usize,
+    row_count: u32,
     versions: Column,
 }
 
-impl Cells for WithVersions {
+impl Cells for RowsAndVersions {
     fn get(&self, number: usize) -> ValueRef<'_> {
-        number.checked_sub(self.count).map_or_else(|| self.rows.get(number), |position| self.versions.get(position))
+        match number.checked_sub(self.row_count as usize) {
+            Some(position) => self.versions.get(position),
+            None => self.rows.get(number),
+        }
     }
 
+    /// Row 0 stands in for each version at first, so that all the rows are gathered in one go.
     fn gather(&self, numbers: &[u32]) -> Vec<ValueRef<'_>> {
-        let count = self.count as u32;
-        let mut values =
-            self.rows.gather(&Vec::from_iter(numbers.iter().map(|own| if *own < count { *own } else { 0 })));
-        for (value, number) in values.iter_mut().zip(numbers).filter(|(_, number)| **number >= count) {
-            *value = self.versions.get((number - count) as usize);
+        let rows: Vec<u32> = numbers.iter().map(|number| if *number < self.row_count { *number } else { 0 }).collect();
+        let mut values = self.rows.gather(&rows);
+        for (value, number) in values.iter_mut().zip(numbers) {
+            if let Some(position) = number.checked_sub(self.row_count) {
+                *value = self.versions.get(position as usize);
+            }
         }
         values
     }

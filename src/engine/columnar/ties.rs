@@ -1,45 +1,52 @@
 //! A column of a table that has ties, and what a query does with them.
+//!
+//! Here a tie is named by its position among the ties of its vote, and a winner by its position in its tie.
 
 use std::sync::Arc;
 
-use super::scope::{Batch, Binding, ROWS_PER_BATCH, Scope, Test};
+use super::evaluator::{Batch, Binding, Evaluated, Evaluator, Predicate, ROWS_PER_BATCH};
 use crate::base::column::Column;
-use crate::base::error::Result;
 use crate::base::value::ValueRef;
 use crate::compiler::analysis::ClassId;
 use crate::compiler::query::Cell;
-use crate::engine::resolved::Holding;
+use crate::engine::resolved::WinnerConversion;
 use crate::memory::resolution::Vote;
 use crate::memory::sat::{Formula, Formulas};
 
-pub struct TiedCell {
+pub struct TiedColumn {
     pub cell: Cell,
     pub class: ClassId,
     pub vote: Arc<Vote>,
     /// The column's first cell in the vote.
     pub start: u32,
-    pub holding: Holding,
+    pub conversion: WinnerConversion,
     pub treatment: Treatment,
 }
 
 pub enum Treatment {
     /// A row in which it is tied is left out.
-    Decided,
+    MustBeUntied,
     /// A row comes once for each winner.
     Expanded,
     /// It is only tested, by itself. So each tie is tested once, however many rows and winners it has.
-    Tested(Trial),
+    Tested(TestedWinners),
 }
 
-/// Which winners pass a cell's tests.
-pub struct Trial {
-    pub tests: Vec<Test>,
+/// Which winners pass the conditions on a column.
+pub struct TestedWinners {
+    pub predicates: Vec<Predicate>,
     /// For the winners of one tie after another.
     passes: Vec<bool>,
-    /// For each tie, its first place in `passes`, and how many of its winners pass.
-    ties: Vec<(usize, Passing)>,
+    ties: Vec<TestedTie>,
 }
 
+struct TestedTie {
+    /// Where its winners start in `passes`.
+    start: usize,
+    passing: Passing,
+}
+
+/// How many of a tie's winners pass.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Passing {
     None,
@@ -47,76 +54,94 @@ pub enum Passing {
     All,
 }
 
-impl TiedCell {
-    /// Whether its ties make no difference to which rows there are.
-    pub fn is_idle(&self) -> bool {
-        matches!(&self.treatment, Treatment::Tested(trial) if trial.tests.is_empty())
+impl Passing {
+    fn of(passes: &[bool]) -> Self {
+        if !passes.contains(&true) {
+            Self::None
+        } else if passes.contains(&false) {
+            Self::Some
+        } else {
+            Self::All
+        }
     }
+}
 
+impl TiedColumn {
     #[inline]
     pub fn is_tied(&self, row: u32) -> bool {
         self.vote.tie(self.start + row).is_some()
     }
 
-    /// The position among the vote's ties of the one that a row is in.
+    /// The tie that a row is in.
     #[inline]
     pub fn tie(&self, row: u32) -> Option<usize> {
         self.vote.tie_position(self.start + row)
     }
 
-    pub fn winners(&self, tie: usize) -> usize {
+    pub fn winner_count(&self, tie: usize) -> usize {
         self.vote.ties[tie].winners.len()
     }
 
-    pub fn winner(&self, tie: usize, nth: usize) -> ValueRef<'_> {
-        self.holding.value(self.vote.cells.get(self.vote.ties[tie].winners[nth]))
+    /// The winner's value, as this column shows it.
+    pub fn winner(&self, tie: usize, winner: usize) -> ValueRef<'_> {
+        self.conversion.apply(self.voted_value(tie, winner))
+    }
+
+    fn voted_value(&self, tie: usize, winner: usize) -> ValueRef<'_> {
+        self.vote.cells.get(self.vote.ties[tie].winners[winner])
     }
 
     /// The formula for a tie falling to one of its winners.
-    pub fn falls_to(&self, tie: usize, nth: usize, formulas: &mut Formulas) -> Formula {
-        let own = &self.vote.ties[tie];
-        formulas.choice(self.class, own.group.into(), self.vote.cells.get(own.winners[nth]), own.winners.len() as u32)
+    pub fn falls_to(&self, tie: usize, winner: usize, formulas: &mut Formulas) -> Formula {
+        let group = self.vote.ties[tie].group.into();
+        formulas.choice(self.class, group, self.voted_value(tie, winner), self.winner_count(tie) as u32)
     }
 
-    pub fn try_winners(&self, tests: Vec<Test>, scope: &Scope) -> Result<Trial> {
-        let ties = 0..if tests.is_empty() { 0 } else { self.vote.ties.len() };
-        let winners = ties.clone().flat_map(|tie| (0..self.winners(tie)).map(move |nth| self.winner(tie, nth)));
-        let (winners, mut scope) = (Arc::new(Column::from_iter(winners)), scope.clone());
-        let binding = Binding { table: 0, cells: winners.clone(), affinity: scope.bindings[&self.cell].affinity };
-        scope.bindings.insert(self.cell, binding);
-        let mut passes = Vec::new();
-        for some in Vec::from_iter(0..winners.len() as u32).chunks(ROWS_PER_BATCH) {
-            passes.extend(scope.passes(&tests, &Batch::of(0, some.to_vec(), 1))?);
-        }
-        let mut end = 0;
-        let judged = |tie: usize| {
-            let start = end;
-            end += self.winners(tie);
-            match (passes[start..end].contains(&true), passes[start..end].contains(&false)) {
-                (false, _) => (start, Passing::None),
-                (true, true) => (start, Passing::Some),
-                (true, false) => (start, Passing::All),
+    /// Tries the predicates on all winners of all ties, as if those were the column's rows.
+    pub fn test_winners(&self, predicates: Vec<Predicate>, evaluator: &Evaluator) -> Evaluated<TestedWinners> {
+        let tie_count = self.vote.ties.len();
+        let mut winners = Column::default();
+        for tie in 0..tie_count {
+            for winner in 0..self.winner_count(tie) {
+                winners.push(self.winner(tie, winner));
             }
-        };
-        Ok(Trial { ties: ties.map(judged).collect(), tests, passes })
+        }
+        let all_rows: Vec<u32> = (0..winners.len() as u32).collect();
+        let affinity = evaluator.bindings[&self.cell].affinity;
+        let mut over_winners = evaluator.clone();
+        over_winners.bindings.insert(self.cell, Binding { table: 0, cells: Arc::new(winners), affinity });
+
+        let mut passes = Vec::new();
+        for rows in all_rows.chunks(ROWS_PER_BATCH) {
+            passes.extend(over_winners.passes(&predicates, &Batch::of(0, rows.to_vec(), 1))?);
+        }
+
+        let mut ties = Vec::with_capacity(tie_count);
+        let mut start = 0;
+        for tie in 0..tie_count {
+            let end = start + self.winner_count(tie);
+            ties.push(TestedTie { start, passing: Passing::of(&passes[start..end]) });
+            start = end;
+        }
+        Ok(TestedWinners { predicates, passes, ties })
     }
 
-    /// How many winners pass the tests, if the cell is tested and is tied in this row.
+    /// How many winners pass, if the column is tested and is tied in this row.
     #[inline]
     pub fn passing(&self, row: u32) -> Option<Passing> {
-        let Treatment::Tested(trial) = &self.treatment else { return None };
-        self.tie(row).map(|tie| trial.ties[tie].1)
+        let Treatment::Tested(tested) = &self.treatment else { return None };
+        self.tie(row).map(|tie| tested.ties[tie].passing)
     }
 
     /// The formula for a tie falling to a winner that passes.
-    pub fn passes(&self, tie: usize, formulas: &mut Formulas) -> Formula {
-        match &self.treatment {
-            Treatment::Tested(Trial { passes, ties, .. }) if ties[tie].1 != Passing::All => {
-                let passing = (0..self.winners(tie)).filter(|nth| passes[ties[tie].0 + nth]);
-                let ways: Vec<Formula> = passing.map(|nth| self.falls_to(tie, nth, formulas)).collect();
-                formulas.any(ways)
-            }
-            _ => Formula::ALWAYS,
+    pub fn falls_to_passing_winner(&self, tie: usize, formulas: &mut Formulas) -> Formula {
+        let Treatment::Tested(tested) = &self.treatment else { return Formula::ALWAYS };
+        let TestedTie { start, passing } = tested.ties[tie];
+        if passing == Passing::All {
+            return Formula::ALWAYS;
         }
+        let passing_winners = (0..self.winner_count(tie)).filter(|winner| tested.passes[start + winner]);
+        let choices: Vec<Formula> = passing_winners.map(|winner| self.falls_to(tie, winner, formulas)).collect();
+        formulas.any(choices)
     }
 }

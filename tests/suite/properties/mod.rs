@@ -11,6 +11,7 @@ mod instances;
 mod larger;
 mod short;
 mod stored;
+mod strategy;
 mod views;
 mod voted;
 mod whole_sql;

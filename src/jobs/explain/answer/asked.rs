@@ -29,7 +29,8 @@ impl Asked {
         if self.values().len() == names.len() {
             return Ok(());
         }
-        let (given, wanted) = (counted(self.values().len(), "value"), counted(names.len(), "column"));
+        let given = counted(self.values().len(), "value");
+        let wanted = counted(names.len(), "column");
         Err(Error::usage(format!("the answer has {given}, but the query has {wanted}")).help(match names {
             [] => hint!["a query that asks yes or no needs no ", Setting::Answer],
             _ => hint!["give ", Setting::Answer, " once for each of ", listed(names)],
@@ -44,32 +45,33 @@ impl Asked {
         };
         match self {
             Self::Spelled(texts) => texts.iter().zip(row).all(is_spelled),
-            Self::Typed(values) => values.iter().zip(row).all(|(own, value)| own.borrowed() == *value),
+            Self::Typed(values) => values.iter().zip(row).all(|(given, value)| given.borrowed() == *value),
         }
     }
 }
 
 /// The one row that `Asked` stands for. Spellings can fit several, such as NULL and the empty text.
 #[derive(Default)]
-pub(super) struct Found {
+pub(super) struct FoundRow {
     row: Option<Vec<Value>>,
     is_ambiguous: bool,
 }
 
-impl Found {
+impl FoundRow {
     pub fn take(&mut self, row: &[ValueRef<'_>]) {
         let known = self.row.get_or_insert_with(|| row.iter().map(|value| value.owned()).collect());
         self.is_ambiguous |= known.iter().zip(row).any(|(known, value)| known.borrowed() != value.owned().borrowed());
     }
 
     pub fn finish(self) -> Result<Option<Vec<Value>>> {
-        match self.is_ambiguous {
-            true => Err(Error::usage("rows of different types are spelled like this answer").help(hint![
+        if self.is_ambiguous {
+            let why = ", which tells null from \"\" and 1 from \"1\"";
+            return Err(Error::usage("rows of different types are spelled like this answer").help(hint![
                 "give it with ",
                 Setting::TypedAnswer,
-                ", which tells null from \"\" and 1 from \"1\""
-            ])),
-            false => Ok(self.row),
+                why
+            ]));
         }
+        Ok(self.row)
     }
 }

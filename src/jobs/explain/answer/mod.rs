@@ -7,17 +7,20 @@ mod standing;
 use std::ops::Range;
 
 pub use self::asked::Asked;
-use self::asked::Found;
+use self::asked::FoundRow;
 pub use self::sources::Joined;
-use self::sources::Traces;
+use self::sources::{SourceQueries, Witnesses};
 use self::standing::Narrator;
 pub use self::standing::{Standing, TieStory};
 use crate::base::error::Result;
 use crate::base::source::Source;
 use crate::base::value::{Value, ValueRef};
-use crate::compiler::query::{Query, Term};
+use crate::compiler::query::{Grouping, Query, Select, Term};
+use crate::engine::witnesses::{can_list, each_witness};
 use crate::engine::workspace::Workspace;
-use crate::engine::{AnswerKind, Grouped, RunOptions, Running, Settled};
+use crate::engine::{
+    self, AnswerKind, CaseAnswers, GroupRanges, PreparedQuery, QueryContext, RowSet, RunOptions, providers,
+};
 use crate::memory::evidence::Few;
 use crate::memory::sat::Formula;
 
@@ -54,37 +57,35 @@ pub struct Position {
 /// No list is longer than `limit`.
 pub fn answer(workspace: &mut Workspace, query: &Source, asked: &Asked, limit: usize) -> Result<AnswerStory> {
     let mut problem = workspace.problem(query)?;
-    let (printed, traces) = (lift_limit(&mut problem.query), Traces::new(&problem));
-    let stored =
-        traces.columns().into_iter().filter(|column| problem.analysis.entity_with_table(column.table).is_none());
-    workspace.dataset.load_plainly(stored.collect(), &problem.analysis.rules.missing)?;
+    let printed = lift_limit(&mut problem.query);
+    let source_queries = SourceQueries::new(&problem);
+    let naming_columns = source_queries.columns();
+    let stored = naming_columns.iter().filter(|column| problem.analysis.entity_with_table(column.table).is_none());
+    workspace.dataset.load_plainly(stored.copied().collect(), &problem.analysis.rules.missing)?;
+
     let options = RunOptions::default();
-    let (running, native) = Running::natively(workspace, problem, &traces.columns(), &options)?;
-    let names = if running.problem.query.yes_or_no { Vec::new() } else { running.names() };
+    engine::begin(&workspace.dataset, &problem)?;
+    let (filled, native) = providers::native(workspace, &mut problem, &naming_columns)?;
+    let prepared = PreparedQuery::for_explaining(&workspace.dataset, problem, &options, filled)?;
+    let context = &prepared.context;
+    let names = if context.query().yes_or_no { Vec::new() } else { prepared.names() };
     asked.check_width(&names)?;
 
-    running.dataset.watch.stage("running the query", 0);
-    let inquiry =
-        Inquiry { running: &running, narrator: Narrator { running: &running, native: &native, limit }, traces, asked };
-    let unfound = AnswerStory {
-        names,
-        row: asked.values(),
-        standing: Standing::Impossible,
-        range_ties: None,
-        position: None,
-        sources: Vec::new(),
-        has_more_sources: false,
-    };
-    let mut story = match &running.general {
-        Some(settled) => inquiry.among_settled(settled, unfound)?,
-        None => match Grouped::list(&running)? {
-            Some(grouped) => inquiry.among_groups(&grouped, unfound)?,
-            None => inquiry.among_rows(unfound)?,
-        },
+    context.dataset.watch.stage("running the query", 0);
+    let narrator = Narrator { context, native: &native, limit };
+    let inquiry = Inquiry { context, narrator, source_queries, asked, names };
+    let mut story = if let Some(answers) = &prepared.case_answers {
+        inquiry.among_case_answers(answers)?
+    } else if let Some(ranges) = GroupRanges::list(context)? {
+        inquiry.among_groups(&ranges)?
+    } else {
+        inquiry.among_witnesses()?
     };
     story.has_more_sources = story.sources.len() > limit;
     story.sources.truncate(limit);
-    story.position = printed.map(|printed| inquiry.position(&story.standing, printed)).transpose()?.flatten();
+    if let Some(printed) = printed {
+        story.position = position(&prepared, asked, &story.standing, printed)?;
+    }
     Ok(story)
 }
 
@@ -93,143 +94,171 @@ fn lift_limit(query: &mut Query) -> Option<Range<u64>> {
     if !query.order.is_empty() {
         return None;
     }
-    let printed = query.kept();
-    let is_limited = query.limit.is_some() || query.offset > 0;
-    (query.limit, query.offset) = (Some(u64::MAX), 0);
-    is_limited.then_some(printed)
+    let printed = if query.limit.is_some() || query.offset > 0 { Some(query.kept()) } else { None };
+    query.limit = Some(u64::MAX);
+    query.offset = 0;
+    printed
+}
+
+fn position(
+    prepared: &PreparedQuery<'_>,
+    asked: &Asked,
+    standing: &Standing,
+    printed: Range<u64>,
+) -> Result<Option<Position>> {
+    let kind = match standing {
+        Standing::Certain(_) => AnswerKind::Certain,
+        Standing::Possible(_) => AnswerKind::Possible,
+        Standing::Impossible | Standing::OtherRanges => return Ok(None),
+    };
+    let mut rows_before = 0;
+    let mut position = None;
+    prepared.answer_with(kind, &mut |row| {
+        if position.is_none() && asked.is(row) {
+            position = Some(Position { number: rows_before + 1, is_printed: printed.contains(&rows_before) });
+        }
+        rows_before += 1;
+        Ok(())
+    })?;
+    Ok(position)
 }
 
 struct Inquiry<'a> {
-    running: &'a Running<'a>,
+    context: &'a QueryContext<'a>,
     narrator: Narrator<'a>,
-    traces: Traces,
+    source_queries: SourceQueries,
     asked: &'a Asked,
+    names: Vec<String>,
 }
 
 impl Inquiry<'_> {
-    fn among_rows(&self, unfound: AnswerStory) -> Result<AnswerStory> {
-        let query = &self.running.problem.query;
-        let (mut found, mut ways, mut is_fixed) = (Found::default(), Vec::new(), false);
-        self.running.each_witness(&query.relation, |row, way| {
+    /// For a query without aggregates that goes by its route.
+    fn among_witnesses(&self) -> Result<AnswerStory> {
+        let query = self.context.query();
+        let mut found = FoundRow::default();
+        let mut lineages = Vec::new();
+        let mut needs_no_tie = false;
+        each_witness(self.context, &query.relation, |row, lineage| {
             if self.asked.is(row) {
-                found.take(&row[..unfound.names.len()]);
-                is_fixed |= way == Formula::ALWAYS;
-                ways.extend((!is_fixed).then_some(way));
+                found.take(&row[..self.names.len()]);
+                needs_no_tie |= lineage == Formula::ALWAYS;
+                if !needs_no_tie {
+                    lineages.push(lineage);
+                }
             }
             // Once a row without columns to tell apart needs no tie, nothing more can be learnt.
-            !(query.yes_or_no && is_fixed)
+            !(query.yes_or_no && needs_no_tie)
         })?;
-        let Some(row) = found.finish()? else { return Ok(unfound) };
-        let lineage = if is_fixed { Formula::ALWAYS } else { self.running.formulas.lock().any(ways) };
-        let standing = self.narrator.standing(lineage)?;
-        let sources = self.sources(&standing, |row| self.asked.is(row), is_fixed)?;
-        Ok(AnswerStory { row, standing, sources, ..unfound })
+        let Some(row) = found.finish()? else { return Ok(self.story_of_no_answer()) };
+
+        let lineage = if needs_no_tie { Formula::ALWAYS } else { self.context.formulas.lock().any(lineages) };
+        let witnesses = if needs_no_tie { Witnesses::Certain } else { Witnesses::Possible };
+        self.story(row, lineage, |row| self.asked.is(row), witnesses)
     }
 
-    fn among_groups(&self, grouped: &Grouped<'_>, unfound: AnswerStory) -> Result<AnswerStory> {
-        let (mut found, mut position) = (Found::default(), 0);
-        for answer in 0..grouped.answers.len() {
-            let row = Vec::from_iter(grouped.answers.row(answer));
-            if self.asked.is(&row) {
-                found.take(&row);
-                position = answer;
-            }
+    /// For an aggregate query that goes by its route.
+    fn among_groups(&self, ranges: &GroupRanges<'_>) -> Result<AnswerStory> {
+        let Some((position, row)) = self.find_in(&ranges.answers)? else { return Ok(self.story_of_no_answer()) };
+        let lineage = ranges.lineages(|answer| answer == position)?[position];
+        let mut story =
+            self.story(row, lineage, |keys| ranges.answer_of(keys) == Some(position), Witnesses::Possible)?;
+        if self.has_wide_range(&story.row) && !matches!(story.standing, Standing::Impossible) {
+            story.range_ties = Some(self.narrator.ties(&ranges.lineages_of_members(position)?));
         }
-        let shape = self.running.shape();
-        let Some(row) = found.finish()? else {
-            let has_ranges = self.running.meets_ties() && shape.ranges().next().is_some();
-            return Ok(AnswerStory {
-                standing: if has_ranges { Standing::OtherRanges } else { Standing::Impossible },
-                ..unfound
-            });
-        };
-        let standing = self.narrator.standing(grouped.lineages(|answer| answer == position)?[position])?;
-        let is_wide = shape.ranges().any(|least| row[least].borrowed() != row[least + 1].borrowed());
-        let inputs =
-            (is_wide && !matches!(standing, Standing::Impossible)).then(|| grouped.inputs(position)).transpose()?;
-        let sources = self.sources(&standing, |keys| grouped.answer_of(keys) == Some(position), false)?;
-        Ok(AnswerStory {
-            row,
-            standing,
-            range_ties: inputs.map(|inputs| self.narrator.ties(&inputs)),
-            sources,
-            ..unfound
-        })
+        Ok(story)
     }
 
-    fn among_settled(&self, settled: &Settled, unfound: AnswerStory) -> Result<AnswerStory> {
-        let (mut found, mut position, shape) = (Found::default(), 0, self.running.shape());
-        for answer in 0..settled.answers.len() {
-            let row = Vec::from_iter(settled.answers.row(answer));
-            if self.asked.is(&row) {
-                found.take(&row);
-                position = answer;
-            }
+    fn among_case_answers(&self, found: &CaseAnswers) -> Result<AnswerStory> {
+        let Some((position, row)) = self.find_in(&found.answers)? else { return Ok(self.story_of_no_answer()) };
+        let lineage = found.lineages[position];
+        let Some((select, grouping)) = self.context.query().aggregation() else {
+            return self.story(row, lineage, |row| self.asked.is(row), Witnesses::Possible);
+        };
+
+        let giving_groups = found.groups.iter().filter(|(_, answer)| *answer == position);
+        let keys_of_groups: Vec<&Vec<Value>> = giving_groups.map(|(keys, _)| keys).collect();
+        // The row starts with its group's keys.
+        let is_member = |row: &[ValueRef<'_>]| {
+            keys_of_groups.iter().any(|keys| keys.iter().zip(row).all(|(key, value)| key.borrowed() == *value))
+        };
+        let mut story = self.story(row, lineage, is_member, Witnesses::Possible)?;
+        if self.has_wide_range(&story.row) {
+            story.range_ties = self.ties_of_members(select, grouping, is_member)?;
         }
-        let Some(row) = found.finish()? else {
-            let has_ranges = self.running.meets_ties() && shape.ranges().next().is_some();
-            return Ok(AnswerStory {
-                standing: if has_ranges { Standing::OtherRanges } else { Standing::Impossible },
-                ..unfound
-            });
-        };
-        let standing = self.narrator.standing(settled.lineages[position])?;
-        let Some((select, grouping)) = self.running.problem.query.aggregation() else {
-            let sources = self.sources(&standing, |row| self.asked.is(row), false)?;
-            return Ok(AnswerStory { row, standing, sources, ..unfound });
-        };
-        let groups: Vec<_> = settled.groups.iter().filter(|(_, answer)| *answer == position).collect();
-        let is_its_group = |keys: &[ValueRef<'_>]| {
-            groups.iter().any(|(own, _)| own.iter().zip(keys).all(|(own, key)| own.borrowed() == *key))
-        };
-        let operands = select.outputs.iter().flat_map(Term::aggregated).filter(|operand| !operand.is_sort_key());
-        let members =
-            select.ungrouped(grouping.keys.iter().chain(operands).cloned().chain([Term::integer(1)]).collect());
-        let is_wide = shape.ranges().any(|least| row[least].borrowed() != row[least + 1].borrowed());
-        let mut inputs = (is_wide && self.running.can_list(&members)).then(Vec::new);
-        if let Some(inputs) = &mut inputs {
-            self.running.each_witness(&members, |member, lineage| {
-                inputs.extend(is_its_group(member).then_some(lineage));
-                true
-            })?;
-        }
-        let sources = self.sources(&standing, is_its_group, false)?;
-        Ok(AnswerStory {
-            row,
-            standing,
-            range_ties: inputs.map(|inputs| self.narrator.ties(&inputs)),
-            sources,
-            ..unfound
-        })
+        Ok(story)
     }
 
-    /// Up to one more way to the row than can be shown.
-    fn sources(
+    /// The ties among the aggregated rows that `is_member` picks, if those rows can be listed.
+    fn ties_of_members(
         &self,
-        standing: &Standing,
-        is_wanted: impl Fn(&[ValueRef<'_>]) -> bool,
-        only_fixed: bool,
-    ) -> Result<Vec<Vec<Joined>>> {
-        match standing {
-            Standing::Impossible => Ok(Vec::new()),
-            _ => self.traces.ways(self.running, is_wanted, only_fixed, self.narrator.limit + 1),
+        select: &Select,
+        grouping: &Grouping,
+        is_member: impl Fn(&[ValueRef<'_>]) -> bool,
+    ) -> Result<Option<Few<TieStory>>> {
+        let operands = select.outputs.iter().flat_map(Term::aggregated).filter(|operand| !operand.is_sort_key());
+        let outputs = grouping.keys.iter().chain(operands).cloned().chain([Term::integer(1)]);
+        let members = select.ungrouped(outputs.collect());
+        if !can_list(self.context, &members) {
+            return Ok(None);
         }
+        let mut lineages = Vec::new();
+        each_witness(self.context, &members, |row, lineage| {
+            if is_member(row) {
+                lineages.push(lineage);
+            }
+            true
+        })?;
+        Ok(Some(self.narrator.ties(&lineages)))
     }
 
-    fn position(&self, standing: &Standing, printed: Range<u64>) -> Result<Option<Position>> {
-        let kind = match standing {
-            Standing::Certain(_) => AnswerKind::Certain,
-            Standing::Possible(_) => AnswerKind::Possible,
-            Standing::Impossible | Standing::OtherRanges => return Ok(None),
-        };
-        let (mut before, mut position, asked) = (0, None, self.asked);
-        self.running.answer_with(kind, &mut |row| {
-            if asked.is(row) {
-                position.get_or_insert(Position { number: before + 1, is_printed: printed.contains(&before) });
+    /// The answer that was asked about, with its position.
+    fn find_in(&self, answers: &RowSet) -> Result<Option<(usize, Vec<Value>)>> {
+        let mut found = FoundRow::default();
+        let mut position = 0;
+        for answer in 0..answers.len() {
+            let row = Vec::from_iter(answers.row(answer));
+            if self.asked.is(&row) {
+                found.take(&row);
+                position = answer;
             }
-            before += 1;
-            Ok(())
-        })?;
-        Ok(position)
+        }
+        Ok(found.finish()?.map(|row| (position, row)))
+    }
+
+    fn has_wide_range(&self, row: &[Value]) -> bool {
+        self.context.shape().ranges().any(|least| row[least].borrowed() != row[least + 1].borrowed())
+    }
+
+    /// `is_source` picks the row's witnesses by their outputs, or for an aggregate query by their group's keys.
+    fn story(
+        &self,
+        row: Vec<Value>,
+        lineage: Formula,
+        is_source: impl Fn(&[ValueRef<'_>]) -> bool,
+        witnesses: Witnesses,
+    ) -> Result<AnswerStory> {
+        let mut story = self.bare_story(row, self.narrator.standing(lineage)?);
+        if !matches!(story.standing, Standing::Impossible) {
+            // One more than can be shown tells whether there are more.
+            story.sources = self.source_queries.sources(self.context, is_source, witnesses, self.narrator.limit + 1)?;
+        }
+        Ok(story)
+    }
+
+    fn story_of_no_answer(&self) -> AnswerStory {
+        let has_ranges = !self.context.ties().is_empty() && self.context.shape().ranges().next().is_some();
+        self.bare_story(self.asked.values(), if has_ranges { Standing::OtherRanges } else { Standing::Impossible })
+    }
+
+    fn bare_story(&self, row: Vec<Value>, standing: Standing) -> AnswerStory {
+        AnswerStory {
+            names: self.names.clone(),
+            row,
+            standing,
+            range_ties: None,
+            position: None,
+            sources: Vec::new(),
+            has_more_sources: false,
+        }
     }
 }

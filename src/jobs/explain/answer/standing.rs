@@ -1,11 +1,10 @@
 //! Whether a lineage always holds, and the ties and winners that show it.
 
-use crate::base::error::{Error, Result};
-use crate::base::hint::{Setting, hint};
+use crate::base::error::Result;
 use crate::base::value::{Value, ValueRef};
-use crate::engine::{NativeVotes, Running};
+use crate::engine::{NativeVotes, QueryContext, out_of_time};
 use crate::memory::evidence::{Few, RowName};
-use crate::memory::sat::{Decider, Formula, Formulas, GaveUp, ties_in};
+use crate::memory::sat::{Decider, Formula, Formulas, ties_in};
 
 /// Whether a row is an answer.
 #[derive(Debug, Clone)]
@@ -39,17 +38,16 @@ pub struct TieStory {
 
 /// Puts a run's lineages in terms of its data. No list is longer than `limit`.
 pub struct Narrator<'a> {
-    pub running: &'a Running<'a>,
+    pub context: &'a QueryContext<'a>,
     pub native: &'a NativeVotes,
     pub limit: usize,
 }
 
 impl Narrator<'_> {
     pub fn standing(&self, lineage: Formula) -> Result<Standing> {
-        let formulas = self.running.formulas.lock();
-        let late = |GaveUp| Error::inexact("the search ran out of time").help(hint!["raise ", Setting::Timeout]);
+        let formulas = self.context.formulas.lock();
         let instance =
-            |formula| Decider::new(&self.running.dataset.watch).instance(&formulas, &[formula]).map_err(late);
+            |formula| Decider::new(&self.context.dataset.watch).instance(&formulas, &[formula]).map_err(out_of_time);
         Ok(match (instance(!lineage)?, instance(lineage)?) {
             (_, None) => Standing::Impossible,
             (None, _) => Standing::Certain(self.stories(&formulas, &[lineage], |_| None)),
@@ -60,7 +58,7 @@ impl Narrator<'_> {
     }
 
     pub fn ties(&self, lineages: &[Formula]) -> Few<TieStory> {
-        self.stories(&self.running.formulas.lock(), lineages, |_| None)
+        self.stories(&self.context.formulas.lock(), lineages, |_| None)
     }
 
     /// `options` gives the two options that each tie falls to.
@@ -70,7 +68,7 @@ impl Narrator<'_> {
         lineages: &[Formula],
         options: impl Fn(u32) -> Option<[u32; 2]>,
     ) -> Few<TieStory> {
-        let schema = &self.running.problem.schema;
+        let schema = &self.context.problem.schema;
         let story = |position: u32| {
             let tie = &formulas.ties[position as usize];
             let vote = &self.native.votes[&tie.class];
