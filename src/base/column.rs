@@ -137,6 +137,27 @@ impl Column {
         }
     }
 
+    /// Every value but NULL as the text that its file spelled.
+    pub fn as_spelled(&self) -> Self {
+        let mut texts = Self::default();
+        for (row, value) in self.iter().enumerate() {
+            match value {
+                ValueRef::Integer(_) | ValueRef::Real(_) => texts.push(ValueRef::text(&self.raw(row))),
+                _ => texts.push(value),
+            }
+        }
+        texts
+    }
+
+    /// A copy of some rows, with their spellings.
+    pub fn select(&self, rows: &[usize]) -> Self {
+        let mut selected = Self::default();
+        for row in rows {
+            selected.push_spelled(self.get(*row), self.spelling(*row));
+        }
+        selected
+    }
+
     /// The spelling that came with a number or a NULL, if any did.
     pub fn spelling(&self, row: usize) -> &[u8] {
         let word = self.words[row];

@@ -73,7 +73,7 @@ pub fn is_blank(text: &[u8]) -> bool {
     }
 }
 
-fn is_blank_character(character: char) -> bool {
+pub fn is_blank_character(character: char) -> bool {
     BLANKS.iter().any(|range| range.contains(&character))
 }
 

@@ -1,6 +1,7 @@
 //! The vocabulary that every stage shares. Nothing here knows about rules, queries or files.
 
 pub mod bounds;
+pub mod calendar;
 pub mod characters;
 pub mod collation;
 pub mod column;

@@ -32,6 +32,8 @@ pub struct Schema {
     pub parents: Vec<(String, String)>,
     /// The schema, such as `main`, of the tables that are declared without one.
     pub default_schema: Option<&'static str>,
+    /// Whether the tables live in an engine other than SQLite, which holds each column in one type.
+    pub has_static_types: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -57,11 +59,45 @@ pub struct Field {
     pub declared: String,
     /// A declared collation, or "BINARY" where one may be in force unseen, as in a view.
     pub collation: Option<String>,
-    /// The stored values are not all text, but rules and queries read them as text.
-    pub read_as_text: bool,
+    pub contents: Contents,
+    /// How rules and queries read the stored values, if the rules equate the column with one of another type.
+    /// `affinity` is then that of the converted values.
+    pub conversion: Option<Conversion>,
+    /// Where a file's column of numbers also has them as the file spells them.
+    pub spelling: Option<Spelling>,
     pub text_because: Option<WhyText>,
+    /// What stands between the date and the time, a space or `T`, if it is a file's column of timestamps.
+    pub time_separator: Option<char>,
     pub generated: Option<Derivation>,
     pub visibility: Visibility,
+}
+
+/// What is known of a column's values, and so how much its affinity says.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Contents {
+    /// The affinity is declared, or follows from the values.
+    Typed,
+    /// A file's column that has not been read. It counts as text until then.
+    Unread,
+    /// A file's column in which every value is missing. It counts as text for lack of anything else.
+    Empty,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Conversion {
+    ToText,
+    /// For a column without a type: as if it were declared with its new affinity, so that '9' is 9.
+    ToNumber,
+    /// For an empty column, whose words for a missing value become NULL as in any file's column of numbers.
+    ToNumberOrNull,
+}
+
+/// A number must keep its spelling where it meets a text, so that the 9.5 which a file writes as `9.50` matches "9.50".
+#[derive(Debug, Clone, PartialEq)]
+pub struct Spelling {
+    /// The hidden column in which SQL finds the texts.
+    pub column: String,
+    pub has_fractions: bool,
 }
 
 /// How a query can get at a column.
@@ -80,11 +116,23 @@ pub struct WhyText {
     pub hint: Option<Hint>,
     /// It holds texts such as `10.00`, which a test for equality with a number would miss.
     pub has_fractions: bool,
+    pub source: TextSource,
+}
+
+/// What made a column text.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum TextSource {
+    /// Its own values, or its own type.
+    Itself,
+    /// The rules. Without them it would hold numbers.
+    Rules,
+    /// This column has a type of the user's own, of which only the name is known. It may well hold numbers.
+    UnknownType(ColumnId),
 }
 
 impl WhyText {
     pub fn new(cause: String) -> Self {
-        Self { cause, hint: None, has_fractions: false }
+        Self { cause, hint: None, has_fractions: false, source: TextSource::Itself }
     }
 }
 
@@ -96,8 +144,11 @@ impl Field {
             affinity,
             declared,
             collation: None,
-            read_as_text: false,
+            contents: Contents::Typed,
+            conversion: None,
+            spelling: None,
             text_because: None,
+            time_separator: None,
             generated: None,
             visibility: Visibility::Always,
         }
@@ -105,8 +156,13 @@ impl Field {
 
     /// A column that holds this one's values as they are read.
     pub fn copied_as(&self, name: &str) -> Self {
-        let declared = if self.read_as_text { String::new() } else { self.declared.clone() };
-        Self { name: name.to_owned(), declared, read_as_text: false, generated: None, ..self.clone() }
+        let declared = if self.conversion.is_some() { String::new() } else { self.declared.clone() };
+        Self { name: name.to_owned(), declared, conversion: None, spelling: None, generated: None, ..self.clone() }
+    }
+
+    /// Whether the stored values are not all text, but rules and queries read them as text.
+    pub fn is_read_as_text(&self) -> bool {
+        self.conversion == Some(Conversion::ToText)
     }
 
     /// The column's name in a relation of ours. SQLite renames a subquery's column `true` or `false`.
@@ -262,6 +318,20 @@ impl Schema {
             }
             self.table_ids().filter(|other| *other != table && reached.contains(&self.tables[*other].name)).collect()
         })
+    }
+
+    /// Makes this the schema of an engine's tables, into which the files have been loaded. Those hold no spellings.
+    /// `viewed` are the columns that views read.
+    pub fn leave_files(&mut self, viewed: &BTreeSet<ColumnId>) {
+        let columns: Vec<ColumnId> = self.table_ids().flat_map(|table| self.columns(table)).collect();
+        for column in columns {
+            let field = self.field_mut(column);
+            let Some(spelling) = field.spelling.take() else { continue };
+            // A view must get the numbers, so the engine's table must hold those and not their texts.
+            if field.is_read_as_text() && viewed.contains(&column) {
+                field.declared = if spelling.has_fractions { "double" } else { "bigint" }.to_owned();
+            }
+        }
     }
 
     /// "people.phone".

@@ -118,6 +118,7 @@ pub fn analyse(rules: &RuleFile, schema: &Schema) -> Result<Analysed> {
     analysis.unify_types(&mut schema);
     let mut notices = analysis.bind_votes(rules, &schema)?;
     analysis.mark_derived(&mut schema);
+    notices.extend(views.list.iter().flat_map(|view| view.notices.clone()));
     notices.extend(frozen_notice(&schema));
     Ok(Analysed { schema, analysis, views, notices })
 }
@@ -352,6 +353,8 @@ impl Problem {
             let finding = "`run` and `store` check that on the data, but compiled SQL cannot".to_owned();
             return Err(self.analysis.refusal(part, &self.schema, &[finding]));
         }
+        guards.extend(plan.guards_of_dates(&self.classes()));
+        guards.extend(plan.guards_of_unknown_types(&self.query.ordered_blindly));
         for part in self.analysis.parts_of(&self.classes()) {
             let why = format!("the answers under {} may not be exact; use resolq run", self.analysis.title(part));
             guards.extend(part.needs_values.iter().map(|column| plan.no_missing_value(*column, &why)));

@@ -19,7 +19,7 @@ use crate::compiler::sql::{Dialect, Select, Statement, identifier};
 use crate::engine::workspace::Workspace;
 use crate::io::dataset::{Dataset, Doing, Snapshot};
 use crate::memory::dependence::Dependence;
-use crate::memory::resolution::{Asks, Grouper, Vote, check_keys, clean, entity_ids, exact_analysis};
+use crate::memory::resolution::{Asks, Grouper, Vote, check_keys, clean, entity_ids, exact_analysis, note_date_forms};
 use crate::sqlite::vtab::{MemoryColumn, MemoryTable, expose};
 
 pub struct Filled {
@@ -198,7 +198,11 @@ fn in_memory(
 pub fn sql(workspace: &Workspace, problem: &mut Problem) -> Result<Filled> {
     let dataset = &workspace.dataset;
     check_stages(&problem.analysis, &problem.classes(), &problem.schema)?;
-    make_exact(workspace, problem, &snapshot(workspace, problem, &problem.columns())?)?;
+    let snapshot = snapshot(workspace, problem, &problem.columns())?;
+    make_exact(workspace, problem, &snapshot)?;
+    let mut rules = problem.analysis.rules.clone();
+    note_date_forms(&mut rules, &workspace.matching(&problem.schema, &problem.analysis, &snapshot))?;
+    problem.analysis.rules = rules;
     let mut plan = plan_for(problem);
     let voted = vote(&mut plan, &problem.columns());
     let seam = problem.seam(&mut plan, &voted, Vec::new());

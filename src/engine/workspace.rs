@@ -69,9 +69,6 @@ impl Workspace {
         let view = || Home::Sqlite { database: "temp".to_owned(), identity: Vec::new() };
         dataset.homes.resize_with(dataset.schema.tables.len(), view);
         dataset.load_plainly(inputs.iter().copied().collect(), &rules.missing)?;
-        declare_views(rules, &mut dataset.schema)?;
-        // A rule can make one of those columns text, and so change a view's types once more.
-        dataset.load_files(&inputs, &analyse(rules, &dataset.schema)?.analysis)?;
         let views = declare_views(rules, &mut dataset.schema)?;
         dataset.expose_files()?;
         let steps = view_steps(&views, &dataset.schema, Dialect::Sqlite);
@@ -127,7 +124,7 @@ impl Workspace {
             let cells = kept.entry(*column).or_insert_with(|| snapshot.column(*column).clone());
             snapshot.columns.insert(*column, cells.clone());
         }
-        report_doubtful_values(&analysis.rules, &self.matching(schema, analysis, &snapshot));
+        report_doubtful_values(&analysis.rules, &self.matching(schema, analysis, &snapshot))?;
         Ok(snapshot)
     }
 

@@ -12,20 +12,44 @@ pub struct Ambiguous;
 
 /// Counts days in the Gregorian calendar, where 1 January of the year 1 is day 1. A time is ignored.
 pub fn day_number(text: &str, order: Option<DateOrder>) -> Result<Option<i64>, Ambiguous> {
-    use Field::{Month, Small, Year};
-    Ok(match fields(text) {
-        Some([Year(year), Small(month) | Month(month), Small(day)])
-        | Some([Small(day), Month(month), Year(year)])
-        | Some([Month(month), Small(day), Year(year)]) => count_days(year, month, day),
-        Some([Small(first), Small(second), Year(year)]) => {
-            match (order, count_days(year, second, first), count_days(year, first, second)) {
-                (Some(DateOrder::DayFirst), day, _) | (Some(DateOrder::MonthFirst), _, day) => day,
-                (None, Some(one), Some(other)) if one != other => return Err(Ambiguous),
-                (None, one, other) => one.or(other),
+    match split_date(text) {
+        Some((date, rest)) if is_time_or_nothing(rest) => date.day_number(order),
+        _ => Ok(None),
+    }
+}
+
+/// The three parts of a date, in the order in which they are written.
+#[derive(Clone, Copy)]
+pub struct WrittenDate([Field; 3]);
+
+impl WrittenDate {
+    /// See [`day_number`]. It is `None` if there is no such day.
+    pub fn day_number(self, order: Option<DateOrder>) -> Result<Option<i64>, Ambiguous> {
+        use Field::{Month, Small, Year};
+        Ok(match self.0 {
+            [Year(year), Small(month) | Month(month), Small(day)]
+            | [Small(day), Month(month), Year(year)]
+            | [Month(month), Small(day), Year(year)] => count_days(year, month, day),
+            [Small(first), Small(second), Year(year)] => {
+                let day_first = count_days(year, second, first);
+                let month_first = count_days(year, first, second);
+                match order {
+                    Some(DateOrder::DayFirst) => day_first,
+                    Some(DateOrder::MonthFirst) => month_first,
+                    None if day_first.is_some() && month_first.is_some() && day_first != month_first => {
+                        return Err(Ambiguous);
+                    }
+                    None => day_first.or(month_first),
+                }
             }
-        }
-        _ => None,
-    })
+            _ => None,
+        })
+    }
+
+    /// Whether it is like `12/30/23`, which leaves the century open.
+    pub fn lacks_century(self) -> bool {
+        !self.0.iter().any(|field| matches!(field, Field::Year(_)))
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -38,8 +62,8 @@ enum Field {
     Small(i64),
 }
 
-/// The three parts of a date, if nothing but a weekday precedes them and nothing but a time follows.
-fn fields(text: &str) -> Option<[Field; 3]> {
+/// The date at the start of a text, perhaps after a weekday, and the text that follows it.
+pub fn split_date(text: &str) -> Option<(WrittenDate, &str)> {
     let mut rest = text.trim_matches(PADDING);
     let mut after_word = rest;
     if place_among(WEEKDAYS, take(&mut after_word, char::is_ascii_alphabetic)).is_some() {
@@ -50,7 +74,7 @@ fn fields(text: &str) -> Option<[Field; 3]> {
     if digits.len() == 8 {
         let number: i64 = digits.parse().ok()?;
         let fields = [Field::Year(number / 10_000), Field::Small(number / 100 % 100), Field::Small(number % 100)];
-        return is_time_or_nothing(after_digits).then_some(fields);
+        return Some((WrittenDate(fields), after_digits));
     }
     let first = field(&mut rest)?;
     let mut next = || {
@@ -58,7 +82,7 @@ fn fields(text: &str) -> Option<[Field; 3]> {
         field(&mut rest)
     };
     let fields = [first, next()?, next()?];
-    is_time_or_nothing(rest).then_some(fields)
+    Some((WrittenDate(fields), rest))
 }
 
 fn field(rest: &mut &str) -> Option<Field> {
@@ -86,7 +110,8 @@ fn is_time_or_nothing(mut rest: &str) -> bool {
     }
 }
 
-fn take<'a>(rest: &mut &'a str, wanted: impl Fn(&char) -> bool) -> &'a str {
+/// Cuts the wanted characters off the start of `rest`, and returns them.
+pub(super) fn take<'a>(rest: &mut &'a str, wanted: impl Fn(&char) -> bool) -> &'a str {
     let taken;
     (taken, *rest) = rest.split_at(rest.find(|c| !wanted(&c)).unwrap_or(rest.len()));
     taken

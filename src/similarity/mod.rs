@@ -7,6 +7,7 @@ mod dates;
 pub mod edits;
 mod fold;
 pub mod hash;
+pub mod instants;
 pub mod jaro;
 mod keys;
 mod measure;

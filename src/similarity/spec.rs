@@ -157,6 +157,15 @@ fn days(argument: &str) -> Option<Measure> {
     Some(Measure::Days(count.trim().parse().ok()?, order))
 }
 
+impl fmt::Display for DateOrder {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(match self {
+            Self::DayFirst => "dmy",
+            Self::MonthFirst => "mdy",
+        })
+    }
+}
+
 impl FromStr for DateOrder {
     type Err = ();
 
@@ -253,8 +262,7 @@ impl fmt::Display for Measure {
             Self::Trigram(threshold) => write!(out, "trigram({threshold})"),
             Self::Within(distance) => write!(out, "within({distance})"),
             Self::Days(days, None) => write!(out, "days({days})"),
-            Self::Days(days, Some(DateOrder::DayFirst)) => write!(out, "days({days}, dmy)"),
-            Self::Days(days, Some(DateOrder::MonthFirst)) => write!(out, "days({days}, mdy)"),
+            Self::Days(days, Some(order)) => write!(out, "days({days}, {order})"),
             Self::Table(table) => write!(out, "table({table})"),
         }
     }

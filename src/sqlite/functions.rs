@@ -12,7 +12,7 @@ use crate::base::words::printable;
 use crate::similarity::hash::mix_value;
 use crate::similarity::sets::Token;
 use crate::similarity::text::text_of;
-use crate::similarity::{KeySide, Measure, Normaliser, Similarity, Step, normalise};
+use crate::similarity::{KeySide, Measure, Normaliser, Similarity, Step, instants, normalise};
 
 const ANY_NUMBER_OF_ARGUMENTS: i32 = -1;
 
@@ -53,6 +53,8 @@ pub fn register(connection: &Connection) -> Result<()> {
     }
     add(connection, "days", 2, days)?;
     add(connection, "days", 3, days)?;
+    add(connection, "instant", 1, instant)?;
+    add(connection, "instant", 2, instant)?;
 
     add(connection, "index_keys", ANY_NUMBER_OF_ARGUMENTS, |call| keys(call, KeySide::Index))?;
     add(connection, "probe_keys", ANY_NUMBER_OF_ARGUMENTS, |call| keys(call, KeySide::Probe))?;
@@ -142,6 +144,18 @@ fn score(measure: &Measure, call: &Context<'_>) -> Result<Option<f64>> {
     Ok(measure.score(argument(call, 0), argument(call, 1)))
 }
 
+/// A date in any form, as the text in UTC that sorts as it does.
+fn instant(call: &Context<'_>) -> Result<Option<String>> {
+    let order = match call.len() {
+        1 => None,
+        _ => Some(
+            argument(call, 1).spelled().parse().map_err(|()| failure("resolq_instant takes 'dmy' or 'mdy' last"))?,
+        ),
+    };
+    let timestamp = instants::read(&argument(call, 0).spelled(), order);
+    Ok(timestamp.ok().map(|timestamp| timestamp.instant.to_string()))
+}
+
 fn days(call: &Context<'_>) -> Result<Option<i64>> {
     let order = (call.len() == 3).then(|| argument(call, 2).spelled());
     let order = order.map(|order| order.parse().map_err(|()| failure("resolq_days takes 'dmy' or 'mdy' last")));
@@ -219,6 +233,8 @@ mod tests {
             ("resolq_trigram('ab', 'abcdef')", "0.25"),
             ("resolq_days('1 March 2024', 20240228)", "2"),
             ("resolq_days('01/02/2024', '2024-01-01', 'dmy')", "31"),
+            ("resolq_instant('01/02/2024 9:30 PM +01', 'dmy')", "'2024-02-01 20:30:00'"),
+            ("resolq_instant('01/02/2024')", "NULL"),
             ("resolq_tokens('b, a b', 'jaccard(0.5)')", r#"'["a","b"]'"#),
             ("json_array_length(resolq_tokens('ab', 'trigram(0.5)'))", "3"),
             ("json_array_length(resolq_tokens('--', 'jaccard(0.5)'))", "1"),

@@ -1,5 +1,6 @@
 """What only one engine can show. Each scenario yields its faults."""
 
+import json
 import subprocess
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -95,6 +96,9 @@ EDGE_ROWS = """
 EDGE_ANSWERS: dict[str, list[Any]] = {
     "SELECT id FROM t WHERE seen = '2024-01-31 09:30:00' AND seen = local": [(1,)],
     "SELECT id FROM t WHERE seen = '2024-01-31 09:30:00+00' AND seen IN ('2024-01-31 11:30:00+02')": [(1,)],
+    "SELECT id FROM t WHERE local >= '2024-01-31T09:00:00' AND seen >= '2024-01-31T09:00'": [(1,)],
+    "SELECT id FROM t WHERE local IN ('2024-01-31T09:30', '2024-01-31 9:31') AND local = '2024-01-31T09:30:00.0Z'": [(1,)],
+    "SELECT id FROM t WHERE until BETWEEN '2024-01-01T00:00:00' AND '2024-01-01 00:00'": [(3,)],
     "SELECT id FROM t WHERE until > '2024-06-01'": [(1,), (2,)],
     "SELECT coalesce(whole, cents) FROM t WHERE id < 3": [(1.5,), (2,)],
     "SELECT id FROM t WHERE whole IN (SELECT cents FROM t)": [],
@@ -256,6 +260,66 @@ def spark_settings(engine: Spark) -> Iterator[str]:
     engine.query("SET spark.sql.ansi.enabled = true")
 
 
+NEWEST = "entity e on dated(id): k -> v vote on dated: v by max(updated)"
+
+
+def dated(engine: Engine, pairs: list[tuple[str, str]], declared: str = "varchar(40)") -> Path:
+    """An entity of two rows for each pair of marks. `v` says which of the two a row is."""
+    rows = [
+        f"({2 * key + place}, {key}, '{word}', '{pair[place]}')"
+        for key, pair in enumerate(pairs)
+        for place, word in enumerate(["old", "new"])
+    ]
+    engine.query("DROP TABLE IF EXISTS dated")
+    return made(engine, "dated", f"id int, k int, v varchar(3), updated {declared}", ", ".join(rows))
+
+
+def newest_dates(engine: Engine) -> Iterator[str]:
+    """Dates that are held as text are ordered as instants, or the SQL fails."""
+    query = "SELECT k, v FROM dated"
+    pairs = [
+        ("2025-03-11T08:00:00", "2025-03-11 17:00:00"),
+        ("2025-03-11T08:00:00+09:00", "2025-03-10T20:00:00-05:00"),
+        ("2025-03-11 03:29-00:30", "2025-03-11 09:30+05:30"),
+        ("2025-03-11T08:00:00Z", "2025-03-11T08:00:00.0000001Z"),
+        ("2025-03-11", "2025-03-11T00:01"),
+        ("unknown", "1969-12-31"),
+    ]
+    simultaneous = ("2025-03-11 09:00+01:00", "2025-03-11T08:00:00.000Z")
+    sql = compiled(engine, dated(engine, [*pairs, simultaneous]), NEWEST, query)
+    yield from expect(engine, sql, [(key, "new") for key in range(len(pairs))])
+    dated(engine, [("12/30/2023", "15 Jan 2025")])
+    yield from expect_failure(engine, sql, "meets dates that this SQL cannot put in order")
+    if not isinstance(engine, Spark):
+        for sorted_as_text in [("2024/01/31 09:00:00 UTC", "2024/11/02 08:00:00 UTC"), ("0171-555-1234", "12 Main St")]:
+            dated(engine, [sorted_as_text])
+            yield from expect(engine, sql, [(0, "new")])
+
+
+def domains_under_dbt(engine: Postgres) -> Iterator[str]:
+    """dbt's catalog gives a domain only by its name."""
+    engine.query("DROP DOMAIN IF EXISTS points CASCADE; CREATE DOMAIN points AS numeric")
+    dated(engine, [("9", "10"), ("-10", "-9.5")], "points")
+    types = {"id": "integer", "k": "integer", "v": "text", "updated": "points"}
+    columns = {name: {"name": name, "type": types[name], "index": index} for index, name in enumerate(types)}
+    place = {"database": "db", "schema": "public", "name": "dated"}
+    catalog = {"nodes": {"seed.p.dated": {"metadata": place, "columns": columns}}}
+    (engine.folder / "catalog.json").write_text(json.dumps(catalog))
+
+    def model(query: str, documented: dict[str, Any]) -> str:
+        node = {"resource_type": "seed", "package_name": "p", "alias": "dated", "columns": documented, **place}
+        manifest = {"metadata": {"adapter_type": "postgres", "project_name": "p"}, "nodes": {"seed.p.dated": node}}
+        (engine.folder / "manifest.json").write_text(json.dumps(manifest))
+        command = [str(engine.build / "resolq"), "compile", "--dbt", str(engine.folder), "-r", "-", query]
+        done = subprocess.run(command, input=NEWEST, capture_output=True, text=True, check=True)
+        return done.stdout.replace("{{ ref('dated') }}", "dated")
+
+    yield from expect(engine, model("SELECT k, v FROM dated", {}), [(0, "new"), (1, "new")])
+    greatest = "SELECT id FROM dated ORDER BY updated DESC LIMIT 1"
+    yield from expect_failure(engine, model(greatest, {}), "dated.updated holds numbers")
+    yield from expect(engine, model(greatest, {"updated": {"data_type": "numeric"}}), [(1,)])
+
+
 ON_DUCKDB: list[Callable[[Any], Iterator[str]]] = [
     view_in_a_schema,
     csv_as_schema,
@@ -264,12 +328,13 @@ ON_DUCKDB: list[Callable[[Any], Iterator[str]]] = [
     type_aliases,
     short_form,
     edits_count_characters,
+    newest_dates,
 ]
 SCENARIOS: dict[str, list[Callable[[Any], Iterator[str]]]] = {
-    "shell": [untrusted_schema, compiler_function],
+    "shell": [untrusted_schema, compiler_function, newest_dates],
     "python": [compiler_function],
     "duckdb": ON_DUCKDB,
     "duckdb-1.4": [*ON_DUCKDB, too_many_characters, too_old],
-    "postgres": [real_dump, edges_of_types, postgres_settings, long_names, short_form],
-    "spark": [spark_settings, into_a_table],
+    "postgres": [real_dump, edges_of_types, postgres_settings, long_names, short_form, newest_dates, domains_under_dbt],
+    "spark": [spark_settings, into_a_table, newest_dates],
 }

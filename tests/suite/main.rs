@@ -2,10 +2,12 @@
 
 mod architecture;
 mod commands;
+mod conversions;
 mod databases;
 mod dbt;
 mod derived;
 mod docs;
+mod doubts;
 mod entities;
 mod errors;
 mod explain;
@@ -18,6 +20,7 @@ mod inputs;
 mod limits;
 mod locks;
 mod names;
+mod newest;
 mod notices;
 mod numbers;
 mod oracle;

@@ -15,6 +15,7 @@ mod ranges;
 mod route;
 mod stages;
 mod ties;
+mod types;
 mod views;
 mod votes;
 
@@ -32,8 +33,7 @@ pub use ties::{Tied, Ties};
 pub use views::{View, declare_views};
 
 use crate::base::id::id;
-use crate::base::schema::{ColumnId, Schema, TableId, WhyText};
-use crate::base::value::Affinity;
+use crate::base::schema::{ColumnId, TableId};
 use crate::compiler::rules::{Cleaning, Criterion, EntityId, Pair, Rule, RuleId, RuleSet};
 
 id!(ClassId of Class);
@@ -284,31 +284,6 @@ impl Analysis {
             columns.extend(self.rules.entities[entity].keys());
         }
         columns
-    }
-
-    /// Whether the rules equate the column with one that holds numbers in another form, such as 3.0 for 3.
-    pub fn mixes_numbers(&self, column: ColumnId, schema: &Schema) -> bool {
-        let mut others = self.class_read(column).into_iter().flat_map(|class| &self.classes[class].columns);
-        others.any(|other| schema.field(*other).affinity != schema.field(column).affinity)
-    }
-
-    /// Makes the columns of a class with unlike types all text, since they vote together.
-    pub fn unify_types(&self, schema: &mut Schema) {
-        for Class { columns, .. } in &self.classes {
-            let Some(odd) = columns.iter().find(|column| !schema.field(**column).is_like(schema.field(columns[0])))
-            else {
-                continue;
-            };
-            let (first, odd) = (schema.label(columns[0]), schema.label(*odd));
-            for column in columns {
-                let field = schema.field_mut(*column);
-                if field.affinity != Affinity::Text {
-                    (field.affinity, field.read_as_text) = (Affinity::Text, true);
-                    field.text_because =
-                        Some(WhyText::new(format!("the rules equate {first} with {odd}, whose types differ")));
-                }
-            }
-        }
     }
 }
 

@@ -3,14 +3,17 @@
 use std::collections::BTreeSet;
 
 use crate::base::error::{Error, Result};
+use crate::base::notice::Notice;
 use crate::base::schema::{ColumnId, Schema, Table, TableId, position};
-use crate::compiler::query::{Relation, bind_rule_view};
+use crate::compiler::query::{Relation, RuleView, bind_rule_view};
 use crate::compiler::rules::{RuleFile, WrittenView};
 
 #[derive(Debug, Clone)]
 pub struct View {
     pub table: TableId,
     pub relation: Relation,
+    /// What the user should know about its query.
+    pub notices: Vec<Notice>,
 }
 
 impl View {
@@ -29,10 +32,12 @@ pub fn declare_views(rules: &RuleFile, schema: &mut Schema) -> Result<Vec<View>>
                 .at(&name.place)
                 .help("give the view another name"));
         }
-        let (relation, columns) =
+        let RuleView { relation, columns, notices } =
             bind_rule_view(&query.source(), schema).map_err(|error| error.within(&query.place, 0))?;
         schema.tables.push(Table { rowid: None, is_of_rules: true, ..Table::with_rowid(&name.text, columns) });
-        Ok(View { table: TableId(schema.tables.len() - 1), relation })
+        let in_view = |notice: Notice| notice.in_file(&format!("the view {}", name.text)).at(&name.place);
+        let notices = notices.into_iter().map(in_view).collect();
+        Ok(View { table: TableId(schema.tables.len() - 1), relation, notices })
     };
     rules.views.iter().map(declare).collect()
 }

@@ -6,14 +6,15 @@ use super::Analysis;
 use crate::base::error::{Error, Result};
 use crate::base::expr::Expr;
 use crate::base::notice::{Notice, NoticeKind};
-use crate::base::schema::{ColumnId, Schema, TableId, WhyText};
+use crate::base::schema::{ColumnId, Contents, Schema, TableId, TextSource, WhyText};
 use crate::base::source::Span;
 use crate::base::value::Affinity;
 use crate::base::words::listed_briefly;
-use crate::compiler::query::bind_row_expression;
+use crate::compiler::query::{RowExpression, bind_row_expression};
 use crate::compiler::rules::{
     Columns, Criterion, EmbeddedSql, Ranking, RuleFile, VoteRule, WrittenCriterion, WrittenVote,
 };
+use crate::similarity::instants::DateForms;
 
 impl Analysis {
     /// Gives the rules their votes, and returns what the user should know about those.
@@ -59,13 +60,18 @@ impl Analysis {
     }
 
     /// Refuses to add up text in the votes on these columns, and warns where text is ordered as if it were numbers.
-    /// The types of the criteria's columns must be known.
+    /// A file's column that has not been read is passed over, since no vote that is needed reads it.
     pub fn check_criteria(&self, columns: &BTreeSet<ColumnId>, schema: &Schema) -> Result<Vec<Notice>> {
         let votes = self.rules.votes.iter().filter(|vote| !vote.columns.is_disjoint(columns));
         let mut notices = Vec::new();
         for criterion in votes.flat_map(|vote| &vote.criteria) {
-            for column in criterion.bare_columns().filter(|column| schema.field(*column).affinity == Affinity::Text) {
-                let (label, because) = (schema.label(column), schema.field(column).text_because.clone());
+            for column in criterion.bare_columns() {
+                let field = schema.field(column);
+                if field.affinity != Affinity::Text || field.contents != Contents::Typed {
+                    continue;
+                }
+                let label = schema.label(column);
+                let because = field.text_because.clone();
                 if criterion.ranking == Ranking::Sum {
                     let mut error = Error::input(format!("cannot add up {label}: it is text")).at(&criterion.place);
                     if let Some(WhyText { cause, hint, .. }) = because {
@@ -73,8 +79,12 @@ impl Analysis {
                     }
                     return Err(error.help("to read it as a number all the same, write CAST(... AS REAL)"));
                 }
-                if let Some(WhyText { cause, hint, .. }) = because {
-                    let message = format!("`{}` orders its values as text: {cause}", criterion.place.text());
+                if let Some(WhyText { cause, hint, source, .. }) = because {
+                    let values = match source {
+                        TextSource::UnknownType(_) => "values other than numbers and dates",
+                        TextSource::Itself | TextSource::Rules => "its values",
+                    };
+                    let message = format!("`{}` orders {values} as text: {cause}", criterion.place.text());
                     let notice = Notice::new(NoticeKind::Meaning, message).at(&criterion.place);
                     notices.push(hint.into_iter().fold(notice, Notice::help));
                 }
@@ -82,6 +92,13 @@ impl Analysis {
         }
         Ok(notices)
     }
+}
+
+/// A criterion's expression, bound to each table that has its columns.
+#[derive(Default)]
+struct Marks {
+    by_table: BTreeMap<TableId, Expr<usize>>,
+    may_be_text: bool,
 }
 
 struct Binder<'b> {
@@ -95,9 +112,9 @@ struct Binder<'b> {
 impl Binder<'_> {
     /// `any` ranks nothing, so it gives no criterion.
     fn criterion(&mut self, place: &Span, written: &WrittenCriterion) -> Result<Option<Criterion>> {
-        let (ranking, marks) = match written {
+        let (ranking, Marks { by_table: marks, may_be_text }) = match written {
             WrittenCriterion::Any => return Ok(None),
-            WrittenCriterion::Count => (Ranking::Count, BTreeMap::new()),
+            WrittenCriterion::Count => (Ranking::Count, Marks::default()),
             WrittenCriterion::Sum(expression) => (Ranking::Sum, self.marks(expression)?),
             WrittenCriterion::Max(expression) => (Ranking::Max, self.marks(expression)?),
             WrittenCriterion::Min(expression) => (Ranking::Min, self.marks(expression)?),
@@ -112,18 +129,22 @@ impl Binder<'_> {
                     }
                     places.entry(table).or_insert(Expr::integer(number));
                 }
-                (Ranking::Min, places)
+                (Ranking::Min, Marks { by_table: places, may_be_text: false })
             }
         };
-        Ok(Some(Criterion { place: place.clone(), ranking, marks }))
+        Ok(Some(Criterion { place: place.clone(), ranking, marks, may_be_text, date_forms: DateForms::Iso }))
     }
 
     /// The expression in each table. It must make sense in the vote's own, and is NULL in one that lacks its columns.
-    fn marks(&mut self, expression: &EmbeddedSql) -> Result<BTreeMap<TableId, Expr<usize>>> {
-        let mut marks = BTreeMap::new();
-        for table in self.tables.iter().copied().chain([self.own]) {
+    fn marks(&mut self, expression: &EmbeddedSql) -> Result<Marks> {
+        let mut marks = Marks::default();
+        for table in &self.tables | &BTreeSet::from([self.own]) {
             match bind_row_expression(&expression.text, &expression.place, table, self.schema) {
-                Ok(bound) => _ = marks.insert(table, bound),
+                Ok(RowExpression { expression: mark, may_be_text, notices }) => {
+                    marks.by_table.insert(table, mark);
+                    marks.may_be_text |= may_be_text;
+                    self.notices.extend(notices.into_iter().map(|notice| notice.at(&expression.place)));
+                }
                 Err(error) if table == self.own => return Err(error),
                 Err(error) => {
                     let name = &self.schema.tables[table].name;

@@ -1,10 +1,9 @@
 //! The criteria of a vote in SQL: what each row adds to its value's marks, and how the marks narrow the field.
 
 use super::Plan;
-use super::reading::is_present;
+use super::reading::row_mark;
 use crate::base::expr::{Aggregate, Arithmetic, Comparison, Op};
-use crate::base::missing::Missing;
-use crate::base::schema::{ColumnId, Schema, TableId};
+use crate::base::schema::TableId;
 use crate::base::value::{Affinity, Value};
 use crate::compiler::rules::{Criterion, Ranking};
 use crate::compiler::sql::{Select, Sql, name};
@@ -12,22 +11,10 @@ use crate::compiler::sql::{Select, Sql, name};
 /// A sum is kept as whole units and billionths, so that it is the same in any order and on any engine.
 pub const BILLION: i64 = 1_000_000_000;
 
-/// What a row of `table` gives to a criterion: nothing for a count, the units and the billionths for a sum, and
-/// otherwise one value. `read` gives the value of a column.
-pub fn row_marks(
-    criterion: &Criterion,
-    table: TableId,
-    (schema, missing): (&Schema, &Missing),
-    read: &dyn Fn(ColumnId) -> Sql,
-) -> Vec<Sql> {
-    let mut mark = criterion
-        .marks
-        .get(&table)
-        .map_or(Sql::NULL, |mark| mark.map(&mut |index| read(ColumnId { table, index: *index })));
-    if let Some(column) = criterion.bare_columns().find(|column| column.table == table) {
-        mark = is_present(mark.clone(), schema.field(column).affinity, missing).choose(mark, Sql::NULL);
-    }
-    match criterion.ranking {
+/// What a row with this mark gives to its value: nothing for a count, the units and the billionths for a sum, and
+/// otherwise the mark itself.
+pub fn mark_parts(ranking: Ranking, mark: Sql) -> Vec<Sql> {
+    match ranking {
         Ranking::Count => Vec::new(),
         Ranking::Max | Ranking::Min => vec![mark],
         Ranking::Sum => {
@@ -48,12 +35,13 @@ fn mark_name(criterion: usize, part: usize) -> String {
 }
 
 /// A value's marks under one criterion, from its rows' marks, each with the aggregate that picks the best.
-fn value_marks(criterion: &Criterion, position: usize) -> Vec<(Sql, Aggregate)> {
+fn value_marks(plan: &Plan<'_>, criterion: &Criterion, position: usize) -> Vec<(Sql, Aggregate)> {
     let of_rows = |function: Aggregate, part: usize| function.of(name(&mark_name(position, part)));
+    let sort_key = || plan.sort_key(criterion, name(&mark_name(position, 0)));
     match criterion.ranking {
         Ranking::Count => vec![(Sql::count_rows(), Aggregate::Max)],
-        Ranking::Max => vec![(of_rows(Aggregate::Max, 0), Aggregate::Max)],
-        Ranking::Min => vec![(of_rows(Aggregate::Min, 0), Aggregate::Min)],
+        Ranking::Max => vec![(Aggregate::Max.of(sort_key()), Aggregate::Max)],
+        Ranking::Min => vec![(Aggregate::Min.of(sort_key()), Aggregate::Min)],
         Ranking::Sum => {
             let by_billion = |value: Sql, operation: Arithmetic| value.arithmetic(operation, Sql::integer(BILLION));
             let billionths = of_rows(Aggregate::Sum, 1);
@@ -72,8 +60,9 @@ impl Plan<'_> {
     /// The marks of a row of `table` under the alias `t`, as columns of its ballot.
     pub(super) fn ballot_marks(&self, criteria: &[Criterion], table: TableId) -> Vec<(String, Sql)> {
         let marks = |(position, criterion): (usize, &Criterion)| {
-            let parts =
-                row_marks(criterion, table, (self.schema, &self.analysis.rules.missing), &|column| self.read(column));
+            let mark =
+                row_mark(criterion, table, self.schema, &self.analysis.rules.missing, &|column| self.read(column));
+            let parts = mark_parts(criterion.ranking, mark);
             let named = |(part, mark): (usize, Sql)| {
                 // One table's column must not convert another's values.
                 let is_shared = criterion.marks.len() > 1 && criterion.ranking != Ranking::Sum;
@@ -86,8 +75,11 @@ impl Plan<'_> {
 
     /// The `grp` and `value` of those `values` that rank first. They must be grouped by those two, over the ballots.
     pub(super) fn ranked_first(&mut self, stem: &str, values: Select, criteria: &[Criterion]) -> Select {
-        let marks: Vec<(Sql, Aggregate)> =
-            criteria.iter().enumerate().flat_map(|(position, criterion)| value_marks(criterion, position)).collect();
+        let marks: Vec<(Sql, Aggregate)> = criteria
+            .iter()
+            .enumerate()
+            .flat_map(|(position, criterion)| value_marks(self, criterion, position))
+            .collect();
         let ranks = super::numbered("rank", marks.len());
         let values = values.columns(ranks.iter().cloned().zip(marks.iter().map(|(mark, _)| mark.clone())));
         let mut field = Select::of(&self.inline(stem, "votes", values));

@@ -58,9 +58,11 @@ impl<'p, 'a> GroupSteps<'p, 'a> {
                 _ => {
                     let number = Names::avoiding(table.names()).exact("row_id");
                     let kept = columns.iter().map(|index| &table.columns[*index]);
+                    let spellings = kept.clone().filter_map(|field| field.spelling.as_ref());
                     let numbered = Select::from(&table.name, TABLE)
                         .column(&number, Builtin::RowNumber.of([]))
-                        .columns(kept.map(|kept| (kept.inner_name(), column(TABLE, &kept.name))));
+                        .columns(kept.map(|kept| (kept.inner_name(), column(TABLE, &kept.name))))
+                        .columns(spellings.map(|spelling| (spelling.column.clone(), column(TABLE, &spelling.column))));
                     let step = plan.part(Part::Preparation, |plan| plan.step(&table.name, "numbered", numbered));
                     plan.describe(&format!(
                         "{}, with a number for each row, so that equal rows count apart",

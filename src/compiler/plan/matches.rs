@@ -6,7 +6,6 @@
 use std::collections::BTreeMap;
 
 use super::normalisers::normalised;
-use super::reading::as_text;
 use super::{Part, Plan, key_names};
 use crate::base::expr::{Aggregate, Comparison};
 use crate::base::schema::{ColumnId, TableId};
@@ -99,7 +98,7 @@ impl Plan<'_> {
     pub(super) fn compared(&self, condition: &Condition, column: ColumnId) -> (Sql, Sql) {
         let field = self.schema.field(column);
         let (value, affinity) = match condition.compares_text(self.schema) {
-            true => (as_text(self.read(column), field.affinity), Affinity::Text),
+            true => (self.read_as_text(column), Affinity::Text),
             false => (self.read(column), field.affinity),
         };
         let is_present = self.is_present(value.clone(), affinity);

@@ -3,8 +3,9 @@
 use super::Plan;
 use crate::base::expr::Op;
 use crate::base::missing::Missing;
-use crate::base::schema::{ColumnId, Field, TableId};
+use crate::base::schema::{ColumnId, Conversion, Field, Schema, TableId};
 use crate::base::value::Affinity;
+use crate::compiler::rules::Criterion;
 use crate::compiler::sql::{Atom, Builtin, Sql, column};
 
 /// The alias of the table that a step reads.
@@ -12,12 +13,28 @@ pub const TABLE: &str = "t";
 
 /// A column of the table with the alias `t`, free of any collation that it declares.
 pub fn read(field: &Field) -> Sql {
-    read_as(field, &field.name)
+    read_as(field, spelled_name(field).unwrap_or(&field.name))
+}
+
+/// The hidden column that stands in for a file's numbers, if they are read as text.
+fn spelled_name(field: &Field) -> Option<&str> {
+    let spelling = field.spelling.as_ref().filter(|_| field.is_read_as_text())?;
+    Some(&spelling.column)
 }
 
 fn read_as(field: &Field, name: &str) -> Sql {
     let stored = column(TABLE, name);
-    let value = if field.read_as_text { as_text(stored, Affinity::Any) } else { stored };
+    let converted = || Op::Stored(field.affinity).of([stored.clone()]);
+    let value = match field.conversion {
+        None => stored,
+        Some(Conversion::ToText) if field.spelling.is_some() => stored,
+        Some(Conversion::ToText) => as_text(stored, Affinity::Any),
+        Some(Conversion::ToNumber) => converted(),
+        Some(Conversion::ToNumberOrNull) => {
+            let is_number = stored.clone().cast(Affinity::Numeric).equals(stored.clone());
+            is_number.choose(converted(), Sql::NULL)
+        }
+    };
     if field.collation.is_some() { Op::Collate("BINARY".to_owned()).of([value]) } else { value }
 }
 
@@ -42,6 +59,22 @@ pub fn is_present(value: Sql, affinity: Affinity, missing: &Missing) -> Sql {
     Sql::all([!Sql::Leaf(Atom::Blank(Box::new(value)))].into_iter().chain(is_unlisted))
 }
 
+/// The criterion's expression on a row of `table`. `read` gives the value of a column.
+pub fn row_mark(
+    criterion: &Criterion,
+    table: TableId,
+    schema: &Schema,
+    missing: &Missing,
+    read: &dyn Fn(ColumnId) -> Sql,
+) -> Sql {
+    let Some(expression) = criterion.marks.get(&table) else { return Sql::NULL };
+    let mark = expression.map(&mut |index| read(ColumnId { table, index: *index }));
+    match criterion.bare_columns().find(|column| column.table == table) {
+        Some(column) => is_present(mark.clone(), schema.field(column).affinity, missing).choose(mark, Sql::NULL),
+        None => mark,
+    }
+}
+
 impl Plan<'_> {
     /// The relation from which steps read a table: the step that numbers its rows, if there is one.
     pub(super) fn source(&self, table: TableId) -> &str {
@@ -53,8 +86,20 @@ impl Plan<'_> {
         read_as(self.schema.field(column), &self.name_in_source(column))
     }
 
+    /// Like [`Plan::read`], as the text that a condition compares with another column's.
+    pub(super) fn read_as_text(&self, id: ColumnId) -> Sql {
+        let field = self.schema.field(id);
+        match &field.spelling {
+            Some(spelling) => column(TABLE, &spelling.column),
+            None => as_text(self.read(id), field.affinity),
+        }
+    }
+
     pub(super) fn name_in_source(&self, column: ColumnId) -> String {
         let field = self.schema.field(column);
+        if let Some(name) = spelled_name(field) {
+            return name.to_owned();
+        }
         if self.numbered.contains_key(&column.table) { field.inner_name() } else { field.name.clone() }
     }
 

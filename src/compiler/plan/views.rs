@@ -14,7 +14,7 @@ use crate::compiler::sql::{Cte, Dialect};
 pub fn view_steps(views: &[View], given: &Schema, dialect: Dialect) -> Steps {
     let no_rules = Analysis::new(RuleSet::default());
     let mut plan = Plan::new(given, &no_rules, dialect);
-    for View { table, relation } in views {
+    for View { table, relation, .. } in views {
         let table = &given.tables[*table];
         let wanted = Wanted { columns: relation.stored_cells().into_values().collect(), ..Wanted::default() };
         let seam = plan.resolve(&Voted::default(), &wanted, Vec::new());

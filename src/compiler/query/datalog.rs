@@ -7,12 +7,12 @@ use pest::iterators::Pair;
 
 use super::Uses;
 use super::derived::column_types;
+use super::remarks::Remarks;
 use super::tree::{Cell, Combine, Leaf, Origin, Query, Relation, Select, Term};
-use super::typing::{Typed, compare, number, remark_on};
+use super::typing::{Typed, compare, number};
 use crate::base::error::{Error, Result};
 use crate::base::expr::Comparison;
 use crate::base::names::Names;
-use crate::base::notice::Notice;
 use crate::base::schema::Schema;
 use crate::base::source::Source;
 use crate::base::syntax::{children, name, place, syntax_error, unquoted};
@@ -47,7 +47,8 @@ pub fn bind(source: &Source, schema: &Schema, uses: &mut Uses) -> Result<Query> 
         return Err(Error::input("this head differs from the first").at(&place(source, other)).help(help));
     }
 
-    let mut binder = Binder { source, schema, title: &title, uses, variables: BTreeMap::new(), notices: Vec::new() };
+    let mut binder =
+        Binder { source, schema, title: &title, uses, variables: BTreeMap::new(), remarks: Remarks::default() };
     let arms = Error::gather(clauses.into_iter().map(|clause| binder.clause(clause).map(Relation::from)))?;
     let mut taken = Names::default();
     let column = |term: Node<'_>| taken.exact(&unquoted(term.as_str()));
@@ -56,7 +57,8 @@ pub fn bind(source: &Source, schema: &Schema, uses: &mut Uses) -> Result<Query> 
         names.push("answer".to_owned());
     }
     let query = Query::new(Relation::combine(Combine::Union, arms), names);
-    Ok(Query { yes_or_no: width == 0, variables: binder.variables, notices: binder.notices, ..query })
+    let Remarks { notices, ordered_blindly } = binder.remarks;
+    Ok(Query { yes_or_no: width == 0, variables: binder.variables, notices, ordered_blindly, ..query })
 }
 
 struct Binder<'a> {
@@ -65,7 +67,7 @@ struct Binder<'a> {
     title: &'a str,
     uses: &'a mut Uses,
     variables: BTreeMap<Cell, String>,
-    notices: Vec<Notice>,
+    remarks: Remarks,
 }
 
 impl<'a> Binder<'a> {
@@ -164,8 +166,7 @@ impl<'a> Binder<'a> {
     }
 
     fn compare(&mut self, comparison: Comparison, left: Typed, right: Typed) -> Result<Term> {
-        let notice = remark_on(&left, &right).filter(|notice| !self.notices.contains(notice));
-        self.notices.extend(notice);
+        self.remarks.on_comparison(comparison, &left, &right);
         compare(comparison, left, right)
     }
 

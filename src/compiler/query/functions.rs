@@ -60,6 +60,7 @@ pub const FUNCTIONS: &[(&str, RangeInclusive<usize>, Yields)] = &[
     ("resolq_fingerprint", 1..=1, Text),
     ("resolq_fold", 1..=1, Text),
     ("resolq_index_keys", 2..=MANY, Text),
+    ("resolq_instant", 1..=2, Text),
     ("resolq_jaccard", 2..=2, Number),
     ("resolq_jaro_winkler", 2..=2, Number),
     ("resolq_levenshtein", 2..=2, Number),

@@ -10,11 +10,12 @@ mod factor;
 mod forms;
 mod functions;
 mod inline;
+mod remarks;
 mod sql;
 mod tree;
 mod typing;
 
-pub use embedded::{bind_row_expression, bind_rule_view};
+pub use embedded::{RowExpression, RuleView, bind_row_expression, bind_rule_view};
 pub use tree::{
     Cell, Combine, Cut, Grouping, Keeps, Leaf, Origin, Query, Relation, Select, Sort, SourceId, TableUse, Term,
 };

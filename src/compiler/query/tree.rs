@@ -20,6 +20,8 @@ pub struct Query {
     /// The Datalog variable that stands for a cell.
     pub variables: BTreeMap<Cell, String>,
     pub notices: Vec<Notice>,
+    /// The columns of unknown types that it orders as text.
+    pub ordered_blindly: BTreeSet<ColumnId>,
 }
 
 #[derive(Debug, Clone)]
@@ -348,8 +350,17 @@ impl Relation {
 
 impl Query {
     pub(super) fn new(relation: Relation, names: Vec<String>) -> Self {
-        let (order, variables, notices) = Default::default();
-        Self { relation, names, yes_or_no: false, order, limit: None, offset: 0, variables, notices }
+        Self {
+            relation,
+            names,
+            yes_or_no: false,
+            order: Vec::new(),
+            limit: None,
+            offset: 0,
+            variables: BTreeMap::new(),
+            notices: Vec::new(),
+            ordered_blindly: BTreeSet::new(),
+        }
     }
 
     /// Whether it asks for the first rows of an order, so that other rows can push a row out.

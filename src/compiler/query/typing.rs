@@ -6,11 +6,8 @@
 use super::tree::{Leaf, Term};
 use crate::base::error::{Error, Result};
 use crate::base::expr::{Comparison, Op};
-use crate::base::notice::{Notice, NoticeKind};
-use crate::base::schema::Field;
-use crate::base::schema::WhyText;
+use crate::base::schema::{Field, WhyText};
 use crate::base::value::{Affinity, Value};
-use crate::base::words::clipped;
 
 /// What an expression yields, as far as the compiler can tell.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -29,6 +26,8 @@ pub struct Type {
     pub collation: Option<Collation>,
     /// Why a column with numbers in it is text.
     pub text_because: Option<WhyText>,
+    /// What stands between the date and the time in a file's column of timestamps.
+    pub time_separator: Option<char>,
 }
 
 #[derive(Debug, Clone)]
@@ -63,7 +62,12 @@ impl Type {
 
     pub fn of(field: &Field) -> Self {
         let collation = Collation::of_column(field.collation.clone());
-        Self { collation, text_because: field.text_because.clone(), ..Self::with_affinity(field.affinity) }
+        Self {
+            collation,
+            text_because: field.text_because.clone(),
+            time_separator: field.time_separator,
+            ..Self::with_affinity(field.affinity)
+        }
     }
 
     pub fn with_affinity(affinity: Affinity) -> Self {
@@ -75,7 +79,7 @@ impl Type {
         Self { yields, affinity: Some(affinity), ..Self::default() }
     }
 
-    fn is_numeric_column(&self) -> bool {
+    pub fn is_numeric_column(&self) -> bool {
         self.affinity.is_some_and(Affinity::is_numeric)
     }
 
@@ -114,15 +118,6 @@ impl Typed {
             Value::Null | Value::Blob(_) => Yields::Anything,
         };
         Self::new(Term::Literal(value), yields)
-    }
-
-    /// A notice if this is a constant such as `'02139'`, whose start is lost when it is compared with a number.
-    pub fn lost_spelling(&self, other: &Type) -> Option<Notice> {
-        let Term::Literal(Value::Text(text)) = &self.term else { return None };
-        let is_code = matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..] | [b'+', ..]);
-        let number = number(text).filter(|_| is_code && other.is_numeric_column())?;
-        let message = format!("'{}' is compared with a column of numbers, so it means {number}", clipped(text, 60));
-        Some(Notice::new(NoticeKind::Meaning, message).help("if the column holds codes, load it as text"))
     }
 
     /// The term as SQLite would convert it before comparing it with a value of type `other`.
@@ -164,11 +159,6 @@ pub fn collated(left: Term, kinds: [&Type; 2]) -> Term {
         Some(Collation { name, .. }) if !name.eq_ignore_ascii_case("BINARY") => Op::Collate(name.clone()).of([left]),
         _ => left,
     }
-}
-
-/// What the user should know about a comparison of these two.
-pub fn remark_on(left: &Typed, right: &Typed) -> Option<Notice> {
-    left.lost_spelling(&right.kind).or_else(|| right.lost_spelling(&left.kind))
 }
 
 pub fn compare(comparison: Comparison, left: Typed, right: Typed) -> Result<Term> {

@@ -11,7 +11,7 @@ mod reader;
 mod statements;
 mod written;
 
-pub use criteria::{Criterion, Ranking, VoteRule};
+pub use criteria::{Criterion, KeyPrefixes, Ranking, VoteRule};
 pub use entities::RECORDS;
 pub use grammar::spelled_name;
 pub use model::{Condition, Entity, EntityId, Member, Pair, Rule, RuleId, RuleSet};

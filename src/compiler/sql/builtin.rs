@@ -1,6 +1,7 @@
 //! Operations that each engine spells in its own way, and the table of those spellings.
 
 use super::characters::Characters;
+use super::dates;
 use super::dialect::Dialect;
 
 /// Each gives NULL for a NULL argument, unless it is about NULLs. Text is counted in code points.
@@ -42,6 +43,15 @@ pub enum Builtin {
     FromHex,
     /// The text that rules compare: a whole real loses its ".0".
     Spelling,
+
+    /// The second argument if the first is text, and otherwise the third.
+    IfText,
+    /// A text in one of ISO 8601's usual forms as `2024-01-31 08:30:00.5` in UTC, and NULL for any other.
+    Instant,
+    /// Whether a text may be a date in any form.
+    LooksLikeDate,
+    /// For a text that spells a number, one that sorts as the number does. NULL for any other.
+    NumberKey,
 
     /// Of two integers, rounded toward zero.
     Quotient,
@@ -141,6 +151,9 @@ impl Builtin {
                 "CAST(CASE WHEN typeof({0}) = 'real' AND {0} = CAST({0} AS INTEGER) \
                  THEN CAST({0} AS INTEGER) ELSE {0} END AS TEXT)"
             }
+            (Dialect::Sqlite, Self::IfText) => "CASE WHEN typeof({0}) = 'text' THEN {1} ELSE {2} END",
+            (Dialect::Sqlite, Self::Instant) => dates::SQLITE_INSTANT,
+            (Dialect::Sqlite, Self::LooksLikeDate) => dates::SQLITE_LOOKS_LIKE_DATE,
             (Dialect::Sqlite, Self::Holds) => "coalesce({0}, 0)",
             (Dialect::Sqlite, Self::RowNumber) => "CAST(row_number() OVER () AS INTEGER)",
             (Dialect::Sqlite, _) => NONE,
@@ -201,6 +214,16 @@ impl Builtin {
             Self::Unpadded => ["CAST({0} AS TEXT)", "CAST({0} AS TEXT)", "rtrim(CAST({0} AS STRING))"],
             Self::FromHex => ["unhex({0})", "decode({0}, 'hex')", "unhex({0})"],
             Self::Spelling => [NONE; 3],
+
+            // The static type decides, before anything is printed.
+            Self::IfText | Self::LooksLikeDate => [NONE; 3],
+            Self::Instant => dates::INSTANT,
+            Self::NumberKey => [
+                NONE,
+                "CASE WHEN {0} COLLATE \"C\" ~ '^-?[0-9]+([.][0-9]+)?(e[-+][0-9]+)?$' \
+                 THEN to_char(CAST({0} AS numeric) + 1e45, 'FM' || repeat('0', 46) || '.' || repeat('0', 45)) END",
+                NONE,
+            ],
 
             Self::Quotient => ["{0} // {1}", "{0} / {1}", "{0} DIV {1}"],
             Self::Truncate => ["trunc({0})", "trunc({0})", "{0}"],

@@ -4,6 +4,7 @@
 mod builtin;
 mod characters;
 mod conversions;
+mod dates;
 mod dialect;
 mod print;
 mod print_expr;
@@ -22,5 +23,5 @@ pub use dialect::Escapes;
 pub use dialect::{ComponentMethod, Dialect};
 pub use quote::identifier;
 pub use review::{Review, SIGNATURE};
-pub use strict::{Kind, NUMBER, retype};
+pub use strict::{Kind, NUMBER, is_known_type, retype};
 pub use tree::{Atom, Cte, JoinKind, Order, Query, Repeat, Select, Sql, Statement, Table, column, name};

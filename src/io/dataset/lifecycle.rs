@@ -126,9 +126,9 @@ impl Dataset {
 
     /// Does work that reads files' columns as other types, and leaves the columns as they were before.
     pub fn keeping_types<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
-        let before = (self.schema.clone(), self.loaded.clone());
+        let before = (self.schema.clone(), self.loaded.clone(), self.spelled.clone());
         let result = work(self);
-        (self.schema, self.loaded) = before;
+        (self.schema, self.loaded, self.spelled) = before;
         result
     }
 }

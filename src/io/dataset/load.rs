@@ -8,14 +8,15 @@ use crate::base::column::Column;
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Setting, hint};
 use crate::base::missing::Missing;
-use crate::base::schema::{ColumnId, Schema, TableId, WhyText, by_table};
+use crate::base::schema::{ColumnId, Contents, Conversion, Schema, TableId, WhyText, by_table};
 use crate::base::sets::Sets;
-use crate::base::value::Affinity;
+use crate::base::value::{Affinity, ValueRef};
 use crate::compiler::analysis::Analysis;
 use crate::compiler::plan::read;
 use crate::compiler::sql::{Order, Select, Sql, Statement};
 use crate::io::input::{Wanted, doubts};
-use crate::sqlite::vtab::{MemoryColumn, MemoryTable, expose};
+use crate::similarity::instants::has_iso_form;
+use crate::sqlite::vtab::{MemoryColumn, MemoryTable, expose_with_hidden};
 
 /// Cells are numbered in 31 bits, and several tables can share the numbers.
 const MOST_ROWS: usize = 1 << 30;
@@ -25,37 +26,20 @@ impl Dataset {
     pub fn load_files(&mut self, columns: &BTreeSet<ColumnId>, analysis: &Analysis) -> Result<()> {
         let missing = &analysis.rules.missing;
         let conditions = analysis.rules.rules.iter().flat_map(|rule| &rule.conditions);
-        let compared = conditions.map(|condition| (condition.columns().collect::<Vec<_>>(), false));
-        let equated = analysis.classes.iter().map(|class| (class.columns.clone(), true));
-        let paired: Vec<(Vec<ColumnId>, bool)> = equated.chain(compared).collect();
+        let compared = conditions.map(|condition| condition.columns().collect());
+        let equated = analysis.classes.iter().map(|class| class.columns.clone());
+        let paired: Vec<Vec<ColumnId>> = equated.chain(compared).collect();
 
-        // A column's type depends on those that any rule pairs it with, and must not depend on the query.
+        // How a column is read depends on those that any rule pairs it with, and must not depend on the query.
         let columns = &(columns | &self.view_inputs());
         let mut partners = Sets::new(columns.iter().copied());
-        paired.iter().flat_map(|(together, _)| together.windows(2)).for_each(|two| partners.join(two[0], two[1]));
+        paired.iter().flat_map(|together| together.windows(2)).for_each(|two| partners.join(two[0], two[1]));
         let is_wanted = |linked: &Vec<ColumnId>| linked.iter().any(|one| columns.contains(one));
         let columns: BTreeSet<ColumnId> = partners.into_lists().into_iter().filter(is_wanted).flatten().collect();
         let new: BTreeSet<ColumnId> = columns.iter().copied().filter(|one| !self.loaded.contains_key(one)).collect();
         self.load_plainly(new.iter().copied().collect(), missing)?;
-
-        // A number must keep its spelling if it is to meet a text. Whole numbers have only one.
-        let must_be_text = |dataset: &Self, (together, is_vote): &(Vec<ColumnId>, bool)| {
-            let affinity = |column: &ColumnId| dataset.schema.field(*column).affinity;
-            let text = *together.iter().find(|column| !affinity(column).is_numeric())?;
-            let is_lossy = |column: &ColumnId| {
-                affinity(column).is_numeric() && (*is_vote || affinity(column) != Affinity::Integer)
-            };
-            let numeric: Vec<ColumnId> =
-                together.iter().copied().filter(|one| is_lossy(one) && dataset.loaded.contains_key(one)).collect();
-            (columns.contains(&text) && !numeric.is_empty()).then_some((text, numeric))
-        };
-        // Each column that becomes text can make its own partners text.
-        while let Some((text, numeric)) = paired.iter().find_map(|pairing| must_be_text(self, pairing)) {
-            let because = format!("a rule pairs it with {}, which is not numeric", self.schema.label(text));
-            self.keep_as_text(numeric.clone(), &because, missing)?;
-            numeric.into_iter().for_each(|column| self.review_pairing(column, text));
-        }
-        self.review(&new, &paired.iter().map(|(together, _)| together.as_slice()).collect::<Vec<_>>());
+        self.load_spellings(analysis)?;
+        self.review(&new, &paired);
         Ok(())
     }
 
@@ -88,12 +72,17 @@ impl Dataset {
                 let as_number = Setting::ColumnType.to(format!("{}=number", field.name));
                 let hint = Some(hint!["list such values under `missing`, or pass ", as_number]);
                 let because = loaded.text_because.as_ref().map(|cause| WhyText {
-                    cause: format!("{} is text, because {cause}", self.schema.label(id)),
                     hint,
                     has_fractions: doubts::holds_fractions(&loaded.cells),
+                    ..WhyText::new(format!("{} is text, because {cause}", self.schema.label(id)))
                 });
+                let is_empty =
+                    loaded.affinity == Affinity::Text && loaded.cells.iter().all(|cell| missing.covers(cell));
                 let field = self.schema.field_mut(id);
-                (field.affinity, field.text_because) = (loaded.affinity, because);
+                field.affinity = loaded.affinity;
+                field.text_because = because;
+                field.contents = if is_empty { Contents::Empty } else { Contents::Typed };
+                field.time_separator = time_separator(&loaded.cells);
                 self.loaded.insert(id, loaded);
             }
         }
@@ -109,8 +98,14 @@ impl Dataset {
             };
             let rows = indexes.first().map_or(0, |index| self.loaded[&ColumnId { table, index: *index }].cells.len());
             let name = &self.schema.tables[table].name;
-            expose(&self.connection, name, MemoryTable { rows, columns: indexes.into_iter().map(shown).collect() })
-                .doing(format_args!("show {name} to SQLite"))?;
+            let spelled = |index: &usize| {
+                let id = ColumnId { table, index: *index };
+                let name = self.schema.field(id).spelling.as_ref()?.column.clone();
+                Some(MemoryColumn { name, affinity: Affinity::Text, cells: self.spelled.get(&id)?.clone() })
+            };
+            let hidden = indexes.iter().filter_map(spelled).collect();
+            let shown = MemoryTable { rows, columns: indexes.into_iter().map(shown).collect() };
+            expose_with_hidden(&self.connection, name, shown, hidden).doing(format_args!("show {name} to SQLite"))?;
         }
         Ok(())
     }
@@ -121,8 +116,11 @@ impl Dataset {
         for (table, indexes) in by_table(columns.iter().copied()) {
             let ids: Vec<ColumnId> = indexes.into_iter().map(|index| ColumnId { table, index }).collect();
             let cells = match &self.homes[table] {
-                Home::File(_) => ids.iter().map(|id| self.loaded[id].cells.clone()).collect(),
+                Home::File(_) => ids.iter().map(|id| self.cells_as_read(*id, schema)).collect(),
                 Home::Sqlite { .. } => {
+                    for id in ids.iter().filter(|id| schema.field(**id).conversion == Some(Conversion::ToNumber)) {
+                        self.review_codes(*id, schema)?;
+                    }
                     self.read_rows(table, ids.iter().map(|id| read(schema.field(*id))).collect(), Sql::all([]))?
                 }
             };
@@ -170,4 +168,15 @@ impl Dataset {
         })?;
         Ok(columns.into_iter().map(Arc::new).collect())
     }
+}
+
+/// What stands between the date and the time in the first timestamp among a column's first rows.
+fn time_separator(cells: &Column) -> Option<char> {
+    const ROWS_LOOKED_AT: usize = 100;
+    const DATE_LENGTH: usize = "2024-01-31".len();
+    cells.iter().take(ROWS_LOOKED_AT).find_map(|cell| {
+        let ValueRef::Text(bytes) = cell else { return None };
+        let timestamp = str::from_utf8(bytes).ok().filter(|text| has_iso_form(text))?;
+        timestamp[DATE_LENGTH..].chars().next()
+    })
 }

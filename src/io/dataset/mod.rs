@@ -1,5 +1,6 @@
 //! The user's data, opened as one SQLite connection and read as one snapshot.
 
+mod conversions;
 mod declared;
 mod faults;
 mod lifecycle;
@@ -12,6 +13,7 @@ mod views;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use rusqlite::Connection;
 
@@ -21,6 +23,7 @@ pub use lifecycle::{Drift, Version};
 pub use open::{Access, Input};
 pub use snapshot::{Snapshot, text_form};
 
+use crate::base::column::Column;
 use crate::base::derivation::Mentions;
 use crate::base::error::Result;
 use crate::base::schema::{ColumnId, Schema, TableId};
@@ -42,6 +45,8 @@ pub struct Dataset {
     database_paths: Vec<PathBuf>,
     pub watch: Watch,
     loaded: BTreeMap<ColumnId, LoadedColumn>,
+    /// The loaded columns of numbers that rules read as text, as their files spell them.
+    spelled: BTreeMap<ColumnId, Arc<Column>>,
     /// The scripts' views that read other inputs, with what each mentions.
     views: Vec<(TableId, Mentions)>,
     is_in_job: bool,

@@ -12,7 +12,7 @@ use crate::base::error::{Error, Result};
 use crate::base::frame::Frame;
 use crate::base::hint::{Setting, hint};
 use crate::base::notice::{Notice, NoticeKind};
-use crate::base::schema::{Field, Schema, Table};
+use crate::base::schema::{Contents, Field, Schema, Table};
 use crate::base::source::Source;
 use crate::base::value::Affinity;
 use crate::base::watch::Watch;
@@ -120,6 +120,7 @@ impl Dataset {
             database_paths,
             watch: watch.clone(),
             loaded,
+            spelled: Default::default(),
             views,
             is_in_job: false,
         };
@@ -147,7 +148,8 @@ impl Dataset {
 
     fn add_file(&mut self, name: &str, file: TableFile, label: &str) -> Result<()> {
         self.paths.extend(file.paths());
-        let fields = file.names().iter().map(|name| Field::new(name, Affinity::Text)).collect();
+        let unread = |name: &String| Field { contents: Contents::Unread, ..Field::new(name, Affinity::Text) };
+        let fields = file.names().iter().map(unread).collect();
         self.add(Table::with_rowid(name, fields), Home::File(file), label)
     }
 

@@ -9,11 +9,12 @@ use crate::base::hint::{Setting, hint};
 use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::ColumnId;
 use crate::base::value::Affinity;
+use crate::compiler::analysis::Analysis;
 use crate::io::input::doubts;
 
 impl Dataset {
     /// Looks at columns that were just loaded. `paired` are those that each rule compares or equates.
-    pub(super) fn review(&self, columns: &BTreeSet<ColumnId>, paired: &[&[ColumnId]]) {
+    pub(super) fn review(&self, columns: &BTreeSet<ColumnId>, paired: &[Vec<ColumnId>]) {
         let (schema, loaded) = (&self.schema, &self.loaded);
         let is_guessed = |id: &ColumnId| matches!(&self.homes[id.table], Home::File(file) if !file.is_typed(id.index));
         let guessed: BTreeSet<ColumnId> = loaded.keys().copied().filter(is_guessed).collect();
@@ -54,14 +55,19 @@ impl Dataset {
         all.into_iter().for_each(|notice| self.watch.notice(notice));
     }
 
-    /// Looks at a column of numbers that has become text, so as to meet the column `text`.
-    pub(super) fn review_pairing(&self, column: ColumnId, text: ColumnId) {
-        let Some(whole) = doubts::widened_whole(&self.loaded[&column].cells) else { return };
-        if self.loaded.get(&text).is_some_and(|theirs| doubts::holds_fractions(&theirs.cells)) {
+    /// Looks at a column of numbers whose spelling was just loaded, because it meets text.
+    pub(super) fn review_pairing(&self, column: ColumnId, analysis: &Analysis) {
+        let Some(whole) = doubts::widened_whole(&self.spelled[&column]) else { return };
+        let equated = analysis.class_of(column).into_iter().flat_map(|class| analysis.classes[class].columns.clone());
+        let conditions = analysis.rules.rules.iter().flat_map(|rule| &rule.conditions);
+        let comparing = conditions.filter(|condition| condition.columns().any(|compared| compared == column));
+        let mut partners = equated.chain(comparing.flat_map(|condition| condition.columns()));
+        let Some(text) = partners.find(|partner| !self.schema.field(*partner).affinity.is_numeric()) else { return };
+        if self.loaded.get(&text).is_some_and(|partner| doubts::holds_fractions(&partner.cells)) {
             return;
         }
-        let [own, theirs] = [column, text].map(|id| self.schema.label(id));
-        let message = format!("{own} is compared as text with {theirs}, so its {whole}.0 is not their {whole}");
+        let [numbers, texts] = [column, text].map(|id| self.schema.label(id));
+        let message = format!("{numbers} is compared as text with {texts}, so its {whole}.0 is not their {whole}");
         let advice = "write its numbers without `.0`, or CAST them to INTEGER in a view";
         self.watch.notice(Notice::new(NoticeKind::Data, message).help(advice));
     }

@@ -10,6 +10,7 @@ use super::{Workspace, store};
 use crate::base::error::Result;
 use crate::base::source::Source;
 use crate::base::watch::Watch;
+use crate::compiler::analysis::View;
 use crate::compiler::compile::{CompileOptions, Compiled};
 use crate::compiler::ddl::Project;
 
@@ -23,6 +24,7 @@ pub struct Compiler<'w> {
 impl Compiler<'_> {
     pub fn compile(&mut self, query: &Source, watch: &Watch) -> Result<Compiled> {
         let mut problem = self.workspace.problem(query)?;
+        problem.schema.leave_files(&problem.views.list.iter().flat_map(View::inputs).collect());
         if let Some(project) = &self.project {
             let read = problem.analysis.in_members(problem.query.relation.columns_giving_rows());
             let read: BTreeSet<_> = read.into_iter().map(|column| column.table).collect();

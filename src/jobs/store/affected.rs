@@ -11,6 +11,7 @@ use super::insert::insert;
 use super::layout::Layout;
 use super::lookup::{Keys, keyed_sides};
 use super::objects::typed_keys;
+use super::revision;
 use super::write::{self, Rows};
 use crate::base::error::{Error, Result};
 use crate::base::schema::TableId;
@@ -49,7 +50,7 @@ pub fn update(layout: &Layout<'_>) -> Result<Option<usize>> {
     // Building afresh says which key is at fault.
     let plan = Plan::new(layout.schema, layout.analysis, Dialect::Sqlite);
     let bad_keys = EntityId::all(&layout.analysis.rules.entities).flat_map(|entity| plan.keys_are_unique(entity));
-    if !costs.is_worth_starting(written) || freshness::is_true(layout, Sql::any(bad_keys.map(|guard| guard.broken)))? {
+    if !costs.is_worth_starting(written) || layout.holds(Sql::any(bad_keys.map(|guard| guard.broken)))? {
         return Ok(None);
     }
     for part in &layout.analysis.parts {
@@ -142,7 +143,11 @@ impl Update<'_> {
         let columns = self.rules().flat_map(|rule| rule.columns()).chain(keys).chain(voted);
         let filter =
             |table| if self.lists.contains(&table) { Sql::all([]) } else { self.is_in(table, &self.affected(table)) };
-        write::some(layout, &Rows::read(layout, columns, filter)?, &linkages, &entities).map(|()| true)
+        let rows = Rows::read(layout, columns, filter)?;
+        if !revision::can_vote_apart(layout, &rows)? {
+            return Ok(false);
+        }
+        write::some(layout, &rows, &linkages, &entities).map(|()| true)
     }
 
     fn all_keys(&self, table: TableId) -> String {

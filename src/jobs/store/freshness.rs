@@ -8,7 +8,7 @@ use crate::base::error::Result;
 use crate::base::expr::{Aggregate, Comparison, Op};
 use crate::base::schema::TableId;
 use crate::compiler::plan::Guard;
-use crate::compiler::sql::{Dialect, Select, Sql, Statement, column, identifier, name};
+use crate::compiler::sql::{Select, Sql, column, identifier, name};
 use crate::io::dataset::Doing;
 
 const MODULUS: i64 = 1 << 31;
@@ -84,25 +84,20 @@ pub fn guard(layout: &Layout<'_>) -> Guard {
 /// Compiled SQL outlives the views, which each release rewrites, so it must notice if an earlier one stores again.
 pub fn guard_for_compiling(layout: &Layout<'_>) -> Result<Guard> {
     let Guard { broken, message } = guard(layout);
-    let is_unmarked = is_true(layout, revision::is_marked())?.then(|| !revision::is_marked());
+    let is_unmarked = layout.holds(revision::is_marked(layout))?.then(|| !revision::is_marked(layout));
     Ok(Guard { broken: Sql::any([broken].into_iter().chain(is_unmarked)), message })
 }
 
-pub fn is_true(layout: &Layout<'_>, condition: Sql) -> Result<bool> {
-    let sql = Statement::new(Vec::new(), Select::default().column("holds", condition)).text(Dialect::Sqlite);
-    layout.dataset.connection.query_row(&sql, [], |row| row.get(0)).doing("read the stored closure")
-}
-
 pub fn state(layout: &Layout<'_>) -> Result<State> {
-    let (connection, holds) = (&layout.dataset.connection, |condition| is_true(layout, condition));
+    let (connection, holds) = (&layout.dataset.connection, |condition| layout.holds(condition));
     Ok(if !has_store(connection)? {
         State::Absent
     } else if holds(Sql::any([schema_changed(), trigger_added(layout)]))? {
         State::Unusable("the schema has changed")
     } else if holds(other_rules(layout))? {
         State::Unusable("it was stored for other rules, or by another release")
-    } else if !holds(revision::is_marked())? && revision::affects_data(layout)? {
-        State::Unusable("an earlier release read some of its blanks, digits or letters differently")
+    } else if let Some(change) = revision::change_of_meaning(layout)? {
+        State::Unusable(change)
     } else if holds(rows_changed(layout))? {
         State::RowsChanged
     } else {
@@ -167,7 +162,7 @@ pub fn take_census(layout: &Layout<'_>) -> Result<()> {
 
 pub fn mark_fresh(layout: &Layout<'_>) -> Result<()> {
     let mut script = format!(
-        "DELETE FROM resolq_store; INSERT INTO resolq_store VALUES ({}, '{}');",
+        "DELETE FROM resolq_store WHERE fingerprint NOT LIKE 'revision %'; INSERT INTO resolq_store VALUES ({}, '{}');",
         layout.format(),
         layout.fingerprint()
     );

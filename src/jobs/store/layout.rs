@@ -12,7 +12,7 @@ use crate::compiler::compile::{Problem, Views};
 use crate::compiler::plan::{EntityIds, Membership, Outcomes, Voted, Winners};
 use crate::compiler::rules::{Cleaning, Criterion, EntityId, RuleId};
 use crate::compiler::sql::{Dialect, Select, Sql, Statement, column};
-use crate::io::dataset::{Dataset, Home};
+use crate::io::dataset::{Dataset, Doing, Home};
 use crate::sqlite::catalog::CERTAIN_VIEWS;
 
 /// The newest version of the stored format. Rules that need nothing of it are still stored in version 1.
@@ -60,6 +60,12 @@ impl<'a> Layout<'a> {
 
     pub fn of(dataset: &'a Dataset, problem: &'a Problem) -> Result<Self> {
         Self::new(dataset, &problem.schema, &problem.analysis, &problem.views)
+    }
+
+    /// Evaluates a condition on the database.
+    pub fn holds(&self, condition: Sql) -> Result<bool> {
+        let sql = Statement::new(Vec::new(), Select::default().column("holds", condition)).text(Dialect::Sqlite);
+        self.dataset.connection.query_row(&sql, [], |row| row.get(0)).doing("read the stored closure")
     }
 
     pub fn format(&self) -> i64 {

@@ -1,7 +1,12 @@
-//! Whether a closure that release 0.1 stored still means the same.
+//! Whether a closure that an earlier release stored still means the same.
 //!
-//! That release knew fewer blanks, digits and letters. Its closure is right unless the data holds one of the
-//! others. Rows written since need no care, because their groups are recomputed in any case.
+//! | Without the mark | The closure's release |
+//! |---|---|
+//! | `revision 2` | knew fewer blanks, digits and letters |
+//! | `revision 3` | ordered dates in a vote as text, and made text of numbers beside a column without a type |
+//!
+//! Such a closure is right unless the data holds something that now reads differently. Rows written since need no
+//! care, because their groups are recomputed in any case.
 
 use std::borrow::Cow;
 
@@ -9,26 +14,107 @@ use super::layout::Layout;
 use super::write::Rows;
 use crate::base::error::Result;
 use crate::base::missing::{PADDING, is_blank};
+use crate::base::schema::Conversion;
+use crate::compiler::rules::Criterion;
 use crate::compiler::sql::{Select, Sql, name};
 use crate::io::dataset::Doing;
+use crate::memory::resolution::{Matching, differs_from_text_order, has_odd_dates, is_loaded};
 use crate::similarity::Normaliser;
 use crate::similarity::text::text_of;
 
-/// A second row of `resolq_store`. The earlier release deletes it whenever it writes groups.
-const MARK: &str = "revision 2";
+/// Marks are further rows of `resolq_store`. An earlier release deletes them whenever it writes groups.
+const TEXT_MARK: &str = "revision 2";
+/// Only rules to which it can make a difference get this one.
+const TYPES_MARK: &str = "revision 3";
+/// How some date in a vote is read depends on the rest of its column, so no group can be renewed by itself.
+const ODD_DATES_MARK: &str = "revision 3, with odd dates";
 
-pub fn is_marked() -> Sql {
-    Sql::exists(Select::of("resolq_store").filter(name("fingerprint").equals(Sql::text(MARK))))
+fn has_mark(mark: &str) -> Sql {
+    Sql::exists(Select::of("resolq_store").filter(name("fingerprint").equals(Sql::text(mark))))
+}
+
+/// Whether the closure is known to have today's meaning.
+pub fn is_marked(layout: &Layout<'_>) -> Sql {
+    let mut marks = vec![has_mark(TEXT_MARK)];
+    if minds_types(layout) {
+        marks.push(has_mark(TYPES_MARK));
+    }
+    Sql::all(marks)
 }
 
 /// Records that the closure has today's meaning, so that the data need not be searched again.
 pub fn mark(layout: &Layout<'_>) -> Result<()> {
-    let insert = "INSERT INTO resolq_store SELECT ?1, ?2 EXCEPT SELECT * FROM resolq_store";
-    layout.dataset.connection.execute(insert, (layout.format(), MARK)).map(drop).doing("store the closure")
+    let add = |mark: &str| {
+        let insert = "INSERT INTO resolq_store SELECT ?1, ?2 EXCEPT SELECT * FROM resolq_store";
+        layout.dataset.connection.execute(insert, (layout.format(), mark)).map(drop).doing("store the closure")
+    };
+    add(TEXT_MARK)?;
+    if minds_types(layout) && !layout.holds(has_mark(TYPES_MARK))? {
+        add(TYPES_MARK)?;
+        if any_criterion(layout, &rows_of_criteria(layout)?, has_odd_dates)? {
+            add(ODD_DATES_MARK)?;
+        }
+    }
+    Ok(())
 }
 
-/// Whether a column that the rules use holds a value that the earlier release read differently.
-pub fn affects_data(layout: &Layout<'_>) -> Result<bool> {
+/// Why the closure is not what this release would store, if that is so.
+pub fn change_of_meaning(layout: &Layout<'_>) -> Result<Option<&'static str>> {
+    if !layout.holds(has_mark(TEXT_MARK))? && has_revised_text(layout)? {
+        return Ok(Some("an earlier release read some of its blanks, digits or letters differently"));
+    }
+    if !minds_types(layout) || layout.holds(has_mark(TYPES_MARK))? {
+        return Ok(None);
+    }
+    if adopts_a_type(layout) {
+        return Ok(Some("an earlier release made text of some of its numbers"));
+    }
+    let is_reordered = any_criterion(layout, &rows_of_criteria(layout)?, differs_from_text_order)?;
+    Ok(is_reordered.then_some("an earlier release ordered some of its dates as text"))
+}
+
+/// Whether the votes among these rows come out as they would among all rows.
+pub fn can_vote_apart(layout: &Layout<'_>, rows: &Rows) -> Result<bool> {
+    Ok(!layout.holds(has_mark(ODD_DATES_MARK))? && !any_criterion(layout, rows, has_odd_dates)?)
+}
+
+fn minds_types(layout: &Layout<'_>) -> bool {
+    adopts_a_type(layout) || text_criteria(layout).next().is_some()
+}
+
+fn adopts_a_type(layout: &Layout<'_>) -> bool {
+    layout.analysis.changeable().any(|column| layout.schema.field(column).conversion == Some(Conversion::ToNumber))
+}
+
+fn text_criteria<'l>(layout: &Layout<'l>) -> impl Iterator<Item = &'l Criterion> + use<'l> {
+    let analysis = layout.analysis;
+    let criteria = analysis.class_ids().filter_map(|class| analysis.criteria(class)).flatten();
+    criteria.filter(|criterion| criterion.orders_text())
+}
+
+fn rows_of_criteria(layout: &Layout<'_>) -> Result<Rows> {
+    Rows::read(layout, text_criteria(layout).flat_map(Criterion::columns), |_| Sql::all([]))
+}
+
+fn any_criterion(
+    layout: &Layout<'_>,
+    rows: &Rows,
+    test: fn(&Criterion, &Matching<'_>) -> Result<bool>,
+) -> Result<bool> {
+    let matching = Matching::new(layout.schema, &rows.snapshot, &layout.analysis.rules.missing, &layout.dataset.watch);
+    let mut tested = Vec::new();
+    // The columns of one vote share their criteria.
+    for criterion in text_criteria(layout).filter(|criterion| is_loaded(criterion, &matching)) {
+        if !tested.contains(&&criterion.place) && test(criterion, &matching)? {
+            return Ok(true);
+        }
+        tested.push(&criterion.place);
+    }
+    Ok(false)
+}
+
+/// Whether a column that the rules use holds a value that the first release read differently.
+fn has_revised_text(layout: &Layout<'_>) -> Result<bool> {
     let rules = &layout.analysis.rules;
     for column in rules.columns() {
         let conditions = rules.rules.iter().flat_map(|rule| &rule.conditions);

@@ -65,7 +65,7 @@ pub fn everything(layout: &Layout<'_>) -> Result<()> {
     let rows = Rows::read(layout, layout.analysis.rules.columns(), |_| Sql::all([]))?;
     let Layout { dataset, schema, analysis, .. } = layout;
     let matching = Matching::new(schema, &rows.snapshot, &analysis.rules.missing, &dataset.watch);
-    report_doubtful_values(&analysis.rules, &matching);
+    report_doubtful_values(&analysis.rules, &matching)?;
     analysis.rules.entities.iter().try_for_each(|entity| check_keys(entity, &matching))?;
     some(layout, &rows, &analysis.linkage_ids().collect(), &EntityId::all(&analysis.rules.entities).collect())
 }

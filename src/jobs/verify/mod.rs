@@ -78,7 +78,7 @@ impl Judgement {
 pub fn verify(before: &mut Dataset, after: &mut Dataset, rules: &RuleFile) -> Result<Judgement> {
     let (old, new) = load_both(before, after, rules)?;
     let was = old.matching(before);
-    report_doubtful_values(&old.analysis.rules, &was);
+    report_doubtful_values(&old.analysis.rules, &was)?;
     let judge = Judge { old: &old, was: &was, is: &was.over(&new) };
     let step = Analysis::one_step(old.analysis.rules.clone());
     let votes = |analysis: &Analysis, matching| Grouper::new(analysis, matching).votes();

@@ -73,7 +73,7 @@ pub fn load_both(before: &mut Dataset, after: &mut Dataset, rules: &RuleFile) ->
             .help("rows pair up by their order, so a cleaning must keep every row in its place"));
         }
         new.columns.insert(*column, cleaned.column(*twin).clone());
-        if as_text.contains(column) || schema.field(*column).read_as_text {
+        if as_text.contains(column) || schema.field(*column).is_read_as_text() {
             schema.field_mut(*column).affinity = Affinity::Text;
             for snapshot in [&mut old, &mut new] {
                 snapshot.columns.insert(*column, text_form(snapshot.column(*column))?.into());

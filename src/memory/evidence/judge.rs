@@ -95,7 +95,7 @@ impl<'a> Judge<'a> {
 /// The columns that each side of a rule compares, cut down to some rows.
 pub fn excerpts(rule: &Rule, rows: [&[usize]; 2], snapshot: &Snapshot) -> [Snapshot; 2] {
     [0, 1].map(|side| {
-        let cut = |column| rows[side].iter().map(|row| snapshot.get(column, *row)).collect::<Column>();
+        let cut = |column| snapshot.column(column).select(rows[side]);
         Snapshot { columns: rule.reads_on(side).map(|column| (column, cut(column).into())).collect() }
     })
 }

@@ -162,9 +162,12 @@ impl<'a> Matching<'a> {
 
     /// A column as a condition compares it, before any normaliser.
     pub fn compared(&self, condition: &Condition, column: ColumnId, home: &Snapshot) -> Result<Arc<Column>> {
-        if condition.compares_text(self.schema) && self.schema.field(column).affinity != Affinity::Text {
-            return text_form(home.column(column)).map(Arc::new);
+        let field = self.schema.field(column);
+        let cells = home.column(column);
+        if !condition.compares_text(self.schema) || field.affinity == Affinity::Text {
+            return Ok(cells.clone());
         }
-        Ok(home.column(column).clone())
+        let texts = if field.spelling.is_some() { cells.as_spelled() } else { text_form(cells)? };
+        Ok(Arc::new(texts))
     }
 }

@@ -1,6 +1,7 @@
 //! The native closure: matches, groups and votes over columns in memory. No SQL runs here.
 
 mod cleaning;
+mod criteria;
 mod doubts;
 mod entities;
 mod exact_groups;
@@ -15,6 +16,7 @@ mod vote;
 mod voted;
 
 pub use cleaning::{Asks, CleanedClass, clean};
+pub use criteria::{differs_from_text_order, has_odd_dates, is_loaded, note_date_forms};
 pub use doubts::{is_placeholder, report_doubtful_values};
 pub use entities::Entities;
 pub use exact_groups::{exact_analysis, is_exact};

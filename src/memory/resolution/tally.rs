@@ -1,109 +1,19 @@
 //! The one count of a group's votes: its distinct values, their marks under each criterion, and the winners.
 
-use std::cmp::{Ordering, Reverse};
-use std::sync::Arc;
+use std::cmp::Ordering;
 
 use foldhash::HashMap;
 
-use crate::base::column::Column;
-use crate::base::error::{Error, Result};
-use crate::base::missing::Missing;
-use crate::base::schema::{ColumnId, Schema};
-use crate::base::value::{Value, ValueRef};
-use crate::compiler::plan::{BILLION, row_marks};
-use crate::compiler::rules::{Criterion, Ranking};
-use crate::compiler::sql::name;
-use crate::io::dataset::Snapshot;
+use super::criteria::{Criteria, Mark};
+use crate::base::value::ValueRef;
 
 /// Up to this many values are found by comparing, and more by hashing.
 const FEW_VALUES: usize = 12;
 
-/// The criteria of one class, with what each row gives to each. The default one is a plain count.
-#[derive(Default)]
-pub struct Criteria(Option<Vec<Marker>>);
-
-struct Marker {
-    ranking: Ranking,
-    /// For each slot, the columns that [`row_marks`] describes.
-    slots: Vec<Vec<Arc<Column>>>,
-}
-
-/// A value's standing under one criterion. The greater mark is the better.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Mark<'a> {
-    Null,
-    /// In billionths.
-    Sum(i128),
-    Max(ValueRef<'a>),
-    Min(Reverse<ValueRef<'a>>),
-}
-
-impl Mark<'_> {
-    /// The mark of two sets of rows together.
-    fn and(self, other: Self) -> Self {
-        if let (Self::Sum(one), Self::Sum(other)) = (self, other) { Self::Sum(one + other) } else { self.max(other) }
-    }
-
-    pub fn value(self) -> Value {
-        let billion = i128::from(BILLION);
-        match self {
-            Self::Null => Value::Null,
-            Self::Sum(sum) => match i64::try_from(sum / billion) {
-                Ok(units) if sum % billion == 0 => Value::Integer(units),
-                _ => Value::Real(sum as f64 / BILLION as f64),
-            },
-            Self::Max(value) | Self::Min(Reverse(value)) => value.owned(),
-        }
-    }
-}
-
 impl Criteria {
-    /// Evaluates the criteria on the rows of the tables that hold `columns`.
-    pub fn new(
-        criteria: &[Criterion],
-        columns: &[ColumnId],
-        data: (&Schema, &Missing),
-        rows: &Snapshot,
-    ) -> Result<Self> {
-        let marker = |criterion: &Criterion| {
-            let slot = |voted: &ColumnId| {
-                let marks = row_marks(criterion, voted.table, data, &|column| name(&Snapshot::column_name(column)));
-                let read: Vec<ColumnId> = criterion.columns().filter(|column| column.table == voted.table).collect();
-                let marks =
-                    rows.evaluate(voted.table, &read, marks, data.0).map_err(|error| error.at(&criterion.place))?;
-                let is_cut_off = |units: ValueRef<'_>| matches!(units, ValueRef::Integer(i64::MAX | i64::MIN));
-                if criterion.ranking == Ranking::Sum && marks[0].iter().any(is_cut_off) {
-                    let error = Error::input("a weight is too large to be added up exactly").at(&criterion.place);
-                    return Err(error.help("scale the weights to less than 9e18"));
-                }
-                Ok(marks)
-            };
-            Ok(Marker { ranking: criterion.ranking, slots: columns.iter().map(slot).collect::<Result<_>>()? })
-        };
-        criteria.iter().map(marker).collect::<Result<_>>().map(Some).map(Self)
-    }
-
-    fn marks(&self, slot: usize, row: usize) -> impl Iterator<Item = Mark<'_>> {
-        self.0.iter().flatten().map(move |Marker { ranking, slots }| {
-            let part = |position: usize| slots[slot][position].get(row);
-            match ranking {
-                Ranking::Count => Mark::Sum(BILLION.into()),
-                _ if part(0).is_null() => Mark::Null,
-                Ranking::Max => Mark::Max(part(0)),
-                Ranking::Min => Mark::Min(Reverse(part(0))),
-                Ranking::Sum => match (part(0), part(1)) {
-                    (ValueRef::Integer(units), ValueRef::Integer(rest)) => {
-                        Mark::Sum(i128::from(units) * i128::from(BILLION) + i128::from(rest))
-                    }
-                    _ => Mark::Null,
-                },
-            }
-        })
-    }
-
     /// Whether the first value ranks above the second.
     pub fn compare(&self, one: &Candidate<'_>, other: &Candidate<'_>) -> Ordering {
-        if self.0.is_none() { one.votes.cmp(&other.votes) } else { one.marks.cmp(&other.marks) }
+        if self.is_plain_count() { one.votes.cmp(&other.votes) } else { one.marks.cmp(&other.marks) }
     }
 }
 
@@ -148,7 +58,7 @@ impl<'a> Tally<'a> {
     #[inline]
     pub fn add(&mut self, cell: u32, value: ValueRef<'a>, place: impl FnOnce() -> (usize, usize)) {
         let mut marks = Vec::new();
-        if self.criteria.0.is_some() {
+        if !self.criteria.is_plain_count() {
             let (slot, row) = place();
             marks.extend(self.criteria.marks(slot, row));
         }

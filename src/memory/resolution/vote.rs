@@ -7,13 +7,14 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use foldhash::HashMap;
 use rayon::prelude::*;
 
+use super::criteria::Criteria;
 use super::groups::Groups;
 use super::matching::Matching;
-use super::tally::{Candidate, Criteria, Tally};
+use super::tally::{Candidate, Tally};
 use crate::base::column::Column;
 use crate::base::error::Result;
 use crate::base::missing::Missing;
-use crate::base::schema::ColumnId;
+use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::ValueRef;
 use crate::compiler::rules::Criterion;
 use crate::io::dataset::Snapshot;
@@ -46,7 +47,8 @@ impl ClassCells {
     /// The same cells, with their winners chosen by these criteria if there are any.
     pub fn ranked_by(self, criteria: Option<&[Criterion]>, matching: &Matching<'_>) -> Result<Self> {
         let Some(criteria) = criteria else { return Ok(self) };
-        let criteria = Criteria::new(criteria, &self.ids, (matching.schema, matching.missing), matching.snapshot)?;
+        let tables: Vec<TableId> = self.ids.iter().map(|column| column.table).collect();
+        let criteria = Criteria::new(criteria, &tables, matching)?;
         Ok(Self { criteria: Arc::new(criteria), ..self })
     }
 

@@ -20,6 +20,8 @@ pub const MOST_ROWS: usize = END as usize;
 
 pub struct Indexes {
     pub table: MemoryTable,
+    /// How many of its columns `*` stands for. They come first.
+    pub shown: usize,
     shares: Vec<OnceLock<f64>>,
     searches: Mutex<Vec<Planned>>,
 }
@@ -62,8 +64,8 @@ pub struct Matches {
 }
 
 impl Indexes {
-    pub fn new(table: MemoryTable) -> Self {
-        Self { shares: vec![OnceLock::new(); table.columns.len()], table, searches: Mutex::default() }
+    pub fn new(table: MemoryTable, shown: usize) -> Self {
+        Self { shares: vec![OnceLock::new(); table.columns.len()], table, shown, searches: Mutex::default() }
     }
 
     fn searches(&self) -> MutexGuard<'_, Vec<Planned>> {

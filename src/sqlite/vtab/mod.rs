@@ -41,6 +41,18 @@ pub struct MemoryTable {
 
 /// Makes or replaces `temp."name"`. The rowid is the row number plus 1.
 pub fn expose(connection: &Connection, name: &str, table: MemoryTable) -> Result<()> {
+    expose_with_hidden(connection, name, table, Vec::new())
+}
+
+/// The same, with further columns that `*` leaves out.
+pub fn expose_with_hidden(
+    connection: &Connection,
+    name: &str,
+    mut table: MemoryTable,
+    hidden: Vec<MemoryColumn>,
+) -> Result<()> {
+    let shown = table.columns.len();
+    table.columns.extend(hidden);
     const MODULE: Module<'static, Table> = Module::read_only_module();
     if table.columns.len() > MOST_COLUMNS {
         let reason = format!("too many columns: it takes {}", table.columns.len());
@@ -49,7 +61,7 @@ pub fn expose(connection: &Connection, name: &str, table: MemoryTable) -> Result
     // Each table has a module of its own, which owns the columns.
     let module = format!("resolq memory {name}");
     connection.execute_batch(&format!("DROP TABLE IF EXISTS temp.{}", identifier(name)))?;
-    connection.create_module(module.as_str(), &MODULE, Some(Arc::new(Indexes::new(table))))?;
+    connection.create_module(module.as_str(), &MODULE, Some(Arc::new(Indexes::new(table, shown))))?;
     connection.execute_batch(&format!("CREATE VIRTUAL TABLE temp.{} USING {}", identifier(name), identifier(&module)))
 }
 
@@ -83,8 +95,11 @@ unsafe impl<'vtab> VTab<'vtab> for Table {
     ) -> Result<(Cow<'static, CStr>, Self)> {
         let indexes = indexes.ok_or(rusqlite::Error::InvalidQuery)?.clone();
         connection.config(VTabConfig::Innocuous)?;
-        let declare = |column: &MemoryColumn| format!("{} {}", identifier(&column.name), column.affinity.declared());
-        let columns: Vec<String> = indexes.table.columns.iter().map(declare).collect();
+        let declare = |(position, column): (usize, &MemoryColumn)| {
+            let visibility = if position < indexes.shown { "" } else { " HIDDEN" };
+            format!("{} {}{visibility}", identifier(&column.name), column.affinity.declared())
+        };
+        let columns: Vec<String> = indexes.table.columns.iter().enumerate().map(declare).collect();
         // SQL has no table without columns.
         let columns = if columns.is_empty() { "\"\"".to_owned() } else { columns.join(", ") };
         let schema = CString::new(format!("CREATE TABLE x({columns})"))?;

@@ -6,7 +6,7 @@ use crate::base::error::{Error, Result};
 use crate::base::schema::Field;
 use crate::base::source::Source;
 use crate::base::value::Affinity;
-use crate::compiler::sql::{Dialect, SIGNATURE};
+use crate::compiler::sql::{Dialect, SIGNATURE, is_known_type};
 
 pub const GENERATE: &str = "run `dbt build` and then `dbt docs generate` in the project";
 
@@ -159,13 +159,24 @@ impl<'a> Node<'a> {
         format!("{{{{ ref({}) }}}}", arguments.join(", "))
     }
 
+    /// The catalog gives a domain only by its name. The `data_type` that the project documents then says more.
+    fn type_of(&self, column: &'a Json) -> &'a str {
+        let built = text(&column["type"]);
+        let mut documented = self.json["columns"].as_object().into_iter().flatten();
+        let documented = documented.find(|(name, _)| name.eq_ignore_ascii_case(text(&column["name"])));
+        match documented.and_then(|(_, column)| column["data_type"].as_str()) {
+            Some(documented) if !is_known_type(built) && !documented.is_empty() => documented,
+            _ => built,
+        }
+    }
+
     /// It has none if it is not built. The catalog does not tell of collations, so any column may have one.
     pub fn columns(&self) -> Vec<Field> {
-        let mut columns: Vec<&Json> =
+        let mut columns: Vec<&'a Json> =
             self.built["columns"].as_object().into_iter().flat_map(|all| all.values()).collect();
         columns.sort_by_key(|column| column["index"].as_u64());
-        let field = |column: &Json| {
-            let declared = text(&column["type"]);
+        let field = |column: &'a Json| {
+            let declared = self.type_of(column);
             let field = Field::new(text(&column["name"]), Affinity::of_declared(declared));
             Field { declared: declared.to_owned(), collation: Some("BINARY".to_owned()), ..field }
         };

@@ -109,7 +109,7 @@ impl Binder<'_> {
             self.compare_exactly(if picks { "MIN or MAX" } else { "DISTINCT" }, [&kind]);
         }
         if picks {
-            self.note_text_order(&kind);
+            self.remarks.on_order(&kind);
         } else if function != Aggregate::Count {
             self.use_as_number(&kind, "add up these values", written)?;
         }
@@ -174,6 +174,9 @@ impl Binder<'_> {
             "nullif" | "trim" | "ltrim" | "rtrim" => 1,
             _ => 0,
         };
+        if matches!(*name, "min" | "max") {
+            operands.iter().for_each(|operand| self.remarks.on_order(&operand.kind));
+        }
         let kind = Type::passing_on(&operands[..passed_on], *yields);
         // Those that compare their arguments go by the first that has a collation.
         let deciding = operands.iter().find(|operand| operand.kind.collation.is_some()).map(|one| one.kind.clone());

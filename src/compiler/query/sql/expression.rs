@@ -114,6 +114,7 @@ impl Binder<'_> {
             Node::Cast { kind: ast::CastKind::Cast, expr, data_type, format: None } => {
                 let affinity = Affinity::of_declared(&data_type.to_string());
                 let Typed { term, kind } = self.expression(expr)?;
+                self.remarks.on_cast(&kind, &data_type.to_string());
                 let kind = Type { collation: kind.collation, ..Type::with_affinity(affinity) };
                 Ok(Typed { term: term.cast(affinity), kind })
             }

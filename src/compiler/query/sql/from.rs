@@ -111,6 +111,7 @@ impl Binder<'_> {
             });
             let missing = || self.error(format!("column `{name}` is not on both sides of this join"), join);
             let [left, right] = sides.ok_or_else(missing)?;
+            self.remarks.on_comparison(Comparison::Equal, &left, &right);
             compare(Comparison::Equal, left, right)
         };
         shared.iter().map(merge).collect()

@@ -18,6 +18,7 @@ use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Location, Span as TokenSpan, Token, TokenWithSpan, Tokenizer, Whitespace};
 
+use super::remarks::Remarks;
 use super::tree::{Query, Relation, Term};
 use super::typing::Type;
 use super::{Uses, typing};
@@ -47,8 +48,11 @@ pub fn bind(source: &Source, schema: &Schema, uses: &mut Uses) -> Result<Query> 
 
     let mut taken = Names::default();
     query.names = query.names.iter().map(|name| taken.exact(name)).collect();
-    binder.notices.extend(binder.ignored_collation.map(|remark| Notice::new(NoticeKind::Meaning, remark)));
-    Ok(Query { notices: binder.notices, ..query })
+    if let Some(message) = binder.ignored_collation {
+        binder.remarks.add(Notice::new(NoticeKind::Meaning, message));
+    }
+    let Remarks { notices, ordered_blindly } = binder.remarks;
+    Ok(Query { notices, ordered_blindly, ..query })
 }
 
 pub struct View {
@@ -56,6 +60,7 @@ pub struct View {
     pub columns: Vec<(String, Type)>,
     /// Where the relation compares exactly, but the view does not.
     pub ignored_collation: Option<String>,
+    pub remarks: Remarks,
 }
 
 pub fn bind_view(source: &Source, schema: &Schema, uses: &mut Uses) -> Result<View> {
@@ -67,7 +72,7 @@ pub fn bind_view(source: &Source, schema: &Schema, uses: &mut Uses) -> Result<Vi
     // Without a LIMIT, the order of its rows means nothing.
     query.order_by.take_if(|_| query.limit_clause.is_none());
     let Bound { relation, columns, .. } = binder.subquery(&query)?;
-    Ok(View { relation, columns, ignored_collation: binder.ignored_collation })
+    Ok(View { relation, columns, ignored_collation: binder.ignored_collation, remarks: binder.remarks })
 }
 
 /// The expression inside any parentheses.
@@ -105,7 +110,7 @@ struct Binder<'a> {
     scopes: Vec<scope::Scope>,
     /// The WITH queries in sight, the latest last.
     ctes: Vec<from::WithQuery>,
-    notices: Vec<Notice>,
+    remarks: Remarks,
     depth: usize,
     /// Whether an aggregate may stand in the expression being read.
     aggregates: bool,
@@ -117,8 +122,8 @@ struct Binder<'a> {
 
 impl<'a> Binder<'a> {
     fn new(source: &'a Source, schema: &'a Schema, uses: &'a mut Uses) -> Self {
-        let (scopes, ctes, notices, written, ignored_collation) = Default::default();
-        Self { source, schema, uses, scopes, ctes, notices, depth: 0, aggregates: false, written, ignored_collation }
+        let (scopes, ctes, remarks, written, ignored_collation) = Default::default();
+        Self { source, schema, uses, scopes, ctes, remarks, depth: 0, aggregates: false, written, ignored_collation }
     }
 
     fn parse(&self, text: &str) -> Result<ast::Statement> {
@@ -219,27 +224,17 @@ impl<'a> Binder<'a> {
         clauses.iter().find(|(present, _)| *present).map_or(Ok(()), |(_, what)| Err(self.unsupported(what, node)))
     }
 
+    /// Notes that `operation` tells values of these types apart by their bytes.
     fn compare_exactly<'t>(&mut self, operation: &str, kinds: impl IntoIterator<Item = &'t Type>) {
-        let mut collations = kinds.into_iter().filter_map(|kind| kind.collation.as_ref());
-        if let Some(typing::Collation { name, .. }) = collations.find(|one| !one.name.eq_ignore_ascii_case("BINARY")) {
-            let remark =
-                || format!("{operation} compares text exactly here, whereas SQLite would go by COLLATE {name}");
-            self.ignored_collation.get_or_insert_with(remark);
+        for kind in kinds {
+            self.remarks.on_equality(kind);
+            if let Some(typing::Collation { name, .. }) = &kind.collation
+                && !name.eq_ignore_ascii_case("BINARY")
+            {
+                let remark =
+                    || format!("{operation} compares text exactly here, whereas SQLite would go by COLLATE {name}");
+                self.ignored_collation.get_or_insert_with(remark);
+            }
         }
-    }
-
-    fn remark(&mut self, notice: Notice) {
-        if !self.notices.contains(&notice) {
-            self.notices.push(notice);
-        }
-    }
-
-    /// Warns that a column which looks numeric is being ordered as text.
-    fn note_text_order(&mut self, kind: &typing::Type) {
-        let notice = kind.text_because.as_ref().map(|because| {
-            let notice = Notice::new(NoticeKind::Meaning, format!("a column is ordered as text: {}", because.cause));
-            because.hint.iter().cloned().fold(notice, Notice::help)
-        });
-        notice.into_iter().for_each(|notice| self.remark(notice));
     }
 }

@@ -10,7 +10,7 @@ use crate::base::notice::{Notice, NoticeKind};
 use crate::base::value::{Affinity, Value};
 use crate::base::words::clipped;
 use crate::compiler::query::tree::{Leaf, Term};
-use crate::compiler::query::typing::{Type, Typed, Yields, compare, remark_on};
+use crate::compiler::query::typing::{Type, Typed, Yields, compare};
 
 /// Whether the term can only be 1, 0 or NULL.
 fn is_truth(term: &Term) -> bool {
@@ -120,9 +120,7 @@ impl Binder<'_> {
             let message = format!("`{}` is text but {consequence}", clipped(&node.to_string(), 60));
             let notice =
                 Notice::new(NoticeKind::Meaning, message).help("to read it as a number, write CAST(... AS REAL)");
-            if !self.notices.contains(&notice) {
-                self.notices.push(notice);
-            }
+            self.remarks.add(notice);
         }
     }
 
@@ -175,7 +173,7 @@ impl Binder<'_> {
                 self.note_text(one, node, "is compared with a number, so \"9\" counts as more than 10");
             }
         }
-        remark_on(&left, &right).into_iter().for_each(|notice| self.remark(notice));
+        self.remarks.on_comparison(how, &left, &right);
         compare(how, left, right).map_err(|error| error.at(&self.place(whole.span())))
     }
 }

@@ -72,7 +72,7 @@ impl Binder<'_> {
     pub(super) fn sort_keys(&mut self, keys: &[ast::OrderByExpr]) -> Result<Vec<Term>> {
         let key = |written: &ast::OrderByExpr| {
             let Typed { term, kind } = self.expression(&written.expr)?;
-            self.note_text_order(&kind);
+            self.remarks.on_order(&kind);
             Ok(sort_key(collated(term, [&kind; 2]), written))
         };
         keys.iter().map(key).collect()
@@ -118,7 +118,7 @@ impl Binder<'_> {
             let answer = numbered(answers, position);
             key = answer.ok_or_else(|| self.error(format!("there is no output column {position}"), bare))?.1.clone();
         }
-        self.note_text_order(&key.kind);
+        self.remarks.on_order(&key.kind);
         Ok(collated(key.term, [&Type { collation, ..Type::default() }, &key.kind]))
     }
 

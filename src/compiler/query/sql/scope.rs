@@ -100,7 +100,7 @@ impl Binder<'_> {
         match node {
             ast::Expr::Identifier(word) if self.is_quoted_text(node) && !other.term.leaves().is_empty() => {
                 let message = format!("\"{}\" names no column, so it is read as text", clipped(&word.value, 80));
-                self.remark(Notice::new(NoticeKind::Meaning, message).help("text goes in single quotes"));
+                self.remarks.add(Notice::new(NoticeKind::Meaning, message).help("text goes in single quotes"));
                 Ok(Typed::literal(Value::Text(word.value.clone())))
             }
             _ => self.expression(node),

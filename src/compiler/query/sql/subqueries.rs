@@ -35,11 +35,15 @@ impl Binder<'_> {
                 };
                 let refusal = items.iter().try_for_each(|item| kind.refuse_equality_with(&item.kind));
                 refusal.map_err(|error| error.at(&self.place(ast::Spanned::span(whole))))?;
-                items
-                    .iter()
-                    .filter_map(|item| item.lost_spelling(&kind))
-                    .take(1)
-                    .for_each(|notice| self.remark(notice));
+                self.remarks.on_equality(&kind);
+                // One notice is enough for a long list.
+                let noticed = self.remarks.notices.len();
+                for item in &items {
+                    if self.remarks.notices.len() == noticed {
+                        self.remarks.on_code(item, &kind);
+                        self.remarks.on_timestamp(item, &kind);
+                    }
+                }
                 // The items of a list have no affinity of their own.
                 let converted = |item: Typed| Typed::new(item.term, item.kind.yields).converted_for(&kind);
                 Ok(Op::InList
@@ -47,6 +51,8 @@ impl Binder<'_> {
             }
             InTarget::Subquery(subquery) => {
                 let (mut relation, listed) = self.one_column(subquery)?;
+                self.remarks.on_equality(&kind);
+                self.remarks.on_equality(&listed);
                 // A conversion must not change which rows a LIMIT counts as distinct.
                 if relation.arms().iter().any(|arm| arm.cut.is_some()) {
                     relation = self.wrapped(relation, whole)?.into();

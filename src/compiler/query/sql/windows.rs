@@ -133,7 +133,7 @@ impl Binder<'_> {
         self.refuse_aggregate(call.node)?;
         if order.is_empty() {
             let message = format!("{name} lists its values in the order in which SQLite happens to meet them");
-            self.remark(Notice::new(NoticeKind::Meaning, message).help(format!("write {name}(... ORDER BY ...)")));
+            self.remarks.add(Notice::new(NoticeKind::Meaning, message).help(format!("write {name}(... ORDER BY ...)")));
         }
         self.aggregates = false;
         let arguments = call.arguments.iter().map(|argument| self.expression(argument)).collect::<Result<Vec<_>>>()?;

@@ -6,7 +6,8 @@ use crate::base::error::Result;
 use crate::base::expr::{Comparison, Op};
 use crate::base::value::Value;
 use crate::compiler::query::number;
-use crate::compiler::sql::{Atom, Builtin, Query, Sql};
+use crate::compiler::sql::{Atom, Builtin, Dialect, Query, Sql};
+use crate::similarity::instants::{self, Precision, Timestamp};
 
 /// SQLite's collations are all comparisons of the bytes of something.
 #[derive(Clone, Copy)]
@@ -37,21 +38,36 @@ fn is_small_constant(operand: &Sql) -> bool {
     }
 }
 
-/// Beside a zoned time, a constant with an offset of its own means that instant.
-fn read_instants(operands: &mut [Typed]) {
-    let has_offset = |text: &str| {
-        let (day, time) = text.split_at_checked(11).unwrap_or_default();
-        day.ends_with([' ', 'T'])
-            && day.starts_with(|first: char| first.is_ascii_digit())
-            && time.contains(['+', '-', 'Z'])
-    };
-    if operands.iter().any(|operand| operand.kind == Kind::Zoned) {
-        for operand in operands {
-            if matches!(&operand.sql, Sql::Literal(Value::Text(text)) if has_offset(text)) {
-                *operand = Kind::Zoned.holding(Builtin::ToZoned.of([operand.sql.clone()]));
-            }
-        }
+/// Beside the engine's own dates and times, a constant with a time of day means that time, however it is spelled.
+/// As text, `'2024-01-02T12:00:00'` would come after every time of that day.
+fn read_times(operands: &mut [Typed], dialect: Dialect) -> Result<()> {
+    let has_kind = |kind: Kind| operands.iter().any(|operand| operand.kind == kind);
+    let is_zoned = has_kind(Kind::Zoned);
+    if !is_zoned && !has_kind(Kind::Timestamp) && !has_kind(Kind::Date) {
+        return Ok(());
     }
+    let kind = if is_zoned { Kind::Zoned } else { Kind::Timestamp };
+    let mut has_read_any = false;
+    for operand in operands.iter_mut() {
+        let Sql::Literal(Value::Text(text)) = &operand.sql else { continue };
+        let Some(Timestamp { instant, precision }) = instants::read(text, None).ok() else { continue };
+        let spelled = match precision {
+            Precision::Day => continue,
+            Precision::LocalTime => instant.to_string(),
+            Precision::ZonedTime if is_zoned => format!("{instant}+00:00"),
+            Precision::ZonedTime if text.ends_with('Z') => instant.to_string(),
+            Precision::ZonedTime => {
+                let error = dialect.cannot(format!("a comparison of '{text}' with a time that has no zone"));
+                return Err(error.help("leave out the offset, and write the time as the column has it"));
+            }
+        };
+        *operand = kind.holding(kind.cast().of([Sql::text(spelled)]));
+        has_read_any = true;
+    }
+    for operand in operands.iter_mut().filter(|operand| has_read_any && operand.kind == Kind::Date) {
+        *operand = kind.holding(kind.cast().of([operand.sql.clone()]));
+    }
+    Ok(())
 }
 
 impl Typer<'_> {
@@ -88,7 +104,7 @@ impl Typer<'_> {
     pub(super) fn comparison(&mut self, how: Comparison, left: &Sql, right: &Sql) -> Result<Sql> {
         let (left, collation) = self.uncollated(left)?;
         let mut sides = [self.compared(left, collation)?, self.compared(right, collation)?];
-        read_instants(&mut sides);
+        read_times(&mut sides, self.dialect)?;
         for (one, other) in [(&sides[0], &sides[1]), (&sides[1], &sides[0])] {
             let is_numeral = matches!(&other.sql, Sql::Literal(Value::Text(text)) if number(text).is_some());
             if how.orders() && is_numeral && matches!(one.kind, Kind::Date | Kind::Timestamp | Kind::Zoned) {
@@ -136,7 +152,7 @@ impl Typer<'_> {
                 _ => unequal.push(unless_null([item.sql], false)),
             }
         }
-        read_instants(&mut operands);
+        read_times(&mut operands, self.dialect)?;
         let among = match operands.len() {
             1 => unless_null([needle.sql], false),
             _ if may_round => Op::InList.of(operands.into_iter().map(Typed::real)),

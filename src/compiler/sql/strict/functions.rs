@@ -6,7 +6,7 @@ use super::{Kind, Typed, Typer};
 use crate::base::error::Result;
 use crate::base::expr::{Arithmetic, Comparison, Op};
 use crate::base::value::Value;
-use crate::compiler::sql::{Builtin, Sql};
+use crate::compiler::sql::{Builtin, Sql, dates};
 
 const EXPRESSIBLE: &str = "abs, coalesce, ifnull, iif, instr, length, like, lower, ltrim, max, min, nullif, replace, \
     resolq_levenshtein, rtrim, sign, substr, trim and upper";
@@ -156,6 +156,18 @@ impl Typer<'_> {
         use Builtin::*;
         let kind = match builtin {
             Spelling => return Ok(Kind::Text.holding(self.texts(arguments)?.remove(0))),
+            IfText => {
+                let is_text = self.value(&arguments[0])?.kind == Kind::Text;
+                return self.value(&arguments[if is_text { 1 } else { 2 }]);
+            }
+            Instant => {
+                let text = self.texts(arguments)?.remove(0);
+                return Ok(Kind::Text.holding(Instant.of([text, Sql::text(dates::ISO_FORM)])));
+            }
+            LooksLikeDate => {
+                let text = AsciiLower.of(self.texts(&arguments[..1])?);
+                return Ok(Kind::Truth.holding(Matches.of([text, Sql::text(dates::ANY_FORM)])));
+            }
             ToText => {
                 let Typed { sql, kind } = self.value(&arguments[0])?;
                 let cast = if matches!(kind, Kind::Real | Kind::Mixed) { RealToText } else { ToText };

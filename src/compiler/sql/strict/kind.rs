@@ -1,7 +1,7 @@
 //! The static types of the strict engines, and how a declared type is read.
 
-use crate::base::schema::WhyText;
-use crate::base::schema::{Field, Schema};
+use crate::base::hint::Hint;
+use crate::base::schema::{ColumnId, Conversion, Field, Schema, TextSource, WhyText};
 use crate::base::value::Affinity;
 use crate::compiler::sql::{Builtin, Dialect, Sql};
 
@@ -133,6 +133,11 @@ fn stored(field: &Field) -> Option<(Kind, Reading)> {
         .collect();
     Some(match words.as_slice() {
         _ if declared.contains(['[', '<']) || words.contains(&"array") => (Kind::Text, Foreign),
+        // The engine may have given an empty or untyped column any type at all.
+        [] if field.conversion == Some(Conversion::ToNumberOrNull) && field.affinity == Affinity::Integer => {
+            (Kind::Integer, Through(Builtin::ToInteger))
+        }
+        [] if field.conversion == Some(Conversion::ToNumber) => (Kind::Mixed, Widened),
         // A file's column, which the engine may have loaded as some narrower type.
         [] | ["any"] => match field.affinity {
             Affinity::Text => (Kind::Text, Through(Builtin::ToText)),
@@ -175,23 +180,50 @@ fn stored(field: &Field) -> Option<(Kind, Reading)> {
 const INTEGERS: &str = "int integer bigint smallint tinyint mediumint int1 int2 int4 int8 int16 int32 int64 long short \
     byte integral signed unsigned serial serial2 serial4 serial8 smallserial bigserial";
 
+/// The first words of the types that PostgreSQL itself has and that we read as text. Any other name is a user's own.
+const FOREIGN_TYPES: &str = "json jsonb xml time timetz interval money bit varbit inet cidr macaddr macaddr8 point line \
+    lseg box path polygon circle tsvector tsquery name citext hstore";
+
 /// Gives each declared type the affinity of what a strict engine keeps in it.
 pub fn retype(schema: &mut Schema, dialect: Dialect) {
-    for table in schema.tables.iter_mut().filter(|_| dialect.can().strict_types) {
-        for field in table.columns.iter_mut().filter(|field| !field.declared.is_empty()) {
-            let Some((kind, reading)) = stored(field) else { continue };
-            field.affinity = match kind {
-                Kind::Integer => Affinity::Integer,
-                Kind::Real => Affinity::Real,
-                Kind::Blob => Affinity::Any,
-                _ if kind.is_number() => Affinity::Numeric,
-                _ => Affinity::Text,
-            };
-            if reading == Reading::Foreign {
-                let (table, Field { name, declared, .. }) = (&table.name, &*field);
-                field.text_because =
-                    Some(WhyText::new(format!("{table}.{name} has the type {declared}, which is read as text")));
-            }
-        }
+    if !dialect.can().strict_types {
+        return;
     }
+    schema.has_static_types = true;
+    let columns: Vec<ColumnId> = schema.table_ids().flat_map(|table| schema.columns(table)).collect();
+    for column in columns {
+        let field = schema.field(column);
+        let Some((kind, reading)) = stored(field).filter(|_| !field.declared.is_empty()) else { continue };
+        if reading == Reading::Foreign {
+            schema.field_mut(column).text_because = Some(why_foreign(column, schema, dialect));
+        }
+        schema.field_mut(column).affinity = match kind {
+            Kind::Integer => Affinity::Integer,
+            Kind::Real => Affinity::Real,
+            Kind::Blob => Affinity::Any,
+            _ if kind.is_number() => Affinity::Numeric,
+            _ => Affinity::Text,
+        };
+    }
+}
+
+fn why_foreign(column: ColumnId, schema: &Schema, dialect: Dialect) -> WhyText {
+    let declared = &schema.field(column).declared;
+    let because = WhyText::new(format!("{} has the type {declared}, which is read as text", schema.label(column)));
+    // A script defines its domains, but dbt's catalog gives only their names, just as it does those of enums.
+    let is_from_dbt = schema.tables[column.table].tag.is_some();
+    if is_from_dbt && Builtin::NumberKey.spelling(dialect).is_some() && !is_known_type(declared) {
+        let hint = Hint::from("if it is a domain, give its base type as the column's data_type in dbt");
+        return WhyText { source: TextSource::UnknownType(column), hint: Some(hint), ..because };
+    }
+    because
+}
+
+/// Whether a declared type is one of an engine's own, and not just the name of a domain or an enum.
+pub fn is_known_type(declared: &str) -> bool {
+    let field = Field { declared: declared.to_owned(), ..Field::new("", Affinity::Text) };
+    let first_word = declared.split([' ', '(']).next().unwrap_or_default();
+    stored(&field).is_some_and(|(_, reading)| reading != Reading::Foreign)
+        || declared.contains(['[', '<', '('])
+        || FOREIGN_TYPES.split(' ').any(|name| name.eq_ignore_ascii_case(first_word))
 }

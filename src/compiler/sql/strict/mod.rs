@@ -12,7 +12,7 @@ mod operators;
 use std::collections::BTreeMap;
 
 pub use convert::NUMBER;
-pub use kind::{Kind, retype};
+pub use kind::{Kind, is_known_type, retype};
 
 use super::tree::{Atom, Cte, Join, Order, Query, Repeat, Select, Sql, Statement, Table};
 use super::{Builtin, Dialect};
