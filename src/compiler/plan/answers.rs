@@ -1,6 +1,7 @@
 //! The last step: the answers as a set, named, ordered and limited.
 
 use super::lower::{Lower, output_names};
+use super::per_group::RangeEnd;
 use crate::base::names::Names;
 use crate::compiler::analysis::Route;
 use crate::compiler::query::{self, Grouping, Query, Relation};
@@ -11,23 +12,35 @@ pub struct Shape<'q> {
     pub(super) query: &'q Query,
     pub names: Vec<String>,
     /// For each column, the query's output that it shows. An aggregate's range takes two.
-    pub(super) outputs: Vec<usize>,
+    outputs: Vec<usize>,
 }
 
 impl<'q> Shape<'q> {
     pub fn new(query: &'q Query, has_ranges: bool) -> Self {
-        let aggregates = query.aggregation().filter(|_| has_ranges).map_or(&[][..], |(select, _)| &select.outputs);
-        let is_range = |index: usize| aggregates.get(index).is_some_and(query::Term::is_range);
-        let plain = (0..query.names.len()).filter(|index| !is_range(*index));
-        let mut taken = Names::avoiding(plain.map(|index| query.names[index].as_str()));
+        let is_range = |output: usize| match query.aggregation() {
+            Some((select, _)) => has_ranges && select.outputs.get(output).is_some_and(query::Term::is_range),
+            None => false,
+        };
+        let single_outputs = (0..query.names.len()).filter(|output| !is_range(*output));
+        let mut free_names = Names::avoiding(single_outputs.map(|output| query.names[output].as_str()));
         let mut shape = Self { query, names: Vec::new(), outputs: Vec::new() };
-        for (index, given) in query.names.iter().enumerate() {
-            let bound = |bound: &str| match given.ends_with(')') {
-                true => taken.plain(given, bound),
-                false => taken.exact(&format!("{given}_{bound}")),
-            };
-            shape.names.extend(if is_range(index) { ["min", "max"].map(bound).to_vec() } else { vec![given.clone()] });
-            shape.outputs.resize(shape.names.len(), index);
+        for (output, given) in query.names.iter().enumerate() {
+            if !is_range(output) {
+                shape.names.push(given.clone());
+                shape.outputs.push(output);
+                continue;
+            }
+            // "SUM(age)" gives `sum_age_min`, but a name that the query chose keeps its spelling.
+            let is_named_by_its_call = given.ends_with(')');
+            for end in ["min", "max"] {
+                let name = if is_named_by_its_call {
+                    free_names.plain(given, end)
+                } else {
+                    free_names.exact(&format!("{given}_{end}"))
+                };
+                shape.names.push(name);
+                shape.outputs.push(output);
+            }
         }
         shape
     }
@@ -47,6 +60,16 @@ impl<'q> Shape<'q> {
         self.outputs.iter().map(|index| select.outputs[*index].clone()).collect()
     }
 
+    /// The column under the alias `answers` that has this end of an output. One that is no range has only one.
+    pub(super) fn column_at(&self, output: usize, end: RangeEnd) -> Sql {
+        let position = match end {
+            RangeEnd::Low => self.outputs.partition_point(|shown| *shown < output),
+            RangeEnd::High => self.outputs.partition_point(|shown| *shown <= output) - 1,
+        };
+        sql::column("answers", &self.inner_names()[position])
+    }
+
+    /// Whether the query orders or limits its answers.
     pub fn is_arranged(&self) -> bool {
         !self.query.order.is_empty() || self.query.limit.is_some() || self.query.offset > 0
     }
@@ -64,20 +87,21 @@ impl<'q> Shape<'q> {
 
     /// The order of the rows under the alias `answers`.
     pub(super) fn order(&self) -> Vec<Order> {
-        let inner = self.inner_names();
-        let column = |position: usize| sql::column("answers", &inner[position]);
         let mut order: Vec<Order> = Vec::new();
-        let mut sort_by = |key: Sql, descending: bool, nulls_first: bool| {
-            if order.iter().all(|earlier| earlier.key != key) {
-                order.push(Order { key, descending, nulls_first });
+        let mut sort_by = |item: Order| {
+            if order.iter().all(|earlier| earlier.key != item.key) {
+                order.push(item);
             }
         };
         for sort in &self.query.order {
-            let low = sort.key.map(&mut |index| column(self.outputs.partition_point(|output| output < index)));
-            let high = sort.key.map(&mut |index| column(self.outputs.partition_point(|output| output <= index) - 1));
-            [low, high].into_iter().for_each(|key| sort_by(key, sort.descending, sort.nulls_first));
+            for end in [RangeEnd::Low, RangeEnd::High] {
+                let key = sort.key.map(&mut |output| self.column_at(*output, end));
+                sort_by(Order { key, descending: sort.descending, nulls_first: sort.nulls_first });
+            }
         }
-        (0..inner.len()).for_each(|position| sort_by(column(position), false, true));
+        for inner_name in self.inner_names() {
+            sort_by(Order { key: sql::column("answers", &inner_name), descending: false, nulls_first: true });
+        }
         order
     }
 
@@ -99,24 +123,24 @@ impl Lower<'_, '_> {
     /// The answers that SQL alone can show to be certain, with the inner names and perhaps repeats.
     pub fn certain(&mut self, shape: &Shape<'_>, route: &Route) -> sql::Query {
         let relation = &shape.query.relation;
-        match (route, relation, shape.query.aggregation()) {
-            (Route::Ranges(how), _, Some((select, grouping))) => {
-                Select::from(self.ranges(select, grouping, how), "ranges")
-                    .keep(shape.inner_names())
-                    .filter(name("sure").equals(Sql::integer(1)))
-                    .into()
-            }
-            (_, _, Some((select, _))) => {
-                self.plain(&query::Select { outputs: shape.terms(select), ..select.clone() }.into())
-            }
-            (Route::Keys(order), Relation::Select(select), _) => self.keys(select, order),
+        if let Some((select, grouping)) = shape.query.aggregation() {
+            let Route::Ranges(how) = route else {
+                // No tie reaches the aggregates.
+                return self.plain(&query::Select { outputs: shape.terms(select), ..select.clone() }.into());
+            };
+            let groups = Select::from(self.ranges(select, grouping, how), "ranges");
+            return groups.keep(shape.inner_names()).filter(name("sure").equals_one()).into();
+        }
+        match (route, relation) {
+            (Route::Keys(order), Relation::Select(select)) => self.keys(select, order),
             _ => self.sound(relation),
         }
     }
 
     /// As [`Lower::ranges`], for an aggregate query that no tie reaches.
     pub fn fixed_groups(&mut self, shape: &Shape<'_>, select: &query::Select, grouping: &Grouping) -> sql::Query {
-        let outputs = [shape.terms(select), vec![query::Term::integer(1)], grouping.keys.clone()].concat();
+        let sure = query::Term::integer(1);
+        let outputs = [shape.terms(select), vec![sure], grouping.keys.clone()].concat();
         self.plain(&query::Select { outputs, ..select.clone() }.into())
     }
 }

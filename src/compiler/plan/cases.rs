@@ -1,14 +1,26 @@
-//! The lineage of aggregates and window functions. The rows of each group or partition are split into the cases
+//! The lineage of aggregates and window functions. The rows of each group or partition are split into the *cases*
 //! of which of them exist, and SQLite computes each case as a group of its own.
+//!
+//! Under `SELECT city, SUM(age) ... GROUP BY city`, let Ames have Bob, who is 30, and perhaps Ann, who is 20:
+//!
+//! ```text
+//! group  case                      members   sum
+//! Ames   Ann's tie falls to Ames   Bob, Ann  50
+//! Ames   it does not               Bob       30
+//! ```
+//!
+//! A case is known by its formula, which is also the lineage of its result.
 
 use std::collections::BTreeSet;
 
-use super::lineage::{ALWAYS, LINEAGE, function};
+use super::idioms::{columns_of, same_in};
+use super::lineage::{LINEAGE, always, function};
 use super::lower::{Lower, output_names};
-use crate::base::expr::{Comparison, Op};
+use crate::base::expr::Op;
 use crate::compiler::query::{self, Cell, Term};
 use crate::compiler::sql::{Select, Sql, Table, column, name};
 
+/// The column with a case's formula. It is the name that [`Table::Each`] gives.
 const CASE: &str = "value";
 
 /// What all the select's windows partition by.
@@ -22,8 +34,8 @@ fn shared_partition(select: &query::Select) -> Vec<Term> {
             }
         });
     }
-    let is_exact = |key: &Term| !key.is_sort_key() && !matches!(key, Term::Apply(Op::Collate(_), _));
-    shared.into_iter().flatten().filter(is_exact).collect()
+    let partitions_exactly = |key: &Term| !key.is_sort_key() && !matches!(key, Term::Apply(Op::Collate(_), _));
+    shared.into_iter().flatten().filter(partitions_exactly).collect()
 }
 
 /// The expression with each of its windows also partitioned by `case`.
@@ -36,56 +48,113 @@ fn within_case(expr: Sql, case: &Sql) -> Sql {
     op.of(operands)
 }
 
+/// The rows that go into a select's groups, and the aliases under which they are joined with their cases.
+struct GroupMembers {
+    /// With their lineage.
+    rows: Table,
+    /// The columns of those that tell the groups apart.
+    keys: Vec<String>,
+    group_alias: String,
+    case_alias: String,
+    member_alias: String,
+}
+
+impl GroupMembers {
+    fn members(&self) -> Select {
+        Select::from(self.rows.clone(), &self.member_alias)
+    }
+
+    /// A row for each case of each group that has a row which does not always exist.
+    fn cases(&self) -> Select {
+        let lists_of_cases = self
+            .members()
+            .filter(column(&self.member_alias, LINEAGE).differs_from(always()))
+            .per(&self.keys)
+            .column("cases", Sql::call(function::CASES, [name(LINEAGE)]));
+        let each_case = Table::Each(column(&self.group_alias, "cases"));
+        Select::from(lists_of_cases, &self.group_alias).then_join(each_case, &self.case_alias, [])
+    }
+
+    fn case(&self) -> Sql {
+        column(&self.case_alias, CASE)
+    }
+
+    fn member_exists_in_case(&self) -> Sql {
+        Sql::call(function::HOLDS, [column(&self.member_alias, LINEAGE), self.case()])
+    }
+
+    /// The result of an aggregate without GROUP BY. That has a row even in a case without members, which a join would
+    /// lose. So each value is a subquery of its own.
+    fn single_group(&self, outputs: Vec<(String, Sql)>, having: Vec<Sql>) -> Select {
+        let over_members_of_case = |value: Sql| {
+            // The count is never NULL. It makes the subquery an aggregate, of one row, even if the value has none.
+            let value = Sql::count_rows().not_null().choose(value, Sql::NULL);
+            Sql::scalar(self.members().filter(self.member_exists_in_case()).column(CASE, value))
+        };
+        let mut cases = self.cases();
+        if !having.is_empty() {
+            cases = cases.filter(over_members_of_case(Sql::all(having)));
+        }
+        let outputs = outputs.into_iter().map(|(name, value)| (name, over_members_of_case(value)));
+        cases.columns(outputs).column(LINEAGE, self.case())
+    }
+}
+
 impl Lower<'_, '_> {
-    /// The rows of a select that groups or has windows, with their lineage. `also` are further conditions on a group.
-    pub(super) fn case_by_case(&mut self, select: &query::Select, also: Vec<Term>) -> Select {
-        let keys = select.grouping.as_ref().map_or_else(|| shared_partition(select), |own| own.keys.clone());
-        let having: Vec<Term> = select.grouping.iter().flat_map(|own| own.having.clone()).chain(also).collect();
-        let cells: BTreeSet<Cell> = select.outputs.iter().chain(&having).flat_map(Term::free_cells).collect();
-        let cells: Vec<Cell> = cells.into_iter().filter(|cell| select.owns(*cell)).collect();
-        let carried = keys.iter().cloned().chain(cells.iter().copied().map(Term::cell)).chain([Term::integer(1)]);
-        let ungrouped = select.ungrouped(carried.collect());
-        let members = self.hoisted(&ungrouped);
-        let names = output_names(keys.len() + cells.len());
-        let (key_names, cell_names) = names.split_at(keys.len());
+    /// The rows of a select that groups or has windows, with their lineage. `more_having` are further conditions on a group.
+    pub(super) fn case_by_case(&mut self, select: &query::Select, more_having: Vec<Term>) -> Select {
+        let (keys, mut having) = match &select.grouping {
+            Some(grouping) => (grouping.keys.clone(), grouping.having.clone()),
+            None => (shared_partition(select), Vec::new()),
+        };
+        having.extend(more_having);
+        let read: BTreeSet<Cell> = select.outputs.iter().chain(&having).flat_map(Term::free_cells).collect();
+        let cells: Vec<Cell> = read.into_iter().filter(|cell| select.owns(*cell)).collect();
 
-        let [group, each, member] = ["grouped", "cases", "member"].map(|alias| self.aliases.exact(alias));
-        let is_open = column(&member, LINEAGE).compare(Comparison::NotEqual, Sql::integer(ALWAYS));
-        let listed = Select::from(members.clone(), &member).filter(is_open).per(key_names);
-        let listed = listed.column("cases", Sql::call(function::CASES, [name(LINEAGE)]));
-        let cases = Select::from(listed, &group).then_join(Table::Each(column(&group, "cases")), &each, []);
-        let holds = Sql::call(function::HOLDS, [column(&member, LINEAGE), column(&each, CASE)]);
+        // A member has the keys, the cells, and a constant in case there are neither.
+        let member_columns =
+            keys.iter().cloned().chain(cells.iter().copied().map(Term::cell)).chain([Term::integer(1)]);
+        let ungrouped = select.ungrouped(member_columns.collect());
+        let mut key_columns = output_names(keys.len() + cells.len());
+        let cell_columns = key_columns.split_off(keys.len());
+        let groups = GroupMembers {
+            rows: self.subquery_with_lineage(&ungrouped),
+            keys: key_columns,
+            group_alias: self.aliases.exact("grouped"),
+            case_alias: self.aliases.exact("cases"),
+            member_alias: self.aliases.exact("member"),
+        };
 
-        let outer = self.replaced.clone();
-        self.replaced.extend(cells.iter().zip(cell_names).map(|(cell, name)| (*cell, column(&member, name))));
-        let outputs = self.watched_outputs(select);
-        let having: Vec<Sql> = self.terms(&having).into_iter().chain(self.watch_on_group(select)).collect();
-        self.replaced = outer;
+        let replaced_before = self.replaced.clone();
+        for (cell, cell_column) in cells.iter().zip(&cell_columns) {
+            self.replaced.insert(*cell, column(&groups.member_alias, cell_column));
+        }
+        let outputs = self.outputs_reporting_picks(select);
+        let mut having = self.terms(&having);
+        having.extend(self.report_ungrouped_picks(select));
+        self.replaced = replaced_before;
 
         if select.grouping.is_some() && keys.is_empty() {
-            // Such a group is there even in a case without rows.
-            let of_case = |value: Sql| {
-                let rows = Select::from(members.clone(), &member).filter(holds.clone());
-                let counted = Sql::count_rows().not_null();
-                Sql::scalar(rows.column(CASE, counted.choose(value, Sql::NULL)))
-            };
-            let passes = (!having.is_empty()).then(|| of_case(Sql::all(having)));
-            let outputs = outputs.into_iter().map(|(name, value)| (name, of_case(value)));
-            return cases.filter(Sql::all(passes)).columns(outputs).column(LINEAGE, column(&each, CASE));
+            return groups.single_group(outputs, having);
         }
-        // Most groups hang on no tie. They have no cases, and are computed as they stand.
-        let cases = cases.columns(key_names.iter().map(|key| (key.clone(), column(&group, key))));
-        let cases = self.stored_unless_correlated(cases.column(CASE, column(&each, CASE)), &ungrouped);
-        let same = key_names.iter().map(|key| column(&each, key).compare(Comparison::Same, column(&member, key)));
-        let is_member = Sql::any([column(&each, CASE).null(), holds]);
-        let rows = Select::from(members, &member).left_join(cases, &each, same).filter(is_member);
-        let case = column(&each, CASE).or_else(Sql::integer(ALWAYS));
-        match select.grouping {
-            Some(_) => (rows.group_by(key_names.iter().map(|key| column(&member, key)).chain([case.clone()])))
+
+        // Most groups depend on no tie. The left join finds no case for those, and they are computed as they stand.
+        let cases = groups.cases().columns(columns_of(&groups.group_alias, &groups.keys)).column(CASE, groups.case());
+        let cases = self.stored_unless_correlated(cases, &ungrouped);
+        let members_by_case = groups
+            .members()
+            .left_join(cases, &groups.case_alias, same_in(&groups.case_alias, &groups.member_alias, &groups.keys))
+            .filter(Sql::any([groups.case().null(), groups.member_exists_in_case()]));
+        let case = groups.case().or_else(always());
+        let results = if select.grouping.is_some() {
+            members_by_case
+                .group_by(groups.keys.iter().map(|key| column(&groups.member_alias, key)))
+                .group_by([case.clone()])
                 .having(Sql::all(having))
-                .columns(outputs),
-            None => rows.columns(outputs.into_iter().map(|(name, value)| (name, within_case(value, &case)))),
-        }
-        .column(LINEAGE, case)
+                .columns(outputs)
+        } else {
+            members_by_case.columns(outputs.into_iter().map(|(name, value)| (name, within_case(value, &case))))
+        };
+        results.column(LINEAGE, case)
     }
 }

@@ -35,9 +35,9 @@ impl Lower<'_, '_> {
     /// The relation in the cleaning that is being tried.
     pub fn chosen(&mut self, relation: &Relation) -> Query {
         let mut relation = relation.clone();
-        // SQLite can index a stored column, but not a call.
+        // SQLite can index a stored column, but not a call. So the cells that are joined on get their winners first.
         self.chosen_early = joined_cells(&relation).into_iter().filter(|cell| self.ties.get(*cell).is_some()).collect();
-        // A row that another condition turns down is then never asked for its winners.
+        // The filters on tied cells go last, so that a row that another one turns down is never asked for its winners.
         let is_tied = |filter: &Term| !self.ties.read_by(filter).is_empty() || self.ties.within_subquery(filter);
         relation.change_selects(&mut |select| select.filters.sort_by_key(is_tied));
         for (cell, _) in self.ties.iter().filter(|(cell, _)| !self.chosen_early.contains(cell)) {
@@ -46,19 +46,21 @@ impl Lower<'_, '_> {
         self.plain(&relation)
     }
 
+    /// The cell's value in the cleaning that is being tried.
     fn chosen_value(&self, cell: Cell) -> Sql {
-        let asked = Sql::call(CHOSEN, [Sql::integer(self.ties[cell].class.0), self.tie(cell)]);
-        self.tie(cell).null().choose(self.value(cell), self.as_held(cell, asked))
+        let winner = Sql::call(CHOSEN, [Sql::integer(self.ties[cell].class.0), self.tie(cell)]);
+        self.tie(cell).null().choose(self.value(cell), self.as_held(cell, winner))
     }
 
     /// The table with the winners of the cells that it is joined on, if it has such cells.
     pub(super) fn chosen_table(&mut self, used: &TableUse, table: TableId) -> Option<Table> {
-        self.chosen_early.iter().find(|cell| cell.source == used.id)?;
+        if !self.chosen_early.iter().any(|cell| cell.source == used.id) {
+            return None;
+        }
         let mut rows = Select::from(&self.seam.tables[&table].relation, &used.alias);
         for cell in self.relation.stored_cells().into_keys().filter(|cell| cell.source == used.id) {
-            let is_early = self.chosen_early.contains(&cell);
-            rows =
-                rows.column(&self.column_name(cell), if is_early { self.chosen_value(cell) } else { self.value(cell) });
+            let value = if self.chosen_early.contains(&cell) { self.chosen_value(cell) } else { self.value(cell) };
+            rows = rows.column(&self.column_name(cell), value);
         }
         for (cell, _) in self.ties.of_table(used) {
             rows = rows.column(self.tie_name(cell), column(&used.alias, self.tie_name(cell)));

@@ -1,8 +1,11 @@
 //! The criteria of a vote in SQL: what each row adds to its value's marks, and how the marks narrow the field.
+//!
+//! Under `by max(updated), count`, each value of a group gets two marks: the latest `updated` among its rows, and their number.
+//! The first round keeps the values with the best first mark, and the second those of them with the best second one.
 
-use super::Plan;
 use super::reading::row_mark;
-use crate::base::expr::{Aggregate, Arithmetic, Comparison, Op};
+use super::{Plan, numbered};
+use crate::base::expr::{Aggregate, Arithmetic, Op};
 use crate::base::schema::TableId;
 use crate::base::value::{Affinity, Value};
 use crate::compiler::rules::{Criterion, Ranking};
@@ -20,78 +23,85 @@ pub fn mark_parts(ranking: Ranking, mark: Sql) -> Vec<Sql> {
         Ranking::Sum => {
             let real = |number: f64| Sql::Literal(Value::Real(number));
             let units = mark.clone().cast(Affinity::Integer);
-            let fraction =
-                mark.cast(Affinity::Real).arithmetic(Arithmetic::Subtract, units.clone().cast(Affinity::Real));
-            // A cast rounds towards zero, so the fraction is made positive for it.
-            let raised = fraction.arithmetic(Arithmetic::Multiply, real(BILLION as f64));
-            let rounded = raised.arithmetic(Arithmetic::Add, real(BILLION as f64 + 0.5)).cast(Affinity::Integer);
-            vec![units, rounded.arithmetic(Arithmetic::Subtract, Sql::integer(BILLION))]
+            let fraction = mark.cast(Affinity::Real).minus(units.clone().cast(Affinity::Real));
+            // A cast rounds towards zero. So the billionths are made positive for it, and a half makes it round to the nearest.
+            let made_positive = fraction.times(real(BILLION as f64)).plus(real(BILLION as f64 + 0.5));
+            let billionths = made_positive.cast(Affinity::Integer).minus(Sql::integer(BILLION));
+            vec![units, billionths]
         }
     }
 }
 
-fn mark_name(criterion: usize, part: usize) -> String {
-    format!("mark{}{}", criterion + 1, ["", "_billionths"][part])
+/// The columns of a ballot for the [`mark_parts`] of the criterion at this position.
+fn mark_columns(position: usize) -> [String; 2] {
+    let number = position + 1;
+    [format!("mark{number}"), format!("mark{number}_billionths")]
 }
 
-/// A value's marks under one criterion, from its rows' marks, each with the aggregate that picks the best.
-fn value_marks(plan: &Plan<'_>, criterion: &Criterion, position: usize) -> Vec<(Sql, Aggregate)> {
-    let of_rows = |function: Aggregate, part: usize| function.of(name(&mark_name(position, part)));
-    let sort_key = || plan.sort_key(criterion, name(&mark_name(position, 0)));
-    match criterion.ranking {
-        Ranking::Count => vec![(Sql::count_rows(), Aggregate::Max)],
-        Ranking::Max => vec![(Aggregate::Max.of(sort_key()), Aggregate::Max)],
-        Ranking::Min => vec![(Aggregate::Min.of(sort_key()), Aggregate::Min)],
-        Ranking::Sum => {
-            let by_billion = |value: Sql, operation: Arithmetic| value.arithmetic(operation, Sql::integer(BILLION));
-            let billionths = of_rows(Aggregate::Sum, 1);
-            let positive = by_billion(by_billion(billionths.clone(), Arithmetic::Remainder), Arithmetic::Add);
-            let rest = by_billion(positive, Arithmetic::Remainder);
-            let carry = by_billion(billionths.arithmetic(Arithmetic::Subtract, rest.clone()), Arithmetic::Divide);
-            vec![
-                (of_rows(Aggregate::Sum, 0).arithmetic(Arithmetic::Add, carry), Aggregate::Max),
-                (rest, Aggregate::Max),
-            ]
-        }
-    }
+/// Something by which a group's values are ranked.
+struct RankKey {
+    /// An aggregate over the ballots of one value.
+    mark: Sql,
+    /// The aggregate that picks the best of those.
+    best: Aggregate,
 }
 
 impl Plan<'_> {
     /// The marks of a row of `table` under the alias `t`, as columns of its ballot.
     pub(super) fn ballot_marks(&self, criteria: &[Criterion], table: TableId) -> Vec<(String, Sql)> {
-        let marks = |(position, criterion): (usize, &Criterion)| {
-            let mark =
-                row_mark(criterion, table, self.schema, &self.analysis.rules.missing, &|column| self.read(column));
-            let parts = mark_parts(criterion.ranking, mark);
-            let named = |(part, mark): (usize, Sql)| {
-                // One table's column must not convert another's values.
-                let is_shared = criterion.marks.len() > 1 && criterion.ranking != Ranking::Sum;
-                (mark_name(position, part), if is_shared { Op::Unconverted.of([mark]) } else { mark })
-            };
-            parts.into_iter().enumerate().map(named).collect::<Vec<_>>()
-        };
-        criteria.iter().enumerate().flat_map(marks).collect()
+        let missing = &self.analysis.rules.missing;
+        let mut columns = Vec::new();
+        for (position, criterion) in criteria.iter().enumerate() {
+            let mark = row_mark(criterion, table, self.schema, missing, &|column| self.read(column));
+            // One table's column must not convert another's values.
+            let needs_no_affinity = criterion.marks.len() > 1 && criterion.ranking != Ranking::Sum;
+            for (column, part) in mark_columns(position).into_iter().zip(mark_parts(criterion.ranking, mark)) {
+                columns.push((column, if needs_no_affinity { Op::Unconverted.of([part]) } else { part }));
+            }
+        }
+        columns
+    }
+
+    /// What the criterion at this position ranks by, the weightier first.
+    fn rank_keys(&self, criterion: &Criterion, position: usize) -> Vec<RankKey> {
+        let [mark, billionths] = mark_columns(position).map(|column| name(&column));
+        let by_extreme = |best: Aggregate| RankKey { mark: best.of(self.sort_key(criterion, mark.clone())), best };
+        match criterion.ranking {
+            Ranking::Count => vec![RankKey { mark: Sql::count_rows(), best: Aggregate::Max }],
+            Ranking::Max => vec![by_extreme(Aggregate::Max)],
+            Ranking::Min => vec![by_extreme(Aggregate::Min)],
+            Ranking::Sum => {
+                // Whole billions are carried over to the units. SQL's remainder can be negative, so it is taken twice.
+                let billion = || Sql::integer(BILLION);
+                let remainder = |number: Sql| number.arithmetic(Arithmetic::Remainder, billion());
+                let all_billionths = Aggregate::Sum.of(billionths);
+                let fraction = remainder(remainder(all_billionths.clone()).plus(billion()));
+                let carry = all_billionths.minus(fraction.clone()).divided_by(billion());
+                let units = Aggregate::Sum.of(mark).plus(carry);
+                vec![RankKey { mark: units, best: Aggregate::Max }, RankKey { mark: fraction, best: Aggregate::Max }]
+            }
+        }
     }
 
     /// The `grp` and `value` of those `values` that rank first. They must be grouped by those two, over the ballots.
-    pub(super) fn ranked_first(&mut self, stem: &str, values: Select, criteria: &[Criterion]) -> Select {
-        let marks: Vec<(Sql, Aggregate)> = criteria
-            .iter()
-            .enumerate()
-            .flat_map(|(position, criterion)| value_marks(self, criterion, position))
-            .collect();
-        let ranks = super::numbered("rank", marks.len());
-        let values = values.columns(ranks.iter().cloned().zip(marks.iter().map(|(mark, _)| mark.clone())));
-        let mut field = Select::of(&self.inline(stem, "votes", values));
-        for (position, (_, pick)) in marks.iter().enumerate() {
-            let rank = || name(&ranks[position]);
-            let best = field
-                .keep(["grp", "value"])
-                .keep(&ranks[position..])
-                .column("best", pick.of(rank()).over([name("grp")]));
-            field =
-                Select::of(&self.inline(stem, "round", best)).filter(rank().compare(Comparison::Same, name("best")));
+    pub(super) fn ranked_first(&mut self, stem: &str, mut values: Select, criteria: &[Criterion]) -> Select {
+        let mut keys = Vec::new();
+        for (position, criterion) in criteria.iter().enumerate() {
+            keys.extend(self.rank_keys(criterion, position));
         }
-        field.keep(["grp", "value"])
+        let key_columns = numbered("rank", keys.len());
+        for (key, column) in keys.iter().zip(&key_columns) {
+            values = values.column(column, key.mark.clone());
+        }
+        let mut remaining = Select::of(&self.inline(stem, "votes", values));
+        for (position, key) in keys.iter().enumerate() {
+            let mark = || name(&key_columns[position]);
+            let with_best = remaining
+                .keep(["grp", "value"])
+                .keep(&key_columns[position..])
+                .column("best", key.best.of(mark()).over([name("grp")]));
+            remaining = Select::of(&self.inline(stem, "round", with_best)).filter(mark().same_as(name("best")));
+        }
+        remaining.keep(["grp", "value"])
     }
 }

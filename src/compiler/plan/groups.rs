@@ -1,175 +1,144 @@
 //! The tuple-attribute closure in SQL: from the rules' matches to a group for each linked cell.
+//!
+//! This decides which steps are needed, and builds each once. [`matches`](super::matches) writes a rule's matches, and
+//! [`linking`](super::linking) turns those into groups.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::entities::Grouped;
+use super::idioms::columns_of;
+use super::linking::GroupsStep;
 use super::matches::{Matched, RowNumbers};
 use super::reading::TABLE;
 use super::seam::{Membership, Voted};
-use super::versions::{FedLink, Versions};
+use super::versions::{FedLink, VersionsStep};
 use super::{Part, Plan};
-use crate::base::expr::{Arithmetic, Comparison};
 use crate::base::names::Names;
 use crate::base::schema::{ColumnId, TableId, by_table};
-use crate::base::value::Affinity;
 use crate::base::words::listed;
-use crate::compiler::analysis::{Link, Linkage, LinkageId, Matches};
-use crate::compiler::rules::{EntityId, RuleId};
-use crate::compiler::sql::{Builtin, Query, Select, Sql, column, name};
+use crate::compiler::analysis::{Linkage, LinkageId, Matches};
+use crate::compiler::rules::{EntityId, Rule, RuleId};
+use crate::compiler::sql::{Builtin, Select, Sql, column, name};
+
+/// The rows of one slot of a linkage, under the alias `t`.
+pub(super) struct GroupedRows {
+    pub row_number: Sql,
+    pub groups: Membership,
+}
+
+/// The number of the cell in a slot of a row. With two slots, row 7 has the cells 14 and 15.
+pub(super) fn cell_number(row_number: Sql, slot: usize, linkage: &Linkage) -> Sql {
+    let slot_count = linkage.tables.len();
+    if slot_count == 1 {
+        return row_number;
+    }
+    let first_cell = row_number.times(Sql::integer(slot_count));
+    if slot == 0 { first_cell } else { first_cell.plus(Sql::integer(slot)) }
+}
 
 /// Builds each rule's matches and each linkage once, however many columns need them.
 pub struct GroupSteps<'p, 'a> {
     pub plan: &'p mut Plan<'a>,
-    rows: RowNumbers,
+    row_numbers: RowNumbers,
     matched: BTreeMap<Matches, Matched>,
-    versions: BTreeMap<RuleId, [Versions; 2]>,
-    /// Each linkage as a relation of `cell` and `grp`, or the like, with those two names.
-    closed: BTreeMap<LinkageId, (String, [&'static str; 2])>,
-}
-
-/// The number of the cell in a slot of a row.
-pub(super) fn cell(row: Sql, slot: usize, linkage: &Linkage) -> Sql {
-    if linkage.tables.len() == 1 {
-        return row;
-    }
-    let first = row.arithmetic(Arithmetic::Multiply, Sql::integer(linkage.tables.len()));
-    if slot == 0 { first } else { first.arithmetic(Arithmetic::Add, Sql::integer(slot)) }
+    /// Of both sides of each rule that reads cleaned values.
+    versions: BTreeMap<RuleId, [VersionsStep; 2]>,
+    groups: BTreeMap<LinkageId, GroupsStep>,
 }
 
 impl<'p, 'a> GroupSteps<'p, 'a> {
     /// Prepares to find the groups that these columns need. The rows of their tables will have the columns too.
     pub fn new(plan: &'p mut Plan<'a>, read: &BTreeSet<ColumnId>) -> Self {
-        let analysis = plan.analysis;
-        let ids = analysis.linkages_behind(read);
-        let linkages = || ids.iter().map(|id| &analysis.linkages[*id]);
-        let linked: BTreeSet<TableId> = linkages().flat_map(|linkage| linkage.tables.clone()).collect();
-        // Rowids can be so large that numbering cells by them would overflow.
-        let slotted: BTreeSet<TableId> =
-            linkages().filter(|one| one.tables.len() > 1).flat_map(|one| one.tables.clone()).collect();
-        let stored = read.iter().copied().filter(|column| analysis.entity_adding(*column).is_none());
-        let mut rows = RowNumbers::new();
-        for (id, columns) in by_table(analysis.inputs(read).into_iter().chain(stored)) {
-            let table = &plan.schema.tables[id];
-            match table.rowid {
-                _ if !linked.contains(&id) => {}
-                Some(rowid) if plan.dialect.can().has_rowid && !slotted.contains(&id) => {
-                    _ = rows.insert(id, column(TABLE, rowid))
-                }
-                _ => {
-                    let number = Names::avoiding(table.names()).exact("row_id");
-                    let kept = columns.iter().map(|index| &table.columns[*index]);
-                    let spellings = kept.clone().filter_map(|field| field.spelling.as_ref());
-                    let numbered = Select::from(&table.name, TABLE)
-                        .column(&number, Builtin::RowNumber.of([]))
-                        .columns(kept.map(|kept| (kept.inner_name(), column(TABLE, &kept.name))))
-                        .columns(spellings.map(|spelling| (spelling.column.clone(), column(TABLE, &spelling.column))));
-                    let step = plan.part(Part::Preparation, |plan| plan.step(&table.name, "numbered", numbered));
-                    plan.describe(&format!(
-                        "{}, with a number for each row, so that equal rows count apart",
-                        table.name
-                    ));
-                    plan.numbered.insert(id, step);
-                    rows.insert(id, column(TABLE, &number));
-                }
-            }
-        }
-        Self { plan, rows, matched: BTreeMap::new(), versions: BTreeMap::new(), closed: BTreeMap::new() }
+        let row_numbers = plan.number_linked_tables(read);
+        Self { plan, row_numbers, matched: BTreeMap::new(), versions: BTreeMap::new(), groups: BTreeMap::new() }
     }
 
     /// How the rows of one slot find their groups.
     pub fn membership(&mut self, id: LinkageId, slot: usize) -> Membership {
         let linkage = &self.plan.analysis.linkages[id];
-        let (relation, [key, group]) = self.close(id);
-        let row = self.rows[&linkage.tables[slot]].clone();
-        Membership { relation, keys: vec![(key.to_owned(), cell(row, slot, linkage))], group }
+        let GroupsStep { relation, cell_column, group_column } = self.groups_of(id);
+        let cell = cell_number(self.row_numbers[&linkage.tables[slot]].clone(), slot, linkage);
+        Membership { relation, keys: vec![(cell_column.to_owned(), cell)], group: group_column }
     }
 
-    /// For each slot, its rows' numbers and their groups.
-    pub fn slots(&mut self, id: LinkageId) -> Vec<(Sql, Membership)> {
-        let tables = self.plan.analysis.linkages[id].tables.iter().enumerate();
-        tables.map(|(slot, table)| (self.rows[table].clone(), self.membership(id, slot))).collect()
+    /// For each slot of the linkage.
+    pub fn of_slots(&mut self, id: LinkageId) -> Vec<GroupedRows> {
+        let tables = &self.plan.analysis.linkages[id].tables;
+        tables.iter().enumerate().map(|(slot, table)| self.grouped_rows(id, slot, *table)).collect()
     }
 
-    /// The links whose rules read cleaned values. From now on, their matches are those that hold in every cleaning.
-    pub fn fed_links(&mut self, id: LinkageId, voted: &Voted) -> Vec<FedLink<'a>> {
-        let (analysis, mut fed) = (self.plan.analysis, Vec::new());
-        for link in &analysis.linkages[id].links {
+    /// For each of the entity's tables.
+    pub fn of_entity(&mut self, id: EntityId) -> Vec<GroupedRows> {
+        let entity = &self.plan.analysis.rules.entities[id];
+        let linkage = self.plan.analysis.entity_linkages[id.0];
+        entity
+            .members
+            .iter()
+            .map(|member| self.grouped_rows(linkage, entity.slot(member.table), member.table))
+            .collect()
+    }
+
+    fn grouped_rows(&mut self, linkage: LinkageId, slot: usize, table: TableId) -> GroupedRows {
+        GroupedRows { row_number: self.row_numbers[&table].clone(), groups: self.membership(linkage, slot) }
+    }
+
+    /// The links whose rules read cleaned values. Call it before asking for the linkage's groups, which are then made from
+    /// the matches that hold in every cleaning.
+    pub fn fed_links(&mut self, linkage: LinkageId, voted: &Voted) -> Vec<FedLink<'a>> {
+        let analysis = self.plan.analysis;
+        let mut fed_links = Vec::new();
+        for link in &analysis.linkages[linkage].links {
             let Matches::Rule(id) = link.matches else { continue };
-            let rule = &analysis.rules.rules[id];
-            if analysis.is_fed(id) && !self.versions.contains_key(&id) {
-                let mut of_side = |side: usize| {
-                    let row = self.rows[&rule.tables()[side]].clone();
-                    self.plan.part(Part::Matches, |plan| plan.versions(rule, side, row, voted))
-                };
-                let left = of_side(0);
-                let sides = [left.clone(), if rule.is_symmetric() { left } else { of_side(1) }];
-                let sure = sides.each_ref().map(|Versions { relation, row, doubt }| {
-                    Select::from(relation, TABLE)
-                        .column("row_id", column(TABLE, row))
-                        .filter(column(TABLE, doubt).null())
-                });
-                self.matched.insert(link.matches.clone(), self.plan.matches(rule, sure));
-                self.versions.insert(id, sides);
+            if !analysis.is_fed(id) {
+                continue;
             }
-            fed.extend(self.versions.get(&id).map(|versions| FedLink { link, rule, versions: versions.clone() }));
+            let rule = &analysis.rules.rules[id];
+            if !self.versions.contains_key(&id) {
+                let left = self.versions_of_side(rule, 0, voted);
+                let right = if rule.is_symmetric() { left.clone() } else { self.versions_of_side(rule, 1, voted) };
+                let sure_matches = self.plan.matches(rule, [left.untied_rows(), right.untied_rows()]);
+                self.matched.insert(link.matches.clone(), sure_matches);
+                self.versions.insert(id, [left, right]);
+            }
+            fed_links.push(FedLink { link, rule, versions: self.versions[&id].clone() });
         }
-        fed
+        fed_links
     }
 
-    /// For each of an entity's tables, its rows' numbers and their groups.
-    pub fn of_entity(&mut self, id: EntityId) -> Vec<Grouped> {
-        let (entity, linkage) = (&self.plan.analysis.rules.entities[id], self.plan.analysis.entity_linkages[id.0]);
-        let grouped = |table: TableId| Grouped {
-            row: self.rows[&table].clone(),
-            groups: self.membership(linkage, entity.slot(table)),
-        };
-        entity.members.iter().map(|member| member.table).map(grouped).collect()
+    fn versions_of_side(&mut self, rule: &Rule, side: usize, voted: &Voted) -> VersionsStep {
+        let row_number = self.row_numbers[&rule.tables()[side]].clone();
+        self.plan.part(Part::Matches, |plan| plan.versions(rule, side, row_number, voted))
     }
 
-    fn close(&mut self, id: LinkageId) -> (String, [&'static str; 2]) {
-        if let Some(closed) = self.closed.get(&id) {
-            return closed.clone();
+    fn groups_of(&mut self, id: LinkageId) -> GroupsStep {
+        if let Some(groups) = self.groups.get(&id) {
+            return groups.clone();
         }
-        let (analysis, schema) = (self.plan.analysis, self.plan.schema);
+        let analysis = self.plan.analysis;
         let linkage = &analysis.linkages[id];
         let matched: Vec<Matched> = linkage.links.iter().map(|link| self.matched(&link.matches)).collect();
-        let columns: Vec<ColumnId> =
-            analysis.classes.iter().filter(|class| class.linkage == id).map(|class| class.columns[0]).collect();
-        let stem = columns.first().map_or("cycle", |column| &schema.field(*column).name);
-        let entity = analysis.entity_linkages.iter().position(|own| *own == id);
-        let stem = entity.map_or(stem, |entity| &analysis.rules.entities[entity].name);
-        let mut rules: Vec<String> =
+
+        let mut titles: Vec<String> =
             analysis.rules_of(id).into_iter().map(|rule| analysis.rules.rules[rule].title()).collect();
-        rules.dedup();
-        let rules = listed(rules);
-        let is_symmetric =
-            linkage.tables.len() == 1 && linkage.links.iter().all(|link| analysis.is_symmetric(&link.matches));
-        let rows = (linkage.tables[0], &self.rows[&linkage.tables[0]]);
-        let closed = self.plan.section_of(
-            Part::Groups,
-            format!("the groups of cells that chains of matches link, under {rules}"),
-            |plan| match (linkage.links.as_slice(), matched.as_slice()) {
-                ([_], [only]) if is_symmetric => plan.close_leaders(stem, only),
-                // With loops, the joins that this takes cost more than the edges that it saves.
-                ([_, links @ ..], [first, others @ ..])
-                    if is_symmetric && !plan.dialect.can().joins_by_loops && !plan.is_short =>
-                {
-                    let others = links.iter().zip(others).flat_map(|(link, one)| edges(link, one, true, linkage));
-                    (plan.close_over_leaders(stem, rows, first, others.collect()), ["row_id", "grp"])
-                }
-                ([link], [only]) if link.left != link.right && linkage.owner.is_none() && is_key_join(plan, link) => {
-                    (plan.step(stem, "groups", partners(link, only, linkage)), ["node", "grp"])
-                }
-                _ => {
-                    let edges = linkage.links.iter().zip(&matched).flat_map(|(link, matched)| {
-                        edges(link, matched, analysis.is_symmetric(&link.matches), linkage)
-                    });
-                    (plan.components(union_of_many(edges.collect())), ["node", "grp"])
-                }
-            },
-        );
-        self.closed.insert(id, closed.clone());
-        closed
+        titles.dedup();
+        let comment = format!("the groups of cells that chains of matches link, under {}", listed(titles));
+        let stem = self.linkage_stem(id);
+        let groups = self
+            .plan
+            .section_of(Part::Groups, comment, |plan| plan.link_cells(stem, linkage, &matched, &self.row_numbers));
+        self.groups.insert(id, groups.clone());
+        groups
+    }
+
+    /// What the names of a linkage's steps begin with: its entity, or else its first class.
+    fn linkage_stem(&self, id: LinkageId) -> &'a str {
+        let analysis = self.plan.analysis;
+        if let Some(entity) = analysis.entity_linkages.iter().position(|linkage| *linkage == id) {
+            return &analysis.rules.entities[entity].name;
+        }
+        match analysis.class_ids().find(|class| analysis.classes[*class].linkage == id) {
+            Some(class) => self.plan.class_stem(class),
+            None => "cycle",
+        }
     }
 
     fn matched(&mut self, matches: &Matches) -> Matched {
@@ -177,11 +146,12 @@ impl<'p, 'a> GroupSteps<'p, 'a> {
             return matched.clone();
         }
         let matched = match matches {
-            Matches::Rule(rule) => {
-                let rule = &self.plan.analysis.rules.rules[*rule];
-                let rows =
-                    |table| Select::from(self.plan.source(table), TABLE).column("row_id", self.rows[&table].clone());
-                self.plan.matches(rule, rule.tables().map(rows))
+            Matches::Rule(id) => {
+                let rule = &self.plan.analysis.rules.rules[*id];
+                let rows = rule.tables().map(|table| {
+                    Select::from(self.plan.source(table), TABLE).column("row_id", self.row_numbers[&table].clone())
+                });
+                self.plan.matches(rule, rows)
             }
             Matches::Carried { cycle, gates } => self.carried(*cycle, gates),
         };
@@ -189,119 +159,72 @@ impl<'p, 'a> GroupSteps<'p, 'a> {
         matched
     }
 
+    /// The steps for [`Matches::Carried`]. Each group that has a value matches within itself.
     fn carried(&mut self, cycle: LinkageId, gates: &[ColumnId]) -> Matched {
-        let members = self.membership(cycle, 0);
-        let open = members
+        let membership = self.membership(cycle, 0);
+        let groups_with_value = membership
             .join(Select::from(self.plan.source(gates[0].table), TABLE), "g")
-            .column("grp", column("g", members.group))
+            .column("grp", column("g", membership.group))
             .filter(Sql::any(gates.iter().map(|gate| self.plan.has_value(*gate))));
-        let rows = Select::of(&members.relation)
-            .column("row_id", name(&members.keys[0].0))
-            .column("leader", name(members.group))
-            .filter(name(members.group).among(open));
-        let labels = gates.iter().map(|gate| self.plan.schema.label(*gate)).collect::<Vec<_>>().join(" or ");
+        let (row_column, _) = &membership.keys[0];
+        let rows = Select::of(&membership.relation)
+            .column("row_id", name(row_column))
+            .column("leader", name(membership.group))
+            .filter(name(membership.group).among(groups_with_value));
+
+        let labels: Vec<String> = gates.iter().map(|gate| self.plan.schema.label(*gate)).collect();
+        let comment =
+            format!("a match goes round the cycle only in groups that have a value in {}", labels.join(" or "));
         let stem = &self.plan.schema.field(gates[0]).name;
-        let comment = format!("a match goes round the cycle only in groups that have a value in {labels}");
         let rows = self.plan.section_of(Part::Groups, comment, |plan| plan.step(stem, "carried", rows));
         Matched { sides: [rows.clone(), rows], pairs: None }
     }
 }
 
 impl Plan<'_> {
-    /// The linkage of one symmetric rule. Equal keys need no recursion, so only leaders take part.
-    fn close_leaders(&mut self, stem: &str, matched: &Matched) -> (String, [&'static str; 2]) {
-        let Some(pairs) = &matched.pairs else {
-            return (matched.sides[0].clone(), ["row_id", "leader"]);
-        };
-        let components = self.components(Select::of(pairs).keep(["a", "b"]).into());
-        let groups = Select::from(&matched.sides[0], "m")
-            .left_join(&components, "c", [column("c", "node").equals(column("m", "leader"))])
-            .column("row_id", column("m", "row_id"))
-            .column("grp", column("c", "grp").or_else(column("m", "leader")).cast(Affinity::Integer));
-        let groups = self.step(stem, "groups", groups);
-        self.describe("each row is in the group of its leader");
-        (groups, ["row_id", "grp"])
-    }
-
-    /// The linkage of several symmetric rules. Each row stands aside for its leader under the first
-    /// rule, which leaves few edges of the others when the rules mostly agree.
-    fn close_over_leaders(
-        &mut self,
-        stem: &str,
-        (table, row): (TableId, &Sql),
-        first: &Matched,
-        others: Vec<Select>,
-    ) -> String {
-        let led = &first.sides[0];
-        let leading =
-            |rows: Select, alias: &str, row: Sql| rows.left_join(led, alias, [column(alias, "row_id").equals(row)]);
-        let [a, b] = ["a", "b"].map(|end| column(end, "leader").or_else(column("e", end)));
-        let ends = ["a", "b"].into_iter();
-        let moved = (ends
-            .fold(Select::from(union_of_many(others), "e"), |rows, end| leading(rows, end, column("e", end))))
-        .column("a", a.clone())
-        .column("b", b.clone())
-        .filter(a.compare(Comparison::NotEqual, b));
-        let own = first.pairs.iter().map(|pairs| Select::of(pairs).keep(["a", "b"]));
-        let components = self.components(Query::union_all(own.chain([moved])).distinct());
-
-        let group = column("c", "grp").or_else(column("m", "leader"));
-        let groups = leading(Select::from(self.source(table), TABLE), "m", row.clone())
-            .left_join(&components, "c", [column("c", "node").equals(column("m", "leader").or_else(row.clone()))])
-            .column("row_id", row.clone().cast(Affinity::Integer))
-            .column("grp", group.clone().cast(Affinity::Integer))
-            .filter(group.not_null());
-        self.step(stem, "groups", groups)
-    }
-}
-
-/// Whether the link is a rule of equalities between two sides, whose leaders pair off one to one.
-fn is_key_join(plan: &Plan<'_>, link: &Link) -> bool {
-    let Matches::Rule(rule) = link.matches else { return false };
-    let rule = &plan.analysis.rules.rules[rule];
-    !rule.is_symmetric() && rule.is_equality()
-}
-
-/// The groups of a key join, each named after its left leader.
-fn partners(link: &Link, matched: &Matched, linkage: &Linkage) -> Query {
-    let pairs = matched.pairs.as_deref().unwrap_or_default();
-    let side = |(side, end, slot): (usize, &str, usize)| {
-        Select::from(&matched.sides[side], "m")
-            .then_join(pairs, "p", [column("p", end).equals(column("m", "leader"))])
-            .column("node", cell(column("m", "row_id"), slot, linkage).cast(Affinity::Integer))
-            .column("grp", column("p", "a"))
-    };
-    Query::union_all([(0, "a", link.left), (1, "b", link.right)].map(side))
-}
-
-/// A link as edges between cells: each row to its leader, and leader to leader.
-fn edges(link: &Link, matched: &Matched, symmetric: bool, linkage: &Linkage) -> Vec<Select> {
-    let edge = |from: &String, ends: [(&str, usize); 2]| {
-        let [a, b] = ends.map(|(row, slot)| cell(name(row), slot, linkage));
-        Select::of(from).column("a", a).column("b", b)
-    };
-    let is_follower = || name("row_id").compare(Comparison::NotEqual, name("leader"));
-    let star = |side: usize, slot: usize| {
-        edge(&matched.sides[side], [("row_id", slot), ("leader", slot)]).filter(is_follower())
-    };
-    let mut edges: Vec<Select> =
-        matched.pairs.iter().map(|pairs| edge(pairs, [("a", link.left), ("b", link.right)])).collect();
-    if symmetric {
-        edges.push(star(0, link.left));
-        // Every row matches itself, which joins its cells in the two slots.
-        if link.left != link.right {
-            edges.push(edge(&matched.sides[0], [("row_id", link.left), ("row_id", link.right)]));
+    /// Gives a number to the rows of each table that is linked to resolve these columns.
+    fn number_linked_tables(&mut self, read: &BTreeSet<ColumnId>) -> RowNumbers {
+        let analysis = self.analysis;
+        let mut linked_tables: BTreeSet<TableId> = BTreeSet::new();
+        // Rowids can be so large that multiplying them by a number of slots would overflow.
+        let mut need_small_numbers: BTreeSet<TableId> = BTreeSet::new();
+        for linkage in analysis.linkages_behind(read) {
+            let tables = &analysis.linkages[linkage].tables;
+            linked_tables.extend(tables);
+            if tables.len() > 1 {
+                need_small_numbers.extend(tables);
+            }
         }
-    } else {
-        // Equal rows on one side are linked only through a partner on the other.
-        let has_partner =
-            |end: &str| name("leader").among(Select::of(matched.pairs.as_deref().unwrap_or_default()).keep([end]));
-        edges.extend([star(0, link.left).filter(has_partner("a")), star(1, link.right).filter(has_partner("b"))]);
-    }
-    edges
-}
 
-/// SQLite combines at most 500 selects at a time.
-fn union_of_many(selects: Vec<Select>) -> Query {
-    Query::union_all(selects.chunks(400).map(|some| Query::union_all(some.to_vec())))
+        let stored_columns = read.iter().copied().filter(|column| analysis.entity_adding(*column).is_none());
+        let mut row_numbers = RowNumbers::new();
+        for (table, columns) in by_table(analysis.inputs(read).into_iter().chain(stored_columns)) {
+            if !linked_tables.contains(&table) {
+                continue;
+            }
+            let can_use_rowid = self.dialect.can().has_rowid && !need_small_numbers.contains(&table);
+            let row_number = match self.schema.tables[table].rowid {
+                Some(rowid) if can_use_rowid => column(TABLE, rowid),
+                _ => self.number_rows(table, columns),
+            };
+            row_numbers.insert(table, row_number);
+        }
+        row_numbers
+    }
+
+    /// Adds a copy of some columns of a table with a number for each row. It becomes the table's [`Plan::source`].
+    fn number_rows(&mut self, id: TableId, columns: impl IntoIterator<Item = usize>) -> Sql {
+        let table = &self.schema.tables[id];
+        let number_column = Names::avoiding(table.names()).exact("row_id");
+        let fields: Vec<_> = columns.into_iter().map(|index| &table.columns[index]).collect();
+        let spellings = fields.iter().filter_map(|field| field.spelling.as_ref()).map(|spelling| &spelling.column);
+        let numbered = Select::from(&table.name, TABLE)
+            .column(&number_column, Builtin::RowNumber.of([]))
+            .columns(fields.iter().map(|field| (field.inner_name(), column(TABLE, &field.name))))
+            .columns(columns_of(TABLE, spellings));
+        let step = self.part(Part::Preparation, |plan| plan.step(&table.name, "numbered", numbered));
+        self.describe(&format!("{}, with a number for each row, so that equal rows count apart", table.name));
+        self.numbered.insert(id, step);
+        column(TABLE, &number_column)
+    }
 }

@@ -1,16 +1,25 @@
 //! Evaluates a query over all resolved instances at once.
 //!
 //! Every row carries its lineage: a formula over the winners of tied groups that says in which
-//! instances the row exists. SQL handles formulas by number, through the functions named here.
+//! instances the row exists. If Ann's city is tied and Bob's is not, `SELECT name, city FROM people` gives:
+//!
+//! ```text
+//! c1   c2     lineage
+//! Ann  Ames   her tie falls to Ames
+//! Ann  Boone  her tie falls to Boone
+//! Bob  Cary   always
+//! ```
+//!
+//! A join takes the conjunction of its rows' lineages, and DISTINCT or UNION the disjunction of those of equal rows.
+//! [`conditions`](super::conditions) deals with subqueries, and [`cases`](super::cases) with aggregates. SQL handles
+//! formulas by number, through the functions named here.
 
 use std::collections::BTreeSet;
 
 use super::lower::{Lower, output_names};
 use super::numbered;
 use super::seam::Winners;
-use crate::base::expr::{Comparison, Op};
-use crate::compiler::analysis::Tied;
-use crate::compiler::query::{self, Cell, Combine, Leaf, Origin, Relation, TableUse, Term};
+use crate::compiler::query::{self, Cell, Combine, Origin, Relation, TableUse, Term};
 use crate::compiler::sql::{Query, Select, Sql, Table, column, name};
 
 /// The formulas that need no functions.
@@ -33,94 +42,111 @@ pub mod function {
     pub const UNKNOWN: &str = "resolq_lineage_unknown";
 }
 
+/// The column with a row's lineage.
 pub(super) const LINEAGE: &str = "lineage";
 /// SQLite may limit a call to 127 arguments.
 const MOST_ARGUMENTS: usize = 100;
 
-pub(super) fn both(mut formulas: Vec<Sql>) -> Sql {
-    formulas.retain(|formula| *formula != Sql::integer(ALWAYS));
+pub(super) fn always() -> Sql {
+    Sql::integer(ALWAYS)
+}
+
+pub(super) fn never() -> Sql {
+    Sql::integer(NEVER)
+}
+
+pub(super) fn conjunction(mut formulas: Vec<Sql>) -> Sql {
+    formulas.retain(|formula| *formula != always());
     match formulas.len() {
-        0 => Sql::integer(ALWAYS),
+        0 => always(),
         1 => formulas.remove(0),
         2..=MOST_ARGUMENTS => Sql::call(function::AND, formulas),
-        _ => both(formulas.chunks(MOST_ARGUMENTS).map(|some| both(some.to_vec())).collect()),
+        _ => conjunction(formulas.chunks(MOST_ARGUMENTS).map(|chunk| conjunction(chunk.to_vec())).collect()),
     }
 }
 
-fn not(formula: Sql) -> Sql {
+pub(super) fn negation(formula: Sql) -> Sql {
     Sql::call(function::NOT, [formula])
 }
 
-fn either(formulas: Vec<Sql>) -> Sql {
-    not(both(formulas.into_iter().map(not).collect()))
+pub(super) fn disjunction(formulas: Vec<Sql>) -> Sql {
+    negation(conjunction(formulas.into_iter().map(negation).collect()))
+}
+
+/// The aggregate that is the disjunction of a formula over the rows of a group.
+pub(super) fn in_any_row(formula: Sql) -> Sql {
+    Sql::call(function::ANY, [formula])
 }
 
 /// The formula "some row of `rows` exists". They must have a column `lineage` of their own: if the aggregate
 /// read only an enclosing query's columns, SQL would count it as that query's aggregate.
-pub(super) fn some(rows: Select) -> Sql {
-    Sql::scalar(rows.column(LINEAGE, Sql::call(function::ANY, [name(LINEAGE)])))
+pub(super) fn some_row_exists(rows: Select) -> Sql {
+    Sql::scalar(rows.column(LINEAGE, in_any_row(name(LINEAGE))))
+}
+
+/// The joined rows of a select, in the making.
+#[derive(Default)]
+pub(super) struct JoinedRows {
+    pub select: Select,
+    /// Formulas that must all hold for a row to exist.
+    pub factors: Vec<Sql>,
+}
+
+/// Equal rows as one, which exists if any of them does.
+fn merged(rows: Query, outputs: &[String]) -> Query {
+    Select::from(rows, "merged").per(outputs).column(LINEAGE, in_any_row(name(LINEAGE))).into()
 }
 
 impl Lower<'_, '_> {
+    /// The rows that the relation has in any instance, with a last column `lineage`.
+    pub fn lineage(&mut self, relation: &Relation) -> Query {
+        let outputs = output_names(relation.width());
+        if !self.ties.within(relation) {
+            return Select::from(self.plain(relation), "fixed").keep(&outputs).column(LINEAGE, always()).into();
+        }
+        match relation {
+            Relation::Select(select) if select.distinct => merged(self.lineage_of_select(select).into(), &outputs),
+            Relation::Select(select) => self.lineage_of_select(select).into(),
+            Relation::Combine(Combine::UnionAll, arms) => Query::union_all(arms.iter().map(|arm| self.lineage(arm))),
+            Relation::Combine(Combine::Union, arms) => {
+                merged(Query::union_all(arms.iter().map(|arm| self.lineage(arm))), &outputs)
+            }
+            Relation::Combine(how @ (Combine::Intersect | Combine::Except), arms) => {
+                self.lineage_across_arms(*how, arms, &outputs).into()
+            }
+        }
+    }
+
+    /// A row of an INTERSECT exists where it is in every arm, and one of an EXCEPT where it is in the first and no other.
+    fn lineage_across_arms(&mut self, how: Combine, arms: &[Relation], outputs: &[String]) -> Select {
+        let mut tagged_arms = Vec::new();
+        let mut factors = Vec::new();
+        for (position, arm) in arms.iter().enumerate() {
+            let rows = Select::from(self.lineage(arm), "arm").keep(outputs).keep([LINEAGE]);
+            tagged_arms.push(rows.column("arm", Sql::integer(position)));
+            let is_in_arm = in_any_row(name("arm").equals(Sql::integer(position)).choose(name(LINEAGE), never()));
+            let is_subtracted = how == Combine::Except && position > 0;
+            factors.push(if is_subtracted { negation(is_in_arm) } else { is_in_arm });
+        }
+        Select::from(Query::union_all(tagged_arms), "arms").per(outputs).column(LINEAGE, conjunction(factors))
+    }
+
     /// Like `lineage`, but a row may come once for each way to it. `only_tied` leaves out the ways
     /// that need no tie.
     pub fn witnesses(&mut self, relation: &Relation, only_tied: bool) -> Query {
         match relation {
-            Relation::Combine(Combine::Union | Combine::UnionAll, parts) => {
-                Query::union_all(parts.iter().map(|part| self.witnesses(part, only_tied)))
+            Relation::Combine(Combine::Union | Combine::UnionAll, arms) => {
+                Query::union_all(arms.iter().map(|arm| self.witnesses(arm, only_tied)))
             }
             Relation::Select(select) if self.ties.within(relation) => {
-                let rows = self.lineage_select(select);
-                let cells = self.ties.of_select(select);
-                let is_tied = (only_tied && self.ties.is_conjunctive(select))
-                    .then(|| Sql::any(cells.iter().map(|(cell, _)| self.tie(*cell).not_null())));
-                rows.filter(Sql::all(is_tied)).into()
+                let mut rows = self.lineage_of_select(select);
+                if only_tied && self.ties.is_conjunctive(select) {
+                    rows = rows.filter(self.any_is_tied(self.ties.of_select(select).into_iter().map(|(cell, _)| cell)));
+                }
+                rows.into()
             }
             _ => self.lineage(relation),
         }
-    }
-
-    /// The rows that the relation has in any instance, with a last column `lineage`.
-    pub fn lineage(&mut self, relation: &Relation) -> Query {
-        let outputs = output_names(relation.width());
-        let any = |lineage: Sql| Sql::call(function::ANY, [lineage]);
-        let merged =
-            |rows: Query| Select::from(rows, "merged").per(&outputs).column(LINEAGE, any(name(LINEAGE))).into();
-        match relation {
-            _ if !self.ties.within(relation) => {
-                Select::from(self.plain(relation), "fixed").keep(&outputs).column(LINEAGE, Sql::integer(ALWAYS)).into()
-            }
-            Relation::Select(select) if select.distinct => merged(self.lineage_select(select).into()),
-            Relation::Select(select) => self.lineage_select(select).into(),
-            Relation::Combine(Combine::UnionAll, parts) => {
-                Query::union_all(parts.iter().map(|part| self.lineage(part)))
-            }
-            Relation::Combine(Combine::Union, parts) => {
-                merged(Query::union_all(parts.iter().map(|part| self.lineage(part))))
-            }
-            Relation::Combine(how, parts) => {
-                let tagged = parts.iter().enumerate().map(|(position, part)| {
-                    Select::from(self.lineage(part), "arm")
-                        .keep(&outputs)
-                        .keep([LINEAGE])
-                        .column("arm", Sql::integer(position))
-                });
-                let in_arm = |position: usize| {
-                    let is_there =
-                        any(name("arm").equals(Sql::integer(position)).choose(name(LINEAGE), Sql::integer(NEVER)));
-                    if *how == Combine::Except && position > 0 { not(is_there) } else { is_there }
-                };
-                let lineage = both((0..parts.len()).map(in_arm).collect());
-                Select::from(Query::union_all(tagged), "arms").per(&outputs).column(LINEAGE, lineage).into()
-            }
-        }
-    }
-
-    fn lineage_select(&mut self, select: &query::Select) -> Select {
-        if select.grouping.is_some() || select.has_window() {
-            return self.case_by_case(select, Vec::new());
-        }
-        self.lineage_expanding(select, &self.ties.of_select(select).into_iter().map(|(cell, _)| cell).collect())
     }
 
     /// Like [`Lower::witnesses`], but a tied cell that is not `expanded` stays NULL. After the lineage come the ties of
@@ -132,80 +158,136 @@ impl Lower<'_, '_> {
         marked: &[Cell],
         needed: &BTreeSet<Cell>,
     ) -> Query {
-        let ties = numbered("tie", marked.len()).into_iter().zip(marked.iter().map(|cell| self.tie(*cell)));
-        let ties: Vec<(String, Sql)> = ties.collect();
-        let is_needed = (!needed.is_empty()).then(|| Sql::any(needed.iter().map(|cell| self.tie(*cell).not_null())));
-        self.lineage_expanding(select, expanded).columns(ties).filter(Sql::all(is_needed)).into()
+        let mut rows = self.lineage_expanding(select, expanded);
+        for (tie_column, cell) in numbered("tie", marked.len()).iter().zip(marked) {
+            rows = rows.column(tie_column, self.tie(*cell));
+        }
+        if !needed.is_empty() {
+            rows = rows.filter(self.any_is_tied(needed.iter().copied()));
+        }
+        rows.into()
     }
 
-    /// The cells that are `expanded` must include [`Ties::entangled`](crate::compiler::analysis::Ties::entangled).
+    fn any_is_tied(&self, cells: impl Iterator<Item = Cell>) -> Sql {
+        Sql::any(cells.map(|cell| self.tie(cell).not_null()))
+    }
+
+    fn lineage_of_select(&mut self, select: &query::Select) -> Select {
+        if select.grouping.is_some() || select.has_window() {
+            return self.case_by_case(select, Vec::new());
+        }
+        self.lineage_expanding(select, &self.tied_cells(select))
+    }
+
+    /// The select's rows, with one copy for each choice of winners in the cells `expanded`. Those must include all that
+    /// [a condition reads together with another](crate::compiler::analysis::Ties::entangled).
     fn lineage_expanding(&mut self, select: &query::Select, expanded: &BTreeSet<Cell>) -> Select {
-        let (mut rows, mut factors) = (Select::default(), Vec::new());
+        let mut rows = JoinedRows::default();
         for used in &select.uses {
-            let (table, own) = self.lineage_table(select, used, expanded);
-            let is_fixed = own == Sql::integer(ALWAYS) && !self.ties.steers_join(used);
-            rows = match &used.left_join {
-                None => {
-                    factors.push(own);
-                    rows.join(table, &used.alias, [])
-                }
-                Some(on) if is_fixed => rows.left_join(table, &used.alias, self.terms(on)),
-                Some(on) => self.lineage_left_join(rows, (used, table, own), on, &mut factors),
-            };
+            rows = self.join_with_lineage(rows, select, used, expanded);
         }
         // Subqueries run once for each row, so they must read stored, indexable results.
-        self.has_outer_options = true;
-        let mut others = Vec::new();
+        self.outer_loop_is_taken = true;
+
+        let mut other_filters = Vec::new();
         for filter in &select.filters {
-            match self.ties.read_by(filter).into_iter().find(|cell| select.owns(*cell) && !expanded.contains(cell)) {
-                None => others.push(filter.clone()),
-                Some(cell) => {
-                    rows = rows.filter(Sql::any([self.tie(cell).not_null(), self.term(filter)]));
-                    let is_sure = Sql::any([self.tie(cell).null(), self.for_all_winners(filter, cell)]);
-                    factors.push(is_sure.choose(Sql::integer(ALWAYS), self.some_winner(filter, cell)));
-                }
+            let is_unexpanded = |cell: &Cell| select.owns(*cell) && !expanded.contains(cell);
+            match self.ties.read_by(filter).into_iter().find(is_unexpanded) {
+                Some(cell) => rows = self.filter_unexpanded(rows, filter, cell),
+                None => other_filters.push(filter.clone()),
             }
         }
-        let (filters, tests) = self.split_conditions(&others);
-        factors.extend(tests);
-        let known = self.known_scalars.len();
-        let rows = self.join_scalars(rows, &select.outputs, &mut factors);
+        let conditions = self.split_conditions(&other_filters);
+        rows.factors.extend(conditions.factors);
+
+        let outer_scalar_count = self.known_scalars.len();
+        let rows = self.join_scalars(rows, &select.outputs);
         let outputs = self.outputs(&select.outputs);
-        self.known_scalars.truncate(known);
-        rows.filter(Sql::all(filters)).columns(outputs).column(LINEAGE, both(factors))
+        self.known_scalars.truncate(outer_scalar_count);
+        rows.select.filter(Sql::all(conditions.filters)).columns(outputs).column(LINEAGE, conjunction(rows.factors))
     }
 
-    /// The formula for a tied cell falling to a winner that meets the condition.
-    fn some_winner(&mut self, condition: &Term, cell: Cell) -> Sql {
-        let alias = self.aliases.exact("winner");
-        let [tie, value, count] = [Winners::TIE, Winners::VALUE, Winners::COUNT].map(|name| column(&alias, name));
-        self.replaced.insert(cell, self.winner(cell, &alias));
-        let passing = Select::from(self.winners(cell), &alias).filter(self.term(condition));
-        self.replaced.remove(&cell);
-        let choice = Sql::call(function::CHOICE, [Sql::integer(self.ties[cell].class.0), tie.clone(), value, count]);
-        Sql::scalar(passing.filter(tie.equals(self.tie(cell))).column(LINEAGE, Sql::call(function::ANY, [choice])))
+    /// Joins one more table of the select.
+    fn join_with_lineage(
+        &mut self,
+        mut rows: JoinedRows,
+        select: &query::Select,
+        used: &TableUse,
+        expanded: &BTreeSet<Cell>,
+    ) -> JoinedRows {
+        let (table, row_lineage) = self.table_with_lineage(select, used, expanded);
+        let Some(on) = &used.left_join else {
+            rows.select = rows.select.join(table, &used.alias, []);
+            rows.factors.push(row_lineage);
+            return rows;
+        };
+        let has_same_partners_always = row_lineage == always() && !self.ties.steers_join(used);
+        if has_same_partners_always {
+            rows.select = rows.select.left_join(table, &used.alias, self.terms(on));
+            return rows;
+        }
+
+        // Each left row comes twice: with each partner that may exist, and padded with NULLs in case none does.
+        let mut conditions = self.split_conditions(on);
+        conditions.factors.push(row_lineage);
+        let is_partner = conjunction(conditions.factors);
+        let candidates = Select::from(table.clone(), &used.alias).filter(Sql::all(conditions.filters.clone()));
+        let has_partner =
+            some_row_exists(Select::from(candidates.clone().column(LINEAGE, is_partner.clone()), "partners"));
+        let copies = self.aliases.exact("padding");
+        let is_paired_copy = || column(&copies, "side").equals_zero();
+        rows.factors.push(is_paired_copy().choose(is_partner, negation(has_partner)));
+        rows.select = rows
+            .select
+            .then_join(Query::two_sides(), &copies, [])
+            .left_join(table, &used.alias, conditions.filters.into_iter().chain([is_paired_copy()]))
+            // Without any candidate, the paired copy would come out padded too.
+            .filter(Sql::any([!is_paired_copy(), Sql::exists(candidates)]));
+        rows
     }
 
     /// A table with its ties expanded, and the lineage of its row.
-    fn lineage_table(&mut self, select: &query::Select, used: &TableUse, expanded: &BTreeSet<Cell>) -> (Table, Sql) {
-        match &used.origin {
-            Origin::Derived(relation) if self.ties.within(relation) => {
-                (self.hoisted(relation), column(&used.alias, LINEAGE))
-            }
-            _ => {
-                let choice = |(cell, tied): (Cell, Tied)| {
-                    let arguments = [Sql::integer(tied.class.0), self.tie(cell), self.value(cell), self.size(cell)];
-                    self.tie(cell).null().choose(Sql::integer(ALWAYS), Sql::call(function::CHOICE, arguments))
-                };
-                let own =
-                    both(self.ties.of_table(used).filter(|(cell, _)| expanded.contains(cell)).map(choice).collect());
-                (self.options(select, used, expanded), own)
-            }
+    fn table_with_lineage(
+        &mut self,
+        select: &query::Select,
+        used: &TableUse,
+        expanded: &BTreeSet<Cell>,
+    ) -> (Table, Sql) {
+        if let Origin::Derived(relation) = &used.origin
+            && self.ties.within(relation)
+        {
+            return (self.subquery_with_lineage(relation), column(&used.alias, LINEAGE));
         }
+        let mut factors = Vec::new();
+        for (cell, tied) in self.ties.of_table(used).filter(|(cell, _)| expanded.contains(cell)) {
+            let arguments = [Sql::integer(tied.class.0), self.tie(cell), self.value(cell), self.winner_count(cell)];
+            factors.push(self.tie(cell).null().choose(always(), Sql::call(function::CHOICE, arguments)));
+        }
+        (self.expand_ties(select, used, expanded), conjunction(factors))
+    }
+
+    /// Applies a filter that reads one tied cell, which is not expanded. A tied row stays, and exists where its tie falls to
+    /// a winner that passes.
+    fn filter_unexpanded(&mut self, mut rows: JoinedRows, filter: &Term, cell: Cell) -> JoinedRows {
+        rows.select = rows.select.filter(Sql::any([self.tie(cell).not_null(), self.term(filter)]));
+        let always_passes = Sql::any([self.tie(cell).null(), self.holds_for_all_winners(filter, cell)]);
+        rows.factors.push(always_passes.choose(always(), self.falls_to_passing_winner(filter, cell)));
+        rows
+    }
+
+    /// The formula for a tied cell falling to a winner that meets the condition.
+    fn falls_to_passing_winner(&mut self, condition: &Term, cell: Cell) -> Sql {
+        let alias = self.aliases.exact("winner");
+        let passes = self.term_for_winner(condition, cell, &alias);
+        let [tie, value, count] = [Winners::TIE, Winners::VALUE, Winners::COUNT].map(|name| column(&alias, name));
+        let is_its_tie = tie.clone().equals(self.tie(cell));
+        let falls_to_it = Sql::call(function::CHOICE, [Sql::integer(self.ties[cell].class.0), tie, value, count]);
+        let passing_winners = Select::from(self.winners(cell), &alias).filter(passes).filter(is_its_tie);
+        Sql::scalar(passing_winners.column(LINEAGE, in_any_row(falls_to_it)))
     }
 
     /// The relation with its lineage, computed once if it does not depend on an enclosing row.
-    pub(super) fn hoisted(&mut self, relation: &Relation) -> Table {
+    pub(super) fn subquery_with_lineage(&mut self, relation: &Relation) -> Table {
         let query = self.lineage(relation);
         self.stored_unless_correlated(query, relation)
     }
@@ -215,98 +297,7 @@ impl Lower<'_, '_> {
         if relation.free_cells().is_empty() {
             Table::Named(self.plan.step("subquery", "", query))
         } else {
-            query.into().into()
-        }
-    }
-
-    /// Each left row comes twice: with each partner that may exist, and alone in case none does.
-    fn lineage_left_join(
-        &mut self,
-        rows: Select,
-        (used, table, own): (&TableUse, Table, Sql),
-        on: &[Term],
-        factors: &mut Vec<Sql>,
-    ) -> Select {
-        let (conditions, mut partner) = self.split_conditions(on);
-        partner.push(own);
-        let partner = both(partner);
-        let candidates = Select::from(table.clone(), &used.alias).filter(Sql::all(conditions.clone()));
-        let has_partner = some(Select::from(candidates.clone().column(LINEAGE, partner.clone()), "partners"));
-        let alias = self.aliases.exact("padding");
-        let is_paired = || column(&alias, "side").equals(Sql::integer(0));
-        factors.push(is_paired().choose(partner, not(has_partner)));
-        // Without any candidate, the paired copy would come out padded too.
-        rows.then_join(Query::two_sides(), &alias, [])
-            .left_join(table, &used.alias, conditions.into_iter().chain([is_paired()]))
-            .filter(Sql::any([!is_paired(), Sql::exists(candidates)]))
-    }
-
-    /// The conditions that SQL can decide, and the formulas for those with tied subqueries.
-    fn split_conditions(&mut self, conditions: &[Term]) -> (Vec<Sql>, Vec<Sql>) {
-        let (tied, plain): (Vec<&Term>, Vec<&Term>) = conditions.iter().partition(|one| self.ties.within_subquery(one));
-        let mut filters: Vec<Sql> = plain.into_iter().map(|one| self.term(one)).collect();
-        let formulas: Vec<Sql> = tied.iter().map(|one| self.comes_out(one, true)).collect();
-        // Looking into a stored subquery is cheap, and spares a row that can never pass all later work.
-        let is_cheap = |condition: &Term| condition.subqueries().all(|own| own.free_cells().is_empty());
-        let cheap = tied.iter().zip(&formulas).filter(|(condition, _)| is_cheap(condition));
-        filters.extend(cheap.map(|(_, formula)| formula.clone().compare(Comparison::NotEqual, Sql::integer(NEVER))));
-        (filters, formulas)
-    }
-
-    /// The formula for a condition being true, or being false. If it is NULL, it is neither.
-    pub(super) fn comes_out(&mut self, condition: &Term, truth: bool) -> Sql {
-        let holds = |formula: Sql| if truth { formula } else { not(formula) };
-        match condition {
-            Term::Apply(op, operands) if self.ties.within_subquery(condition) => match op {
-                Op::Not => self.comes_out(&operands[0], !truth),
-                Op::IsTrue => holds(self.comes_out(&operands[0], true)),
-                Op::And | Op::Or => {
-                    let each = operands.iter().map(|operand| self.comes_out(operand, truth)).collect();
-                    if (*op == Op::And) == truth { both(each) } else { either(each) }
-                }
-                _ => self.over_scalars(condition, truth),
-            },
-            Term::Leaf(Leaf::Scalar(relation)) if self.ties.within(relation) => self.over_scalars(condition, truth),
-            Term::Leaf(Leaf::Exists(relation)) if self.ties.within(relation) => holds(self.has_row(relation)),
-            Term::Leaf(Leaf::In(needle, relation)) if self.ties.within(relation) => {
-                holds(self.has_value(needle, relation, !truth))
-            }
-            _ => self.decided(condition, truth),
-        }
-    }
-
-    /// The same for a condition that SQL can decide.
-    pub(super) fn decided(&mut self, condition: &Term, truth: bool) -> Sql {
-        let value = self.term(condition);
-        if truth { value } else { !value }.choose(Sql::integer(ALWAYS), Sql::integer(NEVER))
-    }
-
-    fn has_row(&mut self, relation: &Relation) -> Sql {
-        let rows = Select::from(self.hoisted(relation), "found");
-        let any = some(rows.clone());
-        if relation.selects().len() > 1 {
-            return any;
-        }
-        // One row that always exists settles it, and EXISTS stops at the first.
-        Sql::exists(rows.filter(name(LINEAGE).equals(Sql::integer(ALWAYS)))).choose(Sql::integer(ALWAYS), any)
-    }
-
-    /// The formula for `needle IN relation` being true. With `or_null`, it is for that being true or NULL.
-    fn has_value(&mut self, needle: &Term, relation: &Relation, or_null: bool) -> Sql {
-        let (needle, alias) = (self.term(needle), self.aliases.exact("listed"));
-        let (value, lineage) = (column(&alias, "c1"), column(&alias, LINEAGE));
-        let is_needle = needle.clone().compare(Comparison::Equal, value.clone());
-        let table = self.hoisted(relation);
-        if !matches!(table, Table::Named(_)) {
-            let unknown = or_null.then(|| Sql::any([needle.null(), value.null()]));
-            return some(Select::from(table, &alias).filter(Sql::any([is_needle].into_iter().chain(unknown))));
-        }
-        let values = Select::from(table, &alias).per(["c1"]).column(LINEAGE, Sql::call(function::ANY, [lineage]));
-        let values = self.plan.step("subquery", "values", values);
-        let among = |test: Sql| some(Select::from(&values, &alias).filter(test));
-        match or_null {
-            false => among(is_needle),
-            true => needle.null().choose(among(Sql::all([])), either(vec![among(is_needle), among(value.null())])),
+            Table::Derived(query.into())
         }
     }
 }

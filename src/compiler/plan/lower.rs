@@ -12,10 +12,12 @@ use crate::compiler::analysis::Ties;
 use crate::compiler::query::{self, Cell, Cut, Keeps, Leaf, Origin, Relation, SourceId, TableUse, Term};
 use crate::compiler::sql::{JoinKind, Query, Select, Sql, Table, column};
 
+/// Lowers one query to SQL. Each route adds its methods in a file of its own.
 pub struct Lower<'p, 'a> {
     pub(super) plan: &'p mut Plan<'a>,
     pub(super) seam: &'p Seam,
     pub(super) ties: &'p Ties,
+    /// The whole query.
     pub(super) relation: &'p Relation,
     uses: BTreeMap<SourceId, &'p TableUse>,
     /// Cells that stand for something else for the moment, such as each winner of their group.
@@ -23,8 +25,8 @@ pub struct Lower<'p, 'a> {
     /// The same for subqueries that stand for a value.
     pub(super) known_scalars: Vec<(Relation, Sql)>,
     pub(super) aliases: Names,
-    /// Whether a table's options have been left for the engine to merge. See `options`.
-    pub(super) has_outer_options: bool,
+    /// Whether it is too late for an expanded table to be the outer loop, which need not be stored. See `options`.
+    pub(super) outer_loop_is_taken: bool,
     /// Cells that are expanded by fewer winners than their class has, with the relations of those. See `options`.
     pub(super) narrowed: BTreeMap<Cell, String>,
     /// The tied cells whose winners are chosen before their table is joined. See `chosen`.
@@ -66,7 +68,7 @@ impl<'p, 'a> Lower<'p, 'a> {
             replaced: BTreeMap::new(),
             known_scalars: Vec::new(),
             aliases,
-            has_outer_options: false,
+            outer_loop_is_taken: false,
             narrowed: BTreeMap::new(),
             chosen_early: BTreeSet::new(),
             watches_picks: false,
@@ -79,61 +81,70 @@ impl<'p, 'a> Lower<'p, 'a> {
     /// The relation as it stands, with the columns `c1`, `c2` and so on.
     pub fn plain(&mut self, relation: &Relation) -> Query {
         match relation {
-            Relation::Combine(how, parts) => Query::Combine(*how, parts.iter().map(|part| self.plain(part)).collect()),
-            Relation::Select(select) => {
-                let mut lowered = self.joined(select, |lower, used| match (&select.recursion, &used.origin) {
-                    (Some(own), Origin::Derived(rows)) => {
-                        Table::Recursive(own.name.clone(), lower.plain(rows), own.limit)
-                    }
-                    _ => lower.plain_table(used),
-                });
-                lowered.filters = self.terms(&select.filters);
-                if let Some(grouping) = &select.grouping {
-                    (lowered.group_by, lowered.having) = (self.terms(&grouping.keys), self.terms(&grouping.having));
-                    lowered.having.extend(self.watch_on_group(select));
-                }
-                let cut = |cut: &Cut<Term>| Cut { order: self.terms(&cut.order), counts: self.terms(&cut.counts) };
-                lowered.cut = select.cut.as_ref().map(cut);
-                let rows = Select { distinct: select.distinct, ..lowered.columns(self.watched_outputs(select)) };
-                self.watched_cut(select, rows).into()
-            }
+            Relation::Combine(how, arms) => Query::Combine(*how, arms.iter().map(|arm| self.plain(arm)).collect()),
+            Relation::Select(select) => self.plain_select(select).into(),
         }
     }
 
-    pub(super) fn plain_table(&mut self, table: &TableUse) -> Table {
-        match &table.origin {
+    fn plain_select(&mut self, select: &query::Select) -> Select {
+        let mut rows = self.join_tables(select, |lower, used| match (&select.recursion, &used.origin) {
+            (Some(recursion), Origin::Derived(body)) => {
+                Table::Recursive(recursion.name.clone(), lower.plain(body), recursion.limit)
+            }
+            _ => lower.plain_table(used),
+        });
+        rows.filters = self.terms(&select.filters);
+        if let Some(grouping) = &select.grouping {
+            rows.group_by = self.terms(&grouping.keys);
+            rows.having = self.terms(&grouping.having);
+            rows.having.extend(self.report_ungrouped_picks(select));
+        }
+        if let Some(cut) = &select.cut {
+            rows.cut = Some(Cut { order: self.terms(&cut.order), counts: self.terms(&cut.counts) });
+        }
+        rows.distinct = select.distinct;
+        rows.columns = self.outputs_reporting_picks(select);
+        self.rows_reporting_picks(select, rows)
+    }
+
+    pub(super) fn plain_table(&mut self, used: &TableUse) -> Table {
+        match &used.origin {
             Origin::Derived(relation) => self.plain(relation).into(),
             Origin::Recursion(name) => name.into(),
             Origin::Table(id) => {
-                if let Some(chosen) = self.chosen_table(table, *id) {
+                if let Some(chosen) = self.chosen_table(used, *id) {
                     return chosen;
                 }
-                self.seam.tables.get(id).map_or(self.plan.table_name(*id), |resolved| &resolved.relation).into()
+                match self.seam.tables.get(id) {
+                    Some(resolved) => Table::from(&resolved.relation),
+                    None => Table::from(self.plan.table_name(*id)),
+                }
             }
         }
     }
 
-    /// The select's FROM clause, with each table as `lower` gives it.
-    pub(super) fn joined(
+    /// The select's FROM clause, with each table as `lower_table` gives it.
+    pub(super) fn join_tables(
         &mut self,
         select: &query::Select,
-        mut lower: impl FnMut(&mut Self, &TableUse) -> Table,
+        mut lower_table: impl FnMut(&mut Self, &TableUse) -> Table,
     ) -> Select {
-        select.uses.iter().fold(Select::default(), |joined, used| {
-            let table = lower(self, used);
-            match &used.left_join {
-                Some(on) => {
-                    let kind = match used.keeps {
-                        Keeps::Neither => JoinKind::Inner,
-                        Keeps::Left => JoinKind::Left,
-                        Keeps::Right => JoinKind::Right,
-                        Keeps::Both => JoinKind::Full,
-                    };
-                    joined.joined(kind, table, &used.alias, self.terms(on))
-                }
-                None => joined.join(table, &used.alias, []),
-            }
-        })
+        let mut rows = Select::default();
+        for used in &select.uses {
+            let table = lower_table(self, used);
+            let Some(on) = &used.left_join else {
+                rows = rows.join(table, &used.alias, []);
+                continue;
+            };
+            let kind = match used.keeps {
+                Keeps::Neither => JoinKind::Inner,
+                Keeps::Left => JoinKind::Left,
+                Keeps::Right => JoinKind::Right,
+                Keeps::Both => JoinKind::Full,
+            };
+            rows = rows.joined(kind, table, &used.alias, self.terms(on));
+        }
+        rows
     }
 
     pub(super) fn outputs(&mut self, terms: &[Term]) -> Vec<(String, Sql)> {
@@ -154,14 +165,22 @@ impl<'p, 'a> Lower<'p, 'a> {
             },
             Leaf::In(needle, relation) => self.term(needle).among(self.plain(relation)),
         });
-        match (self.stored_side(term), &lowered) {
-            (Some(stored), Sql::Apply(_, sides)) => {
-                let mut sides = sides.clone();
-                sides[stored] = Op::Unconverted.of([sides[stored].clone()]);
-                Sql::all([lowered, Op::Compare(Comparison::Equal).of(sides)])
-            }
-            _ => lowered,
+        if let Some(stored_side) = self.stored_side(term)
+            && let Sql::Apply(_, sides) = &lowered
+        {
+            let mut without_affinity = sides.clone();
+            without_affinity[stored_side] = Op::Unconverted.of([sides[stored_side].clone()]);
+            return Sql::all([lowered, Op::Compare(Comparison::Equal).of(without_affinity)]);
         }
+        lowered
+    }
+
+    /// The term, with the winner in a row of the cell's [`Lower::winners`] under this alias in place of the cell.
+    pub(super) fn term_for_winner(&mut self, term: &Term, cell: Cell, alias: &str) -> Sql {
+        self.replaced.insert(cell, self.winner(cell, alias));
+        let lowered = self.term(term);
+        self.replaced.remove(&cell);
+        lowered
     }
 
     /// If the term joins a cleaned column with a stored one, which side the stored one is.
@@ -178,10 +197,20 @@ impl<'p, 'a> Lower<'p, 'a> {
             Origin::Derived(relation) => self.ties.within(relation),
             Origin::Recursion(_) => false,
         });
-        let is_join = self.plan.dialect.can().joins_by_loops && cells[0].source != cells[1].source;
-        (is_join && is_cleaned[0] != is_cleaned[1]).then_some(usize::from(is_cleaned[0]))
+        let is_loop_join = self.plan.dialect.can().joins_by_loops && cells[0].source != cells[1].source;
+        match is_cleaned {
+            [false, true] if is_loop_join => Some(0),
+            [true, false] if is_loop_join => Some(1),
+            _ => None,
+        }
     }
 
+    /// The cells of the select's own tables that may be tied.
+    pub(super) fn tied_cells(&self, select: &query::Select) -> BTreeSet<Cell> {
+        self.ties.of_select(select).into_iter().map(|(cell, _)| cell).collect()
+    }
+
+    /// The alias of the cell's table.
     pub(super) fn alias(&self, cell: Cell) -> &'p str {
         &self.uses[&cell.source].alias
     }
@@ -196,6 +225,7 @@ impl<'p, 'a> Lower<'p, 'a> {
         }
     }
 
+    /// The cell's column. It is NULL where the cell is tied, unless its table has been expanded.
     pub(super) fn value(&self, cell: Cell) -> Sql {
         column(self.alias(cell), &self.column_name(cell))
     }
@@ -215,11 +245,15 @@ impl<'p, 'a> Lower<'p, 'a> {
         self.as_held(cell, column(alias, Winners::VALUE))
     }
 
+    /// A winner in the form that the cell would hold it.
     pub(super) fn as_held(&self, cell: Cell, winner: Sql) -> Sql {
         let tied = self.ties[cell];
-        match self.plan.analysis.entity_with_table(tied.column.table).filter(|_| tied.is_dependent) {
-            Some(_) => self.plan.entity_value(tied.column, winner),
-            None => self.plan.held_by(tied.column, winner),
+        let is_of_entity = self.plan.analysis.entity_with_table(tied.column.table).is_some();
+        if is_of_entity && tied.is_dependent {
+            // Such a tie can fall to a missing value.
+            self.plan.entity_value(tied.column, winner)
+        } else {
+            self.plan.held_by(tied.column, winner)
         }
     }
 

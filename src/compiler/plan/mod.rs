@@ -2,25 +2,38 @@
 //!
 //! The first three stages end in a [`Seam`]. The native closure and the stored one fill the same
 //! seam, so the last stage never knows where its groups came from.
+//!
+//! | Stage | Files |
+//! |---|---|
+//! | matches | `matches`, `candidates`, `pairing`, `scores`; for engines without our functions `signatures`, `measures`, `normalisers`, `unicode` |
+//! | groups | `groups`, `linking`; connected components in `components`, `labels`, `stars` |
+//! | votes | `votes`, `criteria`, `text_order`; for rules that read cleaned values `versions`, `staged` |
+//! | the seam | `seam`, `resolved`, `entities`, `guards` |
+//! | the query | `lower`, `options`, `answers`, `ranking`; a file for each route: `sound`, `keys`, `ranges`, `chosen`, `lineage` |
 
 mod answers;
 mod candidates;
 mod cases;
 mod chosen;
 mod components;
+mod conditions;
 mod criteria;
 mod entities;
 mod expansion;
 mod groups;
+mod guards;
+mod idioms;
 mod keys;
 mod labels;
 mod lineage;
+mod linking;
 mod lower;
 mod matches;
 mod measures;
 mod normalisers;
 mod options;
 mod outline;
+mod pairing;
 mod per_group;
 mod picks;
 mod ranges;
@@ -47,6 +60,7 @@ pub use chosen::CHOSEN;
 pub use components::ROUNDS;
 pub use criteria::{BILLION, mark_parts};
 pub use expansion::{Expansion, Shown};
+pub use guards::Guard;
 pub use lineage::{ALWAYS, NEVER, function as lineage_function};
 pub use lower::{Bounded, Lower};
 pub use measures::check_similarities;
@@ -55,7 +69,7 @@ pub use per_group::PerGroup;
 pub use picks::PICKED;
 pub use ranking::Ranking;
 pub use reading::{as_text, read, row_mark};
-pub use resolved::{Guard, Wanted};
+pub use resolved::Wanted;
 pub use seam::{EntityIds, Membership, Outcomes, Resolved, Seam, Voted, Winners};
 pub use staged::check_stages;
 pub use views::view_steps;
@@ -123,13 +137,16 @@ impl<'a> Plan<'a> {
     pub fn with_one_winner(&mut self, seam: &Seam, pick: Aggregate) -> Seam {
         let mut narrowed = seam.clone();
         for Winners(relation) in narrowed.winners.values_mut() {
-            let one = Select::of(relation).per([Winners::TIE]).column(Winners::VALUE, pick.of(name(Winners::VALUE)));
-            *relation =
-                self.step(relation, "picked", one.column(Winners::COUNT, Aggregate::Max.of(name(Winners::COUNT))));
+            let one_winner = Select::of(relation)
+                .per([Winners::TIE])
+                .column(Winners::VALUE, pick.of(name(Winners::VALUE)))
+                .column(Winners::COUNT, Aggregate::Max.of(name(Winners::COUNT)));
+            *relation = self.step(relation, "picked", one_winner);
         }
         narrowed
     }
 
+    /// Starts again from these steps, in place of those that it has.
     pub fn resume(&mut self, steps: Steps) {
         self.steps.clear();
         self.part(Part::Preparation, |plan| plan.steps = steps.with);
@@ -150,16 +167,17 @@ impl<'a> Plan<'a> {
 
     /// Adds a step that is computed once, and returns its name.
     fn step(&mut self, stem: &str, suffix: &str, query: impl Into<Query>) -> String {
-        let name = self.inline(stem, suffix, query);
-        self.steps.last_mut().into_iter().for_each(|step| step.materialized = true);
+        let name = self.name(stem, suffix);
+        self.steps.push(Cte { materialized: true, ..Cte::new(&name, query) });
         name
     }
 
+    /// Adds a step that reads itself. Its name must have been reserved.
     fn recursive_step(&mut self, name: &str, query: Query) {
         self.steps.push(Cte { materialized: true, recursive: true, ..Cte::new(name, query) });
     }
 
-    /// Reads `rows` under the alias `t`, and gives each an aggregate over all that share its `key`.
+    /// Reads `rows` under the alias `t`, and returns them with an aggregate over all that share a row's `key`.
     fn per_key(
         &mut self,
         stem: &str,
@@ -168,10 +186,11 @@ impl<'a> Plan<'a> {
         key: &str,
         aggregate: Sql,
     ) -> (Select, Sql) {
+        if self.dialect.can().prefers_windows {
+            return (Select::from(rows, "t"), aggregate.over([name(key)]));
+        }
+        // The join reads the rows twice, so they need a name.
         let rows = match rows.into() {
-            rows if self.dialect.can().prefers_windows => {
-                return (Select::from(rows, "t"), aggregate.over([name(key)]));
-            }
             Table::Derived(query) => self.inline(stem, suffix, query).as_str().into(),
             named => named,
         };
@@ -188,13 +207,16 @@ impl<'a> Plan<'a> {
         result
     }
 
+    /// The same, and gives them to a part of the statement.
     fn section_of<T>(&mut self, part: Part, comment: String, build: impl FnOnce(&mut Self) -> T) -> T {
         self.part(part, |plan| plan.section(comment, build))
     }
 
     /// Puts a comment above the last step.
     fn describe(&mut self, comment: &str) {
-        self.steps.last_mut().into_iter().for_each(|step| step.comment = Some(comment.to_owned()));
+        if let Some(step) = self.steps.last_mut() {
+            step.comment = Some(comment.to_owned());
+        }
     }
 
     fn table_name(&self, table: TableId) -> &'a str {

@@ -7,6 +7,7 @@ use crate::compiler::analysis::Route;
 use crate::compiler::query::Query;
 use crate::compiler::sql::{Cte, Statement};
 
+/// The parts of a statement, in the order in which they are read.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Part {
     /// Views, numbered rows and guards.
@@ -22,7 +23,8 @@ pub(super) enum Part {
 const END_OF_CLOSURE: &str = "<<<< END OF THE CLOSURE";
 
 impl Part {
-    fn rank(self) -> Self {
+    /// The part that it is a block of, or else itself.
+    fn outer(self) -> Self {
         if self == Self::Closure { Self::Groups } else { self }
     }
 
@@ -65,33 +67,46 @@ impl Outline {
     /// The statement with its steps in order and under headings, and with `about_answers` above its last SELECT.
     pub fn applied(&self, mut statement: Statement, about_answers: String) -> Statement {
         let stages = self.stages(&statement.with);
-        statement.with.sort_by_key(|step| (stages[&step.name], self.part(step).rank()));
+        statement.with.sort_by_key(|step| (stages[&step.name], self.part(step).outer()));
+
         let parts: Vec<Part> = statement.with.iter().map(|step| self.part(step)).collect();
-        for (position, (step, part)) in statement.with.iter_mut().zip(&parts).enumerate() {
-            let previous = position.checked_sub(1).map(|previous| parts[previous]);
-            let goes_on = previous.is_some_and(|previous| previous == *part || previous.rank() == *part);
-            step.heading = part.heading().filter(|_| !goes_on).map(str::to_owned);
-            if *part == Part::Closure && parts.get(position + 1) != Some(part) {
+        let mut previous: Option<Part> = None;
+        for (position, step) in statement.with.iter_mut().enumerate() {
+            let part = parts[position];
+            // After a block, the part around it goes on without a new heading.
+            let continues_part = previous.is_some_and(|previous| previous == part || previous.outer() == part);
+            step.heading = if continues_part { None } else { part.heading().map(str::to_owned) };
+            if part == Part::Closure && parts.get(position + 1) != Some(&Part::Closure) {
                 step.ending = Some(END_OF_CLOSURE.to_owned());
             }
+            previous = Some(part);
         }
-        let heading = Part::Query.heading().filter(|_| parts.last().is_some_and(|last| *last != Part::Query));
-        Statement { heading: heading.map(str::to_owned), comment: Some(about_answers), ..statement }
+        let body_starts_query = previous.is_some_and(|last| last != Part::Query);
+        statement.heading = if body_starts_query { Part::Query.heading().map(str::to_owned) } else { None };
+        statement.comment = Some(about_answers);
+        statement
     }
 
-    /// A number for each step, which rises wherever a step reads one of a later part, as when a rule reads a vote.
+    /// A number for each step, which rises wherever a step reads one of a later part, as when a rule reads a vote. Sorting
+    /// by part within such a stage never puts a step before one that it reads.
     fn stages(&self, steps: &[Cte]) -> BTreeMap<String, usize> {
-        let (mut stages, mut current, mut stage) = (BTreeMap::new(), Vec::<&Cte>::new(), 0);
+        let mut stages = BTreeMap::new();
+        let mut stage = 0;
+        let mut steps_of_stage: Vec<&Cte> = Vec::new();
         for step in steps {
-            let (mut read, rank) = (BTreeSet::new(), self.part(step).rank());
-            step.query.relations(&mut read);
-            let reads_later = current.iter().any(|other| read.contains(&other.name) && self.part(other).rank() > rank);
-            if reads_later {
+            let part = self.part(step).outer();
+            let mut relations_read = BTreeSet::new();
+            step.query.relations(&mut relations_read);
+            let reads_later_part = steps_of_stage
+                .iter()
+                .any(|earlier| relations_read.contains(&earlier.name) && self.part(earlier).outer() > part);
+            if reads_later_part {
                 stage += 1;
-                current.clear();
+                steps_of_stage.clear();
             }
-            current.push(step);
-            stages.insert(step.name.clone(), if rank == Part::Preparation && !reads_later { 0 } else { stage });
+            steps_of_stage.push(step);
+            let moves_to_top = part == Part::Preparation && !reads_later_part;
+            stages.insert(step.name.clone(), if moves_to_top { 0 } else { stage });
         }
         stages
     }
@@ -115,8 +130,12 @@ pub fn about_answers(query: &Query, route: &Route, has_ties: bool, guard: Option
              returns is the same, and its conditions hold, whichever winner each of its ties takes"
         }
     };
-    let limit = (has_ties && query.is_ranked()).then(|| "A row must be within the LIMIT however the ties fall".into());
-    let guard =
-        guard.map(|guard| format!("The arm that reads `{guard}` adds no row, but makes the engine run the checks"));
-    [answers.to_owned()].into_iter().chain(limit).chain(guard).collect::<Vec<_>>().join(". ")
+    let mut sentences = vec![answers.to_owned()];
+    if has_ties && query.is_ranked() {
+        sentences.push("A row must be within the LIMIT however the ties fall".to_owned());
+    }
+    if let Some(guard) = guard {
+        sentences.push(format!("The arm that reads `{guard}` adds no row, but makes the engine run the checks"));
+    }
+    sentences.join(". ")
 }

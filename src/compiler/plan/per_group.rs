@@ -1,13 +1,20 @@
 //! The last step of an aggregate query: its outputs and its HAVING, over groups whose aggregates are known.
 
 use super::answers::Shape;
+use super::idioms::{columns_of, flag};
 use super::lower::output_names;
 use super::numbered;
 use crate::compiler::query::{self, Grouping, Term};
 use crate::compiler::sql::{Query, Select, Sql, column};
 
+#[derive(Clone, Copy)]
+pub(super) enum RangeEnd {
+    Low,
+    High,
+}
+
 /// Groups under the alias `g`. Their column `sure` is 1 for one that has a row in every cleaning.
-pub(super) struct Groups {
+pub(super) struct BoundedGroups {
     pub rows: Select,
     pub keys: Vec<String>,
     /// The least and the greatest value of each of [`query::Select::aggregates`].
@@ -21,14 +28,10 @@ pub struct PerGroup {
     bounds: Vec<[String; 2]>,
 }
 
-pub(super) fn flag(condition: Sql) -> Sql {
-    condition.choose(Sql::integer(1), Sql::integer(0))
-}
-
 impl PerGroup {
-    pub fn new(name: String, keys: usize, aggregates: usize) -> Self {
-        let bounds = numbered("low", aggregates).into_iter().zip(numbered("high", aggregates)).map(Into::into);
-        Self { name, keys: numbered("key", keys), bounds: bounds.collect() }
+    pub fn new(name: String, key_count: usize, aggregate_count: usize) -> Self {
+        let bounds = (1..=aggregate_count).map(|number| [format!("low{number}"), format!("high{number}")]).collect();
+        Self { name, keys: numbered("key", key_count), bounds }
     }
 
     /// The keys, `sure`, and then each aggregate's least and greatest value.
@@ -36,9 +39,9 @@ impl PerGroup {
         self.keys.iter().cloned().chain(["sure".to_owned()]).chain(self.bounds.iter().flatten().cloned())
     }
 
-    fn groups(&self) -> Groups {
-        let bounds = self.bounds.iter().map(|ends| ends.each_ref().map(|end| column("g", end))).collect();
-        Groups { rows: Select::from(&self.name, "g"), keys: self.keys.clone(), bounds }
+    fn groups(&self) -> BoundedGroups {
+        let bounds = self.bounds.iter().map(|[low, high]| [column("g", low), column("g", high)]).collect();
+        BoundedGroups { rows: Select::from(&self.name, "g"), keys: self.keys.clone(), bounds }
     }
 
     /// What [`Lower::ranges`](super::Lower::ranges) gives.
@@ -46,45 +49,71 @@ impl PerGroup {
         self.groups().ranges(select, grouping)
     }
 
-    /// The answers, where no tie reaches the groups.
+    /// The answers, where no tie reaches the groups. The two ends of each range are then equal.
     pub fn answers(&self, shape: &Shape<'_>, select: &query::Select, grouping: &Grouping) -> Query {
         let groups = self.groups();
-        let value = |term: &Term| groups.at_bound(term, 0, select, grouping);
+        let value = |term: &Term| groups.value_at(RangeEnd::Low, term, select, grouping);
         let outputs: Vec<Sql> = shape.terms(select).iter().map(value).collect();
         let having = Sql::all(grouping.having.iter().map(value));
-        groups.rows.clone().columns(output_names(outputs.len()).into_iter().zip(outputs)).filter(having).into()
+        groups.rows.columns(output_names(outputs.len()).into_iter().zip(outputs)).filter(having).into()
     }
 }
 
-impl Groups {
+impl BoundedGroups {
+    /// What [`Lower::ranges`](super::Lower::ranges) gives.
     pub fn ranges(self, select: &query::Select, grouping: &Grouping) -> Query {
-        let at_bound = |term: &Term, side: usize| self.at_bound(term, side, select, grouping);
-        let sides = |output: &Term| if output.has_aggregate() { 0..2 } else { 0..1 };
-        let outputs: Vec<Sql> =
-            select.outputs.iter().flat_map(|output| sides(output).map(|side| at_bound(output, side))).collect();
-        let having = |side: usize| grouping.having.iter().map(move |condition| at_bound(condition, side));
-        let exists = (!self.keys.is_empty()).then(|| column("g", "sure").equals(Sql::integer(1)));
-        (self.rows.clone().columns(output_names(outputs.len()).into_iter().zip(outputs)))
-            .column("sure", flag(Sql::all(exists.into_iter().chain(having(0)))))
-            .columns(self.keys.iter().map(|key| (key.clone(), column("g", key))))
-            .filter(Sql::all(having(1)))
+        let value_at = |end: RangeEnd, term: &Term| self.value_at(end, term, select, grouping);
+        let mut outputs = Vec::new();
+        for output in &select.outputs {
+            outputs.push(value_at(RangeEnd::Low, output));
+            if output.has_aggregate() {
+                outputs.push(value_at(RangeEnd::High, output));
+            }
+        }
+        // This route takes only a HAVING that more rows cannot make false.
+        let passes_at = |end: RangeEnd| Sql::all(grouping.having.iter().map(|condition| value_at(end, condition)));
+        let may_exist = passes_at(RangeEnd::High);
+        let always_exists = if self.keys.is_empty() {
+            // Without GROUP BY, the one group is there even if it has no rows.
+            passes_at(RangeEnd::Low)
+        } else {
+            Sql::all([column("g", "sure").equals_one(), passes_at(RangeEnd::Low)])
+        };
+        self.rows
+            .columns(output_names(outputs.len()).into_iter().zip(outputs))
+            .column("sure", flag(always_exists))
+            .columns(columns_of("g", &self.keys))
+            .filter(may_exist)
             .into()
     }
 
-    /// The term with each aggregate at its least value on side 0, and at its greatest on side 1.
-    fn at_bound(&self, term: &Term, side: usize, select: &query::Select, grouping: &Grouping) -> Sql {
-        let keys = grouping.keys.iter().zip(&self.keys).map(|(key, named)| (key, column("g", named)));
-        let aggregates = select.aggregates().into_iter().zip(&self.bounds).map(|(own, ends)| (own, ends[side].clone()));
-        over_group(term, &keys.chain(aggregates).collect::<Vec<_>>())
+    /// The term with each aggregate at this end of its range.
+    fn value_at(&self, end: RangeEnd, term: &Term, select: &query::Select, grouping: &Grouping) -> Sql {
+        let mut replacements = Vec::new();
+        for (key, key_column) in grouping.keys.iter().zip(&self.keys) {
+            replacements.push((key, column("g", key_column)));
+        }
+        for (aggregate, [low, high]) in select.aggregates().into_iter().zip(&self.bounds) {
+            let bound = match end {
+                RangeEnd::Low => low,
+                RangeEnd::High => high,
+            };
+            replacements.push((aggregate, bound.clone()));
+        }
+        replaced(term, &replacements)
     }
 }
 
 /// A term over a group's keys and aggregates, with each of those replaced.
-fn over_group(term: &Term, known: &[(&Term, Sql)]) -> Sql {
-    match (known.iter().find(|(part, _)| *part == term), term) {
-        (_, Term::Literal(value)) => Sql::Literal(value.clone()),
-        (Some((_, replacement)), _) => replacement.clone(),
-        (None, Term::Apply(op, operands)) => op.clone().of(operands.iter().map(|operand| over_group(operand, known))),
-        (None, Term::Leaf(_)) => Sql::NULL,
+fn replaced(term: &Term, replacements: &[(&Term, Sql)]) -> Sql {
+    if let Term::Literal(value) = term {
+        return Sql::Literal(value.clone());
+    }
+    if let Some((_, replacement)) = replacements.iter().find(|(part, _)| *part == term) {
+        return replacement.clone();
+    }
+    match term {
+        Term::Apply(op, operands) => op.clone().of(operands.iter().map(|operand| replaced(operand, replacements))),
+        Term::Leaf(_) | Term::Literal(_) => Sql::NULL,
     }
 }

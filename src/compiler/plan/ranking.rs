@@ -1,15 +1,25 @@
 //! ORDER BY in compiled SQL, where it reads what is not returned, or where ties can move rows past a LIMIT.
 //!
-//! A row is surely within the limit if few enough rows can come before it. So each row that may exist is placed as early
-//! as it can come, each certain row as late as it can come, and the first kind are counted.
-
-use std::collections::BTreeSet;
+//! In `SELECT city FROM t ORDER BY age`, a city can come from several rows. It is placed by its youngest.
+//!
+//! A row is surely within a limit if few enough rows can come before it. Take the two cities with the most people:
+//!
+//! ```text
+//! city   count    at its earliest  at its latest
+//! Ames   9        9                9
+//! Boone  5 to 7   7                5
+//! Cary   4 to 6   6                4
+//! ```
+//!
+//! We sort the earliest and the latest places into one list, and count for each latest place the earliest ones up to it,
+//! its own included. Ames has one, and is certain. Boone has three, since Cary may overtake it, and is left out.
 
 use super::answers::Shape;
 use super::lower::{Lower, output_names};
+use super::per_group::RangeEnd;
 use super::picks::uncollated;
 use super::{Plan, Seam, numbered};
-use crate::base::expr::{Aggregate, Arithmetic, Comparison, Expr, Op};
+use crate::base::expr::{Aggregate, Expr, Op};
 use crate::compiler::analysis::{Route, Ties};
 use crate::compiler::query::{Combine, Query, Relation, Sort, Term};
 use crate::compiler::sql::{self, Order, Select, Sql, Statement, column, name};
@@ -18,7 +28,19 @@ use crate::compiler::sql::{self, Order, Select, Sql, Statement, column, name};
 pub struct Ranking {
     query: Query,
     /// How many of those are returned.
-    shown: usize,
+    returned_count: usize,
+}
+
+/// Where a row comes in the order, given that ties can change what it is sorted by.
+#[derive(Clone, Copy)]
+enum Placing {
+    Earliest,
+    Latest,
+}
+
+/// Whether ties can decide which rows are within the LIMIT.
+fn is_limit_contested(query: &Query, ties: &Ties) -> bool {
+    query.is_ranked() && !ties.is_empty()
 }
 
 fn sort_keys(order: Vec<Order>) -> Vec<Sql> {
@@ -29,7 +51,7 @@ fn sort_keys(order: Vec<Order>) -> Vec<Sql> {
 }
 
 /// The count that is 0 where a SUM, MIN or MAX is NULL.
-fn count_of(output: &Term) -> Option<Term> {
+fn count_of_values(output: &Term) -> Option<Term> {
     match output {
         Term::Apply(Op::Aggregate { function, .. }, operands) if *function != Aggregate::Count => {
             Some(Aggregate::Count.of(operands.first()?.clone()))
@@ -39,41 +61,51 @@ fn count_of(output: &Term) -> Option<Term> {
 }
 
 fn is_union_of_conjunctive(relation: &Relation, ties: &Ties) -> bool {
-    match relation {
-        _ if !ties.within(relation) => true,
-        Relation::Select(select) => ties.is_conjunctive(select),
-        Relation::Combine(how, parts) => {
-            matches!(how, Combine::Union | Combine::UnionAll)
-                && parts.iter().all(|part| is_union_of_conjunctive(part, ties))
-        }
+    if !ties.within(relation) {
+        return true;
     }
+    match relation {
+        Relation::Select(select) => ties.is_conjunctive(select),
+        Relation::Combine(Combine::Union | Combine::UnionAll, arms) => {
+            arms.iter().all(|arm| is_union_of_conjunctive(arm, ties))
+        }
+        Relation::Combine(Combine::Intersect | Combine::Except, _) => false,
+    }
+}
+
+fn sorts_by_expression_over_ranges(query: &Query) -> bool {
+    let Some((select, _)) = query.aggregation() else { return false };
+    query.order.iter().any(|sort| {
+        let is_expression = matches!(sort.key, Expr::Apply(..));
+        is_expression && sort.key.leaves().into_iter().any(|output| select.outputs[*output].is_range())
+    })
 }
 
 impl Ranking {
     /// `None` if the answers can simply be sorted and limited.
     pub fn new(query: &Query, ties: &Ties) -> Option<Self> {
-        let is_contested = query.is_ranked() && !ties.is_empty();
+        let is_contested = is_limit_contested(query, ties);
         if !is_contested && !query.hides_sort_keys() {
             return None;
         }
-        let (mut query, shown) = (query.clone(), query.names.len());
-        if let (Relation::Select(select), true) = (&mut query.relation, is_contested) {
-            select.outputs.extend(select.outputs.iter().filter_map(count_of).collect::<Vec<_>>());
+        let returned_count = query.names.len();
+        let mut query = query.clone();
+        if is_contested && let Relation::Select(select) = &mut query.relation {
+            // A range does not show whether its aggregate can be NULL, which sorts apart from all values. A count does.
+            let counts: Vec<Term> = select.outputs.iter().filter_map(count_of_values).collect();
+            select.outputs.extend(counts);
         }
         query.names = output_names(query.relation.width());
-        Some(Self { query, shown })
+        Some(Self { query, returned_count })
     }
 
     /// Why no SQL can tell which rows are surely within the limit, if that is so.
     pub fn obstacle(query: &Query, ties: &Ties) -> Option<&'static str> {
-        let is_range =
-            |index: &&usize| query.aggregation().is_some_and(|(select, _)| select.outputs[**index].is_range());
-        let computes = |sort: &Sort| matches!(sort.key, Expr::Apply(..)) && sort.key.leaves().iter().any(is_range);
-        if !query.is_ranked() || ties.is_empty() {
+        if !is_limit_contested(query, ties) {
             None
         } else if query.offset > 0 && (query.aggregation().is_some() || query.hides_sort_keys()) {
             Some("ties decide which rows OFFSET passes over")
-        } else if query.order.iter().any(computes) {
+        } else if sorts_by_expression_over_ranges(query) {
             Some("it sorts by an expression over aggregates that ties can reach")
         } else if query.aggregation().is_none() && !is_union_of_conjunctive(&query.relation, ties) {
             Some("ties in a subquery or a set operation decide which rows compete for the LIMIT")
@@ -91,92 +123,132 @@ impl Ranking {
         route: &Route,
         names: &[String],
     ) -> Statement {
-        let (query, shape) = (&self.query, Shape::new(&self.query, true));
-        let is_contested = query.is_ranked() && !ties.is_empty();
-        let mut lower = Lower::new(plan, seam, ties, &query.relation);
+        let shape = Shape::new(&self.query, true);
+        let is_contested = is_limit_contested(&self.query, ties);
+        let mut lower = Lower::new(plan, seam, ties, &self.query.relation);
         let rows =
             if is_contested { self.within_limit(&mut lower, &shape, route) } else { lower.certain(&shape, route) };
-        let rows = plan.guarded(rows);
-        let inner = output_names(names.len());
+
+        // Rows that return the same values are one answer, which takes the first of their places.
+        let returned = output_names(names.len());
         let place = Sql::row_number(Vec::new(), sort_keys(shape.order()));
-        let placed = Select::from(rows, "answers").keep(&inner).column("place", place);
-        let columns = names.iter().cloned().zip(inner.iter().map(|own| column("placed", own)));
-        let body =
-            Select::from(placed, "placed").columns(columns).group_by(inner.iter().map(|own| column("placed", own)));
-        let order =
-            vec![Order { key: Aggregate::Min.of(column("placed", "place")), descending: false, nulls_first: true }];
-        let (limit, offset) = if is_contested { (None, 0) } else { (query.limit, query.offset) };
-        Statement { order, limit, offset, ..Statement::new(std::mem::take(&mut plan.steps), body) }
+        let placed = Select::from(plan.guarded(rows), "answers").keep(&returned).column("place", place);
+        let values: Vec<Sql> = returned.iter().map(|inner_name| column("placed", inner_name)).collect();
+        let answers =
+            Select::from(placed, "placed").columns(names.iter().cloned().zip(values.clone())).group_by(values);
+
+        let mut statement = Statement::new(std::mem::take(&mut plan.steps), answers);
+        let first_place = Aggregate::Min.of(column("placed", "place"));
+        statement.order = vec![Order { key: first_place, descending: false, nulls_first: true }];
+        if !is_contested {
+            statement.limit = self.query.limit;
+            statement.offset = self.query.offset;
+        }
+        statement
     }
 
+    /// The certain rows that LIMIT and OFFSET keep however the ties fall.
     fn within_limit(&self, lower: &mut Lower<'_, '_>, shape: &Shape<'_>, route: &Route) -> sql::Query {
-        let (query, inner) = (&self.query, shape.inner_names());
-        let [possible, certain]: [Select; 2] = match (route, query.aggregation()) {
-            (Route::Ranges(how), Some((select, grouping))) => {
-                let groups = lower.ranges(select, grouping, how);
-                let groups = Select::from(&lower.plan.step("groups", "", groups), "answers");
-                [groups.clone(), groups.filter(name("sure").equals(Sql::integer(1)))]
-            }
-            _ => [lower.possible(&query.relation), lower.certain(shape, route)]
-                .map(|rows| Select::from(rows.distinct(), "answers")),
+        let (possible, certain) = self.possible_and_certain(lower, shape, route);
+        let earliest_order = self.order_at(Placing::Earliest, shape);
+        let latest_order = self.order_at(Placing::Latest, shape);
+        let columns = shape.inner_names();
+        let key_columns = numbered("key", latest_order.len());
+        let with_keys = |rows: Select, order: &[Order]| {
+            let values = order.iter().map(|item| uncollated(&item.key).clone());
+            rows.keep(&columns).columns(key_columns.iter().cloned().zip(values))
         };
-        let [early, late] = [false, true].map(|is_late| self.extreme_order(shape, is_late));
-        let keys = numbered("key", late.len());
-        let event = |rows: Select, order: &[Order], is_sure: i64| {
-            let values = keys.iter().cloned().zip(order.iter().map(|order| uncollated(&order.key).clone()));
-            rows.keep(&inner).columns(values).column("is_sure", Sql::integer(is_sure))
+        let placings = sql::Query::union_all([
+            with_keys(possible, &earliest_order).column("is_sure", Sql::integer(0)),
+            with_keys(certain, &latest_order).column("is_sure", Sql::integer(1)),
+        ]);
+
+        let on_key_column = |(item, key_column): (Order, &String)| match item.key {
+            Sql::Apply(collate @ Op::Collate(_), _) => Order { key: collate.of([name(key_column)]), ..item },
+            _ => Order { key: name(key_column), ..item },
         };
-        let events = sql::Query::union_all([event(possible, &early, 0), event(certain, &late, 1)]);
-        let by_name = |(order, key): (Order, &String)| match order.key {
-            Sql::Apply(collate @ Op::Collate(_), _) => Order { key: collate.of([name(key)]), ..order },
-            _ => Order { key: name(key), ..order },
-        };
-        let order = [sort_keys(late.into_iter().zip(&keys).map(by_name).collect()), vec![name("is_sure")]].concat();
-        let comment = "each possible row as early as it can come, and each certain one as late".to_owned();
-        let counted = (Select::from(events, "events").keep(&inner).keep(["is_sure"]))
+        let mut order = sort_keys(latest_order.into_iter().zip(&key_columns).map(on_key_column).collect());
+        // Where the keys are equal, a possible row counts as coming first.
+        order.push(name("is_sure"));
+        let counted = Select::from(placings, "events")
+            .keep(&columns)
+            .keep(["is_sure"])
             .column("among_all", Sql::row_number(Vec::new(), order.clone()))
             .column("earliest", Sql::row_number(vec![name("is_sure")], order));
+        let comment = "each possible row as early as it can come, and each certain one as late".to_owned();
         let counted = lower.plan.section(comment, |plan| plan.inline("places", "", counted));
-        let latest = name("among_all").arithmetic(Arithmetic::Subtract, name("earliest"));
-        (Select::of(&counted).keep(&inner).filter(name("is_sure").equals(Sql::integer(1))))
-            .filter(latest.compare(Comparison::AtMost, Sql::integer(query.kept().end)))
-            .filter(Sql::all((query.offset > 0).then(|| name("earliest").above(Sql::integer(query.offset)))))
-            .into()
+
+        // Up to a certain row, `earliest` counts the certain rows, and so the rest of `among_all` are the possible ones.
+        let latest = name("among_all").minus(name("earliest"));
+        let mut kept = Select::of(&counted)
+            .keep(&columns)
+            .filter(name("is_sure").equals_one())
+            .filter(latest.at_most(Sql::integer(self.query.kept().end)));
+        if self.query.offset > 0 {
+            kept = kept.filter(name("earliest").above(Sql::integer(self.query.offset)));
+        }
+        kept.into()
     }
 
-    /// The sort keys and then the returned columns, with each range at the end that comes first, or last.
-    fn extreme_order(&self, shape: &Shape<'_>, is_late: bool) -> Vec<Order> {
-        let (inner, outputs) = (shape.inner_names(), &self.query.relation.arms()[0].outputs);
-        let at = |index: usize, high: bool| {
-            let position = shape.outputs.partition_point(|output| *output < index + usize::from(high));
-            column("answers", &inner[position - usize::from(high)])
+    /// The rows that may exist, and those that always do, each under the alias `answers`.
+    fn possible_and_certain(&self, lower: &mut Lower<'_, '_>, shape: &Shape<'_>, route: &Route) -> (Select, Select) {
+        if let (Route::Ranges(how), Some((select, grouping))) = (route, self.query.aggregation()) {
+            let groups = lower.ranges(select, grouping, how);
+            let groups = Select::from(&lower.plan.step("groups", "", groups), "answers");
+            return (groups.clone(), groups.filter(name("sure").equals_one()));
+        }
+        let possible = Select::from(lower.possible(&self.query.relation).distinct(), "answers");
+        let certain = Select::from(lower.certain(shape, route).distinct(), "answers");
+        (possible, certain)
+    }
+
+    /// The sort keys and then the returned columns, with each range at the end that gives a row this placing.
+    fn order_at(&self, placing: Placing, shape: &Shape<'_>) -> Vec<Order> {
+        let tie_breaks = (0..self.returned_count).map(|output| Sort {
+            key: Expr::Leaf(output),
+            descending: false,
+            nulls_first: true,
+        });
+        let mut order = Vec::new();
+        for sort in self.query.order.iter().cloned().chain(tie_breaks) {
+            let key = sort.key.map(&mut |output| self.value_at(placing, *output, &sort, shape));
+            order.push(Order { key, descending: sort.descending, nulls_first: sort.nulls_first });
+        }
+        order
+    }
+
+    /// The value of one output that gives a row this placing under `sort`.
+    fn value_at(&self, placing: Placing, output: usize, sort: &Sort, shape: &Shape<'_>) -> Sql {
+        let (first_end, last_end) =
+            if sort.descending { (RangeEnd::High, RangeEnd::Low) } else { (RangeEnd::Low, RangeEnd::High) };
+        let (end, null_is_further) = match placing {
+            Placing::Earliest => (first_end, sort.nulls_first),
+            Placing::Latest => (last_end, !sort.nulls_first),
         };
-        let columns =
-            (0..self.shown).map(|index| Sort { key: Expr::Leaf(index), descending: false, nulls_first: true });
-        let extreme = |Sort { key, descending, nulls_first }: Sort| {
-            let key = key.map(&mut |index| {
-                let value = at(*index, descending != is_late);
-                let count = count_of(&outputs[*index]).and_then(|count| outputs.iter().position(|own| *own == count));
-                match count.filter(|_| nulls_first != is_late) {
-                    Some(count) => at(count, false).above(Sql::integer(0)).choose(value, Sql::NULL),
-                    None => value,
-                }
-            });
-            Order { key, descending, nulls_first }
-        };
-        self.query.order.iter().cloned().chain(columns).map(extreme).collect()
+        let value = shape.column_at(output, end);
+        let outputs = &self.query.relation.arms()[0].outputs;
+        let count =
+            count_of_values(&outputs[output]).and_then(|count| outputs.iter().position(|other| *other == count));
+        match count {
+            Some(count) if null_is_further => {
+                let is_never_null = shape.column_at(count, RangeEnd::Low).above(Sql::integer(0));
+                is_never_null.choose(value, Sql::NULL)
+            }
+            _ => value,
+        }
     }
 }
 
 impl Lower<'_, '_> {
     /// At least the rows that a union of conjunctive selects has in some instance.
     fn possible(&mut self, relation: &Relation) -> sql::Query {
+        if !self.ties.within(relation) {
+            return self.plain(relation);
+        }
         match relation {
-            _ if !self.ties.within(relation) => self.plain(relation),
-            Relation::Combine(_, parts) => sql::Query::union_all(parts.iter().map(|part| self.possible(part))),
+            Relation::Combine(_, arms) => sql::Query::union_all(arms.iter().map(|arm| self.possible(arm))),
             Relation::Select(select) => {
-                let expanded: BTreeSet<_> = self.ties.of_select(select).into_iter().map(|(cell, _)| cell).collect();
-                let rows = self.joined(select, |lower, table| lower.options(select, table, &expanded));
+                let rows = self.expanded_from_clause(select, &self.tied_cells(select));
                 rows.filter(Sql::all(self.terms(&select.filters))).columns(self.outputs(&select.outputs)).into()
             }
         }

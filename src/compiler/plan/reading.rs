@@ -55,8 +55,12 @@ pub fn is_present(value: Sql, affinity: Affinity, missing: &Missing) -> Sql {
         listed.extend(missing.numbers().iter().cloned().map(Sql::Literal));
         tested = Op::Unconverted.of([tested]);
     }
-    let is_unlisted = (!listed.is_empty()).then(|| !Op::InList.of([tested].into_iter().chain(listed)));
-    Sql::all([!Sql::Leaf(Atom::Blank(Box::new(value)))].into_iter().chain(is_unlisted))
+    let is_blank = Sql::Leaf(Atom::Blank(Box::new(value)));
+    if listed.is_empty() {
+        return !is_blank;
+    }
+    let is_listed = Op::InList.of([tested].into_iter().chain(listed));
+    Sql::all([!is_blank, !is_listed])
 }
 
 /// The criterion's expression on a row of `table`. `read` gives the value of a column.
@@ -114,7 +118,7 @@ impl Plan<'_> {
     }
 
     /// Whether the column can hold both 3 and 3.0, which are one value to the vote but not to a query.
-    pub(super) fn has_twins(&self, column: ColumnId) -> bool {
+    pub(super) fn can_mix_integers_and_reals(&self, column: ColumnId) -> bool {
         !self.dialect.can().strict_types
             && matches!(self.schema.field(column).affinity, Affinity::Any | Affinity::Numeric)
     }

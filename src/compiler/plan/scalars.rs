@@ -1,26 +1,46 @@
 //! The lineage of what reads a tied subquery as a value: by each value that it can have, or by its bounds.
+//!
+//! Take `price > (SELECT AVG(price) FROM t)`. If few ties reach the average, we list its values, each with its lineage, and
+//! the condition holds wherever the average has a value below the price. If the caller has found that it lies between 10 and
+//! 12, a price of 15 always passes and one of 8 never does. Only for a price of 11 do we need the list. If that is too
+//! long, we say that we do not know.
 
-use super::lineage::{ALWAYS, LINEAGE, NEVER, both, function, some};
+use super::conditions::TruthValue;
+use super::lineage::{JoinedRows, LINEAGE, always, conjunction, function, never, some_row_exists};
 use super::lower::{Bounded, Lower};
-use super::picks::{PICKED, differ};
-use crate::base::expr::{Arithmetic, Comparison, Op};
+use super::picks::{PICKED, has_several_values};
+use crate::base::expr::{Comparison, Op};
 use crate::base::value::Value;
 use crate::compiler::query::{Leaf, Relation, Term};
 use crate::compiler::sql::{Select, Sql, Table, column, name};
 
 /// SQLite may read the digits of a real a little off, so a real is written as a whole number and powers of two.
-fn exactly(value: &Value) -> Sql {
-    const STEP: f64 = (1u64 << 32) as f64;
-    match *value {
-        Value::Real(real) if real.is_finite() && real.fract() != 0.0 => {
-            exactly(&Value::Real(real * STEP)).arithmetic(Arithmetic::Divide, Sql::integer(STEP as i64))
-        }
-        Value::Real(real) if real.is_finite() => match real.abs() < STEP * STEP / 2.0 {
-            true => Sql::integer(real as i64).arithmetic(Arithmetic::Multiply, Sql::Literal(Value::Real(1.0))),
-            false => exactly(&Value::Real(real / 1024.0)).arithmetic(Arithmetic::Multiply, Sql::integer(1024)),
-        },
-        _ => Sql::Literal(value.clone()),
+fn exact_literal(value: &Value) -> Sql {
+    /// A fraction is multiplied by this until it is whole.
+    const SCALE_UP: i64 = 1 << 32;
+    /// A number that is too large for an integer is divided by this until it fits.
+    const SCALE_DOWN: i64 = 1 << 10;
+    let real = match *value {
+        Value::Real(real) if real.is_finite() => real,
+        _ => return Sql::Literal(value.clone()),
+    };
+    if real.fract() != 0.0 {
+        exact_literal(&Value::Real(real * SCALE_UP as f64)).divided_by(Sql::integer(SCALE_UP))
+    } else if real.abs() < i64::MAX as f64 {
+        Sql::integer(real as i64).times(Sql::Literal(Value::Real(1.0)))
+    } else {
+        exact_literal(&Value::Real(real / SCALE_DOWN as f64)).times(Sql::integer(SCALE_DOWN))
     }
+}
+
+/// A comparison between a [`Bounded`] term and one that no tied subquery reaches.
+struct BoundedComparison<'t> {
+    comparison: Comparison,
+    /// Where the bounded term is: 0 on the left and 1 on the right.
+    bounded_side: usize,
+    /// Its position in [`Lower::bounded`].
+    position: usize,
+    other: &'t Term,
 }
 
 impl Lower<'_, '_> {
@@ -33,74 +53,110 @@ impl Lower<'_, '_> {
     }
 
     /// Each value `c1` that the subquery can have, with its lineage.
-    fn values(&mut self, relation: &Relation) -> Table {
-        let Some(select) = relation.as_one_group() else { return self.hoisted(relation) };
-        let picked = relation.arms()[0].outputs[0].clone();
-        let watch = relation.has_no_first_row().then(|| Op::Call(PICKED).of([differ(picked)]));
-        let rows = self.case_by_case(&select, watch.into_iter().collect());
+    fn values_of_scalar(&mut self, relation: &Relation) -> Table {
+        let Some(select) = relation.as_one_group() else { return self.subquery_with_lineage(relation) };
+        let mut reports = Vec::new();
+        if relation.has_no_first_row() {
+            // SQLite takes the value from any one row, so the caller must learn if they differ.
+            let value = relation.arms()[0].outputs[0].clone();
+            reports.push(Op::Call(PICKED).of([has_several_values(value)]));
+        }
+        let rows = self.case_by_case(&select, reports);
         self.stored_unless_correlated(rows, relation)
     }
 
     /// Gives each row once for each value of the tied subqueries in these terms, which then stand for that value.
-    pub(super) fn join_scalars(&mut self, mut rows: Select, terms: &[Term], factors: &mut Vec<Sql>) -> Select {
-        for relation in terms.iter().flat_map(|term| self.tied_scalars(term)).collect::<Vec<_>>() {
-            // Only a function in FROM can read the tables before it.
-            let (values, alias) = (Select::from(self.values(&relation), "found"), self.aliases.exact("ways"));
-            let ways = values.clone().column("ways", Sql::call("json_group_array", [name(LINEAGE)]));
-            rows = rows.then_join(Table::Each(Sql::scalar(ways)), &alias, []);
-            let way = column(&alias, "value");
-            let value = values.keep(["c1"]).filter(name(LINEAGE).equals(way.clone()));
+    pub(super) fn join_scalars(&mut self, mut rows: JoinedRows, terms: &[Term]) -> JoinedRows {
+        let scalars: Vec<Relation> = terms.iter().flat_map(|term| self.tied_scalars(term)).collect();
+        for relation in scalars {
+            let values = Select::from(self.values_of_scalar(&relation), "found");
+            // Only a function in FROM can read the tables before it. So we join a list of the values' lineages, and look
+            // each value up by its lineage.
+            let lineages = values.clone().column("ways", Sql::call("json_group_array", [name(LINEAGE)]));
+            let alias = self.aliases.exact("ways");
+            rows.select = rows.select.then_join(Table::Each(Sql::scalar(lineages)), &alias, []);
+            let lineage = column(&alias, "value");
+            let value = values.keep(["c1"]).filter(name(LINEAGE).equals(lineage.clone()));
             self.known_scalars.push((relation, Sql::scalar(value)));
-            factors.push(way);
+            rows.factors.push(lineage);
         }
         rows
     }
 
-    /// The formula for a condition on tied subqueries being true, or being false.
-    pub(super) fn over_scalars(&mut self, condition: &Term, truth: bool) -> Sql {
-        let Term::Apply(Op::Compare(how), sides) = condition else { return self.by_values(condition, truth) };
-        let is_collated = |side: &Term| matches!(side, Term::Apply(Op::Collate(_), _));
-        if *how == Comparison::Same || sides.iter().any(is_collated) {
-            return self.by_values(condition, truth);
+    /// The formula for a condition on tied subqueries having the wanted value.
+    pub(super) fn formula_over_scalars(&mut self, condition: &Term, wanted: TruthValue) -> Sql {
+        match self.as_bounded_comparison(condition) {
+            Some(comparison) => self.formula_by_bounds(condition, &comparison, wanted),
+            None => self.formula_by_values(condition, wanted),
         }
-        let bounded = |side: usize| Some((side, self.bounded.iter().position(|own| own.term == sides[side])?));
-        let found = [0, 1].into_iter().filter(|side| !self.ties.within_subquery(&sides[1 - side])).find_map(bounded);
-        let Some((side, position)) = found else { return self.by_values(condition, truth) };
-        let (Bounded { bounds, has_few_cases, .. }, other) =
-            (self.bounded[position].clone(), self.term(&sides[1 - side]));
-        let at = |how: Comparison, end: Sql| {
-            if side == 0 { end.compare(how, other.clone()) } else { other.clone().compare(how, end) }
-        };
-        let wanted = |test: Sql| if truth { test } else { !test };
-        let ends = [&bounds.low, &bounds.high].map(exactly);
-        if bounds.only().is_some() {
-            return wanted(at(*how, ends[0].clone())).choose(Sql::integer(ALWAYS), Sql::integer(NEVER));
-        }
-        let open = match has_few_cases {
-            true => self.by_values(condition, truth),
-            false => {
-                let question = Sql::text(format!("{position} {side} {how:?} {truth}"));
-                Sql::call(function::UNKNOWN, [question, other.clone()])
-            }
-        };
-        // Beyond the bounds, every value compares alike.
-        let is_beyond = Sql::any([other.clone().below(ends[0].clone()), other.clone().above(ends[1].clone())]);
-        let agree = at(*how, ends[0].clone()).equals(at(*how, ends[1].clone()));
-        let is_decided = Sql::any([other.clone().null(), if how.orders() { agree } else { is_beyond }]);
-        let met = if bounds.may_be_null { open.clone() } else { Sql::integer(ALWAYS) };
-        Sql::case([(!is_decided, open), (wanted(at(*how, ends[0].clone())), met)], Sql::integer(NEVER))
     }
 
-    fn by_values(&mut self, condition: &Term, truth: bool) -> Sql {
-        let (known, mut rows, mut factors) = (self.known_scalars.len(), Select::default(), Vec::new());
+    fn as_bounded_comparison<'t>(&self, condition: &'t Term) -> Option<BoundedComparison<'t>> {
+        let Term::Apply(Op::Compare(comparison), sides) = condition else { return None };
+        let is_collated = |side: &Term| matches!(side, Term::Apply(Op::Collate(_), _));
+        if *comparison == Comparison::Same || sides.iter().any(is_collated) {
+            return None;
+        }
+        for (bounded_side, other) in [(0, &sides[1]), (1, &sides[0])] {
+            if !self.ties.within_subquery(other)
+                && let Some(position) = self.bounded.iter().position(|bounded| bounded.term == sides[bounded_side])
+            {
+                return Some(BoundedComparison { comparison: *comparison, bounded_side, position, other });
+            }
+        }
+        None
+    }
+
+    fn formula_by_bounds(&mut self, condition: &Term, parts: &BoundedComparison<'_>, wanted: TruthValue) -> Sql {
+        let &BoundedComparison { comparison, bounded_side, position, other } = parts;
+        let Bounded { bounds, has_few_cases, .. } = self.bounded[position].clone();
+        let other = self.term(other);
+        let low = exact_literal(&bounds.low);
+        let high = exact_literal(&bounds.high);
+        let result_at = |bound: &Sql| {
+            if bounded_side == 0 {
+                bound.clone().compare(comparison, other.clone())
+            } else {
+                other.clone().compare(comparison, bound.clone())
+            }
+        };
+        let is_wanted_at_low = wanted.test(result_at(&low));
+        if bounds.only().is_some() {
+            return is_wanted_at_low.choose(always(), never());
+        }
+
+        let undecided = if has_few_cases {
+            self.formula_by_values(condition, wanted)
+        } else {
+            // Rows that ask the same question of the same value get the same unknown answer.
+            let question = format!("{position} {bounded_side} {comparison:?} {}", wanted == TruthValue::True);
+            Sql::call(function::UNKNOWN, [Sql::text(question), other.clone()])
+        };
+        let is_same_for_all_values = if comparison.orders() {
+            result_at(&low).equals(result_at(&high))
+        } else {
+            Sql::any([other.clone().below(low), other.clone().above(high)])
+        };
+        let bounds_decide = Sql::any([other.null(), is_same_for_all_values]);
+        // The bounds say nothing about when the subquery is NULL, and then the comparison is neither true nor false.
+        let if_wanted_at_bounds = if bounds.may_be_null { undecided.clone() } else { always() };
+        Sql::case([(!bounds_decide, undecided), (is_wanted_at_low, if_wanted_at_bounds)], never())
+    }
+
+    /// The disjunction, over all combinations of the subqueries' values, of their lineages where the condition has the
+    /// wanted value.
+    fn formula_by_values(&mut self, condition: &Term, wanted: TruthValue) -> Sql {
+        let outer_scalar_count = self.known_scalars.len();
+        let mut combinations = Select::default();
+        let mut factors = Vec::new();
         for relation in self.tied_scalars(condition) {
             let alias = self.aliases.exact("scalar");
-            rows = rows.join(self.values(&relation), &alias, []);
+            combinations = combinations.join(self.values_of_scalar(&relation), &alias, []);
             factors.push(column(&alias, LINEAGE));
             self.known_scalars.push((relation, column(&alias, "c1")));
         }
-        factors.push(self.decided(condition, truth));
-        self.known_scalars.truncate(known);
-        some(Select::from(rows.column(LINEAGE, both(factors)), "ways"))
+        factors.push(self.constant_formula(condition, wanted));
+        self.known_scalars.truncate(outer_scalar_count);
+        some_row_exists(Select::from(combinations.column(LINEAGE, conjunction(factors)), "ways"))
     }
 }

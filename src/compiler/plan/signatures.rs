@@ -1,10 +1,19 @@
-//! Candidate pairs in plain SQL: each leader gets signatures, hashes that include its block, such
+//! Candidate pairs in plain SQL: each leader gets *signatures*, hashes that include its block, such
 //! that similar leaders share one. They are the keys of `similarity::keys`, written out.
+//!
+//! | Measure | Signatures |
+//! |---|---|
+//! | within 10 | 37 has the intervals that begin at 30 and at 20. 44 has those at 40 and at 30 |
+//! | one edit | "cat" has "cat", "at", "ct" and "ca". "cut" has "ct" too |
+//! | more edits | a text is cut into one more part than there are edits, and a similar text holds one of them whole |
+//! | sets of tokens | the rarest tokens |
 
 use super::Plan;
-use super::candidates::Pairing;
-use super::measures::{feature_of, reach};
-use crate::base::expr::{Arithmetic, Comparison, Op};
+use super::candidates::is_in_prefix;
+use super::idioms::names;
+use super::measures::{feature_of, greatest_distance};
+use super::pairing::LeaderJoin;
+use crate::base::expr::Op;
 use crate::base::value::{Affinity, Value};
 use crate::compiler::sql::{Builtin, Query, Select, Sql, column, name};
 use crate::similarity::Measure;
@@ -12,201 +21,236 @@ use crate::similarity::Measure;
 /// A text's signatures grow with the cube of its edits. Texts that allow more all share one.
 const MOST_EDITS: usize = 10;
 
-fn plus(a: Sql, b: Sql) -> Sql {
-    a.arithmetic(Arithmetic::Add, b)
-}
-
-fn minus(a: Sql, b: Sql) -> Sql {
-    a.arithmetic(Arithmetic::Subtract, b)
-}
-
-fn at_most(a: Sql, b: Sql) -> Sql {
-    a.compare(Comparison::AtMost, b)
-}
-
 fn series(column: &str, from: Sql, to: Sql) -> Select {
     Select::default().column(column, Builtin::Series.of([from, to]))
 }
 
-/// The most edits between a text of length `size` and a similar one that is no shorter.
-fn edits(measure: &Measure, size: Sql) -> Sql {
-    match *measure {
-        Measure::Levenshtein(edits) => Sql::integer(edits),
-        // A swap is two plain edits.
-        Measure::Damerau(edits) => Sql::integer(edits.saturating_mul(2)),
-        // The slack keeps rounding from losing an edit.
-        Measure::LevenshteinRatio(threshold) => {
-            let rate = ((1.0 - threshold) / threshold + 1e-9).min(MOST_EDITS as f64 + 1.0);
-            size.arithmetic(Arithmetic::Multiply, Sql::Literal(Value::Real(rate))).cast(Affinity::Integer)
+/// How many edits a measure allows between a text and a similar one that is no shorter.
+#[derive(Clone, Copy)]
+enum AllowedEdits {
+    Fixed(usize),
+    PerCharacter(f64),
+}
+
+impl AllowedEdits {
+    fn of(measure: &Measure) -> Self {
+        /// Keeps rounding from losing an edit.
+        const SLACK: f64 = 1e-9;
+        match *measure {
+            Measure::Levenshtein(edits) => Self::Fixed(edits),
+            // A swap is two plain edits.
+            Measure::Damerau(edits) => Self::Fixed(edits.saturating_mul(2)),
+            Measure::LevenshteinRatio(threshold) => {
+                Self::PerCharacter(((1.0 - threshold) / threshold + SLACK).min(MOST_EDITS as f64 + 1.0))
+            }
+            _ => Self::Fixed(0),
         }
-        _ => Sql::integer(0),
+    }
+
+    fn for_length(self, length: Sql) -> Sql {
+        match self {
+            Self::Fixed(edits) => Sql::integer(edits),
+            Self::PerCharacter(rate) => length.times(Sql::Literal(Value::Real(rate))).cast(Affinity::Integer),
+        }
+    }
+
+    /// The most that any text which is cut into parts can have.
+    fn most(self) -> usize {
+        match self {
+            Self::Fixed(edits) => edits,
+            Self::PerCharacter(_) => MOST_EDITS,
+        }
     }
 }
 
-/// The compared column of one rule's leaders.
-struct Driver<'s, 'r> {
-    pairing: &'s Pairing<'r>,
+/// Which pieces of a text become its signatures.
+#[derive(Clone, Copy, PartialEq)]
+enum TextPieces {
+    OwnParts,
+    /// Each place where a part of a text that is no longer can lie in it.
+    PlacesOfParts,
+}
+
+/// Makes the signatures of a join's leaders, from their values under one condition.
+struct Signer<'s, 'r> {
+    join: &'s LeaderJoin<'r>,
+    /// The column with those values.
     key: &'s str,
 }
 
-impl Driver<'_, '_> {
-    fn nodes(&self, side: usize) -> Select {
-        Select::from(&self.pairing.nodes[side], "n")
-    }
-
-    /// The leader and the keys of its block, to carry through a subquery.
-    fn owners(&self, side: usize) -> Select {
-        self.nodes(side).keep(["leader"]).keep(self.pairing.blocks().map(|block| &self.pairing.keys[block]))
+impl Signer<'_, '_> {
+    fn leaders(&self, side: usize) -> Select {
+        Select::from(&self.join.leaders[side], "n")
     }
 
     fn length(&self) -> Sql {
         Sql::call("length", [name(self.key)])
     }
 
-    fn signed(&self, rows: Select, parts: impl IntoIterator<Item = Sql>) -> Select {
-        let block = self.pairing.blocks().map(|block| name(&self.pairing.keys[block]));
-        rows.column("leader", column("n", "leader")).column("signature", Builtin::Hash.of(block.chain(parts)))
+    /// The `leader` of each of the rows, with a `signature` made of its block and these values.
+    fn signed(&self, rows: Select, values: impl IntoIterator<Item = Sql>) -> Select {
+        let signature = Builtin::Hash.of(names(self.join.block_keys()).into_iter().chain(values));
+        rows.column("leader", column("n", "leader")).column("signature", signature)
     }
 
     /// The text itself, and the text less each one of its characters.
     fn deletions(&self, side: usize) -> Select {
-        let gap = Builtin::Series.of([Sql::integer(0), self.length()]);
-        let gaps = self.owners(side).keep([self.key]).column("gap", gap);
+        let gaps = self
+            .leaders(side)
+            .keep(["leader"])
+            .keep(self.join.block_keys())
+            .keep([self.key])
+            .column("gap", Builtin::Series.of([Sql::integer(0), self.length()]));
         let before = Builtin::Substring.of([name(self.key), Sql::integer(1), name("gap")]);
-        let after = Builtin::Suffix.of([name(self.key), plus(name("gap"), Sql::integer(2))]);
+        let after = Builtin::Suffix.of([name(self.key), name("gap").plus(Sql::integer(2))]);
         self.signed(Select::from(gaps, "n"), [Op::Concat.of([before, after])])
     }
 
-    /// The interval as wide as the reach that holds the point, and the one before. A value that is
-    /// no point stands for itself.
-    fn intervals(&self, side: usize, reach: &Sql, is_zero: bool) -> Query {
-        let point = || name(&feature_of(self.key));
-        let points = || self.nodes(side).filter(point().not_null());
-        let itself = self.signed(self.nodes(side).filter(point().null()), [name(self.key)]);
-        if is_zero {
-            return Query::union_all([self.signed(points(), [point()]), itself]);
-        }
-        let below = Builtin::Difference.of([point(), Builtin::Remainder.of([point(), reach.clone()])]);
-        let start = Builtin::ToExact.of([below]);
-        let previous = Builtin::ToExact.of([Builtin::Difference.of([start.clone(), reach.clone()])]);
-        Query::union_all([self.signed(points(), [start]), self.signed(points(), [previous]), itself])
+    /// The interval of this width that holds the number or the day, and the one before. Without a width, it is the number
+    /// alone. A value that is no number stands for itself.
+    fn intervals(&self, side: usize, width: Option<&Sql>) -> Query {
+        let number = || name(&feature_of(self.key));
+        let numbers = || self.leaders(side).filter(number().not_null());
+        let other_values = self.signed(self.leaders(side).filter(number().null()), [name(self.key)]);
+        let Some(width) = width else {
+            return Query::union_all([self.signed(numbers(), [number()]), other_values]);
+        };
+        let rounded_down = Builtin::Difference.of([number(), Builtin::Remainder.of([number(), width.clone()])]);
+        let start = Builtin::ToExact.of([rounded_down]);
+        let previous_start = Builtin::ToExact.of([Builtin::Difference.of([start.clone(), width.clone()])]);
+        Query::union_all([self.signed(numbers(), [start]), self.signed(numbers(), [previous_start]), other_values])
     }
 
-    /// Each part of each length of text, with the places where it can lie in a longer text.
-    /// `similarity::segments` says why no pair is lost.
-    fn cuts(&self, measure: &Measure, most: usize) -> Select {
-        let sizes = (0..self.pairing.rule.sides()).map(|side| self.nodes(side).column("size", self.length()));
-        let sizes = Select::from(Query::union_all(sizes).distinct(), "lengths")
+    /// For each `size` of text and each `part` of that, the `width` of the part and each `place` where it can lie in a text
+    /// whose length is `longer`. `unmoved` marks its place in the text itself.
+    fn cuts(&self, edits: AllowedEdits) -> Select {
+        let lengths = (0..self.join.rule.sides()).map(|side| self.leaders(side).column("size", self.length()));
+        let sizes = Select::from(Query::union_all(lengths).distinct(), "lengths")
             .keep(["size"])
-            .column("edits", edits(measure, name("size")));
-        let boundary = |part: Sql| {
-            let parts = plus(name("edits"), Sql::integer(1));
-            part.arithmetic(Arithmetic::Multiply, name("size")).arithmetic(Arithmetic::Divide, parts)
-        };
-        let (start, end) = (boundary(name("part")), boundary(plus(name("part"), Sql::integer(1))));
-        let (zero, most) = (|| Sql::integer(0), most.min(MOST_EDITS) as i64);
+            .column("edits", edits.for_length(name("size")));
+        let start_of = |part: Sql| part.times(name("size")).divided_by(name("edits").plus(Sql::integer(1)));
+        let start = start_of(name("part"));
+        let end = start_of(name("part").plus(Sql::integer(1)));
+        let shifted_start = start.clone().plus(name("shift"));
+
+        // The other text is longer by `extra`, and the part lies `shift` further on in it. `similarity::segments` says why it
+        // is enough to allow one edit for each part before this one, and the rest after it.
+        let most = edits.most() as i64;
+        let shift_of_rest = name("extra").minus(name("shift"));
         let is_possible = Sql::all([
-            at_most(name("edits"), Sql::integer(most)),
-            at_most(Sql::call("abs", [name("shift")]), name("part")),
-            at_most(Sql::call("abs", [minus(name("extra"), name("shift"))]), minus(name("edits"), name("part"))),
-            at_most(zero(), plus(start.clone(), name("shift"))),
+            name("edits").at_most(Sql::integer(most)),
+            Sql::call("abs", [name("shift")]).at_most(name("part")),
+            Sql::call("abs", [shift_of_rest]).at_most(name("edits").minus(name("part"))),
+            Sql::integer(0).at_most(shifted_start.clone()),
         ]);
         Select::from(sizes, "sizes")
-            .join(series("part", zero(), Sql::integer(most)), "parts", [])
-            .join(series("extra", zero(), Sql::integer(most)), "extras", [])
+            .join(series("part", Sql::integer(0), Sql::integer(most)), "parts", [])
+            .join(series("extra", Sql::integer(0), Sql::integer(most)), "extras", [])
             .join(series("shift", Sql::integer(-most), Sql::integer(most)), "shifts", [])
             .keep(["size", "part"])
-            .column("longer", plus(name("size"), name("extra")))
-            .column("place", plus(plus(start.clone(), name("shift")), Sql::integer(1)))
-            .column("width", minus(end, start))
-            .column("unmoved", Sql::all([name("extra").equals(zero()), name("shift").equals(zero())]))
+            .column("longer", name("size").plus(name("extra")))
+            .column("place", shifted_start.plus(Sql::integer(1)))
+            .column("width", end.minus(start))
+            .column("unmoved", Sql::all([name("extra").equals_zero(), name("shift").equals_zero()]))
             .filter(Builtin::Holds.of([is_possible]))
     }
 
-    /// A text's own parts, or with `probing` the places where a shorter text's parts can lie in it.
-    fn parts(&self, side: usize, measure: &Measure, cuts: &str, probing: bool) -> Query {
-        let mut rows = self.nodes(side).join(cuts, "cuts", [name("longer").equals(self.length())]);
-        if !probing {
+    /// `cuts` is the step with [`Self::cuts`].
+    fn pieces(&self, side: usize, pieces: TextPieces, edits: AllowedEdits, cuts: &str) -> Query {
+        let mut rows = self.leaders(side).join(cuts, "cuts", [name("longer").equals(self.length())]);
+        if pieces == TextPieces::OwnParts {
             rows = rows.filter(Builtin::Holds.of([name("unmoved")]));
         }
-        let part = Builtin::Substring.of([name(self.key), name("place"), name("width")]);
-        let mut signed = vec![self.signed(rows, [name("size"), name("part"), part])];
-        if matches!(measure, Measure::LevenshteinRatio(_)) {
-            let uncut = self.nodes(side).filter(edits(measure, self.length()).above(Sql::integer(MOST_EDITS)));
-            signed.push(self.signed(uncut, [Sql::integer(0)]));
+        let piece = Builtin::Substring.of([name(self.key), name("place"), name("width")]);
+        let mut signatures = vec![self.signed(rows, [name("size"), name("part"), piece])];
+        if let AllowedEdits::PerCharacter(_) = edits {
+            let is_too_long_to_cut = edits.for_length(self.length()).above(Sql::integer(MOST_EDITS));
+            signatures.push(self.signed(self.leaders(side).filter(is_too_long_to_cut), [Sql::integer(0)]));
         }
-        Query::union_all(signed)
+        Query::union_all(signatures)
     }
 }
 
-/// The leaders `l` and `r` that share a signature.
-fn sharing(left: &str, right: &str) -> Select {
+/// The leaders `l` and `r` of two steps that share a signature.
+fn sharing_signature(left: &str, right: &str) -> Select {
     Select::from(left, "l").join(right, "r", [column("r", "signature").equals(column("l", "signature"))])
 }
 
-fn as_pair(joined: Select, ends: [&str; 2]) -> Select {
-    joined.column("a", column(ends[0], "leader")).column("b", column(ends[1], "leader"))
+fn leader(alias: &str) -> Sql {
+    column(alias, "leader")
 }
 
 impl Plan<'_> {
     /// The matching leaders, among the candidates that the condition `driver` proposes.
-    pub(super) fn by_signatures(&mut self, pairing: &Pairing<'_>, condition: usize) -> Select {
-        let (driver, measure) = (Driver { pairing, key: &pairing.keys[condition] }, pairing.measure(condition));
-        let candidates = match (measure, reach(measure)) {
-            (_, Some(reach)) => {
-                let is_zero = matches!(measure, Measure::Within(0.0) | Measure::Days(0, _));
-                self.sharing_any(pairing, |side| driver.intervals(side, &reach, is_zero))
+    pub(super) fn pairs_by_signatures(&mut self, join: &LeaderJoin<'_>, driver: usize) -> Select {
+        let signer = Signer { join, key: &join.keys[driver] };
+        let measure = join.measure(driver);
+        let is_one_edit = matches!(measure, Measure::Levenshtein(1) | Measure::Damerau(1));
+        let candidates = if let Some(distance) = greatest_distance(measure) {
+            let is_zero = matches!(measure, Measure::Within(0.0) | Measure::Days(0, _));
+            let width = if is_zero { None } else { Some(&distance) };
+            self.sharing_any(join, |side| signer.intervals(side, width))
+        } else if let Measure::Jaccard(share) | Measure::Trigram(share) = measure {
+            self.sharing_rare_tokens(&signer, *share)
+        } else if is_one_edit && join.block_keys().is_empty() {
+            self.sharing_any(join, |side| signer.deletions(side).into())
+        } else {
+            let edits = AllowedEdits::of(measure);
+            if edits.most() > MOST_EDITS {
+                return join.tested(join.all_pairs(), None);
             }
-            (Measure::Jaccard(share) | Measure::Trigram(share), _) => self.sharing_rare_tokens(&driver, *share),
-            (Measure::Levenshtein(1) | Measure::Damerau(1), _) if pairing.blocks().next().is_none() => {
-                self.sharing_any(pairing, |side| driver.deletions(side).into())
-            }
-            _ => match edits(measure, Sql::NULL) {
-                Sql::Literal(Value::Integer(most)) if most > MOST_EDITS as i64 => {
-                    return pairing.verified(pairing.all_pairs(), None);
-                }
-                Sql::Literal(Value::Integer(most)) => self.sharing_parts(&driver, measure, most as usize),
-                _ => self.sharing_parts(&driver, measure, MOST_EDITS),
-            },
+            self.sharing_parts(&signer, edits)
         };
-        self.checked_candidates(pairing, candidates.distinct())
+        self.tested_candidates(join, candidates.distinct())
     }
 
-    /// For signatures that are the same on both sides.
-    fn sharing_any(&mut self, pairing: &Pairing<'_>, signed: impl Fn(usize) -> Query) -> Query {
-        let sides: Vec<String> =
-            (0..pairing.rule.sides()).map(|side| self.step(pairing.stem, "signatures", signed(side))).collect();
-        let once = pairing.rule.is_symmetric().then(|| column("l", "leader").below(column("r", "leader")));
-        as_pair(sharing(&sides[0], &sides[sides.len() - 1]), ["l", "r"]).filter(Sql::all(once)).into()
+    /// For signatures that are made alike on both sides.
+    fn sharing_any(&mut self, join: &LeaderJoin<'_>, signatures_of_side: impl Fn(usize) -> Query) -> Query {
+        let steps: Vec<String> =
+            (0..join.rule.sides()).map(|side| self.step(join.stem, "signatures", signatures_of_side(side))).collect();
+        let mut pairs =
+            sharing_signature(&steps[0], &steps[steps.len() - 1]).column("a", leader("l")).column("b", leader("r"));
+        if join.rule.is_symmetric() {
+            pairs = pairs.filter(leader("l").below(leader("r")));
+        }
+        pairs.into()
     }
 
-    fn sharing_rare_tokens(&mut self, driver: &Driver<'_, '_>, share: f64) -> Query {
-        let pairing = driver.pairing;
-        let tokens = (0..pairing.rule.sides()).map(|side| {
-            let token = Builtin::Elements.of([name(&feature_of(driver.key))]);
-            driver.nodes(side).column("side", Sql::integer(side)).keep(["leader"]).column("token", token)
+    fn sharing_rare_tokens(&mut self, signer: &Signer<'_, '_>, share: f64) -> Query {
+        let join = signer.join;
+        let tokens = (0..join.rule.sides()).map(|side| {
+            let token = Builtin::Elements.of([name(&feature_of(signer.key))]);
+            signer.leaders(side).column("side", Sql::integer(side)).keep(["leader"]).column("token", token)
         });
-        let (ranked, is_rare) = self.ranked(pairing.stem, Query::union_all(tokens), share);
-        self.sharing_any(pairing, |side| {
-            let is_wanted = Sql::all([column("r", "side").equals(Sql::integer(side)), is_rare.clone()]);
-            let rarest = driver.nodes(side).join(&ranked, "r", [column("r", "leader").equals(column("n", "leader"))]);
-            driver.signed(rarest.filter(Builtin::Holds.of([is_wanted])), [name("token")]).into()
+        let ranked = self.tokens_by_rarity(join.stem, Query::union_all(tokens));
+        self.sharing_any(join, |side| {
+            let is_wanted = Sql::all([column("r", "side").equals(Sql::integer(side)), is_in_prefix(share)]);
+            let tokens = signer.leaders(side).join(&ranked, "r", [leader("r").equals(leader("n"))]);
+            signer.signed(tokens.filter(Builtin::Holds.of([is_wanted])), [name("token")]).into()
         })
     }
 
-    fn sharing_parts(&mut self, driver: &Driver<'_, '_>, measure: &Measure, most: usize) -> Query {
-        let (pairing, stem) = (driver.pairing, driver.pairing.stem);
-        let cuts = self.step(stem, "cuts", driver.cuts(measure, most));
-        let direction = |shorter: usize| {
-            let own = self.inline(stem, "parts", driver.parts(shorter, measure, &cuts, false));
-            let joined = sharing(&own, &self.inline(stem, "probes", driver.parts(1 - shorter, measure, &cuts, true)));
-            if !pairing.rule.is_symmetric() {
-                return as_pair(joined, [["l", "r"], ["r", "l"]][shorter]);
-            }
-            let leaders = || ["l", "r"].map(|side| column(side, "leader"));
-            (joined.column("a", Op::Least.of(leaders())).column("b", Op::Greatest.of(leaders())))
-                .filter(Op::Compare(Comparison::NotEqual).of(leaders()))
-        };
-        Query::union_all((0..pairing.rule.sides()).map(direction))
+    /// The parts of the shorter text are sought in the longer one. That can be on either side.
+    fn sharing_parts(&mut self, signer: &Signer<'_, '_>, edits: AllowedEdits) -> Query {
+        let LeaderJoin { rule, stem, .. } = *signer.join;
+        let cuts = self.step(stem, "cuts", signer.cuts(edits));
+        let mut pairs = Vec::new();
+        for shorter_side in 0..rule.sides() {
+            let parts = self.inline(stem, "parts", signer.pieces(shorter_side, TextPieces::OwnParts, edits, &cuts));
+            let places = signer.pieces(1 - shorter_side, TextPieces::PlacesOfParts, edits, &cuts);
+            let places = self.inline(stem, "probes", places);
+            let shorter_and_longer = sharing_signature(&parts, &places);
+            pairs.push(if rule.is_symmetric() {
+                shorter_and_longer
+                    .column("a", Op::Least.of([leader("l"), leader("r")]))
+                    .column("b", Op::Greatest.of([leader("l"), leader("r")]))
+                    .filter(leader("l").differs_from(leader("r")))
+            } else if shorter_side == 0 {
+                shorter_and_longer.column("a", leader("l")).column("b", leader("r"))
+            } else {
+                shorter_and_longer.column("a", leader("r")).column("b", leader("l"))
+            });
+        }
+        Query::union_all(pairs)
     }
 }

@@ -7,34 +7,51 @@
 //!
 //! An edge is always `a` < `b`. `moved` is 1 if the last round changed it.
 
+use super::idioms::{by_side, flag};
 use super::{Part, Plan, per_key_by_join};
-use crate::base::expr::{Aggregate, Arithmetic, Comparison, Op};
+use crate::base::expr::{Aggregate, Op};
 use crate::compiler::sql::{Builtin, Cte, Query, Repeat, Select, Sql, Table, name};
 
-fn is_one(flag: &str) -> Sql {
-    name(flag).equals(Sql::integer(1))
+/// How the rounds are repeated.
+#[derive(Clone, Copy)]
+enum Repetition {
+    /// In a recursive step, which holds the edges of all the rounds.
+    Recursion,
+    /// In a script's loop, which replaces the edges each time.
+    Loop,
 }
 
-fn first_edges(links: &str) -> Select {
-    let end = |pick: Op| Builtin::ToInteger.of([pick.of([name("a"), name("b")])]);
-    Select::from(links, "links")
-        .column("a", end(Op::Least))
-        .column("b", end(Op::Greatest))
-        .column("moved", Sql::integer(1))
-        .filter(name("a").compare(Comparison::NotEqual, name("b")))
+impl Repetition {
+    /// The columns that an edge carries along.
+    fn extra_columns(self) -> &'static [&'static str] {
+        match self {
+            Self::Recursion => &["round"],
+            Self::Loop => &[],
+        }
+    }
+
+    /// Reads the rows under the alias `t`. Returns them, and the least `a` among those that share a row's `key`.
+    fn with_least_per(self, rows: Table, key: &str) -> (Select, Sql) {
+        let least = Aggregate::Min.of(name("a"));
+        match self {
+            // This mentions the rows once, as recursion requires, and leaves the planner no join to get wrong.
+            Self::Recursion => (Select::from(rows, "t"), least.over([name(key)])),
+            Self::Loop => per_key_by_join(rows, key, least),
+        }
+    }
 }
 
 impl Plan<'_> {
     /// As [`Plan::components`], in one recursion.
-    pub(super) fn recursed_stars(&mut self, stem: &str, links: &str) -> String {
-        let stars = self.recursed(stem, first_edges(links));
+    pub(super) fn components_by_recursed_stars(&mut self, stem: &str, links: &str) -> String {
+        let stars = self.stars_by_recursion(stem, first_edges(links));
         self.nodes_of_stars(stem, &stars)
     }
 
     /// As [`Plan::components`], in a script's loop. A script copies the other steps to wherever they are read, so
     /// only the loop can be marked as the closure.
-    pub(super) fn looped_stars(&mut self, stem: &str, links: &str) -> String {
-        let stars = self.part(Part::Closure, |plan| plan.looped(stem, first_edges(links)));
+    pub(super) fn components_by_looped_stars(&mut self, stem: &str, links: &str) -> String {
+        let stars = self.part(Part::Closure, |plan| plan.stars_by_loop(stem, first_edges(links)));
         self.nodes_of_stars(stem, &stars)
     }
 
@@ -44,71 +61,74 @@ impl Plan<'_> {
         self.step(stem, "components", Query::union_all([leaves, centres]))
     }
 
-    fn recursed(&mut self, stem: &str, start: Select) -> String {
+    fn stars_by_recursion(&mut self, stem: &str, first_edges: Select) -> String {
         let rounds = self.name(stem, "rounds");
-        let previous = Select::of(&rounds).keep(["a", "b", "round"]);
-        let previous = previous.column("busy", Aggregate::Max.of(name("moved")).over([]));
-        let unfinished = Select::from(previous, "previous").keep(["a", "b", "round"]).filter(is_one("busy"));
-        let large = large_star(unfinished.into(), &["round"], &mut windowed);
-        let next = small_star(large.into(), &["round"], &mut windowed)
-            .column("round", Aggregate::Max.of(name("round")).arithmetic(Arithmetic::Add, Sql::integer(1)));
-        let start = start.column("round", Builtin::ToInteger.of([Sql::integer(0)]));
-        self.recursive_step(&rounds, Query::union_all([start, next]));
+        let first_round = first_edges.column("round", Builtin::ToInteger.of([Sql::integer(0)]));
+        let previous =
+            Select::of(&rounds).keep(["a", "b", "round"]).column("busy", Aggregate::Max.of(name("moved")).over([]));
+        let unfinished = Select::from(previous, "previous").keep(["a", "b", "round"]).filter(name("busy").equals_one());
+        let halfway = large_star(unfinished.into(), Repetition::Recursion);
+        let next_round = small_star(halfway.into(), Repetition::Recursion)
+            .column("round", Aggregate::Max.of(name("round")).plus(Sql::integer(1)));
+        self.recursive_step(&rounds, Query::union_all([first_round, next_round]));
         self.describe("each round moves edges towards their least nodes, until each component is a star");
 
-        let last = Sql::scalar(Select::of(&rounds).column("round", Aggregate::Max.of(name("round"))));
-        self.step(stem, "stars", Select::of(&rounds).keep(["a", "b"]).filter(name("round").equals(last)))
+        let last_round = Sql::scalar(Select::of(&rounds).column("round", Aggregate::Max.of(name("round"))));
+        self.step(stem, "stars", Select::of(&rounds).keep(["a", "b"]).filter(name("round").equals(last_round)))
     }
 
-    fn looped(&mut self, stem: &str, start: Select) -> String {
-        let (stars, halfway) = (self.name(stem, "stars"), self.name(stem, "halfway"));
+    fn stars_by_loop(&mut self, stem: &str, first_edges: Select) -> String {
+        let stars = self.name(stem, "stars");
+        let halfway = self.name(stem, "halfway");
         let repeat = Repeat {
-            pending: Select::of(&stars).filter(is_one("moved")).into(),
-            halfway: Cte::new(&halfway, large_star((&stars).into(), &[], &mut joined)),
-            next: small_star((&halfway).into(), &[], &mut joined).into(),
+            pending: Select::of(&stars).filter(name("moved").equals_one()).into(),
+            halfway: Cte::new(&halfway, large_star((&stars).into(), Repetition::Loop)),
+            next: small_star((&halfway).into(), Repetition::Loop).into(),
         };
-        self.steps.push(Cte { repeat: Some(Box::new(repeat)), ..Cte::new(&stars, start) });
+        self.steps.push(Cte { repeat: Some(Box::new(repeat)), ..Cte::new(&stars, first_edges) });
         stars
     }
 }
 
-/// Reads rows under the alias `t`, and gives each the least `a` among those that share a key.
-type Least<'f> = &'f mut dyn FnMut(Table, &str) -> (Select, Sql);
-
-/// Mentions the rows once, as recursion requires, and leaves the planner no join to get wrong.
-fn windowed(rows: Table, key: &str) -> (Select, Sql) {
-    (Select::from(rows, "t"), Aggregate::Min.of(name("a")).over([name(key)]))
-}
-
-fn joined(rows: Table, key: &str) -> (Select, Sql) {
-    per_key_by_join(rows, key, Aggregate::Min.of(name("a")))
+fn first_edges(links: &str) -> Select {
+    let ends = || [name("a"), name("b")];
+    Select::from(links, "links")
+        .column("a", Builtin::ToInteger.of([Op::Least.of(ends())]))
+        .column("b", Builtin::ToInteger.of([Op::Greatest.of(ends())]))
+        .column("moved", Sql::integer(1))
+        .filter(name("a").differs_from(name("b")))
 }
 
 /// Moves the lesser end of each edge to that end's own least neighbour, if it has a lesser one.
-fn large_star(edges: Table, carried: &[&str], least: Least<'_>) -> Select {
-    let is_lesser = || name("side").equals(Sql::integer(0));
+/// So 1-2 and 2-3 become 1-2 and 1-3.
+fn large_star(edges: Table, repetition: Repetition) -> Select {
+    let extra_columns = repetition.extra_columns();
     let ends = Select::from(edges, "e")
         .join(Query::two_sides(), "sides", [])
         .keep(["a", "b", "side"])
-        .keep(carried)
-        .column("node", is_lesser().choose(name("a"), name("b")));
-    let (rows, target) = least(ends.into(), "node");
-    Select::from(rows.keep(["a", "b", "side"]).keep(carried).column("target", target), "ends")
+        .keep(extra_columns)
+        .column("node", by_side(name("a"), name("b")));
+    let (ends, least_neighbour) = repetition.with_least_per(ends.into(), "node");
+    let ends = ends.keep(["a", "b", "side"]).keep(extra_columns).column("target", least_neighbour);
+    let is_lesser_end = name("side").equals_zero();
+    Select::from(ends, "ends")
         .column("a", name("target"))
         .keep(["b"])
-        .column("moved", name("target").below(name("a")).choose(Sql::integer(1), Sql::integer(0)))
-        .keep(carried)
-        .filter(is_lesser())
+        .column("moved", flag(name("target").below(name("a"))))
+        .keep(extra_columns)
+        .filter(is_lesser_end)
 }
 
-/// Hangs all the lesser neighbours of each node on the least of them.
-fn small_star(edges: Table, carried: &[&str], least: Least<'_>) -> Select {
-    let (rows, target) = least(edges, "b");
+/// Hangs all the lesser neighbours of each node on the least of them. So 1-3 and 2-3 become 1-3 and 1-2.
+fn small_star(edges: Table, repetition: Repetition) -> Select {
+    let extra_columns = repetition.extra_columns();
+    let (edges, least_neighbour) = repetition.with_least_per(edges, "b");
+    let edges = edges.keep(["a", "b", "moved"]).keep(extra_columns).column("target", least_neighbour);
     let stays = || name("a").equals(name("target"));
-    let rehung = Select::from(rows.keep(["a", "b", "moved"]).keep(carried).column("target", target), "targets")
+    let rehung = Select::from(edges, "targets")
         .column("a", name("target"))
         .column("b", stays().choose(name("b"), name("a")))
         .column("moved", stays().choose(name("moved"), Sql::integer(1)))
-        .keep(carried);
+        .keep(extra_columns);
     Select::from(rehung, "rehung").per(["a", "b"]).column("moved", Aggregate::Max.of(name("moved")))
 }

@@ -14,7 +14,7 @@ use std::collections::BTreeSet;
 
 use super::reading::{TABLE, row_mark};
 use super::{Guard, Plan};
-use crate::base::expr::{Aggregate, Arithmetic, Comparison, Op};
+use crate::base::expr::{Aggregate, Op};
 use crate::base::schema::{ColumnId, TableId, TextSource};
 use crate::compiler::analysis::ClassId;
 use crate::compiler::rules::{Criterion, KeyPrefixes};
@@ -95,12 +95,10 @@ impl Plan<'_> {
             .column("dates", Aggregate::Count.of(name("shape")))
             .column("first_shape", Aggregate::Min.of(name("shape")))
             .column("last_shape", Aggregate::Max.of(name("shape")));
-        let most_are_dates = name("dates").arithmetic(Arithmetic::Multiply, Sql::integer(2)).above(name("marks"));
-        let shapes_differ = name("first_shape").compare(Comparison::NotEqual, name("last_shape"));
-        let other_text_could_win = Sql::all([
-            name("dates").below(name("marks")),
-            name("first_shape").compare(Comparison::NotEqual, Sql::text(ISO_SHAPE)),
-        ]);
+        let most_are_dates = name("dates").times(Sql::integer(2)).above(name("marks"));
+        let shapes_differ = name("first_shape").differs_from(name("last_shape"));
+        let other_text_could_win =
+            Sql::all([name("dates").below(name("marks")), name("first_shape").differs_from(Sql::text(ISO_SHAPE))]);
         let is_out_of_order = Sql::all([most_are_dates, Sql::any([shapes_differ, other_text_could_win])]);
         Sql::exists(Select::from(summary, "summary").filter(is_out_of_order))
     }

@@ -13,6 +13,23 @@ use crate::similarity::text::is_word_character;
 /// No character after this has a case or an accent.
 const LAST_ALPHABET: char = '\u{1ffff}';
 
+/// The two lists of characters that `translate` takes.
+pub struct Translation {
+    /// Those that vanish come last, where `to` has no partner for them.
+    pub from: String,
+    pub to: String,
+}
+
+/// The visible characters that fold, and the texts that they fold to.
+pub struct FoldTable {
+    pub from: String,
+    /// Joined by [`FOLD_SEPARATOR`].
+    pub to: String,
+}
+
+/// No folded text holds a capital.
+pub const FOLD_SEPARATOR: &str = "X";
+
 /// The inside of a regular expression's class of the word characters.
 pub static WORD_CHARACTERS: LazyLock<String> = LazyLock::new(|| {
     let mut runs: Vec<[char; 2]> = Vec::new();
@@ -30,12 +47,13 @@ pub static WORD_CHARACTERS: LazyLock<String> = LazyLock::new(|| {
 pub const NEW_TO_NFC: &str = "[\\x00\u{897}-\u{8d2}\u{c3c}\u{1715}\u{1ac1}-\u{1aff}\u{1dfa}\u{10000}-\u{1efff}]";
 
 /// The arguments of `translate` that put these characters in lower case.
-pub fn capitals(ranges: &[RangeInclusive<char>]) -> [String; 2] {
-    translation(Normaliser::Lower, ranges.iter().flat_map(|range| *range.start()..=LAST_ALPHABET.min(*range.end())))
+pub fn capitals(ranges: &[RangeInclusive<char>]) -> Translation {
+    let characters = ranges.iter().flat_map(|range| *range.start()..=LAST_ALPHABET.min(*range.end()));
+    translation(Normaliser::Lower, characters)
 }
 
 /// The arguments of `translate` that remove accents, after which only NFC is left to do.
-pub fn accents() -> [String; 2] {
+pub fn accents() -> Translation {
     let has_accent = |character: &char| {
         let mut found = false;
         decompose_canonical(*character, |part| found |= ('\u{300}'..='\u{36f}').contains(&part));
@@ -45,29 +63,33 @@ pub fn accents() -> [String; 2] {
 }
 
 /// The arguments of `translate` that turn the digits of other scripts into 0 to 9.
-pub fn digits() -> [String; 2] {
+pub fn digits() -> Translation {
     let digits = ('\u{80}'..=LAST_ALPHABET).filter(|digit| digit.is_numeric() && ascii_digit(*digit).is_some());
     translation(Normaliser::Digits, digits)
 }
 
-/// The visible characters that fold, their texts, and what separates those. After them only NFC is left to do.
-pub static FOLDS: LazyLock<[String; 3]> = LazyLock::new(|| {
-    // No folded text holds a capital.
-    const SEPARATOR: &str = "X";
+/// After these only NFC is left to do.
+pub static FOLDS: LazyLock<FoldTable> = LazyLock::new(|| {
     // What lies between these is refused by `NEW_TO_NFC`, and nothing after them folds.
     let characters = ('A'..='\u{ffff}').chain('\u{1f000}'..=LAST_ALPHABET).chain('\u{2f800}'..='\u{2fa1f}');
-    let changed = characters.filter_map(|character| {
+    let mut from = String::new();
+    let mut folded_texts = Vec::new();
+    for character in characters {
         let text = character.to_string();
-        let folded = Normaliser::Fold.apply(&text).into_owned();
-        (folded != text && !is_invisible(character)).then_some((character, folded))
-    });
-    let (from, to): (String, Vec<String>) = changed.unzip();
-    [from, to.join(SEPARATOR), SEPARATOR.to_owned()]
+        let folded = Normaliser::Fold.apply(&text);
+        if folded != text && !is_invisible(character) {
+            from.push(character);
+            folded_texts.push(folded.into_owned());
+        }
+    }
+    FoldTable { from, to: folded_texts.join(FOLD_SEPARATOR) }
 });
 
-/// The characters that vanish come last, where `translate` has no partner for them.
-fn translation(normaliser: Normaliser, characters: impl Iterator<Item = char>) -> [String; 2] {
-    let (mut from, mut to, mut vanishing) = (String::new(), String::new(), String::new());
+/// What the normaliser does to each of these characters.
+fn translation(normaliser: Normaliser, characters: impl Iterator<Item = char>) -> Translation {
+    let mut from = String::new();
+    let mut to = String::new();
+    let mut vanishing = String::new();
     for character in characters {
         match normaliser.apply(character.encode_utf8(&mut [0; 4])).chars().next() {
             Some(same) if same == character => {}
@@ -78,5 +100,5 @@ fn translation(normaliser: Normaliser, characters: impl Iterator<Item = char>) -
             None => vanishing.push(character),
         }
     }
-    [from + &vanishing, to]
+    Translation { from: from + &vanishing, to }
 }
