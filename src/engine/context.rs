@@ -14,7 +14,7 @@ use crate::compiler::query::{Query, Relation};
 use crate::compiler::sql::{self, Dialect, Select, Sql, Statement};
 use crate::compiler::strategy::Strategy;
 use crate::io::dataset::{Dataset, Doing};
-use crate::memory::sat::{self, Shared};
+use crate::memory::sat::{self, SharedFormulas};
 
 /// A query whose resolved columns are ready in the dataset, with the strategy for the ties that those have.
 pub struct QueryContext<'s> {
@@ -22,7 +22,7 @@ pub struct QueryContext<'s> {
     pub problem: Problem,
     pub strategy: Strategy,
     /// The lineages that have been built so far.
-    pub formulas: Shared,
+    pub formulas: SharedFormulas,
     pub(super) options: &'s RunOptions,
     pub(super) seam: Seam,
     /// What the seam's relations need in the WITH clause of every statement.

@@ -57,7 +57,7 @@ fn look_for_other_row(context: &QueryContext<'_>, certain: &RowSet, cleanings: C
     };
     let mut lower = Lower::new(&mut plan, &seam, context.ties(), relation);
     lower.stops_early = true;
-    let tied_witnesses = lower.witnesses(relation, true);
+    let tied_witnesses = lower.tied_witnesses(relation);
 
     let mut decider = Decider::brief(&context.dataset.watch);
     let mut lost = LostRows::None;

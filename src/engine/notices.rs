@@ -61,8 +61,8 @@ fn counted_member<'a>(select: &query::Select, analysis: &'a Analysis) -> Option<
 /// Warns of ties that cleaning in stages found too hard to follow, or fails if the answers must be exact.
 pub fn warn_of_unfollowed_ties(context: &QueryContext<'_>) -> Result<()> {
     let problem = &context.problem;
-    let unfollowed = context.formulas.lock().dependence.blurred.clone();
-    let Some(finding) = problem.analysis.blurs(&unfollowed, &problem.classes(), &problem.schema) else {
+    let unfollowed = context.formulas.lock().dependence.approximated.clone();
+    let Some(finding) = problem.analysis.describe_approximated(&unfollowed, &problem.classes(), &problem.schema) else {
         return Ok(());
     };
     if context.options.exact {

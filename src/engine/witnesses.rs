@@ -69,7 +69,7 @@ pub(super) fn each_witness_in_sqlite(
 ) -> Result<()> {
     let build = |lower: &mut Lower<'_, '_>| {
         configure(lower);
-        lower.witnesses(relation, false)
+        lower.witnesses(relation)
     };
     with_expanded_tables(context, relation, build, |statement| {
         context.dataset.each_row(&statement, |row| {

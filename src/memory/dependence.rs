@@ -27,7 +27,7 @@ pub struct Dependence {
     /// The decision that gives the value of each dependent tie.
     pub ties: BTreeMap<TieId, usize>,
     /// How many cells of each class may be given too many values, because their ties were too hard to follow.
-    pub blurred: BTreeMap<ClassId, usize>,
+    pub approximated: BTreeMap<ClassId, usize>,
 }
 
 #[derive(Debug, Clone)]

@@ -55,14 +55,14 @@ pub fn stages(rules: &RuleSet, graph: &Graph) -> Vec<Stage> {
 }
 
 impl Analysis {
-    /// Says which cells of these classes may be given too many values, if any may. `blurred` counts them by class.
-    pub fn blurs(
+    /// Says which cells of these classes may be given too many values, if any may. `approximated` counts them by class.
+    pub fn describe_approximated(
         &self,
-        blurred: &BTreeMap<ClassId, usize>,
+        approximated: &BTreeMap<ClassId, usize>,
         classes: &BTreeSet<ClassId>,
         schema: &Schema,
     ) -> Option<String> {
-        let own = || blurred.iter().filter(|(class, _)| classes.contains(class));
+        let own = || approximated.iter().filter(|(class, _)| classes.contains(class));
         let columns = own().map(|(class, _)| schema.label(self.classes[*class].columns[0]));
         let cells = Some(own().map(|(_, cells)| cells).sum::<usize>()).filter(|cells| *cells > 0)?;
         Some(format!(

@@ -93,7 +93,7 @@ impl Ties {
 
     /// The tied cells of a select that its conditions do not test one at a time. In `WHERE phone LIKE '555%' AND
     /// zip = old_zip`, each winner of `phone` can be tested alone, but those of `zip` only beside a row's `old_zip`.
-    pub fn entangled(&self, select: &Select) -> BTreeSet<Cell> {
+    pub fn tested_together(&self, select: &Select) -> BTreeSet<Cell> {
         let join_conditions = select.uses.iter().flat_map(|table| table.left_join.iter().flatten());
         let reads_several = |filter: &&Term| filter.free_cells().len() > 1 || filter.subqueries().next().is_some();
         let conditions = join_conditions.chain(select.filters.iter().filter(reads_several));

@@ -92,6 +92,12 @@ pub(super) struct JoinedRows {
     pub factors: Vec<Sql>,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum WitnessFilter {
+    All,
+    Tied,
+}
+
 /// Equal rows as one, which exists if any of them does.
 fn merged(rows: Query, outputs: &[String]) -> Query {
     Select::from(rows, "merged").per(outputs).column(LINEAGE, in_any_row(name(LINEAGE))).into()
@@ -131,16 +137,24 @@ impl Lower<'_, '_> {
         Select::from(Query::union_all(tagged_arms), "arms").per(outputs).column(LINEAGE, conjunction(factors))
     }
 
-    /// Like `lineage`, but a row may come once for each way to it. `only_tied` leaves out the ways
-    /// that need no tie.
-    pub fn witnesses(&mut self, relation: &Relation, only_tied: bool) -> Query {
+    /// Like `lineage`, but a row may come once for each *witness*: each joined row that gives it.
+    pub fn witnesses(&mut self, relation: &Relation) -> Query {
+        self.witnesses_among(relation, WitnessFilter::All)
+    }
+
+    /// The same, for a caller that has no use for those that need no tie. It leaves them out where that is easy.
+    pub fn tied_witnesses(&mut self, relation: &Relation) -> Query {
+        self.witnesses_among(relation, WitnessFilter::Tied)
+    }
+
+    fn witnesses_among(&mut self, relation: &Relation, filter: WitnessFilter) -> Query {
         match relation {
             Relation::Combine(Combine::Union | Combine::UnionAll, arms) => {
-                Query::union_all(arms.iter().map(|arm| self.witnesses(arm, only_tied)))
+                Query::union_all(arms.iter().map(|arm| self.witnesses_among(arm, filter)))
             }
             Relation::Select(select) if self.ties.within(relation) => {
                 let mut rows = self.lineage_of_select(select);
-                if only_tied && self.ties.is_conjunctive(select) {
+                if filter == WitnessFilter::Tied && self.ties.is_conjunctive(select) {
                     rows = rows.filter(self.any_is_tied(self.ties.of_select(select).into_iter().map(|(cell, _)| cell)));
                 }
                 rows.into()
@@ -180,7 +194,7 @@ impl Lower<'_, '_> {
     }
 
     /// The select's rows, with one copy for each choice of winners in the cells `expanded`. Those must include all that
-    /// [a condition reads together with another](crate::compiler::analysis::Ties::entangled).
+    /// [a condition reads together with another](crate::compiler::analysis::Ties::tested_together).
     fn lineage_expanding(&mut self, select: &query::Select, expanded: &BTreeSet<Cell>) -> Select {
         let mut rows = JoinedRows::default();
         for used in &select.uses {

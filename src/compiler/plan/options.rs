@@ -120,7 +120,7 @@ impl Lower<'_, '_> {
     /// `returned` are the terms whose values matter.
     pub(super) fn narrow_tested_cells(&mut self, select: &query::Select, returned: &[Term]) {
         let tied_cells = self.ties.of_select(select);
-        let tested_with_others = self.ties.entangled(select);
+        let tested_with_others = self.ties.tested_together(select);
         for &(cell, tied) in &tied_cells {
             // Another cell of the class may be in the same tie, and must then find the same winner.
             let shares_class =

@@ -33,7 +33,7 @@ pub struct Ranking {
 
 /// Where a row comes in the order, given that ties can change what it is sorted by.
 #[derive(Clone, Copy)]
-enum Placing {
+enum PlaceBound {
     Earliest,
     Latest,
 }
@@ -150,8 +150,8 @@ impl Ranking {
     /// The certain rows that LIMIT and OFFSET keep however the ties fall.
     fn within_limit(&self, lower: &mut Lower<'_, '_>, shape: &Shape<'_>, route: &Route) -> sql::Query {
         let (possible, certain) = self.possible_and_certain(lower, shape, route);
-        let earliest_order = self.order_at(Placing::Earliest, shape);
-        let latest_order = self.order_at(Placing::Latest, shape);
+        let earliest_order = self.order_at(PlaceBound::Earliest, shape);
+        let latest_order = self.order_at(PlaceBound::Latest, shape);
         let columns = shape.inner_names();
         let key_columns = numbered("key", latest_order.len());
         let with_keys = |rows: Select, order: &[Order]| {
@@ -203,7 +203,7 @@ impl Ranking {
     }
 
     /// The sort keys and then the returned columns, with each range at the end that gives a row this placing.
-    fn order_at(&self, placing: Placing, shape: &Shape<'_>) -> Vec<Order> {
+    fn order_at(&self, placing: PlaceBound, shape: &Shape<'_>) -> Vec<Order> {
         let tie_breaks = (0..self.returned_count).map(|output| Sort {
             key: Expr::Leaf(output),
             descending: false,
@@ -218,12 +218,12 @@ impl Ranking {
     }
 
     /// The value of one output that gives a row this placing under `sort`.
-    fn value_at(&self, placing: Placing, output: usize, sort: &Sort, shape: &Shape<'_>) -> Sql {
+    fn value_at(&self, placing: PlaceBound, output: usize, sort: &Sort, shape: &Shape<'_>) -> Sql {
         let (first_end, last_end) =
             if sort.descending { (RangeEnd::High, RangeEnd::Low) } else { (RangeEnd::Low, RangeEnd::High) };
         let (end, null_is_further) = match placing {
-            Placing::Earliest => (first_end, sort.nulls_first),
-            Placing::Latest => (last_end, !sort.nulls_first),
+            PlaceBound::Earliest => (first_end, sort.nulls_first),
+            PlaceBound::Latest => (last_end, !sort.nulls_first),
         };
         let value = shape.column_at(output, end);
         let outputs = &self.query.relation.arms()[0].outputs;

@@ -35,7 +35,7 @@ use crate::engine::values::{borrowed, owned, values_of};
 use crate::engine::winners::WinnersByTie;
 use crate::io::dataset::Doing;
 use crate::memory::dependence::TieId;
-use crate::memory::sat::{Decider, Formula, Formulas, Shared};
+use crate::memory::sat::{Decider, Formula, Formulas, SharedFormulas};
 
 /// How many runs may be made, and how much work SQLite may do in them all. One run is always allowed.
 #[derive(Clone, Copy)]
@@ -126,7 +126,7 @@ struct ChoicePath {
     forks: Vec<Fork>,
     fork_of_tie: HashMap<TieId, usize>,
     winners: WinnersByTie,
-    formulas: Shared,
+    formulas: SharedFormulas,
     watch: Watch,
     most_runs: u64,
     /// Whether it has stopped the statement, which SQLite lets a function do only by failing.

@@ -201,8 +201,9 @@ fn decide(context: &QueryContext<'_>, select: &OrderedSelect, mut rows: Vec<Boun
     if loose_answers.iter().any(|answer| verdicts[*answer].is_among(AnswerKind::Possible)) {
         shortfalls.push(Shortfall::LooseRanges);
     }
-    let hangs_on_unknown =
-        |answer: usize| verdicts[answer] == Verdict::Possible && context.formulas.lock().is_vague(lineages[answer]);
+    let hangs_on_unknown = |answer: usize| {
+        verdicts[answer] == Verdict::Possible && context.formulas.lock().mentions_unknown(lineages[answer])
+    };
     if (0..answers.len()).any(hangs_on_unknown) {
         shortfalls.push(Shortfall::UndecidedRows);
     }

@@ -107,7 +107,7 @@ impl MarkedSelect {
                 next_mark += 1;
             }
         }
-        Self { expanded: ties.entangled(&select), select, width, cells, untied_outputs }
+        Self { expanded: ties.tested_together(&select), select, width, cells, untied_outputs }
     }
 
     fn marks(&self) -> impl Iterator<Item = TieMark> {

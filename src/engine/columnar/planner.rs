@@ -44,7 +44,7 @@ impl TieHandling {
 
     /// Gives every witness of every row, when these terms are read from it.
     pub fn for_witnesses<'t>(ties: &Ties, select: &Select, terms: impl IntoIterator<Item = &'t Term>) -> Self {
-        let mut expanded = ties.entangled(select);
+        let mut expanded = ties.tested_together(select);
         for term in terms {
             expanded.extend(ties.read_by(term));
         }

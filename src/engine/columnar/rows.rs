@@ -13,7 +13,7 @@ use crate::compiler::analysis::{Conjunctive, Ties};
 use crate::compiler::query::{Cell, Relation, Select, Term};
 use crate::engine::attempt::{Attempt, done};
 use crate::engine::context::QueryContext;
-use crate::memory::sat::{Formula, Shared};
+use crate::memory::sat::{Formula, SharedFormulas};
 
 /// Looking for a key reads whole columns, so only this many are tried.
 const MOST_KEYS_TRIED: usize = 3;
@@ -76,14 +76,18 @@ impl RowSource {
     }
 
     /// Shows `visit` each row with its lineage, until that returns false.
-    pub fn each(&self, formulas: &Shared, visit: impl FnMut(&[ValueRef<'_>], Formula) -> Result<bool>) -> Result<()> {
+    pub fn each(
+        &self,
+        formulas: &SharedFormulas,
+        visit: impl FnMut(&[ValueRef<'_>], Formula) -> Result<bool>,
+    ) -> Result<()> {
         self.each_with_prefetch(formulas, |_, _| {}, visit)
     }
 
     /// The same, but `prefetch` first sees each column of the next rows, with its position.
     pub fn each_with_prefetch(
         &self,
-        formulas: &Shared,
+        formulas: &SharedFormulas,
         prefetch: impl Fn(usize, &[ValueRef<'_>]),
         mut visit: impl FnMut(&[ValueRef<'_>], Formula) -> Result<bool>,
     ) -> Result<()> {
@@ -120,7 +124,7 @@ impl PlannedSelect {
     /// It says whether `visit` wanted them all.
     fn each(
         &self,
-        formulas: &Shared,
+        formulas: &SharedFormulas,
         prefetch: &impl Fn(usize, &[ValueRef<'_>]),
         visit: &mut impl FnMut(&[ValueRef<'_>], Formula) -> Result<bool>,
     ) -> Result<bool> {
@@ -164,7 +168,7 @@ impl PlannedSelect {
         batch: &Batch,
         position: usize,
         lineages: &mut [VersionLineages<'_>],
-        formulas: &Shared,
+        formulas: &SharedFormulas,
     ) -> Formula {
         let numbers = batch.rows_by_table.iter().map(|numbers| numbers[position]);
         let has_version = numbers.clone().zip(&self.join.scans).any(|(number, scan)| number >= scan.rows);

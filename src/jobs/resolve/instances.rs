@@ -59,7 +59,7 @@ impl Instances {
         let (votes, dependence) = (grouper.votes()?, grouper.dependence()?);
         grouper.warn_of_giants();
         let blocks =
-            dependence.blurred.is_empty().then(|| dependence.blocks(MOST_LISTED)).flatten().ok_or_else(|| {
+            dependence.approximated.is_empty().then(|| dependence.blocks(MOST_LISTED)).flatten().ok_or_else(|| {
                 Error::inexact("the cleanings cannot be listed or counted")
                     .note("too many of the ties hang on each other")
                     .help(hint![

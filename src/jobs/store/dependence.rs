@@ -49,7 +49,7 @@ pub fn write_dependence(layout: &Layout<'_>, dependence: &Dependence) -> Result<
         layout,
         TABLES[3].0,
         2,
-        dependence.blurred.iter().flat_map(|(class, cells)| [number(class.0), number(*cells)]),
+        dependence.approximated.iter().flat_map(|(class, cells)| [number(class.0), number(*cells)]),
     )
 }
 
@@ -100,7 +100,7 @@ fn add(read: &mut Dependence, table: usize, row: &[ValueRef<'_>]) -> Option<()> 
         (2, &[Integer(own), Integer(tie), Integer(decision)]) => {
             read.ties.insert((class(own)?, tie), below(decision, read.decisions.len())?);
         }
-        (3, &[Integer(own), Integer(cells)]) => _ = read.blurred.insert(class(own)?, usize::try_from(cells).ok()?),
+        (3, &[Integer(own), Integer(cells)]) => _ = read.approximated.insert(class(own)?, usize::try_from(cells).ok()?),
         _ => return None,
     }
     Some(())

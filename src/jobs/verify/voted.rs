@@ -40,6 +40,7 @@ pub(super) fn judge(judge: &Judge<'_>, analysis: &Analysis) -> Result<Result<Fau
             faults.add(|| format!("no way for the ties to fall gives {cells} together"));
         }
     }
-    let blurs = analysis.blurs(&dependence.blurred, &analysis.class_ids().collect(), judge.was.schema);
-    Ok(blurs.filter(|_| faults.count == 0).map_or(Ok(faults), Err))
+    let doubt =
+        analysis.describe_approximated(&dependence.approximated, &analysis.class_ids().collect(), judge.was.schema);
+    Ok(doubt.filter(|_| faults.count == 0).map_or(Ok(faults), Err))
 }

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use super::groups::Groups;
 use super::matching::{Linked, Matching};
 use super::vote::{ClassCells, Vote};
-use super::voted::{Budget, Course, Limits, Outcome, clean_in_stages};
+use super::voted::{Budget, Limits, StagedOutcome, TiePolicy, clean_in_stages};
 use crate::base::error::Result;
 use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::ColumnId;
@@ -25,7 +25,7 @@ pub struct KnownVotes(Arc<Mutex<Counted>>);
 struct Counted {
     /// By the columns of their classes.
     plain: BTreeMap<Vec<ColumnId>, Arc<Vote>>,
-    staged: Option<Arc<Outcome>>,
+    staged: Option<Arc<StagedOutcome>>,
 }
 
 impl KnownVotes {
@@ -46,7 +46,7 @@ pub struct Grouper<'a> {
     votes: Option<KnownVotes>,
     /// The classes that will be asked for, with all that feed them. Those that are staged are cleaned together.
     scope: BTreeSet<ClassId>,
-    staged: OnceCell<Arc<Outcome>>,
+    staged: OnceCell<Arc<StagedOutcome>>,
 }
 
 impl<'a> Grouper<'a> {
@@ -96,21 +96,21 @@ impl<'a> Grouper<'a> {
         !self.staged_classes().is_empty()
     }
 
-    pub(super) fn in_stages(&self, course: Course, limits: Limits) -> Result<Outcome> {
+    pub(super) fn in_stages(&self, tie_policy: TiePolicy, limits: Limits) -> Result<StagedOutcome> {
         let staged = self.staged_classes();
         let feeders = &self.analysis.with_feeders(&staged) - &staged;
         let plain = feeders.into_iter().map(|class| Ok((class, self.vote(class)?))).collect::<Result<_>>()?;
-        clean_in_stages(self.analysis, self.matching, (&staged, &plain), (course, limits))
+        clean_in_stages(self.analysis, self.matching, &staged, &plain, tie_policy, limits)
     }
 
-    fn every_cleaning(&self) -> Result<&Outcome> {
+    fn every_cleaning(&self) -> Result<&StagedOutcome> {
         if let Some(known) = self.staged.get() {
             return Ok(known);
         }
         let kept = self.votes.as_ref().and_then(|votes| votes.lock().staged.clone());
         let outcome = match kept.filter(|kept| self.staged_classes().iter().all(|own| kept.votes.contains_key(own))) {
             Some(kept) => kept,
-            None => Arc::new(self.in_stages(Course::Every(Budget::default()), Limits::default())?),
+            None => Arc::new(self.in_stages(TiePolicy::FollowAll(Budget::default()), Limits::default())?),
         };
         self.votes.iter().for_each(|votes| votes.lock().staged = Some(outcome.clone()));
         let linkage =
@@ -127,8 +127,8 @@ impl<'a> Grouper<'a> {
     }
 
     /// The staged classes in the one cleaning in which each tie falls as [`Vote::tie_breaks`] says.
-    pub fn one_cleaning(&self, keeps_rounds: bool) -> Result<Outcome> {
-        self.in_stages(Course::One { keeps_rounds }, Limits::default())
+    pub fn one_cleaning(&self, keeps_rounds: bool) -> Result<StagedOutcome> {
+        self.in_stages(TiePolicy::Break { keeps_rounds }, Limits::default())
     }
 
     pub fn groups(&self, id: LinkageId) -> Result<Arc<Groups>> {

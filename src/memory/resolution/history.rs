@@ -1,7 +1,7 @@
 //! When each rule found its matches. Under stages that is in the rounds of one cleaning, and otherwise on the data as given.
 
 use super::grouper::Grouper;
-use super::voted::Outcome;
+use super::voted::StagedOutcome;
 use crate::base::error::Result;
 use crate::compiler::analysis::Analysis;
 use crate::compiler::rules::{Rule, RuleId};
@@ -21,7 +21,7 @@ pub struct History<'a> {
     analysis: &'a Analysis,
     given: &'a Snapshot,
     /// The cleaning that `resolve` gives, if some rule reads cleaned values.
-    pub staged: Option<Outcome>,
+    pub staged: Option<StagedOutcome>,
 }
 
 impl<'a> History<'a> {

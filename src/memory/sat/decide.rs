@@ -8,7 +8,7 @@
 use foldhash::HashMap;
 
 use super::formulas::{Formula, FormulaNode, Formulas};
-use super::instances::{Instance, Subformulas};
+use super::instances::{Subformulas, TieChoices};
 use super::solver::solve;
 use crate::base::watch::Watch;
 use crate::memory::join::UnionFind;
@@ -111,7 +111,7 @@ impl Decider {
     }
 
     /// An instance in which all the parts hold, if there is one.
-    pub fn instance(&mut self, formulas: &Formulas, parts: &[Formula]) -> Result<Option<Instance>, GaveUp> {
+    pub fn instance(&mut self, formulas: &Formulas, parts: &[Formula]) -> Result<Option<TieChoices>, GaveUp> {
         if self.watch.must_stop() {
             return Err(GaveUp);
         }

@@ -185,7 +185,7 @@ impl Formulas {
     }
 
     /// Whether it mentions [something unknown](Self::unknown).
-    pub fn is_vague(&self, formula: Formula) -> bool {
+    pub fn mentions_unknown(&self, formula: Formula) -> bool {
         self.mentions_unknown[formula.node()]
     }
 
@@ -318,7 +318,7 @@ impl Formulas {
 
     fn add_node(&mut self, node: FormulaNode, samples: u64) -> Formula {
         let mentions_unknown = match &node {
-            FormulaNode::All(parts) => parts.iter().any(|part| self.is_vague(*part)),
+            FormulaNode::All(parts) => parts.iter().any(|part| self.mentions_unknown(*part)),
             FormulaNode::False | FormulaNode::Choice { .. } => false,
         };
         let number = self.nodes.len() as u32;

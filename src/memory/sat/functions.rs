@@ -20,9 +20,9 @@ const VARIADIC: i32 = -1;
 
 /// The formulas that a connection's queries have built.
 #[derive(Clone)]
-pub struct Shared(Arc<Mutex<Formulas>>);
+pub struct SharedFormulas(Arc<Mutex<Formulas>>);
 
-impl Shared {
+impl SharedFormulas {
     pub fn lock(&self) -> MutexGuard<'_, Formulas> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -42,13 +42,14 @@ impl Shared {
 }
 
 /// Registers the functions, and returns the store in which they will build.
-pub fn register(connection: &Connection, dependence: Arc<Dependence>) -> rusqlite::Result<Shared> {
+pub fn register(connection: &Connection, dependence: Arc<Dependence>) -> rusqlite::Result<SharedFormulas> {
     let flags = FunctionFlags::SQLITE_UTF8 | FunctionFlags::SQLITE_DETERMINISTIC | FunctionFlags::SQLITE_DIRECTONLY;
-    let formulas = Shared(Arc::new(Mutex::new(Formulas::new(dependence))));
-    let register_scalar = |name: &str, arity: i32, function: fn(&Shared, &Context<'_>) -> rusqlite::Result<u32>| {
-        let formulas = formulas.clone();
-        connection.create_scalar_function(name, arity, flags, move |call| function(&formulas, call))
-    };
+    let formulas = SharedFormulas(Arc::new(Mutex::new(Formulas::new(dependence))));
+    let register_scalar =
+        |name: &str, arity: i32, function: fn(&SharedFormulas, &Context<'_>) -> rusqlite::Result<u32>| {
+            let formulas = formulas.clone();
+            connection.create_scalar_function(name, arity, flags, move |call| function(&formulas, call))
+        };
     register_scalar(CHOICE, 4, choice)?;
     register_scalar(AND, VARIADIC, and)?;
     register_scalar(NOT, 1, not)?;
@@ -59,7 +60,7 @@ pub fn register(connection: &Connection, dependence: Arc<Dependence>) -> rusqlit
     Ok(formulas)
 }
 
-fn choice(formulas: &Shared, call: &Context<'_>) -> rusqlite::Result<u32> {
+fn choice(formulas: &SharedFormulas, call: &Context<'_>) -> rusqlite::Result<u32> {
     let class = ClassId(call.get::<u32>(0)? as usize);
     let group = call.get(1)?;
     let value = call.get_raw(2).into();
@@ -67,32 +68,32 @@ fn choice(formulas: &Shared, call: &Context<'_>) -> rusqlite::Result<u32> {
     Ok(formulas.lock().choice(class, group, value, winner_count).0)
 }
 
-fn and(formulas: &Shared, call: &Context<'_>) -> rusqlite::Result<u32> {
+fn and(formulas: &SharedFormulas, call: &Context<'_>) -> rusqlite::Result<u32> {
     let parts = (0..call.len()).map(|position| formulas.argument(call, position)).collect::<rusqlite::Result<_>>()?;
     Ok(formulas.lock().all(parts).0)
 }
 
-fn not(formulas: &Shared, call: &Context<'_>) -> rusqlite::Result<u32> {
+fn not(formulas: &SharedFormulas, call: &Context<'_>) -> rusqlite::Result<u32> {
     let negation = !formulas.argument(call, 0)?;
     Ok(negation.0)
 }
 
 /// Gives a truth, and not a formula.
-fn holds(formulas: &Shared, call: &Context<'_>) -> rusqlite::Result<u32> {
+fn holds(formulas: &SharedFormulas, call: &Context<'_>) -> rusqlite::Result<u32> {
     let part = formulas.argument(call, 0)?;
     let case = formulas.argument(call, 1)?;
     let holds = part == Formula::ALWAYS || formulas.lock().parts_of_cases.contains(&(case, part));
     Ok(holds.into())
 }
 
-fn unknown(formulas: &Shared, call: &Context<'_>) -> rusqlite::Result<u32> {
+fn unknown(formulas: &SharedFormulas, call: &Context<'_>) -> rusqlite::Result<u32> {
     let question = call.get(0)?;
     let value = call.get_raw(1).into();
     Ok(formulas.lock().unknown_answer(question, value).0)
 }
 
 /// The disjunction of its rows' formulas.
-struct AnyAggregate(Shared);
+struct AnyAggregate(SharedFormulas);
 
 impl Aggregate<Vec<Formula>, u32> for AnyAggregate {
     fn init(&self, _: &mut Context<'_>) -> rusqlite::Result<Vec<Formula>> {
@@ -113,7 +114,7 @@ impl Aggregate<Vec<Formula>, u32> for AnyAggregate {
 }
 
 /// A JSON array with a formula for each [case](super::cases) of its rows' formulas.
-struct CasesAggregate(Shared);
+struct CasesAggregate(SharedFormulas);
 
 impl Aggregate<Vec<Formula>, String> for CasesAggregate {
     fn init(&self, _: &mut Context<'_>) -> rusqlite::Result<Vec<Formula>> {

@@ -8,7 +8,7 @@ use super::formulas::{Formula, FormulaNode, Formulas};
 
 /// The option that each tie falls to, by their positions. One past the mentioned options stands
 /// for any winner that no formula mentions.
-pub type Instance = BTreeMap<u32, u32>;
+pub type TieChoices = BTreeMap<u32, u32>;
 
 /// Some formulas with all their subformulas.
 pub(super) struct Subformulas<'f> {
@@ -48,13 +48,13 @@ impl<'f> Subformulas<'f> {
         self.option_counts.values().fold(1, |count: u64, options| count.saturating_mul(u64::from(*options)))
     }
 
-    pub fn instances(&self) -> impl Iterator<Item = Instance> {
+    pub fn instances(&self) -> impl Iterator<Item = TieChoices> {
         (0..self.instance_count()).map(|number| self.nth_instance(number))
     }
 
     /// The digits of `number` are the options, each in the base of how many its tie has.
-    fn nth_instance(&self, mut number: u64) -> Instance {
-        let mut instance = Instance::new();
+    fn nth_instance(&self, mut number: u64) -> TieChoices {
+        let mut instance = TieChoices::new();
         for (&tie, &count) in &self.option_counts {
             instance.insert(tie, (number % u64::from(count)) as u32);
             number /= u64::from(count);
@@ -62,7 +62,7 @@ impl<'f> Subformulas<'f> {
         instance
     }
 
-    pub fn evaluate(&self, instance: &Instance) -> Valuation<'_> {
+    pub fn evaluate(&self, instance: &TieChoices) -> Valuation<'_> {
         let mut valuation = Valuation { nodes: &self.nodes, truths: Vec::with_capacity(self.nodes.len()) };
         for &node in &self.nodes {
             let truth = match &self.formulas.nodes[node] {

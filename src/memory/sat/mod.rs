@@ -17,5 +17,5 @@ mod solver;
 
 pub use decide::{Decider, GaveUp, independent_sets};
 pub use formulas::{Formula, Formulas};
-pub use functions::{Shared, register};
+pub use functions::{SharedFormulas, register};
 pub use instances::ties_in;

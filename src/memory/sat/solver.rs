@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::decide::GaveUp;
 use super::formulas::{Formula, FormulaNode};
-use super::instances::{Instance, Subformulas};
+use super::instances::{Subformulas, TieChoices};
 use crate::base::watch::Watch;
 
 /// A variable's number, from 1, which is negative if the variable is negated.
@@ -24,7 +24,7 @@ pub(super) fn solve(
     roots: &[Formula],
     most_conflicts: Option<i32>,
     watch: &Watch,
-) -> Result<Option<Instance>, GaveUp> {
+) -> Result<Option<TieChoices>, GaveUp> {
     let mut solver = cadical::Solver::new();
     solver.set_callbacks(Some(watch.clone()));
     if let Some(most_conflicts) = most_conflicts {

@@ -214,7 +214,7 @@ impl<'a> GroupSolver<'a> {
 }
 
 fn has_unknown(lineages: &[Formula], formulas: &Formulas) -> bool {
-    lineages.iter().any(|lineage| formulas.is_vague(*lineage))
+    lineages.iter().any(|lineage| formulas.mentions_unknown(*lineage))
 }
 
 fn aggregates_in_case(group: &ListedGroup, case: &[bool]) -> Vec<Bounds> {

@@ -8,7 +8,7 @@ use std::cmp::Reverse;
 
 use foldhash::HashMap;
 
-use super::Course;
+use super::TiePolicy;
 use super::current::{CurrentValues, HashedCell};
 use super::diagrams::{Choice, ChoiceKind, Diagram, Diagrams};
 use super::graph::GroupGraph;
@@ -102,10 +102,10 @@ pub struct StagedClass<'a> {
 }
 
 impl<'a> StagedClass<'a> {
-    pub fn new(class: ClassId, cells: &'a ClassCells, course: Course) -> Self {
-        let ties = match course {
-            Course::Every(_) => TieResolver::Choose(HashMap::default()),
-            Course::One { .. } => TieResolver::Break { frequencies: frequencies(cells), broken_ties: 0 },
+    pub fn new(class: ClassId, cells: &'a ClassCells, tie_policy: TiePolicy) -> Self {
+        let ties = match tie_policy {
+            TiePolicy::FollowAll(_) => TieResolver::Choose(HashMap::default()),
+            TiePolicy::Break { .. } => TieResolver::Break { frequencies: frequencies(cells), broken_ties: 0 },
         };
         Self {
             current: CurrentValues::as_given(class, cells),

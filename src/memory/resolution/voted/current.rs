@@ -7,7 +7,7 @@ use std::sync::Arc;
 use fixedbitset::FixedBitSet;
 use hashbrown::HashTable;
 
-use super::Course;
+use super::TiePolicy;
 use super::diagrams::{Choice, ChoiceKind, Diagram, Diagrams};
 use crate::base::column::Column;
 use crate::base::value::ValueRef;
@@ -133,10 +133,10 @@ impl<'a> CurrentValues<'a> {
     }
 
     /// A class whose groups are the same in every cleaning. Each of its ties is broken, or becomes a choice.
-    pub fn after_vote(class: ClassId, vote: &'a Vote, course: Course, diagrams: &mut Diagrams) -> Self {
-        let (tie_breaks, open_ties) = match course {
-            Course::One { .. } => (vote.tie_breaks(), &[][..]),
-            Course::Every(_) => (Vec::new(), &vote.ties[..]),
+    pub fn after_vote(class: ClassId, vote: &'a Vote, tie_policy: TiePolicy, diagrams: &mut Diagrams) -> Self {
+        let (tie_breaks, open_ties) = match tie_policy {
+            TiePolicy::Break { .. } => (vote.tie_breaks(), &[][..]),
+            TiePolicy::FollowAll(_) => (Vec::new(), &vote.ties[..]),
         };
         let sources = vote.sources(&tie_breaks).into_iter().map(|cell| ValueSource::Cell(cell).pack()).collect();
         let mut current = Self { class, cells: &vote.cells, sources, is_as_given: false, leaves: HashTable::new() };

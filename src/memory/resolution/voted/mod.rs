@@ -51,7 +51,7 @@ mod voting;
 mod when;
 
 pub use self::budget::Budget;
-pub use self::outcome::Outcome;
+pub use self::outcome::StagedOutcome;
 pub use self::stages::clean_in_stages;
 use crate::compiler::rules::RuleId;
 use crate::io::dataset::Snapshot;
@@ -77,11 +77,11 @@ impl Default for Limits {
 
 /// What becomes of ties.
 #[derive(Debug, Clone, Copy)]
-pub enum Course {
+pub enum TiePolicy {
     /// Every way that they can fall is followed.
-    Every(Budget),
+    FollowAll(Budget),
     /// Each falls to the value that is most frequent in its class, and of those the least.
-    One { keeps_rounds: bool },
+    Break { keeps_rounds: bool },
 }
 
 /// The values on which some rules found their matches in one cleaning.

@@ -20,7 +20,7 @@ use crate::compiler::analysis::ClassId;
 use crate::memory::dependence::{Decision, Dependence, FreeChoice};
 use crate::memory::resolution::{ClassCells, Groups, Vote};
 
-pub struct Outcome {
+pub struct StagedOutcome {
     /// A group here is cells that are together in every cleaning.
     pub votes: BTreeMap<ClassId, Arc<Vote>>,
     pub dependence: Arc<Dependence>,
@@ -37,7 +37,7 @@ struct VaryingGroup<'v> {
     value: Diagram,
 }
 
-impl Outcome {
+impl StagedOutcome {
     pub(super) fn new<'a>(
         staged: BTreeMap<ClassId, StagedClass<'a>>,
         unstaged: &BTreeMap<ClassId, CurrentValues<'a>>,
@@ -167,7 +167,7 @@ impl<'b> DependenceBuilder<'b> {
         }
         self.dependence.ties.insert((class, group.into()), self.decision_positions[&(value, missing_value)]);
         if self.diagrams.is_approximate(value) {
-            *self.dependence.blurred.entry(class).or_default() += cells.len();
+            *self.dependence.approximated.entry(class).or_default() += cells.len();
         }
     }
 

@@ -92,7 +92,7 @@ impl<'a> ColumnReader<'_, 'a> {
     }
 
     /// Of a cell with more than `most` values, it reads just enough to show that.
-    fn possible_values(self, rows: &[u32], most: usize, diagrams: &Diagrams) -> PossibleValues<'a> {
+    fn possible_values(self, rows: &[u32], most: usize, diagrams: &Diagrams) -> ValueLists<'a> {
         let sources: Vec<ValueSource> = rows.iter().map(|row| self.source(*row)).collect();
         diagrams.prefetch(sources.iter().filter_map(|source| source.diagram()));
         let mut cells = Vec::with_capacity(2 * rows.len());
@@ -112,18 +112,18 @@ impl<'a> ColumnReader<'_, 'a> {
             Self::Cleaned { current, .. } => cells.iter().map(|cell| current.cells.get(*cell)).collect(),
         };
         prefetch_text(values.iter().copied());
-        PossibleValues { values, starts }
+        ValueLists { values, starts }
     }
 }
 
 /// The values that each of a few cells has in some cleaning.
-struct PossibleValues<'a> {
+struct ValueLists<'a> {
     /// Those of one cell after another.
     values: Vec<ValueRef<'a>>,
     starts: Vec<usize>,
 }
 
-impl<'a> PossibleValues<'a> {
+impl<'a> ValueLists<'a> {
     #[inline]
     fn of(&self, position: usize) -> &[ValueRef<'a>] {
         &self.values[self.starts[position]..self.starts[position + 1]]
@@ -205,7 +205,7 @@ impl<'a> RuleSide<'_, 'a> {
 
     /// Of a few rows. One with more than `most` is left out.
     pub fn combinations(&self, rows: &[u32], most: usize, diagrams: &Diagrams) -> Combinations<'a> {
-        let columns: Vec<PossibleValues<'a>> =
+        let columns: Vec<ValueLists<'a>> =
             self.columns.values().map(|column| column.possible_values(rows, most, diagrams)).collect();
         let expected_count = 2 * rows.len();
         let mut combinations = Combinations {

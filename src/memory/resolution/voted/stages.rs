@@ -11,12 +11,12 @@ use super::class::StagedClass;
 use super::current::CurrentValues;
 use super::diagrams::Diagrams;
 use super::index::Index;
-use super::outcome::Outcome;
+use super::outcome::StagedOutcome;
 use super::outputs::{OutputClass, RuleOutputs};
 use super::pass::{RowSets, RulePass, distinct_sides};
 use super::side::{ColumnReader, LEFT, RIGHT, RuleSide};
 use super::versions::{LeafConditions, VersionExpander};
-use super::{Course, Limits, Round};
+use super::{Limits, Round, TiePolicy};
 use crate::base::error::Result;
 use crate::base::schema::ColumnId;
 use crate::compiler::analysis::{Analysis, ClassId, Stage};
@@ -28,34 +28,36 @@ use crate::memory::resolution::{ClassCells, Groups, Matching, Vote};
 pub fn clean_in_stages(
     analysis: &Analysis,
     matching: &Matching<'_>,
-    (staged, unstaged): (&BTreeSet<ClassId>, &BTreeMap<ClassId, Arc<Vote>>),
-    (course, limits): (Course, Limits),
-) -> Result<Outcome> {
+    staged: &BTreeSet<ClassId>,
+    unstaged: &BTreeMap<ClassId, Arc<Vote>>,
+    tie_policy: TiePolicy,
+    limits: Limits,
+) -> Result<StagedOutcome> {
     let cells = ungrouped_cells(staged, analysis, matching)?;
-    let mut diagrams = match course {
-        Course::Every(budget) => Diagrams::new(budget),
-        Course::One { .. } => Diagrams::new(Budget::default()),
+    let mut diagrams = match tie_policy {
+        TiePolicy::FollowAll(budget) => Diagrams::new(budget),
+        TiePolicy::Break { .. } => Diagrams::new(Budget::default()),
     };
     let unstaged = unstaged
         .iter()
-        .map(|(class, vote)| (*class, CurrentValues::after_vote(*class, vote, course, &mut diagrams)))
+        .map(|(class, vote)| (*class, CurrentValues::after_vote(*class, vote, tie_policy, &mut diagrams)))
         .collect();
     let mut runner = StageRunner {
         analysis,
         matching,
         limits,
         unstaged,
-        staged: cells.par_iter().map(|(class, cells)| (*class, StagedClass::new(*class, cells, course))).collect(),
+        staged: cells.par_iter().map(|(class, cells)| (*class, StagedClass::new(*class, cells, tie_policy))).collect(),
         diagrams,
         leaf_conditions: LeafConditions::default(),
-        rounds: matches!(course, Course::One { keeps_rounds: true }).then(Vec::new),
+        rounds: matches!(tie_policy, TiePolicy::Break { keeps_rounds: true }).then(Vec::new),
     };
     for (stage, number) in analysis.stages.iter().zip(1..) {
         runner.run_stage(stage, number)?;
     }
     // A class votes when a rule is about to read it, so those that no rule reads have yet to.
     runner.vote(staged)?;
-    Ok(Outcome::new(runner.staged, &runner.unstaged, &runner.diagrams, runner.rounds.unwrap_or_default()))
+    Ok(StagedOutcome::new(runner.staged, &runner.unstaged, &runner.diagrams, runner.rounds.unwrap_or_default()))
 }
 
 /// The cells of each class, with none of them in a group.

@@ -27,16 +27,21 @@ const RULES: [&str; 8] = [
     "entity e on t: a -> b, c, d  rule: t[b] = t[c], t[d] = t[d] -> t[c] <=> t[b]",
 ];
 
-/// Calls `judge` with the outcome of each course. 0 is missing.
-fn outcomes<const N: usize>(rules: &str, rows: &[[i64; 4]], courses: [Course; N], judge: impl FnOnce([Outcome; N])) {
-    outcomes_within(rules, rows, courses.map(|course| (course, Limits::default())), judge);
+/// Calls `judge` with the outcome of each policy. 0 is missing.
+fn outcomes<const N: usize>(
+    rules: &str,
+    rows: &[[i64; 4]],
+    policies: [TiePolicy; N],
+    judge: impl FnOnce([StagedOutcome; N]),
+) {
+    outcomes_within(rules, rows, policies.map(|policy| (policy, Limits::default())), judge);
 }
 
 fn outcomes_within<const N: usize>(
     rules: &str,
     rows: &[[i64; 4]],
-    runs: [(Course, Limits); N],
-    judge: impl FnOnce([Outcome; N]),
+    runs: [(TiePolicy, Limits); N],
+    judge: impl FnOnce([StagedOutcome; N]),
 ) {
     let fields = ["a", "b", "c", "d"].map(|name| Field::new(name, Affinity::Integer));
     let schema = Schema { tables: vec![Table::with_rowid("t", fields.into())], ..Schema::default() };
@@ -46,7 +51,7 @@ fn outcomes_within<const N: usize>(
     let cells = |id: ColumnId| Arc::new(rows.iter().map(|row| ValueRef::Integer(row[id.index])).collect());
     let snapshot = Snapshot { columns: schema.columns(TableId(0)).map(|id| (id, cells(id))).collect() };
     let matching = Matching::new(&schema, &snapshot, &analysis.rules.missing, &watch);
-    judge(runs.map(|(course, limits)| Grouper::new(&analysis, &matching).in_stages(course, limits).unwrap()));
+    judge(runs.map(|(policy, limits)| Grouper::new(&analysis, &matching).in_stages(policy, limits).unwrap()));
 }
 
 /// Rules that read two columns which can both be tied.
@@ -58,15 +63,15 @@ const TWO_TIED_COLUMNS: [&str; 4] = [
 ];
 
 /// In the second run a row is oversized as soon as that saves anything.
-fn exact_and_oversized() -> [(Course, Limits); 2] {
+fn exact_and_oversized() -> [(TiePolicy, Limits); 2] {
     let budget = Budget { versions_per_row: 0, ..Budget::default() };
     let limits = Limits { rows_per_change: 0, indexed_combinations: 1, ..Limits::default() };
-    [Default::default(), (budget, limits)].map(|(budget, limits)| (Course::Every(budget), limits))
+    [Default::default(), (budget, limits)].map(|(budget, limits)| (TiePolicy::FollowAll(budget), limits))
 }
 
 /// Each cell has all its true values, and those that have more are counted.
-fn assert_covers(approximate: &Outcome, exact: &Outcome) {
-    assert!(exact.dependence.blurred.is_empty());
+fn assert_covers(approximate: &StagedOutcome, exact: &StagedOutcome) {
+    assert!(exact.dependence.approximated.is_empty());
     for (class, vote) in &exact.votes {
         let mut gained = 0;
         for cell in 0..vote.cells.len() {
@@ -76,7 +81,7 @@ fn assert_covers(approximate: &Outcome, exact: &Outcome) {
             assert!(told.is_sorted_by(|value, next| value < next), "{told:?}");
             gained += usize::from(told.len() > truly.len());
         }
-        assert!(gained <= approximate.dependence.blurred.get(class).copied().unwrap_or(0));
+        assert!(gained <= approximate.dependence.approximated.get(class).copied().unwrap_or(0));
     }
 }
 
@@ -89,8 +94,8 @@ proptest! {
         rows in prop::collection::vec(prop::array::uniform4(0..6i64), 2..10),
         least in select(&[0, 0, 1, 4, 12, 40][..]),
     ) {
-        let courses = [Budget::default(), Budget { shared: 0, least, ..Budget::default() }].map(Course::Every);
-        outcomes(rules, &rows, courses, |[exact, approximate]| assert_covers(&approximate, &exact));
+        let policies = [Budget::default(), Budget { shared: 0, least, ..Budget::default() }].map(TiePolicy::FollowAll);
+        outcomes(rules, &rows, policies, |[exact, approximate]| assert_covers(&approximate, &exact));
     }
 
     #[test]
@@ -108,8 +113,8 @@ proptest! {
         rows in prop::collection::vec((0..25i64, 0..40i64, 0..20i64, 0..5i64).prop_map(<[i64; 4]>::from), 40),
         least in select(&[0, 100][..]),
     ) {
-        let courses = [Course::One { keeps_rounds: false }, Course::Every(Budget { shared: 0, least, ..Budget::default() })];
-        outcomes(rules, &rows, courses, |[one, every]| {
+        let policies = [TiePolicy::Break { keeps_rounds: false }, TiePolicy::FollowAll(Budget { shared: 0, least, ..Budget::default() })];
+        outcomes(rules, &rows, policies, |[one, every]| {
             for (class, vote) in &one.votes {
                 for cell in 0..vote.cells.len() {
                     assert!(every.votes[class].possible(cell).contains(&vote.certain(cell).unwrap()));
@@ -152,7 +157,7 @@ fn rows_with_codes(count: usize) -> impl Strategy<Value = Vec<[i64; 4]>> {
 }
 
 /// The possible values of every cell.
-fn values(outcome: &Outcome) -> Vec<Vec<ValueRef<'_>>> {
+fn values(outcome: &StagedOutcome) -> Vec<Vec<ValueRef<'_>>> {
     outcome.votes.values().flat_map(|vote| (0..vote.cells.len()).map(|cell| vote.possible(cell))).collect()
 }
 
@@ -165,7 +170,7 @@ proptest! {
         rows in rows_with_codes(40),
         limits in limits(),
     ) {
-        let runs = [limits, NO_LOOKUPS].map(|limits| (Course::One { keeps_rounds: false }, limits));
+        let runs = [limits, NO_LOOKUPS].map(|limits| (TiePolicy::Break { keeps_rounds: false }, limits));
         outcomes_within(rules, &rows, runs, |[quick, slow]| assert_eq!(values(&quick), values(&slow)));
     }
 
@@ -175,9 +180,9 @@ proptest! {
         rows in rows_with_codes(8),
         limits in limits(),
     ) {
-        let runs = [limits, NO_LOOKUPS].map(|limits| (Course::Every(Budget::default()), limits));
+        let runs = [limits, NO_LOOKUPS].map(|limits| (TiePolicy::FollowAll(Budget::default()), limits));
         outcomes_within(rules, &rows, runs, |[quick, slow]| {
-            assert!(quick.dependence.blurred.is_empty());
+            assert!(quick.dependence.approximated.is_empty());
             assert_eq!(values(&quick), values(&slow));
         });
     }
@@ -191,11 +196,16 @@ fn a_change_is_passed_on_through_hundreds_of_rounds() {
     let mut rows: Vec<[i64; 4]> = (1..=STEPS).flat_map(step).collect();
     rows.sort_by_key(|row| (row[2] * 37 + row[3]) % 101);
     let rules = "rule on t: a, c -> b  rule on t: b, d -> a";
-    outcomes(rules, &rows, [Course::One { keeps_rounds: true }, Course::Every(Budget::default())], |[one, every]| {
-        assert_eq!(one.rounds.len() as i64, 2 * STEPS);
-        let expected = [7, 9].map(|value| vec![vec![ValueRef::Integer(value)]; rows.len()]).concat();
-        assert_eq!([values(&one), values(&every)], [expected.clone(), expected]);
-    });
+    outcomes(
+        rules,
+        &rows,
+        [TiePolicy::Break { keeps_rounds: true }, TiePolicy::FollowAll(Budget::default())],
+        |[one, every]| {
+            assert_eq!(one.rounds.len() as i64, 2 * STEPS);
+            let expected = [7, 9].map(|value| vec![vec![ValueRef::Integer(value)]; rows.len()]).concat();
+            assert_eq!([values(&one), values(&every)], [expected.clone(), expected]);
+        },
+    );
 }
 
 #[test]
@@ -204,10 +214,10 @@ fn a_hard_block_costs_the_other_rows_nothing() {
     let hard = (1..=40).flat_map(|pair| [[pair, 1, 1 + pair % 2, 0], [pair, 2, 1 + pair % 2, 0]]);
     let easy = [[101, 3, 7, 0], [102, 3, 7, 0], [103, 3, 7, 0], [103, 3, 7, 0], [104, 3, 8, 0], [104, 4, 8, 0]];
     let rows: Vec<[i64; 4]> = hard.chain(easy).collect();
-    let courses = [Course::Every(Budget { shared: 0, ..Budget::default() }); 2];
-    outcomes("rule on t: a -> b  rule on t: b -> c", &rows, courses, |[outcome, _]| {
+    let policies = [TiePolicy::FollowAll(Budget { shared: 0, ..Budget::default() }); 2];
+    outcomes("rule on t: a -> b  rule on t: b -> c", &rows, policies, |[outcome, _]| {
         let (class, vote) = outcome.votes.first_key_value().unwrap();
-        assert_eq!(outcome.dependence.blurred[class], 80);
+        assert_eq!(outcome.dependence.approximated[class], 80);
         assert_eq!(vote.possible(0), [1, 2].map(ValueRef::Integer));
         assert_eq!(vote.certain(80), Some(ValueRef::Integer(7)));
         assert_eq!(vote.possible(85), [7, 8].map(ValueRef::Integer));
@@ -221,17 +231,22 @@ fn a_wide_tie_costs_the_groups_that_it_may_join_nothing() {
     let locals = (1..=ZIPS).flat_map(|zip| [[0, zip, 1000 + zip, 0]; 3]);
     let rows: Vec<[i64; 4]> = locals.chain((1..=ZIPS).map(|zip| [1, zip, 5000 + zip, 0])).collect();
     let budgets = [Budget { shared: 0, ..Budget::default() }, Budget { shared: 0, least: 10, ..Budget::default() }];
-    outcomes("rule on t: a -> b  rule on t: b -> c", &rows, budgets.map(Course::Every), |[exact, approximate]| {
-        assert_covers(&approximate, &exact);
-        for vote in [&exact, &approximate].map(|outcome| outcome.votes.values().next().unwrap()) {
-            for cell in 0..3 * ZIPS as u32 {
-                assert_eq!(vote.certain(cell), Some(ValueRef::Integer(rows[cell as usize][2])));
+    outcomes(
+        "rule on t: a -> b  rule on t: b -> c",
+        &rows,
+        budgets.map(TiePolicy::FollowAll),
+        |[exact, approximate]| {
+            assert_covers(&approximate, &exact);
+            for vote in [&exact, &approximate].map(|outcome| outcome.votes.values().next().unwrap()) {
+                for cell in 0..3 * ZIPS as u32 {
+                    assert_eq!(vote.certain(cell), Some(ValueRef::Integer(rows[cell as usize][2])));
+                }
             }
-        }
-        let strangers = exact.votes.values().next().unwrap().possible(3 * ZIPS as u32);
-        assert_eq!(strangers, Vec::from_iter((1001..=1000 + ZIPS).map(ValueRef::Integer)));
-        assert_eq!(approximate.dependence.blurred.values().sum::<usize>(), ZIPS as usize);
-    });
+            let strangers = exact.votes.values().next().unwrap().possible(3 * ZIPS as u32);
+            assert_eq!(strangers, Vec::from_iter((1001..=1000 + ZIPS).map(ValueRef::Integer)));
+            assert_eq!(approximate.dependence.approximated.values().sum::<usize>(), ZIPS as usize);
+        },
+    );
 }
 
 /// Their names and zips make 25 million combinations, of which one is that of two other rows.
@@ -240,12 +255,17 @@ fn a_row_with_too_many_versions_costs_the_other_rows_nothing() {
     let strangers = (1..=5000).map(|number| [1, number, number, number]);
     let others = [[0, 7, 9, 6000], [0, 7, 9, 6000], [0, 7, 9999, 6001], [0, 7, 9999, 0], [0, 9999, 9, 6002]];
     let rows: Vec<[i64; 4]> = others.into_iter().chain(strangers).collect();
-    outcomes("rule on t: a -> b, c  rule on t: b, c -> d", &rows, [Course::Every(Budget::default())], |[outcome]| {
-        let vote = outcome.votes.values().next().unwrap();
-        let expected = [6000, 6000, 6001, 6001, 6002].map(|value| Some(ValueRef::Integer(value)));
-        assert_eq!([0, 1, 2, 3, 4].map(|cell| vote.certain(cell)), expected);
-        assert_eq!(vote.possible(5), Vec::from_iter((1..=5000).chain([6000]).map(ValueRef::Integer)));
-    });
+    outcomes(
+        "rule on t: a -> b, c  rule on t: b, c -> d",
+        &rows,
+        [TiePolicy::FollowAll(Budget::default())],
+        |[outcome]| {
+            let vote = outcome.votes.values().next().unwrap();
+            let expected = [6000, 6000, 6001, 6001, 6002].map(|value| Some(ValueRef::Integer(value)));
+            assert_eq!([0, 1, 2, 3, 4].map(|cell| vote.certain(cell)), expected);
+            assert_eq!(vote.possible(5), Vec::from_iter((1..=5000).chain([6000]).map(ValueRef::Integer)));
+        },
+    );
 }
 
 /// The last rows join the group of 5 in the second round. Its `c` then turns from 9 to 2, which the oversized rows may have.
