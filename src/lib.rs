@@ -63,8 +63,6 @@ mod memory;
 #[cfg(feature = "python")]
 mod python;
 
-#[cfg(feature = "arrow")]
-pub use api::Columns;
 pub use base::error::{Error, ErrorKind, Result};
 pub use base::frame::Frame;
 pub use base::hint::{Hint, Piece, Setting, Wording};
@@ -92,6 +90,12 @@ pub use {
     jobs::suggest::{ScoredPair, SuggestOptions, Suggested},
     jobs::tuning::{EntityReport, Grouping, Oversized},
     jobs::verify::{Faults, Judgement},
+};
+
+#[cfg(feature = "arrow")]
+pub use {
+    api::{CleanedColumns, Columns},
+    io::typed::Origins,
 };
 
 /// What explanations are made of.

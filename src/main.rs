@@ -1,3 +1,5 @@
+// With the Python module in it, the library sets the same allocator itself.
+#[cfg(not(feature = "python"))]
 #[global_allocator]
 static ALLOCATOR: resolq::CommandAllocator = resolq::CommandAllocator;
 

@@ -6,13 +6,14 @@ No library is imported unless the table comes from it.
 from __future__ import annotations
 
 import sys
-from collections.abc import Collection, Iterator, Mapping, Sized
+from collections.abc import Collection, Iterator, Mapping, Sequence, Sized
 from types import ModuleType
 from typing import Any, NamedTuple
 
 from . import _native
 from ._diagnostics import UsageError, warn
-from ._values import plain_column
+from ._typed_lists import listed_column
+from ._values import is_nested, is_null, plain
 
 
 def optional_pyarrow() -> ModuleType | None:
@@ -30,18 +31,27 @@ class Labels(NamedTuple):
     columns: range
 
 
-def labels_of(table: Any) -> Labels | None:
-    if not _is_instance(table, "pandas", "DataFrame"):
-        return None
-    return Labels(table.index.copy(), range(table.shape[1], len(list(_pandas_columns(table)))))
+class Original(NamedTuple):
+    """A frame of pandas or Polars as it was given: its columns, and for pandas its index."""
+
+    columns: list[Any]
+    labels: Labels | None = None
 
 
-def source(name: str, table: Any) -> _native.Source:
+def take_in(name: str, table: Any) -> tuple[_native.Source, Original | None]:
     """Read the table now, so that later changes to it, or its end as a stream, make no difference."""
     if _is_instance(table, "pandas", "DataFrame"):
-        return _from_pandas(name, table)
+        # Arrow shares memory with the copy, which nobody else can change.
+        frame = table.copy()
+        columns = list(_pandas_columns(frame))
+        labels = Labels(frame.index.copy(), range(frame.shape[1], len(columns)))
+        return _from_pandas(name, columns), Original([series for _, series in columns], labels)
     if _is_instance(table, "polars", "DataFrame"):
-        return _from_polars(name, table)
+        return _from_polars(name, table), Original(table.clone().get_columns())
+    return _from_other(name, table), None
+
+
+def _from_other(name: str, table: Any) -> _native.Source:
     if hasattr(table, "__arrow_c_stream__"):
         return _from_stream(name, table)
     if isinstance(table, Mapping):
@@ -54,14 +64,31 @@ def _is_instance(value: object, module: str, name: str) -> bool:
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 
-def _assembled(name: str, arrow: Any, listed: list[tuple[int, str, Any]]) -> _native.Source:
-    columns = [(position, column, plain_column(values, name, column)) for position, column, values in listed]
+def _assembled(
+    name: str, arrow: Any, listed: list[tuple[int, str, Any]], marks: Sequence[tuple[int, str]] = ()
+) -> _native.Source:
+    """`listed` are the columns that are not in `arrow`, and `marks` say more of those that are. Both go by position."""
+    columns = []
+    all_marks = list(marks)
+    for position, column, objects in listed:
+        values, mark = listed_column(objects, name, column)
+        columns.append((position, column, values))
+        if mark is not None:
+            all_marks.append((position, mark))
     # Polars 1.3 has no default for the requested schema.
-    return _native.Source(name, None if arrow is None else arrow.__arrow_c_stream__(None), columns)
+    return _native.Source(name, None if arrow is None else arrow.__arrow_c_stream__(None), columns, all_marks)
+
+
+def _duckdb_marks(relation: Any) -> list[tuple[int, str]]:
+    """DuckDB's stream does not say that an enum is ordered, or that an integer of 128 bits is unsigned."""
+    if not _is_instance(relation, "duckdb", "DuckDBPyRelation"):
+        return []
+    marks = {"enum": "ordered", "uhugeint": "unsigned"}
+    return [(position, marks[kind.id]) for position, kind in enumerate(relation.types) if kind.id in marks]
 
 
 def _from_stream(name: str, stream: Any) -> _native.Source:
-    drained = _assembled(name, stream, [])
+    drained = _assembled(name, stream, [], _duckdb_marks(stream))
     if len(drained) == 0 and not isinstance(stream, Sized):
         warn("reading", f"table `{name}` has no rows; a stream that was read before is empty")
     return drained
@@ -79,9 +106,7 @@ def _from_polars(name: str, frame: Any) -> _native.Source:
 
     kept, listed = [], []
     for position, series in enumerate(frame.get_columns()):
-        if series.dtype == polars.Null:
-            kept.append(series.cast(polars.Boolean))
-        elif _is_only_polars(series.dtype):
+        if _is_only_polars(series.dtype):
             listed.append((position, series.name, series.to_list()))
         else:
             kept.append(series)
@@ -94,20 +119,23 @@ def _is_only_polars(kind: Any) -> bool:
     return str(kind) in ("Null", "Object", "Int128", "UInt128") or any(map(_is_only_polars, within))
 
 
-def _from_pandas(name: str, frame: Any) -> _native.Source:
-    """pandas' own export needs PyArrow, fails on a mixed column, and shares memory that the frame may change."""
+def _from_pandas(name: str, columns: list[tuple[str, Any]]) -> _native.Source:
+    """pandas' own export needs PyArrow, and fails on a mixed column."""
     pyarrow = optional_pyarrow()
-    names, arrays, listed = [], [], []
-    for position, (column, series) in enumerate(_pandas_columns(frame)):
-        array, has_dates = _arrow_array(series, pyarrow) if pyarrow else None, _holds_dates(series)
-        if pyarrow and array is not None:
+    names, arrays, listed, marks = [], [], [], []
+    for position, (column, series) in enumerate(columns):
+        array = _arrow_array(series, pyarrow) if pyarrow else None
+        has_dates = _holds_dates(series)
+        if array is not None:
             names.append(column)
-            arrays.append(array.cast(pyarrow.date32()) if has_dates else array)
+            arrays.append(array)
+            if has_dates:
+                marks.append((position, "midnights"))
         elif str(series.dtype).lower() in ("float16", "float32"):
             listed.append((position, column, series.array))
         else:
             listed.append((position, column, (series.dt.date if has_dates else series).tolist()))
-    return _assembled(name, pyarrow.Table.from_arrays(arrays, names) if pyarrow and arrays else None, listed)
+    return _assembled(name, pyarrow.Table.from_arrays(arrays, names) if pyarrow and arrays else None, listed, marks)
 
 
 def _pandas_columns(frame: Any) -> Iterator[tuple[str, Any]]:
@@ -134,16 +162,27 @@ def _arrow_array(series: Any, pyarrow: ModuleType) -> Any:
     """The column as Arrow, or `None` if that would fail or change a value."""
     import pandas
 
-    values = series.cat.categories if isinstance(series.dtype, pandas.CategoricalDtype) else series
-    # Arrow would hold a period as a bare count.
-    if isinstance(values.dtype, pandas.PeriodDtype | pandas.IntervalDtype):
-        return None
-    if values.dtype != object:
-        series = series.copy()
-    elif pandas.api.types.infer_dtype(values, skipna=True) not in ("string", "decimal"):
-        # PyArrow fits later objects to the type of the first: after a date, a timestamp loses its time.
+    is_categorical = isinstance(series.dtype, pandas.CategoricalDtype)
+    values = series.cat.categories if is_categorical else series
+    # An interval is read as pandas shows it. So is a period among categories, which Arrow would hold as a bare count.
+    if isinstance(values.dtype, pandas.IntervalDtype) or (
+        is_categorical and isinstance(values.dtype, pandas.PeriodDtype)
+    ):
         return None
     try:
-        return pyarrow.array(series, from_pandas=True)
-    except (pyarrow.ArrowException, TypeError, ValueError, OverflowError):
+        if values.dtype != object or pandas.api.types.infer_dtype(values, skipna=True) in ("string", "decimal"):
+            return pyarrow.array(series, from_pandas=True)
+        return None if is_categorical else _nested_array(series, pyarrow)
+    except (pyarrow.ArrowException, TypeError, ValueError, OverflowError, RecursionError):
         return None
+
+
+def _nested_array(series: Any, pyarrow: ModuleType) -> Any:
+    """A column of lists or dicts as Arrow, if every value comes back the same.
+
+    PyArrow fits later objects to the type of the first: after a date, a timestamp loses its time.
+    """
+    if not is_nested(next((value for value in series if not is_null(value)), None)):
+        return None
+    array = pyarrow.array(series, from_pandas=True)
+    return array if list(map(plain, array.to_pylist())) == list(map(plain, series)) else None

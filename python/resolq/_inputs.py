@@ -13,7 +13,7 @@ from typing import Any, Protocol, TypeAlias
 
 from . import _native
 from ._diagnostics import UsageError
-from ._frames import Labels, labels_of, source
+from ._frames import Original, take_in
 
 
 class ArrowStream(Protocol):
@@ -43,22 +43,25 @@ def absolute(path: PathLike) -> str:
     return os.path.join(glob.escape(os.getcwd()) if is_pattern else os.getcwd(), given)
 
 
-def inputs(keyword: str, data: Data, tables: Mapping[str, TableLike]) -> tuple[list[Input], dict[str, Labels]]:
-    """The inputs, and the index of each pandas frame. `data` is the argument `keyword`, and `tables` came by name."""
+def inputs(keyword: str, data: Data, tables: Mapping[str, TableLike]) -> tuple[list[Input], dict[str, Original]]:
+    """The inputs, and each frame as it was given. `data` is the argument `keyword`, and `tables` came by name."""
     found: list[Input] = []
-    labels = {}
+    originals = {}
     for part in [*data, tables] if isinstance(data, list | tuple) else [data, tables]:
         if isinstance(part, str | os.PathLike):
             found.append((None, absolute(part)))
         elif isinstance(part, Mapping):
-            found.extend(_named(str(name), table) for name, table in part.items())
-            labels.update({str(name): own for name, table in part.items() if (own := labels_of(table))})
+            for name, table in part.items():
+                given, original = _named(str(name), table)
+                found.append(given)
+                if original is not None:
+                    originals[str(name)] = original
         else:
             raise UsageError(
                 f"`{keyword}` takes paths and dicts of tables, not {type(part).__name__}: "
                 f'a table needs a name, as in `people=frame` or `{keyword}={{"people": frame}}`'
             )
-    return found, labels
+    return found, originals
 
 
 def refuse_misspellings(tables: Mapping[str, object], keywords: Sequence[str]) -> None:
@@ -73,8 +76,8 @@ def refuse_misspellings(tables: Mapping[str, object], keywords: Sequence[str]) -
                 raise UsageError(f"`{name}` is no setting, and {table!r} is no table: did you mean `{meant}`?")
 
 
-def _named(name: str, table: TableLike) -> Input:
-    return (name, absolute(table)) if isinstance(table, str | os.PathLike) else source(name, table)
+def _named(name: str, table: TableLike) -> tuple[Input, Original | None]:
+    return ((name, absolute(table)), None) if isinstance(table, str | os.PathLike) else take_in(name, table)
 
 
 @contextmanager
@@ -85,8 +88,10 @@ def pairs_file(pairs: TableLike | None) -> Iterator[PathLike | None]:
         return
     from tempfile import TemporaryDirectory
 
-    engine = _native.Engine([source("truth_pairs", pairs)], {"header": True})
-    rows, _ = engine.run({"query": "SELECT * FROM truth_pairs", "one_instance": False, "exact": False})
+    engine = _native.Engine([take_in("truth_pairs", pairs)[0]], {"header": True})
+    rows, _ = engine.run(
+        {"query": "SELECT * FROM truth_pairs", "one_instance": False, "exact": False, "keep_types": False}
+    )
     with TemporaryDirectory() as folder:
         path = Path(folder, "truth_pairs.csv")
         path.write_bytes(rows.text(aligned=False).encode())

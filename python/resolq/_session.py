@@ -15,7 +15,7 @@ from typing import Literal, TypeAlias
 
 from . import _native
 from ._diagnostics import Notice, UsageError, warn
-from ._frames import Labels
+from ._frames import Labels, Original
 from ._inputs import Data, PathLike, TableLike, absolute, inputs, is_address, pairs_file, refuse_misspellings
 from ._results import Cleaned, CleaningCount, Compiled, Findings, Report, ScoredPair, Stored, Suggested, Summary
 from ._table import Table
@@ -74,7 +74,7 @@ class Session:
         _native.Engine([], self._settings)
         if not isinstance(script, str | None):
             raise UsageError("`script` must be a string of SQL: give the path of a .sql file with `data=`")
-        self._inputs, self._labels = inputs("data", data, tables)
+        self._inputs, self._originals = inputs("data", data, tables)
         self._inputs += [] if script is None else [script]
         self._engine = _native.Engine(self._inputs, self._settings)
 
@@ -104,15 +104,17 @@ class Session:
         closure: Literal["auto", "sql", "native", "stored"] = "auto",
         one_instance: bool = False,
         exact: bool = False,
+        keep_types: bool = False,
         timeout: float | None = None,
     ) -> Table:
         """The answers to a query in SQL or Datalog that hold however the duplicates are merged.
 
         `answers="cells"` keeps the rows that have undecided cells, and `"all"` adds the possible answers with a column
         `certainty`. `one_instance` answers from one cleaning, which is not certain. `exact` raises `NoExactAnswer`
-        rather than give too few answers or too wide ranges. So does a `timeout`, in seconds.
+        rather than give too few answers or too wide ranges. So does a `timeout`, in seconds. With `keep_types`, a
+        column that is passed through from a frame or from Parquet has its own type in Arrow, pandas and Polars.
         """
-        return Table(*self._ruled.run(locals()), has_undecided=answers == "cells")
+        return Table(*self._ruled.run(locals()), has_undecided=answers == "cells", originals=self._originals)
 
     def compile(
         self,
@@ -193,8 +195,10 @@ class Session:
         (tables, changes, counts), notices = self._ruled.resolve(locals())
         summary = Summary(*counts)
         notices += _warn_of_choices(summary)
-        labels = {} if merge else self._labels
-        cleaned = {name: _labelled(name, rows, labels.get(name), changes) for name, rows in tables}
+        cleaned = {}
+        for name, rows in tables:
+            labels = None if merge else _cleaned_labels(name, rows, self._originals.get(name), changes)
+            cleaned[name] = Table(rows, labels=labels, originals=self._originals)
         return Cleaned(cleaned, Table(changes), summary, notices)
 
     def resolve_to(
@@ -219,7 +223,7 @@ class Session:
 
     def resolve_all(self, *, table: str | None = None, limit: int = 100, timeout: float | None = None) -> Table:
         """The first `limit` cleanings, numbered in a first column. A notice says if there are more."""
-        return Table(*self._ruled.resolve_all(locals()))
+        return Table(*self._ruled.resolve_all(locals()), originals=self._originals)
 
     def count_cleanings(self, *, timeout: float | None = None) -> CleaningCount:
         """How many ways there are to clean the data."""
@@ -307,14 +311,15 @@ def _is_url(text: str) -> bool:
     return bool(re.fullmatch(r"[\w+:]+://\S*", text))
 
 
-def _labelled(name: str, rows: _native.Rows, labels: Labels | None, changes: _native.Rows) -> Table:
+def _cleaned_labels(name: str, rows: _native.Rows, original: Original | None, changes: _native.Rows) -> Labels | None:
     """pandas aligns by index, so a cleaned column without its frame's index would be assigned to the wrong rows."""
+    labels = original.labels if original else None
     if labels and labels.columns:
         levels = {(name, rows.names()[position]) for position in labels.columns}
         if any((table, column) in levels for table, _, column, *_ in changes.tuples(len(changes))):
             # The cleaned levels stay among the columns, whose names the index must not repeat.
             labels = Labels(labels.labels.set_names([None] * labels.labels.nlevels), range(0))
-    return Table(rows, labels=labels)
+    return labels
 
 
 def _file_label(given: str | tuple[str | None, str]) -> str:

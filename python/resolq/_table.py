@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from typing import Any
 
 from . import _native
 from ._diagnostics import InexactNotice, Notice
-from ._frames import Labels, optional_pyarrow
+from ._frames import Labels, Original
+from ._originals import Restored, is_series, restore
+from ._to_pandas import pandas_columns
 
 SHOWN_ROWS = 20
 
@@ -33,7 +35,7 @@ class Tabular(ABC):
         return iter(self.rows())
 
     def rows(self) -> list[tuple[Any, ...]]:
-        """A tuple for each row, in which each value has its own type. `undecided` is a dict or `None`."""
+        """A tuple for each row, with the values that SQL sees: a date is text. `undecided` is a dict or `None`."""
         return self._table()._head(len(self._table()))
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
@@ -50,7 +52,11 @@ class Tabular(ABC):
         """The rows as a `polars.DataFrame`."""
         import polars
 
-        return polars.DataFrame(self)
+        frame = polars.DataFrame(self)
+        for position, series in self._table()._restored().columns.items():
+            if is_series(series, "polars"):
+                frame.replace_column(position, series.alias(frame.columns[position]))
+        return frame
 
     def to_pandas(self) -> Any:
         """The rows as a `pandas.DataFrame`, which for a cleaned frame has that frame's index.
@@ -59,17 +65,8 @@ class Tabular(ABC):
         """
         import pandas
 
-        table, pyarrow = self._table(), optional_pyarrow()
-        if pyarrow:
-            nullable = {pyarrow.int64(): pandas.Int64Dtype()}.get
-            columns = [own.to_pandas(types_mapper=nullable if own.null_count else None) for own in self.to_arrow()]
-        else:
-            rows, columns = table._rows.tuples(len(table)), []
-            for values in ([row[position] for row in rows] for position in range(len(table.columns))):
-                kinds = set(map(type, values))
-                is_ambiguous = int in kinds and len(kinds) > 1
-                kind = "Int64" if kinds == {int, type(None)} else object if is_ambiguous else None
-                columns.append(pandas.Series(values, dtype=kind))
+        table = self._table()
+        columns = pandas_columns(table, table._rows, table._restored())
         frame = pandas.DataFrame(dict(enumerate(columns))).set_axis(table.columns, axis=1)
         if table._labels is None:
             return frame
@@ -85,14 +82,21 @@ class Table(Tabular):
         notices: Sequence[Notice] = (),
         has_undecided: bool = False,
         labels: Labels | None = None,
+        originals: Mapping[str, Original] | Restored | None = None,
     ) -> None:
         self._rows = rows
         self._labels = labels
+        self._originals = originals or {}
         self._has_undecided = has_undecided
         self.notices: list[Notice] = list(notices)
 
     def _table(self) -> Table:
         return self
+
+    def _restored(self) -> Restored:
+        if not isinstance(self._originals, Restored):
+            self._originals = restore(self._rows, self._originals)
+        return self._originals
 
     def _head(self, count: int) -> list[tuple[Any, ...]]:
         rows = self._rows.tuples(count)
@@ -103,7 +107,8 @@ class Table(Tabular):
         raise TypeError("a table is neither true nor false: look at len() or rows()")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickled, (self.columns, self._rows.tuples(len(self)), self.notices, self._has_undecided, self._labels)
+        rows = (self.columns, self._rows.tuples(len(self)))
+        return _unpickled, (*rows, self.notices, self._has_undecided, self._labels, self._restored(), self._rows.ipc())
 
     def _shown(self) -> tuple[list[str], list[tuple[Any, ...]]]:
         """The names and the first rows, with the possible values of each undecided cell in its place."""
@@ -153,5 +158,14 @@ def _html_cell(value: object) -> str:
     return f"<td><mark>{text}</mark></td>" if isinstance(value, _Possible) else f"<td>{text}</td>"
 
 
-def _unpickled(names: list[str], rows: list[tuple[Any, ...]], *others: Any) -> Table:
-    return Table(_native.Rows(names, rows), *others)
+def _unpickled(
+    names: list[str],
+    rows: list[tuple[Any, ...]],
+    notices: list[Notice],
+    has_undecided: bool,
+    labels: Labels | None,
+    restored: Restored | None = None,
+    ipc: bytes | None = None,
+) -> Table:
+    """The last two are absent from what an earlier release pickled."""
+    return Table(_native.Rows(names, rows, ipc), notices, has_undecided, labels, restored)

@@ -27,6 +27,13 @@ def plain_column(values: Iterable[object], table: str, column: str) -> list[Valu
     return converted
 
 
+def is_null(value: object) -> bool:
+    """Whether it is one of the ways in which Python, NumPy and pandas leave a cell empty."""
+    if isinstance(value, float):
+        return math.isnan(value)
+    return value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
+
+
 def plain(value: Any) -> Value:
     """`None`, a truth value, a number of 64 bits, a text or bytes."""
     if isinstance(value, str):
@@ -40,7 +47,7 @@ def plain(value: Any) -> Value:
         return None if math.isnan(value) else value
     if isinstance(value, bytes | bytearray | memoryview):
         return bytes(value)
-    if type(value).__name__ in ("NAType", "NaTType", "MaskedConstant"):
+    if is_null(value):
         return None
     if isinstance(value, Decimal):
         return _decimal(value)
@@ -48,7 +55,7 @@ def plain(value: Any) -> Value:
         return _moment(value)
     if isinstance(value, Enum):
         return plain(value.value)
-    if _is_nested(value):
+    if is_nested(value):
         return json.dumps(_nested(value), ensure_ascii=False, separators=(",", ":"), sort_keys=True)
     if type(value).__module__ == "numpy":
         return _from_numpy(value)
@@ -104,7 +111,7 @@ def _from_numpy(value: Any) -> Value:
     return str(value) if type(item) is type(value) else plain(item)
 
 
-def _is_nested(value: object) -> bool:
+def is_nested(value: object) -> bool:
     is_array = hasattr(value, "tolist") and getattr(value, "ndim", 0) > 0
     return is_array or isinstance(value, Mapping | list | tuple | set | frozenset)
 
@@ -114,7 +121,7 @@ def _nested(value: Any) -> object:
         return {str(_nested(key)): _nested(member) for key, member in value.items()}
     if isinstance(value, set | frozenset):
         return sorted(map(_nested, value), key=repr)
-    if _is_nested(value):
+    if is_nested(value):
         return [_nested(item) for item in value]
     single = plain(value)
     if isinstance(single, float) and math.isinf(single):

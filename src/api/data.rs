@@ -43,7 +43,8 @@ impl Data {
     }
 
     /// Adds a table of Arrow record batches, which all have this schema. Its values mean what they would in a Parquet
-    /// file, and a column is converted only when a job needs it.
+    /// file, and a column is converted only when a job needs it. The midnights in a field of timestamps are read as
+    /// dates if its metadata has the key `resolq:dates`.
     #[cfg(feature = "arrow")]
     pub fn arrow(
         mut self,

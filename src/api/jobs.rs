@@ -8,7 +8,7 @@ use super::text::Text;
 use crate::base::error::{Error, Result};
 use crate::base::frame::Frame;
 use crate::base::hint::{Setting, hint};
-use crate::base::notice::Notice;
+use crate::base::notice::{Notice, NoticeKind};
 use crate::base::source::Source;
 use crate::base::value::{Value, ValueRef};
 use crate::base::watch::Watch;
@@ -18,8 +18,10 @@ use crate::compiler::rules::RuleFile;
 use crate::compiler::sql::identifier;
 use crate::engine::RunOptions;
 use crate::io::dataset::{Access, Dataset};
-use crate::io::output::{Destination, RowWriter, Style};
+use crate::io::output::{Destination, Format, RowWriter, Style};
+use crate::io::typed::ColumnTyping;
 use crate::jobs::check::{self, CheckOptions, Checked};
+use crate::jobs::column_types::answer_types;
 use crate::jobs::explain::{self, AnswerStory, Asked, CellStory, PairStory, Selector};
 use crate::jobs::resolve::{self, Cleaned, CleaningCount, CleaningSummary, ResolveOptions};
 use crate::jobs::store::{self, StoreOutcome};
@@ -46,6 +48,13 @@ pub trait Sink: Send {
 
     /// One answer. It may be called on another thread than the job's.
     fn row(&mut self, row: &[ValueRef<'_>]) -> Result<()>;
+
+    /// The one sink that can hold types is told of them after the last row.
+    #[cfg(feature = "arrow")]
+    #[doc(hidden)]
+    fn as_columns(&mut self) -> Option<&mut super::Columns> {
+        None
+    }
 }
 
 impl Sink for Answers {
@@ -104,7 +113,14 @@ impl Session {
             let query = session.query(&query.into(), watch)?;
             let running = run::prepare(session.workspace(watch)?.0, &query, options)?;
             sink.columns(&running.names())?;
-            running.answer(&mut |row| sink.row(row)).map(|remark| remark.into_iter().for_each(|it| watch.notice(it)))
+            if let Some(remark) = running.answer(&mut |row| sink.row(row))? {
+                watch.notice(remark);
+            }
+            #[cfg(feature = "arrow")]
+            if let Some(columns) = sink.as_columns() {
+                columns.settle(answer_types(&running, options)?)?;
+            }
+            Ok(())
         })
     }
 
@@ -116,7 +132,13 @@ impl Session {
             let (format, style, output) = (to.format(), to.style(), to.open(inputs)?);
             let running = run::prepare(workspace, &query, options)?;
             let style = Style { ends_in_undecided: options.cells, ..style };
-            let mut writer = RowWriter::new(output, format, &running.names(), style);
+            if options.keep_types && format != Format::Parquet {
+                let notice =
+                    Notice::new(NoticeKind::Outcome, "types are kept only in Parquet, which this output is not");
+                watch.notice(notice.help(hint!["give ", Setting::Output, " a .parquet file"]));
+            }
+            let typings = || answer_types(&running, options).map(ColumnTyping::for_writer);
+            let mut writer = RowWriter::new(output, format, &running.names(), style).with_types(typings)?;
             let remark = running.answer(&mut |row| writer.write(row))?;
             writer.finish()?.finish().map(|()| remark.into_iter().for_each(|it| watch.notice(it)))
         })

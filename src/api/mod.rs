@@ -11,7 +11,7 @@ mod strategy;
 mod text;
 
 #[cfg(feature = "arrow")]
-pub use columns::Columns;
+pub use columns::{CleanedColumns, Columns};
 pub use data::Data;
 pub use findings::Findings;
 pub use jobs::{Answers, ExplainOptions, RowFilter, Sink};

@@ -14,6 +14,7 @@ pub mod hint;
 pub mod id;
 pub mod missing;
 pub mod names;
+pub mod natures;
 pub mod notice;
 pub mod schema;
 #[cfg(test)]

@@ -1,11 +1,13 @@
 //! What the compiler knows about the data: names and types, and no rows.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use super::derivation::{Derivation, Reach};
 use super::error::{Error, Result};
 use super::hint::Hint;
 use super::id::id;
+use super::natures::{Categories, Moments};
 use super::source::Name;
 use super::value::Affinity;
 use super::words::{listed, suggestion};
@@ -68,6 +70,9 @@ pub struct Field {
     pub text_because: Option<WhyText>,
     /// What stands between the date and the time, a space or `T`, if it is a file's column of timestamps.
     pub time_separator: Option<char>,
+    /// What a Parquet file or a frame declares about it, once it is loaded.
+    pub moments: Option<Moments>,
+    pub categories: Option<Arc<Categories>>,
     pub generated: Option<Derivation>,
     pub visibility: Visibility,
 }
@@ -149,6 +154,8 @@ impl Field {
             spelling: None,
             text_because: None,
             time_separator: None,
+            moments: None,
+            categories: None,
             generated: None,
             visibility: Visibility::Always,
         }

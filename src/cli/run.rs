@@ -31,6 +31,10 @@ pub struct Run {
     #[arg(long)]
     exact: bool,
 
+    /// In Parquet output, give the columns that are passed through from Parquet the types that they have there
+    #[arg(long)]
+    keep_types: bool,
+
     /// Write to this file, whole or not at all
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -76,6 +80,7 @@ impl Run {
             Answers::All => AnswerKind::All,
         };
         options.cells = matches!(self.answers, Answers::Cells);
+        options.keep_types = self.keep_types;
         options.closure = match self.closure {
             Way::Auto => Closure::Auto,
             Way::Sql => Closure::Sql,

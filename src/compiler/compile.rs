@@ -10,7 +10,9 @@ use crate::base::schema::{ColumnId, Schema};
 use crate::base::source::Source;
 use crate::base::watch::Watch;
 use crate::base::words::{clipped, listed};
-use crate::compiler::analysis::{Analysis, ClassId, Part, PartKind, Route, Ties, View, declare_views, frozen_notice};
+use crate::compiler::analysis::{
+    Analysis, ClassId, Part, PartKind, Route, Ties, View, declare_views, equate_midnights, frozen_notice,
+};
 use crate::compiler::plan::{
     Guard, Lower, Plan, ROUNDS, Ranking, Seam, Shape, Steps, Voted, Wanted, about_answers, check_similarities,
     check_stages, view_steps, vote,
@@ -114,7 +116,9 @@ impl Views {
 pub fn analyse(rules: &RuleFile, schema: &Schema) -> Result<Analysed> {
     let mut schema = schema.clone();
     let views = Views { list: declare_views(rules, &mut schema)?, given: schema.clone() };
-    let mut analysis = Analysis::new(rules.bind(&schema)?);
+    let mut bound = rules.bind(&schema)?;
+    equate_midnights(&mut bound, &schema);
+    let mut analysis = Analysis::new(bound);
     analysis.unify_types(&mut schema);
     let mut notices = analysis.bind_votes(rules, &schema)?;
     analysis.mark_derived(&mut schema);

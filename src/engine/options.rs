@@ -44,6 +44,9 @@ pub struct RunOptions {
     pub one_instance: bool,
     /// Fail rather than give answers that are right but may be too few, or ranges that may be too wide.
     pub exact: bool,
+    /// In Parquet and in Arrow, give each column that the query passes through from Parquet or Arrow the type that it
+    /// has there. Otherwise a date is text and a boolean is an integer, as SQL sees them.
+    pub keep_types: bool,
     /// How long the whole job may take, reading the data included.
     pub timeout: Option<Duration>,
 }

@@ -1,6 +1,7 @@
 //! One module for each job. They join the compiler, the data and the native closure, and print nothing.
 
 pub mod check;
+pub mod column_types;
 pub mod compile;
 pub mod explain;
 pub mod quality;

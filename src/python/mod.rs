@@ -5,6 +5,7 @@
 mod databases;
 mod diagnostics;
 mod forking;
+mod marks;
 mod options;
 mod rows;
 mod session;

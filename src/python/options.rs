@@ -131,6 +131,7 @@ impl<'py> Keywords<'py> {
         (options.answers, options.cells) = self.choice("answers", &answers)?.unwrap_or_default();
         (options.closure, options.timeout) = (self.choice("closure", &closures)?.unwrap_or_default(), self.timeout()?);
         (options.one_instance, options.exact) = (self.flag("one_instance")?, self.flag("exact")?);
+        options.keep_types = self.flag("keep_types")?;
         Ok(options)
     }
 

@@ -12,7 +12,7 @@ use super::values::from_python;
 use super::wording::as_keywords;
 use super::worker::{Noticed, Worker};
 use crate::explain::Asked;
-use crate::{CheckOptions, CleaningSummary, Columns, Findings, Frame, RowFilter, ScoredPair, StoreOutcome};
+use crate::{CheckOptions, CleaningSummary, Columns, Findings, RowFilter, ScoredPair, StoreOutcome};
 
 const MOST_THREADS: usize = 1024;
 
@@ -83,10 +83,9 @@ impl Engine {
     fn resolve(&self, py: Python<'_>, given: Keywords<'_>) -> PyResult<Noticed<Cleaned>> {
         let options = given.resolve()?;
         self.0.run(py, given.timeout()?, move |session| {
-            let cleaned = session.resolve(&options)?;
-            let named = |frame: Frame| Ok((frame.name.clone(), Rows::of(frame)?));
-            let tables = cleaned.tables.into_iter().map(named).collect::<crate::Result<_>>()?;
-            Ok((tables, Rows::of(cleaned.changes)?, summary(cleaned.summary)))
+            let cleaned = session.resolve_columns(&options)?;
+            let tables = cleaned.tables.into_iter().map(|(name, columns)| (name, columns.into())).collect();
+            Ok((tables, cleaned.changes.into(), summary(cleaned.summary)))
         })
     }
 
@@ -99,7 +98,9 @@ impl Engine {
 
     fn resolve_all(&self, py: Python<'_>, given: Keywords<'_>) -> PyResult<Noticed<Rows>> {
         let (table, limit) = (given.string("table")?, given.required("limit", "a whole number")?);
-        self.0.run(py, given.timeout()?, move |session| Rows::of(session.resolve_all(table.as_deref(), Some(limit))?))
+        self.0.run(py, given.timeout()?, move |session| {
+            session.resolve_all_columns(table.as_deref(), Some(limit)).map(Rows::from)
+        })
     }
 
     fn count_cleanings(&self, py: Python<'_>, given: Keywords<'_>) -> PyResult<Noticed<(String, u64)>> {

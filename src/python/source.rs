@@ -9,6 +9,8 @@ use arrow_schema::{ArrowError, Field, Schema, SchemaRef};
 use pyo3::prelude::*;
 use pyo3::types::{PyCapsule, PyList};
 
+use super::diagnostics::usage;
+use super::marks::marked;
 use super::values::mixed_array;
 use crate::{Data, Error, ErrorKind};
 
@@ -25,17 +27,20 @@ pub struct Source {
 #[pymethods]
 impl Source {
     /// The columns of the stream, and among them `listed`: each a position, a name and its values, from left to right.
+    /// `marks` say more about the types of the columns at some positions.
     #[new]
     fn new(
         name: String,
         stream: Option<Bound<'_, PyCapsule>>,
         listed: Vec<(usize, String, Bound<'_, PyList>)>,
+        marks: Vec<(usize, String)>,
     ) -> PyResult<Self> {
         let mut source = match stream {
             Some(stream) => Self::drain(name, &stream)?,
             None => Self::without_columns(name, listed.first().map_or(0, |(.., values)| values.len()))?,
         };
         listed.into_iter().try_for_each(|(position, name, values)| source.insert(position, &name, &values))?;
+        marks.into_iter().try_for_each(|(position, mark)| source.mark(position, &mark))?;
         Ok(source)
     }
 
@@ -76,6 +81,22 @@ impl Source {
         let (schema, size) = (Arc::new(Schema::empty()), RecordBatchOptions::new().with_row_count(Some(rows)));
         let batch = RecordBatch::try_new_with_options(schema.clone(), Vec::new(), &size);
         Ok(Self { batches: vec![batch.map_err(|cause| unreadable(&name, cause))?], name, schema })
+    }
+
+    fn mark(&mut self, position: usize, mark: &str) -> PyResult<()> {
+        let misfit = || usage(format!("column {} of table `{}` is not `{mark}`", position + 1, self.name));
+        let mut fields = self.schema.fields().to_vec();
+        let field = fields.get(position).ok_or_else(misfit)?.clone();
+        let no_rows = arrow_array::new_empty_array(field.data_type());
+        fields[position] = Arc::new(marked(mark, &field, &no_rows).ok_or_else(misfit)?.0);
+        let schema = Arc::new(Schema::new_with_metadata(fields, self.schema.metadata().clone()));
+        for batch in &mut self.batches {
+            let mut columns = batch.columns().to_vec();
+            columns[position] = marked(mark, &field, &columns[position]).ok_or_else(misfit)?.1;
+            *batch = RecordBatch::try_new(schema.clone(), columns).map_err(|cause| unreadable(&self.name, cause))?;
+        }
+        self.schema = schema;
+        Ok(())
     }
 
     fn insert(&mut self, position: usize, name: &str, values: &Bound<'_, PyList>) -> PyResult<()> {

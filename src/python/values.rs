@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use arrow_array::builder::ArrayBuilder;
 use arrow_array::builder::{BooleanBuilder, Float64Builder, Int64Builder, LargeBinaryBuilder, LargeStringBuilder};
-use arrow_array::{ArrayRef, UnionArray};
+use arrow_array::{Array, ArrayRef, NullArray, UInt32Array, UnionArray};
 use arrow_schema::{Field, UnionFields};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
@@ -38,7 +38,7 @@ pub fn from_python(value: &Bound<'_, PyAny>) -> PyResult<Value> {
     })
 }
 
-/// Such values as an Arrow union, in which each keeps its own type.
+/// Such values as an array of their one type, or else as an Arrow union, in which each keeps its own.
 pub fn mixed_array(values: &Bound<'_, PyList>) -> PyResult<ArrayRef> {
     let (mut truths, mut integers, mut reals) = (BooleanBuilder::new(), Int64Builder::new(), Float64Builder::new());
     let (mut texts, mut blobs) = (LargeStringBuilder::new(), LargeBinaryBuilder::new());
@@ -58,6 +58,17 @@ pub fn mixed_array(values: &Bound<'_, PyList>) -> PyResult<ArrayRef> {
     }
     let builders: [&mut dyn ArrayBuilder; 5] = [&mut truths, &mut integers, &mut reals, &mut texts, &mut blobs];
     let members = builders.map(|builder| builder.finish());
+    let mut filled = members.iter().zip(0..).filter(|(member, _)| member.null_count() < member.len());
+    match (filled.next(), filled.next()) {
+        (None, _) => return Ok(Arc::new(NullArray::new(kinds.len()))),
+        (Some((member, only_kind)), None) => {
+            let row = |(kind, offset): (&i8, &i32)| (*kind == only_kind).then_some(offset.cast_unsigned());
+            let rows: UInt32Array = kinds.iter().zip(&offsets).map(row).collect();
+            let array = arrow_select::take::take(member, &rows, None);
+            return Ok(array.map_err(|cause| usage(format!("cannot hold the column: {cause}")))?);
+        }
+        _ => {}
+    }
     let field =
         |member: &ArrayRef| Arc::new(Field::new(member.data_type().to_string(), member.data_type().clone(), true));
     let fields: UnionFields = (0..).zip(members.iter().map(field)).collect();

@@ -16,6 +16,7 @@ mod files;
 mod fixtures;
 mod growth;
 mod inputs;
+mod kept_types;
 #[cfg(target_os = "linux")]
 mod limits;
 mod locks;

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Analysis;
+use super::natures::{categories_in, ranks};
 use crate::base::error::{Error, Result};
 use crate::base::expr::Expr;
 use crate::base::notice::{Notice, NoticeKind};
@@ -116,8 +117,8 @@ impl Binder<'_> {
             WrittenCriterion::Any => return Ok(None),
             WrittenCriterion::Count => (Ranking::Count, Marks::default()),
             WrittenCriterion::Sum(expression) => (Ranking::Sum, self.marks(expression)?),
-            WrittenCriterion::Max(expression) => (Ranking::Max, self.marks(expression)?),
-            WrittenCriterion::Min(expression) => (Ranking::Min, self.marks(expression)?),
+            WrittenCriterion::Max(expression) => (Ranking::Max, self.ordered_marks(expression, place)?),
+            WrittenCriterion::Min(expression) => (Ranking::Min, self.ordered_marks(expression, place)?),
             WrittenCriterion::From(names) => {
                 let mut places = BTreeMap::new();
                 for (name, number) in names.iter().zip(1..) {
@@ -133,6 +134,19 @@ impl Binder<'_> {
             }
         };
         Ok(Some(Criterion { place: place.clone(), ranking, marks, may_be_text, date_forms: DateForms::Iso }))
+    }
+
+    /// Marks that are to be put in order. An ordered category gives its rank.
+    fn ordered_marks(&mut self, expression: &EmbeddedSql, place: &Span) -> Result<Marks> {
+        let marks = self.marks(expression)?;
+        let Some(categories) = categories_in(&marks.by_table, self.schema) else { return Ok(marks) };
+        if let Some(by_table) = ranks(&marks.by_table, categories, self.schema) {
+            return Ok(Marks { by_table, may_be_text: false });
+        }
+        if marks.may_be_text || marks.by_table.values().any(|mark| matches!(mark, Expr::Leaf(_))) {
+            self.notices.push(categories.not_followed_by(&format!("`{}`", place.text())).at(place));
+        }
+        Ok(marks)
     }
 
     /// The expression in each table. It must make sense in the vote's own, and is NULL in one that lacks its columns.

@@ -62,6 +62,8 @@ pub fn bind_rule_view(source: &Source, schema: &Schema) -> Result<RuleView> {
             declared: declared.reduce(|one, other| if one == other { one } else { "" }).unwrap_or_default().to_owned(),
             contents: if is_empty { Contents::Empty } else { Contents::Typed },
             time_separator: kind.time_separator,
+            moments: kind.moments,
+            categories: kind.categories.clone(),
             collation: kind.collation.clone().map(|own| own.name).filter(|name| !name.eq_ignore_ascii_case("BINARY")),
             text_because: kind.text_because.clone(),
             ..Field::new(&names.exact(name), affinity)

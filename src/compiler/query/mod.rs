@@ -10,6 +10,7 @@ mod factor;
 mod forms;
 mod functions;
 mod inline;
+mod moments;
 mod remarks;
 mod sql;
 mod tree;

@@ -33,7 +33,7 @@ impl Remarks {
             self.on_timestamp(operand, &other.kind);
             if !how.orders() {
                 self.on_equality(&operand.kind);
-            } else if !is_word(other) || is_text_by_rules(&operand.kind) {
+            } else if !is_word(other) || is_text_by_rules(&operand.kind) || operand.kind.categories.is_some() {
                 self.on_order(&operand.kind);
             }
         }
@@ -41,6 +41,9 @@ impl Remarks {
 
     /// For values that are put in order: sorted, or compared by `<`, `min` and their like.
     pub fn on_order(&mut self, kind: &Type) {
+        if let Some(categories) = &kind.categories {
+            self.add(categories.not_followed_by("the query"));
+        }
         let Some(because) = &kind.text_because else { return };
         if let TextSource::UnknownType(column) = because.source {
             self.ordered_blindly.insert(column);

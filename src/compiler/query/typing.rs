@@ -3,9 +3,13 @@
 //! A resolved value comes from a CTE or a virtual table, which has lost its column's affinity
 //! and collation, so we cannot leave this to the engine.
 
+use std::sync::Arc;
+
+use super::moments::in_form;
 use super::tree::{Leaf, Term};
 use crate::base::error::{Error, Result};
 use crate::base::expr::{Comparison, Op};
+use crate::base::natures::{Categories, Moments};
 use crate::base::schema::{Field, WhyText};
 use crate::base::value::{Affinity, Value};
 
@@ -28,6 +32,9 @@ pub struct Type {
     pub text_because: Option<WhyText>,
     /// What stands between the date and the time in a file's column of timestamps.
     pub time_separator: Option<char>,
+    /// As in [`Field`].
+    pub moments: Option<Moments>,
+    pub categories: Option<Arc<Categories>>,
 }
 
 #[derive(Debug, Clone)]
@@ -66,6 +73,8 @@ impl Type {
             collation,
             text_because: field.text_because.clone(),
             time_separator: field.time_separator,
+            moments: field.moments,
+            categories: field.categories.clone(),
             ..Self::with_affinity(field.affinity)
         }
     }
@@ -86,7 +95,10 @@ impl Type {
     /// The type of an expression that picks one of `choices`, or trims it.
     pub fn passing_on(choices: &[Typed], yields: Yields) -> Self {
         let text_because = choices.iter().find_map(|choice| choice.kind.text_because.clone());
-        Self { text_because, ..Self::yielding(yields) }
+        let categories = choices.iter().find_map(|choice| choice.kind.categories.clone());
+        let forms = choices.iter().map(|choice| choice.kind.moments);
+        let moments = forms.reduce(|first, other| first.filter(|_| first == other)).flatten();
+        Self { text_because, moments, categories, ..Self::yielding(yields) }
     }
 
     /// An error if this is text such as `10.00`, and a number that it equals would be compared with it as text.
@@ -123,6 +135,7 @@ impl Typed {
     /// The term as SQLite would convert it before comparing it with a value of type `other`.
     pub fn converted_for(self, other: &Type) -> Term {
         let Self { term, kind } = self;
+        let term = in_form(term, kind.moments, other.moments);
         let is_text = |kind: &Type| kind.affinity == Some(Affinity::Text);
         if other.is_numeric_column() && kind.yields != Yields::Number {
             match term {

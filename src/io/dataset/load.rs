@@ -39,6 +39,8 @@ impl Dataset {
         let new: BTreeSet<ColumnId> = columns.iter().copied().filter(|one| !self.loaded.contains_key(one)).collect();
         self.load_plainly(new.iter().copied().collect(), missing)?;
         self.load_spellings(analysis)?;
+        analysis.classes.iter().for_each(|class| self.unify_moments(&class.columns));
+        self.review_zones(&new, &paired);
         self.review(&new, &paired);
         Ok(())
     }
@@ -84,6 +86,7 @@ impl Dataset {
                 field.contents = if is_empty { Contents::Empty } else { Contents::Typed };
                 field.time_separator = time_separator(&loaded.cells);
                 self.loaded.insert(id, loaded);
+                self.note_nature(id, missing)?;
             }
         }
         Ok(())

@@ -5,10 +5,12 @@ mod declared;
 mod faults;
 mod lifecycle;
 mod load;
+mod natures;
 mod open;
 mod review;
 mod script;
 mod snapshot;
+mod stored;
 mod views;
 
 use std::collections::BTreeMap;

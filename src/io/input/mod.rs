@@ -5,7 +5,6 @@
 
 mod amount;
 mod archive;
-#[cfg(feature = "arrow")]
 mod arrow;
 mod content;
 mod csv;
@@ -20,11 +19,13 @@ mod kind;
 mod listing;
 mod number;
 mod options;
+mod own_types;
 mod panics;
 mod parquet;
 mod parts;
 mod reader;
 mod room;
+mod stored;
 #[cfg(test)]
 mod tests;
 mod typing;
@@ -39,6 +40,7 @@ use std::sync::Arc;
 
 #[cfg(feature = "arrow")]
 pub use self::arrow::ArrowTable;
+pub use self::arrow::{DATES_KEY, cells_of};
 use self::content::Content;
 pub use self::content::is_standard_stream;
 pub use self::extensions::{DATABASE_EXTENSIONS, has_extension};
@@ -47,8 +49,12 @@ pub use self::kind::{Kind, kind_of, table_name};
 use self::listing::Listing;
 pub use self::options::{ColumnType, DecimalMark, Header, InputFormat, Quoting, ReadOptions};
 pub use self::panics::panic_is_contained;
+pub use self::parquet::range_index::RangeIndex;
+pub use self::parquet::schema::nanos_in_arrow;
 use self::parts::Parts;
 use self::reader::Reader;
+pub use self::stored::Nature;
+use self::stored::StoredTypes;
 use self::typing::Typing;
 use crate::base::column::Column;
 use crate::base::error::Result;
@@ -114,6 +120,8 @@ pub struct TableFile {
     names: Vec<String>,
     options: ReadOptions,
     origin: Box<Origin>,
+    /// `None` for a format without types.
+    types: Option<StoredTypes>,
 }
 
 enum Origin {
@@ -125,18 +133,19 @@ impl TableFile {
     /// Finds the format, the encoding, the dialect and the header. `-` is standard input.
     pub fn open(path: &Path, options: &ReadOptions, watch: &Watch) -> Result<Self> {
         refuse_address(path)?;
-        let (label, names, origin) = match Listing::of(path, watch)? {
+        let (label, names, types, origin) = match Listing::of(path, watch)? {
             Some(listing) => {
                 let label = path.display().to_string();
                 let (names, parts) = Parts::open(&label, listing, options, watch)?;
-                (label, names, Origin::Several(parts))
+                (label, names, parts.types.clone(), Origin::Several(parts))
             }
             None => {
                 let opened = Reader::open(path, options, watch)?;
-                (opened.label, opened.names, Origin::One(opened.reader))
+                let types = opened.reader.stored_types(opened.names.len());
+                (opened.label, opened.names, types, Origin::One(opened.reader))
             }
         };
-        Ok(Self { label, names, options: options.clone(), origin: Box::new(origin) })
+        Ok(Self { label, names, options: options.clone(), origin: Box::new(origin), types })
     }
 
     /// A caller's table, read as a file whose cells have types of their own.
@@ -171,7 +180,8 @@ impl TableFile {
         watch: &Watch,
     ) -> Result<Self> {
         let names = header::usable_names(names, &label, watch)?;
-        Ok(Self { label, names, options: options.clone(), origin: Box::new(Origin::One(reader)) })
+        let types = reader.stored_types(names.len());
+        Ok(Self { label, names, options: options.clone(), origin: Box::new(Origin::One(reader)), types })
     }
 
     /// The column names: trimmed, never empty, and unique even if ASCII case is ignored.

@@ -11,6 +11,7 @@ use super::header::{self, LaterHeader};
 use super::listing::Listing;
 use super::options::{InputFormat, ReadOptions};
 use super::reader::{Opened, Reader};
+use super::stored::{StoredColumns, StoredTypes, absent};
 use crate::base::column::Column;
 use crate::base::error::{Error, Result};
 use crate::base::notice::{Notice, NoticeKind};
@@ -23,6 +24,7 @@ pub struct Parts {
     format: InputFormat,
     /// Those of the first file.
     pub later_headers: Vec<LaterHeader>,
+    pub types: Option<StoredTypes>,
     parts: Vec<Part>,
     listing: Listing,
 }
@@ -34,6 +36,16 @@ struct Part {
     columns: Vec<usize>,
     /// The columns that the names of its folders fill.
     constants: Vec<(usize, String)>,
+}
+
+impl Part {
+    fn reopen(&self, options: &ReadOptions, watch: &Watch) -> Result<Opened> {
+        let file = Reader::open(&self.path, options, &watch.silent())?;
+        if stamp(&self.path) != self.stamp || file.names.len() != self.columns.len() {
+            return Err(changed(&file.label));
+        }
+        Ok(file)
+    }
 }
 
 fn stamp(path: &Path) -> Option<(u64, SystemTime)> {
@@ -51,6 +63,7 @@ fn column_for(names: &mut Vec<String>, name: &str) -> usize {
 impl Parts {
     pub fn open(label: &str, listing: Listing, options: &ReadOptions, watch: &Watch) -> Result<(Vec<String>, Self)> {
         let (mut names, mut parts, mut first) = (Vec::new(), Vec::new(), None);
+        let mut types: Option<StoredTypes> = None;
         for path in &listing.files {
             watch.check()?;
             let (stamp, content) = (stamp(path), Content::open(path, watch)?);
@@ -59,7 +72,10 @@ impl Parts {
                 continue;
             }
             let file = Reader::of(content, options, watch)?;
-            let columns = file.names.iter().map(|name| column_for(&mut names, name)).collect();
+            let columns: Vec<usize> = file.names.iter().map(|name| column_for(&mut names, name)).collect();
+            if let Some(of_file) = file.reader.stored_types(columns.len()) {
+                types.get_or_insert_default().add(of_file, &columns);
+            }
             header::check_width(names.len(), label)?;
             parts.push(Part { path: path.clone(), stamp, columns, constants: Vec::new() });
             match &first {
@@ -81,7 +97,15 @@ impl Parts {
         let names = header::usable_names(&names, label, watch)?;
         Ok((
             names.clone(),
-            Self { label: label.to_owned(), width: names.len(), format: first.format, later_headers, parts, listing },
+            Self {
+                label: label.to_owned(),
+                width: names.len(),
+                format: first.format,
+                later_headers,
+                types,
+                parts,
+                listing,
+            },
         ))
     }
 
@@ -102,10 +126,7 @@ impl Parts {
             whole.column(column).is_untyped = false;
         }
         for part in &self.parts {
-            let file = Reader::open(&part.path, options, &watch.silent())?;
-            if stamp(&part.path) != part.stamp || file.names.len() != part.columns.len() {
-                return Err(changed(&file.label));
-            }
+            let file = part.reopen(options, watch)?;
             let moves: Vec<_> = part.columns.iter().copied().enumerate().filter(|(_, to)| is_wanted[*to]).collect();
             let constants = part.constants.iter().filter(|(column, _)| is_wanted[*column]);
             let constant = |(column, text): &(usize, String)| {
@@ -121,6 +142,30 @@ impl Parts {
             file.reader.with_grid(&own, watch, |grid| whole.append(grid, &moves, &constants, watch))?;
         }
         Ok(whole)
+    }
+
+    /// The stretches of all the files, which must be Parquet.
+    pub fn stored(&self, columns: &[usize], options: &ReadOptions, watch: &Watch) -> Result<StoredColumns> {
+        let no_stretches = |column: &usize| (!self.is_named_by_folders(*column)).then(Vec::new);
+        let mut whole: StoredColumns = columns.iter().map(no_stretches).collect();
+        for part in &self.parts {
+            let reader = part.reopen(options, watch)?.reader;
+            let Reader::Parquet(file) = &reader else { return Err(changed(&self.label)) };
+            let place_in_file = |column: &usize| part.columns.iter().position(|held| held == column);
+            let held: Vec<usize> = columns.iter().filter_map(place_in_file).collect();
+            let mut read = reader.stored(&held, watch)?.into_iter();
+            for (column, stretches) in columns.iter().zip(&mut whole) {
+                let of_file = place_in_file(column).and_then(|_| read.next()?);
+                if let Some(stretches) = stretches {
+                    stretches.extend(of_file.unwrap_or_else(|| vec![absent(file.rows())]));
+                }
+            }
+        }
+        Ok(whole)
+    }
+
+    pub fn is_named_by_folders(&self, column: usize) -> bool {
+        self.parts.iter().flat_map(|part| &part.constants).any(|(filled, _)| *filled == column)
     }
 
     /// Whether the folders give the column no values but true and false, as in `active=true`.

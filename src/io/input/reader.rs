@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use rayon::prelude::*;
+
 #[cfg(feature = "arrow")]
 use super::arrow::ArrowTable;
 use super::content::Content;
@@ -10,6 +12,7 @@ use super::grid::Grid;
 use super::header::LaterHeader;
 use super::options::{InputFormat, ReadOptions};
 use super::parquet::ParquetFile;
+use super::stored::{StoredColumns, StoredTypes};
 use super::{header, json, kind, workbook};
 use crate::base::error::Result;
 use crate::base::watch::Watch;
@@ -53,6 +56,34 @@ impl Reader {
             Self::Csv(file) => file.later_headers(),
             Self::Grid(grid) => &grid.later_headers,
             _ => &[],
+        }
+    }
+
+    pub(super) fn stored(&self, columns: &[usize], watch: &Watch) -> Result<StoredColumns> {
+        let stored = |column: &usize| match self {
+            Self::Parquet(file) => file.stored(*column, watch).map(Some),
+            #[cfg(feature = "arrow")]
+            Self::Arrow(table) => Ok(table.stored(*column)),
+            _ => Ok(None),
+        };
+        let columns: Vec<Result<_>> = columns.par_iter().map(stored).collect();
+        columns.into_iter().collect()
+    }
+
+    /// `None` if the format has no types to keep.
+    pub(super) fn stored_types(&self, width: usize) -> Option<StoredTypes> {
+        let columns = 0..width;
+        match self {
+            Self::Parquet(file) => Some(StoredTypes {
+                natures: columns.map(|column| Vec::from_iter(file.nature(column))).collect(),
+                metadata: file.metadata(),
+            }),
+            #[cfg(feature = "arrow")]
+            Self::Arrow(table) => Some(StoredTypes {
+                natures: columns.map(|column| Vec::from_iter(table.nature(column))).collect(),
+                metadata: table.metadata(),
+            }),
+            _ => None,
         }
     }
 

@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use super::fields::Style;
+use super::kinds::Typing;
 use super::parquet::Parquet;
 use super::table::Table;
 use super::{csv, json};
@@ -23,7 +24,8 @@ pub enum Format {
     Json,
     /// One object on each line.
     Jsonl,
-    /// Apache Parquet, with one type for each column. It is held in memory until the last row.
+    /// Apache Parquet, with one type for each column. Nothing is written before the last row, and until then a large
+    /// result waits in a temporary file.
     Parquet,
 }
 
@@ -72,13 +74,21 @@ impl<W: Write> RowWriter<W> {
         Self { out, buffer, style, state }
     }
 
+    /// Says how each column gets its type. `typings` is called only for a format that has types.
+    pub fn with_types(mut self, typings: impl FnOnce() -> Result<Vec<Box<dyn Typing>>>) -> Result<Self> {
+        if let State::Parquet(parquet) = &mut self.state {
+            parquet.typings = typings()?;
+        }
+        Ok(self)
+    }
+
     #[inline]
     pub fn write(&mut self, row: &[ValueRef]) -> Result<()> {
         let buffer = &mut self.buffer;
         match &mut self.state {
             State::Table(table) => table.push_row(buffer, row),
             State::Csv => csv::push_row(buffer, row, self.style),
-            State::Parquet(parquet) => parquet.push_row(row),
+            State::Parquet(parquet) => parquet.push_row(row)?,
             State::Json { keys, any_row } => {
                 buffer.extend_from_slice(if std::mem::replace(any_row, true) { b",\n" } else { b"[\n" });
                 keys.push_object(buffer, row, self.style);
@@ -95,7 +105,7 @@ impl<W: Write> RowWriter<W> {
         match &mut self.state {
             State::Table(table) => table.release(&mut self.buffer),
             State::Json { any_row, .. } => self.buffer.extend_from_slice(if *any_row { b"\n]\n" } else { b"[]\n" }),
-            State::Parquet(parquet) => parquet.release(&mut self.buffer)?,
+            State::Parquet(parquet) => parquet.finish(&mut self.out)?,
             State::Csv | State::Jsonl { .. } => {}
         }
         self.drain()?;

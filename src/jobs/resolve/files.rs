@@ -9,7 +9,9 @@ use crate::base::schema::{Schema, TableId};
 use crate::base::value::ValueRef;
 use crate::io::dataset::Home;
 use crate::io::input::{Edits, PerRow};
-use crate::io::output::{Format, RowWriter, Style};
+use crate::io::output::{Format, Holder, Kind, RowWriter, Style};
+use crate::io::typed::ColumnTyping;
+use crate::jobs::column_types::{Output, Types};
 
 /// A file name for each table, without its extension, that stays inside its folder.
 pub fn file_stems(schema: &Schema, tables: &[TableId]) -> Vec<String> {
@@ -29,6 +31,9 @@ impl Instance<'_> {
     }
 
     pub fn write_table(&self, table: TableId, format: Format, style: Style, out: &mut dyn Write) -> Result<()> {
+        if format == Format::Parquet {
+            return self.typed_table(table, Holder::Parquet)?.write_parquet(out, &self.dataset.watch);
+        }
         let home = self.dataset.homes.get(table.0).filter(|home| Self::is_copied(home, format, style));
         let (Some(Home::File(file)), ..=1) = (home, self.added_to(table).count()) else {
             let mut writer = RowWriter::new(out, format, &self.names(table), style);
@@ -89,6 +94,20 @@ impl Stack {
             tables.iter().map(|table| (*table, instance.names(*table).into_iter().map(&mut place).collect())).collect();
         let mut taken = Names::avoiding(names.iter().map(String::as_str));
         Self { names: leading.map(|(name, _)| taken.exact(name)).chain(names).collect(), is_numbered, tables }
+    }
+
+    /// A column keeps its type if that holds its values from every table.
+    pub fn typings(&self, instance: &Instance<'_>) -> Result<Vec<ColumnTyping>> {
+        let mut outputs = vec![Output::default(); self.names.len()];
+        if self.is_numbered {
+            outputs[0] = Output::computed(Kind::Integer);
+        }
+        for (table, positions) in &self.tables {
+            for (position, output) in positions.iter().zip(instance.outputs(*table)) {
+                outputs[*position] = Output::any_of([outputs[*position].clone(), output]);
+            }
+        }
+        outputs.iter().map(|output| instance.tracer().typing(output, Types::Kept)).collect()
     }
 
     pub fn write(

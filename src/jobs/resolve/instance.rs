@@ -8,12 +8,17 @@ use crate::base::column::Column;
 use crate::base::error::Result;
 use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::ValueRef;
+use crate::compiler::analysis::View;
 use crate::compiler::rules::Cleaning;
 use crate::engine::workspace::Loaded;
 use crate::io::dataset::Dataset;
+use crate::io::output::Kind;
 use crate::memory::resolution::CleanedClass;
 
 pub const CHANGE_COLUMNS: [&str; 8] = ["table", "row", "column", "old", "new", "rule", "votes", "tied"];
+/// Their types if nothing changes.
+pub const CHANGE_KINDS: [Kind; 8] =
+    [Kind::Text, Kind::Integer, Kind::Text, Kind::Text, Kind::Text, Kind::Text, Kind::Integer, Kind::Text];
 
 /// The data with each changeable column resolved.
 pub struct Instance<'a> {
@@ -26,8 +31,28 @@ pub struct Instance<'a> {
     pub(super) added: Vec<(TableId, Added)>,
     /// How many things the rows are, if the output shows that, and how many ties merging them broke.
     pub(super) counted: (Option<usize>, Option<usize>),
+    /// Where the columns of entities' merged records come from.
+    pub(super) merged_columns: BTreeMap<ColumnId, MergedColumn>,
+    /// The views of the rule file, through which columns keep their types.
+    pub(super) views: &'a [View],
     /// Each resolved column's class and slot.
     slots: BTreeMap<ColumnId, (usize, usize)>,
+}
+
+/// The position of a cell of the original data.
+#[derive(Clone, Copy)]
+pub struct Place {
+    pub column: ColumnId,
+    pub row: usize,
+}
+
+/// Where the cells of a column of merged records come from.
+#[derive(Default)]
+pub struct MergedColumn {
+    /// The columns of its name in the entity's tables. The id and the count of records have none.
+    pub shown: Vec<ColumnId>,
+    /// For each record. It is `None` if no table of the record has the column.
+    pub places: Vec<Option<Place>>,
 }
 
 /// A cell of the original data.
@@ -47,6 +72,7 @@ impl<'a> Origin<'a> {
 /// Where the values of one column of an instance come from.
 #[derive(Clone, Copy)]
 pub struct Provenance<'a> {
+    id: ColumnId,
     own: &'a Column,
     cleaned: Option<(&'a CleanedClass, usize)>,
     /// For merged records, the row whose value each row shows.
@@ -61,6 +87,14 @@ impl<'a> Provenance<'a> {
         let groups = &cleaned.cells.groups;
         let (slot, row) = groups.locate(cleaned.sources[groups.cell(slot, row) as usize]);
         Origin { column: &cleaned.cells.columns[slot], row }
+    }
+
+    /// The same cell, by its position.
+    pub fn place(&self, row: usize) -> Place {
+        let row = self.merged.map_or(row, |merged| merged[row] as usize);
+        let Some((cleaned, slot)) = self.cleaned else { return Place { column: self.id, row } };
+        let (column, row) = cleaned.cells.place(cleaned.sources[cleaned.cells.groups.cell(slot, row) as usize]);
+        Place { column, row }
     }
 
     /// The origin of a row's value, unless that is the row's own cell.
@@ -83,12 +117,15 @@ impl<'a> Instance<'a> {
             records: None,
             added: Vec::new(),
             counted: (None, None),
+            merged_columns: BTreeMap::new(),
+            views: &[],
         }
     }
 
     /// The column must be in the snapshot.
     pub fn provenance(&self, column: ColumnId) -> Provenance<'_> {
         Provenance {
+            id: column,
             own: self.loaded.snapshot.column(column),
             cleaned: self.slots.get(&column).map(|(class, slot)| (&self.classes[*class], *slot)),
             merged: self.records.as_ref().and_then(|records| records.merged.get(&column)).map(Vec::as_slice),
@@ -117,11 +154,13 @@ impl<'a> Instance<'a> {
 
     /// The columns of a table in which some value may differ from the original.
     pub(super) fn edited(&self, table: TableId) -> Vec<(ColumnId, Provenance<'_>)> {
-        let is_merged =
-            |column: &ColumnId| self.records.as_ref().is_some_and(|records| records.merged.contains_key(column));
-        let columns =
-            self.loaded.schema.columns(table).filter(|column| self.slots.contains_key(column) || is_merged(column));
+        let columns = self.loaded.schema.columns(table).filter(|column| self.is_edited(*column));
         columns.map(|column| (column, self.provenance(column))).collect()
+    }
+
+    pub(super) fn is_edited(&self, column: ColumnId) -> bool {
+        let is_merged = self.records.as_ref().is_some_and(|records| records.merged.contains_key(&column));
+        is_merged || self.slots.contains_key(&column)
     }
 
     pub(super) fn keeps(&self, table: TableId, row: usize) -> bool {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::instance::Instance;
+use super::instance::{Instance, MergedColumn};
 use crate::base::column::Column;
 use crate::base::error::Result;
 use crate::base::names::Names;
@@ -17,6 +17,7 @@ use crate::memory::resolution::{ClassCells, Grouper, Vote, entity_ids};
 pub struct Merged {
     pub table: Table,
     pub columns: Vec<Column>,
+    pub origins: Vec<MergedColumn>,
     /// How many votes on columns that the entity does not list were tied.
     pub ties: usize,
 }
@@ -35,6 +36,7 @@ pub fn merge(id: EntityId, instance: &Instance<'_>, grouper: &Grouper<'_>) -> Re
         }
     }
     let mut fields = vec![entity.id_field(schema), Field::new(RECORDS, Affinity::Integer)];
+    let mut merged_origins = vec![MergedColumn::default(), MergedColumn::default()];
     let mut names = Names::avoiding(fields.iter().map(|field| field.name.as_str()));
 
     let (mut alike, mut places): (Vec<Vec<ColumnId>>, BTreeMap<String, usize>) = Default::default();
@@ -62,13 +64,23 @@ pub fn merge(id: EntityId, instance: &Instance<'_>, grouper: &Grouper<'_>) -> Re
         let cells = cells.ranked_by(criteria, grouper.matching)?;
         let vote = Vote::count(cells, grouper.matching.missing);
         let (origins, mut merged) = (vote.sources(&vote.tie_breaks()), Column::default());
+        let provenance_in = |table| Some(instance.provenance(*sources.iter().find(|source| source.table == table)?));
+        let provenances: Vec<_> = entity.tables().into_iter().map(provenance_in).collect();
+        let mut winners = Vec::new();
         for (slot, row) in firsts.iter().map(|first| groups.locate(origins[*first as usize])) {
             let cells = &vote.cells.columns[slot];
             merged.push_spelled(cells.get(row), cells.spelling(row));
+            winners.push(provenances[slot].map(|provenance| provenance.place(row)));
         }
+        merged_origins.push(MergedColumn { shown: sources.clone(), places: winners });
         ties += vote.ties.len();
         columns.push(merged);
         fields.push(Field::new(&names.exact(&first.name), if is_mixed { Affinity::Text } else { first.affinity }));
     }
-    Ok(Merged { table: Table { rowid: None, ..Table::with_rowid(&entity.name, fields) }, columns, ties })
+    Ok(Merged {
+        table: Table { rowid: None, ..Table::with_rowid(&entity.name, fields) },
+        columns,
+        origins: merged_origins,
+        ties,
+    })
 }

@@ -1,6 +1,8 @@
 //! Cleaned data: one resolved instance, all of them in turn, or their number.
 
 mod files;
+#[cfg(feature = "arrow")]
+mod in_columns;
 mod instance;
 mod instances;
 mod merged;
@@ -9,12 +11,16 @@ mod results;
 mod selection;
 mod sqlite;
 mod target;
+mod typed;
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use self::files::Stack;
-use self::instance::{CHANGE_COLUMNS, Instance};
+#[cfg(feature = "arrow")]
+pub use self::in_columns::{InColumns, collect_all_columns, collect_columns};
+use self::instance::{CHANGE_COLUMNS, CHANGE_KINDS, Instance};
 use self::instances::Instances;
 use self::merged::{Merged, merge};
 use self::records::Records;
@@ -29,9 +35,11 @@ use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::ValueRef;
 use crate::base::words::counted;
+use crate::compiler::analysis::View;
 use crate::engine::workspace::{Loaded, Workspace};
 use crate::io::dataset::Dataset;
 use crate::io::output::{Destination, Format, Output};
+use crate::io::typed::ColumnTyping;
 use crate::memory::resolution::{Asks, Entities, Grouper, History, clean, entity_ids};
 
 pub fn collect(workspace: &mut Workspace, options: &ResolveOptions) -> Result<Cleaned> {
@@ -73,7 +81,11 @@ pub fn write_one(
     let mut loaded = load(workspace, &selection, target.writing(tables.len(), &to))?;
     let asks = Asks { any_rules: options.one_instance, reasons: changes.is_some() };
     let instance = one(&workspace.dataset, &mut loaded, &selection, asks)?;
-    let mut changes = changes.map(|to| to.open_rows(&CHANGE_COLUMNS.map(str::to_owned), inputs)).transpose()?;
+    let open_changes = |to| {
+        let writer = Destination::open_rows(to, &CHANGE_COLUMNS.map(str::to_owned), inputs)?;
+        writer.with_types(|| Ok(ColumnTyping::for_writer(CHANGE_KINDS.map(ColumnTyping::Plain).into())))
+    };
+    let mut changes = changes.map(open_changes).transpose()?;
     changes.iter_mut().try_for_each(|writer| instance.each_change(|row| writer.write(row)))?;
     let changes = changes.map(|writer| writer.finish()).transpose()?;
     // Nothing is put in place until everything is written.
@@ -101,7 +113,8 @@ pub fn write_all(
         return Err(Error::usage("all the cleanings make one stream of rows, not a database or a folder"));
     }
     let (listing, format) = (Listing::new(workspace, table)?, to.format());
-    let mut writer = to.open_rows(&listing.stack.names, inputs)?;
+    let writer = to.open_rows(&listing.stack.names, inputs)?;
+    let mut writer = writer.with_types(|| listing.typings().map(ColumnTyping::for_writer))?;
     listing.each_row(limit, format, |row| writer.write(row))?;
     writer.finish()?.finish().map(|()| listing.tell_of_the_rest(limit))
 }
@@ -112,6 +125,7 @@ struct Listing<'a> {
     loaded: Loaded,
     instances: Instances,
     stack: Stack,
+    views: Vec<View>,
 }
 
 impl<'a> Listing<'a> {
@@ -125,7 +139,13 @@ impl<'a> Listing<'a> {
         let (loaded, dataset) = (load(workspace, &selection, Writing::Whole)?, &workspace.dataset);
         let instances = Instances::new(dataset, &loaded)?;
         let stack = Stack::new(&Instance::new(dataset, &loaded, Vec::new()), &selection.tables, true);
-        Ok(Self { dataset, loaded, instances, stack })
+        Ok(Self { dataset, loaded, instances, stack, views: selection.views })
+    }
+
+    fn typings(&self) -> Result<Vec<ColumnTyping>> {
+        let mut instance = Instance::new(self.dataset, &self.loaded, Vec::new());
+        instance.views = &self.views;
+        self.stack.typings(&instance)
     }
 
     fn each_row(
@@ -168,10 +188,25 @@ fn load(workspace: &mut Workspace, selection: &Selection, writing: Writing) -> R
         Writing::Whole => false,
     };
     let whole: Vec<TableId> = written.into_iter().filter(|table| !is_copied(table)).collect();
+    // Parquet's columns go to Parquet without ever being values, unless ids or votes rest on them.
+    let reads_every_column = match selection.duplicates {
+        Duplicates::Keep => false,
+        Duplicates::Label => selection.entities.is_empty(),
+        Duplicates::Merge => true,
+    };
+    let mut passed_on = Vec::new();
+    if matches!(writing, Writing::Apart(Format::Parquet, _)) && !reads_every_column {
+        for table in dataset.schema.table_ids() {
+            let is_stored =
+                |column: &ColumnId| dataset.typed_file(table).is_some_and(|file| file.stores_in_parquet(column.index));
+            passed_on.extend(dataset.schema.columns(table).filter(is_stored));
+        }
+    }
     let loaded = workspace.load(|schema, analysis| -> Vec<ColumnId> {
         // An entity's id rests on every column of its rows.
         let linked = analysis.rules.tables().into_iter().filter(|_| selection.duplicates != Duplicates::Keep);
-        whole.iter().copied().chain(linked).flat_map(|table| schema.columns(table)).collect()
+        let columns = whole.iter().copied().chain(linked).flat_map(|table| schema.columns(table));
+        columns.filter(|column| !passed_on.contains(column)).collect()
     })?;
     for live in loaded.schema.derived(whole, Reach::Live) {
         let notice = Notice::new(NoticeKind::Outcome, format!("{live} is written as it was before cleaning"));
@@ -181,7 +216,7 @@ fn load(workspace: &mut Workspace, selection: &Selection, writing: Writing) -> R
 }
 
 /// The one instance that `resolve` gives. The merged records of entities are added to `loaded`.
-fn one<'a>(dataset: &'a Dataset, loaded: &'a mut Loaded, selection: &Selection, asks: Asks) -> Result<Instance<'a>> {
+fn one<'a>(dataset: &'a Dataset, loaded: &'a mut Loaded, selection: &'a Selection, asks: Asks) -> Result<Instance<'a>> {
     let (analysis, matching) = (&loaded.analysis, loaded.matching(dataset));
     let mut instance =
         Instance::new(dataset, loaded, clean(analysis, &matching, &analysis.changeable().collect(), asks)?);
@@ -209,12 +244,16 @@ fn one<'a>(dataset: &'a Dataset, loaded: &'a mut Loaded, selection: &Selection, 
     }
     let Instance { classes, records, added, counted, .. } = instance;
     drop(grouper);
-    for Merged { table, columns, .. } in merged {
+    let mut merged_columns = BTreeMap::new();
+    for Merged { table, columns, origins, .. } in merged {
         loaded.schema.tables.push(table);
-        let ids = loaded.schema.columns(TableId(loaded.schema.tables.len() - 1));
-        loaded.snapshot.columns.extend(ids.zip(columns.into_iter().map(Arc::new)));
+        let table = TableId(loaded.schema.tables.len() - 1);
+        loaded.snapshot.columns.extend(loaded.schema.columns(table).zip(columns.into_iter().map(Arc::new)));
+        merged_columns.extend(loaded.schema.columns(table).zip(origins));
     }
     let mut instance = Instance::new(dataset, loaded, classes);
     (instance.records, instance.added, instance.counted) = (records, added, counted);
+    instance.merged_columns = merged_columns;
+    instance.views = &selection.views;
     Ok(instance)
 }

@@ -5,6 +5,7 @@ use crate::base::error::{Error, Result};
 use crate::base::hint::{Setting, hint};
 use crate::base::schema::TableId;
 use crate::base::words::suggestion;
+use crate::compiler::analysis::{View, declare_views};
 use crate::compiler::rules::{EntityId, RuleId, RuleSet};
 use crate::engine::workspace::Workspace;
 
@@ -15,17 +16,25 @@ pub struct Selection {
     /// The entities whose rows are labelled or merged. If there are none, it goes by the `rules`.
     pub entities: Vec<EntityId>,
     pub rules: Vec<RuleId>,
+    pub views: Vec<View>,
 }
 
 impl Selection {
     pub fn new(Workspace { dataset, rules: file, .. }: &Workspace, options: &ResolveOptions) -> Result<Self> {
         let (schema, chosen) = (&dataset.schema, options.table.as_deref());
         let rules = file.bind(schema)?;
+        let views = declare_views(file, &mut schema.clone())?;
         let entity_called =
             |name: &str| EntityId::all(&rules.entities).find(|id| rules.entities[*id].name.eq_ignore_ascii_case(name));
         if let Some(entity) = chosen.and_then(entity_called) {
             let tables = vec![TableId(schema.tables.len())];
-            return Ok(Self { tables, duplicates: Duplicates::Merge, entities: vec![entity], rules: Vec::new() });
+            return Ok(Self {
+                tables,
+                duplicates: Duplicates::Merge,
+                entities: vec![entity],
+                rules: Vec::new(),
+                views,
+            });
         }
         let (named, others): (Vec<&String>, Vec<&String>) =
             options.entity_rules.iter().partition(|name| entity_called(name).is_some());
@@ -55,7 +64,7 @@ impl Selection {
             tables.retain(|table| !entities.iter().any(|entity| shows(entity, table)));
             tables.extend(merged);
         }
-        Ok(Self { tables, duplicates: options.duplicates, entities, rules: named_rules(&rules, &others)? })
+        Ok(Self { tables, duplicates: options.duplicates, entities, rules: named_rules(&rules, &others)?, views })
     }
 }
 

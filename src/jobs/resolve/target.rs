@@ -10,6 +10,7 @@ use crate::base::schema::TableId;
 use crate::io::file::refuse_address;
 use crate::io::input::{DATABASE_EXTENSIONS, has_extension};
 use crate::io::output::{Destination, Format, Output, PendingFile, Style};
+use crate::io::typed::ColumnTyping;
 
 pub enum Target {
     /// One file, or any stream.
@@ -85,7 +86,8 @@ impl Target {
             (Self::Stream, [only]) => Ok(vec![write(*only, to)?]),
             (Self::Stream, _) => {
                 let stack = Stack::new(instance, tables, false);
-                let mut writer = to.open_rows(&stack.names, inputs)?;
+                let writer = to.open_rows(&stack.names, inputs)?;
+                let mut writer = writer.with_types(|| stack.typings(instance).map(ColumnTyping::for_writer))?;
                 stack.write(instance, 1, format, |row| writer.write(row))?;
                 Ok(vec![writer.finish()?])
             }

@@ -1,80 +1,44 @@
-//! A caller's Arrow record batches. Only the columns that are asked for are converted.
+//! Turns Arrow's arrays into cells.
 
+#[cfg(feature = "arrow")]
+mod table;
 mod values;
 
 use std::ops::Range;
-use std::sync::Arc;
 
+use arrow_array::Array;
 use arrow_array::cast::AsArray;
 use arrow_array::types::Int64Type;
-use arrow_array::{Array, RecordBatch};
-use arrow_schema::{DataType, Field, SchemaRef};
+use arrow_schema::{DataType, Field};
 use foldhash::HashMap;
-use rayon::prelude::*;
 
+#[cfg(feature = "arrow")]
+pub use self::table::ArrowTable;
+pub use self::values::DATES_KEY;
 use self::values::{Cell, entry_of};
-use super::grid::{Grid, GridColumn};
-use super::parquet::values::{push, push_nested, remark_on_rounding};
-use super::room::Growth;
+use super::parquet::values::{push, push_nested};
+use super::stored::Nature;
 use crate::base::column::Column;
-use crate::base::error::{Error, Result};
 use crate::base::value::ValueRef;
-use crate::base::watch::Watch;
+use crate::io::arrays::{Described, value_type};
 
-const ROWS_PER_CHECK: usize = 1 << 12;
-
-#[derive(Debug, Clone)]
-pub struct ArrowTable {
-    pub name: String,
-    schema: SchemaRef,
-    batches: Arc<[RecordBatch]>,
+/// Each value by itself, before the column as a whole gets a type. Blank text is still text.
+pub fn cells_of(values: &Described) -> Column {
+    let mut converter = Converter::default();
+    converter.extend(&values.field, &values.array, 0..values.array.len());
+    converter.cells
 }
 
-impl ArrowTable {
-    pub fn new(name: &str, schema: SchemaRef, batches: Vec<RecordBatch>) -> Self {
-        Self { name: name.to_owned(), schema, batches: batches.into() }
+pub fn nature_of(field: &Field) -> Option<Nature> {
+    if field.dict_is_ordered() == Some(true) {
+        return Some(Nature::OrderedCategories);
     }
-
-    pub(super) fn label(&self) -> String {
-        format!("table `{}`", self.name)
-    }
-
-    /// The names of the columns, which every batch must have.
-    pub(super) fn names(&self) -> Result<Vec<String>> {
-        match self.batches.iter().position(|batch| batch.schema_ref().fields() != self.schema.fields()) {
-            Some(odd) => Err(Error::input(format!("batch {} of {} does not have its schema", odd + 1, self.label()))),
-            None => Ok(self.schema.fields().iter().map(|field| field.name().clone()).collect()),
-        }
-    }
-
-    /// The table, in which only these columns are filled.
-    pub(super) fn read(&self, columns: &[usize], watch: &Watch) -> Result<Grid> {
-        let rows = self.batches.iter().map(RecordBatch::num_rows).sum();
-        let mut grid = Grid::of_rows(&self.label(), rows, self.schema.fields().len());
-        watch.stage(&format!("reading {}", self.label()), columns.len() as u64);
-        let read: Vec<Result<GridColumn>> = columns.par_iter().map(|column| self.column(*column, watch)).collect();
-        for (column, read) in columns.iter().zip(read) {
-            *grid.column(*column) = read?;
-        }
-        Ok(grid)
-    }
-
-    fn column(&self, column: usize, watch: &Watch) -> Result<GridColumn> {
-        let (field, label, mut growth) = (self.schema.field(column), self.label(), Growth::default());
-        let mut converter = Converter::default();
-        for array in self.batches.iter().map(|batch| batch.column(column)) {
-            converter.first_rows.clear();
-            for start in (0..array.len()).step_by(ROWS_PER_CHECK) {
-                watch.check()?;
-                growth.reach(&label, converter.cells.footprint())?;
-                converter.extend(field, array, start..array.len().min(start + ROWS_PER_CHECK));
-            }
-        }
-        watch.advance(1);
-        let mut whole = GridColumn::whole(converter.cells);
-        whole.is_widened = true;
-        whole.remarks.extend(converter.rounded.map(|digits| remark_on_rounding(field.name(), &label, &digits)));
-        Ok(whole)
+    match value_type(field) {
+        DataType::Date32 | DataType::Date64 => Some(Nature::Dates),
+        DataType::Timestamp(..) if field.metadata().contains_key(DATES_KEY) => Some(Nature::Dates),
+        DataType::Timestamp(_, None) => Some(Nature::Timestamps),
+        DataType::Timestamp(_, Some(zone)) => Some(Nature::ZonedTimestamps { zone: Some(zone.to_string()) }),
+        _ => None,
     }
 }
 

@@ -4,14 +4,18 @@ use arrow_array::cast::AsArray;
 use arrow_array::types::*;
 use arrow_array::{Array, ArrayRef, downcast_dictionary_array, downcast_run_array};
 use arrow_schema::{DataType, Field, IntervalUnit, TimeUnit};
+use num_bigint::BigInt;
 use parquet::data_type::Decimal;
 use parquet::record::Field as Parquet;
 
-use crate::io::input::dates;
-use crate::io::input::parquet::schema::Meaning;
+use crate::io::input::dates::{self, NANOS_PER_DAY};
+use crate::io::input::parquet::schema::{Meaning, Sign, nanos_in_arrow};
 use crate::io::input::parquet::values::{interval, json, list, object, string};
 
 const MILLIS_PER_DAY: i64 = 86_400_000;
+
+/// A field of timestamps with this key in its metadata holds only midnights, which are read as dates.
+pub const DATES_KEY: &str = "resolq:dates";
 
 pub enum Cell {
     Single(Parquet, Meaning),
@@ -31,15 +35,6 @@ pub fn entry_of(array: &dyn Array, row: usize) -> Option<(&ArrayRef, usize)> {
             _ => None,
         },
         _ => None,
-    }
-}
-
-fn nanos_in(unit: &TimeUnit) -> i128 {
-    match unit {
-        TimeUnit::Second => 1_000_000_000,
-        TimeUnit::Millisecond => 1_000_000,
-        TimeUnit::Microsecond => 1000,
-        TimeUnit::Nanosecond => 1,
     }
 }
 
@@ -72,7 +67,7 @@ impl Cell {
             }
             _ => match entry_of(array, row) {
                 Some((entries, entry)) => Self::at(field, entries, entry),
-                None => extended(field, single(array, row), meaning(array.data_type())),
+                None => extended(field, single(array, row), Meaning::of_arrow_type(array.data_type())),
             },
         }
     }
@@ -85,29 +80,41 @@ impl Cell {
     }
 }
 
-fn meaning(kind: &DataType) -> Meaning {
-    match kind {
-        // The count is from 1970 in UTC, whatever zone it is shown in.
-        DataType::Timestamp(unit, _) => Meaning::Timestamp(nanos_in(unit)),
-        DataType::Time32(unit) | DataType::Time64(unit) | DataType::Duration(unit) => Meaning::Time(nanos_in(unit)),
-        _ => Meaning::Plain,
-    }
-}
-
 /// A stored value, under the extension type that its field may name.
 fn extended(field: &Field, stored: Parquet, meaning: Meaning) -> Cell {
     let is_duckdb = |name: &str| field.extension_type_metadata().is_some_and(|about| about.contains(&string(name)));
     match (field.extension_type_name(), stored) {
+        (None, Parquet::Long(count)) if field.metadata().contains_key(DATES_KEY) => match meaning {
+            Meaning::Timestamp(unit) if i128::from(count) * unit % NANOS_PER_DAY == 0 => {
+                Cell::Single(Parquet::Str(dates::date(i128::from(count) * unit / NANOS_PER_DAY)), Meaning::Plain)
+            }
+            _ => Cell::Single(Parquet::Long(count), meaning),
+        },
+        (Some("pandas.period"), stored) => Cell::Single(stored, Meaning::of_arrow(field)),
         (Some("arrow.uuid"), stored) => Cell::Single(stored, Meaning::Uuid),
         (Some("arrow.json"), stored) => Cell::Single(stored, Meaning::Json),
         (Some("arrow.bool8"), Parquet::Long(number)) => Cell::Single(Parquet::Bool(number != 0), meaning),
-        (Some("arrow.opaque"), Parquet::Bytes(bytes)) if is_duckdb("hugeint") || is_duckdb("uhugeint") => {
-            let sign = is_duckdb("uhugeint").then_some(0);
-            let big_endian = Vec::from_iter(sign.into_iter().chain(bytes.data().iter().rev().copied()));
-            Cell::Single(decimal(&big_endian, 39, 0), meaning)
+        (Some("arrow.opaque"), stored) if is_duckdb("hugeint") => Cell::Single(stored, Meaning::Int128(Sign::Signed)),
+        (Some("arrow.opaque"), stored) if is_duckdb("uhugeint") => {
+            Cell::Single(stored, Meaning::Int128(Sign::Unsigned))
+        }
+        (Some("arrow.opaque"), Parquet::Bytes(bytes)) if is_duckdb("bignum") || is_duckdb("varint") => {
+            Cell::Single(duckdb_bignum(bytes.data()), meaning)
         }
         (_, stored) => Cell::Single(stored, meaning),
     }
+}
+
+/// Three bytes of length come before the magnitude. All bits of a negative number are inverted, its first among them.
+fn duckdb_bignum(bytes: &[u8]) -> Parquet {
+    let Some(([first, _, _], stored)) = bytes.split_first_chunk() else { return Parquet::Bytes(bytes.to_vec().into()) };
+    let number = if first & 0x80 == 0 {
+        let magnitude: Vec<u8> = stored.iter().map(|byte| !byte).collect();
+        BigInt::from_bytes_be(num_bigint::Sign::Minus, &magnitude)
+    } else {
+        BigInt::from_bytes_be(num_bigint::Sign::Plus, stored)
+    };
+    decimal(&number.to_signed_bytes_be(), u8::MAX, 0)
 }
 
 fn decimal(big_endian: &[u8], precision: u8, scale: i8) -> Parquet {
@@ -167,7 +174,7 @@ fn single(array: &dyn Array, row: usize) -> Parquet {
         DataType::Interval(IntervalUnit::YearMonth) => Parquet::Str(interval(value!(IntervalYearMonthType), 0, 0)),
         DataType::Interval(IntervalUnit::DayTime) => {
             let span = value!(IntervalDayTimeType);
-            Parquet::Str(interval(0, span.days, i128::from(span.milliseconds) * nanos_in(&Millisecond)))
+            Parquet::Str(interval(0, span.days, i128::from(span.milliseconds) * nanos_in_arrow(&Millisecond)))
         }
         DataType::Interval(IntervalUnit::MonthDayNano) => {
             let span = value!(IntervalMonthDayNanoType);

@@ -1,68 +1,79 @@
-//! Finds durations. Parquet has no such type, so Arrow writes bare integers and keeps their unit in its own schema.
+//! The Arrow schema that Arrow's libraries store in a Parquet file. It tells what Parquet has no types for: durations,
+//! time zones, categories, periods and integers of 128 bits.
 
+use arrow_schema::{FieldRef, Fields};
 use base64::Engine;
-use parquet::basic::TimeUnit;
 use parquet::file::metadata::FileMetaData;
 
-const DURATION: usize = 18;
-const MOST_DEPTH: usize = 64;
+use super::schema::{Meaning, Sign};
+use crate::io::arrays::leaf_fields;
 
-/// For each leaf column, in order, the nanoseconds in one unit if it is a duration.
-pub fn durations(file: &FileMetaData) -> Option<Vec<Option<i128>>> {
-    let entry = file.key_value_metadata()?.iter().find(|entry| entry.key == "ARROW:schema")?;
-    let bytes = base64::engine::general_purpose::STANDARD.decode(entry.value.as_ref()?).ok()?;
-    // A marker and a length come before the message, which is a FlatBuffer.
-    let message = Flat(bytes.get(if bytes.starts_with(&[0xff; 4]) { 8 } else { 4 }..)?);
-    let schema = message.follow(message.slot(message.follow(0)?, 2)?)?;
-    let (mut leaves, count) = (Vec::new(), file.schema_descr().num_columns());
-    message.fields(schema, 1)?.into_iter().try_for_each(|field| message.leaves(field, 0, count, &mut leaves))?;
-    (leaves.len() == count).then_some(leaves)
+pub struct ArrowSchema {
+    pub fields: Fields,
+    /// One for each of the file's leaf columns.
+    pub leaves: Vec<ArrowLeaf>,
 }
 
-pub fn nanos_in(unit: &TimeUnit) -> i128 {
-    match unit {
-        TimeUnit::MILLIS => 1_000_000,
-        TimeUnit::MICROS => 1000,
-        TimeUnit::NANOS => 1,
-    }
+pub struct ArrowLeaf {
+    pub field: FieldRef,
+    pub meaning: Meaning,
 }
 
-struct Flat<'a>(&'a [u8]);
+/// An integer type of 128 bits, which Polars writes and Arrow's own libraries refuse.
+struct WideInteger {
+    sign: Sign,
+    /// Where the message stores the number of bits.
+    width_offset: usize,
+}
 
-impl Flat<'_> {
-    fn number(&self, at: usize, size: usize) -> Option<usize> {
-        Some(crate::io::input::number::little_endian(self.0.get(at..at.checked_add(size)?)?))
-    }
+impl ArrowSchema {
+    /// `None` if the file has none, or one that does not describe its columns.
+    pub fn of(file: &FileMetaData) -> Option<Self> {
+        let encoded = metadata_entry(file, parquet::arrow::ARROW_SCHEMA_META_KEY)?;
+        let bytes = base64::engine::general_purpose::STANDARD.decode(encoded).ok()?;
+        // A marker and a length come before the message.
+        let start = if bytes.starts_with(&[0xff; 4]) { 8 } else { 4 };
+        let mut message = bytes.get(start..)?.to_vec();
 
-    fn follow(&self, at: usize) -> Option<usize> {
-        at.checked_add(self.number(at, 4)?)
-    }
-
-    /// Where a table keeps its member of this number, unless that has its default value.
-    fn slot(&self, table: usize, member: usize) -> Option<usize> {
-        let layout = table.checked_add_signed(-(self.number(table, 4)? as i32 as isize))?;
-        let entry = Some(4 + 2 * member).filter(|entry| Some(*entry) < self.number(layout, 2))?;
-        self.number(layout + entry, 2).filter(|offset| *offset > 0).map(|offset| table + offset)
-    }
-
-    fn fields(&self, table: usize, member: usize) -> Option<Vec<usize>> {
-        let list = self.follow(self.slot(table, member)?)?;
-        (1..=self.number(list, 4)?).map(|nth| self.follow(list + 4 * nth)).collect()
-    }
-
-    fn leaves(&self, field: usize, depth: usize, most: usize, leaves: &mut Vec<Option<i128>>) -> Option<()> {
-        let children = self.fields(field, 5).unwrap_or_default();
-        if depth > MOST_DEPTH || leaves.len() > most {
-            return None;
-        } else if !children.is_empty() {
-            return children.into_iter().try_for_each(|child| self.leaves(child, depth + 1, most, leaves));
+        let mut wide_integers = Vec::new();
+        for field in schema_in(&message)?.fields()? {
+            find_wide_integers(field, &mut wide_integers);
         }
-        let nanos = || {
-            self.number(self.slot(field, 2)?, 1).filter(|kind| *kind == DURATION)?;
-            let unit = self.slot(self.follow(self.slot(field, 3)?)?, 0).map_or(Some(1), |at| self.number(at, 2))?;
-            [1_000_000_000, 1_000_000, 1000, 1].get(unit).copied()
+        // With 64 bits in their place, the rest of the schema can be read.
+        for wide in wide_integers.iter().flatten() {
+            message[wide.width_offset] = 64;
+        }
+        let fields = arrow_ipc::convert::try_fb_to_schema(schema_in(&message)?).ok()?.fields;
+
+        let leaf = |(field, wide): (FieldRef, Option<WideInteger>)| {
+            let meaning = wide.map_or_else(|| Meaning::of_arrow(&field), |wide| Meaning::Int128(wide.sign));
+            ArrowLeaf { field, meaning }
         };
-        leaves.push(nanos());
-        Some(())
+        let leaves: Vec<ArrowLeaf> = fields.iter().flat_map(leaf_fields).zip(wide_integers).map(leaf).collect();
+        let schema = file.schema_descr();
+        let fits = leaves.len() == schema.num_columns() && fields.len() == schema.root_schema().get_fields().len();
+        fits.then_some(Self { fields, leaves })
     }
+}
+
+pub fn metadata_entry<'f>(file: &'f FileMetaData, key: &str) -> Option<&'f str> {
+    file.key_value_metadata()?.iter().find(|entry| entry.key == key)?.value.as_deref()
+}
+
+fn schema_in(message: &[u8]) -> Option<arrow_ipc::Schema<'_>> {
+    arrow_ipc::root_as_message(message).ok()?.header_as_schema()
+}
+
+/// Adds an entry for each leaf.
+fn find_wide_integers(field: arrow_ipc::Field<'_>, found: &mut Vec<Option<WideInteger>>) {
+    if let Some(children) = field.children().filter(|children| !children.is_empty()) {
+        for child in children {
+            find_wide_integers(child, found);
+        }
+        return;
+    }
+    found.push(field.type_as_int().filter(|integer| integer.bitWidth() == 128).map(|integer| WideInteger {
+        sign: if integer.is_signed() { Sign::Signed } else { Sign::Unsigned },
+        width_offset: integer._tab.loc() + usize::from(integer._tab.vtable().get(arrow_ipc::Int::VT_BITWIDTH)),
+    }));
 }

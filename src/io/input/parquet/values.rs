@@ -5,8 +5,7 @@ use parquet::basic::TimeUnit;
 use parquet::data_type::Decimal;
 use parquet::record::Field;
 
-use super::arrow::nanos_in;
-use super::schema::Meaning;
+use super::schema::{Meaning, Sign, nanos_in};
 use crate::base::column::Column;
 use crate::base::hint::{Setting, hint};
 use crate::base::notice::{Notice, NoticeKind};
@@ -21,6 +20,10 @@ use crate::io::input::options::DecimalMark;
 pub fn push(cells: &mut Column, field: &Field, meaning: &Meaning) -> Option<String> {
     if let Some(text) = special(field, meaning) {
         cells.push(ValueRef::text(&text));
+        return None;
+    }
+    if let Some(digits) = wide_digits(field, meaning) {
+        push_decimal(cells, &digits);
         return None;
     }
     match field {
@@ -68,25 +71,44 @@ fn nanos(count: i64, unit: &TimeUnit) -> i128 {
 
 /// The text of a time, a UUID or a JSON document.
 fn special(field: &Field, meaning: &Meaning) -> Option<String> {
-    const JULIAN_DAY_OF_1970: i128 = 2_440_588;
     Some(match (field, meaning) {
         (Field::Long(count), Meaning::Timestamp(unit)) => dates::timestamp(i128::from(*count) * unit),
         (Field::Long(count), Meaning::Time(unit)) => dates::time(i128::from(*count) * unit),
         (Field::Bytes(bytes), Meaning::Uuid) => uuid(bytes.data()),
-        (Field::Bytes(bytes), Meaning::Int96) => {
-            let (time, day) = (bytes.data().first_chunk()?, bytes.data().last_chunk()?);
-            let day = i128::from(i32::from_le_bytes(*day)) - JULIAN_DAY_OF_1970;
-            dates::timestamp(day * NANOS_PER_DAY + i128::from(i64::from_le_bytes(*time)))
-        }
+        (Field::Long(count), Meaning::Period(frequency)) => frequency.spell(*count),
+        (Field::Bytes(bytes), Meaning::Int96) => dates::timestamp(int96_nanos(bytes.data())?),
         (Field::Bytes(bytes), Meaning::Interval) => {
-            let &[months, days, millis] = bytes.data().as_chunks().0 else { return None };
-            let time = nanos(u32::from_le_bytes(millis).into(), &TimeUnit::MILLIS);
-            interval(i32::from_le_bytes(months), i32::from_le_bytes(days), time)
+            let (months, days, nanos) = interval_parts(bytes.data())?;
+            interval(months, days, nanos.into())
         }
         (Field::Str(text), Meaning::Json) if text.trim_start().starts_with(['[', '{']) => {
             canonical(text.trim_start(), &|number| number).ok()?
         }
         _ => return moment(field),
+    })
+}
+
+/// The nanoseconds since 1970 began, from those of the day and then its Julian number.
+pub fn int96_nanos(bytes: &[u8]) -> Option<i128> {
+    const JULIAN_DAY_OF_1970: i128 = 2_440_588;
+    let time = i64::from_le_bytes(*bytes.first_chunk()?);
+    let day = i128::from(i32::from_le_bytes(*bytes.last_chunk()?)) - JULIAN_DAY_OF_1970;
+    Some(day * NANOS_PER_DAY + i128::from(time))
+}
+
+/// The months, days and nanoseconds of an INTERVAL.
+pub fn interval_parts(bytes: &[u8]) -> Option<(i32, i32, i64)> {
+    let &[months, days, millis] = bytes.as_chunks().0 else { return None };
+    Some((i32::from_le_bytes(months), i32::from_le_bytes(days), i64::from(u32::from_le_bytes(millis)) * 1_000_000))
+}
+
+/// The digits of an integer of 128 bits.
+fn wide_digits(field: &Field, meaning: &Meaning) -> Option<String> {
+    let (Field::Bytes(bytes), Meaning::Int128(sign)) = (field, meaning) else { return None };
+    let bytes = bytes.data().try_into().ok()?;
+    Some(match sign {
+        Sign::Signed => i128::from_le_bytes(bytes).to_string(),
+        Sign::Unsigned => u128::from_le_bytes(bytes).to_string(),
     })
 }
 
@@ -160,6 +182,9 @@ pub fn list(items: impl Iterator<Item = String>) -> String {
 pub fn json(field: &Field, meaning: &Meaning) -> String {
     if let Some(text) = special(field, meaning) {
         return string(&text);
+    }
+    if let Some(digits) = wide_digits(field, meaning) {
+        return digits;
     }
     match field {
         Field::Str(text) => string(text),

@@ -144,6 +144,10 @@ fn dates_in_two_forms(
     similarity: &Similarity,
     matching: &Matching<'_>,
 ) -> Option<Notice> {
+    // Where Parquet or a frame declares dates and timestamps, equal moments match.
+    if columns.iter().all(|column| matching.schema.field(*column).moments.is_some()) {
+        return None;
+    }
     // For each form: how many values have it, and the first of them with its column.
     let mut forms: BTreeMap<String, (usize, ValueRef<'_>, ColumnId)> = BTreeMap::new();
     for column in columns.iter().copied() {
