@@ -40,10 +40,17 @@ impl CompensatedSum {
         i64::try_from(self.integers).is_err() || !self.as_real().is_finite()
     }
 
-    fn value(self) -> Value {
+    pub fn value(self) -> ValueRef<'static> {
         match i64::try_from(self.integers) {
-            Ok(integer) if !self.is_real => Value::Integer(integer),
-            _ => Value::Real(self.as_real()),
+            Ok(integer) if !self.is_real => ValueRef::Integer(integer),
+            _ => ValueRef::Real(self.as_real()),
+        }
+    }
+
+    /// The sum as one real, such as a step of SQL would hand on to the next.
+    pub fn round(&mut self) {
+        if self.is_real && !self.overflows() {
+            *self = Self { integers: 0, reals: self.as_real(), rounding_error: 0.0, is_real: true };
         }
     }
 }
@@ -108,7 +115,7 @@ impl Accumulator {
     pub fn value(&self, function: Aggregate) -> Value {
         match function {
             Aggregate::Count => Value::Integer(self.count.cast_signed()),
-            Aggregate::Sum if !self.is_empty() => self.sum.value(),
+            Aggregate::Sum if !self.is_empty() => self.sum.value().owned(),
             Aggregate::Avg if !self.is_empty() => Value::Real(self.sum.as_real() / self.count as f64),
             _ => self.extreme.clone().unwrap_or(Value::Null),
         }

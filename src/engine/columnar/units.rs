@@ -105,6 +105,8 @@ fn outcomes(unit: &[PlacedVersion<'_>], aggregate: usize, function: Aggregate) -
         for version in versions {
             outcome.absorb(function, &version.totals.accumulators[aggregate]);
         }
+        // The SQL that this is a twin of adds up each choice in a step of its own. So the last digits agree.
+        outcome.sum.round();
         outcomes.push(outcome);
     }
     if outcomes.len() < unit[0].outcomes as usize {
@@ -121,8 +123,10 @@ fn ends_of(certain: &CertainPart, units: &[Unit]) -> Option<[Value; 2]> {
         let value = certain.accumulator.value(certain.function);
         return Some([value.clone(), value]);
     }
+    let mut certain_values = certain.accumulator.clone();
+    certain_values.sum.round();
     let Extremes { ends: [least, greatest], may_be_empty, overflows } =
-        Extremes::of(certain.function, &certain.accumulator, units);
+        Extremes::of(certain.function, &certain_values, units);
     if overflows {
         return None;
     }

@@ -43,7 +43,7 @@ impl Extremes {
             Aggregate::Count | Aggregate::Sum => End::BOTH.map(|end| {
                 let total = extreme_total(function, certain, units, end);
                 overflows |= total.sum.overflows();
-                total.value(Aggregate::Sum)
+                total.value(function)
             }),
             Aggregate::Avg => End::BOTH.map(|end| extreme_average(certain, units, end)),
             Aggregate::Min => [boldest(function, certain, units), mildest(function, certain, units)],
@@ -56,29 +56,24 @@ impl Extremes {
     }
 }
 
-/// Adds up the count or the sum of each unit's least outcome, or of its greatest.
+/// Adds up each unit's outcome with the least count or sum, or with the greatest.
 fn extreme_total(function: Aggregate, certain: &Accumulator, units: &[Unit], end: End) -> Accumulator {
-    /// An outcome without values adds 0, and comes just before one whose values add up to 0.
-    fn contribution(value: &Value) -> (ValueRef<'_>, bool) {
-        match value {
-            Value::Null => (ValueRef::Integer(0), false),
-            value => (value.borrowed(), true),
-        }
-    }
-    let by_contribution = |first: &Value, second: &Value| contribution(first).cmp(&contribution(second));
-    let value_of = |outcome: &Accumulator| outcome.value(function);
+    // An outcome without values adds 0, and comes just before one whose values add up to 0.
+    let contribution = |outcome: &Accumulator| match function {
+        Aggregate::Count => (ValueRef::Integer(outcome.count.cast_signed()), !outcome.is_empty()),
+        _ => (outcome.sum.value(), !outcome.is_empty()),
+    };
+    let by_contribution = |first: &&Accumulator, second: &&Accumulator| contribution(first).cmp(&contribution(second));
 
-    let mut total = Accumulator::of(Aggregate::Sum, [value_of(certain).borrowed()]);
-    for unit in units {
-        if let Some(value) = end.pick(unit.iter().map(value_of), by_contribution) {
-            total.add(Aggregate::Sum, value.borrowed());
-        }
+    let mut total = certain.clone();
+    for outcome in units.iter().filter_map(|unit| end.pick(unit.iter(), by_contribution)) {
+        total.absorb(function, outcome);
     }
     // A sum of nothing is NULL, so one unit must add something. Of "nothing or 5" and "nothing or 3", the least is 3.
-    if total.is_empty() {
+    if function == Aggregate::Sum && total.is_empty() {
         let with_values = units.iter().flatten().filter(|outcome| !outcome.is_empty());
-        if let Some(value) = end.pick(with_values.map(value_of), by_contribution) {
-            total.add(Aggregate::Sum, value.borrowed());
+        if let Some(outcome) = end.pick(with_values, by_contribution) {
+            total.absorb(function, outcome);
         }
     }
     total

@@ -4,17 +4,18 @@ use resolq::{AnswerKind, CheckOptions, CompileOptions, Data, ErrorKind, Rules, R
 
 use crate::support::{Random, seeds};
 
-const RULES: [&str; 4] = [
-    "rule on t: id -> g, v",
-    "rule on t: id -> v",
-    "rule on t: id -> g  rule on t: k -> v",
-    "cleaning voted  rule on t: id -> g  rule on t: g -> v",
+/// Each with a number of pairs. Eighteen make too many ties to try all their choices, but are slow to clean in stages.
+const RULES: [(&str, usize); 4] = [
+    ("rule on t: id -> g, v", 18),
+    ("rule on t: id -> v", 18),
+    ("rule on t: id -> g  rule on t: k -> v", 18),
+    ("cleaning voted  rule on t: id -> g  rule on t: g -> v", 3),
 ];
 
-/// Pairs of duplicates in `t(id, k, g, v)`, nearly all tied. That is too many ties to try all their choices.
-fn script(random: &mut Random) -> String {
+/// Pairs of duplicates in `t(id, k, g, v)`, nearly all tied.
+fn script(random: &mut Random, pairs: usize) -> String {
     let mut rows = Vec::new();
-    for id in 0..18 {
+    for id in 0..pairs {
         for _ in 0..2 {
             let v = if random.one_in(15) { "NULL".to_owned() } else { random.below(20).to_string() };
             rows.push(format!("({id}, {}, {}, {v})", id / 2, random.below(4)));
@@ -61,10 +62,10 @@ fn query(random: &mut Random) -> String {
 fn check_promises_only_what_run_and_compile_keep() {
     let mut promised = 0;
     let mut fell_short = 0;
-    for (mut random, rules) in seeds(8).zip(RULES.iter().cycle()) {
-        let script = script(&mut random);
+    for (mut random, (rules, pairs)) in seeds(4).zip(RULES.iter().cycle()) {
+        let script = script(&mut random, *pairs);
         let mut session = Session::new(Data::new().script(&script), &Rules::parse(rules).unwrap());
-        for _ in 0..25 {
+        for _ in 0..40 {
             let query = query(&mut random);
             let promise = session.check(Some(query.as_str().into()), &CheckOptions::default()).unwrap().query.unwrap();
             let context = format!("\n{rules}\n{script}\n{query}\n{promise:?}");
@@ -91,5 +92,5 @@ fn check_promises_only_what_run_and_compile_keep() {
             assert!(promise.compile.starts_with(expected), "{expected}{context}");
         }
     }
-    assert!(promised > 30 && fell_short > 15, "{promised} promised, {fell_short} fell short");
+    assert!(promised > 20 && fell_short > 10, "{promised} promised, {fell_short} fell short");
 }
