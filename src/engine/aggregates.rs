@@ -17,7 +17,7 @@ use crate::base::value::ValueRef;
 use crate::compiler::analysis::{RangePlan, Route};
 use crate::compiler::query::{Grouping, Select, Term};
 use crate::compiler::sql::Statement;
-use crate::compiler::strategy::Wanted;
+use crate::compiler::strategy::AnswersWanted;
 use crate::memory::sat::Formula;
 
 /// The groups that an aggregate query may have, and the rows that they give.
@@ -83,13 +83,13 @@ impl<'r> GroupRanges<'r> {
         })
     }
 
-    pub(super) fn decide(self, wanted: Wanted) -> Result<Decided> {
+    pub(super) fn decide(self, wanted: AnswersWanted) -> Result<Decided> {
         if self.range_plan().is_some_and(|plan| !plan.decides_rows()) {
             let lineages = self.lineages(|answer| !self.is_sure[answer])?;
             return Candidates { answers: self.answers, lineages }.decide(self.context, wanted);
         }
         let verdict = |is_sure: &bool| if *is_sure { Verdict::Certain } else { Verdict::Possible };
-        let leaves_rows_out = wanted != Wanted::Possible && self.is_sure.contains(&false);
+        let leaves_rows_out = wanted != AnswersWanted::Possible && self.is_sure.contains(&false);
         Ok(Decided {
             verdicts: self.is_sure.iter().map(verdict).collect(),
             answers: self.answers,

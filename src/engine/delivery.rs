@@ -67,13 +67,13 @@ fn deliver_in_order(
     if answers.all.width() > names.len() {
         names.push("undecided".to_owned());
     }
-    let mut contents: Vec<Content> = (0..names.len()).map(Content::Column).collect();
+    let mut contents: Vec<ColumnContent> = (0..names.len()).map(ColumnContent::Column).collect();
     if kind == AnswerKind::All {
         names.push("certainty".to_owned());
-        contents.push(Content::Certainty);
+        contents.push(ColumnContent::Certainty);
     }
 
-    let column = |(name, content): (&String, Content)| MemoryColumn {
+    let column = |(name, content): (&String, ColumnContent)| MemoryColumn {
         name: name.clone(),
         affinity: Affinity::Any,
         cells: Arc::new(AnswerColumn { answers: answers.clone(), content }),
@@ -91,10 +91,10 @@ fn deliver_in_order(
 
 struct AnswerColumn {
     answers: Arc<KeptAnswers>,
-    content: Content,
+    content: ColumnContent,
 }
 
-enum Content {
+enum ColumnContent {
     /// The answers' column at this position.
     Column(usize),
     Certainty,
@@ -104,8 +104,8 @@ impl Cells for AnswerColumn {
     fn get(&self, row: usize) -> ValueRef<'_> {
         let (position, verdict) = self.answers.kept[row];
         match self.content {
-            Content::Column(column) => self.answers.all.get(position, column),
-            Content::Certainty => verdict.word(),
+            ColumnContent::Column(column) => self.answers.all.get(position, column),
+            ColumnContent::Certainty => verdict.word(),
         }
     }
 }

@@ -16,7 +16,7 @@ use crate::base::names::Names;
 use crate::base::notice::Notice;
 use crate::base::value::ValueRef;
 use crate::compiler::compile::Problem;
-use crate::compiler::strategy::{RouteMethod, Wanted};
+use crate::compiler::strategy::{AnswersWanted, RouteMethod};
 use crate::io::dataset::Dataset;
 
 /// Passes on what binding the query remarked, and shows SQLite the files. It comes before any provider.
@@ -91,7 +91,7 @@ impl<'s> PreparedQuery<'s> {
         }
         match &self.case_answers {
             Some(answers) => cells::answer_from_cases(context, answers, sink),
-            None => self.follow_route(Wanted::Cells, AnswerKind::Certain, sink),
+            None => self.follow_route(AnswersWanted::Cells, AnswerKind::Certain, sink),
         }
     }
 
@@ -100,7 +100,7 @@ impl<'s> PreparedQuery<'s> {
         if let Some(answers) = &self.case_answers {
             return answers.deliver(&self.context, kind, sink);
         }
-        let wanted = if kind == AnswerKind::Certain { Wanted::Certain } else { Wanted::Possible };
+        let wanted = if kind == AnswerKind::Certain { AnswersWanted::Certain } else { AnswersWanted::Possible };
         self.follow_route(wanted, kind, sink)
     }
 
@@ -109,7 +109,7 @@ impl<'s> PreparedQuery<'s> {
         self.context.journal.report(&self.context.strategy)
     }
 
-    fn follow_route(&self, wanted: Wanted, kind: AnswerKind, sink: AnswerSink<'_>) -> Result<Option<Notice>> {
+    fn follow_route(&self, wanted: AnswersWanted, kind: AnswerKind, sink: AnswerSink<'_>) -> Result<Option<Notice>> {
         let context = &self.context;
         context.dataset.watch.stage("running the query", 0);
         let mut last_reason = String::new();
@@ -126,7 +126,7 @@ impl<'s> PreparedQuery<'s> {
 fn attempt(
     context: &QueryContext<'_>,
     method: RouteMethod,
-    wanted: Wanted,
+    wanted: AnswersWanted,
     kind: AnswerKind,
     sink: AnswerSink<'_>,
 ) -> Result<Attempt<LostRows>> {

@@ -8,7 +8,7 @@ use crate::base::error::{Error, Result};
 use crate::base::hint::{Piece, Setting, hint};
 use crate::base::watch::Watch;
 use crate::base::words::counted;
-use crate::compiler::strategy::Wanted;
+use crate::compiler::strategy::AnswersWanted;
 use crate::memory::sat::{Decider, Formula, Formulas, GaveUp};
 
 /// The rows that may be answers, each with the formula for the cleanings in which it is one.
@@ -46,7 +46,7 @@ impl Candidates {
         Ok(Self { answers, lineages })
     }
 
-    pub fn decide(self, context: &QueryContext<'_>, wanted: Wanted) -> Result<Decided> {
+    pub fn decide(self, context: &QueryContext<'_>, wanted: AnswersWanted) -> Result<Decided> {
         let watch = &context.dataset.watch;
         let formulas = context.formulas.lock();
         let to_search = self.lineages.iter().filter(|lineage| **lineage != Formula::ALWAYS).count();
@@ -79,7 +79,7 @@ impl Candidates {
 struct Searcher<'a> {
     watch: &'a Watch,
     formulas: &'a Formulas,
-    wanted: Wanted,
+    wanted: AnswersWanted,
     decider: Decider,
     /// If possible answers are not wanted, it takes only one to know that rows were lost, and a short look must do.
     brief_decider: Decider,
@@ -87,7 +87,7 @@ struct Searcher<'a> {
 }
 
 impl<'a> Searcher<'a> {
-    fn new(watch: &'a Watch, formulas: &'a Formulas, wanted: Wanted) -> Self {
+    fn new(watch: &'a Watch, formulas: &'a Formulas, wanted: AnswersWanted) -> Self {
         let decider = Decider::new(watch);
         Self { watch, formulas, wanted, decider, brief_decider: Decider::brief(watch), lost: LostRows::None }
     }
@@ -100,7 +100,7 @@ impl<'a> Searcher<'a> {
         if self.decider.is_certain(self.formulas, lineage)? {
             return Ok(Verdict::Certain);
         }
-        if self.wanted == Wanted::Possible {
+        if self.wanted == AnswersWanted::Possible {
             let is_possible = self.decider.is_possible(self.formulas, lineage)?;
             return Ok(if is_possible { Verdict::Possible } else { Verdict::Impossible });
         }

@@ -13,7 +13,7 @@ use crate::compiler::analysis::{Analysis, Part, Route, Stage};
 use crate::compiler::compile::Problem;
 use crate::compiler::plan::check_stages;
 use crate::compiler::rules::{EntityId, Rule, RuleSet};
-use crate::compiler::strategy::{Strategy, Wanted};
+use crate::compiler::strategy::{AnswersWanted, Strategy};
 use crate::engine::workspace::{Loaded, Workspace};
 use crate::memory::join::UNLINKED;
 use crate::memory::resolution::{Entities, Grouper, Matching, is_exact};
@@ -196,7 +196,7 @@ fn query(problem: &Problem) -> QueryReport {
         kind: Route::query_kind(query, &strategy.ties, schema),
         route: strategy.route.name(),
         method: strategy.route.description(),
-        steps: strategy.method_names(Wanted::Certain),
+        steps: strategy.method_names(AnswersWanted::Certain),
         run: guarantee.text,
         is_always_exact: guarantee.is_always_exact,
         compile: promise_of_compile(problem, &strategy),

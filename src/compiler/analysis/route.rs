@@ -85,7 +85,8 @@ impl Route {
         }
     }
 
-    /// The name that output gives it. `tie-free` is a released word: SQL answers such a query only on data without ties.
+    /// The name that output gives it. `tie-free` is a released word: SQL answers such a query only on data without
+    /// ties.
     pub fn name(&self) -> &'static str {
         match self {
             Self::Plain => "plain",

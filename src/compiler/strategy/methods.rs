@@ -2,7 +2,7 @@
 
 /// Which answers a run wants.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Wanted {
+pub enum AnswersWanted {
     Certain,
     /// The possible ones, each with whether it is certain.
     Possible,

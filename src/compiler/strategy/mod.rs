@@ -13,7 +13,7 @@
 mod guarantee;
 mod methods;
 
-pub use self::methods::{CaseMethod, RouteMethod, Wanted};
+pub use self::methods::{AnswersWanted, CaseMethod, RouteMethod};
 use crate::base::schema::Schema;
 use crate::compiler::analysis::{Analysis, RangePlan, Route, Ties};
 use crate::compiler::query::Query;
@@ -64,12 +64,12 @@ impl Strategy {
     }
 
     /// The methods to try, in order, if the query goes by its route. The last never declines.
-    pub fn route_methods(&self, wanted: Wanted) -> Vec<RouteMethod> {
+    pub fn route_methods(&self, wanted: AnswersWanted) -> Vec<RouteMethod> {
         match (&self.route, wanted) {
-            (_, Wanted::Cells) if self.can_have_undecided_cells => vec![RouteMethod::Cells],
+            (_, AnswersWanted::Cells) if self.can_have_undecided_cells => vec![RouteMethod::Cells],
             (Route::Plain, _) => vec![RouteMethod::Direct],
             _ if self.is_aggregate => vec![RouteMethod::Ranges],
-            (_, Wanted::Possible) => vec![RouteMethod::Search],
+            (_, AnswersWanted::Possible) => vec![RouteMethod::Search],
             (Route::Rewrite | Route::Keys(_), _) => vec![RouteMethod::Rewriting],
             _ if self.may_skip_search => vec![RouteMethod::RewritingWithKey, RouteMethod::Search],
             _ => vec![RouteMethod::Search],
@@ -77,7 +77,7 @@ impl Strategy {
     }
 
     /// The names of all the methods that `run` may try, in order.
-    pub fn method_names(&self, wanted: Wanted) -> Vec<&'static str> {
+    pub fn method_names(&self, wanted: AnswersWanted) -> Vec<&'static str> {
         if self.cases_because.is_some() {
             CaseMethod::IN_ORDER.map(CaseMethod::name).to_vec()
         } else {

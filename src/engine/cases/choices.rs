@@ -1,7 +1,7 @@
 //! Runs a query once for each choice of the ties that reach it.
 //!
-//! The statement asks for a tie's winner when it reads it. The ties asked for so far form a path in a tree of decisions,
-//! which is walked depth first. A tie that no run asks for cannot change the result.
+//! The statement asks for a tie's winner when it reads it. The ties asked for so far form a path in a tree of
+//! decisions, which is walked depth first. A tie that no run asks for cannot change the result.
 //!
 //! Take `SELECT AVG(age) FROM people WHERE city = 'Oslo'`, where Bo's city and his age are both tied:
 //!
@@ -111,11 +111,11 @@ pub fn try_each(
 struct Fork {
     tie: TieId,
     /// The winners that can go with the choices before it.
-    branches: Vec<Branch>,
+    branches: Vec<ForkBranch>,
     taken: usize,
 }
 
-struct Branch {
+struct ForkBranch {
     winner: Value,
     /// The formula for the tie falling to it.
     choice: Formula,
@@ -158,7 +158,7 @@ impl ChoicePath {
     }
 
     /// `None` if the job must stop.
-    fn branches(&self, (class, group): TieId) -> Option<Vec<Branch>> {
+    fn branches(&self, (class, group): TieId) -> Option<Vec<ForkBranch>> {
         let winners = self.winners.of(class, group);
         let winner_count = winners.len() as u32;
         let mut formulas = self.formulas.lock();
@@ -172,7 +172,7 @@ impl ChoicePath {
                     continue;
                 }
             }
-            branches.push(Branch { winner: winner.owned(), choice });
+            branches.push(ForkBranch { winner: winner.owned(), choice });
         }
         Some(branches)
     }

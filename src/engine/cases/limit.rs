@@ -197,13 +197,13 @@ impl LimitCounter<'_> {
 }
 
 #[derive(Clone, Copy)]
-enum Placing {
+enum RowPlacing {
     Earliest,
     Latest,
 }
 
 /// The values within a row's bounds that put it first, or last.
-fn placed<'r>(select: &OrderedSelect, row: &'r BoundedRow, placing: Placing) -> Vec<ValueRef<'r>> {
+fn placed<'r>(select: &OrderedSelect, row: &'r BoundedRow, placing: RowPlacing) -> Vec<ValueRef<'r>> {
     let mut values = vec![ValueRef::Null; row.values.len()];
     for (output, order) in select.full_order() {
         let bounds = &row.values[output];
@@ -211,8 +211,8 @@ fn placed<'r>(select: &OrderedSelect, row: &'r BoundedRow, placing: Placing) -> 
         let choices = bounds.ends().into_iter().chain(null);
         let by_order = |first: &ValueRef<'_>, second: &ValueRef<'_>| order.compare(*first, *second);
         let chosen = match placing {
-            Placing::Earliest => choices.min_by(by_order),
-            Placing::Latest => choices.max_by(by_order),
+            RowPlacing::Earliest => choices.min_by(by_order),
+            RowPlacing::Latest => choices.max_by(by_order),
         };
         values[output] = chosen.unwrap_or(ValueRef::Null);
     }
@@ -230,9 +230,9 @@ fn lineages_by_places(
     formulas: &mut Formulas,
     decider: &mut Decider,
 ) -> Vec<Formula> {
-    let mut all_at_earliest: Vec<_> = rows.iter().map(|row| placed(select, row, Placing::Earliest)).collect();
+    let mut all_at_earliest: Vec<_> = rows.iter().map(|row| placed(select, row, RowPlacing::Earliest)).collect();
     let certain_rows = rows.iter().filter(|row| decider.is_certain(formulas, row.lineage).unwrap_or(false));
-    let mut certain_at_latest: Vec<_> = certain_rows.map(|row| placed(select, row, Placing::Latest)).collect();
+    let mut certain_at_latest: Vec<_> = certain_rows.map(|row| placed(select, row, RowPlacing::Latest)).collect();
     all_at_earliest.sort_by(|first, second| compare(select, first, second));
     certain_at_latest.sort_by(|first, second| compare(select, first, second));
 
@@ -252,8 +252,8 @@ fn lineages_by_places(
 
     let mut lineages = Vec::new();
     for row in rows {
-        let at_earliest = placed(select, row, Placing::Earliest);
-        let at_latest = placed(select, row, Placing::Latest);
+        let at_earliest = placed(select, row, RowPlacing::Earliest);
+        let at_latest = placed(select, row, RowPlacing::Latest);
         let earliest = certain_at_latest.partition_point(|other| compare(select, other, &at_earliest).is_lt()) as u64;
         // The row itself is among those that this counts.
         let latest = all_at_earliest.partition_point(|other| compare(select, other, &at_latest).is_le()) as u64 - 1;

@@ -3,8 +3,9 @@
 //! If few ties reach the query, `choices` runs it once for each choice of their winners. Otherwise `listing` lists its
 //! rows with their lineages, and tries or bounds its groups one by one, and `limit` applies the LIMIT to those.
 //!
-//! Either way the result is a list of rows, each with the bounds of its values and a lineage. Whatever bounds leave open
-//! becomes an unknown in that lineage, so a row is never called certain on a guess. The solver then gives the verdicts.
+//! Either way the result is a list of rows, each with the bounds of its values and a lineage. Whatever bounds leave
+//! open becomes an unknown in that lineage, so a row is never called certain on a guess. The solver then gives the
+//! verdicts.
 
 mod choices;
 mod cutoff;
@@ -35,7 +36,7 @@ use crate::base::notice::{Notice, NoticeKind};
 use crate::base::value::{Value, ValueRef};
 use crate::compiler::plan::PICKED;
 use crate::compiler::query::Query;
-use crate::compiler::strategy::{CaseMethod, Wanted};
+use crate::compiler::strategy::{AnswersWanted, CaseMethod};
 use crate::io::dataset::Doing;
 use crate::memory::sat::Formula;
 
@@ -195,7 +196,7 @@ fn decide(context: &QueryContext<'_>, select: &OrderedSelect, mut rows: Vec<Boun
     let lineages: Vec<Formula> =
         lineages_by_answer.into_iter().map(|alternatives| context.formulas.lock().any(alternatives)).collect();
     let candidates = Candidates { answers, lineages: lineages.clone() };
-    let Decided { answers, verdicts, .. } = candidates.decide(context, Wanted::Possible)?;
+    let Decided { answers, verdicts, .. } = candidates.decide(context, AnswersWanted::Possible)?;
 
     let mut shortfalls = Vec::new();
     if loose_answers.iter().any(|answer| verdicts[*answer].is_among(AnswerKind::Possible)) {

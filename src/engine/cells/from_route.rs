@@ -8,12 +8,12 @@ use std::collections::BTreeSet;
 
 use super::marked::{MarkedSelect, signature};
 use super::merge::{Merger, Together, group_by};
-use super::possible::PossibleValues;
+use super::possible::OutputValues;
 use crate::base::column::Column;
 use crate::base::error::Result;
 use crate::base::value::ValueRef;
 use crate::compiler::analysis::Route;
-use crate::compiler::strategy::{RouteMethod, Wanted};
+use crate::compiler::strategy::{AnswersWanted, RouteMethod};
 use crate::engine::attempt::Attempt;
 use crate::engine::columnar::RowSource;
 use crate::engine::context::QueryContext;
@@ -82,7 +82,7 @@ fn find_rows(
 
     let mut needs_search = false;
     for (select, rows) in selects {
-        let possible = PossibleValues::new(context, select, &winners)?;
+        let possible = OutputValues::new(context, select, &winners)?;
         let mut reader = SelectReader {
             context,
             select,
@@ -107,7 +107,7 @@ fn find_rows(
 
 /// Every certain answer must be among the rows, also one that no single row gives in every cleaning.
 fn add_certain_answers(context: &QueryContext<'_>, writer: &mut CellWriter<'_, '_>) -> Result<()> {
-    let search = || Candidates::list(context)?.decide(context, Wanted::Certain).map(Attempt::Done);
+    let search = || Candidates::list(context)?.decide(context, AnswersWanted::Certain).map(Attempt::Done);
     if let Attempt::Done(decided) = context.journal.try_method(RouteMethod::Search.name(), search)? {
         for (position, verdict) in decided.verdicts.iter().enumerate() {
             if *verdict == Verdict::Certain {
@@ -138,7 +138,7 @@ impl CellWriter<'_, '_> {
 struct SelectReader<'a, 'p, 's> {
     context: &'a QueryContext<'a>,
     select: &'a MarkedSelect,
-    possible: &'a PossibleValues<'a>,
+    possible: &'a OutputValues<'a>,
     decider: &'a mut Decider,
     writer: &'a mut CellWriter<'p, 's>,
     /// Those of the third kind, row after row.

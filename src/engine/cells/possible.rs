@@ -18,7 +18,7 @@ use crate::engine::winners::WinnersByTie;
 use crate::io::output::PossibleRow;
 use crate::memory::sat::{Decider, Formula};
 
-pub struct PossibleValues<'r> {
+pub struct OutputValues<'r> {
     context: &'r QueryContext<'r>,
     select: &'r MarkedSelect,
     winners: &'r WinnersByTie,
@@ -36,7 +36,7 @@ struct ExpressionResults {
     results: Vec<BTreeMap<Formula, Value>>,
 }
 
-impl<'r> PossibleValues<'r> {
+impl<'r> OutputValues<'r> {
     pub fn new(context: &'r QueryContext<'r>, select: &'r MarkedSelect, winners: &'r WinnersByTie) -> Result<Self> {
         let tied_columns = context.ties().iter().map(|(_, tied)| tied.column);
         let mut possible = Self {

@@ -29,7 +29,7 @@ pub enum EvaluationError {
     TermFailed(Error),
 }
 
-pub type Evaluated<T> = Result<T, EvaluationError>;
+pub type EvaluationResult<T> = Result<T, EvaluationError>;
 
 /// Once the filters are past, SQLite would fail on the same term, so either kind of error ends the run.
 pub fn fatal(failure: EvaluationError) -> Error {
@@ -108,7 +108,7 @@ impl Predicate {
 
 /// Where a cell is read.
 #[derive(Clone)]
-pub struct Binding {
+pub struct CellBinding {
     /// The position of its table in a batch.
     pub table: usize,
     pub cells: Arc<dyn Cells>,
@@ -117,7 +117,7 @@ pub struct Binding {
 
 #[derive(Clone)]
 pub struct Evaluator {
-    pub bindings: BTreeMap<Cell, Binding>,
+    pub bindings: BTreeMap<Cell, CellBinding>,
     watch: Watch,
     /// Connections without data that no thread is using.
     idle_connections: Arc<Mutex<Vec<Connection>>>,
@@ -129,16 +129,16 @@ impl Evaluator {
     }
 
     /// Fails if the job must stop.
-    pub fn check_watch(&self) -> Evaluated<()> {
+    pub fn check_watch(&self) -> EvaluationResult<()> {
         self.watch.check().map_err(EvaluationError::Stopped)
     }
 
     fn read(&self, cell: Cell, batch: &Batch) -> Vector<'_> {
-        let Binding { table, cells, .. } = &self.bindings[&cell];
+        let CellBinding { table, cells, .. } = &self.bindings[&cell];
         cells.gather(&batch.rows_by_table[*table])
     }
 
-    pub fn values<'a>(&'a self, term: &'a Term, batch: &Batch) -> Evaluated<BatchValues<'a>> {
+    pub fn values<'a>(&'a self, term: &'a Term, batch: &Batch) -> EvaluationResult<BatchValues<'a>> {
         let operators = Operators { rows: batch.len(), read: &|cell| self.read(cell, batch) };
         match operators.values(term) {
             Some(values) => Ok(BatchValues::Borrowed(values)),
@@ -146,12 +146,12 @@ impl Evaluator {
         }
     }
 
-    pub fn all_values<'a>(&'a self, terms: &'a [Term], batch: &Batch) -> Evaluated<Vec<BatchValues<'a>>> {
+    pub fn all_values<'a>(&'a self, terms: &'a [Term], batch: &Batch) -> EvaluationResult<Vec<BatchValues<'a>>> {
         terms.iter().map(|term| self.values(term, batch)).collect()
     }
 
     /// Keeps the rows that pass all the predicates. None is tried on a row that has failed an earlier one.
-    pub fn filter(&self, predicates: &[Predicate], batch: &mut Batch) -> Evaluated<()> {
+    pub fn filter(&self, predicates: &[Predicate], batch: &mut Batch) -> EvaluationResult<()> {
         self.check_watch()?;
         for Predicate(term) in predicates {
             if batch.len() > 0 {
@@ -163,7 +163,7 @@ impl Evaluator {
     }
 
     /// For each row, whether [`Self::filter`] would keep it.
-    pub fn passes(&self, predicates: &[Predicate], batch: &Batch) -> Evaluated<Vec<bool>> {
+    pub fn passes(&self, predicates: &[Predicate], batch: &Batch) -> EvaluationResult<Vec<bool>> {
         // The rows' positions go along as if they were one more table.
         let positions_table = batch.rows_by_table.len();
         let mut numbered = batch.clone();
@@ -178,7 +178,7 @@ impl Evaluator {
     }
 
     /// The terms with each real literal as SQLite reads its digits, which can be a little off.
-    pub fn with_sqlite_reals(&self, terms: &[Term]) -> Evaluated<Vec<Term>> {
+    pub fn with_sqlite_reals(&self, terms: &[Term]) -> EvaluationResult<Vec<Term>> {
         let with_sqlite_reals = |term: &Term| match term {
             Term::Literal(Value::Real(_)) => {
                 let one_row = Batch::of(0, vec![0], 1);
@@ -191,7 +191,7 @@ impl Evaluator {
     }
 
     /// Shows SQLite the cells that the term reads as a table, and selects the term from it.
-    pub(super) fn ask_sqlite(&self, term: &Term, batch: &Batch) -> Evaluated<Column> {
+    pub(super) fn ask_sqlite(&self, term: &Term, batch: &Batch) -> EvaluationResult<Column> {
         let column_name = |cell: Cell| format!("c{}_{}", cell.source.0, cell.index);
         let column = |cell: Cell| MemoryColumn {
             name: column_name(cell),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::evaluator::Evaluator;
 use super::join::JoinPlan;
 use super::planner::{TieHandling, plan_join, tie_of};
-use super::scan::Scan;
+use super::scan::TableScan;
 use crate::base::column::Cells;
 use crate::base::error::Result;
 use crate::base::value::{Affinity, ValueRef};
@@ -43,7 +43,7 @@ pub fn expanded_table(context: &QueryContext<'_>, expansion: &Expansion) -> Resu
 }
 
 /// What a column shows for each number of a row or a version.
-fn cells_by_number(shown: Shown, scan: &Arc<Scan>, evaluator: &Evaluator) -> Option<(Affinity, Arc<dyn Cells>)> {
+fn cells_by_number(shown: Shown, scan: &Arc<TableScan>, evaluator: &Evaluator) -> Option<(Affinity, Arc<dyn Cells>)> {
     let binding = match shown {
         Shown::Value(cell) => evaluator.bindings.get(&cell)?,
         Shown::Tie(cell) => evaluator.bindings.get(&tie_of(cell))?,
@@ -57,7 +57,7 @@ fn cells_by_number(shown: Shown, scan: &Arc<Scan>, evaluator: &Evaluator) -> Opt
 
 /// A column of a scan, in the rows and versions that it selected.
 struct SelectedCells {
-    scan: Arc<Scan>,
+    scan: Arc<TableScan>,
     cells: Arc<dyn Cells>,
 }
 
@@ -69,7 +69,7 @@ impl Cells for SelectedCells {
 
 /// For each row and version of a scan, how many winners a column has if it is tied there.
 struct WinnerCounts {
-    scan: Arc<Scan>,
+    scan: Arc<TableScan>,
     /// The column's position among the scan's tied ones.
     tied_column: usize,
 }

@@ -9,9 +9,9 @@ use foldhash::HashMap;
 use foldhash::fast::FixedState;
 use rayon::prelude::*;
 
-use super::evaluator::{Batch, Evaluated, Evaluator, Predicate, ROWS_PER_BATCH, fatal};
+use super::evaluator::{Batch, EvaluationResult, Evaluator, Predicate, ROWS_PER_BATCH, fatal};
 use super::parallel::{Consumer, in_order};
-use super::scan::Scan;
+use super::scan::TableScan;
 use crate::base::error::Result;
 use crate::base::expr::{Comparison, Op};
 use crate::compiler::query::Term;
@@ -29,7 +29,7 @@ const FIBONACCI_MULTIPLIER: u64 = 0x9e37_79b9_7f4a_7c15;
 /// Tables with their filters applied, and a way to join them.
 pub struct JoinPlan {
     pub evaluator: Evaluator,
-    pub scans: Vec<Scan>,
+    pub scans: Vec<TableScan>,
     /// The position of the table that is read in batches.
     outer_table: usize,
     lookups: Vec<HashLookup>,
@@ -84,7 +84,11 @@ impl JoinTask<'_> {
 
 impl JoinPlan {
     /// Each of the `conditions` reads several tables.
-    pub fn new(evaluator: Evaluator, scans: Vec<Scan>, mut conditions: Vec<Term>) -> Evaluated<Attempt<Self>> {
+    pub fn new(
+        evaluator: Evaluator,
+        scans: Vec<TableScan>,
+        mut conditions: Vec<Term>,
+    ) -> EvaluationResult<Attempt<Self>> {
         // Of several that are as large, it is the first.
         let outer_table = (0..scans.len()).rev().max_by_key(|table| scans[*table].selected.len()).unwrap_or(0);
         let mut joined = BTreeSet::from([outer_table]);
@@ -166,11 +170,11 @@ fn tables_of(term: &Term, evaluator: &Evaluator) -> BTreeSet<usize> {
 }
 
 fn best_next_table(
-    scans: &[Scan],
+    scans: &[TableScan],
     joined: &BTreeSet<usize>,
     conditions: &[Term],
     evaluator: &Evaluator,
-) -> Evaluated<Option<NextTable>> {
+) -> EvaluationResult<Option<NextTable>> {
     let mut candidates = Vec::new();
     for (table, scan) in scans.iter().enumerate().filter(|(table, _)| !joined.contains(table)) {
         let keys = equality_keys(table, joined, conditions, evaluator);
@@ -198,7 +202,7 @@ fn equality_keys(table: usize, joined: &BTreeSet<usize>, conditions: &[Term], ev
 }
 
 /// The hash of these keys in each row, unless one of them is NULL.
-fn hash_keys(keys: &[Term], batch: &Batch, evaluator: &Evaluator) -> Evaluated<Vec<Option<u64>>> {
+fn hash_keys(keys: &[Term], batch: &Batch, evaluator: &Evaluator) -> EvaluationResult<Vec<Option<u64>>> {
     let keys = evaluator.all_values(keys, batch)?;
     let hash = |position: usize| {
         let mut hasher = FixedState::default().build_hasher();
@@ -215,7 +219,7 @@ fn hash_keys(keys: &[Term], batch: &Batch, evaluator: &Evaluator) -> Evaluated<V
 }
 
 /// About how many of a table's rows one lookup finds: its size, times the chance that two rows have the same keys.
-fn estimate_partners(scan: &Scan, keys: &[Term], evaluator: &Evaluator) -> Evaluated<f64> {
+fn estimate_partners(scan: &TableScan, keys: &[Term], evaluator: &Evaluator) -> EvaluationResult<f64> {
     let stride = scan.selected.len() / SAMPLED_ROWS + 1;
     let sample = scan.batch(scan.selected.iter().copied().step_by(stride).collect());
     let mut rows_by_hash = HashMap::<u64, usize>::default();
@@ -228,14 +232,14 @@ fn estimate_partners(scan: &Scan, keys: &[Term], evaluator: &Evaluator) -> Evalu
     Ok(scan.selected.len() as f64 * chance.max(chance_if_unique))
 }
 
-fn build_index(scan: &Scan, keys: &[Term], evaluator: &Evaluator) -> Evaluated<Buckets<HashedRow>> {
+fn build_index(scan: &TableScan, keys: &[Term], evaluator: &Evaluator) -> EvaluationResult<Buckets<HashedRow>> {
     let with_hashes = |rows: &[u32]| {
         evaluator.check_watch()?;
         let hashes = hash_keys(keys, &scan.batch(rows.to_vec()), evaluator)?;
         Ok(hashes.into_iter().zip(rows).filter_map(|(hash, row)| Some((hash?, *row))).collect())
     };
     let parts: Vec<Vec<(u64, u32)>> =
-        scan.selected.par_chunks(ROWS_PER_BATCH).map(with_hashes).collect::<Evaluated<_>>()?;
+        scan.selected.par_chunks(ROWS_PER_BATCH).map(with_hashes).collect::<EvaluationResult<_>>()?;
     let bucket_count = scan.selected.len().max(1);
     let entries = parts.iter().flatten().map(|(hash, row)| (bucket_of(*hash, bucket_count), (*hash as u32, *row)));
     Ok(Buckets::new(bucket_count, entries))

@@ -1,4 +1,5 @@
-//! Runs tasks on all cores, and hands on what they make in the order of the tasks, so that no result depends on threads.
+//! Runs tasks on all cores, and hands on what they make in the order of the tasks, so that no result depends on
+//! threads.
 //!
 //! With two workers, the first does tasks 0, 2, 4 and the second 1, 3, 5. Each has a queue of its own. The calling
 //! thread empties the first queue up to the end of task 0, then the second up to the end of task 1, and so on.

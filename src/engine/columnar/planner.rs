@@ -11,9 +11,9 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::evaluator::{Binding, Evaluated, EvaluationError, Evaluator, Predicate};
+use super::evaluator::{CellBinding, EvaluationError, EvaluationResult, Evaluator, Predicate};
 use super::join::JoinPlan;
-use super::scan::{Filters, RowsKept, Scan};
+use super::scan::{Filters, RowsKept, TableScan};
 use super::store::ResolvedTable;
 use super::ties::{TiedColumn, Treatment};
 use crate::base::error::Result;
@@ -75,7 +75,7 @@ pub fn plan_join(context: &QueryContext<'_>, select: &Select, handling: &TieHand
                 return declined(format!("{} is not in memory", context.problem.schema.label(column)));
             };
             let affinity = context.problem.schema.field(column).affinity;
-            evaluator.bindings.insert(*cell, Binding { table: position, cells: resolved.cells.clone(), affinity });
+            evaluator.bindings.insert(*cell, CellBinding { table: position, cells: resolved.cells.clone(), affinity });
         }
         tables.push(table);
     }
@@ -114,20 +114,20 @@ struct Planner<'a> {
 }
 
 impl Planner<'_> {
-    fn plan(mut self, tables: &[ResolvedTable]) -> Evaluated<Attempt<JoinPlan>> {
+    fn plan(mut self, tables: &[ResolvedTable]) -> EvaluationResult<Attempt<JoinPlan>> {
         self.conditions = self.evaluator.with_sqlite_reals(&self.select.filters)?;
         let mut scans = Vec::new();
         for (position, table) in tables.iter().enumerate() {
             let tied_columns = done!(self.tied_columns(position, table)?);
             let filters = self.take_filters(position);
-            let scan = Scan::new(position, tables.len(), table, tied_columns);
+            let scan = TableScan::new(position, tables.len(), table, tied_columns);
             scans.push(done!(scan.filtered(&filters, &mut self.evaluator)?));
         }
         JoinPlan::new(self.evaluator, scans, self.conditions)
     }
 
     /// The columns of the table at this position whose ties make a difference to its rows.
-    fn tied_columns(&mut self, position: usize, table: &ResolvedTable) -> Evaluated<Attempt<Vec<TiedColumn>>> {
+    fn tied_columns(&mut self, position: usize, table: &ResolvedTable) -> EvaluationResult<Attempt<Vec<TiedColumn>>> {
         let mut tied_columns = Vec::new();
         for (cell, tied) in self.context.ties().of_table(&self.select.uses[position]) {
             if !self.read_cells.contains(&cell) {
@@ -138,7 +138,7 @@ impl Planner<'_> {
             };
             if self.handling.marked.contains(&cell) {
                 let cells = Arc::new(VotedCells::Tie { vote: vote.clone(), start });
-                let binding = Binding { table: position, cells, affinity: Affinity::Integer };
+                let binding = CellBinding { table: position, cells, affinity: Affinity::Integer };
                 self.evaluator.bindings.insert(tie_of(cell), binding);
             }
 

@@ -21,7 +21,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use rayon::prelude::*;
 
-use super::evaluator::{Batch, Binding, Evaluated, Evaluator, Predicate, ROWS_PER_BATCH};
+use super::evaluator::{Batch, CellBinding, EvaluationResult, Evaluator, Predicate, ROWS_PER_BATCH};
 use super::store::ResolvedTable;
 use super::ties::{Passing, TiedColumn, Treatment};
 use crate::base::column::{Cells, Column};
@@ -34,7 +34,7 @@ use crate::memory::sat::{Formula, Formulas};
 const MOST_VERSIONS_PER_ROW: usize = 8;
 const SPARE_VERSIONS: usize = 1 << 16;
 
-pub struct Scan {
+pub struct TableScan {
     /// The table's position in a batch.
     position: usize,
     /// The number of tables in a batch.
@@ -95,7 +95,7 @@ struct ChosenWinner<'s> {
     winner: usize,
 }
 
-impl Scan {
+impl TableScan {
     pub fn new(position: usize, tables: usize, table: &ResolvedTable, tied_columns: Vec<TiedColumn>) -> Self {
         Self {
             position,
@@ -109,10 +109,10 @@ impl Scan {
     }
 
     /// Selects the rows, and binds the table's cells to read versions too.
-    pub fn filtered(mut self, filters: &Filters, evaluator: &mut Evaluator) -> Evaluated<Attempt<Self>> {
+    pub fn filtered(mut self, filters: &Filters, evaluator: &mut Evaluator) -> EvaluationResult<Attempt<Self>> {
         let starts = (0..self.rows).into_par_iter().step_by(ROWS_PER_BATCH);
         let batches: Vec<FilteredBatch> =
-            starts.map(|start| self.filter_batch(start, filters, evaluator)).collect::<Evaluated<_>>()?;
+            starts.map(|start| self.filter_batch(start, filters, evaluator)).collect::<EvaluationResult<_>>()?;
 
         let choices = batches.iter().flat_map(|batch| &batch.splits).map(|split| split.choices);
         if choices.fold(0, usize::saturating_add) > self.most_versions() {
@@ -131,7 +131,7 @@ impl Scan {
                 Ok(batch.into_rows_of(self.position))
             };
             let parts: Vec<Vec<u32>> =
-                self.selected.par_chunks(ROWS_PER_BATCH).map(passing).collect::<Evaluated<_>>()?;
+                self.selected.par_chunks(ROWS_PER_BATCH).map(passing).collect::<EvaluationResult<_>>()?;
             self.selected = parts.concat();
         }
         Ok(Attempt::Done(self))
@@ -166,7 +166,7 @@ impl Scan {
         unused_numbers.min(MOST_VERSIONS_PER_ROW * self.rows as usize + SPARE_VERSIONS)
     }
 
-    fn filter_batch(&self, start: u32, filters: &Filters, evaluator: &Evaluator) -> Evaluated<FilteredBatch> {
+    fn filter_batch(&self, start: u32, filters: &Filters, evaluator: &Evaluator) -> EvaluationResult<FilteredBatch> {
         let mut rows = self.existing_rows(start..self.rows.min(start + ROWS_PER_BATCH as u32));
         for column in &self.tied_columns {
             if matches!(column.treatment, Treatment::MustBeUntied) {
@@ -242,7 +242,7 @@ impl Scan {
         if self.versions.is_empty() {
             return;
         }
-        let bindings: Vec<(&Cell, &mut Binding)> =
+        let bindings: Vec<(&Cell, &mut CellBinding)> =
             evaluator.bindings.iter_mut().filter(|(_, binding)| binding.table == self.position).collect();
         bindings.into_par_iter().for_each(|(cell, binding)| {
             let rows = binding.cells.clone();
@@ -266,14 +266,14 @@ impl Scan {
 
 /// The lineages of a table's versions, each made when it is first needed.
 pub struct VersionLineages<'s> {
-    scan: &'s Scan,
+    scan: &'s TableScan,
     known: Vec<Option<Formula>>,
     /// For a tested column and one of its ties, that the tie falls to a winner that passes.
     tie_passes: HashMap<(Cell, usize), Formula>,
 }
 
 impl<'s> VersionLineages<'s> {
-    pub fn new(scan: &'s Scan) -> Self {
+    pub fn new(scan: &'s TableScan) -> Self {
         Self { scan, known: vec![None; scan.versions.len()], tie_passes: HashMap::default() }
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use proptest::prelude::*;
 use proptest::sample::select;
 
-use super::evaluator::{Batch, BatchValues, Binding, Evaluator};
+use super::evaluator::{Batch, BatchValues, CellBinding, Evaluator};
 use crate::base::column::Column;
 use crate::base::expr::{Arithmetic, Comparison, Op};
 use crate::base::seeded::seeded;
@@ -65,7 +65,7 @@ fn an_operator_gives_what_sqlite_gives() {
         let mut evaluator = empty.clone();
         for index in 0..3 {
             let cells = Arc::new(Column::from_iter(rows.iter().map(|row| row[index].borrowed())));
-            evaluator.bindings.insert(cell(index), Binding { table: 0, cells, affinity: Affinity::Any });
+            evaluator.bindings.insert(cell(index), CellBinding { table: 0, cells, affinity: Affinity::Any });
         }
         let expected = evaluator.ask_sqlite(&term, &Batch::of(0, vec![0, 1, 2, 3], 1)).unwrap();
         for row in 0..4 {

@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use super::evaluator::{Batch, Binding, Evaluated, Evaluator, Predicate, ROWS_PER_BATCH};
+use super::evaluator::{Batch, CellBinding, EvaluationResult, Evaluator, Predicate, ROWS_PER_BATCH};
 use crate::base::column::Column;
 use crate::base::value::ValueRef;
 use crate::compiler::analysis::ClassId;
@@ -98,7 +98,7 @@ impl TiedColumn {
     }
 
     /// Tries the predicates on all winners of all ties, as if those were the column's rows.
-    pub fn test_winners(&self, predicates: Vec<Predicate>, evaluator: &Evaluator) -> Evaluated<TestedWinners> {
+    pub fn test_winners(&self, predicates: Vec<Predicate>, evaluator: &Evaluator) -> EvaluationResult<TestedWinners> {
         let tie_count = self.vote.ties.len();
         let mut winners = Column::default();
         for tie in 0..tie_count {
@@ -109,7 +109,7 @@ impl TiedColumn {
         let all_rows: Vec<u32> = (0..winners.len() as u32).collect();
         let affinity = evaluator.bindings[&self.cell].affinity;
         let mut over_winners = evaluator.clone();
-        over_winners.bindings.insert(self.cell, Binding { table: 0, cells: Arc::new(winners), affinity });
+        over_winners.bindings.insert(self.cell, CellBinding { table: 0, cells: Arc::new(winners), affinity });
 
         let mut passes = Vec::new();
         for rows in all_rows.chunks(ROWS_PER_BATCH) {

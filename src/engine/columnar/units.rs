@@ -1,14 +1,14 @@
 //! Sorts what versions add to each group into the units that [`ranges`](crate::engine::ranges) bounds.
 //!
-//! It takes a query in which one table has all the ties, and the same rules decide all its tied columns. The rows of one
-//! tied group then have the same ties, and no other row has those. So each tied group is a unit, and each choice of its
-//! winners is an outcome. No formula is needed.
+//! It takes a query in which one table has all the ties, and the same rules decide all its tied columns. The rows of
+//! one tied group then have the same ties, and no other row has those. So each tied group is a unit, and each choice of
+//! its winners is an outcome. No formula is needed.
 
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::scan::Scan;
+use super::scan::TableScan;
 use crate::base::expr::Aggregate;
 use crate::base::value::{Value, ValueRef};
 use crate::engine::accumulator::{Accumulator, CertainPart};
@@ -45,7 +45,7 @@ pub struct BoundedGroup {
 }
 
 impl<'t> UnitsByGroup<'t> {
-    pub fn new(scan: &Scan, versions: impl Iterator<Item = VersionTotals<'t>>) -> Attempt<Self> {
+    pub fn new(scan: &TableScan, versions: impl Iterator<Item = VersionTotals<'t>>) -> Attempt<Self> {
         let mut versions = versions.peekable();
         let (Some(first_column), Some(_)) = (scan.tied_columns.first(), versions.peek()) else {
             return Attempt::Done(Self::default());

@@ -1,7 +1,7 @@
 //! Computes an expression over inputs that may be known only by their bounds.
 //!
-//! In `ROUND(SUM(age) / COUNT(*), 1)`, let the sum be 70 to 76 and the count 3. Interval arithmetic bounds the quotient,
-//! and SQLite rounds each end of that. SQLite also computes every part whose inputs are known exactly.
+//! In `ROUND(SUM(age) / COUNT(*), 1)`, let the sum be 70 to 76 and the count 3. Interval arithmetic bounds the
+//! quotient, and SQLite rounds each end of that. SQLite also computes every part whose inputs are known exactly.
 
 use std::cell::RefCell;
 

@@ -3,8 +3,8 @@
 //! Take three people whose cities are tied: "Oslo or Rome", "Oslo or Rome", and "Rome or Bern".
 //!
 //! - The most is a maximum bipartite matching of units with values: 3, by Oslo, Rome and Bern.
-//! - The fewest is a minimum hitting set: 1, by Rome. That is NP-hard, so it is bounded from below by units that have no
-//!   value in common. The bound is known to be tight if a greedy cleaning reaches it.
+//! - The fewest is a minimum hitting set: 1, by Rome. That is NP-hard, so it is bounded from below by units that have
+//!   no value in common. The bound is known to be tight if a greedy cleaning reaches it.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, VecDeque};

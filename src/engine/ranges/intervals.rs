@@ -20,13 +20,13 @@ pub fn is_numeric(bounds: &Bounds) -> bool {
 
 /// What a value can come to as a condition.
 #[derive(Clone, Copy)]
-pub struct Truth {
+pub struct TruthBounds {
     pub may_hold: bool,
     may_fail: bool,
     may_be_null: bool,
 }
 
-impl Truth {
+impl TruthBounds {
     const ANY: Self = Self { may_hold: true, may_fail: true, may_be_null: true };
 
     pub fn of(bounds: Option<&Bounds>) -> Self {
@@ -85,36 +85,36 @@ pub fn apply(op: &Op, operands: &[Option<Bounds>]) -> Option<Bounds> {
 }
 
 /// `None` if the operator gives no truth value.
-fn apply_test(op: &Op, operands: &[Option<Bounds>]) -> Option<Truth> {
-    let truths = operands.iter().map(|operand| Truth::of(operand.as_ref()));
+fn apply_test(op: &Op, operands: &[Option<Bounds>]) -> Option<TruthBounds> {
+    let truths = operands.iter().map(|operand| TruthBounds::of(operand.as_ref()));
     Some(match (op, operands) {
-        (Op::And, _) => Truth::all(truths),
-        (Op::Or, _) => Truth::any(truths),
-        (Op::Not, [operand]) => Truth::of(operand.as_ref()).not(),
+        (Op::And, _) => TruthBounds::all(truths),
+        (Op::Or, _) => TruthBounds::any(truths),
+        (Op::Not, [operand]) => TruthBounds::of(operand.as_ref()).not(),
         (Op::IsTrue, [operand]) => {
-            let truth = Truth::of(operand.as_ref());
-            Truth { may_hold: truth.may_hold, may_fail: !truth.always_holds(), may_be_null: false }
+            let truth = TruthBounds::of(operand.as_ref());
+            TruthBounds { may_hold: truth.may_hold, may_fail: !truth.always_holds(), may_be_null: false }
         }
         (Op::IsNull, [Some(operand)]) => {
-            Truth { may_hold: operand.may_be_null, may_fail: operand.has_values(), may_be_null: false }
+            TruthBounds { may_hold: operand.may_be_null, may_fail: operand.has_values(), may_be_null: false }
         }
         (Op::Compare(comparison), [Some(left), Some(right)]) => compare(*comparison, left, right),
-        (Op::InList, [Some(needle), items @ ..]) => Truth::any(items.iter().map(|item| match item {
+        (Op::InList, [Some(needle), items @ ..]) => TruthBounds::any(items.iter().map(|item| match item {
             Some(item) => compare(Comparison::Equal, needle, item),
-            None => Truth::ANY,
+            None => TruthBounds::ANY,
         })),
-        (Op::IsNull | Op::Compare(_) | Op::InList | Op::Like | Op::Glob, _) => Truth::ANY,
+        (Op::IsNull | Op::Compare(_) | Op::InList | Op::Like | Op::Glob, _) => TruthBounds::ANY,
         _ => return None,
     })
 }
 
-fn compare(comparison: Comparison, left: &Bounds, right: &Bounds) -> Truth {
+fn compare(comparison: Comparison, left: &Bounds, right: &Bounds) -> TruthBounds {
     let may_be_null = left.may_be_null || right.may_be_null;
     if comparison == Comparison::Same && may_be_null {
-        return Truth { may_be_null: false, ..Truth::ANY };
+        return TruthBounds { may_be_null: false, ..TruthBounds::ANY };
     }
     if !left.has_values() || !right.has_values() {
-        return Truth { may_hold: false, may_fail: false, may_be_null };
+        return TruthBounds { may_hold: false, may_fail: false, may_be_null };
     }
     let [left_low, left_high] = left.ends();
     let [right_low, right_high] = right.ends();
@@ -129,7 +129,7 @@ fn compare(comparison: Comparison, left: &Bounds, right: &Bounds) -> Truth {
         Comparison::Greater => (may_be_greater, may_be_equal || may_be_less),
         Comparison::AtLeast => (may_be_greater || may_be_equal, may_be_less),
     };
-    Truth { may_hold, may_fail, may_be_null }
+    TruthBounds { may_hold, may_fail, may_be_null }
 }
 
 fn apply_function(op: &Op, operands: &[Option<Bounds>]) -> Option<Bounds> {
@@ -190,7 +190,7 @@ fn case(operands: &[Option<Bounds>]) -> Option<Bounds> {
     let (branches, otherwise) = operands.as_chunks::<2>();
     let mut result = Bounds::EMPTY;
     for [condition, value] in branches {
-        let truth = Truth::of(condition.as_ref());
+        let truth = TruthBounds::of(condition.as_ref());
         if truth.may_hold {
             result.join(value.as_ref()?);
         }

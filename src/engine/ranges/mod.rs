@@ -24,7 +24,7 @@ mod intervals;
 pub use self::calculator::{Calculation, Calculator, keeps_bounds_tight};
 use self::distinct::{UnitOfValues, count_distinct};
 pub use self::extremes::{Extremes, Unit};
-pub use self::intervals::Truth;
+pub use self::intervals::TruthBounds;
 use super::accumulator::{Accumulator, CertainPart};
 use crate::base::bounds::Bounds;
 use crate::base::expr::Aggregate;

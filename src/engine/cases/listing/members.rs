@@ -19,7 +19,7 @@ use crate::memory::sat::{Decider, Formula, Formulas};
 const UNDECIDED_COLUMN: &str = "a query with a column that its grouping does not decide";
 
 /// One row's value for each aggregate.
-pub type Operands = Vec<Value>;
+pub type AggregateOperands = Vec<Value>;
 
 pub struct ListedGroup {
     /// Its values of the plan's shared terms.
@@ -31,7 +31,7 @@ pub struct ListedGroup {
     /// The different lineages of its other rows.
     pub lineages: Vec<Formula>,
     /// For each of those, the rows that have it.
-    pub rows_by_lineage: Vec<Vec<Operands>>,
+    pub rows_by_lineage: Vec<Vec<AggregateOperands>>,
 }
 
 impl ListedGroup {
@@ -142,7 +142,7 @@ struct GroupCollector {
     /// For each of those.
     groups: Vec<ListedGroup>,
     /// By the position of their group and their lineage.
-    uncertain_rows: BTreeMap<(usize, Formula), Vec<Operands>>,
+    uncertain_rows: BTreeMap<(usize, Formula), Vec<AggregateOperands>>,
 }
 
 impl GroupCollector {

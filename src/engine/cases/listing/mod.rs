@@ -129,8 +129,8 @@ impl<'r> Lister<'r> {
         result.map(Attempt::Done)
     }
 
-    /// Bounds each side of a comparison that reads tied subqueries and no row. In `age > (SELECT AVG(age) FROM people)`,
-    /// most rows are then decided by the bounds of that average, however many ties it has.
+    /// Bounds each side of a comparison that reads tied subqueries and no row. In `age > (SELECT AVG(age) FROM
+    /// people)`, most rows are then decided by the bounds of that average, however many ties it has.
     fn bound_compared_subqueries(&mut self, condition: &Term) -> Result<()> {
         match condition {
             Term::Apply(Op::And | Op::Or | Op::Not | Op::IsTrue, parts) => {

@@ -25,7 +25,9 @@ use crate::compiler::query::{Select, Term};
 use crate::engine::attempt::{Attempt, done};
 use crate::engine::cases::ordered::{BoundedRow, ExactRow};
 use crate::engine::context::QueryContext;
-use crate::engine::ranges::{AggregateBounds, Calculation, Calculator, Truth, bound_aggregate, keeps_bounds_tight};
+use crate::engine::ranges::{
+    AggregateBounds, Calculation, Calculator, TruthBounds, bound_aggregate, keeps_bounds_tight,
+};
 use crate::engine::values::owned;
 use crate::engine::verdicts::out_of_time;
 use crate::memory::sat::{Decider, Formula, Formulas, independent_sets};
@@ -163,8 +165,8 @@ impl<'a> GroupSolver<'a> {
         Ok(Attempt::Done(outputs))
     }
 
-    fn having(&self, inputs: &[Bounds]) -> Result<Vec<Truth>> {
-        let truth = |condition| Ok(Truth::of(self.calculator.bounds(condition, inputs)?.as_ref()));
+    fn having(&self, inputs: &[Bounds]) -> Result<Vec<TruthBounds>> {
+        let truth = |condition| Ok(TruthBounds::of(self.calculator.bounds(condition, inputs)?.as_ref()));
         self.plan.having.iter().map(truth).collect()
     }
 
