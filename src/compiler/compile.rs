@@ -14,7 +14,7 @@ use crate::compiler::analysis::{
     Analysis, ClassId, Part, PartKind, Route, Ties, View, declare_views, equate_midnights, frozen_notice,
 };
 use crate::compiler::plan::{
-    Guard, Lower, Plan, ROUNDS, Ranking, Seam, Shape, Steps, Voted, Wanted, about_answers, check_similarities,
+    Guard, Lower, Plan, ROUNDS, RankedQuery, Seam, SeamRequest, Shape, Steps, Voted, about_answers, check_similarities,
     check_stages, view_steps, vote,
 };
 use crate::compiler::query::Query;
@@ -184,7 +184,8 @@ impl Problem {
 
     /// Fills the seam from votes that are steps of the plan or stored tables.
     pub fn seam(&self, plan: &mut Plan<'_>, voted: &Voted, guards: Vec<Guard>) -> Seam {
-        let wanted = Wanted { columns: self.columns(), indexed: Wanted::joined_tables(&self.query, &self.analysis) };
+        let wanted =
+            SeamRequest { columns: self.columns(), indexed: SeamRequest::joined_tables(&self.query, &self.analysis) };
         let mut seam = plan.resolve(voted, &wanted, guards);
         plan.add_entity_tables(&mut seam, &self.entity_columns(), &wanted.indexed);
         seam
@@ -297,8 +298,8 @@ impl Problem {
     /// The whole statement, in the order in which a reviewer reads it.
     fn answers(&self, plan: &mut Plan<'_>, seam: &Seam, strategy: &Strategy) -> Statement {
         let Strategy { ties, route, .. } = strategy;
-        let shape = Shape::new(&self.query, true);
-        let statement = match Ranking::new(&self.query, ties) {
+        let shape = Shape::with_ranges(&self.query);
+        let statement = match RankedQuery::new(&self.query, ties) {
             Some(ranking) => ranking.statement(plan, seam, ties, route, &shape.names),
             None => {
                 let answers = Lower::new(plan, seam, ties, &self.query.relation).certain(&shape, route);

@@ -64,8 +64,7 @@ impl<'s> QueryContext<'s> {
 
     /// The columns of the answers.
     pub fn shape(&self) -> Shape<'_> {
-        let has_ranges = !self.options.one_instance;
-        Shape::new(self.query(), has_ranges)
+        if self.options.one_instance { Shape::without_ranges(self.query()) } else { Shape::with_ranges(self.query()) }
     }
 
     /// A plan that can build on the seam.

@@ -14,7 +14,7 @@ use crate::base::value::Affinity;
 use crate::base::words::counted;
 use crate::compiler::analysis::ClassId;
 use crate::compiler::compile::Problem;
-use crate::compiler::plan::{Plan, Resolved, Seam, Steps, Voted, Wanted, Winners, check_stages, vote};
+use crate::compiler::plan::{Plan, Resolved, Seam, SeamRequest, Steps, Voted, Winners, check_stages, vote};
 use crate::compiler::sql::{Dialect, Select, Statement, identifier};
 use crate::engine::workspace::Workspace;
 use crate::io::dataset::{Dataset, Doing, Snapshot};
@@ -155,7 +155,7 @@ fn in_memory(
         .map(|column| column.table)
         .collect();
     let (own, others): (BTreeSet<ColumnId>, _) = read.into_iter().partition(|column| changed.contains(&column.table));
-    let mut seam = plan.resolve(voted, &Wanted { columns: others, ..Wanted::default() }, Vec::new());
+    let mut seam = plan.resolve(voted, &SeamRequest { columns: others, ..SeamRequest::default() }, Vec::new());
     for (table, indexes) in by_table(own) {
         let id = |index: usize| ColumnId { table, index };
         let tied = indexes
@@ -231,8 +231,8 @@ pub fn sql(workspace: &Workspace, problem: &mut Problem) -> Result<Filled> {
             dataset.connection.execute(&index, []).doing("compute the groups")?;
         }
     }
-    for guests in &voted.guests {
-        let sql = format!("SELECT EXISTS (SELECT 1 FROM temp.{})", identifier(guests));
+    for relation in &voted.conditional_matches {
+        let sql = format!("SELECT EXISTS (SELECT 1 FROM temp.{})", identifier(relation));
         if dataset.connection.query_row(&sql, [], |row| row.get(0)).doing("compute the groups")? {
             return Err(Error::inexact("the closure in SQL would not be exact on this data")
                 .note("a tie decides which rows a later rule matches")

@@ -16,9 +16,15 @@ pub struct Shape<'q> {
 }
 
 impl<'q> Shape<'q> {
-    pub fn new(query: &'q Query, has_ranges: bool) -> Self {
+    /// One column for each output, as in a single cleaning.
+    pub fn without_ranges(query: &'q Query) -> Self {
+        Self { query, names: query.names.clone(), outputs: (0..query.names.len()).collect() }
+    }
+
+    /// Each aggregate gets two columns, for its least and its greatest value.
+    pub fn with_ranges(query: &'q Query) -> Self {
         let is_range = |output: usize| match query.aggregation() {
-            Some((select, _)) => has_ranges && select.outputs.get(output).is_some_and(query::Term::is_range),
+            Some((select, _)) => select.outputs.get(output).is_some_and(query::Term::is_range),
             None => false,
         };
         let single_outputs = (0..query.names.len()).filter(|output| !is_range(*output));

@@ -1,10 +1,10 @@
 //! Finds the leaders that match, by joining on keys that similar values are sure to share.
 //!
-//! One condition, the *driver*, proposes the candidates. Under `name ~levenshtein(1), zip`, those are the leaders with one zip
-//! whose names share a piece that one edit must leave whole. Every condition is then tested on each of them.
+//! One condition, the *driver*, proposes the candidates. Under `name ~levenshtein(1), zip`, those are the leaders with
+//! one zip whose names share a piece that one edit must leave whole. Every condition is then tested on each of them.
 //!
-//! No single condition of a score need hold. So a score is [covered](super::scores::cover) by several sets of conditions,
-//! and each set proposes candidates as if it were required.
+//! No single condition of a score need hold. So a score is [covered](super::scores::cover) by several sets of
+//! conditions, and each set proposes candidates as if it were required.
 
 use super::idioms::names;
 use super::pairing::{JoinPurpose, LeaderJoin};
@@ -111,7 +111,8 @@ impl Plan<'_> {
         self.tested_candidates(join, candidates.into())
     }
 
-    /// The join for the candidates that also meet these conditions. It reads only the leaders that have values for them.
+    /// The join for the candidates that also meet these conditions. It reads only the leaders that have values for
+    /// them.
     fn requiring<'r>(&mut self, join: &LeaderJoin<'r>, conditions: &[usize]) -> LeaderJoin<'r> {
         let has_values = Sql::all(conditions.iter().map(|condition| name(&join.keys[*condition]).not_null()));
         let leaders = join.leaders.each_ref().map(|leaders| {
@@ -200,8 +201,8 @@ impl Plan<'_> {
         join.tested(Select::from(&prefixes[0], "a").then_join(&prefixes[side_count - 1], "b", [share_token]), None)
     }
 
-    /// Adds a step that gives each `token` of each `side` and `leader` its `rarity`, from 1 for that leader's rarest, and the
-    /// `size` of the leader's set.
+    /// Adds a step that gives each `token` of each `side` and `leader` its `rarity`, from 1 for that leader's rarest,
+    /// and the `size` of the leader's set.
     pub(super) fn tokens_by_rarity(&mut self, stem: &str, tokens: Query) -> String {
         let owner = || names(["side", "leader"]);
         let (tokens, uses) = self.per_key(stem, "all_tokens", tokens, "token", Sql::count_rows());
@@ -213,8 +214,8 @@ impl Plan<'_> {
     }
 }
 
-/// Whether a row of [`Plan::tokens_by_rarity`], under the alias `r`, is among its leader's rarest. A set of 10 that must
-/// share 80% can lack 2 of the other's tokens, so it shares one of its 3 rarest.
+/// Whether a row of [`Plan::tokens_by_rarity`], under the alias `r`, is among its leader's rarest. A set of 10 that
+/// must share 80% can lack 2 of the other's tokens, so it shares one of its 3 rarest.
 pub(super) fn is_in_prefix(share: f64) -> Sql {
     /// One more token, and a little to keep rounding from shortening a prefix.
     const ONE_AND_SLACK: f64 = 1.000_001;
@@ -222,8 +223,8 @@ pub(super) fn is_in_prefix(share: f64) -> Sql {
     column("r", "rarity").below(may_be_unshared.plus(Sql::Literal(Value::Real(ONE_AND_SLACK))))
 }
 
-/// A row for each key that a pair of leaders shares. For each of the functions, it has one of the [`LISTS`]: a JSON array of
-/// the leaders to which the function gives that key.
+/// A row for each key that a pair of leaders shares. For each of the functions, it has one of the [`LISTS`]: a JSON
+/// array of the leaders to which the function gives that key.
 fn buckets(join: &LeaderJoin<'_>, driver: usize, key_functions: &[&'static str]) -> Select {
     let lists = &LISTS[..key_functions.len()];
     let mut arguments = vec![name(&join.keys[driver]), Sql::text(join.measure(driver).to_string())];

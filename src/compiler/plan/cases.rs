@@ -101,7 +101,8 @@ impl GroupMembers {
 }
 
 impl Lower<'_, '_> {
-    /// The rows of a select that groups or has windows, with their lineage. `more_having` are further conditions on a group.
+    /// The rows of a select that groups or has windows, with their lineage. `more_having` are further conditions on a
+    /// group.
     pub(super) fn case_by_case(&mut self, select: &query::Select, more_having: Vec<Term>) -> Select {
         let (keys, mut having) = match &select.grouping {
             Some(grouping) => (grouping.keys.clone(), grouping.having.clone()),

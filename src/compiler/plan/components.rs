@@ -1,20 +1,20 @@
 //! Connected components in near-linear time, and how SQLite finds them in one statement.
 //!
-//! A round points each node at its least neighbour, if that is less than itself. It walks that forest down from its roots,
-//! and keeps only the edges between different trees:
+//! A round points each node at its least neighbour, if that is less than itself. It walks that forest down from its
+//! roots, and keeps only the edges between different trees:
 //!
 //! ```text
 //! edges  1-3  3-4  2-4  2-5        trees  1←3  and  2←4, 2←5        edges left  1-2 (from 3-4)
 //! ```
 //!
-//! That shrinks the graph several times over. After a few rounds, a plain recursive search finishes whatever is left, so
-//! the result is exact for any graph.
+//! That shrinks the graph several times over. After a few rounds, a plain recursive search finishes whatever is left,
+//! so the result is exact for any graph.
 //!
 //! SQLite copies a CTE for each mention of it while it parses, so each round mentions the one
 //! before as seldom as it can. The casts and the fixed join order let it build automatic indexes.
 
 use super::idioms::by_side;
-use super::{Part, Plan};
+use super::{Plan, StatementPart};
 use crate::base::expr::{Aggregate, Op};
 use crate::base::value::Affinity;
 use crate::compiler::query::Combine;
@@ -47,13 +47,15 @@ impl Plan<'_> {
         let stem = &self.name("closure", "");
         let links = &self.inline(stem, "links", edges);
         if self.is_short {
-            return self.part(Part::Closure, |plan| plan.components_by_paths(stem, links));
+            return self.part(StatementPart::Closure, |plan| plan.components_by_paths(stem, links));
         }
         match self.dialect.can().components {
-            ComponentMethod::Forests => self.part(Part::Closure, |plan| plan.components_by_forests(stem, links)),
-            ComponentMethod::Labels => self.part(Part::Closure, |plan| plan.components_by_labels(stem, links)),
+            ComponentMethod::Forests => {
+                self.part(StatementPart::Closure, |plan| plan.components_by_forests(stem, links))
+            }
+            ComponentMethod::Labels => self.part(StatementPart::Closure, |plan| plan.components_by_labels(stem, links)),
             ComponentMethod::Recursion => {
-                self.part(Part::Closure, |plan| plan.components_by_recursed_stars(stem, links))
+                self.part(StatementPart::Closure, |plan| plan.components_by_recursed_stars(stem, links))
             }
             ComponentMethod::Loop => self.components_by_looped_stars(stem, links),
         }
@@ -114,7 +116,8 @@ impl Plan<'_> {
         roots
     }
 
-    /// Spreads each local minimum over the greater nodes. The least node of a component reaches all, and is their `root`.
+    /// Spreads each local minimum over the greater nodes. The least node of a component reaches all, and is their
+    /// `root`.
     fn roots_by_search(&mut self, stem: &str, edges: &str) -> String {
         let arcs = doubled(edges).column("node", as_integer(this_end())).column("other", as_integer(other_end()));
         let arcs = self.step(stem, "arcs", arcs);

@@ -1,7 +1,8 @@
 //! The criteria of a vote in SQL: what each row adds to its value's marks, and how the marks narrow the field.
 //!
-//! Under `by max(updated), count`, each value of a group gets two marks: the latest `updated` among its rows, and their number.
-//! The first round keeps the values with the best first mark, and the second those of them with the best second one.
+//! Under `by max(updated), count`, each value of a group gets two marks: the latest `updated` among its rows, and their
+//! number. The first round keeps the values with the best first mark, and the second those of them with the best second
+//! one.
 
 use super::reading::row_mark;
 use super::{Plan, numbered};
@@ -24,7 +25,8 @@ pub fn mark_parts(ranking: Ranking, mark: Sql) -> Vec<Sql> {
             let real = |number: f64| Sql::Literal(Value::Real(number));
             let units = mark.clone().cast(Affinity::Integer);
             let fraction = mark.cast(Affinity::Real).minus(units.clone().cast(Affinity::Real));
-            // A cast rounds towards zero. So the billionths are made positive for it, and a half makes it round to the nearest.
+            // A cast rounds towards zero. So the billionths are made positive for it, and a half makes it round to the
+            // nearest.
             let made_positive = fraction.times(real(BILLION as f64)).plus(real(BILLION as f64 + 0.5));
             let billionths = made_positive.cast(Affinity::Integer).minus(Sql::integer(BILLION));
             vec![units, billionths]

@@ -1,7 +1,7 @@
 //! Entities in SQL: the id of each row, and the table with a row for each entity.
 //!
-//! An entity's id is its least key in the first of its tables in which it has a row. That row *represents* the entity: it
-//! alone has a number of `records`, and it becomes the entity's row in the entity's own table.
+//! An entity's id is its least key in the first of its tables in which it has a row. That row *represents* the entity:
+//! it alone has a number of `records`, and it becomes the entity's row in the entity's own table.
 
 use std::collections::BTreeSet;
 
@@ -58,8 +58,8 @@ impl Plan<'_> {
             .column("grp", column("g", groups.group))
     }
 
-    /// The relation of [`EntityIds`] for the table at the position `member`. `least_keys` has a step for each table, with
-    /// each group's least key and number of rows there.
+    /// The relation of [`EntityIds`] for the table at the position `member`. `least_keys` has a step for each table,
+    /// with each group's least key and number of rows there.
     fn rows_with_ids(&self, entity: &Entity, member: usize, keyed_rows: &str, least_keys: &[String]) -> Select {
         let aliases = numbered("e", least_keys.len());
         let mut rows = Select::from(keyed_rows, "r");
@@ -129,8 +129,8 @@ impl Plan<'_> {
         }
     }
 
-    /// The rows of one of the entity's tables that represent their entities, as rows of the entity's own table. `wanted`
-    /// are columns of that, and `resolved` names their tie columns.
+    /// The rows of one of the entity's tables that represent their entities, as rows of the entity's own table.
+    /// `wanted` are columns of that, and `resolved` names their tie columns.
     fn representatives(
         &self,
         entity: EntityId,

@@ -11,7 +11,7 @@ use super::matches::{Matched, RowNumbers};
 use super::reading::TABLE;
 use super::seam::{Membership, Voted};
 use super::versions::{FedLink, VersionsStep};
-use super::{Part, Plan};
+use super::{Plan, StatementPart};
 use crate::base::names::Names;
 use crate::base::schema::{ColumnId, TableId, by_table};
 use crate::base::words::listed;
@@ -81,8 +81,8 @@ impl<'p, 'a> GroupSteps<'p, 'a> {
         GroupedRows { row_number: self.row_numbers[&table].clone(), groups: self.membership(linkage, slot) }
     }
 
-    /// The links whose rules read cleaned values. Call it before asking for the linkage's groups, which are then made from
-    /// the matches that hold in every cleaning.
+    /// The links whose rules read cleaned values. Call it before asking for the linkage's groups, which are then made
+    /// from the matches that hold in every cleaning.
     pub fn fed_links(&mut self, linkage: LinkageId, voted: &Voted) -> Vec<FedLink<'a>> {
         let analysis = self.plan.analysis;
         let mut fed_links = Vec::new();
@@ -106,7 +106,7 @@ impl<'p, 'a> GroupSteps<'p, 'a> {
 
     fn versions_of_side(&mut self, rule: &Rule, side: usize, voted: &Voted) -> VersionsStep {
         let row_number = self.row_numbers[&rule.tables()[side]].clone();
-        self.plan.part(Part::Matches, |plan| plan.versions(rule, side, row_number, voted))
+        self.plan.part(StatementPart::Matches, |plan| plan.versions(rule, side, row_number, voted))
     }
 
     fn groups_of(&mut self, id: LinkageId) -> GroupsStep {
@@ -122,9 +122,9 @@ impl<'p, 'a> GroupSteps<'p, 'a> {
         titles.dedup();
         let comment = format!("the groups of cells that chains of matches link, under {}", listed(titles));
         let stem = self.linkage_stem(id);
-        let groups = self
-            .plan
-            .section_of(Part::Groups, comment, |plan| plan.link_cells(stem, linkage, &matched, &self.row_numbers));
+        let groups = self.plan.section_of(StatementPart::Groups, comment, |plan| {
+            plan.link_cells(stem, linkage, &matched, &self.row_numbers)
+        });
         self.groups.insert(id, groups.clone());
         groups
     }
@@ -176,7 +176,7 @@ impl<'p, 'a> GroupSteps<'p, 'a> {
         let comment =
             format!("a match goes round the cycle only in groups that have a value in {}", labels.join(" or "));
         let stem = &self.plan.schema.field(gates[0]).name;
-        let rows = self.plan.section_of(Part::Groups, comment, |plan| plan.step(stem, "carried", rows));
+        let rows = self.plan.section_of(StatementPart::Groups, comment, |plan| plan.step(stem, "carried", rows));
         Matched { sides: [rows.clone(), rows], pairs: None }
     }
 }
@@ -222,7 +222,7 @@ impl Plan<'_> {
             .column(&number_column, Builtin::RowNumber.of([]))
             .columns(fields.iter().map(|field| (field.inner_name(), column(TABLE, &field.name))))
             .columns(columns_of(TABLE, spellings));
-        let step = self.part(Part::Preparation, |plan| plan.step(&table.name, "numbered", numbered));
+        let step = self.part(StatementPart::Preparation, |plan| plan.step(&table.name, "numbered", numbered));
         self.describe(&format!("{}, with a number for each row, so that equal rows count apart", table.name));
         self.numbered.insert(id, step);
         column(TABLE, &number_column)

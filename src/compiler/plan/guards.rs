@@ -1,7 +1,7 @@
 //! Makes a statement fail, rather than answer wrongly, if the data or the engine is not what the SQL assumes.
 
 use super::reading::TABLE;
-use super::{Part, Plan};
+use super::{Plan, StatementPart};
 use crate::base::expr::Op;
 use crate::base::schema::ColumnId;
 use crate::compiler::sql::{Atom, Builtin, Query, Select, Sql, column};
@@ -44,7 +44,7 @@ impl Plan<'_> {
             .column("failures", Sql::count_rows())
             .filter(Sql::case(failures, Sql::NULL).not_null());
         let comment = "fails rather than give an answer that may be wrong".to_owned();
-        Some(self.section_of(Part::Preparation, comment, |plan| plan.inline("checked", "", checked)))
+        Some(self.section_of(StatementPart::Preparation, comment, |plan| plan.inline("checked", "", checked)))
     }
 
     /// The answers, and an arm that adds none but is sure to read the guard. An engine that picks its

@@ -3,9 +3,10 @@
 //! Say that Ann's city is tied between Ames and Boone, and that a query joins it with a table of cities to ask for her
 //! state. No single joined row is certain. But "Iowa" is, if each of the two cities has a joined row that gives it.
 //!
-//! So we expand the joined cells, and call each joined row a *witness* of its answer. In the order of the attack graph, an
-//! answer is certain if there is a group of the first joined cell such that, for all its winners, there is a group of the
-//! second such that, for all its winners, ... there is a witness. Each "for all" is a COUNT of the winners that have one.
+//! So we expand the joined cells, and call each joined row a *witness* of its answer. In the order of the attack graph,
+//! an answer is certain if there is a group of the first joined cell such that, for all its winners, there is a group
+//! of the second such that, for all its winners, ... there is a witness. Each "for all" is a COUNT of the winners that
+//! have one.
 
 use std::collections::BTreeSet;
 

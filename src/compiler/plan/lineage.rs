@@ -123,7 +123,8 @@ impl Lower<'_, '_> {
         }
     }
 
-    /// A row of an INTERSECT exists where it is in every arm, and one of an EXCEPT where it is in the first and no other.
+    /// A row of an INTERSECT exists where it is in every arm, and one of an EXCEPT where it is in the first and no
+    /// other.
     fn lineage_across_arms(&mut self, how: Combine, arms: &[Relation], outputs: &[String]) -> Select {
         let mut tagged_arms = Vec::new();
         let mut factors = Vec::new();
@@ -280,8 +281,8 @@ impl Lower<'_, '_> {
         (self.expand_ties(select, used, expanded), conjunction(factors))
     }
 
-    /// Applies a filter that reads one tied cell, which is not expanded. A tied row stays, and exists where its tie falls to
-    /// a winner that passes.
+    /// Applies a filter that reads one tied cell, which is not expanded. A tied row stays, and exists where its tie
+    /// falls to a winner that passes.
     fn filter_unexpanded(&mut self, mut rows: JoinedRows, filter: &Term, cell: Cell) -> JoinedRows {
         rows.select = rows.select.filter(Sql::any([self.tie(cell).not_null(), self.term(filter)]));
         let always_passes = Sql::any([self.tie(cell).null(), self.holds_for_all_winners(filter, cell)]);

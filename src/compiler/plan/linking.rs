@@ -1,8 +1,8 @@
 //! Turns the matches of one linkage into groups of cells.
 //!
 //! In general each match becomes an edge between two cells, and the groups are the connected
-//! [`components`](super::components). That recursion is the costly part of the SQL, so three common shapes of linkage give
-//! it fewer edges, or do without it.
+//! [`components`](super::components). That recursion is the costly part of the SQL, so three common shapes of linkage
+//! give it fewer edges, or do without it.
 
 use super::Plan;
 use super::groups::cell_number;
@@ -56,8 +56,8 @@ impl Plan<'_> {
         GroupsStep { relation, cell_column: "node", group_column: "grp" }
     }
 
-    /// The groups of one symmetric rule. A row is in the group of its leader, so only leaders take part in the recursion.
-    /// Under a rule of equalities no two leaders match, and there is none.
+    /// The groups of one symmetric rule. A row is in the group of its leader, so only leaders take part in the
+    /// recursion. Under a rule of equalities no two leaders match, and there is none.
     fn link_leaders(&mut self, stem: &str, matched: &Matched) -> GroupsStep {
         let rows_with_leaders = &matched.sides[0];
         let Some(pairs) = &matched.pairs else {
@@ -109,7 +109,8 @@ impl Plan<'_> {
         GroupsStep { relation: self.step(stem, "groups", groups), cell_column: "row_id", group_column: "grp" }
     }
 
-    /// Whether the link joins two different slots by equalities on the data as given. Its leaders then pair off one to one.
+    /// Whether the link joins two different slots by equalities on the data as given. Its leaders then pair off one to
+    /// one.
     fn is_key_join(&self, link: &Link, linkage: &Linkage) -> bool {
         let Matches::Rule(id) = link.matches else { return false };
         let rule = &self.analysis.rules.rules[id];

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use super::idioms::names;
 use super::normalisers::normalised;
-use super::{Part, Plan, key_names};
+use super::{Plan, StatementPart, key_names};
 use crate::base::expr::{Aggregate, Comparison};
 use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::Affinity;
@@ -48,7 +48,7 @@ impl Plan<'_> {
         let rule_name = &rule.names[0];
         let is_number = rule_name.parse::<usize>().is_ok();
         let stem = if is_number { format!("rule_{rule_name}") } else { rule_name.clone() };
-        self.section_of(Part::Matches, format!("{}: {}", rule.title(), rule.label(self.schema)), |plan| {
+        self.section_of(StatementPart::Matches, format!("{}: {}", rule.title(), rule.label(self.schema)), |plan| {
             let left_prefix = if rule.is_symmetric() { "" } else { "left_" };
             let left = plan.find_leaders(rule, plan.with_keys(rule, 0, left_rows), &stem, left_prefix);
             let right = if rule.is_symmetric() {

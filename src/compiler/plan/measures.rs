@@ -20,8 +20,8 @@ use crate::similarity::{Measure, Similarity};
 const MOST_WHOLE_DIGITS: usize = 15;
 const MOST_FRACTION_DIGITS: usize = 18;
 
-/// A regular expression for the numerals that [`Builtin::ToExact`] keeps exactly, or rejects with an error. Large reals are
-/// left out, because engines print other digits for them than they have.
+/// A regular expression for the numerals that [`Builtin::ToExact`] keeps exactly, or rejects with an error. Large reals
+/// are left out, because engines print other digits for them than they have.
 fn exact_numeral_pattern() -> String {
     let with_small_exponent = "(?:[.][0-9]{0,18}0*)?(?:[eE](?:[+]?(?:0?[0-9]|1[0-4])|-00?))?";
     // Each place that a negative exponent moves the point by leaves one digit fewer for the fraction.

@@ -67,15 +67,15 @@ pub use measures::check_similarities;
 pub use outline::{Outline, about_answers};
 pub use per_group::PerGroup;
 pub use picks::PICKED;
-pub use ranking::Ranking;
+pub use ranking::RankedQuery;
 pub use reading::{as_text, read, row_mark};
-pub use resolved::Wanted;
+pub use resolved::SeamRequest;
 pub use seam::{EntityIds, Membership, Outcomes, Resolved, Seam, Voted, Winners};
 pub use staged::check_stages;
 pub use views::view_steps;
 pub use votes::vote;
 
-use self::outline::Part;
+use self::outline::StatementPart;
 use crate::base::expr::Aggregate;
 use crate::base::names::Names;
 use crate::base::schema::{Schema, TableId};
@@ -149,7 +149,7 @@ impl<'a> Plan<'a> {
     /// Starts again from these steps, in place of those that it has.
     pub fn resume(&mut self, steps: Steps) {
         self.steps.clear();
-        self.part(Part::Preparation, |plan| plan.steps = steps.with);
+        self.part(StatementPart::Preparation, |plan| plan.steps = steps.with);
         self.names.extend(steps.names);
     }
 
@@ -208,7 +208,7 @@ impl<'a> Plan<'a> {
     }
 
     /// The same, and gives them to a part of the statement.
-    fn section_of<T>(&mut self, part: Part, comment: String, build: impl FnOnce(&mut Self) -> T) -> T {
+    fn section_of<T>(&mut self, part: StatementPart, comment: String, build: impl FnOnce(&mut Self) -> T) -> T {
         self.part(part, |plan| plan.section(comment, build))
     }
 

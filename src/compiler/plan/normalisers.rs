@@ -63,8 +63,8 @@ pub fn is_expressible(step: &Normaliser, dialect: Dialect) -> bool {
 
 /// If the steps can leave nothing of a value: a character that no result of theirs starts with.
 ///
-/// Such a value is compared as this mark followed by the original. So under `digits`, "n/a" and "none" do not both become
-/// empty and match, but each still matches itself.
+/// Such a value is compared as this mark followed by the original. So under `digits`, "n/a" and "none" do not both
+/// become empty and match, but each still matches itself.
 pub fn emptied_mark(steps: &[Normaliser]) -> Option<char> {
     let has = |wanted: fn(&Normaliser) -> bool| steps.iter().any(wanted);
     if has(|step| matches!(step, Replace(..))) {

@@ -62,8 +62,8 @@ impl Lower<'_, '_> {
             cells_read.map(|cell| (self.column_name(cell), Shown::Value(cell))).collect();
         columns.extend(self.ties.of_table(used).map(|(cell, _)| (self.tie_name(cell).to_owned(), Shown::Tie(cell))));
 
-        // An engine can index the winners only in a stored result. But the outer loop is read once and needs no index, so
-        // one table of the query may be left for the engine to merge.
+        // An engine can index the winners only in a stored result. But the outer loop is read once and needs no index,
+        // so one table of the query may be left for the engine to merge.
         let keys = self.join_keys(select, used, table_id);
         let can_be_outer_loop = select.uses.len() == 1 || (self.stops_early && used.left_join.is_none());
         let fits_one_join = cells.len() + select.uses.len() < MOST_JOINS_AT_ONCE;

@@ -9,7 +9,7 @@ use crate::compiler::sql::{Cte, Statement};
 
 /// The parts of a statement, in the order in which they are read.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Part {
+pub(super) enum StatementPart {
     /// Views, numbered rows and guards.
     Preparation,
     Matches,
@@ -22,7 +22,7 @@ pub(super) enum Part {
 
 const END_OF_CLOSURE: &str = "<<<< END OF THE CLOSURE";
 
-impl Part {
+impl StatementPart {
     /// The part that it is a block of, or else itself.
     fn outer(self) -> Self {
         if self == Self::Closure { Self::Groups } else { self }
@@ -45,7 +45,7 @@ impl Part {
 
 impl Plan<'_> {
     /// Gives this part the steps that `build` adds, but for those that it gives to another.
-    pub(super) fn part<T>(&mut self, part: Part, build: impl FnOnce(&mut Self) -> T) -> T {
+    pub(super) fn part<T>(&mut self, part: StatementPart, build: impl FnOnce(&mut Self) -> T) -> T {
         let first = self.steps.len();
         let result = build(self);
         for step in &self.steps[first..] {
@@ -57,11 +57,11 @@ impl Plan<'_> {
 
 /// The part of each step. Those that have none belong to the query.
 #[derive(Debug, Clone, Default)]
-pub struct Outline(BTreeMap<String, Part>);
+pub struct Outline(BTreeMap<String, StatementPart>);
 
 impl Outline {
-    fn part(&self, step: &Cte) -> Part {
-        self.0.get(&step.name).copied().unwrap_or(Part::Query)
+    fn part(&self, step: &Cte) -> StatementPart {
+        self.0.get(&step.name).copied().unwrap_or(StatementPart::Query)
     }
 
     /// The statement with its steps in order and under headings, and with `about_answers` above its last SELECT.
@@ -69,26 +69,26 @@ impl Outline {
         let stages = self.stages(&statement.with);
         statement.with.sort_by_key(|step| (stages[&step.name], self.part(step).outer()));
 
-        let parts: Vec<Part> = statement.with.iter().map(|step| self.part(step)).collect();
-        let mut previous: Option<Part> = None;
+        let parts: Vec<StatementPart> = statement.with.iter().map(|step| self.part(step)).collect();
+        let mut previous: Option<StatementPart> = None;
         for (position, step) in statement.with.iter_mut().enumerate() {
             let part = parts[position];
             // After a block, the part around it goes on without a new heading.
             let continues_part = previous.is_some_and(|previous| previous == part || previous.outer() == part);
             step.heading = if continues_part { None } else { part.heading().map(str::to_owned) };
-            if part == Part::Closure && parts.get(position + 1) != Some(&Part::Closure) {
+            if part == StatementPart::Closure && parts.get(position + 1) != Some(&StatementPart::Closure) {
                 step.ending = Some(END_OF_CLOSURE.to_owned());
             }
             previous = Some(part);
         }
-        let body_starts_query = previous.is_some_and(|last| last != Part::Query);
-        statement.heading = if body_starts_query { Part::Query.heading().map(str::to_owned) } else { None };
+        let body_starts_query = previous.is_some_and(|last| last != StatementPart::Query);
+        statement.heading = if body_starts_query { StatementPart::Query.heading().map(str::to_owned) } else { None };
         statement.comment = Some(about_answers);
         statement
     }
 
-    /// A number for each step, which rises wherever a step reads one of a later part, as when a rule reads a vote. Sorting
-    /// by part within such a stage never puts a step before one that it reads.
+    /// A number for each step, which rises wherever a step reads one of a later part, as when a rule reads a vote.
+    /// Sorting by part within such a stage never puts a step before one that it reads.
     fn stages(&self, steps: &[Cte]) -> BTreeMap<String, usize> {
         let mut stages = BTreeMap::new();
         let mut stage = 0;
@@ -105,7 +105,7 @@ impl Outline {
                 steps_of_stage.clear();
             }
             steps_of_stage.push(step);
-            let moves_to_top = part == Part::Preparation && !reads_later_part;
+            let moves_to_top = part == StatementPart::Preparation && !reads_later_part;
             stages.insert(step.name.clone(), if moves_to_top { 0 } else { stage });
         }
         stages

@@ -70,7 +70,7 @@ impl BoundedGroups {
                 outputs.push(value_at(RangeEnd::High, output));
             }
         }
-        // This route takes only a HAVING that more rows cannot make false.
+        // This route takes only a HAVING that more rows cannot make false, such as `COUNT(*) > 2`.
         let passes_at = |end: RangeEnd| Sql::all(grouping.having.iter().map(|condition| value_at(end, condition)));
         let may_exist = passes_at(RangeEnd::High);
         let always_exists = if self.keys.is_empty() {

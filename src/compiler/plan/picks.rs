@@ -1,8 +1,8 @@
 //! Where SQLite takes any one of several rows, the SQL can report whether those rows differed.
 //!
-//! `SELECT city, name FROM people GROUP BY city` shows the name of some row of each city. If the names differ, that *pick* is
-//! an accident of the engine, and must not pass for a certain answer. The same goes for a LIMIT, or a `row_number()`, among
-//! different rows that sort alike.
+//! `SELECT city, name FROM people GROUP BY city` shows the name of some row of each city. If the names differ, that
+//! *pick* is an accident of the engine, and must not pass for a certain answer. The same goes for a LIMIT, or a
+//! `row_number()`, among different rows that sort alike.
 
 use super::idioms::{count_distinct, names};
 use super::lower::{Lower, output_names};
@@ -39,7 +39,8 @@ impl Lower<'_, '_> {
         }
         let mut is_arbitrary = Sql::any(cells.into_iter().map(|cell| has_several_values(self.term(&Term::cell(cell)))));
         if let Some(Term::Apply(_, operands)) = select.only_extreme() {
-            // Beside a lone MIN or MAX, SQLite takes the row that has it. That is one row if no two have the same value.
+            // Beside a lone MIN or MAX, SQLite takes the row that has it. That is one row if no two have the same
+            // value.
             let has_repeated_value = count_distinct(self.terms(operands)).below(Sql::count_rows());
             is_arbitrary = Sql::all([is_arbitrary, has_repeated_value]);
         }

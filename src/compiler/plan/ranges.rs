@@ -1,7 +1,8 @@
 //! The least and the greatest value of each aggregate over all resolved instances.
 //!
-//! Joined rows that depend on the same tied groups form a *unit*. Each unit is aggregated under each choice of its winners,
-//! and gives its worst and its best case. Adding those up bounds the whole. Here is `SUM(amount)` for the city of Ames:
+//! Joined rows that depend on the same tied groups form a *unit*. Each unit is aggregated under each choice of its
+//! winners, and gives its worst and its best case. Adding those up bounds the whole. Here is `SUM(amount)` for the city
+//! of Ames:
 //!
 //! ```text
 //! unit                                       under each choice  worst  best
@@ -78,8 +79,8 @@ impl RangedAggregate {
         let value = || name(&self.column);
         let always_has_value = is_every_choice(Count.of(value()));
         if matches!(self.function, Min | Max) {
-            // For MAX, a unit's strongest case is its greatest value, and its weakest its least. That much is assured if it
-            // has a value under every choice.
+            // For MAX, a unit's strongest case is its greatest value, and its weakest its least. That much is assured
+            // if it has a value under every choice.
             let opposite = if self.function == Max { Min } else { Max };
             let weakest = opposite.of(value());
             return vec![
@@ -236,8 +237,8 @@ impl Lower<'_, '_> {
         self.plan.inline("per_group", "", per_group)
     }
 
-    /// For each group, how many values are `sure` to occur and how many are `possible`. A value is sure if some unit has it
-    /// under every choice.
+    /// For each group, how many values are `sure` to occur and how many are `possible`. A value is sure if some unit
+    /// has it under every choice.
     fn distinct_value_counts(&mut self, units: &UnitRows, aggregate: &RangedAggregate) -> String {
         let value = || name(&aggregate.column);
         let values_per_choice = Select::of(&units.relation)

@@ -11,8 +11,8 @@
 //! Cary   4 to 6   6                4
 //! ```
 //!
-//! We sort the earliest and the latest places into one list, and count for each latest place the earliest ones up to it,
-//! its own included. Ames has one, and is certain. Boone has three, since Cary may overtake it, and is left out.
+//! We sort the earliest and the latest places into one list, and count for each latest place the earliest ones up to
+//! it, its own included. Ames has one, and is certain. Boone has three, since Cary may overtake it, and is left out.
 
 use super::answers::Shape;
 use super::lower::{Lower, output_names};
@@ -25,7 +25,7 @@ use crate::compiler::query::{Combine, Query, Relation, Sort, Term};
 use crate::compiler::sql::{self, Order, Select, Sql, Statement, column, name};
 
 /// A query with all that it sorts by among its columns.
-pub struct Ranking {
+pub struct RankedQuery {
     query: Query,
     /// How many of those are returned.
     returned_count: usize,
@@ -81,7 +81,7 @@ fn sorts_by_expression_over_ranges(query: &Query) -> bool {
     })
 }
 
-impl Ranking {
+impl RankedQuery {
     /// `None` if the answers can simply be sorted and limited.
     pub fn new(query: &Query, ties: &Ties) -> Option<Self> {
         let is_contested = is_limit_contested(query, ties);
@@ -123,7 +123,7 @@ impl Ranking {
         route: &Route,
         names: &[String],
     ) -> Statement {
-        let shape = Shape::new(&self.query, true);
+        let shape = Shape::with_ranges(&self.query);
         let is_contested = is_limit_contested(&self.query, ties);
         let mut lower = Lower::new(plan, seam, ties, &self.query.relation);
         let rows =
@@ -178,7 +178,8 @@ impl Ranking {
         let comment = "each possible row as early as it can come, and each certain one as late".to_owned();
         let counted = lower.plan.section(comment, |plan| plan.inline("places", "", counted));
 
-        // Up to a certain row, `earliest` counts the certain rows, and so the rest of `among_all` are the possible ones.
+        // Up to a certain row, `earliest` counts the certain rows, and so the rest of `among_all` are the possible
+        // ones.
         let latest = name("among_all").minus(name("earliest"));
         let mut kept = Select::of(&counted)
             .keep(&columns)

@@ -14,7 +14,7 @@ use super::guards::Guard;
 use super::idioms::columns_of;
 use super::reading::{TABLE, read};
 use super::seam::{EntityIds, Outcomes, Resolved, Seam, Voted};
-use super::{Part, Plan};
+use super::{Plan, StatementPart};
 use crate::base::names::Names;
 use crate::base::schema::{ColumnId, TableId, Visibility, by_table};
 use crate::compiler::analysis::{Analysis, LinkageId};
@@ -26,13 +26,13 @@ const MOST_COLUMNS_AT_ONCE: usize = 28;
 
 /// What a query needs from the seam.
 #[derive(Debug, Clone, Default)]
-pub struct Wanted {
+pub struct SeamRequest {
     pub columns: BTreeSet<ColumnId>,
     /// Tables that are joined on a resolved value, which only a stored result can index.
     pub indexed: BTreeSet<TableId>,
 }
 
-impl Wanted {
+impl SeamRequest {
     /// The tables that the query joins on a resolved value.
     pub fn joined_tables(query: &Query, analysis: &Analysis) -> BTreeSet<TableId> {
         let stored_cells = query.relation.stored_cells();
@@ -56,7 +56,7 @@ impl Wanted {
 
 impl Plan<'_> {
     /// Adds a relation for each table that cannot be read as it is stored.
-    pub fn resolve(&mut self, voted: &Voted, wanted: &Wanted, guards: Vec<Guard>) -> Seam {
+    pub fn resolve(&mut self, voted: &Voted, wanted: &SeamRequest, guards: Vec<Guard>) -> Seam {
         self.numbered.extend(voted.copies.clone());
         self.checked = self.add_guards(guards);
         let mut seam = Seam { tables: BTreeMap::new(), winners: voted.winners.clone() };
@@ -75,7 +75,9 @@ impl Plan<'_> {
             let rows = if changeable.len() <= MOST_COLUMNS_AT_ONCE {
                 self.with_outcomes(rows, &changeable, voted, &resolved)
             } else {
-                self.part(Part::Vote, |plan| plan.with_outcomes_in_batches(rows, &changeable, voted, &resolved))
+                self.part(StatementPart::Vote, |plan| {
+                    plan.with_outcomes_in_batches(rows, &changeable, voted, &resolved)
+                })
             };
             let comment = format!("{}, with each winner in place and NULL for each tie", self.table_name(table));
             resolved.relation = self.add_resolved_table(table, rows.into(), comment, &wanted.indexed);
@@ -93,7 +95,7 @@ impl Plan<'_> {
         indexed: &BTreeSet<TableId>,
     ) -> String {
         let stem = self.table_name(table);
-        self.section_of(Part::Vote, comment, |plan| {
+        self.section_of(StatementPart::Vote, comment, |plan| {
             if indexed.contains(&table) {
                 plan.step(stem, "resolved", rows)
             } else {
@@ -181,7 +183,8 @@ impl Plan<'_> {
         Sql::case([(Sql::any(reasons_to_stay), self.read(id)), (is_decided, self.held_by(id, winner))], Sql::NULL)
     }
 
-    /// As [`Plan::with_outcomes`], for too many columns to join at once. Each batch is a step, joined to the rows again.
+    /// As [`Plan::with_outcomes`], for too many columns to join at once. Each batch is a step, joined to the rows
+    /// again.
     fn with_outcomes_in_batches(
         &mut self,
         mut rows: Select,

@@ -1,9 +1,9 @@
 //! The lineage of what reads a tied subquery as a value: by each value that it can have, or by its bounds.
 //!
-//! Take `price > (SELECT AVG(price) FROM t)`. If few ties reach the average, we list its values, each with its lineage, and
-//! the condition holds wherever the average has a value below the price. If the caller has found that it lies between 10 and
-//! 12, a price of 15 always passes and one of 8 never does. Only for a price of 11 do we need the list. If that is too
-//! long, we say that we do not know.
+//! Take `price > (SELECT AVG(price) FROM t)`. If few ties reach the average, we list its values, each with its lineage,
+//! and the condition holds wherever the average has a value below the price. If the caller has found that it lies
+//! between 10 and 12, a price of 15 always passes and one of 8 never does. Only for a price of 11 do we need the list.
+//! If that is too long, we say that we do not know.
 
 use super::conditions::TruthValue;
 use super::lineage::{JoinedRows, LINEAGE, always, conjunction, function, never, some_row_exists};
@@ -70,8 +70,8 @@ impl Lower<'_, '_> {
         let scalars: Vec<Relation> = terms.iter().flat_map(|term| self.tied_scalars(term)).collect();
         for relation in scalars {
             let values = Select::from(self.values_of_scalar(&relation), "found");
-            // Only a function in FROM can read the tables before it. So we join a list of the values' lineages, and look
-            // each value up by its lineage.
+            // Only a function in FROM can read the tables before it. So we join a list of the values' lineages, and
+            // look each value up by its lineage.
             let lineages = values.clone().column("ways", Sql::call("json_group_array", [name(LINEAGE)]));
             let alias = self.aliases.exact("ways");
             rows.select = rows.select.then_join(Table::Each(Sql::scalar(lineages)), &alias, []);

@@ -38,8 +38,8 @@ fn cost(measure: &Measure) -> f64 {
 /// Sets of positions among the rule's conditions, such that every match holds all of some set. `None` if the rule's
 /// required conditions are all there is to go by.
 ///
-/// If name, phone and email each give 1 and the threshold is 2, a match has the name and the phone, the name and the email,
-/// or the phone and the email.
+/// If name, phone and email each give 1 and the threshold is 2, a match has the name and the phone, the name and the
+/// email, or the phone and the email.
 pub fn cover(rule: &Rule) -> Option<Vec<Vec<usize>>> {
     let bounds = rule.scores.iter().map(|score| rule.bounds_of(score)).find(|bounds| bounds.needs_similar_values())?;
     let position_of = |place: usize| bounds.points[place].condition;

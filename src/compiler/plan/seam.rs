@@ -119,6 +119,6 @@ pub struct Voted {
     pub elected: BTreeMap<ClassId, String>,
     /// For each view whose rows have no identity of their own, the stored copy that the groups refer to.
     pub copies: BTreeMap<TableId, String>,
-    /// Relations that have a row if a tie decides a match. The winners may then be too many, and hang on each other.
-    pub guests: Vec<String>,
+    /// Relations that have a row if a tie decides a match. The winners may then be too many, and depend on each other.
+    pub conditional_matches: Vec<String>,
 }

@@ -1,8 +1,8 @@
 //! The paper's Algorithm Rewrite, corrected, and extended to every monotone query.
 //!
 //! A joined row gives an answer only if it gives that answer whichever winners its own cells take. In
-//! `SELECT name FROM people WHERE phone LIKE '555%'`, the name must not be tied. The phone may be, if all its winners are
-//! like `555%`. So every answer is certain. Where `Route::Rewrite` applies, none is missed either.
+//! `SELECT name FROM people WHERE phone LIKE '555%'`, the name must not be tied. The phone may be, if all its winners
+//! are like `555%`. So every answer is certain. Where `Route::Rewrite` applies, none is missed either.
 
 use std::collections::BTreeSet;
 
@@ -56,7 +56,8 @@ impl Lower<'_, '_> {
         Sql::all(cells.into_iter().map(|cell| self.tie(*cell).null()))
     }
 
-    /// True only if the condition holds in every resolved instance. The cells `single_valued` are known to hold a value.
+    /// True only if the condition holds in every resolved instance. The cells `single_valued` are known to hold a
+    /// value.
     fn surely_holds(&mut self, condition: &Term, single_valued: &BTreeSet<Cell>) -> Sql {
         let maybe_tied: Vec<Cell> = self.ties.read_by(condition).difference(single_valued).copied().collect();
         if !self.ties.within_subquery(condition) {

@@ -8,7 +8,7 @@
 //! An edge is always `a` < `b`. `moved` is 1 if the last round changed it.
 
 use super::idioms::{by_side, flag};
-use super::{Part, Plan, per_key_by_join};
+use super::{Plan, StatementPart, per_key_by_join};
 use crate::base::expr::{Aggregate, Op};
 use crate::compiler::sql::{Builtin, Cte, Query, Repeat, Select, Sql, Table, name};
 
@@ -51,7 +51,7 @@ impl Plan<'_> {
     /// As [`Plan::components`], in a script's loop. A script copies the other steps to wherever they are read, so
     /// only the loop can be marked as the closure.
     pub(super) fn components_by_looped_stars(&mut self, stem: &str, links: &str) -> String {
-        let stars = self.part(Part::Closure, |plan| plan.stars_by_loop(stem, first_edges(links)));
+        let stars = self.part(StatementPart::Closure, |plan| plan.stars_by_loop(stem, first_edges(links)));
         self.nodes_of_stars(stem, &stars)
     }
 

@@ -3,7 +3,7 @@
 use super::Plan;
 use super::Steps;
 use super::lower::Lower;
-use super::resolved::Wanted;
+use super::resolved::SeamRequest;
 use super::seam::Voted;
 use crate::base::schema::Schema;
 use crate::compiler::analysis::{Analysis, Ties, View};
@@ -16,7 +16,7 @@ pub fn view_steps(views: &[View], given: &Schema, dialect: Dialect) -> Steps {
     let mut plan = Plan::new(given, &no_rules, dialect);
     for View { table, relation, .. } in views {
         let table = &given.tables[*table];
-        let wanted = Wanted { columns: relation.stored_cells().into_values().collect(), ..Wanted::default() };
+        let wanted = SeamRequest { columns: relation.stored_cells().into_values().collect(), ..SeamRequest::default() };
         let seam = plan.resolve(&Voted::default(), &wanted, Vec::new());
         let rows = Lower::new(&mut plan, &seam, &Ties::default(), relation).plain(relation);
         let names: Vec<String> = table.names().map(str::to_owned).collect();

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::groups::GroupSteps;
 use super::reading::TABLE;
 use super::seam::{Outcomes, Voted, Winners};
-use super::{Part, Plan};
+use super::{Plan, StatementPart};
 use crate::base::expr::Aggregate;
 use crate::base::schema::ColumnId;
 use crate::base::value::Affinity;
@@ -35,14 +35,16 @@ pub fn vote(plan: &mut Plan<'_>, columns: &BTreeSet<ColumnId>) -> Voted {
     add_entity_ids(&mut groups, columns, &mut voted);
     for class in unstaged {
         let title = groups.plan.title_of_vote(class);
-        groups.plan.section_of(Part::Vote, title, |plan| plan.vote_on_unstaged(class, &mut voted));
+        groups.plan.section_of(StatementPart::Vote, title, |plan| plan.vote_on_unstaged(class, &mut voted));
     }
     for class in staged {
         let linkage = analysis.classes[class].linkage;
         let fed_links = groups.fed_links(linkage, &voted);
         let slots = groups.of_slots(linkage);
         let title = format!("{}: by margins where ties decide who votes", groups.plan.title_of_vote(class));
-        groups.plan.section_of(Part::Vote, title, |plan| plan.vote_on_staged(class, &slots, &fed_links, &mut voted));
+        groups
+            .plan
+            .section_of(StatementPart::Vote, title, |plan| plan.vote_on_staged(class, &slots, &fed_links, &mut voted));
     }
     voted
 }
@@ -54,7 +56,8 @@ fn add_entity_ids(groups: &mut GroupSteps<'_, '_>, columns: &BTreeSet<ColumnId>,
     for (id, tables) in entities {
         let entity = &analysis.rules.entities[id];
         let comment = format!("each row's {}: the least key in its entity", entity.id_name());
-        let ids_by_table = groups.plan.section_of(Part::Groups, comment, |plan| plan.entity_ids(entity, &tables));
+        let ids_by_table =
+            groups.plan.section_of(StatementPart::Groups, comment, |plan| plan.entity_ids(entity, &tables));
         for (member, ids) in entity.members.iter().zip(ids_by_table) {
             voted.ids.insert((id, member.table), ids);
         }

@@ -8,7 +8,7 @@ use crate::base::hint::{Piece, Setting, hint};
 use crate::base::schema::Schema;
 use crate::base::words::listed;
 use crate::compiler::analysis::{Analysis, ClassId, RangePlan, Route};
-use crate::compiler::plan::Ranking;
+use crate::compiler::plan::RankedQuery;
 use crate::compiler::query::Query;
 
 /// What `run` promises.
@@ -127,7 +127,7 @@ impl Strategy {
                 .help(hint!["use aggregates or RANK; or use ", Piece::Job("run"), ", which checks the data"]));
         }
         let mut shortfalls = Vec::from_iter(shortfall_of_route(&self.route)?);
-        if let Some(cause) = Ranking::obstacle(query, &self.ties) {
+        if let Some(cause) = RankedQuery::obstacle(query, &self.ties) {
             return Err(Error::inexact("no SQL gives this query's certain answers")
                 .note(cause)
                 .help(hint![Piece::Job("run"), " answers it"]));

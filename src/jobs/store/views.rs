@@ -6,7 +6,7 @@ use super::freshness;
 use super::layout::Layout;
 use crate::base::derivation::Reach;
 use crate::base::schema::{ColumnId, TableId, Visibility};
-use crate::compiler::plan::{Plan, Wanted};
+use crate::compiler::plan::{Plan, SeamRequest};
 use crate::compiler::sql::{Dialect, Select, Sql, Statement, name};
 
 /// The tables that cleaning changes or an entity adds to, and the entities' own.
@@ -22,7 +22,7 @@ pub fn certain_values(layout: &Layout<'_>, table: TableId) -> String {
     let mut plan = Plan::new(schema, analysis, Dialect::Sqlite);
     let own: BTreeSet<ColumnId> =
         schema.columns(table).filter(|column| schema.field(*column).visibility != Visibility::Never).collect();
-    let wanted = Wanted { columns: analysis.in_members(own.iter().copied()), ..Wanted::default() };
+    let wanted = SeamRequest { columns: analysis.in_members(own.iter().copied()), ..SeamRequest::default() };
     let voted = layout.voted(&analysis.classes_of(wanted.columns.iter().copied()));
     let mut seam = plan.resolve(&voted, &wanted, vec![freshness::guard(layout)]);
     plan.add_entity_tables(&mut seam, &own, &BTreeSet::new());

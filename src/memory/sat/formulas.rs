@@ -2,8 +2,8 @@
 //!
 //! An atom says that a tie falls to a certain winner. All else is built from "and" and "not".
 //!
-//! Every formula also knows its truth in 64 sample instances, as the bits of one word. One sample in which it fails shows
-//! that it is not certain, which decides most candidates without a solver.
+//! Every formula also knows its truth in 64 sample instances, as the bits of one word. One sample in which it fails
+//! shows that it is not certain, which decides most candidates without a solver.
 
 use std::sync::Arc;
 
@@ -251,8 +251,8 @@ impl Formulas {
         formula
     }
 
-    /// That `value` wins a tied group, which has this many winners. If the tie depends on others, this is a formula over
-    /// the free choices behind it.
+    /// That `value` wins a tied group, which has this many winners. If the tie depends on others, this is a formula
+    /// over the free choices behind it.
     pub fn choice(&mut self, class: ClassId, group: i64, value: ValueRef<'_>, winner_count: u32) -> Formula {
         match self.dependence.ties.get(&(class, group)).copied() {
             Some(decision) => self.leads_to(&self.dependence.clone(), decision, value),

@@ -4,8 +4,8 @@
 //! the answer "Ann" twice: once if the tie falls to Ames, and once if it falls to Boone. So the answer's lineage is
 //! `city = Ames or city = Boone`. It is possible if that can be true, and certain if it cannot be false, as here.
 //!
-//! SQL builds such [`formulas`] through the [`functions`] registered here, and [`decide`] judges them. Most are judged by
-//! samples or by trying out their few [`instances`], and only the rest go to the SAT [`solver`].
+//! SQL builds such [`formulas`] through the [`functions`] registered here, and [`decide`] judges them. Most are judged
+//! by samples or by trying out their few [`instances`], and only the rest go to the SAT [`solver`].
 
 mod cases;
 mod counting;

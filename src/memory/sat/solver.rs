@@ -1,4 +1,5 @@
-//! Puts formulas to CaDiCaL in Tseitin's encoding: a variable for each option of each tie, and one for each conjunction.
+//! Puts formulas to CaDiCaL in Tseitin's encoding: a variable for each option of each tie, and one for each
+//! conjunction.
 
 use std::collections::BTreeMap;
 
@@ -67,8 +68,8 @@ impl Encoder {
         first
     }
 
-    /// Says that the tie falls to exactly one option. To forbid each pair would take quadratically many clauses, so each
-    /// option is set against one variable that holds if any earlier option does.
+    /// Says that the tie falls to exactly one option. To forbid each pair would take quadratically many clauses, so
+    /// each option is set against one variable that holds if any earlier option does.
     fn add_tie(&mut self, tie: u32, option_count: u32) {
         let first = self.add_variables(option_count);
         let end = first + option_count as i32;

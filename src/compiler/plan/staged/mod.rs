@@ -14,8 +14,8 @@
 //! value may win a pool if all its votes there reach those of the best value that is surely there ([`winners`]). In the
 //! pool of A only Ames can, and in that of B all three can. A node may take any value that may win one of its pools.
 //!
-//! If a node could be in two groups at once, and so connect them, we stop tracking both, and any of their values may win.
-//! So the winners may be too many, but never too few.
+//! If a node could be in two groups at once, and so connect them, we stop tracking both, and any of their values may
+//! win. So the winners may be too many, but never too few.
 
 mod pools;
 mod winners;
@@ -92,13 +92,13 @@ impl Plan<'_> {
                 Membership { relation: cells.clone(), keys: vec![("cell".to_owned(), cell)], group: "grp" };
             voted.members.insert((linkage, slot), membership);
         }
-        voted.guests.push(pools);
+        voted.conditional_matches.push(pools);
     }
 
     /// Adds the step with every `cell`, its `node`, its `value`, whether it `votes`, and its `grp`.
     ///
-    /// The group is the node, unless no cell of that votes. Each may then keep its own way of being missing, so they are in
-    /// one group only if that is the same.
+    /// The group is the node, unless no cell of that votes. Each may then keep its own way of being missing, so they
+    /// are in one group only if that is the same.
     fn cells_with_nodes(&mut self, id: ClassId, slots: &[GroupedRows]) -> String {
         let class = &self.analysis.classes[id];
         let criteria = self.analysis.criteria(id).unwrap_or_default();

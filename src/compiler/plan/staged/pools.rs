@@ -1,8 +1,8 @@
 //! Which nodes may vote together.
 //!
-//! A *bucket* holds the nodes that can have one key of one rule, such as zip 10. A node is in it *surely* if it has a row
-//! with that key in every cleaning, and *conditionally* if a tie decides. A node that is surely there is the bucket's
-//! *anchor*. The buckets of one anchor make up its pool, and a bucket without an anchor is a pool by itself.
+//! A *bucket* holds the nodes that can have one key of one rule, such as zip 10. A node is in it *surely* if it has a
+//! row with that key in every cleaning, and *conditionally* if a tie decides. A node that is surely there is the
+//! bucket's *anchor*. The buckets of one anchor make up its pool, and a bucket without an anchor is a pool by itself.
 
 use super::any_per;
 use crate::base::expr::Aggregate::{Max, Min};
@@ -70,8 +70,8 @@ fn varies_per(column: &str, value: Sql) -> Sql {
 }
 
 impl Plan<'_> {
-    /// Adds the step with each `node` and each [`POOL`] that it can be in, as far as ties have a say in that pool. It also
-    /// has the flags [`IS_CONDITIONAL`] and [`MAY_BE_ALONE`].
+    /// Adds the step with each `node` and each [`POOL`] that it can be in, as far as ties have a say in that pool. It
+    /// also has the flags [`IS_CONDITIONAL`] and [`MAY_BE_ALONE`].
     pub(super) fn pools_of_nodes(&mut self, id: ClassId, cells: &str, links: &[FedLink<'_>]) -> String {
         let mut buckets_by_link = Vec::new();
         for (position, link) in links.iter().enumerate() {
@@ -153,8 +153,8 @@ fn contested_buckets(entries: &str, fed: &FedLink<'_>, link_position: usize, lin
 
 /// Gives each entry the anchor of its bucket, and marks those that could connect two groups.
 fn with_anchors(entries: Query) -> Select {
-    // A node is in just one bucket at a time if all its entries are alternatives: versions under the same ties, on the same
-    // side of the same link.
+    // A node is in just one bucket at a time if all its entries are alternatives: versions under the same ties, on the
+    // same side of the same link.
     let has_several_tie_patterns = varies_per("node", name(TIE_PATTERN));
     let has_several_link_sides = varies_per("node", is_conditional().choose(name(LINK_SIDE), Sql::NULL));
     let is_both_sure_and_conditional = varies_per("node", flag(is_conditional()));
@@ -172,8 +172,9 @@ fn with_anchors(entries: Query) -> Select {
         .column(UNTRACKED, flag(may_connect_groups))
 }
 
-/// Marks all that can be in a group with a marked entry: the rest of its bucket, then the other entries of that bucket's
-/// anchor, and then the rest of their buckets. A tracked conditional node is in one bucket at a time, and passes nothing on.
+/// Marks all that can be in a group with a marked entry: the rest of its bucket, then the other entries of that
+/// bucket's anchor, and then the rest of their buckets. A tracked conditional node is in one bucket at a time, and
+/// passes nothing on.
 fn spread_untracked(entries: Select) -> Select {
     let spread = |entries: Select, within: &str, can_pass_it_on: Sql| {
         let is_untracked = name(UNTRACKED).equals_one();

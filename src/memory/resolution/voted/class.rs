@@ -18,8 +18,8 @@ use crate::memory::resolution::ClassCells;
 use crate::memory::resolution::tally::Tally;
 use crate::similarity::hash::{mix, mix_value};
 
-/// A set of cells, known by its size and a 128-bit hash. The hash is a sum over the cells, so that of a union is the sum
-/// of those of its disjoint parts, however the set was put together.
+/// A set of cells, known by its size and a 128-bit hash. The hash is a sum over the cells, so that of a union is the
+/// sum of those of its disjoint parts, however the set was put together.
 #[derive(Clone, Copy, Default)]
 pub struct CellSet {
     hash: [u64; 2],

@@ -3,17 +3,17 @@
 //! Here are three nodes with the votes of their cells, and two edges that depend on a tied zip `z`:
 //!
 //! ```text
-//! A: Ames 1 ---- z = 10 ---- T: Ames 2 ---- z = 20 ---- B: Boone 3
+//! A: Ames 1 ---- z = 10 ---- T: Ames 1 ---- z = 20 ---- B: Boone 3
 //! ```
 //!
 //! For each node, the largest first, we find when each other node is in its group, by a search that multiplies the
-//! conditions along a path. From B it reaches T if `z = 20`, and never A, since `z` cannot be both. Then there are three
-//! ways to the value, and each is tried only for the cleanings that the one before leaves.
+//! conditions along a path. From B it reaches T if `z = 20`, and never A, since `z` cannot be both. Then there are
+//! three ways to the value, and each is tried only for the cleanings that the one before leaves.
 //!
 //! 1. **Copy it.** Wherever the group holds a node that has been decided, the value is that node's. So once B is
 //!    decided, T is Boone if `z = 20`.
 //! 2. **Decide it by its margin.** If only one value can win whichever nodes join, no cases are needed. B is Boone,
-//!    because T brings only two votes against its three.
+//!    because T brings only one vote against its three.
 //! 3. **Split on a choice**, and vote again under each of its options. If T had four votes, B would need that.
 //!
 //! If the budget runs out, the value is approximated by a free choice among all the values that could win.
@@ -132,7 +132,8 @@ impl<'c, 'a> Component<'c, 'a> {
         Ok(reached)
     }
 
-    /// The node's value in each cleaning: that of a decided node where one is surely in its group, and elsewhere a vote.
+    /// The node's value in each cleaning: that of a decided node where one is surely in its group, and elsewhere a
+    /// vote.
     fn follow(&mut self, node: u32, groupmates: &Groupmates) -> Result<Diagram, TooHard> {
         let mut without_decided = Diagram::ALWAYS;
         for (mate, when) in groupmates {
@@ -154,8 +155,8 @@ impl<'c, 'a> Component<'c, 'a> {
         Ok(value)
     }
 
-    /// The value of a group that has the `present` cells, and each of the `mates` when that is there. It is right in the
-    /// cleanings `within`, and may be anything in the others. `splits` is the depth of the recursion.
+    /// The value of a group that has the `present` cells, and each of the `mates` when that is there. It is right in
+    /// the cleanings `within`, and may be anything in the others. `splits` is the depth of the recursion.
     fn vote(
         &mut self,
         mut present: CellVotes<'a>,
@@ -229,8 +230,8 @@ impl<'c, 'a> Component<'c, 'a> {
         self.diagrams.switch(choice, &cases)
     }
 
-    /// The value of a node whose vote was too hard, or whose `followed` value copies an approximation. The node's margin
-    /// may still leave only one value. `groupmates` is `None` if even the search for those was too hard.
+    /// The value of a node whose vote was too hard, or whose `followed` value copies an approximation. The node's
+    /// margin may still leave only one value. `groupmates` is `None` if even the search for those was too hard.
     fn approximate(&mut self, node: u32, followed: Option<Diagram>, groupmates: Option<&Groupmates>) -> Diagram {
         let options = self.possible_values(node, groupmates);
         let votes = &self.votes[&node];

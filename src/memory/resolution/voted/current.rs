@@ -50,7 +50,8 @@ impl ValueSource {
     }
 }
 
-/// A [`ValueSource`] in four bytes. A class has fewer than 2^31 cells, which leaves the top bit to tell the cases apart.
+/// A [`ValueSource`] in four bytes. A class has fewer than 2^31 cells, which leaves the top bit to tell the cases
+/// apart.
 #[derive(Debug, Clone, Copy)]
 pub struct PackedSource(u32);
 
@@ -122,7 +123,8 @@ pub struct CurrentValues<'a> {
     pub sources: Vec<PackedSource>,
     /// Whether no cell has been changed yet.
     is_as_given: bool,
-    /// The leaf of each value that has one, after the hash of that value, so that the table can grow without reading it.
+    /// The leaf of each value that has one, after the hash of that value, so that the table can grow without reading
+    /// it.
     leaves: HashTable<(u32, Diagram)>,
 }
 

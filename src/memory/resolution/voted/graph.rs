@@ -1,9 +1,10 @@
 //! The groups of one class in all voted cleanings at once.
 //!
-//! Cells that are together in every cleaning form a *node*. An *edge* joins two nodes in just some cleanings. The groups
-//! of one cleaning are the connected components under the edges that hold in it.
+//! Cells that are together in every cleaning form a *node*. An *edge* joins two nodes in just some cleanings. The
+//! groups of one cleaning are the connected components under the edges that hold in it.
 //!
-//! Under `zip -> city`, let row 1 have zip 10, row 2 have zip 20, and the zip `z` of rows 3 and 4 be tied between those:
+//! Under `zip -> city`, let row 1 have zip 10, row 2 have zip 20, and the zip `z` of rows 3 and 4 be tied between
+//! those:
 //!
 //! ```text
 //! {city 1} ---- z = 10 ---- {city 3, city 4} ---- z = 20 ---- {city 2}
@@ -11,8 +12,8 @@
 //!
 //! The two edges never hold together, so rows 1 and 2 are in one group in no cleaning.
 //!
-//! A hundred rows that may each have zip 30 would need an edge for each pair. If some row surely has that zip, they each
-//! get one edge to its node. If none does, they each get one to a *hub*: an added node that has no cells.
+//! A hundred rows that may each have zip 30 would need an edge for each pair. If some row surely has that zip, they
+//! each get one edge to its node. If none does, they each get one to a *hub*: an added node that has no cells.
 
 use std::collections::BTreeMap;
 
@@ -44,7 +45,8 @@ pub struct GroupGraph {
     next_member: Vec<u32>,
     /// By their two ends, the lesser first. An end may have been merged into another node since.
     edges: BTreeMap<(u32, u32), When>,
-    /// The nodes that [`When::UNKNOWN`] edges connect. One more such edge among them would say nothing, and is left out.
+    /// The nodes that [`When::UNKNOWN`] edges connect. One more such edge among them would say nothing, and is left
+    /// out.
     connected_by_unknown: UnionFind,
     /// The hub of each list of nodes that has needed one. Finding the same match again adds no hub, so the rounds end.
     hubs: HashMap<Vec<ConditionalNode>, u32>,
@@ -121,8 +123,8 @@ impl GroupGraph {
         }
     }
 
-    /// Joins cells whose rows all match each other, each in the cleanings in which it takes part. Returns the node through
-    /// which they are joined.
+    /// Joins cells whose rows all match each other, each in the cleanings in which it takes part. Returns the node
+    /// through which they are joined.
     pub fn join_clique(&mut self, cells: impl Iterator<Item = ConditionalNode>, diagrams: &mut Diagrams) -> u32 {
         let nodes = self.distinct_nodes(cells, diagrams);
         self.join_as_star(&nodes, natural_centre(&nodes), diagrams)
@@ -317,8 +319,8 @@ fn when_any(nodes: &[ConditionalNode], diagrams: &mut Diagrams) -> When {
 
 /// A node's edges, less those that need another option of a choice than the condition does.
 ///
-/// A row whose zip `z` is tied among a thousand has a thousand edges. A search that has come to it by `z = 10` can leave
-/// by none of the others, and this finds that out without a look at each.
+/// A row whose zip `z` is tied among a thousand has a thousand edges. A search that has come to it by `z = 10` can
+/// leave by none of the others, and this finds that out without a look at each.
 pub fn edges_compatible_with<'e>(
     edges: &'e [ConditionalNode],
     condition: Diagram,
@@ -334,8 +336,8 @@ pub fn edges_compatible_with<'e>(
     [before_this_choice, with_this_option, after_this_choice]
 }
 
-/// The nodes that edges connect with `start`, whatever their conditions. It adds them to `seen`, and is empty if `start`
-/// was there already.
+/// The nodes that edges connect with `start`, whatever their conditions. It adds them to `seen`, and is empty if
+/// `start` was there already.
 pub fn connected_nodes(start: u32, adjacency: &Adjacency, seen: &mut HashSet<u32>) -> Vec<u32> {
     if !seen.insert(start) {
         return Vec::new();

@@ -23,8 +23,8 @@
 //! so rows 4 to 6 keep Boone whatever `z` is. Rows 1 and 2 get "Ames if `z = 10`, and Boone if `z = 20`". At the end
 //! their city is reported as a tie between those two that depends on `z` ([`outcome`]).
 //!
-//! Following a vote can take exponential time, so there is a [`budget`]. A vote past it is *approximated*: it gets a new
-//! free choice among all the values that could win. That adds cleanings and removes none.
+//! Following a vote can take exponential time, so there is a [`budget`]. A vote past it is *approximated*: it gets a
+//! new free choice among all the values that could win. That adds cleanings and removes none.
 //!
 //! docs/semantics.md has the definition.
 
@@ -63,7 +63,8 @@ pub struct Limits {
     rows_per_change: usize,
     /// A row whose tied cells have more combinations of values than this is left out of the index.
     indexed_combinations: usize,
-    /// A key is *crowded* if it has more entries than this. Its rows then go to the join, and are not paired one by one.
+    /// A key is *crowded* if it has more entries than this. Its rows then go to the join, and are not paired one by
+    /// one.
     scanned_entries: usize,
     /// A key is also crowded if one lookup would pair more rows than this.
     paired_rows: usize,

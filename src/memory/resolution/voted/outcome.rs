@@ -1,8 +1,8 @@
 //! Turns the end of the last stage into what the rest of the program reads.
 //!
 //! Each class gets an ordinary [`Vote`]. Its groups are the nodes, and a node whose value varies is a tie among the
-//! values that it can have. Those ties are not independent, so the diagrams are copied into a [`Dependence`], which says
-//! how each follows from the free choices.
+//! values that it can have. Those ties are not independent, so the diagrams are copied into a [`Dependence`], which
+//! says how each follows from the free choices.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

@@ -1,8 +1,9 @@
 //! The matches of *oversized* rows: those whose tied cells have too many combinations of values to expand.
 //!
 //! Say that 5,000 strangers share a placeholder for an email, so that each one's name and zip are both tied among 5,000
-//! values. Under `name, zip -> phone`, such a row has 25 million versions. Instead we try each condition by itself: which
-//! rows have one of its 5,000 names, and which of those have one of its 5,000 zips. That costs the sum and not the product.
+//! values. Under `name, zip -> phone`, such a row has 25 million versions. Instead we try each condition by itself:
+//! which rows have one of its 5,000 names, and which of those have one of its 5,000 zips. That costs the sum and not
+//! the product.
 //!
 //! A row that passes them all may match, so it is joined by an edge that is never sure. Mostly no row passes, and no
 //! exactness is lost.

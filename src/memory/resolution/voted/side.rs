@@ -132,8 +132,8 @@ impl<'a> ValueLists<'a> {
 
 /// For a few rows, each way to take one possible value from each of a row's cells, unless one of them is missing.
 ///
-/// A row whose name may be Ann or Anne, and whose zip may be 10 or 20, has four. Some of them may be in no cleaning, which
-/// does no harm in an index: it only finds a few rows too many.
+/// A row whose name may be Ann or Anne, and whose zip may be 10 or 20, has four. Some of them may be in no cleaning,
+/// which does no harm in an index: it only finds a few rows too many.
 pub struct Combinations<'a> {
     /// The row of each.
     pub rows: Vec<u32>,

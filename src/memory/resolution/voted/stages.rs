@@ -185,7 +185,8 @@ impl<'a> StageRunner<'a> {
         Ok(())
     }
 
-    /// Finds the rule's new matches on the current values, and joins their cells. `changed` is `None` in the first round.
+    /// Finds the rule's new matches on the current values, and joins their cells. `changed` is `None` in the first
+    /// round.
     fn apply(&mut self, rule: &'a Rule, changed: Option<&ChangedRows>, indexes: &mut Vec<Index>) -> Result<()> {
         let (mut values_by_class, outputs) = values_and_outputs(&mut self.staged, rule, self.analysis);
         values_by_class.extend(self.unstaged.iter().map(|(class, current)| (*class, current)));

@@ -268,7 +268,8 @@ fn a_row_with_too_many_versions_costs_the_other_rows_nothing() {
     );
 }
 
-/// The last rows join the group of 5 in the second round. Its `c` then turns from 9 to 2, which the oversized rows may have.
+/// The last rows join the group of 5 in the second round. Its `c` then turns from 9 to 2, which the oversized rows may
+/// have.
 #[test]
 fn a_row_that_changes_late_meets_an_oversized_row_that_has_not() {
     let oversized = [[1, 1, 1, 4], [1, 2, 2, 4], [1, 3, 3, 4]];

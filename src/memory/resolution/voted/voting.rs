@@ -1,8 +1,8 @@
 //! Votes on the nodes of one class that have changed, in all voted cleanings at once.
 //!
 //! Nearly all nodes are *isolated*: they have no edges, so each is a whole group in every cleaning, and has an ordinary
-//! vote. Those run on all cores. The nodes with edges are left to [`Component`], which needs the diagrams, and so runs on
-//! one.
+//! vote. Those run on all cores. The nodes with edges are left to [`Component`], which needs the diagrams, and so runs
+//! on one.
 
 use std::cmp::Reverse;
 
