@@ -145,6 +145,19 @@ def test_a_constant_finds_its_midnight_however_it_is_held(constant):
             assert rows == [(0,)] * is_met, (table, test)
 
 
+def test_compiled_sql_finds_the_same_midnights():
+    a, b = ways_to_hold_a_midnight()[:2]
+    compiled = resolq.Session("", a=a, b=b).compile("SELECT a.id FROM a JOIN b USING (born)", dialect="duckdb")
+    assert duckdb.sql(compiled.sql).fetchall() == [(0,)]
+
+
+def test_a_date_that_comes_back_as_its_midnight_is_no_change():
+    session = resolq.Session("rule on t: k -> born", t=pd.DataFrame({"k": [1, 1], "born": [BORN, None]}))
+    session.resolve_to("out.parquet")
+    for cleaned in (session.resolve()["t"], session.resolve().to_polars(), "out.parquet"):
+        assert "changed 1 cell" in str(session.verify(t=cleaned, strict=True))
+
+
 def test_local_midnights_get_a_notice():
     days = pd.to_datetime(["1980-03-14", "1995-07-23"])
     session = resolq.Session("", t=pd.DataFrame({"born": days.tz_localize("Europe/Berlin")}))

@@ -192,3 +192,28 @@ fn asking_for_types_in_a_format_without_them_gets_a_notice() {
     assert!(outcome.stderr.contains("types are kept only in Parquet"), "{}", outcome.stderr);
     assert_eq!(outcome.ok(), "live\n1\n");
 }
+
+#[test]
+fn a_date_is_its_midnight() {
+    let folder = Folder::new();
+    let ids: ArrayRef = Arc::new(Int32Array::from(vec![1]));
+    write(&folder, "a.parquet", vec![("id", ids.clone()), ("born", Arc::new(Date32Array::from(vec![1])))]);
+    let midnight = Arc::new(TimestampMillisecondArray::from(vec![86_400_000]));
+    write(&folder, "b.parquet", vec![("id", ids), ("born", midnight)]);
+    let table = |name: &str, file: &str| Data::new().table(name, folder.path(file));
+    let both = table("a", "a.parquet").table("b", folder.path("b.parquet"));
+    let mut session = Session::new(both, "entity p across a(id), b(id): born");
+    for query in [
+        "SELECT p_id FROM p WHERE records = 2",
+        "SELECT a.id FROM a JOIN b USING (born)",
+        "SELECT id FROM b WHERE born = '1970-01-02'",
+        "SELECT id FROM a WHERE born >= '1970-01-02T00:00:00'",
+    ] {
+        let answers = session.run(query, &RunOptions::default()).unwrap();
+        assert_eq!((answers.rows.len(), answers.notices), (1, vec![]), "{query}");
+    }
+    for [before, after] in [["a.parquet", "b.parquet"], ["b.parquet", "a.parquet"]] {
+        let judgement = Session::new(table("t", before), "rule on t: id -> born").verify(&table("t", after));
+        judgement.unwrap().require_minimal().unwrap();
+    }
+}

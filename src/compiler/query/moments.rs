@@ -12,7 +12,11 @@ use crate::base::value::Value;
 pub fn in_form(term: Term, given: Option<Moments>, wanted: Option<Moments>) -> Term {
     match (&term, given, wanted) {
         (Term::Literal(Value::Text(text)), _, Some(wanted)) => respelled(text, wanted).map_or(term, Term::text),
-        (_, Some(Moments::Dates), Some(Moments::Timestamps)) => Op::Concat.of([term, Term::text(MIDNIGHT)]),
+        (_, Some(Moments::Dates), Some(Moments::Timestamps)) => {
+            // An engine that runs compiled SQL on a pandas frame sees its dates as timestamps already.
+            let date = Op::Call("replace").of([term, Term::text(MIDNIGHT), Term::text("")]);
+            Op::Concat.of([date, Term::text(MIDNIGHT)])
+        }
         _ => term,
     }
 }

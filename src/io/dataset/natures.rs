@@ -32,11 +32,7 @@ impl Dataset {
             return Ok(());
         }
         // A folder can have text in some files and timestamps in others.
-        let cells = &self.loaded[&column].cells;
-        let is_moment = |cell| matches!(cell, ValueRef::Null | ValueRef::Text([.., b'-', _, _])) || has_time(cell);
-        if self.schema.field(column).affinity != Affinity::Text || !cells.iter().all(is_moment) {
-            return Ok(());
-        }
+        let Some(cells) = self.moment_cells(column) else { return Ok(()) };
         if let Some(zone) = self.zone(column).filter(|_| holds_local_midnights(cells)) {
             let message =
                 format!("{zone}, where its values look like midnights of another zone; a date may be a day off");
@@ -49,6 +45,27 @@ impl Dataset {
             self.make_timestamps(column);
         }
         Ok(())
+    }
+
+    /// The cells of a loaded column, if they are all dates or timestamps.
+    fn moment_cells(&self, column: ColumnId) -> Option<&Column> {
+        let cells = &self.loaded.get(&column).filter(|loaded| loaded.affinity == Affinity::Text)?.cells;
+        let is_moment = |cell| matches!(cell, ValueRef::Null | ValueRef::Text([.., b'-', _, _])) || has_time(cell);
+        cells.iter().all(is_moment).then_some(cells)
+    }
+
+    /// Writes the midnights of a loaded column in this form, so that it can be compared cell by cell with another.
+    pub fn adopt_moments(&mut self, column: ColumnId, form: Moments) {
+        let Some(cells) = self.moment_cells(column) else { return };
+        if form == Moments::Timestamps {
+            return self.make_timestamps(column);
+        }
+        let without_midnight = |cell| match cell {
+            ValueRef::Text(text) => ValueRef::Text(text.strip_suffix(MIDNIGHT.as_bytes()).unwrap_or(text)),
+            other => other,
+        };
+        let dates = Arc::new(cells.iter().map(without_midnight).collect());
+        self.loaded.entry(column).and_modify(|loaded| loaded.cells = dates);
     }
 
     /// `None` if they are in the order that their values have anyway.

@@ -46,6 +46,12 @@ pub fn load_both(before: &mut Dataset, after: &mut Dataset, rules: &RuleFile) ->
     // Cleaning can turn a text column into one of numbers. Then both are compared as they are spelled.
     let missing = &analysis.rules.missing;
     after.load_plainly(twins.values().copied().collect(), missing)?;
+    // A date that comes back as its midnight, or the other way round, has not changed.
+    for (column, twin) in &twins {
+        if let Some(form) = schema.field(*column).moments {
+            after.adopt_moments(*twin, form);
+        }
+    }
     let is_unlike = |(old, new): &(&ColumnId, &ColumnId)| {
         schema.field(**old).affinity.is_numeric() != after.schema.field(**new).affinity.is_numeric()
     };
