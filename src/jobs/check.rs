@@ -1,7 +1,6 @@
 //! Says what kind of rules and query these are, and what in the data violates the rules.
 
 use std::collections::BTreeSet;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::quality::{BoundTruth, Quality, Truth};
 use super::tuning::{self, EntityReport};
@@ -255,28 +254,10 @@ pub fn rule(rule: &Rule, rules: &RuleSet, matching: &Matching<'_>) -> Result<Rul
     Ok(RuleReport {
         name: rule.name(),
         text: rule.label(matching.schema),
-        matches: count_matches(rule, matching)?,
+        matches: matching.join_all(rule)?.count_matches()?,
         groups: groups.len(),
         conflicts,
         ties,
         largest: groups.iter().take(LARGEST_SHOWN).filter_map(shown).collect(),
-    })
-}
-
-fn count_matches(rule: &Rule, matching: &Matching<'_>) -> Result<u64> {
-    matching.with_matcher(rule, [matching.snapshot; 2], rule.is_mirrored(), |matcher| {
-        let nodes = matcher.nodes()?;
-        let mut sizes = vec![0u64; nodes.count as usize];
-        for node in nodes.left.iter().chain(&nodes.right).filter(|node| **node != UNLINKED) {
-            sizes[*node as usize] += 1;
-        }
-        let cliques = if rule.is_mirrored() { matcher.cliques(&nodes)? } else { Vec::new() };
-        let cliques = sizes.iter().zip(cliques).filter(|(_, is_clique)| *is_clique);
-        let within = cliques.map(|(size, _)| size * size.saturating_sub(1) / 2).sum();
-        let matches = AtomicU64::new(within);
-        matcher.each_match(&nodes, matching.watch, &|left, right| {
-            matches.fetch_add(sizes[left as usize] * sizes[right as usize], Relaxed);
-        })?;
-        Ok(matches.into_inner())
     })
 }

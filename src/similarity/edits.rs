@@ -34,6 +34,12 @@ impl Edits {
         }
     }
 
+    /// Whether swapping two neighbours is one edit.
+    #[inline]
+    pub fn counts_swaps(self) -> bool {
+        matches!(self, Self::Damerau(_))
+    }
+
     /// The edits allowed when the longer text has this length. It never falls as the length grows.
     #[inline]
     pub fn allowed(self, longer: usize) -> usize {

@@ -13,6 +13,7 @@ mod keys;
 mod measure;
 mod normalise;
 pub mod numbers;
+pub mod part_keys;
 #[cfg(test)]
 pub mod samples;
 pub mod score;

@@ -90,6 +90,11 @@ impl Role {
         if qualifier == Qualifier::Plain { Self::Required } else { Self::Checked(qualifier) }
     }
 
+    /// Whether two rows with the same values are sure to pass it.
+    pub fn accepts_equal_values(self) -> bool {
+        self.qualifier().is_some_and(|qualifier| !qualifier.has_not())
+    }
+
     /// What every match must meet. `None` for a scored condition.
     #[inline]
     pub fn qualifier(self) -> Option<Qualifier> {

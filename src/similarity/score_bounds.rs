@@ -57,12 +57,13 @@ pub struct Branch {
     pub assumed: Vec<Assumed>,
 }
 
-/// A score, by its conditions rather than its terms. A *place* is an index into `points`, and into any list of
+/// A score, with its terms summed up by condition. A *place* is an index into `points`, and into any list of
 /// assumptions.
 #[derive(Debug, Clone, PartialEq)]
 pub struct ScoreBounds {
+    pub score: Score,
+    /// In the order of the rule's conditions.
     pub points: Vec<Points>,
-    threshold: i64,
 }
 
 impl ScoreBounds {
@@ -82,12 +83,12 @@ impl ScoreBounds {
                 stricter: (0..conditions.len()).filter(is_stricter).collect(),
             }
         };
-        Self { points: conditions.iter().map(points_of).collect(), threshold: score.threshold.0 }
+        Self { score: score.clone(), points: conditions.iter().map(points_of).collect() }
     }
 
-    pub fn is_reached(&self, is_similar: impl Fn(usize) -> Option<bool>) -> bool {
-        let outcome = |place: usize| is_similar(place).map_or(Outcome::Missing, Outcome::of_present);
-        self.points.iter().enumerate().map(|(place, points)| points.of(outcome(place))).sum::<i64>() >= self.threshold
+    /// The place of a condition that the score weighs, given its position in the rule.
+    pub fn place_of(&self, condition: usize) -> usize {
+        self.points.partition_point(|points| points.condition < condition)
     }
 
     pub fn nothing_assumed(&self) -> Vec<Assumed> {
@@ -97,7 +98,7 @@ impl ScoreBounds {
     /// By how much the score can at best exceed the threshold. No pair matches if this is negative.
     pub fn slack(&self, assumed: &[Assumed]) -> i64 {
         let best: i64 = self.points.iter().zip(assumed).map(|(points, assumed)| points.at_best(*assumed)).sum();
-        best - self.threshold
+        best - self.score.threshold.0
     }
 
     /// Whether two rows can reach the threshold only if some of their values are similar.

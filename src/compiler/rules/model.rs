@@ -266,9 +266,7 @@ impl Rule {
 
     /// Whether it is mirrored, and rows with the same values match each other. Then one side can stand for both.
     pub fn is_symmetric(&self) -> bool {
-        let accepts_equal_values =
-            |condition: &Condition| condition.role.qualifier().is_some_and(|qualifier| !qualifier.has_not());
-        self.is_mirrored() && self.conditions.iter().all(accepts_equal_values)
+        self.is_mirrored() && self.conditions.iter().all(|condition| condition.role.accepts_equal_values())
     }
 
     /// How many sides have rows of their own to look at.

@@ -8,7 +8,7 @@ use crate::base::value::{Value, ValueRef};
 use crate::compiler::analysis::{ClassId, Matches};
 use crate::compiler::rules::{Criterion, Rule};
 use crate::engine::workspace::Workspace;
-use crate::memory::evidence::{Ballot, Chain, Count, Few, Paths, RowName, Web, chain, count};
+use crate::memory::evidence::{Ballot, Chain, Few, MatchGraph, RowName, ShortestPaths, VoteCount, chain, count_votes};
 use crate::memory::join::UNLINKED;
 use crate::memory::resolution::{ClassCells, Exactness, Grouper, History};
 
@@ -111,7 +111,7 @@ pub fn cell(workspace: &mut Workspace, selector: &Selector<'_>, column: &str, li
         let is_dependent = |tie: u32| grouper.dependence().map(|all| all.ties.contains_key(&(class, tie.into())));
         sure.len() != members.len() || in_all.tie(cell).map(is_dependent).transpose()?.unwrap_or(false)
     };
-    let Count { ballots: votes, voters, deciding } = count(&vote.cells, members, matching.missing, limit);
+    let VoteCount { ballots: votes, voters, deciding } = count_votes(&vote.cells, members, matching.missing, limit);
     let criteria: Option<Vec<String>> = analysis.criteria(class).map(|all| all.iter().map(Criterion::label).collect());
     let (chains, membership) = Group { grouper: &grouper, history: &history, class, cells: &vote.cells, members }
         .chains(cell, &wanted, limit)?;
@@ -150,27 +150,29 @@ struct Group<'a> {
 
 impl<'a> Group<'a> {
     /// The links of the class's closure, between the cells of this group.
-    fn web(&self) -> Result<Web<'a>> {
+    fn graph(&self) -> Result<MatchGraph<'a>> {
         let Grouper { analysis, matching, .. } = self.grouper;
         let places: Vec<(usize, usize)> = self.members.iter().map(|cell| self.cells.groups.locate(*cell)).collect();
         let rows = places.iter().map(|(slot, row)| (self.cells.ids[*slot].table, *row)).collect();
-        let mut web = Web { rows, strands: Vec::new() };
+        let mut graph = MatchGraph::new(rows);
         for link in &analysis.linkages[analysis.classes[self.class].linkage].links {
             // This leaves out the rows that a cycle joins but whose match a missing value stops.
             let carried = matches!(link.matches, Matches::Carried { .. }).then(|| self.grouper.linked(&link.matches));
             let carried = carried.transpose()?;
             let sides = [(0, link.left), (1, link.right)].map(|(side, slot)| {
                 let is_open = |row: usize| carried.as_ref().is_none_or(|linked| linked.sides[side][row] != UNLINKED);
-                web.vertices(|vertex| places[vertex].0 == slot && is_open(places[vertex].1))
+                graph.vertices_where(|vertex| places[vertex].0 == slot && is_open(places[vertex].1))
             });
             let rules = match link.matches {
                 Matches::Rule(rule) => [rule].into(),
                 Matches::Carried { cycle, .. } => analysis.rules_of(cycle),
             };
-            self.history.of(rules).into_iter().try_for_each(|moment| web.add(moment, sides.clone(), matching))?;
+            for moment in self.history.of(rules) {
+                graph.add_matches(moment, &sides, matching)?;
+            }
         }
-        web.strands.sort_by_key(|strand| strand.moment.round);
-        Ok(web)
+        graph.matches.sort_by_key(|matches| matches.moment.round);
+        Ok(graph)
     }
 
     /// A chain to each of the values, or if there are none, one to the nearest other cell.
@@ -178,9 +180,9 @@ impl<'a> Group<'a> {
         if self.members.len() == 1 {
             return Ok((Vec::new(), None));
         }
-        let web = self.web()?;
+        let graph = self.graph()?;
         let start = self.members.partition_point(|member| *member < start) as u32;
-        let paths = Paths::from(&web, start, self.grouper.matching)?;
+        let paths = ShortestPaths::from(&graph, start, self.grouper.matching)?;
         let is_carried = |rule: &Rule, vertices: [u32; 2]| {
             let ends = vertices.map(|vertex| self.cells.place(self.members[vertex as usize]).0);
             !rule.outputs.iter().any(|pair| pair.columns() == ends || pair.flipped().columns() == ends)

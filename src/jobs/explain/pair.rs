@@ -7,7 +7,7 @@ use crate::base::error::Result;
 use crate::base::schema::ColumnId;
 use crate::compiler::rules::Cleaning;
 use crate::engine::workspace::Workspace;
-use crate::memory::evidence::{Chain, Compared, Few, Paths, Row, RowName, Web, chain};
+use crate::memory::evidence::{Chain, Compared, Few, Known, MatchGraph, Row, RowName, ShortestPaths, chain};
 use crate::memory::resolution::{Entities, Exactness, Grouper, History, Matching, Moment};
 
 /// Why two rows are joined, or why not.
@@ -79,9 +79,10 @@ fn joining(ends: [Row; 2], moments: &[Moment<'_>], limit: usize, matching: &Matc
         return Ok(None);
     }
     let all = entities.labels.iter().flat_map(|(table, labels)| (0..labels.len()).map(|row| (*table, row)));
-    let web = Web::of_rows(all.filter(|row| entity(*row) == entity(ends[0])).collect(), moments, matching)?;
-    let [start, end] = ends.map(|end| web.rows.partition_point(|row| *row < end) as u32);
-    chain(&Paths::from(&web, start, matching)?, Some(end), |_, _| false, limit, matching).map(Some)
+    let graph =
+        MatchGraph::with_all_matches(all.filter(|row| entity(*row) == entity(ends[0])).collect(), moments, matching)?;
+    let [start, end] = ends.map(|end| graph.rows.partition_point(|row| *row < end) as u32);
+    chain(&ShortestPaths::from(&graph, start, matching)?, Some(end), |_, _| false, limit, matching).map(Some)
 }
 
 fn shared([first, second]: [Row; 2], exactness: &Exactness, as_written: &Grouper<'_>) -> Result<Vec<String>> {
@@ -117,10 +118,10 @@ fn misses(
     {
         let matching = &matching.over(snapshot);
         if rule.tables() == [first.0, second.0] {
-            misses.push((rule.name(), Compared::all(rule, [first, second], false, matching)?));
+            misses.push((rule.name(), Compared::all(rule, [first, second], Known::Nothing, matching)?));
         }
         if rule.tables() == [second.0, first.0] && !rule.is_mirrored() {
-            let conditions = Compared::all(rule, [second, first], false, matching)?;
+            let conditions = Compared::all(rule, [second, first], Known::Nothing, matching)?;
             misses.push((rule.name(), conditions.into_iter().map(Compared::flipped).collect()));
         }
     }

@@ -15,8 +15,8 @@ use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::ValueRef;
 use crate::compiler::analysis::Part;
 use crate::compiler::rules::Rule;
-use crate::memory::evidence::{Bridge, Compared, Judge, Paths, Row, Web, bridges};
-use crate::memory::join::Buckets;
+use crate::memory::evidence::{Bridge, Compared, Known, MatchGraph, Row, ShortestPaths, bridges, excerpts};
+use crate::memory::join::{Buckets, Sides};
 use crate::memory::resolution::{Entities, Grouper, History, Matching, Moment};
 
 const MOST_GROUPS: usize = 200;
@@ -112,22 +112,22 @@ impl<'a> Drawing<'a> {
 
     fn group(&self, rows: &[Row]) -> Result<Json> {
         let (firsts, weights) = self.vertices(rows);
-        let web = Web::of_rows(firsts, &self.moments, self.matching)?;
-        let skeleton = web.skeleton();
-        let mut found = skeleton.as_ref().map(|edges| bridges(&weights, edges)).unwrap_or_default();
+        let graph = MatchGraph::with_all_matches(firsts, &self.moments, self.matching)?;
+        let edges = graph.sparse_edges();
+        let mut found = edges.as_ref().map(|edges| bridges(&weights, edges)).unwrap_or_default();
         // The bridge that cuts off the most rows is the likeliest to have fused two entities.
         found.sort_by_key(|bridge| (Reverse(bridge.beyond.min(rows.len() - bridge.beyond)), *bridge));
 
-        let mut drawn = web.vertices(|_| true);
+        let mut drawn = graph.vertices_where(|_| true);
         if drawn.len() > MOST_VERTICES {
             let centre = found.first().map_or([0; 2], |bridge| bridge.ends);
-            drawn = Paths::from(&web, centre[0], self.matching)?.order;
+            drawn = ShortestPaths::from(&graph, centre[0], self.matching)?.order;
             drawn.retain(|vertex| *vertex != centre[1]);
             drawn.insert(0, centre[1]);
             drawn.truncate(MOST_VERTICES);
             drawn.sort_unstable();
         }
-        let own: Vec<Row> = drawn.iter().map(|vertex| web.rows[*vertex as usize]).collect();
+        let own: Vec<Row> = drawn.iter().map(|vertex| graph.rows[*vertex as usize]).collect();
         let links = self.links(&own)?;
         let placed = |bridge: &Bridge| {
             let [a, b] = bridge.ends.map(|end| drawn.binary_search(&end).ok());
@@ -150,10 +150,10 @@ impl<'a> Drawing<'a> {
         Ok(json!({
             "rows": rows.len(),
             "tables": BTreeSet::from_iter(own.iter().map(|(id, _)| *id)).into_iter().map(table).collect::<Json>(),
-            "variants": web.rows.len(),
+            "variants": graph.rows.len(),
             "vertices": own.iter().zip(&drawn).map(vertex).collect::<Json>(),
             "links": links.iter().map(|([a, b], (rule, _))| json!([a, b, self.moments[*rule].id.0])).collect::<Json>(),
-            "bridge_count": skeleton.is_some().then_some(found.len()),
+            "bridge_count": edges.is_some().then_some(found.len()),
             "bridges": found.iter().filter_map(placed).enumerate().map(bridge).collect::<Result<Json>>()?,
         }))
     }
@@ -164,10 +164,11 @@ impl<'a> Drawing<'a> {
         for (id, Moment { rule, snapshot, .. }) in self.moments.iter().enumerate() {
             let sides = rule.tables().map(|table| Vec::from_iter((0..rows.len()).filter(|at| rows[*at].0 == table)));
             let [left, right] = sides.each_ref().map(|side| Vec::from_iter(side.iter().map(|at| rows[*at].1)));
-            let judge = Judge::new(rule, [&left, &right], &self.matching.over(snapshot))?;
+            let [left_values, right_values] = excerpts(rule, [&left, &right], snapshot);
+            let scorer = self.matching.over(snapshot).scorer(rule, Sides::two(&left_values, &right_values))?;
             for (i, j) in (0..left.len()).flat_map(|i| (0..right.len()).map(move |j| (i, j))) {
                 let (a, b) = (sides[0][i], sides[1][j]);
-                if (a < b || (a > b && !rule.is_symmetric())) && judge.matches(i, j) {
+                if (a < b || (a > b && !rule.is_symmetric())) && scorer.matches(i, j) {
                     links.entry([a.min(b), a.max(b)]).or_insert((id, [a, b]));
                 }
             }
@@ -177,7 +178,7 @@ impl<'a> Drawing<'a> {
 
     fn evidence(&self, moment: usize, rows: [Row; 2]) -> Result<Json> {
         let Moment { rule, snapshot, .. } = self.moments[moment];
-        let conditions = Compared::all(rule, rows, true, &self.matching.over(snapshot))?;
+        let conditions = Compared::all(rule, rows, Known::TheyMatch, &self.matching.over(snapshot))?;
         let told: Json = conditions.iter().take(MOST_COLUMNS).map(|one| sentence(&one.to_string())).collect();
         Ok(json!({ "rule": phrase(&rule.name()), "conditions": told }))
     }

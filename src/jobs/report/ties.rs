@@ -9,7 +9,7 @@ use crate::base::error::Result;
 use crate::base::schema::ColumnId;
 use crate::base::words::listed;
 use crate::compiler::analysis::{Analysis, ClassId};
-use crate::memory::evidence::{Ballot, count};
+use crate::memory::evidence::{Ballot, count_votes};
 use crate::memory::resolution::{Exactness, Grouper, Matching, Vote};
 
 const MOST_TIES: usize = 2_000;
@@ -60,7 +60,7 @@ fn compared(analysis: &Analysis, class: ClassId) -> Vec<ColumnId> {
 }
 
 fn tie(vote: &Vote, members: &[u32], read: &[ColumnId], matching: &Matching<'_>) -> Json {
-    let mut votes = count(&vote.cells, members, matching.missing, MOST_VALUES).ballots;
+    let mut votes = count_votes(&vote.cells, members, matching.missing, MOST_VALUES).ballots;
     // Under stages, a value can come from a group that these cells join in only some cleanings.
     for winner in vote.winners(members[0]).iter().filter(|winner| members.binary_search(winner).is_err()) {
         let value = vote.cells.get(*winner);

@@ -1,7 +1,7 @@
 //! How to compare a column, judged by what it holds and never by its name.
 
 use std::borrow::Cow;
-use std::sync::OnceLock;
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
@@ -10,9 +10,9 @@ use crate::base::column::Column;
 use crate::base::error::Result;
 use crate::base::missing::Missing;
 use crate::base::value::ValueRef;
-use crate::memory::join::{Comparison, Demand, Matcher, Nodes, UNLINKED};
+use crate::memory::join::{Comparator, Nodes, Scorer, Sides, TokenCache, UNLINKED};
 use crate::similarity::numbers::Decimal;
-use crate::similarity::sets::{jaccard, trigrams};
+use crate::similarity::score::{Outcome, Role};
 use crate::similarity::text::{text_of, words};
 use crate::similarity::{DateOrder, Measure, Normaliser, Similarity, normalise};
 
@@ -121,6 +121,10 @@ impl Agreement {
         self.0 >> measure & 1 == 1
     }
 
+    pub fn outcome(self, measure: usize) -> Outcome {
+        if self == Self::MISSING { Outcome::Missing } else { Outcome::of_present(self.holds(measure)) }
+    }
+
     /// The first measure that holds, or their number if none does. `None` if a value is missing.
     pub fn level(self, measures: usize) -> Option<usize> {
         (self != Self::MISSING).then(|| measures.min(self.0.trailing_zeros() as usize))
@@ -136,7 +140,9 @@ pub struct Field<'a> {
     /// Each row's place among the distinct normalised `values`, or `UNLINKED`.
     pub numbers: Vec<u32>,
     pub values: Column,
-    trigrams: Vec<OnceLock<Vec<u64>>>,
+    /// One for each measure.
+    comparators: Vec<Comparator>,
+    tokens: TokenCache,
 }
 
 impl<'a> Field<'a> {
@@ -168,9 +174,9 @@ impl<'a> Field<'a> {
         }
         let measures = kind.measures(length, source.rows() > LARGE);
         let (numbers, values) = distinct_values(source, &normalisers, &measures[0], missing)?;
-        let has_trigrams = measures.iter().any(|measure| matches!(measure, Measure::Trigram(_)));
-        let trigrams = vec![OnceLock::new(); if has_trigrams { values.len() } else { 0 }];
-        Ok(Some(Self { source, kind, normalisers, measures, numbers, values, trigrams }))
+        let comparators = measures.iter().cloned().map(Comparator::new).collect();
+        let tokens = TokenCache::new(values.len());
+        Ok(Some(Self { source, kind, normalisers, measures, numbers, values, comparators, tokens }))
     }
 
     pub fn similarity(&self, measure: usize) -> Similarity {
@@ -201,32 +207,25 @@ impl<'a> Field<'a> {
     }
 
     pub fn agreement(&self, rows: [u32; 2]) -> Agreement {
-        let numbers = rows.map(|row| self.numbers[row as usize]);
-        if numbers.contains(&UNLINKED) {
+        let ids = rows.map(|row| self.numbers[row as usize]);
+        if ids.contains(&UNLINKED) {
             return Agreement::MISSING;
         }
-        if numbers[0] == numbers[1] {
+        if ids[0] == ids[1] {
             return Agreement((1 << self.measures.len()) - 1);
         }
-        let [a, b] = numbers.map(|number| self.values.get(number as usize));
-        let tokens = |number: u32, value| {
-            self.trigrams[number as usize].get_or_init(|| text_of(value).map_or(Vec::new(), |text| trigrams(&text)))
-        };
-        let (mut overlap, mut bits) = (None, 0);
-        // A loose measure that fails saves trying the stricter ones of its kind.
-        for (at, measure) in self.measures.iter().enumerate().skip(1).rev() {
+        let value_at = |position: usize| self.values.get(ids[position] as usize);
+        let mut agreement = Agreement(0);
+        // Different ids fail the strictest measure. A loose measure that fails saves trying the stricter ones of its kind.
+        for (level, comparator) in self.comparators.iter().enumerate().skip(1).rev() {
+            let looser = self.measures.get(level + 1);
             let is_ruled_out =
-                self.measures.get(at + 1).is_some_and(|looser| measure.implies(looser) && bits >> (at + 1) & 1 == 0);
-            let holds = match measure {
-                _ if is_ruled_out => false,
-                Measure::Trigram(least) => {
-                    *overlap.get_or_insert_with(|| jaccard(tokens(numbers[0], a), tokens(numbers[1], b))) >= *least
-                }
-                _ => measure.holds(a, b).unwrap_or(false),
-            };
-            bits |= u8::from(holds) << at;
+                looser.is_some_and(|looser| comparator.measure.implies(looser) && !agreement.holds(level + 1));
+            if !is_ruled_out && comparator.are_similar_cached(ids, value_at, &self.tokens) {
+                agreement.0 |= 1 << level;
+            }
         }
-        Agreement(bits)
+        agreement
     }
 }
 
@@ -262,14 +261,14 @@ fn distinct_values(
     let mut all = Column::default();
     let chunks: Vec<Column> = (0..source.rows()).into_par_iter().step_by(CHUNK).map(chunk).collect();
     chunks.into_iter().for_each(|mut chunk| all.append(&mut chunk));
-    let numbered = numbered(&all)?;
+    let all = Arc::new(all);
+    let numbered = numbered(all.clone())?;
     let values = numbered.first_rows.iter().map(|row| all.get(*row as usize)).collect();
     Ok((numbered.left, values))
 }
 
-fn numbered(column: &Column) -> Result<Nodes> {
-    let (similarity, missing) = (&Similarity::default(), &Missing::default());
-    let comparisons =
-        vec![Comparison { left: column, right: column, similarity, listed: None, demand: Demand::default() }];
-    Matcher { name: "", comparisons, scores: Vec::new(), symmetric: true, missing }.nodes()
+fn numbered(column: Arc<Column>) -> Result<Nodes> {
+    let mut scorer = Scorer::new(Vec::new(), &Missing::default());
+    scorer.add(&Similarity::default(), Role::Required, Sides::one(column), None);
+    Nodes::new(&scorer)
 }

@@ -146,7 +146,7 @@ pub fn suggest(dataset: &mut Dataset, options: &SuggestOptions) -> Result<Sugges
         let start_of = |table: TableId| {
             tables.iter().zip(&sizes).take_while(|(own, _)| **own != table).map(|(_, size)| *size as u32).sum()
         };
-        let matches = threshold::scored_matches(&generous.rules, &matching, start_of, &fields, &weighed)?;
+        let matches = threshold::scored_matches(&generous.rules, &matching, start_of)?;
         threshold = threshold::best(lowest, &matches, &weighed, &sample, &scope);
     }
     let mut remarks = vec![format!(

@@ -2,18 +2,15 @@
 //!
 //! Matches chain, so one wrong match joins two whole groups. The threshold is judged by the groups that it gives.
 
-use std::sync::{Mutex, PoisonError};
-
 use rayon::prelude::*;
 
-use super::fields::Field;
 use super::mixture::Mixture;
 use super::pairs::{Sample, Scope};
 use super::weighing::{Weighed, rounded};
 use crate::base::error::Result;
 use crate::base::schema::TableId;
 use crate::compiler::rules::Rule;
-use crate::memory::join::{UNLINKED, UnionFind};
+use crate::memory::join::{ScoredLink, UNLINKED, UnionFind};
 use crate::memory::resolution::Matching;
 
 const LOWEST: f64 = 0.5;
@@ -37,36 +34,39 @@ pub fn estimated(weighed: &Weighed, mixture: &Mixture, sample: &Sample, is_taugh
     rounded(weighed.even + (1.0 + partners).log2() + if is_taught { 0.0 } else { OVERCONFIDENCE }).max(LOWEST)
 }
 
-/// The pairs of rows that the rules match, the best first. Of rows that no rule can tell apart, the first stands for all.
+/// Enough pairs of rows to connect all that the rules match at any higher threshold, each with its score, the best
+/// first. The rows of all tables are numbered in one run, and `start_of` says where a table's rows begin.
 pub fn scored_matches(
     rules: &[Rule],
     matching: &Matching<'_>,
     start_of: impl Fn(TableId) -> u32,
-    fields: &[Field<'_>],
-    weighed: &Weighed,
 ) -> Result<Vec<(f64, [u32; 2])>> {
-    let pairs = Mutex::new(Vec::new());
-    let add = |pair: [u32; 2]| pairs.lock().unwrap_or_else(PoisonError::into_inner).push(pair);
+    let mut matches = Vec::new();
     for rule in rules {
         let starts = rule.tables().map(&start_of);
-        matching.with_matcher(rule, [matching.snapshot; 2], rule.is_mirrored(), |matcher| {
-            let nodes = matcher.nodes()?;
-            let first = |node: u32, side: usize| starts[side] + nodes.first_rows[node as usize];
-            for (side, own) in [&nodes.left, &nodes.right].into_iter().enumerate() {
-                (starts[side]..)
-                    .zip(own)
-                    .filter(|(row, node)| *row != first(**node, side))
-                    .for_each(|(row, node)| add([first(*node, side), row]));
+        let join = matching.join_all(rule)?;
+        let nodes = &join.nodes;
+        let first_row = |node: u32| starts[nodes.side_of(node).index()] + nodes.first_rows[node as usize];
+        let mut best_scores = vec![None; nodes.count as usize];
+        for ScoredLink { nodes: ends, score } in join.scored_links()? {
+            matches.push((score.approximately(), ends.map(first_row)));
+            for node in ends {
+                best_scores[node as usize] = best_scores[node as usize].max(Some(score));
             }
-            matcher.each_match(&nodes, matching.watch, &|a, b| add([first(a, 0), first(b, 1)]))
-        })?;
+        }
+        // A node's rows all have the same links, so its best link brings them together.
+        for (start, nodes_by_row) in starts.into_iter().zip([&nodes.left, &nodes.right]) {
+            for (row, &node) in (start..).zip(nodes_by_row) {
+                if let Some(Some(score)) = best_scores.get(node as usize)
+                    && row != first_row(node)
+                {
+                    matches.push((score.approximately(), [first_row(node), row]));
+                }
+            }
+        }
     }
-    let score =
-        |rows: [u32; 2]| (weighed.score(&Vec::from_iter(fields.iter().map(|field| field.agreement(rows)))), rows);
-    let mut scored: Vec<_> =
-        pairs.into_inner().unwrap_or_else(PoisonError::into_inner).into_par_iter().map(score).collect();
-    scored.par_sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
-    Ok(scored)
+    matches.par_sort_unstable_by(|(a, _), (b, _)| b.total_cmp(a));
+    Ok(matches)
 }
 
 /// The threshold whose groups have the best F1: against the truth if that is known, and otherwise as expected.

@@ -6,6 +6,7 @@
 use super::fields::{Agreement, Field};
 use super::mixture::{Mixture, chance};
 use super::pairs::Sample;
+use crate::similarity::score::{self, Outcome, Qualifier, Score, Weight};
 
 const NEWTON_STEPS: usize = 25;
 /// A term worth fewer bits than this is not worth reading.
@@ -22,8 +23,15 @@ pub struct Term {
 
 impl Term {
     fn counts(&self, agreements: &[Agreement]) -> bool {
-        let agreement = agreements[self.field];
-        agreement != Agreement::MISSING && agreement.holds(self.measure) != self.is_penalty
+        self.qualifier().accepts(self.outcome(agreements))
+    }
+
+    fn outcome(&self, agreements: &[Agreement]) -> Outcome {
+        agreements[self.field].outcome(self.measure)
+    }
+
+    pub fn qualifier(&self) -> Qualifier {
+        if self.is_penalty { Qualifier::NotMaybe } else { Qualifier::Plain }
     }
 
     fn sign(&self) -> f64 {
@@ -36,6 +44,8 @@ pub struct Weighed {
     pub terms: Vec<Term>,
     /// The score at which a pair is as likely a match as not.
     pub even: f64,
+    /// The terms as a rule has them, each with a condition of its own. The threshold is chosen later.
+    as_score: Score,
 }
 
 /// What each field would earn if no other said the same. Levels are nested, so each term is a step up from the next.
@@ -163,10 +173,16 @@ impl Weighed {
         terms.iter_mut().zip(&weights).for_each(|(term, weight)| term.weight = rounded(bits(*weight)));
         let even = -bits(weights[terms.len()]);
         terms.retain(|term| term.weight != 0.0);
-        Self { terms, even }
+        let as_rule_term = |(condition, term): (usize, &Term)| score::Term {
+            weight: Weight((term.weight * Weight::ONE.0 as f64) as i64),
+            qualifier: term.qualifier(),
+            condition,
+        };
+        let as_score = Score { terms: terms.iter().enumerate().map(as_rule_term).collect(), threshold: Weight::ZERO };
+        Self { terms, even, as_score }
     }
 
     pub fn score(&self, agreements: &[Agreement]) -> f64 {
-        self.terms.iter().filter(|term| term.counts(agreements)).map(|term| term.weight).sum()
+        self.as_score.total(|condition| self.terms[condition].outcome(agreements)).approximately()
     }
 }

@@ -89,6 +89,6 @@ impl Draft<'_> {
         let field = &self.fields[term.field];
         let (name, similarity) = (spelled_name(field.source.name), field.similarity(term.measure));
         let compared = if similarity.is_identity() { name } else { format!("{name} ~{similarity}") };
-        format!("    {:>5} {}{compared}", term.weight, if term.is_penalty { "not maybe " } else { "" })
+        format!("    {:>5} {}{compared}", term.weight, term.qualifier().prefix())
     }
 }

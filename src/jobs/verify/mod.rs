@@ -4,7 +4,7 @@ mod pairing;
 mod voted;
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use foldhash::HashSet;
 
@@ -16,7 +16,7 @@ use crate::compiler::analysis::{Analysis, ClassId};
 use crate::compiler::rules::{Cleaning, Rule, RuleFile};
 use crate::engine::workspace::Loaded;
 use crate::io::dataset::Dataset;
-use crate::memory::join::{Nodes, UNLINKED};
+use crate::memory::join::{Nodes, Sides, UNLINKED};
 use crate::memory::resolution::{ClassCells, Grouper, Matching, Vote, exact_analysis, report_doubtful_values};
 
 const MOST_SHOWN: usize = 10;
@@ -215,13 +215,8 @@ impl Judge<'_> {
 
 /// A rule's nodes, and the pairs of them that match, in order.
 fn pairs(rule: &Rule, matching: &Matching<'_>) -> Result<(Nodes, Vec<(u32, u32)>)> {
-    matching.with_matcher(rule, [matching.snapshot; 2], rule.is_symmetric(), |matcher| {
-        let (nodes, pairs) = (matcher.nodes()?, Mutex::new(Vec::new()));
-        matcher.each_match(&nodes, matching.watch, &|a, b| {
-            pairs.lock().unwrap_or_else(PoisonError::into_inner).push((a, b))
-        })?;
-        let mut pairs = pairs.into_inner().unwrap_or_else(PoisonError::into_inner);
-        pairs.sort_unstable();
-        Ok((nodes, pairs))
-    })
+    let rows = matching.snapshot;
+    let join = matching.join(rule, if rule.is_symmetric() { Sides::one(rows) } else { Sides::two(rows, rows) })?;
+    let links = join.links()?;
+    Ok((join.nodes, links))
 }

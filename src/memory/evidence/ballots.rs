@@ -19,8 +19,8 @@ pub struct Ballot {
     pub(crate) cell: u32,
 }
 
-/// The count of some cells.
-pub struct Count {
+/// How the vote of some cells went.
+pub struct VoteCount {
     /// The best first, and then by value.
     pub ballots: Few<Ballot>,
     /// How many of the cells have a value.
@@ -29,7 +29,7 @@ pub struct Count {
     pub deciding: Option<usize>,
 }
 
-pub fn count(cells: &ClassCells, members: &[u32], missing: &Missing, limit: usize) -> Count {
+pub fn count_votes(cells: &ClassCells, members: &[u32], missing: &Missing, limit: usize) -> VoteCount {
     let ranked = cells.tally(members.iter().copied(), missing).ranked();
     let ballot = |Candidate { value, cell, votes, marks }: &Candidate<'_>| Ballot {
         value: value.owned(),
@@ -37,10 +37,11 @@ pub fn count(cells: &ClassCells, members: &[u32], missing: &Missing, limit: usiz
         marks: marks.iter().map(|mark| mark.value()).collect(),
         cell: *cell,
     };
-    let falls_at = |loser: &Candidate<'_>| loser.marks.iter().zip(&ranked[0].marks).position(|(own, best)| own != best);
-    Count {
+    let falls_behind_at =
+        |loser: &Candidate<'_>| loser.marks.iter().zip(&ranked[0].marks).position(|(mark, best)| mark != best);
+    VoteCount {
         ballots: Few::of(ranked.iter().map(ballot), limit),
         voters: ranked.iter().map(|candidate| candidate.votes as usize).sum(),
-        deciding: ranked.iter().find_map(falls_at),
+        deciding: ranked.iter().find_map(falls_behind_at),
     }
 }

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use super::compared::Compared;
-use super::paths::{Hop, Paths};
+use super::compared::{Compared, Known};
+use super::paths::{Hop, ShortestPaths};
 use super::{Few, Row, RowName};
 use crate::base::error::{Error, Result};
-use crate::base::schema::ColumnId;
 use crate::base::value::Value;
 use crate::compiler::rules::Rule;
+use crate::memory::join::Side;
 use crate::memory::resolution::{Matching, Moment};
 
 /// Of a long chain, both ends are shown.
@@ -48,45 +48,64 @@ pub struct Mended {
     pub value: Value,
 }
 
+/// The cells of a left row and a right row that the rule read at this moment, and that had changed by then.
 fn mended(moment: Moment<'_>, rows: [Row; 2], matching: &Matching<'_>) -> Vec<Mended> {
     let Matching { schema, snapshot, .. } = matching;
-    let cells = (0..2).flat_map(|side| moment.rule.reads_on(side).map(move |column| (rows[side], column)));
-    let changed = |(row, column): (Row, ColumnId)| {
-        let (given, value) = (snapshot.get(column, row.1), moment.snapshot.get(column, row.1));
-        let (row, column) = (RowName::new(row, schema, snapshot), schema.field(column).name.clone());
-        (given != value).then(|| Mended { row, column, given: given.owned(), value: value.owned() })
-    };
-    BTreeSet::from_iter(cells).into_iter().filter_map(changed).collect()
+    let mut cells = BTreeSet::new();
+    for (side, row) in rows.into_iter().enumerate() {
+        cells.extend(moment.rule.reads_on(side).map(|column| (row, column)));
+    }
+    let mut mended = Vec::new();
+    for (row, column) in cells {
+        let given = snapshot.get(column, row.1);
+        let value = moment.snapshot.get(column, row.1);
+        if given != value {
+            mended.push(Mended {
+                row: RowName::new(row, schema, snapshot),
+                column: schema.field(column).name.clone(),
+                given: given.owned(),
+                value: value.owned(),
+            });
+        }
+    }
+    mended
 }
 
-/// The chain from the start of the paths to `end`. `is_carried` takes a rule and two vertices.
+/// The chain from the start of the paths to `end`, with at most `limit` steps shown. `is_carried` takes a rule and two
+/// vertices.
 pub fn chain(
-    paths: &Paths<'_>,
+    paths: &ShortestPaths<'_>,
     end: Option<u32>,
     is_carried: impl Fn(&Rule, [u32; 2]) -> bool,
     limit: usize,
     matching: &Matching<'_>,
 ) -> Result<Chain> {
-    let lost = || Error::input("no chain was found between two rows of one group, which is a fault in resolq");
-    let (web, path) = (paths.web, end.and_then(|end| paths.to(end)).ok_or_else(lost)?);
-    let step = |position: usize| {
-        let Hop { ends, strand, backwards } = path[position];
-        let (moment, rows) = (web.strands[strand].moment, ends.map(|vertex| web.rows[vertex as usize]));
-        let (rule, sides) = (moment.rule, if backwards { [rows[1], rows[0]] } else { rows });
-        let conditions = Compared::all(rule, sides, true, &matching.over(moment.snapshot))?;
-        let conditions = if backwards { conditions.into_iter().map(Compared::flipped).collect() } else { conditions };
-        let (round, mended) = (moment.round, mended(moment, sides, matching));
-        let rows = rows.map(|row| RowName::new(row, matching.schema, matching.snapshot));
-        Ok(Step {
-            number: position + 1,
-            rule: rule.name(),
-            rows,
-            carried: is_carried(rule, ends),
-            conditions,
-            round,
-            mended,
-        })
+    let Some(path) = end.and_then(|end| paths.to(end)) else {
+        return Err(Error::input("no chain was found between two rows of one group, which is a fault in resolq"));
     };
-    let is_shown = |position: &usize| *position < limit.div_ceil(2) || path.len() - position <= limit / 2;
-    Ok(Few { shown: (0..path.len()).filter(is_shown).map(step).collect::<Result<_>>()?, total: path.len() })
+    let mut shown = Vec::new();
+    for (position, &Hop { ends, rule, from_side }) in path.iter().enumerate() {
+        let is_near_an_end = position < limit.div_ceil(2) || path.len() - position <= limit / 2;
+        if !is_near_an_end {
+            continue;
+        }
+        let moment = paths.graph.matches[rule].moment;
+        let [from, to] = ends.map(|vertex| paths.graph.rows[vertex as usize]);
+        let left_and_right = if from_side == Side::Left { [from, to] } else { [to, from] };
+        let mut conditions =
+            Compared::all(moment.rule, left_and_right, Known::TheyMatch, &matching.over(moment.snapshot))?;
+        if from_side == Side::Right {
+            conditions = conditions.into_iter().map(Compared::flipped).collect();
+        }
+        shown.push(Step {
+            number: position + 1,
+            rule: moment.rule.name(),
+            rows: [from, to].map(|row| RowName::new(row, matching.schema, matching.snapshot)),
+            carried: is_carried(moment.rule, ends),
+            conditions,
+            round: moment.round,
+            mended: mended(moment, left_and_right, matching),
+        });
+    }
+    Ok(Few { shown, total: path.len() })
 }

@@ -2,14 +2,15 @@
 
 use std::fmt;
 
-use super::Row;
-use super::judge::{Test, excerpts};
+use super::rows::{Row, excerpts};
+use super::terms::{Contribution, Total};
 use crate::base::error::Result;
 use crate::base::value::{Value, ValueRef};
-use crate::compiler::rules::{Condition, Rule};
-use crate::memory::join::Demand;
+use crate::compiler::rules::Rule;
+use crate::memory::join::{Comparison, Side, Sides};
 use crate::memory::resolution::Matching;
-use crate::similarity::score::Weight;
+use crate::similarity::edits::Edits;
+use crate::similarity::score::{Outcome, Qualifier, Score, Term};
 use crate::similarity::{Measure, Similarity};
 
 /// Edit distances and Jaro-Winkler take time in the product of the lengths, so they stop here.
@@ -38,6 +39,7 @@ pub struct Compared {
     /// The compared column of each row.
     pub columns: [String; 2],
     pub(crate) similarity: Similarity,
+    qualifier: Qualifier,
     /// `maybe `, `not `, both or nothing, as it stands before the condition.
     pub prefix: &'static str,
     /// Whether either value is missing.
@@ -52,142 +54,117 @@ pub struct Compared {
     pub term: Option<Contribution>,
 }
 
-/// What one term adds to its score.
-#[derive(Debug, Clone)]
-pub struct Contribution {
-    weight: Weight,
-    points: Option<Weight>,
-    total: Option<Total>,
+/// What is known of two rows before they are compared.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Known {
+    Nothing,
+    /// So each condition outside a score is met, even if its values are too long to measure.
+    TheyMatch,
 }
 
-impl Contribution {
-    /// The term's weight.
-    pub fn weight(&self) -> f64 {
-        self.weight.approximately()
-    }
-
-    /// The weight if the term holds, and otherwise 0. `None` if the values are too long to compare.
-    pub fn points(&self) -> Option<f64> {
-        self.points.map(Weight::approximately)
-    }
-
-    /// The whole score, if this is its last term.
-    pub fn total(&self) -> Option<&Total> {
-        self.total.as_ref()
-    }
+/// How two rows' values compare under one condition, whatever words stand before it.
+#[derive(Clone, Copy)]
+struct Measurement {
+    /// `None` if the values are too long to compare.
+    outcome: Option<Outcome>,
+    are_identical: bool,
+    /// Whether the values are so long that the measure gives up, or goes only as far as it must.
+    are_long: bool,
 }
 
-/// `+4`, or `0 of 4`.
-impl fmt::Display for Contribution {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        out.pad(&match self.points {
-            Some(Weight(1..)) => format!("+{}", self.weight),
-            Some(Weight(0)) => format!("0 of {}", self.weight),
-            Some(penalty) => penalty.to_string(),
-            None => format!("? of {}", self.weight),
-        })
-    }
-}
-
-/// The sum of a score's terms, and its threshold.
-#[derive(Debug, Clone)]
-pub struct Total {
-    sum: Option<Weight>,
-    threshold: Weight,
-}
-
-impl Total {
-    /// `None` if some values are too long to compare.
-    pub fn sum(&self) -> Option<f64> {
-        self.sum.map(Weight::approximately)
+impl Measurement {
+    /// Of the only row on each side.
+    fn of(comparison: &Comparison) -> Self {
+        let [Some(left), Some(right)] = Side::BOTH.map(|side| comparison.values(side).present(0)) else {
+            return Self { outcome: Some(Outcome::Missing), are_identical: false, are_long: false };
+        };
+        let measure = &comparison.comparator.measure;
+        let length = |value| if let ValueRef::Text(text) = value { text.len() } else { 0 };
+        let is_quadratic = Edits::of(measure).is_some() || matches!(measure, Measure::JaroWinkler(_));
+        let are_long = is_quadratic && length(left).saturating_mul(length(right)) > MOST_STEPS;
+        let allows_few_edits = matches!(*measure, Measure::Levenshtein(..=FEW_EDITS) | Measure::Damerau(..=FEW_EDITS));
+        let outcome = (!are_long || allows_few_edits).then(|| comparison.outcome(0, 0));
+        Self { outcome, are_identical: left == right, are_long }
     }
 
-    /// What the sum must reach.
-    pub fn threshold(&self) -> f64 {
-        self.threshold.approximately()
+    /// The distance or the similarity. Of long values it is computed only where the condition was found to hold.
+    fn amount(self, comparison: &Comparison, judged: Judged) -> Option<f64> {
+        if self.outcome.is_none() || (self.are_long && judged != Judged::Holds) {
+            return None;
+        }
+        let [left, right] = Side::BOTH.map(|side| comparison.values(side).present(0));
+        comparison.comparator.measure.score(left?, right?)
     }
 
-    /// Whether it does, in exact arithmetic.
-    pub fn is_reached(&self) -> Option<bool> {
-        self.sum.map(|sum| sum >= self.threshold)
+    /// The outcome as far as it is known: identical values are similar, however long they are.
+    fn known_outcome(self) -> Option<Outcome> {
+        if self.are_identical { Some(Outcome::Similar) } else { self.outcome }
     }
-}
 
-/// `score 7, which reaches 6`.
-impl fmt::Display for Total {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { sum, threshold } = *self;
-        match sum {
-            Some(sum) if sum >= threshold => write!(out, "score {sum}, which reaches {threshold}"),
-            Some(sum) => write!(out, "score {sum}, which is {} short of {threshold}", Weight(threshold.0 - sum.0)),
-            None => write!(out, "the score must reach {threshold}"),
+    fn judged(self, qualifier: Qualifier, known: Known) -> Judged {
+        if self.known_outcome().is_some_and(|outcome| qualifier.accepts(outcome)) {
+            return Judged::Holds;
+        }
+        match self.outcome {
+            Some(Outcome::Missing) => Judged::Missing,
+            Some(Outcome::Similar | Outcome::Different) => Judged::Fails,
+            None if known == Known::TheyMatch => Judged::Holds,
+            None => Judged::Unmeasured,
         }
     }
 }
 
-/// How the first rows of a test's two sides compare.
-fn verdict(test: &Test<'_>, is_match: bool) -> (Judged, Option<f64>) {
-    let (a, b) = (test.sides[0].get(0), test.sides[1].get(0));
-    if a.is_null() || b.is_null() {
-        return (if test.holds(0, 0) { Judged::Holds } else { Judged::Missing }, None);
+/// What each term of a score adds. `judgements` has one for each term.
+fn contributions(score: &Score, judgements: &[Judged], measurements: &[Measurement]) -> Vec<Contribution> {
+    // A term that is not measured has no points, and then the score has no sum. So the stand-in is never counted.
+    let outcome_of = |condition: usize| measurements[condition].known_outcome().unwrap_or(Outcome::Missing);
+    let mut contributions = Vec::new();
+    for (term, judged) in score.terms.iter().zip(judgements) {
+        let points = (*judged != Judged::Unmeasured).then(|| term.points(outcome_of(term.condition)));
+        contributions.push(Contribution { weight: term.weight, points, total: None });
     }
-    let length = |value| if let ValueRef::Text(text) = value { text.len() } else { 0 };
-    let is_long = length(a).saturating_mul(length(b)) > MOST_STEPS;
-    let tested = || if test.holds(0, 0) { Judged::Holds } else { Judged::Fails };
-    match *test.measure {
-        Measure::Levenshtein(edits) | Measure::Damerau(edits) if is_long && edits <= FEW_EDITS => {
-            let outcome = tested();
-            (outcome, (outcome == Judged::Holds).then(|| test.measure.score(a, b)).flatten())
-        }
-        Measure::Levenshtein(_) | Measure::Damerau(_) | Measure::LevenshteinRatio(_) | Measure::JaroWinkler(_)
-            if is_long =>
-        {
-            (if is_match || (a == b && !test.demand.negated) { Judged::Holds } else { Judged::Unmeasured }, None)
-        }
-        _ => (tested(), test.measure.score(a, b)),
+    if let Some(last) = contributions.last_mut() {
+        let is_measured = !judgements.contains(&Judged::Unmeasured);
+        last.total = Some(Total { sum: is_measured.then(|| score.total(outcome_of)), threshold: score.threshold });
     }
+    contributions
 }
 
 impl Compared {
-    /// Each condition of a rule, for a left row and a right row. `is_match` says that all are known to hold.
-    pub(crate) fn all(rule: &Rule, rows: [Row; 2], is_match: bool, matching: &Matching<'_>) -> Result<Vec<Self>> {
-        let sides = excerpts(rule, [&[rows[0].1], &[rows[1].1]], matching.snapshot);
-        let [left, right] = &sides;
-        let compare = |condition: &Condition, test: &Test<'_>, prefix, is_match| {
-            let (outcome, score) = verdict(test, is_match);
+    /// For a left row and a right row: each condition of a rule outside its scores, and then each term of those.
+    pub(crate) fn all(rule: &Rule, rows: [Row; 2], known: Known, matching: &Matching<'_>) -> Result<Vec<Self>> {
+        let [(_, left_row), (_, right_row)] = rows;
+        let [left, right] = excerpts(rule, [&[left_row], &[right_row]], matching.snapshot);
+        let scorer = matching.scorer(rule, Sides::two(&left, &right))?;
+        let measurements: Vec<Measurement> = scorer.comparisons.iter().map(Measurement::of).collect();
+        let describe = |position: usize, qualifier: Qualifier, judged: Judged, term: Option<Contribution>| {
+            let condition = &rule.conditions[position];
             Self {
-                prefix,
-                lacks_value: test.sides.iter().any(|side| side.get(0).is_null()),
                 columns: condition.pair.columns().map(|column| matching.schema.field(column).name.clone()),
                 similarity: condition.similarity.clone(),
+                qualifier,
+                prefix: qualifier.prefix(),
+                lacks_value: measurements[position].outcome == Some(Outcome::Missing),
                 values: [left.get(condition.pair.left, 0).owned(), right.get(condition.pair.right, 0).owned()],
-                outcome,
-                score,
-                term: None,
+                outcome: judged,
+                score: measurements[position].amount(&scorer.comparisons[position], judged),
+                term,
             }
         };
-        let mut tests = Test::all(rule, &sides, matching)?;
-        let unscored = rule.conditions.iter().zip(&tests);
-        let mut all: Vec<Self> = unscored
-            .filter_map(|(condition, test)| {
-                Some(compare(condition, test, condition.role.qualifier()?.prefix(), is_match))
-            })
-            .collect();
+
+        let mut all = Vec::new();
+        for (position, condition) in rule.conditions.iter().enumerate() {
+            if let Some(qualifier) = condition.role.qualifier() {
+                all.push(describe(position, qualifier, measurements[position].judged(qualifier, known), None));
+            }
+        }
         for score in &rule.scores {
-            let mut sum = Some(0);
-            for (number, term) in (1..).zip(&score.terms) {
-                let test = &mut tests[term.condition];
-                test.demand = Demand { or_missing: term.qualifier.has_maybe(), negated: term.qualifier.has_not() };
-                let compared = compare(&rule.conditions[term.condition], test, term.qualifier.prefix(), false);
-                let points = (compared.outcome != Judged::Unmeasured)
-                    .then(|| term.weight.0 * i64::from(compared.outcome == Judged::Holds));
-                sum = sum.zip(points).map(|(sum, points)| sum + points);
-                let total =
-                    (number == score.terms.len()).then(|| Total { sum: sum.map(Weight), threshold: score.threshold });
-                all.push(Self {
-                    term: Some(Contribution { weight: term.weight, points: points.map(Weight), total }),
-                    ..compared
-                });
+            // That the rows match says nothing of any one term.
+            let judge = |term: &Term| measurements[term.condition].judged(term.qualifier, Known::Nothing);
+            let judgements: Vec<Judged> = score.terms.iter().map(judge).collect();
+            let contributions = contributions(score, &judgements, &measurements);
+            for ((term, judged), contribution) in score.terms.iter().zip(judgements).zip(contributions) {
+                all.push(describe(term.condition, term.qualifier, judged, Some(contribution)));
             }
         }
         Ok(all)
@@ -219,22 +196,33 @@ impl Compared {
         }
     }
 
+    /// "distance 3, 1 over", "not equal", or the like.
     fn finding(&self) -> String {
-        let holds = (self.outcome == Judged::Holds) != self.prefix.starts_with("not");
-        let either = |yes: &str, no: &str| if holds { yes } else { no }.to_owned();
-        match (self.outcome, self.score.zip(self.threshold()), &self.similarity.measure) {
-            _ if self.lacks_value && self.prefix.is_empty() => "a missing value is similar to nothing".to_owned(),
-            _ if self.lacks_value => "a value is missing".to_owned(),
-            (Judged::Unmeasured, ..) => "too long to measure".to_owned(),
-            (_, Some((score, (threshold, is_most))), _) => {
-                let (kind, side) = if is_most { ("distance", "over") } else { ("similarity", "under") };
-                let miss = if holds { String::new() } else { format!(", {} {side}", brief((score - threshold).abs())) };
-                format!("{kind} {}{miss}", brief(score))
-            }
-            (.., Measure::Equal) => either("equal", "not equal"),
-            (.., Measure::Table(_)) => either("equal or listed", "not listed"),
-            _ => either("similar", "not similar"),
+        if self.lacks_value {
+            let is_plain = self.qualifier == Qualifier::Plain;
+            return if is_plain { "a missing value is similar to nothing" } else { "a value is missing" }.to_owned();
         }
+        if self.outcome == Judged::Unmeasured {
+            return "too long to measure".to_owned();
+        }
+        let are_similar = (self.outcome == Judged::Holds) != self.qualifier.has_not();
+        if let (Some(amount), Some((threshold, is_distance))) = (self.score, self.threshold()) {
+            let kind = if is_distance { "distance" } else { "similarity" };
+            if are_similar {
+                return format!("{kind} {}", brief(amount));
+            }
+            let direction = if is_distance { "over" } else { "under" };
+            return format!("{kind} {}, {} {direction}", brief(amount), brief((amount - threshold).abs()));
+        }
+        match (&self.similarity.measure, are_similar) {
+            (Measure::Equal, true) => "equal",
+            (Measure::Equal, false) => "not equal",
+            (Measure::Table(_), true) => "equal or listed",
+            (Measure::Table(_), false) => "not listed",
+            (_, true) => "similar",
+            (_, false) => "not similar",
+        }
+        .to_owned()
     }
 }
 

@@ -1,76 +1,123 @@
-//! Shortest paths through a web, breadth first, in an order that depends on the vertices' numbers alone.
+//! Shortest paths from one vertex, by breadth-first search, in an order that depends on the vertices' numbers alone.
+//!
+//! The search moves from node to node, and reaches all of a node's members at once. So it does not learn which vertex
+//! led to which. It notes only the level and the rule, and finds the vertex when a path is asked for.
 
-use super::web::Web;
+use std::ops::Range;
+
+use super::graph::MatchGraph;
 use crate::base::error::Result;
+use crate::memory::join::Side;
 use crate::memory::resolution::Matching;
 
-pub struct Paths<'a> {
-    pub web: &'a Web<'a>,
-    /// The vertices that were reached, the nearest first.
+pub struct ShortestPaths<'a> {
+    pub graph: &'a MatchGraph<'a>,
+    /// The vertices that were reached, the nearest first. Those at one distance are a *level*.
     pub order: Vec<u32>,
+    /// For each vertex. The start has none.
     arrivals: Vec<Option<Arrival>>,
 }
 
-/// How a vertex was first reached. From which vertex is worked out only for a path that is asked for.
+/// How a vertex was first reached.
 #[derive(Clone, Copy)]
 struct Arrival {
-    /// Where in the order the vertices begin that are one link nearer.
-    level: usize,
-    strand: usize,
-    /// The side of the rule that they stand on.
-    side: usize,
+    /// Where in the order the level before it begins.
+    previous_level: usize,
+    /// A position in [`MatchGraph::matches`].
+    rule: usize,
+    /// The side of the rule on which the vertex before it stands.
+    from_side: Side,
+    /// Its own node under that rule.
     node: u32,
 }
 
+/// One edge of a path.
 #[derive(Clone, Copy)]
 pub struct Hop {
     pub ends: [u32; 2],
-    pub strand: usize,
-    /// Whether the first end is the rule's right row.
-    pub backwards: bool,
+    /// A position in [`MatchGraph::matches`].
+    pub rule: usize,
+    /// The side of the rule on which the first end stands.
+    pub from_side: Side,
 }
 
-impl<'a> Paths<'a> {
-    pub fn from(web: &'a Web<'a>, start: u32, matching: &Matching<'_>) -> Result<Self> {
-        let (mut order, mut arrivals) = (vec![start], vec![None; web.rows.len()]);
-        let unmarked = || Vec::from_iter(web.strands.iter().map(|strand| vec![false; strand.node_count()]));
-        // For each strand: the nodes whose matches have been followed, and those whose members have been reached.
-        let (mut followed, mut entered) = (unmarked(), unmarked());
-        let mark = |marks: &mut [bool], node: u32| !std::mem::replace(&mut marks[node as usize], true);
+/// What the search has done with the nodes of one rule.
+struct Progress {
+    /// Whether a node's links have been followed.
+    followed: Vec<bool>,
+    /// Whether a link has led to it, and so to all its members.
+    reached: Vec<bool>,
+}
+
+impl<'a> ShortestPaths<'a> {
+    pub fn from(graph: &'a MatchGraph<'a>, start: u32, matching: &Matching<'_>) -> Result<Self> {
+        let mut paths = Self { graph, order: vec![start], arrivals: vec![None; graph.rows.len()] };
+        let mut progress = Vec::new();
+        for matches in &graph.matches {
+            let unmarked = vec![false; matches.node_count()];
+            progress.push(Progress { followed: unmarked.clone(), reached: unmarked });
+        }
         let mut level = 0..1;
-        while !level.is_empty() && order.len() < web.rows.len() {
-            for (index, side) in (0..web.strands.len()).flat_map(|index| [(index, 0), (index, 1)]) {
-                let strand = &web.strands[index];
-                let nodes = order[level.clone()].iter().filter_map(|vertex| strand.node(*vertex, side));
-                let nodes: Vec<u32> = nodes.filter(|node| mark(&mut followed[index], *node)).collect();
-                if nodes.is_empty() {
-                    continue;
-                }
-                let next = strand.beyond(&nodes, side, &entered[index], matching)?;
-                for node in next.into_iter().filter(|node| mark(&mut entered[index], *node)) {
-                    for vertex in strand.members(node).iter().filter(|vertex| **vertex != start) {
-                        arrivals[*vertex as usize].get_or_insert_with(|| {
-                            order.push(*vertex);
-                            Arrival { level: level.start, strand: index, side, node }
-                        });
-                    }
+        while !level.is_empty() && paths.order.len() < graph.rows.len() {
+            for (rule, progress) in progress.iter_mut().enumerate() {
+                for side in Side::BOTH {
+                    paths.follow(level.clone(), rule, side, progress, matching)?;
                 }
             }
-            level = level.end..order.len();
+            level = level.end..paths.order.len();
         }
-        Ok(Self { web, order, arrivals })
+        Ok(paths)
+    }
+
+    /// Adds the new vertices that one rule matches with those of a level, when these stand on `from_side`.
+    fn follow(
+        &mut self,
+        level: Range<usize>,
+        rule: usize,
+        from_side: Side,
+        progress: &mut Progress,
+        matching: &Matching<'_>,
+    ) -> Result<()> {
+        let matches = &self.graph.matches[rule];
+        let mut frontier = Vec::new();
+        for node in self.order[level.clone()].iter().filter_map(|vertex| matches.node_of(*vertex, from_side)) {
+            if !progress.followed[node as usize] {
+                progress.followed[node as usize] = true;
+                frontier.push(node);
+            }
+        }
+        if frontier.is_empty() {
+            return Ok(());
+        }
+        for node in matches.unreached_neighbours(&frontier, from_side, &progress.reached, matching)? {
+            if progress.reached[node as usize] {
+                continue;
+            }
+            progress.reached[node as usize] = true;
+            for &vertex in matches.members(node) {
+                if vertex != self.order[0] && self.arrivals[vertex as usize].is_none() {
+                    self.arrivals[vertex as usize] =
+                        Some(Arrival { previous_level: level.start, rule, from_side, node });
+                    self.order.push(vertex);
+                }
+            }
+        }
+        Ok(())
     }
 
     /// A shortest path from the start, if there is one.
-    pub fn to(&self, mut end: u32) -> Option<Vec<Hop>> {
+    pub fn to(&self, end: u32) -> Option<Vec<Hop>> {
         let mut hops = Vec::new();
-        while end != self.order[0] {
-            let Arrival { level, strand, side, node } = self.arrivals[end as usize]?;
-            let own = &self.web.strands[strand];
-            let leads_here = |vertex: &&u32| own.node(**vertex, side).is_some_and(|near| own.links(near, node));
-            let from = *self.order[level..].iter().take_while(|vertex| **vertex != end).find(leads_here)?;
-            hops.push(Hop { ends: [from, end], strand, backwards: side == 1 });
-            end = from;
+        let mut vertex = end;
+        while vertex != self.order[0] {
+            let Arrival { previous_level, rule, from_side, node } = self.arrivals[vertex as usize]?;
+            let matches = &self.graph.matches[rule];
+            let leads_here =
+                |earlier: &u32| matches.node_of(*earlier, from_side).is_some_and(|from| matches.are_linked(from, node));
+            let mut earlier = self.order[previous_level..].iter().copied().take_while(|earlier| *earlier != vertex);
+            let previous = earlier.find(leads_here)?;
+            hops.push(Hop { ends: [previous, vertex], rule, from_side });
+            vertex = previous;
         }
         hops.reverse();
         Some(hops)

@@ -4,6 +4,7 @@ use std::fmt;
 
 use crate::base::schema::{ColumnId, Schema, TableId};
 use crate::base::value::Value;
+use crate::compiler::rules::Rule;
 use crate::io::dataset::Snapshot;
 
 /// A table, and a position in it from 0.
@@ -34,6 +35,21 @@ impl RowName {
 impl fmt::Display for RowName {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(out, "row {} of {}", self.number, self.table)?;
-        self.key.iter().try_for_each(|(column, value)| write!(out, " ({column} {})", value.borrowed().quoted()))
+        match &self.key {
+            Some((column, value)) => write!(out, " ({column} {})", value.borrowed().quoted()),
+            None => Ok(()),
+        }
     }
+}
+
+/// The columns that each side of a rule compares, cut down to some left rows and some right rows.
+pub fn excerpts(rule: &Rule, rows: [&[usize]; 2], snapshot: &Snapshot) -> [Snapshot; 2] {
+    [0, 1].map(|side| {
+        let mut excerpt = Snapshot::default();
+        for column in rule.reads_on(side) {
+            let values = || snapshot.column(column).select(rows[side]).into();
+            excerpt.columns.entry(column).or_insert_with(values);
+        }
+        excerpt
+    })
 }

@@ -1,4 +1,5 @@
-//! Many short lists in one allocation, filled by a counting sort.
+//! Many short lists in one allocation, filled by a counting sort. The lists `[a, b]`, `[]` and `[c]` are the items
+//! `a b c` with the starts `0 2 2 3`.
 
 use std::ops::Range;
 
@@ -11,7 +12,8 @@ pub struct Buckets<T> {
 impl<T: Copy + Default> Buckets<T> {
     /// Goes through the pairs of bucket and item twice. There must be fewer than 2^32 of them.
     pub fn new(count: usize, pairs: impl Iterator<Item = (usize, T)> + Clone) -> Self {
-        // Each start is kept one place late, so that filling moves it to the start of the next bucket.
+        // While it is filled, a bucket's next free place is kept at `bucket + 1`. That ends up as the bucket's end,
+        // which is the start of the next one.
         let mut starts = vec![0u32; count + 2];
         pairs.clone().for_each(|(bucket, _)| starts[bucket + 2] += 1);
         let mut total = 0;

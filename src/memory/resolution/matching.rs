@@ -1,4 +1,4 @@
-//! Runs the similarity join for a rule, once.
+//! Hands a rule and its columns to the similarity join, and remembers the components that come back.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -12,7 +12,7 @@ use crate::base::value::Affinity;
 use crate::base::watch::Watch;
 use crate::compiler::rules::{Condition, Rule};
 use crate::io::dataset::{Snapshot, text_form};
-use crate::memory::join::{BATCH, Comparison, Demand, Matcher, UNLINKED, UnionFind};
+use crate::memory::join::{BATCH, Join, Scorer, Sides, UNLINKED, UnionFind};
 
 /// The connected components of a rule's matches.
 #[derive(Debug)]
@@ -22,51 +22,62 @@ pub struct Linked {
     pub count: u32,
 }
 
+const ROWS_PER_TASK: usize = 1 << 16;
+
 impl Linked {
-    /// Joins the members of `sets` that each component holds. Each side's rows begin at its start.
+    /// Runs the join.
+    pub fn by(join: Join<'_>) -> Result<Self> {
+        let is_self_join = join.scorer.is_self_join();
+        let components = join.components()?;
+        let left = Arc::new(components.left);
+        let right = if is_self_join { left.clone() } else { Arc::new(components.right) };
+        Ok(Self { sides: [left, right], count: components.count })
+    }
+
+    /// Joins the members of `sets` that each component holds. A side's row is the member at its start plus the row.
     pub fn join(&self, sets: &UnionFind, starts: [u32; 2]) {
         self.links(starts).par_chunks(BATCH).for_each(|links| {
-            sets.prefetch(links.iter().flat_map(|(one, other)| [*one, *other]));
-            links.iter().for_each(|(one, other)| sets.union(*one, *other));
+            sets.prefetch(links.iter().flat_map(|&(a, b)| [a, b]));
+            for &(a, b) in links {
+                sets.union(a, b);
+            }
         });
     }
 
-    /// Enough pairs of members to connect each component. Each side's rows begin at its start.
+    /// Enough pairs of members to connect each component: its first member with each other one. A side's row is the
+    /// member at its start plus the row.
     pub fn links(&self, starts: [u32; 2]) -> Vec<(u32, u32)> {
-        const ROWS_PER_TASK: usize = 1 << 16;
         let is_one_side = starts[0] == starts[1] && Arc::ptr_eq(&self.sides[0], &self.sides[1]);
         let sides = || self.sides.iter().zip(starts).take(if is_one_side { 1 } else { 2 });
-        // No loop here branches on what it reads at random, so the waits for memory overlap.
-        let (mut firsts, spare) = (vec![0; self.count as usize + 1], self.count);
+        // No loop here branches on what it reads at random, so the waits for memory overlap. That is why the unlinked
+        // rows get a slot too, after those of the components.
+        let slot_of = |label: u32| label.min(self.count) as usize;
+        let mut first_members = vec![0; self.count as usize + 1];
         for (labels, start) in sides().rev() {
             for (row, label) in labels.iter().enumerate().rev() {
-                firsts[*label.min(&spare) as usize] = start + row as u32;
+                first_members[slot_of(*label)] = start + row as u32;
             }
         }
-        let task = |labels: &[u32], first_member: u32| {
-            let (mut links, mut count) = (vec![(0, 0); labels.len()], 0);
-            for (label, member) in labels.iter().zip(first_member..) {
-                let first = firsts[*label.min(&spare) as usize];
-                links[count] = (first, member);
-                count += usize::from((first != member) & (*label != UNLINKED));
+        let link_chunk = |labels: &[u32], chunk_start: u32| {
+            let mut links = vec![(0, 0); labels.len()];
+            let mut kept = 0;
+            for (&label, member) in labels.iter().zip(chunk_start..) {
+                let first = first_members[slot_of(label)];
+                // Every link is written, and one that is not kept is overwritten by the next.
+                links[kept] = (first, member);
+                kept += usize::from((first != member) & (label != UNLINKED));
             }
-            links.truncate(count);
+            links.truncate(kept);
             links
         };
-        let mut tasks = Vec::new();
+        let mut chunks = Vec::new();
         for (labels, start) in sides() {
-            let chunks = labels.par_chunks(ROWS_PER_TASK).enumerate();
-            tasks.par_extend(chunks.map(|(number, labels)| task(labels, start + (number * ROWS_PER_TASK) as u32)));
+            let numbered = labels.par_chunks(ROWS_PER_TASK).enumerate();
+            chunks.par_extend(
+                numbered.map(|(number, labels)| link_chunk(labels, start + (number * ROWS_PER_TASK) as u32)),
+            );
         }
-        tasks.concat()
-    }
-}
-
-/// What the comparison at this position of a rule asks of two rows. One in a score lets values be missing.
-pub fn demand_at(rule: &Rule, position: usize) -> Demand {
-    match rule.conditions[position].role.qualifier() {
-        Some(qualifier) => Demand { or_missing: qualifier.has_maybe(), negated: qualifier.has_not() },
-        None => Demand { or_missing: true, negated: false },
+        chunks.concat()
     }
 }
 
@@ -87,6 +98,7 @@ impl KnownLinks {
     }
 }
 
+/// The data in which rules look for matches.
 pub struct Matching<'a> {
     pub schema: &'a Schema,
     pub snapshot: &'a Snapshot,
@@ -106,64 +118,66 @@ impl<'a> Matching<'a> {
     }
 
     /// The same rules over other rows.
-    pub fn over<'b>(&'b self, snapshot: &'b Snapshot) -> Matching<'b> {
+    pub fn over<'b>(&self, snapshot: &'b Snapshot) -> Matching<'b>
+    where
+        'a: 'b,
+    {
         Matching::new(self.schema, snapshot, self.missing, self.watch)
     }
 
+    /// The components of a rule's matches among all the rows. The join runs once for each rule.
     pub fn linked(&self, rule: &Rule) -> Result<Arc<Linked>> {
-        if let Some((.., linked)) = self.known.lock().iter().find(|(known, _)| known.matches_as(rule)) {
+        if let Some((_, linked)) = self.known.lock().iter().find(|(known, _)| known.matches_as(rule)) {
             return Ok(linked.clone());
         }
-        let linked = Arc::new(self.link_between(rule, [self.snapshot; 2], rule.is_mirrored())?);
+        let linked = Arc::new(Linked::by(self.join_all(rule)?)?);
         self.known.lock().push((rule.clone(), linked.clone()));
         Ok(linked)
     }
 
     /// Matches the left rows of one snapshot with the right rows of another.
-    pub fn link_between(&self, rule: &Rule, sides: [&Snapshot; 2], symmetric: bool) -> Result<Linked> {
-        let links = self.with_matcher(rule, sides, symmetric, |matcher| matcher.link(self.watch))?;
-        let left = Arc::new(links.left);
-        Ok(Linked { sides: [left.clone(), if symmetric { left } else { Arc::new(links.right) }], count: links.count })
+    pub fn link_between(&self, rule: &Rule, [left, right]: [&Snapshot; 2], symmetric: bool) -> Result<Linked> {
+        Linked::by(self.join(rule, if symmetric { Sides::one(left) } else { Sides::two(left, right) })?)
     }
 
-    pub fn with_matcher<T>(
-        &self,
-        rule: &Rule,
-        sides: [&Snapshot; 2],
-        symmetric: bool,
-        work: impl FnOnce(&Matcher<'_>) -> Result<T>,
-    ) -> Result<T> {
+    /// The join of all the rows, which is a self-join if the rule allows that.
+    pub fn join_all(&self, rule: &Rule) -> Result<Join<'a>> {
+        let rows =
+            if rule.is_mirrored() { Sides::one(self.snapshot) } else { Sides::two(self.snapshot, self.snapshot) };
+        self.join(rule, rows)
+    }
+
+    /// The join of the rows of one snapshot with each other, or with those of another.
+    pub fn join(&self, rule: &Rule, rows: Sides<&Snapshot>) -> Result<Join<'a>> {
         self.watch.check()?;
-        let operands = |condition: &Condition| {
-            let homes = [sides[0], sides[1], self.snapshot, self.snapshot];
-            condition.columns().zip(homes).map(|(column, home)| self.compared(condition, column, home)).collect()
-        };
-        let operands: Vec<Vec<Arc<Column>>> = rule.conditions.iter().map(operands).collect::<Result<_>>()?;
-        let comparisons =
-            rule.conditions.iter().zip(&operands).enumerate().map(|(position, (condition, columns))| Comparison {
-                demand: demand_at(rule, position),
-                left: &columns[0],
-                right: &columns[1],
-                similarity: &condition.similarity,
-                listed: columns.get(2).map(|first| (&**first, &*columns[3])),
-            });
-        let scores = rule.scores.iter().map(|score| (score.conditions()[0], rule.bounds_of(score))).collect();
-        let matcher = Matcher {
-            name: &rule.title(),
-            comparisons: comparisons.collect(),
-            scores,
-            symmetric,
-            missing: self.missing,
-        };
-        // A join that was stopped has found only some of its matches.
-        let result = work(&matcher);
-        self.watch.check().and(result.map_err(|error| error.at(&rule.place)))
+        let scorer = self.scorer(rule, rows)?;
+        let join = Join::new(rule.title(), scorer, self.watch);
+        self.watch.check()?;
+        join.map_err(|error| error.at(&rule.place))
+    }
+
+    /// The rule over these rows. Lists of similar pairs are read from this matching's own snapshot.
+    pub fn scorer(&self, rule: &Rule, rows: Sides<&Snapshot>) -> Result<Scorer> {
+        let scores = rule.scores.iter().map(|score| rule.bounds_of(score)).collect();
+        let mut scorer = Scorer::new(scores, self.missing);
+        for condition in &rule.conditions {
+            let left = self.compared(condition, condition.pair.left, rows.left)?;
+            let right = rows.right.map(|right| self.compared(condition, condition.pair.right, right)).transpose()?;
+            let mut listed = None;
+            if let Some(list) = condition.listed {
+                let firsts = self.compared(condition, list.left, self.snapshot)?;
+                let seconds = self.compared(condition, list.right, self.snapshot)?;
+                listed = Some([firsts, seconds]);
+            }
+            scorer.add(&condition.similarity, condition.role, Sides { left, right }, listed);
+        }
+        Ok(scorer)
     }
 
     /// A column as a condition compares it, before any normaliser.
-    pub fn compared(&self, condition: &Condition, column: ColumnId, home: &Snapshot) -> Result<Arc<Column>> {
+    pub fn compared(&self, condition: &Condition, column: ColumnId, rows: &Snapshot) -> Result<Arc<Column>> {
         let field = self.schema.field(column);
-        let cells = home.column(column);
+        let cells = rows.column(column);
         if !condition.compares_text(self.schema) || field.affinity == Affinity::Text {
             return Ok(cells.clone());
         }

@@ -25,6 +25,6 @@ pub use grouper::{Grouper, KnownVotes};
 pub use groups::Groups;
 pub use history::{History, Moment};
 pub use ids::{check_keys, entity_ids};
-pub use matching::{KnownLinks, Matching, demand_at};
+pub use matching::{KnownLinks, Matching};
 pub use tally::Candidate;
 pub use vote::{ClassCells, Vote};

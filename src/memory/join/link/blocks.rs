@@ -1,22 +1,35 @@
-//! Nodes in blocks that agree on every equality.
+//! Nodes in blocks that agree on every required equality.
 //!
-//! The search numbers the nodes anew, block by block, so that whatever it keeps for the nodes of one
-//! block lies together in memory. Within a block the order of nodes is unchanged.
+//! The search numbers the nodes anew, block by block, so that whatever it keeps for the nodes of one block lies
+//! together in memory. Everything below [`super::Join`] uses these numbers, and [`Blocks::original`] turns them back.
+//! Within a block the order of nodes is unchanged, so its left nodes come before its right ones.
 
 use std::hash::{BuildHasher, Hasher};
 use std::ops::Range;
 
 use foldhash::quality::RandomState;
 
-use super::Demand;
-use super::nodes::{Nodes, feed};
-use super::operands::{Operands, Partners};
-use super::sides::Sides;
+use super::nodes::{Nodes, hash_value};
 use crate::base::value::ValueRef;
 use crate::memory::join::buckets::Buckets;
 use crate::memory::join::intern::{Items, intern};
 use crate::memory::join::prefetch::BATCH;
-use crate::similarity::Measure;
+use crate::memory::join::scorer::{Comparator, Comparison, Scorer, Values};
+use crate::memory::join::sides::{Side, Sides};
+use crate::similarity::score::{Outcome, Qualifier, Role};
+
+/// The nodes among which matches are sought: all of one block, or some of them.
+pub type Block<'a> = Sides<&'a [u32]>;
+
+impl Block<'_> {
+    pub fn pairs(self) -> u64 {
+        let left = self.left.len() as u64;
+        match self.right {
+            Some(right) => left * right.len() as u64,
+            None => left * left.saturating_sub(1) / 2,
+        }
+    }
+}
 
 #[derive(Clone, Copy, Default)]
 struct Member {
@@ -30,13 +43,13 @@ pub struct Blocks<'a> {
 }
 
 impl<'a> Blocks<'a> {
-    pub fn new(nodes: &'a Nodes, operands: &[Operands<'_>]) -> Self {
-        let equalities: Vec<&Operands<'_>> = operands.iter().filter(|operands| operands.is_equality()).collect();
+    pub fn new(nodes: &'a Nodes, scorer: &Scorer) -> Self {
+        let keys: Vec<&Comparison> = scorer.comparisons.iter().filter(|each| each.is_blocking_key()).collect();
         let members = (0..).zip(&nodes.first_rows).map(|(original, &first_row)| Member { original, first_row });
-        let members = if equalities.is_empty() {
+        let members = if keys.is_empty() {
             Buckets::new(1, members.map(|member| (0, member)))
         } else {
-            let blocks = intern(&BlockKeys { nodes, equalities, state: RandomState::default() });
+            let blocks = intern(&BlockingKeys { nodes, keys, state: RandomState::default() });
             Buckets::new(blocks.firsts.len(), blocks.ids.iter().map(|block| *block as usize).zip(members))
         };
         Self { nodes, members }
@@ -46,8 +59,21 @@ impl<'a> Blocks<'a> {
         self.members.count()
     }
 
+    pub fn node_count(&self) -> usize {
+        self.nodes.count as usize
+    }
+
+    /// The nodes of a block.
     pub fn get(&self, block: usize) -> Range<u32> {
         self.members.places(block)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Range<u32>> {
+        (0..self.count()).map(|block| self.get(block))
+    }
+
+    pub fn largest(&self) -> Range<u32> {
+        self.iter().max_by_key(|block| block.len()).unwrap_or_default()
     }
 
     /// The number that `Nodes` gave to this node.
@@ -56,21 +82,25 @@ impl<'a> Blocks<'a> {
         self.members.items()[node as usize].original
     }
 
-    /// Splits nodes of one block, given in ascending order.
-    pub fn sides<'b>(&self, nodes: &'b [u32]) -> Sides<&'b [u32]> {
-        let (left, right) = nodes.split_at(nodes.partition_point(|node| !self.nodes.is_right(self.original(*node))));
-        Sides { left, right: self.nodes.first_right.map(|_| right) }
+    /// Splits nodes of one block, given in ascending order, into its sides.
+    pub fn sides<'b>(&self, nodes: &'b [u32]) -> Block<'b> {
+        if self.nodes.first_right.is_none() {
+            return Sides::one(nodes);
+        }
+        let left_count = nodes.partition_point(|node| self.nodes.side_of(self.original(*node)) == Side::Left);
+        let (left, right) = nodes.split_at(left_count);
+        Sides::two(left, right)
     }
 }
 
 /// The nodes of both sides, as tuples of the values that must be equal.
-struct BlockKeys<'a> {
+struct BlockingKeys<'a> {
     nodes: &'a Nodes,
-    equalities: Vec<&'a Operands<'a>>,
+    keys: Vec<&'a Comparison>,
     state: RandomState,
 }
 
-impl Items for BlockKeys<'_> {
+impl Items for BlockingKeys<'_> {
     fn count(&self) -> usize {
         self.nodes.count as usize
     }
@@ -78,73 +108,79 @@ impl Items for BlockKeys<'_> {
     #[inline]
     fn hash(&self, node: usize) -> Option<u64> {
         let mut hasher = self.state.build_hasher();
-        self.equalities.iter().for_each(|operands| feed(&mut hasher, self.nodes.value(operands, node as u32)));
+        for key in &self.keys {
+            hash_value(&mut hasher, self.nodes.value(key, node as u32));
+        }
         Some(hasher.finish())
     }
 
     #[inline]
     fn same(&self, a: usize, b: usize) -> bool {
-        let value = |operands, node: usize| self.nodes.value(operands, node as u32);
-        self.equalities.iter().all(|operands| value(operands, a) == value(operands, b))
+        self.keys.iter().all(|key| self.nodes.value(key, a as u32) == self.nodes.value(key, b as u32))
     }
 }
 
-/// A comparison that the blocks do not settle, as a test on nodes.
-pub struct Condition<'a> {
-    pub measure: &'a Measure,
-    pub partners: Partners<'a>,
-    operands: &'a Operands<'a>,
+/// One of the scorer's comparisons, asked about nodes instead of rows.
+#[derive(Clone, Copy)]
+pub struct NodeComparison<'a> {
+    pub comparator: &'a Comparator,
+    /// What its matches must meet. A scored condition drives a search only for the pairs that are similar under it.
+    pub qualifier: Qualifier,
+    comparison: &'a Comparison,
     blocks: &'a Blocks<'a>,
 }
 
-impl<'a> Condition<'a> {
-    pub fn new(operands: &'a Operands<'a>, blocks: &'a Blocks<'a>) -> Self {
-        Self { measure: operands.measure, partners: operands.partners(), operands, blocks }
+impl<'a> NodeComparison<'a> {
+    pub fn new(comparison: &'a Comparison, blocks: &'a Blocks<'a>) -> Self {
+        let qualifier = match comparison.role {
+            Role::Checked(qualifier) => qualifier,
+            Role::Required | Role::Scored => Qualifier::Plain,
+        };
+        Self { comparator: &comparison.comparator, qualifier, comparison, blocks }
     }
 
+    /// The column that has the node's value, and its row there.
+    #[inline(always)]
+    fn locate(&self, node: u32) -> (&'a Values, usize) {
+        let Member { original, first_row } = self.blocks.members.items()[node as usize];
+        (self.comparison.values(self.blocks.nodes.side_of(original)), first_row as usize)
+    }
+
+    /// For a node that has a value.
     #[inline]
     pub fn value(&self, node: u32) -> ValueRef<'a> {
-        let Member { original, first_row } = self.blocks.members.items()[node as usize];
-        self.operands.side(self.blocks.nodes.is_right(original)).get(first_row as usize)
+        let (values, row) = self.locate(node);
+        values.get(row)
     }
 
-    /// For nodes that are all on one side.
+    #[inline]
+    pub fn present(&self, node: u32) -> Option<ValueRef<'a>> {
+        let (values, row) = self.locate(node);
+        values.present(row)
+    }
+
+    /// For nodes that have values, and are all on one side. It is faster than reading them one by one.
     #[inline]
     pub fn each_value(&self, nodes: &[u32], mut visit: impl FnMut(u32, ValueRef<'a>)) {
-        let row = |node: &u32| self.blocks.members.items()[*node as usize].first_row as usize;
+        let row_of = |node: &u32| self.blocks.members.items()[*node as usize].first_row as usize;
         for batch in nodes.chunks(BATCH) {
-            let values = self.operands.side(self.blocks.nodes.is_right(self.blocks.original(batch[0])));
-            values.prefetch(batch.iter().map(row));
-            batch.iter().for_each(|node| visit(*node, values.get(row(node))));
+            let (values, _) = self.locate(batch[0]);
+            values.prefetch(batch.iter().map(row_of));
+            for node in batch {
+                visit(*node, values.get(row_of(node)));
+            }
         }
     }
 
-    /// Whether the two compare the very same normalised values.
-    pub fn reads_as(&self, other: &Condition<'_>) -> bool {
-        [false, true]
-            .into_iter()
-            .all(|is_right| std::ptr::addr_eq(self.operands.side(is_right), other.operands.side(is_right)))
-    }
-
-    pub fn demand(&self) -> Demand {
-        self.operands.demand
-    }
-
-    pub fn has_value(&self, node: u32) -> bool {
-        let Member { original, first_row } = self.blocks.members.items()[node as usize];
-        self.operands.side(self.blocks.nodes.is_right(original)).present(first_row as usize).is_some()
-    }
-
-    pub fn holds(&self, a: u32, b: u32) -> bool {
-        if self.operands.is_required() {
-            return self.are_similar(a, b);
+    /// Under a plain qualifier both nodes must have a value, which saves looking.
+    pub fn is_met(&self, a: u32, b: u32) -> bool {
+        if self.qualifier == Qualifier::Plain {
+            return self.comparator.are_similar(self.value(a), self.value(b));
         }
-        self.demand().is_met((self.has_value(a) && self.has_value(b)).then(|| self.are_similar(a, b)))
-    }
-
-    fn are_similar(&self, a: u32, b: u32) -> bool {
-        let (a, b) = (self.value(a), self.value(b));
-        // Values on which a measure fails were refused when the operands were made.
-        self.measure.holds(a, b).unwrap_or(false) || self.partners.get(&a).is_some_and(|listed| listed.contains(&b))
+        let outcome = match (self.present(a), self.present(b)) {
+            (Some(a), Some(b)) => Outcome::of_present(self.comparator.are_similar(a, b)),
+            _ => Outcome::Missing,
+        };
+        self.qualifier.accepts(outcome)
     }
 }

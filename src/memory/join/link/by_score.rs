@@ -1,104 +1,145 @@
 //! Finds the nodes that reach a score, without a blocking rule and without losing any.
 //!
-//! The weights say which comparisons a match cannot all do without. Each of those is a branch: an equality cuts the
-//! block into smaller ones, which are searched in the same way, and any other comparison goes to its filter.
-//! A pair belongs to the first branch whose comparison it holds, so it is found once.
+//! The weights say which conditions a match cannot all do without, and each of those is a *branch* of the search.
+//! Take `score(4 name ~close, 3 born, 2 zip) >= 6`. A match has the same zip, or else the same date of birth:
+//!
+//! ```text
+//! all pairs ─┬─ same zip ─── close names            through the filter for `close`
+//!            └─ other zip, same born ─── close names
+//! ```
+//!
+//! An equality splits the nodes into smaller blocks, which are searched in the same way. Any other condition goes to
+//! its filter. A pair belongs to the first branch whose condition it holds, so it is found once.
 
 use std::sync::OnceLock;
 
 use rayon::prelude::*;
 
-use super::blocks::Blocks;
-use super::by_sweep;
-use super::scored::Scored;
+use super::blocks::{Block, Blocks};
+use super::filters::{self, by_sweep};
+use super::node_score::NodeScore;
 use super::search::{BlockSearch, PARALLEL_FROM};
-use super::sides::Sides;
 use crate::memory::join::intern::UNLINKED;
-use crate::similarity::score_bounds::Assumed;
+use crate::similarity::score_bounds::{Assumed, Branch};
 
 /// What sorting a node into a smaller block costs, in pairs that could be tested instead.
-const COST_OF_CUTTING: u64 = 2;
+const COST_OF_SPLITTING: u64 = 2;
 
-/// The pairs that meet some assumptions. The same tree serves every block, and grows as it is needed.
-pub struct Branch {
+/// The pairs that meet some assumptions, and their branches. The same tree serves every block, and grows as it is
+/// needed.
+pub struct SearchTree {
     assumed: Vec<Assumed>,
     slack: i64,
-    branches: OnceLock<Option<Vec<(usize, Branch)>>>,
+    /// Each branch, after the place of the condition that holds in it. `None` if no condition is indispensable.
+    branches: OnceLock<Option<Vec<(usize, SearchTree)>>>,
 }
 
-impl Branch {
-    pub fn new(scored: &Scored<'_>, assumed: Vec<Assumed>) -> Self {
-        Self { slack: scored.weights.slack(&assumed), assumed, branches: OnceLock::new() }
+impl SearchTree {
+    /// The root, which stands for all pairs.
+    pub fn new(score: &NodeScore<'_>) -> Self {
+        Self::assuming(score.bounds.nothing_assumed(), score)
     }
 
-    pub fn has_match(&self, scored: &Scored<'_>, a: u32, b: u32) -> bool {
-        self.slack >= 0 && scored.is_reached(a, b, &self.assumed, self.slack)
+    fn assuming(assumed: Vec<Assumed>, score: &NodeScore<'_>) -> Self {
+        Self { slack: score.bounds.slack(&assumed), assumed, branches: OnceLock::new() }
     }
+
+    /// Whether two nodes reach the score and belong here. They must hold all that is assumed to hold.
+    pub fn contains(&self, score: &NodeScore<'_>, a: u32, b: u32) -> bool {
+        self.slack >= 0 && score.is_reached(a, b, &self.assumed, self.slack)
+    }
+}
+
+/// What it is expected to cost if one condition proposes the pairs of a branch.
+pub struct BranchCost {
+    pub work_per_node: f64,
+    /// The share of all pairs that it proposes.
+    pub selectivity: f64,
 }
 
 pub struct ScoreSearch<'a> {
-    pub scored: &'a Scored<'a>,
+    pub score: &'a NodeScore<'a>,
     pub blocks: &'a Blocks<'a>,
-    /// For each comparison, the work of its branch for each node, and the share of all pairs that it leaves.
-    pub costs: &'a [(f64, f64)],
-    /// Searches a block through the filter of its driver.
-    pub filter: fn(&BlockSearch<'_>, Sides<&[u32]>),
+    /// For each of the score's conditions.
+    pub costs: Vec<BranchCost>,
 }
 
 impl ScoreSearch<'_> {
-    /// `nodes` ascend, and hold every comparison that the branch assumes to hold.
-    pub fn search(&self, search: &BlockSearch<'_>, nodes: &[u32], branch: &Branch) {
-        let (scored, block) = (self.scored, self.blocks.sides(nodes));
-        if block.pairs() == 0 || branch.slack < 0 || search.must_stop() {
+    /// `nodes` ascend, and any two of them hold every condition that the tree assumes to hold.
+    pub fn search(&self, search: &BlockSearch<'_>, nodes: &[u32], tree: &SearchTree) {
+        let block = self.blocks.sides(nodes);
+        if block.pairs() == 0 || tree.slack < 0 || search.must_stop() {
             return;
         }
-        let reaches = |a, b| branch.has_match(scored, a, b);
+        let is_in_tree = |a, b| tree.contains(self.score, a, b);
         if block.pairs() <= search.tuning.few_pairs * nodes.len() as u64 {
-            return search.narrowed(None, &reaches).all_pairs(block);
+            search.for_branch(None, &is_in_tree).all_pairs(block);
+            return;
         }
-        let grow = || {
-            let branches = scored.weights.branches(&branch.assumed, |at| self.costs[at].0)?;
-            Some(branches.into_iter().map(|branch| (branch.holding, Branch::new(scored, branch.assumed))).collect())
-        };
-        let Some(branches) = branch.branches.get_or_init(grow).as_ref().filter(|all| self.pay(search, all, nodes))
+        let Some(branches) = self.branches_of(tree).filter(|branches| self.is_worth_branching(search, branches, block))
         else {
             search.expect_all_pairs(block);
-            return by_sweep::search(&search.narrowed(None, &reaches), block);
+            by_sweep::search(&search.for_branch(None, &is_in_tree), block);
+            return;
         };
-        for (at, branch) in branches.iter().filter(|(_, branch)| branch.slack >= 0) {
-            let present = nodes.iter().copied().filter(|node| scored.number(*node, *at) != UNLINKED);
-            if scored.is_equality(*at) {
-                self.cut(search, present, *at, branch);
+        for (place, branch) in branches.iter().filter(|(_, branch)| branch.slack >= 0) {
+            let with_value = nodes.iter().copied().filter(|node| self.score.value_id(*node, *place) != UNLINKED);
+            if self.score.is_equality(*place) {
+                self.split_and_search(search, with_value, *place, branch);
             } else {
-                let reaches = |a, b| branch.has_match(scored, a, b);
-                let search = search.narrowed(Some(&scored.conditions[*at]), &reaches);
-                (self.filter)(&search, self.blocks.sides(&Vec::from_iter(present)));
+                let is_in_branch = |a, b| branch.contains(self.score, a, b);
+                let search = search.for_branch(Some(&self.score.comparisons[*place]), &is_in_branch);
+                filters::find_similar(&search, self.blocks.sides(&Vec::from_iter(with_value)));
             }
         }
     }
 
-    /// Whether the branches are likely to cost less than all pairs. Many weak comparisons would not.
-    fn pay(&self, search: &BlockSearch<'_>, branches: &[(usize, Branch)], nodes: &[u32]) -> bool {
-        let cutting = COST_OF_CUTTING * (branches.len() * nodes.len()) as u64;
-        let left: f64 = branches.iter().map(|(at, _)| self.costs[*at].1).sum();
-        let pairs = self.blocks.sides(nodes).pairs() as f64;
-        search.tuning.few_pairs == 0 || cutting as f64 + left * pairs < pairs
+    fn branches_of<'t>(&self, tree: &'t SearchTree) -> Option<&'t [(usize, SearchTree)]> {
+        let grow = || {
+            let branches = self.score.bounds.branches(&tree.assumed, |place| self.costs[place].work_per_node)?;
+            let subtree = |Branch { holding, assumed }| (holding, SearchTree::assuming(assumed, self.score));
+            Some(branches.into_iter().map(subtree).collect())
+        };
+        tree.branches.get_or_init(grow).as_deref()
     }
 
-    fn cut(&self, search: &BlockSearch<'_>, nodes: impl Iterator<Item = u32>, at: usize, branch: &Branch) {
-        let number = |node: u32| self.scored.number(node, at);
-        let mut keyed: Vec<u64> = nodes.map(|node| u64::from(number(node)) << 32 | u64::from(node)).collect();
-        let is_same = |a: &u64, b: &u64| a >> 32 == b >> 32;
-        let part = |part: &[u64]| {
-            if part.len() > 1 {
-                self.search(search, &Vec::from_iter(part.iter().map(|key| *key as u32)), branch);
+    /// Whether the branches are likely to cost less than all pairs. Many weak conditions would not.
+    fn is_worth_branching(&self, search: &BlockSearch<'_>, branches: &[(usize, SearchTree)], block: Block<'_>) -> bool {
+        // Tests turn the shortcuts off in this way, to send even small blocks through the branches.
+        if search.tuning.few_pairs == 0 {
+            return true;
+        }
+        let nodes: usize = block.iter().map(|side| side.len()).sum();
+        let splitting = COST_OF_SPLITTING * (branches.len() * nodes) as u64;
+        let share_proposed: f64 = branches.iter().map(|(place, _)| self.costs[*place].selectivity).sum();
+        let pairs = block.pairs() as f64;
+        splitting as f64 + share_proposed * pairs < pairs
+    }
+
+    /// Searches each set of nodes that have one value under the equality at `place`.
+    fn split_and_search(
+        &self,
+        search: &BlockSearch<'_>,
+        nodes: impl Iterator<Item = u32>,
+        place: usize,
+        branch: &SearchTree,
+    ) {
+        // A value's id in the high half and a node in the low half, since single words sort fastest.
+        let keyed_by_value = |node: u32| u64::from(self.score.value_id(node, place)) << 32 | u64::from(node);
+        let mut keyed: Vec<u64> = nodes.map(keyed_by_value).collect();
+        let have_same_value = |a: &u64, b: &u64| a >> 32 == b >> 32;
+        let search_run = |run: &[u64]| {
+            if run.len() > 1 {
+                let nodes: Vec<u32> = run.iter().map(|keyed| *keyed as u32).collect();
+                self.search(search, &nodes, branch);
             }
         };
         if keyed.len() < PARALLEL_FROM {
             keyed.sort_unstable();
-            return keyed.chunk_by(is_same).for_each(part);
+            keyed.chunk_by(have_same_value).for_each(search_run);
+        } else {
+            keyed.par_sort_unstable();
+            keyed.par_chunk_by(have_same_value).for_each(search_run);
         }
-        keyed.par_sort_unstable();
-        keyed.par_chunk_by(is_same).for_each(part);
     }
 }

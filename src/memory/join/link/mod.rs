@@ -1,166 +1,202 @@
 //! The similarity join: which rows does a rule link?
 //!
-//! Rows with equal normalised values collapse into nodes. Nodes that agree on the rule's equalities
-//! form a block. Within a block one fuzzy comparison finds its matches through a lossless filter,
-//! and the other comparisons are checked on those. A score finds its own candidates, in `by_score`.
-//! Matches are never stored.
+//! Take `zip, name ~levenshtein(1), born ~days(1)` on these rows:
+//!
+//! | Row | zip | name | born | Node | Block |
+//! |---|---|---|---|---|---|
+//! | 0 | 10115 | Ann | 1 May | 0 | 0 |
+//! | 1 | 10115 | Ann | 1 May | 0 | 0 |
+//! | 2 | 10115 | Anne | 2 May | 1 | 0 |
+//! | 3 | 80331 | Ann | 1 May | 2 | 1 |
+//!
+//! 1. Rows that no condition can tell apart collapse into one *node* (`nodes`).
+//! 2. Nodes that agree on the required equalities form a *block* (`blocks`). No match leaves its block.
+//! 3. One other condition, say the name, is chosen as the *driver* (`plan`). Within each block its *filter* proposes
+//!    candidates, and never loses a match (`filters`). A score has several drivers (`by_score`).
+//! 4. The other conditions are tested on the candidates (`search`). Nodes 0 and 1 pass, so they are a *link*.
+//!
+//! A caller takes the links in one of two ways. [`Join::components`] merges each into a union-find as it is found,
+//! stores none, and skips the pairs that are connected already. [`Join::scored_links`] and its kin hand over every
+//! link, which costs more where groups are large.
 
 mod blocks;
-mod by_chunks;
-mod by_edits;
-mod by_jaro;
-mod by_lookup;
-mod by_order;
 mod by_score;
-mod by_sweep;
-mod by_tokens;
-mod join;
+mod filters;
 mod meter;
-mod near_sketches;
+mod node_score;
 mod nodes;
-mod one_edit;
-mod operands;
-mod part_tree;
-mod scored;
+mod plan;
 mod search;
-mod sides;
-mod sketch;
 #[cfg(test)]
 mod tests;
-mod texts;
-mod union_find;
-mod vocabulary;
+
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
-use self::join::Join;
+use self::blocks::Blocks;
+pub use self::filters::sketch;
 pub use self::nodes::Nodes;
-use self::operands::Operands;
-use self::search::Tuning;
-pub use self::sketch::sketch;
-pub use self::union_find::UnionFind;
+use self::plan::Plan;
+use self::search::{OnMatch, Tuning};
 use super::intern::{UNLINKED, number_by_first};
-use crate::base::column::Column;
+use super::scorer::{Comparison, Scorer};
+use super::union_find::UnionFind;
 use crate::base::error::Result;
-use crate::base::missing::Missing;
 use crate::base::watch::Watch;
-use crate::similarity::Similarity;
-use crate::similarity::score_bounds::ScoreBounds;
+use crate::similarity::score::Weight;
 
-/// One condition of a rule.
-pub struct Comparison<'a> {
-    pub left: &'a Column,
-    pub right: &'a Column,
-    pub similarity: &'a Similarity,
-    /// For `Measure::Table`: the table's first two columns. Pairs count both ways round, are read
-    /// and normalised as the compared columns are, and are ignored if an entry is missing.
-    pub listed: Option<(&'a Column, &'a Column)>,
-    pub demand: Demand,
-}
-
-/// What a comparison asks of two rows. By default their values must be there, and be similar.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub struct Demand {
-    /// A missing value counts as similar.
-    pub or_missing: bool,
-    /// The values must not count as similar.
-    pub negated: bool,
-}
-
-impl Demand {
-    /// `is_similar` is `None` if a value is missing.
-    #[inline]
-    pub fn is_met(self, is_similar: Option<bool>) -> bool {
-        is_similar.unwrap_or(self.or_missing) != self.negated
-    }
-}
-
-/// The conditions of a rule, over columns in memory.
-pub struct Matcher<'a> {
+/// One rule's rows, ready to be matched. Each way to take the links runs the search anew, and fails if the job is
+/// stopped meanwhile.
+pub struct Join<'a> {
     /// For messages, as in "rule same_person".
-    pub name: &'a str,
-    pub comparisons: Vec<Comparison<'a>>,
-    /// Each must be reached, and weighs the comparisons from a position on. Those come last, and let values be missing.
-    pub scores: Vec<(usize, ScoreBounds)>,
-    /// Both sides are the same columns of one table.
-    pub symmetric: bool,
-    pub missing: &'a Missing,
+    name: String,
+    pub scorer: Scorer,
+    pub nodes: Nodes,
+    watch: &'a Watch,
+    tuning: Tuning,
 }
 
-/// The connected components of the match graph, labelled in the order of their first rows.
+/// The connected components of the links, labelled below `count` in the order of their first rows.
 ///
-/// A row that lacks a value which it needs is `UNLINKED`. So is a row with no partner, unless the matcher is
-/// symmetric and the row matches itself.
+/// A row that matches nothing is `UNLINKED`. In a self-join, a row that matches itself has a label.
 #[derive(Debug, PartialEq)]
-pub struct Links {
+pub struct Components {
     pub left: Vec<u32>,
-    /// Empty when the matcher is symmetric.
+    /// Empty in a self-join.
     pub right: Vec<u32>,
     pub count: u32,
 }
 
-impl Matcher<'_> {
-    pub fn link(&self, watch: &Watch) -> Result<Links> {
-        self.link_tuned(watch, Tuning::default())
+/// Each row of one node matches each row of the other.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct ScoredLink {
+    /// The lesser node first, which is the left one if there are two sides. In a self-join a node is linked to
+    /// itself if it has several rows and they match each other.
+    pub nodes: [u32; 2],
+    /// The total of the rule's first score, or 0 if it has none.
+    pub score: Weight,
+}
+
+impl<'a> Join<'a> {
+    pub fn new(name: String, scorer: Scorer, watch: &'a Watch) -> Result<Self> {
+        scorer.refuse_ambiguous_dates()?;
+        let nodes = Nodes::new(&scorer)?;
+        Ok(Self { name, scorer, nodes, watch, tuning: Tuning::default() })
     }
 
-    pub fn nodes(&self) -> Result<Nodes> {
-        Nodes::new(&self.operands()?, self.symmetric)
-    }
-
-    /// Visits every pair of nodes that match once, the lesser node first, from any thread. If the
-    /// matcher is not symmetric, that is a left node and then a right node.
-    pub fn each_match(&self, nodes: &Nodes, watch: &Watch, visit: &(dyn Fn(u32, u32) + Sync)) -> Result<()> {
-        Join {
-            name: self.name,
-            operands: &self.operands()?,
-            scores: &self.scores,
-            nodes,
-            watch,
-            tuning: Tuning::default(),
+    pub fn components(self) -> Result<Components> {
+        if self.scorer.is_self_join() && self.scorer.comparisons.iter().all(Comparison::is_blocking_key) {
+            // Under equalities alone, the nodes are the components.
+            let Nodes { left, right, count, .. } = self.nodes;
+            return Ok(Components { left, right, count });
         }
-        .each_match(visit);
-        Ok(())
-    }
-
-    /// For each node of a symmetric matcher, whether its rows match each other.
-    pub fn cliques(&self, nodes: &Nodes) -> Result<Vec<bool>> {
-        let operands = self.operands()?;
-        Ok((0..nodes.count).map(|node| nodes.matches_itself(&operands, &self.scores, node)).collect())
-    }
-
-    fn operands(&self) -> Result<Vec<Operands<'_>>> {
-        let mut operands = Vec::new();
-        for comparison in &self.comparisons {
-            operands.push(Operands::new(comparison, &operands, self.symmetric, self.missing)?);
-        }
-        Ok(operands)
-    }
-
-    fn link_tuned(&self, watch: &Watch, tuning: Tuning) -> Result<Links> {
-        let operands = self.operands()?;
-        let nodes = Nodes::new(&operands, self.symmetric)?;
-        if self.symmetric && operands.iter().all(Operands::is_equality) {
-            return Ok(Links { left: nodes.left, right: nodes.right, count: nodes.count });
-        }
-        let mut labels =
-            Join { name: self.name, operands: &operands, scores: &self.scores, nodes: &nodes, watch, tuning }.roots();
-        if !self.symmetric || !self.scores.is_empty() || operands.iter().any(|operands| operands.demand.negated) {
-            unlink_loners(&mut labels, |node| self.symmetric && nodes.matches_itself(&operands, &self.scores, node));
+        let mut labels = self.least_connected_nodes()?;
+        if !self.all_nodes_match_themselves() {
+            self.unlink_lone_nodes(&mut labels);
         }
         let count = number_by_first(&mut labels).len() as u32;
-        let Nodes { mut left, mut right, .. } = nodes;
-        for side in [&mut left, &mut right] {
-            side.par_iter_mut().for_each(|node| *node = labels.get(*node as usize).copied().unwrap_or(UNLINKED));
+        let Nodes { mut left, mut right, .. } = self.nodes;
+        for rows in [&mut left, &mut right] {
+            rows.par_iter_mut().for_each(|node| *node = labels.get(*node as usize).copied().unwrap_or(UNLINKED));
         }
-        Ok(Links { left, right, count })
+        Ok(Components { left, right, count })
+    }
+
+    /// Visits each two different nodes that match, once, the lesser first, from any thread.
+    pub fn each_link(&self, visit: &(dyn Fn(u32, u32) + Sync)) -> Result<()> {
+        let blocks = Blocks::new(&self.nodes, &self.scorer);
+        self.plan(&blocks).run(OnMatch::Visit(&|a, b| visit(blocks.original(a), blocks.original(b))))
+    }
+
+    /// Those pairs of nodes, in ascending order.
+    pub fn links(&self) -> Result<Vec<(u32, u32)>> {
+        let mut links = collected(|add| self.each_link(&|a, b| add((a, b))))?;
+        links.par_sort_unstable();
+        Ok(links)
+    }
+
+    /// Every link with its score, in ascending order of nodes.
+    pub fn scored_links(&self) -> Result<Vec<ScoredLink>> {
+        let blocks = Blocks::new(&self.nodes, &self.scorer);
+        let plan = self.plan(&blocks);
+        let pairs = collected(|add| plan.run(OnMatch::Visit(&|a, b| add([a, b]))))?;
+        let with_score = |[a, b]: [u32; 2]| ScoredLink {
+            nodes: [blocks.original(a), blocks.original(b)],
+            score: plan.first_score(a, b),
+        };
+        let mut links: Vec<ScoredLink> = pairs.into_par_iter().map(with_score).collect();
+        for (node, size) in (0..).zip(self.nodes.sizes()) {
+            if size > 1 && self.matches_itself(node) {
+                links.push(ScoredLink { nodes: [node, node], score: self.score_with_itself(node) });
+            }
+        }
+        links.par_sort_unstable();
+        Ok(links)
+    }
+
+    /// How many pairs of rows match.
+    pub fn count_matches(&self) -> Result<u64> {
+        let sizes = self.nodes.sizes();
+        let size_of = |node: u32| u64::from(sizes[node as usize]);
+        let cliques = (0..self.nodes.count).filter(|node| self.matches_itself(*node));
+        let within_nodes = cliques.map(|node| size_of(node) * (size_of(node) - 1) / 2).sum();
+        let matches = AtomicU64::new(within_nodes);
+        self.each_link(&|a, b| {
+            matches.fetch_add(size_of(a) * size_of(b), Relaxed);
+        })?;
+        Ok(matches.into_inner())
+    }
+
+    fn plan<'p>(&'p self, blocks: &'p Blocks<'p>) -> Plan<'p> {
+        Plan::new(&self.name, &self.scorer, blocks, self.watch, self.tuning)
+    }
+
+    /// For each node, the least node that links connect it with.
+    fn least_connected_nodes(&self) -> Result<Vec<u32>> {
+        let blocks = Blocks::new(&self.nodes, &self.scorer);
+        let sets = UnionFind::new(self.nodes.count as usize);
+        self.plan(&blocks).run(OnMatch::Connect(&sets))?;
+        let mut roots = vec![0; self.nodes.count as usize];
+        for node in 0..self.nodes.count {
+            roots[blocks.original(node) as usize] = blocks.original(sets.find(node));
+        }
+        Ok(roots)
+    }
+
+    /// Whether the rows of a node match each other. Under `not`, or with too few values for a score, they do not.
+    fn matches_itself(&self, node: u32) -> bool {
+        let row = self.nodes.first_rows[node as usize] as usize;
+        self.scorer.is_self_join() && self.scorer.accepts(|condition| self.scorer.outcome_with_itself(condition, row))
+    }
+
+    fn score_with_itself(&self, node: u32) -> Weight {
+        let row = self.nodes.first_rows[node as usize] as usize;
+        let outcome_of = |condition: usize| self.scorer.outcome_with_itself(condition, row);
+        self.scorer.scores.first().map_or(Weight::ZERO, |bounds| bounds.score.total(outcome_of))
+    }
+
+    fn all_nodes_match_themselves(&self) -> bool {
+        let mut roles = self.scorer.comparisons.iter().map(|comparison| comparison.role);
+        self.scorer.is_self_join() && roles.all(|role| role.accepts_equal_values())
+    }
+
+    /// Replaces by `UNLINKED` the root of each node that matches neither another nor itself.
+    fn unlink_lone_nodes(&self, roots: &mut [u32]) {
+        for node in 0..roots.len() {
+            let root = roots[node];
+            // A root comes before the rest of its set. So it is unlinked first, and its next member restores it.
+            let seems_alone = root as usize == node && !self.matches_itself(root);
+            roots[root as usize] = if seems_alone { UNLINKED } else { root };
+        }
     }
 }
 
-fn unlink_loners(roots: &mut [u32], matches_itself: impl Fn(u32) -> bool) {
-    // A root comes before the rest of its set, so the next member restores it.
-    for node in 0..roots.len() {
-        let root = roots[node];
-        roots[root as usize] = if root as usize == node && !matches_itself(root) { UNLINKED } else { root };
-    }
+/// All that `search` adds, from any thread, in no particular order.
+fn collected<T: Send>(search: impl FnOnce(&(dyn Fn(T) + Sync)) -> Result<()>) -> Result<Vec<T>> {
+    let found = Mutex::new(Vec::new());
+    search(&|item| found.lock().unwrap_or_else(PoisonError::into_inner).push(item))?;
+    Ok(found.into_inner().unwrap_or_else(PoisonError::into_inner))
 }

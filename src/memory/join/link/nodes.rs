@@ -1,81 +1,76 @@
-//! Rows that no comparison can tell apart, collapsed into one node each.
+//! Rows that no condition can tell apart, collapsed into one node each.
 
 use std::hash::{BuildHasher, Hash, Hasher};
 
 use foldhash::quality::RandomState;
 
-use super::operands::{Operands, Values};
 use crate::base::error::{Error, Result};
 use crate::base::value::ValueRef;
 use crate::memory::join::intern::{Interned, Items, UNLINKED, intern};
-use crate::similarity::score_bounds::ScoreBounds;
+use crate::memory::join::scorer::{Comparison, Scorer, Values};
+use crate::memory::join::sides::Side;
+use crate::similarity::score::Role;
 
-/// Each row's node, or `UNLINKED` if it lacks a value that it needs.
+/// Each row's node, or `UNLINKED` if it lacks a required value.
 ///
 /// Nodes are numbered below `count` in the order of their first rows, left before right. No node
 /// has rows on both sides.
 pub struct Nodes {
     pub left: Vec<u32>,
-    /// Empty when the matcher is symmetric.
+    /// Empty in a self-join.
     pub right: Vec<u32>,
     pub count: u32,
     /// Each node's first row, in the table of its own side.
     pub first_rows: Vec<u32>,
-    /// The least right node. Absent when the matcher is symmetric.
+    /// The least right node. Absent in a self-join.
     pub first_right: Option<u32>,
 }
 
 impl Nodes {
-    pub(super) fn new(operands: &[Operands<'_>], symmetric: bool) -> Result<Self> {
-        let rows = |is_right: bool| operands.first().map_or(0, |first| first.side(is_right).rows());
-        if rows(false) + if symmetric { 0 } else { rows(true) } >= UNLINKED as usize {
+    pub fn new(scorer: &Scorer) -> Result<Self> {
+        let right_rows = if scorer.is_self_join() { 0 } else { scorer.rows(Side::Right) };
+        if scorer.rows(Side::Left) + right_rows >= UNLINKED as usize {
             return Err(Error::input(format!("a rule can compare {} rows at most", UNLINKED - 1)));
         }
-        let collapse = |is_right: bool| {
-            let [columns, optional] = [true, false].map(|is_required| {
-                let mut columns: Vec<_> = operands
-                    .iter()
-                    .filter(|own| own.is_required() == is_required)
-                    .map(|own| own.side(is_right))
-                    .collect();
-                columns.dedup_by(|a, b| std::ptr::eq(*a, *b));
-                columns
-            });
-            intern(&Rows { count: rows(is_right), columns, optional, state: RandomState::default() })
-        };
-        let Interned { ids: left, firsts: mut first_rows } = collapse(false);
-        let first_right = (!symmetric).then_some(first_rows.len() as u32);
+        let Interned { ids: left, firsts: mut first_rows } = intern(&ComparedRows::new(scorer, Side::Left));
         let mut right = Vec::new();
-        if let Some(first_right) = first_right {
-            let Interned { ids, firsts } = collapse(true);
-            right = ids.into_iter().map(|node| node.saturating_add(first_right)).collect();
+        let mut first_right = None;
+        if !scorer.is_self_join() {
+            let left_nodes = first_rows.len() as u32;
+            let Interned { ids, firsts } = intern(&ComparedRows::new(scorer, Side::Right));
+            // Saturating leaves `UNLINKED` as it is.
+            right = ids.into_iter().map(|node| node.saturating_add(left_nodes)).collect();
             first_rows.extend(firsts);
+            first_right = Some(left_nodes);
         }
         Ok(Self { left, right, count: first_rows.len() as u32, first_rows, first_right })
     }
 
-    /// For a symmetric matcher. A value that is there is always similar to itself.
-    pub(super) fn matches_itself(&self, operands: &[Operands<'_>], scores: &[(usize, ScoreBounds)], node: u32) -> bool {
-        let row = self.first_rows[node as usize] as usize;
-        let is_similar = |position: usize| operands[position].side(false).present(row).map(|_| true);
-        operands.iter().enumerate().all(|(position, own)| own.demand.is_met(is_similar(position)))
-            && scores.iter().all(|(first, weights)| weights.is_reached(|at| is_similar(first + at)))
+    /// How many rows each node has.
+    pub fn sizes(&self) -> Vec<u32> {
+        let mut sizes = vec![0; self.count as usize];
+        for &node in self.left.iter().chain(&self.right) {
+            if node != UNLINKED {
+                sizes[node as usize] += 1;
+            }
+        }
+        sizes
     }
 
     #[inline]
-    pub(super) fn is_right(&self, node: u32) -> bool {
-        self.first_right.is_some_and(|first| node >= first)
+    pub fn side_of(&self, node: u32) -> Side {
+        if self.first_right.is_some_and(|first| node >= first) { Side::Right } else { Side::Left }
     }
 
     #[inline(always)]
-    pub(super) fn value<'a>(&self, operands: &'a Operands<'a>, node: u32) -> ValueRef<'a> {
-        operands.side(self.is_right(node)).get(self.first_rows[node as usize] as usize)
+    pub(super) fn value<'a>(&self, comparison: &'a Comparison, node: u32) -> ValueRef<'a> {
+        comparison.values(self.side_of(node)).get(self.first_rows[node as usize] as usize)
     }
 }
 
 /// Text is the usual case, and is worth keeping apart from the code for numbers.
 #[inline(always)]
-pub(super) fn feed(hasher: &mut impl Hasher, value: ValueRef<'_>) {
+pub(super) fn hash_value(hasher: &mut impl Hasher, value: ValueRef<'_>) {
     match value {
         ValueRef::Text(bytes) => hasher.write(bytes),
         other => other.hash(hasher),
@@ -83,15 +78,31 @@ pub(super) fn feed(hasher: &mut impl Hasher, value: ValueRef<'_>) {
 }
 
 /// The rows of one side, as tuples of all their compared values.
-struct Rows<'a> {
+struct ComparedRows<'a> {
     count: usize,
-    columns: Vec<&'a Values<'a>>,
-    /// Those in which a row may lack a value and still match.
-    optional: Vec<&'a Values<'a>>,
+    required: Vec<&'a Values>,
+    /// The columns in which a row may lack a value and still match.
+    optional: Vec<&'a Values>,
     state: RandomState,
 }
 
-impl Items for Rows<'_> {
+impl<'a> ComparedRows<'a> {
+    fn new(scorer: &'a Scorer, side: Side) -> Self {
+        let mut required = Vec::new();
+        let mut optional = Vec::new();
+        for comparison in &scorer.comparisons {
+            let columns: &mut Vec<&Values> =
+                if comparison.role == Role::Required { &mut required } else { &mut optional };
+            let values = comparison.values(side);
+            if !columns.iter().any(|known| std::ptr::eq(*known, values)) {
+                columns.push(values);
+            }
+        }
+        Self { count: scorer.rows(side), required, optional, state: RandomState::default() }
+    }
+}
+
+impl Items for ComparedRows<'_> {
     fn count(&self) -> usize {
         self.count
     }
@@ -99,20 +110,24 @@ impl Items for Rows<'_> {
     #[inline]
     fn hash(&self, row: usize) -> Option<u64> {
         let mut hasher = self.state.build_hasher();
-        for column in &self.columns {
-            feed(&mut hasher, column.present(row)?);
+        for column in &self.required {
+            hash_value(&mut hasher, column.present(row)?);
         }
-        self.optional.iter().for_each(|column| feed(&mut hasher, column.present(row).unwrap_or(ValueRef::Null)));
+        for column in &self.optional {
+            hash_value(&mut hasher, column.present(row).unwrap_or(ValueRef::Null));
+        }
         Some(hasher.finish())
     }
 
     #[inline]
     fn same(&self, a: usize, b: usize) -> bool {
-        self.columns.iter().all(|column| column.get(a) == column.get(b))
+        self.required.iter().all(|column| column.get(a) == column.get(b))
             && self.optional.iter().all(|column| column.present(a) == column.present(b))
     }
 
     fn prefetch(&self, rows: &[u32]) {
-        self.columns.iter().for_each(|column| column.prefetch(rows.iter().map(|row| *row as usize)));
+        for column in &self.required {
+            column.prefetch(rows.iter().map(|row| *row as usize));
+        }
     }
 }

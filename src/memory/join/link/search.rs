@@ -1,4 +1,8 @@
-//! What every filter shares: from a probe's candidates to verified matches, in parallel and metered.
+//! What every filter shares: from candidates to verified matches, in parallel and metered.
+//!
+//! A filter indexes some nodes, the *targets*, and looks up others in that index, the *probes*. It knows both by their
+//! *places* in its own lists, which it sorts as it likes. It hands [`BlockSearch::probe`] one function that finds a
+//! probe's candidates and one that verifies them, and the rest is done here.
 
 use std::cmp::Reverse;
 use std::ops::Range;
@@ -7,21 +11,25 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use rayon::prelude::*;
 
-use super::blocks::Condition;
+use super::blocks::{Block, NodeComparison};
 use super::meter::Meter;
-use super::sides::Sides;
-use super::union_find::UnionFind;
 use crate::memory::join::prefetch::BATCH;
+use crate::memory::join::union_find::UnionFind;
 
 /// Fewer items than this are not worth sharing among threads.
 pub const PARALLEL_FROM: usize = 1 << 12;
 const PROBES_PER_TASK: usize = 1 << 9;
+/// This bounds the memory of a batch of probes, even if each of them matches every target.
 const MOST_PAIRS_PER_BATCH: usize = 1 << 22;
 const FEWEST_PROBES_PER_BATCH: usize = 8;
+/// How many probes are tried beforehand at most, to foresee a long search.
 const SAMPLED_PROBES: usize = 128;
-/// How much work is done before the next look at whether the job must stop.
-const WORK_BETWEEN_LOOKS: usize = 1 << 16;
-/// The work of settling a pair that needs no costly comparison. See [`Meter`].
+/// How many of the heaviest values a warning names.
+const HEAVIEST_NAMED: usize = 3;
+/// How much work, or how many nodes' turns at all pairs, may pass between two checks of whether the job must stop.
+const WORK_BETWEEN_CHECKS: usize = 1 << 16;
+const NODES_BETWEEN_CHECKS: usize = 64;
+/// The work of deciding a pair that needs no costly measure. See [`Meter`].
 pub const WORK_OF_A_PAIR: usize = 10;
 
 /// Cut-offs that change speed and warnings, never results.
@@ -46,7 +54,9 @@ impl Default for Tuning {
 /// What becomes of matches.
 #[derive(Clone, Copy)]
 pub enum OnMatch<'a> {
-    Link(&'a UnionFind),
+    /// Only the components are wanted, so a pair that is connected already need not be tested.
+    Connect(&'a UnionFind),
+    /// Every match is wanted, once, with its lesser node first.
     Visit(&'a (dyn Fn(u32, u32) + Sync)),
 }
 
@@ -54,24 +64,32 @@ impl OnMatch<'_> {
     #[inline]
     pub fn record(self, a: u32, b: u32) {
         match self {
-            Self::Link(sets) => sets.union(a, b),
+            Self::Connect(sets) => sets.union(a, b),
             Self::Visit(visit) => visit(a.min(b), a.max(b)),
         }
     }
 }
 
-/// The candidates of some probes.
+/// The targets that may match each of a few probes.
 #[derive(Default)]
-pub struct Found {
+pub struct Candidates {
     /// A probe in the high half and a target in the low half. Repeats are allowed.
     pairs: Vec<u64>,
     /// How many targets were looked at to find them.
     pub examined: usize,
-    /// For each target, the last probe that hit it plus one, and how often it did.
-    hits: Vec<(u32, u32)>,
+    /// For each target.
+    hits: Vec<Hits>,
 }
 
-impl Found {
+/// How often the latest probe to hit a target did so.
+#[derive(Clone, Copy, Default)]
+struct Hits {
+    /// The probe's place plus one, so that 0 is no probe.
+    stamp: u32,
+    count: u32,
+}
+
+impl Candidates {
     #[inline]
     pub fn add(&mut self, probe: usize, target: u32) {
         if self.pairs.len() == self.pairs.capacity() && self.pairs.len() >= MOST_PAIRS_PER_BATCH {
@@ -81,16 +99,25 @@ impl Found {
         self.pairs.push((probe as u64) << 32 | u64::from(target));
     }
 
+    pub fn add_all(&mut self, probe: usize, targets: Range<usize>) {
+        self.examined += targets.len();
+        for target in targets {
+            self.add(probe, target as u32);
+        }
+    }
+
     /// Adds the target once the probe has hit it `needed` times. A probe's hits must come in one run.
     #[inline]
     pub fn hit(&mut self, probe: usize, target: u32, needed: u32) {
         if needed > 1 {
             if self.hits.len() <= target as usize {
-                self.hits.resize(target as usize + 1, (0, 0));
+                self.hits.resize(target as usize + 1, Hits::default());
             }
-            let (stamp, (last, count)) = (probe as u32 + 1, &mut self.hits[target as usize]);
-            (*last, *count) = (stamp, if *last == stamp { *count + 1 } else { 1 });
-            if *count != needed {
+            let hits = &mut self.hits[target as usize];
+            let stamp = probe as u32 + 1;
+            let count = if hits.stamp == stamp { hits.count + 1 } else { 1 };
+            *hits = Hits { stamp, count };
+            if count != needed {
                 return;
             }
         }
@@ -103,48 +130,52 @@ impl Found {
         self.pairs.dedup();
     }
 
-    pub fn add_all(&mut self, probe: usize, targets: Range<usize>) {
-        self.examined += targets.len();
-        targets.for_each(|target| self.add(probe, target as u32));
-    }
-
+    /// Each probe and target.
     fn pairs(&self) -> impl Iterator<Item = (usize, usize)> + Clone {
         self.pairs.iter().map(|pair| ((pair >> 32) as usize, *pair as u32 as usize))
     }
 }
 
 /// For a filter that gains nothing from seeing several probes at once.
-pub fn one_by_one(candidates: impl Fn(usize, &mut Found) + Sync) -> impl Fn(Range<usize>, &mut Found) + Sync {
-    move |probes, found| probes.for_each(|probe| candidates(probe, found))
+pub fn one_by_one(find: impl Fn(usize, &mut Candidates) + Sync) -> impl Fn(Range<usize>, &mut Candidates) + Sync {
+    move |probes, candidates| probes.for_each(|probe| find(probe, candidates))
 }
 
-/// Many probes against one index. Probes and targets are places in their lists of nodes.
-pub struct Probing<'a, Candidates, Verify> {
+/// Many probes against one index.
+pub struct Probing<'a, Find, Verify> {
+    /// Places in `probe_nodes`.
     pub probes: Range<usize>,
     pub probe_nodes: &'a [u32],
     pub target_nodes: &'a [u32],
     /// How many indexes a probe meets in all, for the sake of progress reports.
-    pub rounds: usize,
-    /// Adds the targets that may match each of a few probes.
-    pub candidates: Candidates,
-    /// Whether the driving comparison holds between a probe and a target.
+    pub indexes_per_probe: usize,
+    /// Adds the candidates of a few probes.
+    pub find: Find,
+    /// Whether a probe and a target are similar under the driver.
     pub verify: Verify,
     /// About how much work that is. See [`Meter`].
     pub work_of_verifying: usize,
 }
 
+impl<Find, Verify> Probing<'_, Find, Verify> {
+    fn work(&self, examined: usize, verified: usize) -> u64 {
+        examined as u64 + verified as u64 * self.work_of_verifying as u64
+    }
+}
+
+/// A test on two nodes.
 pub type PairTest<'a> = &'a (dyn Fn(u32, u32) -> bool + Sync);
 
-/// The search of some blocks.
+/// The search of some blocks under one driver.
 pub struct BlockSearch<'a> {
-    pub driver: &'a Condition<'a>,
+    pub driver: &'a NodeComparison<'a>,
     pub tuning: Tuning,
-    /// False if the driver is not asked for, and so every pair is a candidate.
+    /// False in a branch of a score that has no driver, where every pair is a candidate.
     is_driven: bool,
+    /// What a branch of a score asks of a match.
+    branch: Option<PairTest<'a>>,
     /// Whatever else a match must meet.
     others: Option<PairTest<'a>>,
-    /// What a branch of a score asks.
-    branch: Option<PairTest<'a>>,
     on_match: OnMatch<'a>,
     meter: &'a Meter<'a>,
     /// The steps of progress, one for each node, that are still to be reported.
@@ -153,43 +184,33 @@ pub struct BlockSearch<'a> {
 
 impl<'a> BlockSearch<'a> {
     pub fn new(
-        driver: &'a Condition<'a>,
+        driver: &'a NodeComparison<'a>,
         others: Option<PairTest<'a>>,
         on_match: OnMatch<'a>,
         meter: &'a Meter<'a>,
         tuning: Tuning,
-        nodes: usize,
+        node_count: usize,
     ) -> Self {
-        let unreported = AtomicU64::new(nodes as u64);
-        Self { driver, tuning, is_driven: true, others, branch: None, on_match, meter, unreported }
+        let unreported = AtomicU64::new(node_count as u64);
+        Self { driver, tuning, is_driven: true, branch: None, others, on_match, meter, unreported }
     }
 
-    /// The search of one branch of a score, under another driver or none.
-    pub fn narrowed<'b>(&'b self, driver: Option<&'b Condition<'b>>, branch: PairTest<'b>) -> BlockSearch<'b> {
-        let search =
-            BlockSearch::new(driver.unwrap_or(self.driver), self.others, self.on_match, self.meter, self.tuning, 0);
-        BlockSearch { is_driven: driver.is_some(), branch: Some(branch), ..search }
-    }
-
-    /// Counts the pairs of a block that no filter narrows, so that a huge one is warned of.
-    pub fn expect_all_pairs(&self, block: Sides<&[u32]>) {
-        self.meter.add(block.pairs().saturating_mul(WORK_OF_A_PAIR as u64), &block.left[..block.left.len().min(1)]);
-    }
-
-    #[inline]
-    fn driver_holds(&self, a: u32, b: u32) -> bool {
-        !self.is_driven || self.driver.holds(a, b)
-    }
-
-    #[inline]
-    fn rest_holds(&self, a: u32, b: u32) -> bool {
-        self.branch.is_none_or(|holds| holds(a, b)) && self.others.is_none_or(|hold| hold(a, b))
+    /// The search of one branch of a score, under another driver or none. It reports no progress of its own.
+    pub fn for_branch<'b>(&'b self, driver: Option<&'b NodeComparison<'b>>, branch: PairTest<'b>) -> BlockSearch<'b> {
+        BlockSearch {
+            driver: driver.unwrap_or(self.driver),
+            is_driven: driver.is_some(),
+            branch: Some(branch),
+            unreported: AtomicU64::new(0),
+            ..*self
+        }
     }
 
     pub fn must_stop(&self) -> bool {
         self.meter.watch.must_stop()
     }
 
+    /// Reports the rest of its progress.
     pub fn finish(self) {
         self.advance(u64::MAX);
     }
@@ -199,17 +220,28 @@ impl<'a> BlockSearch<'a> {
         self.meter.watch.advance(steps.min(before));
     }
 
-    /// Whether a filter may leave out a match between nodes that its other matches connect.
-    pub fn needs_only_connection(&self) -> bool {
-        self.others.is_none() && self.branch.is_none() && self.only_links()
+    /// Whether a match may be left out if other matches connect its nodes.
+    pub fn wants_only_components(&self) -> bool {
+        matches!(self.on_match, OnMatch::Connect(_))
     }
 
-    pub fn only_links(&self) -> bool {
-        matches!(self.on_match, OnMatch::Link(_))
+    /// Whether each pair that is similar under the driver is a match.
+    pub fn driver_decides_alone(&self) -> bool {
+        self.others.is_none() && self.branch.is_none()
+    }
+
+    #[inline]
+    fn driver_holds(&self, a: u32, b: u32) -> bool {
+        !self.is_driven || self.driver.is_met(a, b)
+    }
+
+    #[inline]
+    fn rest_holds(&self, a: u32, b: u32) -> bool {
+        self.branch.is_none_or(|holds| holds(a, b)) && self.others.is_none_or(|hold| hold(a, b))
     }
 
     /// Records the two nodes if they match, and says whether they do.
-    pub fn link_if_match(&self, a: u32, b: u32) -> bool {
+    pub fn record_if_match(&self, a: u32, b: u32) -> bool {
         let is_match = self.driver_holds(a, b) && self.rest_holds(a, b);
         if is_match {
             self.on_match.record(a, b);
@@ -217,73 +249,107 @@ impl<'a> BlockSearch<'a> {
         is_match
     }
 
+    /// Records the two nodes if they match, unless that would tell nothing new.
     #[inline]
     fn consider(&self, a: u32, b: u32, driver_holds: impl FnOnce() -> bool) {
-        let connected = matches!(self.on_match, OnMatch::Link(sets) if sets.find(a) == sets.find(b));
-        if !connected && driver_holds() && self.rest_holds(a, b) {
+        let are_connected = matches!(self.on_match, OnMatch::Connect(sets) if sets.find(a) == sets.find(b));
+        if !are_connected && driver_holds() && self.rest_holds(a, b) {
             self.on_match.record(a, b);
         }
     }
 
-    pub fn all_pairs(&self, block: Sides<&[u32]>) {
-        for (place, &a) in block.left.iter().enumerate().take_while(|(place, _)| place % 64 < 63 || !self.must_stop()) {
-            for &b in block.right.unwrap_or(&block.left[..place]) {
+    /// Counts the pairs of a block that no filter narrows, so that a huge one is warned of.
+    pub fn expect_all_pairs(&self, block: Block<'_>) {
+        self.meter.add(block.pairs().saturating_mul(WORK_OF_A_PAIR as u64), first_of(block.left));
+    }
+
+    pub fn all_pairs(&self, block: Block<'_>) {
+        for (place, &a) in block.left.iter().enumerate() {
+            if (place + 1) % NODES_BETWEEN_CHECKS == 0 && self.must_stop() {
+                return;
+            }
+            let partners = block.right.unwrap_or(&block.left[..place]);
+            for &b in partners {
                 self.consider(a, b, || self.driver_holds(a, b));
             }
         }
     }
 
-    pub fn probe<Candidates, Verify>(&self, probing: Probing<'_, Candidates, Verify>)
+    /// Finds, verifies and records the matches of all the probes.
+    pub fn probe<Find, Verify>(&self, probing: Probing<'_, Find, Verify>)
     where
-        Candidates: Fn(Range<usize>, &mut Found) + Sync,
+        Find: Fn(Range<usize>, &mut Candidates) + Sync,
         Verify: Fn(usize, usize) -> bool + Sync,
     {
-        let Probing { probes, probe_nodes, target_nodes, rounds, candidates, verify, work_of_verifying } = probing;
-        let work = |examined: usize, verified: usize| examined as u64 + verified as u64 * work_of_verifying as u64;
-        // Even if each of its probes matches every target, a batch takes little memory.
-        let batch = (MOST_PAIRS_PER_BATCH / target_nodes.len().max(1)).clamp(FEWEST_PROBES_PER_BATCH, BATCH);
-        let pairs_between_looks = (WORK_BETWEEN_LOOKS / work_of_verifying.max(1)).max(1).next_power_of_two();
-        let run = |probes: Range<usize>| {
-            let (mut found, mut verified) = (Found::default(), 0);
-            for start in probes.clone().step_by(batch).take_while(|_| !self.must_stop()) {
-                found.pairs.clear();
-                candidates(start..probes.end.min(start + batch), &mut found);
-                found.drop_repeats();
-                if let OnMatch::Link(sets) = self.on_match {
-                    sets.prefetch(found.pairs().flat_map(|(probe, target)| [probe_nodes[probe], target_nodes[target]]));
-                }
-                for (count, (probe, target)) in found.pairs().enumerate() {
-                    if (count + 1) & (pairs_between_looks - 1) == 0 && self.must_stop() {
-                        break;
-                    }
-                    self.consider(probe_nodes[probe], target_nodes[target], || {
-                        verified += 1;
-                        verify(probe, target)
-                    });
-                }
-            }
-            work(found.examined, verified)
-        };
+        let probes = probing.probes.clone();
         if probes.len() <= PROBES_PER_TASK {
-            return self.meter.add(run(probes.clone()), &probe_nodes[probes.clone()][..probes.len().min(1)]);
+            let work = self.run_task(&probing, probes.clone());
+            self.meter.add(work, first_of(&probing.probe_nodes[probes]));
+            return;
         }
-
-        let stride = probes.len().div_ceil(SAMPLED_PROBES).max(SAMPLED_PROBES / 2);
-        let weigh = |probe: usize| {
-            let mut found = Found::default();
-            candidates(probe..probe + 1, &mut found);
-            found.drop_repeats();
-            (Reverse(work(found.examined, found.pairs.len())), probe_nodes[probe])
-        };
-        let mut sample: Vec<(Reverse<u64>, u32)> = probes.clone().skip(stride / 2).step_by(stride).map(weigh).collect();
-        sample.sort_unstable();
-        let expected = sample.iter().map(|(work, _)| work.0 * stride as u64).sum();
-        self.meter.add(expected, &sample.iter().take(3).map(|(_, node)| *node).collect::<Vec<_>>());
-
+        self.foresee_work(&probing);
         probes.clone().into_par_iter().step_by(PROBES_PER_TASK).with_max_len(4).for_each(|start| {
             let task = start..probes.end.min(start + PROBES_PER_TASK);
-            run(task.clone());
-            self.advance((task.len() / rounds) as u64);
+            self.run_task(&probing, task.clone());
+            self.advance((task.len() / probing.indexes_per_probe) as u64);
         });
     }
+
+    /// Tells the meter what a sample of the probes lets us expect, so that a warning comes before the wait.
+    fn foresee_work<Find: Fn(Range<usize>, &mut Candidates), Verify>(&self, probing: &Probing<'_, Find, Verify>) {
+        let stride = probing.probes.len().div_ceil(SAMPLED_PROBES).max(SAMPLED_PROBES / 2);
+        let mut sample = Vec::new();
+        for probe in probing.probes.clone().skip(stride / 2).step_by(stride) {
+            let mut candidates = Candidates::default();
+            (probing.find)(probe..probe + 1, &mut candidates);
+            candidates.drop_repeats();
+            sample.push((probing.work(candidates.examined, candidates.pairs.len()), probing.probe_nodes[probe]));
+        }
+        sample.sort_unstable_by_key(|&(work, node)| (Reverse(work), node));
+        let expected = sample.iter().map(|(work, _)| work * stride as u64).sum();
+        let heaviest: Vec<u32> = sample.iter().take(HEAVIEST_NAMED).map(|(_, node)| *node).collect();
+        self.meter.add(expected, &heaviest);
+    }
+
+    /// Runs some probes on this thread, batch by batch. Returns the work that it took.
+    fn run_task<Find, Verify>(&self, probing: &Probing<'_, Find, Verify>, probes: Range<usize>) -> u64
+    where
+        Find: Fn(Range<usize>, &mut Candidates),
+        Verify: Fn(usize, usize) -> bool,
+    {
+        let Probing { probe_nodes, target_nodes, work_of_verifying, .. } = *probing;
+        let batch_size = (MOST_PAIRS_PER_BATCH / target_nodes.len().max(1)).clamp(FEWEST_PROBES_PER_BATCH, BATCH);
+        // A power of two, so that a mask can stand in for a division in the loop below.
+        let pairs_between_checks = (WORK_BETWEEN_CHECKS / work_of_verifying.max(1)).max(1).next_power_of_two();
+        let mut candidates = Candidates::default();
+        let mut verified = 0;
+        for start in probes.clone().step_by(batch_size) {
+            if self.must_stop() {
+                break;
+            }
+            candidates.pairs.clear();
+            (probing.find)(start..probes.end.min(start + batch_size), &mut candidates);
+            candidates.drop_repeats();
+            if let OnMatch::Connect(sets) = self.on_match {
+                sets.prefetch(
+                    candidates.pairs().flat_map(|(probe, target)| [probe_nodes[probe], target_nodes[target]]),
+                );
+            }
+            for (count, (probe, target)) in candidates.pairs().enumerate() {
+                if (count + 1) & (pairs_between_checks - 1) == 0 && self.must_stop() {
+                    break;
+                }
+                self.consider(probe_nodes[probe], target_nodes[target], || {
+                    verified += 1;
+                    (probing.verify)(probe, target)
+                });
+            }
+        }
+        probing.work(candidates.examined, verified)
+    }
+}
+
+/// The first node, if there is one, for a warning to name.
+fn first_of(nodes: &[u32]) -> &[u32] {
+    &nodes[..nodes.len().min(1)]
 }

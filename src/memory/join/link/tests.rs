@@ -1,181 +1,231 @@
-//! The join against its obvious twin: all pairs of rows, then a graph search.
+//! The join and the scorer against their obvious twin: all pairs of rows, then a graph search.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};
 
 use proptest::prelude::*;
 use proptest::sample::select;
 
 use super::*;
+use crate::base::column::Column;
+use crate::base::missing::Missing;
 use crate::base::seeded::seeded;
 use crate::base::value::{Value, ValueRef};
 use crate::base::watch::Observer;
+use crate::memory::join::Sides;
 use crate::similarity::hash::mix;
 use crate::similarity::samples::{measure, values};
-use crate::similarity::score::{Qualifier, Score, Term, Weight};
-use crate::similarity::{Measure, Normaliser, normalise};
+use crate::similarity::score::{Qualifier, Role, Score, Term};
+use crate::similarity::score_bounds::ScoreBounds;
+use crate::similarity::{Measure, Normaliser, Similarity, normalise};
 
 /// Sends even the smallest block through the filters, and builds every index that can be built.
 const EAGER: Tuning = Tuning { few_pairs: 0, scanned_per_lookup: 0, most_parts: usize::MAX, alarming_work: u64::MAX };
 const ROWS: usize = 24;
-const LISTED: usize = 6;
+const LISTED_PAIRS: usize = 6;
+const QUALIFIERS: [Qualifier; 4] = [Qualifier::Plain, Qualifier::Maybe, Qualifier::Not, Qualifier::NotMaybe];
 
+fn missing() -> Missing {
+    Missing::new(vec!["N/A".into()])
+}
+
+/// A condition, with the columns that it compares.
 #[derive(Debug, Clone)]
 struct Case {
     similarity: Similarity,
+    role: Role,
     /// The left column, the right one, and the two of the table of pairs.
-    columns: [Vec<Value>; 4],
+    columns: [Arc<Column>; 4],
 }
 
-fn case() -> impl Strategy<Value = Case> {
-    let steps = select(vec![vec![], vec![], vec![], vec![Normaliser::Lower], vec![Normaliser::Alnum]]);
-    (measure(), steps).prop_flat_map(|(measure, normalisers)| {
+fn column_of(values: &[Value]) -> Arc<Column> {
+    Arc::new(values.iter().map(Value::borrowed).collect())
+}
+
+fn any_measure() -> impl Strategy<Value = Case> {
+    let normalisers = select(vec![vec![], vec![], vec![], vec![Normaliser::Lower], vec![Normaliser::Alnum]]);
+    (measure(), normalisers).prop_flat_map(|(measure, normalisers)| {
         values(&measure, 2 * ROWS).prop_map(move |values| {
-            let listed = |step: usize| values.iter().step_by(step).take(LISTED).cloned().collect();
-            let columns = [values[..ROWS].to_vec(), values[ROWS..].to_vec(), listed(7), listed(5)];
-            Case { similarity: Similarity { normalisers: normalisers.clone(), measure: measure.clone() }, columns }
+            let listed = |step: usize| Vec::from_iter(values.iter().step_by(step).take(LISTED_PAIRS).cloned());
+            let columns = [&values[..ROWS], &values[ROWS..], &listed(7), &listed(5)].map(column_of);
+            let similarity = Similarity { normalisers: normalisers.clone(), measure: measure.clone() };
+            Case { similarity, role: Role::Required, columns }
         })
     })
 }
 
-fn block() -> impl Strategy<Value = Case> {
+/// An equality on so few values that its blocks are large.
+fn blocking_key() -> impl Strategy<Value = Case> {
     let value = || select(vec![Value::Integer(1), Value::Real(1.0), Value::Text("1".into()), Value::Integer(2)]);
     let column = || prop::collection::vec(value(), ROWS);
-    (column(), column())
-        .prop_map(|(left, right)| Case { similarity: Similarity::default(), columns: [left, right, vec![], vec![]] })
+    (column(), column()).prop_map(|(left, right)| Case {
+        similarity: Similarity::default(),
+        role: Role::Required,
+        columns: [&left[..], &right[..], &[], &[]].map(column_of),
+    })
+}
+
+fn any_case() -> impl Strategy<Value = Case> {
+    prop_oneof![any_measure(), blocking_key()]
+}
+
+/// A condition outside a score. Every second one is required.
+fn unscored_case() -> impl Strategy<Value = Case> {
+    let qualifier = prop_oneof![Just(Qualifier::Plain), select(&QUALIFIERS[1..])];
+    (any_case(), qualifier).prop_map(|(case, qualifier)| Case { role: Role::under(qualifier), ..case })
+}
+
+/// The weights of some terms on one condition.
+fn weights() -> impl Strategy<Value = Vec<(i64, Qualifier)>> {
+    let any_term = (-2..3i64, select(&QUALIFIERS[..]));
+    (0..5i64, prop::collection::vec(any_term, 0..3))
+        .prop_map(|(reward, others)| [vec![(reward, Qualifier::Plain)], others].concat())
 }
 
 impl Case {
-    fn compared(&self, column: usize, missing: &Missing) -> Vec<Option<Value>> {
-        let compared = |value: &Value| {
-            (!missing.covers(value.borrowed()))
-                .then(|| normalise(&self.similarity.normalisers, value.borrowed()).value().owned())
-        };
+    /// Normalised, and `None` where they are missing.
+    fn values(&self, column: usize) -> Vec<Option<Value>> {
+        let missing = missing();
+        let compared =
+            |value| (!missing.covers(value)).then(|| normalise(&self.similarity.normalisers, value).value().owned());
         self.columns[column].iter().map(compared).collect()
     }
 
-    fn matching_rows(&self, symmetric: bool, missing: &Missing) -> BTreeSet<(usize, usize)> {
-        let [left, right, firsts, seconds] = [0, usize::from(!symmetric), 2, 3].map(|n| self.compared(n, missing));
+    /// For each left row and each right row, whether they are similar. `None` if a value is missing.
+    fn all_pairs(&self, is_self_join: bool) -> Vec<Vec<Option<bool>>> {
+        let [left, right, firsts, seconds] = [0, usize::from(!is_self_join), 2, 3].map(|column| self.values(column));
         let measure = &self.similarity.measure;
         let is = |entry: &Option<Value>, value| entry.as_ref().is_some_and(|entry| entry.borrowed() == value);
         let listed = |a, b| firsts.iter().zip(&seconds).any(|(first, second)| is(first, a) && is(second, b));
         let similar = |a, b| {
             measure.holds(a, b).unwrap() || (matches!(measure, Measure::Table(_)) && (listed(a, b) || listed(b, a)))
         };
-        let pairs = (0..ROWS).flat_map(|a| (0..ROWS).map(move |b| (a, b)));
-        let values = |(a, b): (usize, usize)| left[a].as_ref().zip(right[b].as_ref());
-        pairs.filter(|pair| values(*pair).is_some_and(|(a, b)| similar(a.borrowed(), b.borrowed()))).collect()
+        let compare = |a: usize, b: usize| Some(similar(left[a].as_ref()?.borrowed(), right[b].as_ref()?.borrowed()));
+        (0..ROWS).map(|a| (0..ROWS).map(|b| compare(a, b)).collect()).collect()
     }
 }
 
-fn components(matches: &BTreeSet<(usize, usize)>, symmetric: bool) -> Links {
-    let offset = if symmetric { 0 } else { ROWS };
-    let edges: Vec<(usize, usize)> = matches.iter().flat_map(|&(a, b)| [(a, b + offset), (b + offset, a)]).collect();
-    let (mut labels, mut count) = (vec![UNLINKED; ROWS + offset], 0);
-    for start in 0..labels.len() {
-        let mut waiting = vec![start];
-        if labels[start] == UNLINKED && edges.iter().any(|edge| edge.0 == start) {
+fn is_met(qualifier: Qualifier, are_similar: Option<bool>) -> bool {
+    are_similar.unwrap_or(qualifier.has_maybe()) != qualifier.has_not()
+}
+
+/// Pairs of a left row and a right row, each with its first score.
+type Matches = BTreeMap<(usize, usize), Weight>;
+
+struct TestRule {
+    cases: Vec<Case>,
+    scores: Vec<Score>,
+    is_self_join: bool,
+}
+
+impl TestRule {
+    /// Adds a score that weighs each case's own measure, and also the equality of its values.
+    fn add_score(&mut self, weighed: Vec<(Case, [Vec<(i64, Qualifier)>; 2])>, threshold: i64) {
+        let mut terms = Vec::new();
+        for (case, weights) in weighed {
+            for (measure, weights) in [case.similarity.measure.clone(), Measure::Equal].into_iter().zip(weights) {
+                let condition = self.cases.len();
+                let similarity = Similarity { measure, ..case.similarity.clone() };
+                self.cases.push(Case { similarity, role: Role::Scored, columns: case.columns.clone() });
+                for (weight, qualifier) in weights {
+                    terms.push(Term { weight: Weight(weight), qualifier, condition });
+                }
+            }
+        }
+        self.scores.push(Score { terms, threshold: Weight(threshold) });
+    }
+
+    fn matches_by_all_pairs(&self) -> Matches {
+        let similar: Vec<_> = self.cases.iter().map(|case| case.all_pairs(self.is_self_join)).collect();
+        let mut matches = Matches::new();
+        for (a, b) in (0..ROWS).flat_map(|a| (0..ROWS).map(move |b| (a, b))) {
+            let passes = |(case, similar): (&Case, &Vec<Vec<Option<bool>>>)| match case.role {
+                Role::Required => similar[a][b] == Some(true),
+                Role::Checked(qualifier) => is_met(qualifier, similar[a][b]),
+                Role::Scored => true,
+            };
+            let total = |score: &Score| {
+                let met = score.terms.iter().filter(|term| is_met(term.qualifier, similar[term.condition][a][b]));
+                Weight(met.map(|term| term.weight.0).sum())
+            };
+            if self.cases.iter().zip(&similar).all(passes)
+                && self.scores.iter().all(|score| total(score) >= score.threshold)
+            {
+                matches.insert((a, b), self.scores.first().map_or(Weight::ZERO, total));
+            }
+        }
+        matches
+    }
+
+    fn scorer(&self) -> Scorer {
+        let implies = |strict: usize, loose: usize| {
+            let [strict, loose] = [&self.cases[strict], &self.cases[loose]];
+            Arc::ptr_eq(&strict.columns[0], &loose.columns[0]) && strict.similarity.implies(&loose.similarity)
+        };
+        let mut scorer =
+            Scorer::new(self.scores.iter().map(|score| ScoreBounds::new(score, implies)).collect(), &missing());
+        for Case { similarity, role, columns } in &self.cases {
+            let [left, right, firsts, seconds] = columns.clone();
+            let sides = if self.is_self_join { Sides::one(left) } else { Sides::two(left, right) };
+            let listed = matches!(similarity.measure, Measure::Table(_)).then_some([firsts, seconds]);
+            scorer.add(similarity, *role, sides, listed);
+        }
+        scorer
+    }
+
+    fn components_by_search(&self, matches: &Matches) -> Components {
+        let offset = if self.is_self_join { 0 } else { ROWS };
+        let edges = Vec::from_iter(matches.keys().flat_map(|&(a, b)| [(a, b + offset), (b + offset, a)]));
+        let mut labels = vec![UNLINKED; ROWS + offset];
+        let mut count = 0;
+        for start in 0..labels.len() {
+            if labels[start] != UNLINKED || !edges.iter().any(|edge| edge.0 == start) {
+                continue;
+            }
+            let mut waiting = vec![start];
             while let Some(row) = waiting.pop() {
-                if std::mem::replace(&mut labels[row], count) == UNLINKED {
+                if labels[row] == UNLINKED {
+                    labels[row] = count;
                     waiting.extend(edges.iter().filter(|edge| edge.0 == row).map(|edge| edge.1));
                 }
             }
             count += 1;
         }
+        Components { right: labels.split_off(ROWS), left: labels, count }
     }
-    Links { right: labels.split_off(ROWS), left: labels, count }
-}
 
-fn visited(matcher: &Matcher<'_>, nodes: &Nodes, tuning: Tuning) -> Vec<(u32, u32)> {
-    let pairs = Mutex::new(Vec::new());
-    Join {
-        name: "",
-        operands: &matcher.operands().unwrap(),
-        scores: &matcher.scores,
-        nodes,
-        watch: &Watch::default(),
-        tuning,
-    }
-    .each_match(&|a, b| pairs.lock().unwrap().push((a, b)));
-    let mut pairs = pairs.into_inner().unwrap();
-    pairs.sort_unstable();
-    pairs
-}
-
-fn check(cases: &[Case], symmetric: bool) {
-    let missing = &Missing::new(vec!["N/A".into()]);
-    let stored = |case: &Case| case.columns.each_ref().map(|values| values.iter().map(Value::borrowed).collect());
-    let columns: Vec<[Column; 4]> = cases.iter().map(stored).collect();
-    let comparisons = cases.iter().zip(&columns).map(|(Case { similarity, .. }, [left, right, a, b])| {
-        let listed = matches!(similarity.measure, Measure::Table(_)).then_some((a, b));
-        Comparison { left, right: if symmetric { left } else { right }, similarity, listed, demand: Demand::default() }
-    });
-    let matcher = Matcher { name: "rule", comparisons: comparisons.collect(), scores: Vec::new(), symmetric, missing };
-    let matches = cases.iter().map(|case| case.matching_rows(symmetric, missing)).reduce(|a, b| &a & &b).unwrap();
-    check_matcher(&matcher, &matches);
-}
-
-/// The first `required` cases must hold. The others earn their points, and so does equality of their values.
-fn check_score(cases: &[(Case, [[i64; 3]; 2])], required: usize, threshold: i64, symmetric: bool) {
-    let missing = &Missing::new(vec!["N/A".into()]);
-    let exact = |case: &Case| Case {
-        similarity: Similarity { measure: Measure::Equal, ..case.similarity.clone() },
-        ..case.clone()
-    };
-    let levels: Vec<(usize, Case, [i64; 3])> = (cases.iter().enumerate())
-        .flat_map(|(at, (case, points))| {
-            [(at, case.clone(), points[0]), (at, exact(case), points[1])].into_iter().take(if at < required {
-                1
-            } else {
-                2
-            })
-        })
-        .collect();
-    let stored = |case: &Case| case.columns.each_ref().map(|values| values.iter().map(Value::borrowed).collect());
-    let columns: Vec<[Column; 4]> = cases.iter().map(|(case, _)| stored(case)).collect();
-    let comparisons = levels.iter().map(|(at, Case { similarity, .. }, _)| {
-        let [left, right, a, b] = &columns[*at];
-        let listed = matches!(similarity.measure, Measure::Table(_)).then_some((a, b));
-        let demand = Demand { or_missing: *at >= required, negated: false };
-        Comparison { left, right: if symmetric { left } else { right }, similarity, listed, demand }
-    });
-    let terms =
-        levels.iter().enumerate().skip(required).flat_map(|(condition, &(_, _, [similar, different, missing]))| {
-            let weights =
-                [(similar - missing, Qualifier::Plain), (different, Qualifier::NotMaybe), (missing, Qualifier::Maybe)];
-            weights.map(|(weight, qualifier)| Term { weight: Weight(weight), qualifier, condition })
-        });
-    let score = Score { terms: terms.collect(), threshold: Weight(threshold) };
-    let is_its_equality = |strict: usize, loose: usize| strict == loose + 1 && levels[strict].0 == levels[loose].0;
-    let scores = vec![(required, ScoreBounds::new(&score, is_its_equality))];
-    let matcher = Matcher { name: "rule", comparisons: comparisons.collect(), scores, symmetric, missing };
-
-    let mut sums: Vec<Option<i64>> = vec![Some(0); ROWS * ROWS];
-    for (at, case, [similar, different, absent]) in &levels {
-        let holding = case.matching_rows(symmetric, missing);
-        let [left, right] = [0, usize::from(!symmetric)].map(|side| case.compared(side, missing));
-        for (a, b) in (0..ROWS).flat_map(|a| (0..ROWS).map(move |b| (a, b))) {
-            let (holds, sum) = (holding.contains(&(a, b)), &mut sums[a * ROWS + b]);
-            let otherwise = if left[a].is_some() && right[b].is_some() { different } else { absent };
-            *sum = if *at < required {
-                sum.filter(|_| holds)
-            } else {
-                sum.map(|sum| sum + if holds { similar } else { otherwise })
-            };
+    /// The pairs of rows that the join's scored links stand for. No pair may come twice.
+    fn matches_by_links(&self, join: &Join<'_>) -> Matches {
+        let nodes = &join.nodes;
+        let right_nodes = if self.is_self_join { &nodes.left } else { &nodes.right };
+        let mut matches = Matches::new();
+        for ScoredLink { nodes: ends, score } in join.scored_links().unwrap() {
+            let pairs = (0..ROWS).flat_map(|a| (0..ROWS).map(move |b| (a, b)));
+            let linked = pairs.filter(|&(a, b)| [nodes.left[a], right_nodes[b]] == ends);
+            for (a, b) in linked.filter(|(a, b)| ends[0] != ends[1] || a < b) {
+                let pair = if self.is_self_join { (a.min(b), a.max(b)) } else { (a, b) };
+                assert_eq!(matches.insert(pair, score), None);
+            }
         }
+        matches
     }
-    let reaching = (0..ROWS * ROWS).filter(|pair| sums[*pair] >= Some(threshold));
-    check_matcher(&matcher, &reaching.map(|pair| (pair / ROWS, pair % ROWS)).collect());
-}
 
-fn check_matcher(matcher: &Matcher<'_>, matches: &BTreeSet<(usize, usize)>) {
-    let symmetric = matcher.symmetric;
-    let nodes = matcher.nodes().unwrap();
-    let right = if symmetric { &nodes.left } else { &nodes.right };
-    let pairs: BTreeSet<_> = matches.iter().map(|&(a, b)| (nodes.left[a], right[b])).filter(|(a, b)| a < b).collect();
-    for tuning in [EAGER, Tuning { most_parts: 0, ..EAGER }, Tuning::default()] {
-        assert_eq!(matcher.link_tuned(&Watch::default(), tuning).unwrap(), components(matches, symmetric));
-        assert_eq!(visited(matcher, &nodes, tuning), Vec::from_iter(pairs.clone()));
+    fn check(&self) {
+        let matches = self.matches_by_all_pairs();
+        let scorer = self.scorer();
+        for (a, b) in (0..ROWS).flat_map(|a| (0..ROWS).map(move |b| (a, b))) {
+            assert_eq!(scorer.matches(a, b), matches.contains_key(&(a, b)), "rows {a} and {b}");
+        }
+        let mut each_once = matches.clone();
+        each_once.retain(|(a, b), _| !self.is_self_join || a < b);
+        let watch = Watch::default();
+        for tuning in [EAGER, Tuning { most_parts: 0, ..EAGER }, Tuning::default()] {
+            let join = Join { tuning, ..Join::new(String::new(), self.scorer(), &watch).unwrap() };
+            assert_eq!(self.matches_by_links(&join), each_once);
+            assert_eq!(join.components().unwrap(), self.components_by_search(&matches));
+        }
+        let join = Join::new(String::new(), scorer, &watch).unwrap();
+        assert_eq!(join.count_matches().unwrap(), each_once.len() as u64);
     }
 }
 
@@ -183,8 +233,8 @@ proptest! {
     #![proptest_config(seeded(500))]
 
     #[test]
-    fn each_filter_agrees_with_all_pairs(case in case(), symmetric: bool) {
-        check(&[case], symmetric);
+    fn each_filter_agrees_with_all_pairs(case in any_measure(), is_self_join: bool) {
+        TestRule { cases: vec![case], scores: Vec::new(), is_self_join }.check();
     }
 }
 
@@ -192,21 +242,28 @@ proptest! {
     #![proptest_config(seeded(150))]
 
     #[test]
-    fn several_comparisons_agree_with_all_pairs(
-        cases in prop::collection::vec(prop_oneof![case(), block()], 2..4),
-        symmetric: bool,
-    ) {
-        check(&cases, symmetric);
+    fn several_comparisons_agree_with_all_pairs(cases in prop::collection::vec(any_case(), 2..4), is_self_join: bool) {
+        TestRule { cases, scores: Vec::new(), is_self_join }.check();
     }
 
     #[test]
-    fn a_score_agrees_with_all_pairs(
-        cases in prop::collection::vec((prop_oneof![case(), block()], prop::array::uniform2([-1..5i64, -2..1i64, -1..2i64])), 2..5),
-        required in 0..2usize,
-        threshold in -1..9i64,
-        symmetric: bool,
+    fn maybe_and_not_agree_with_all_pairs(cases in prop::collection::vec(unscored_case(), 1..4), is_self_join: bool) {
+        TestRule { cases, scores: Vec::new(), is_self_join }.check();
+    }
+
+    #[test]
+    fn scored_links_agree_with_all_pairs(
+        cases in prop::collection::vec(unscored_case(), 0..2),
+        first_score in (prop::collection::vec((any_case(), [weights(), weights()]), 1..4), -1..9i64),
+        second_score in prop::option::weighted(0.2, (any_case(), [weights(), weights()], -1..3i64)),
+        is_self_join: bool,
     ) {
-        check_score(&cases, required, threshold, symmetric);
+        let mut rule = TestRule { cases, scores: Vec::new(), is_self_join };
+        rule.add_score(first_score.0, first_score.1);
+        if let Some((case, weights, threshold)) = second_score {
+            rule.add_score(vec![(case, weights)], threshold);
+        }
+        rule.check();
     }
 }
 
@@ -214,24 +271,17 @@ fn column(texts: impl Iterator<Item = String>) -> Column {
     texts.collect::<Vec<_>>().iter().map(|text| ValueRef::text(text)).collect()
 }
 
-fn link(columns: &[(&Column, &str)], watch: &Watch, tuning: Tuning) -> Result<Links> {
-    let similarities: Vec<Similarity> = columns.iter().map(|(_, similarity)| similarity.parse().unwrap()).collect();
-    let comparisons = columns.iter().zip(&similarities);
-    let comparisons = comparisons.map(|(&(left, _), similarity)| Comparison {
-        left,
-        right: left,
-        similarity,
-        listed: None,
-        demand: Demand::default(),
-    });
-    Matcher {
-        name: "rule r",
-        comparisons: comparisons.collect(),
-        scores: Vec::new(),
-        symmetric: true,
-        missing: &Missing::default(),
+/// The self-join that requires each column to be similar.
+fn join<'a>(columns: &[(&Column, &str)], watch: &'a Watch, tuning: Tuning) -> Result<Join<'a>> {
+    let mut scorer = Scorer::new(Vec::new(), &Missing::default());
+    for &(column, similarity) in columns {
+        scorer.add(&similarity.parse().unwrap(), Role::Required, Sides::one(Arc::new(column.clone())), None);
     }
-    .link_tuned(watch, tuning)
+    Ok(Join { tuning, ..Join::new("rule r".to_owned(), scorer, watch)? })
+}
+
+fn link(columns: &[(&Column, &str)], watch: &Watch, tuning: Tuning) -> Result<Components> {
+    join(columns, watch, tuning)?.components()
 }
 
 /// Twins, each pair one edit apart and far from all others, with a long part that all have in common.
@@ -245,7 +295,7 @@ fn filters_keep_a_large_join_far_from_all_pairs_on_any_number_of_threads() {
     const COUNT: u32 = 6_000;
     let (addresses, same) = (addresses(COUNT.into()), column((0..COUNT).map(|row| format!("{}", row % 3))));
     let numbers = column((0..COUNT).map(|row| format!("{}", row / 2 * 10 + row % 2)));
-    let twins = Links { left: (0..COUNT).map(|row| row / 2).collect(), right: vec![], count: COUNT / 2 };
+    let twins = Components { left: (0..COUNT).map(|row| row / 2).collect(), right: vec![], count: COUNT / 2 };
     for (threads, columns) in [
         (1, &[(&addresses, "lower | levenshtein(2)")][..]),
         (4, &[(&addresses, "damerau(1)")]),
@@ -275,7 +325,9 @@ fn families(count: u64, words: u64, edits: u64) -> Vec<String> {
                 0 => text[at] = letter,
                 1 => text.insert(at, letter),
                 2 => text.swap(at, at + 1),
-                _ => _ = text.remove(at),
+                _ => {
+                    text.remove(at);
+                }
             }
         }
         String::from_utf8(text).unwrap()
@@ -286,22 +338,20 @@ fn families(count: u64, words: u64, edits: u64) -> Vec<String> {
 #[test]
 fn the_indexes_of_many_names_and_of_long_texts_find_every_pair() {
     let (names, titles) = (families(600, 2, 3), families(50, 40, 40));
-    let of_names = ["jaro_winkler(0.95)", "jaro_winkler(0.88)"].map(|own| (&names, own));
+    let of_names = ["jaro_winkler(0.95)", "jaro_winkler(0.88)"].map(|name| (&names, name));
     let of_titles = ["levenshtein_ratio(0.9)", "levenshtein(25)", "damerau(24)", "trigram(0.6)", "jaccard(0.35)"];
     for (texts, name) in
-        of_names.into_iter().chain(of_titles.into_iter().chain(["jaro_winkler(0.9)"]).map(|own| (&titles, own)))
+        of_names.into_iter().chain(of_titles.into_iter().chain(["jaro_winkler(0.9)"]).map(|name| (&titles, name)))
     {
-        let (left, similarity): (_, &Similarity) = (&column(texts.iter().cloned()), &name.parse().unwrap());
-        let comparison = Comparison { left, right: left, similarity, listed: None, demand: Demand::default() };
-        let missing = &Missing::default();
-        let matcher = Matcher { name, comparisons: vec![comparison], scores: Vec::new(), symmetric: true, missing };
+        let left = column(texts.iter().cloned());
+        let similarity: Similarity = name.parse().unwrap();
         let pairs = (0..texts.len() as u32).flat_map(|a| (a + 1..texts.len() as u32).map(move |b| (a, b)));
         let holds =
             |(a, b): &(u32, u32)| similarity.measure.holds(left.get(*a as usize), left.get(*b as usize)).unwrap();
         let matches = Vec::from_iter(pairs.filter(holds));
         assert!(matches.len() > 10, "{name} has {} matches", matches.len());
         for tuning in [EAGER, Tuning::default()] {
-            assert_eq!(visited(&matcher, &matcher.nodes().unwrap(), tuning), matches, "{name}");
+            assert_eq!(join(&[(&left, name)], &Watch::default(), tuning).unwrap().links().unwrap(), matches, "{name}");
         }
     }
 }

@@ -10,15 +10,15 @@ use crate::base::value::ValueRef;
 use crate::compiler::rules::{Condition, Rule};
 use crate::memory::join::sketch;
 use crate::similarity::edits::Edits;
-use crate::similarity::hash::{mix, mix_bytes, mix_value};
-use crate::similarity::segments::Cut;
+use crate::similarity::hash::mix_value;
+use crate::similarity::part_keys::PartKeys;
 use crate::similarity::text::symbols_of;
 use crate::similarity::{Measure, Normaliser, normalise};
 
 /// More edits leave parts that are too short to tell texts apart.
 const MOST_EDITS: usize = 3;
-/// Longer texts are not cut, and share a key.
-const LONGEST_CUT: usize = 255;
+/// How texts up to this length are cut is worked out beforehand.
+const LONGEST_USUAL: usize = 255;
 
 #[derive(Clone, Copy)]
 pub struct Key {
@@ -33,9 +33,9 @@ impl Key {
     }
 
     #[inline]
-    fn of_part(seed: u64, text: &[u8], number: usize, part: Range<usize>) -> Self {
+    fn of_part(hash: u64, text: &[u8], part: Range<usize>) -> Self {
         let sketch = (sketch(&text[..part.start]) | sketch(&text[part.end..])) as u32;
-        Self { hash: mix_bytes(mix(seed, number as u64), &text[part]), sketch }
+        Self { hash, sketch }
     }
 }
 
@@ -108,54 +108,32 @@ impl<'r> Keys<'r> {
     }
 }
 
-/// A text is cut into one more part than there may be edits, and a similar text holds one of them.
+/// The keys for a measure that allows only a few edits, and the number of those.
 struct Parts {
+    keys: PartKeys,
     edits: usize,
-    /// For each length, unless it is too short to cut.
-    cuts: Vec<Option<Cut>>,
 }
 
 impl Parts {
     fn new(measure: &Measure) -> Option<Self> {
-        let kind @ (Edits::Levenshtein(edits @ ..=MOST_EDITS) | Edits::Damerau(edits @ ..=MOST_EDITS)) =
-            Edits::of(measure)?
-        else {
-            return None;
-        };
-        Some(Self { edits, cuts: (0..=LONGEST_CUT).map(|length| kind.cut(length, edits + 1)).collect() })
-    }
-
-    /// The seed of the keys of texts of this length, and their parts if they are cut.
-    #[inline]
-    fn cut(&self, block: u64, length: usize) -> (u64, Option<&Cut>) {
-        (mix(block, length.min(LONGEST_CUT + 1) as u64), self.cuts.get(length).and_then(Option::as_ref))
+        match Edits::of(measure)? {
+            kind @ (Edits::Levenshtein(edits) | Edits::Damerau(edits)) if edits <= MOST_EDITS => {
+                Some(Self { keys: PartKeys::prepared(kind, LONGEST_USUAL), edits })
+            }
+            _ => None,
+        }
     }
 
     #[inline]
     fn each_own(&self, block: u64, text: &[u8], mut visit: impl FnMut(Key)) {
-        match self.cut(block, text.len()) {
-            (seed, None) => visit(Key::of_part(seed, text, 0, 0..0)),
-            (seed, Some(cut)) => {
-                cut.parts()
-                    .iter()
-                    .zip(0..)
-                    .for_each(|(part, number)| visit(Key::of_part(seed, text, number, part.clone())));
-            }
-        }
+        self.keys.each_index_key(block, text, |hash, part| visit(Key::of_part(hash, text, part)));
     }
 
+    /// The row that it matches may be shorter or longer.
     #[inline]
     fn each_sought(&self, block: u64, text: &[u8], mut visit: impl FnMut(Key)) {
-        for length in text.len().saturating_sub(self.edits)..=text.len() + self.edits {
-            match self.cut(block, length) {
-                (seed, None) => visit(Key::of_part(seed, text, 0, 0..0)),
-                (seed, Some(cut)) => {
-                    cut.each_place(text.len(), self.edits, |number, part| {
-                        visit(Key::of_part(seed, text, number, part))
-                    });
-                }
-            }
-        }
+        let lengths = text.len().saturating_sub(self.edits)..=text.len() + self.edits;
+        self.keys.each_probe_key(block, text, lengths, |hash, part| visit(Key::of_part(hash, text, part)));
     }
 }
 
@@ -183,7 +161,7 @@ mod tests {
         #[test]
         fn a_similar_value_has_a_sought_key(
             similarity in select(&SIMILARITIES[..]),
-            (start, end) in (select(&[0, 0, 3, LONGEST_CUT - 4][..]), "[abc]{0,3}"),
+            (start, end) in (select(&[0, 0, 3, LONGEST_USUAL - 4][..]), "[abc]{0,3}"),
             middles in prop::collection::vec("[abBé-]{0,5}", 20),
         ) {
             let Similarity { normalisers, measure, .. } = &similarity.parse().unwrap();

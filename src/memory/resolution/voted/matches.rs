@@ -1,7 +1,6 @@
 //! The matches among some rows, each in every version that the ties allow.
 
 use std::iter::once;
-use std::sync::{Mutex, PoisonError};
 
 use fixedbitset::FixedBitSet;
 
@@ -13,7 +12,7 @@ use super::when::When;
 use crate::base::error::Result;
 use crate::base::watch::Watch;
 use crate::compiler::rules::Rule;
-use crate::memory::join::{Buckets, UNLINKED};
+use crate::memory::join::{Buckets, Sides, UNLINKED};
 use crate::memory::resolution::Matching;
 
 /// Which rows are paired, and what a match of theirs shows.
@@ -51,17 +50,12 @@ impl Matches {
         if left.origins.is_empty() || (!is_short && right.origins.is_empty()) {
             return Ok(Self::default());
         }
-        let snapshots = [&left.snapshot, if is_short { &left.snapshot } else { &right.snapshot }];
-        let pairs = Mutex::new(Vec::new());
-        let nodes = matching.with_matcher(rule, snapshots, is_short, |matcher| {
-            let nodes = matcher.nodes()?;
-            let record = |one, other| pairs.lock().unwrap_or_else(PoisonError::into_inner).push((one, other));
-            matcher.each_match(&nodes, matching.watch, &record).map(|()| nodes)
-        })?;
+        let rows = if is_short { Sides::one(&left.snapshot) } else { Sides::two(&left.snapshot, &right.snapshot) };
+        let join = matching.join(rule, rows)?;
+        let pairs = join.links()?;
+        let nodes = join.nodes;
         let placed = nodes.left.iter().chain(&nodes.right).zip(0..).filter(|(node, _)| **node != UNLINKED);
         let alike = Buckets::new(nodes.count as usize, placed.map(|(node, version)| (*node as usize, version)));
-        let mut pairs = pairs.into_inner().unwrap_or_else(PoisonError::into_inner);
-        pairs.sort_unstable();
         let mut origins = [left.origins, right.origins].concat();
         origins
             .iter_mut()

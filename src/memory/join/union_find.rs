@@ -6,8 +6,8 @@
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::memory::join::intern::number_by_first;
-use crate::memory::join::prefetch::prefetch;
+use super::intern::number_by_first;
+use super::prefetch::prefetch;
 
 pub struct UnionFind {
     parents: Vec<AtomicU32>,
@@ -53,9 +53,14 @@ impl UnionFind {
     #[inline]
     pub fn union(&self, mut a: u32, mut b: u32) {
         loop {
-            (a, b) = (self.find(a), self.find(b));
-            let (least, greatest) = (a.min(b), a.max(b));
-            if a == b || self.parents[greatest as usize].compare_exchange(greatest, least, Relaxed, Relaxed).is_ok() {
+            a = self.find(a);
+            b = self.find(b);
+            if a == b {
+                return;
+            }
+            // This fails if another thread has given the greater root a parent meanwhile. Then we look again.
+            let greater = a.max(b);
+            if self.parents[greater as usize].compare_exchange(greater, a.min(b), Relaxed, Relaxed).is_ok() {
                 return;
             }
         }
@@ -64,7 +69,8 @@ impl UnionFind {
     /// A union by the only owner. If the sets were two, it gives the root that stays one and then the other.
     #[inline]
     pub fn merge(&mut self, a: u32, b: u32) -> Option<(u32, u32)> {
-        let (a, b) = (self.find(a), self.find(b));
+        let a = self.find(a);
+        let b = self.find(b);
         *self.parents[a.max(b) as usize].get_mut() = a.min(b);
         (a != b).then_some((a.min(b), a.max(b)))
     }
