@@ -31,6 +31,7 @@
 //! | Data | `io` | a dataset over files and databases, and output |
 //! | In memory | `memory` | groups, votes, chains and verdicts |
 //! | Query engine | `engine` | the certain and the possible answers to a query |
+//! | Learner | `learn` | a suggested entity |
 //! | Jobs | `jobs` | answers, cleaned data and reports |
 //! | Front ends | `api`, `cli`, `python` | [`Session`], and the command and the Python module on top of it |
 //!
@@ -58,6 +59,8 @@ mod engine;
 mod io;
 #[cfg(feature = "bundled")]
 mod jobs;
+#[cfg(feature = "bundled")]
+mod learn;
 #[cfg(feature = "bundled")]
 mod memory;
 #[cfg(feature = "python")]
@@ -87,9 +90,10 @@ pub use {
     jobs::quality::{Quality, Score, Truth},
     jobs::resolve::{Cleaned, CleaningCount, CleaningSummary, Duplicates, ResolveOptions},
     jobs::store::StoreOutcome,
-    jobs::suggest::{ScoredPair, SuggestOptions, Suggested},
+    jobs::suggest::SuggestOptions,
     jobs::tuning::{EntityReport, Grouping, Oversized},
     jobs::verify::{Faults, Judgement},
+    learn::{ScoredPair, Suggested},
 };
 
 #[cfg(feature = "arrow")]

@@ -25,9 +25,10 @@ use crate::jobs::column_types::answer_types;
 use crate::jobs::explain::{self, AnswerStory, Asked, CellStory, PairStory, Selector};
 use crate::jobs::resolve::{self, Cleaned, CleaningCount, CleaningSummary, ResolveOptions};
 use crate::jobs::store::{self, StoreOutcome};
-use crate::jobs::suggest::{self, SuggestOptions, Suggested};
+use crate::jobs::suggest::{self, SuggestOptions};
 use crate::jobs::verify::{self, Judgement};
 use crate::jobs::{Workspace, report, run};
+use crate::learn::Suggested;
 
 /// The answers to a query.
 #[derive(Debug, Clone)]

@@ -3,7 +3,7 @@
 //! A pair is found if a chain of matches joins its rows. Pairs are counted from the sizes of
 //! groups, and never listed.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::hash::Hash;
 use std::path::{Path, PathBuf};
 
@@ -20,6 +20,7 @@ use crate::base::words::{counted, suggestion};
 use crate::compiler::rules::{Rule, RuleSet};
 use crate::io::dataset::Dataset;
 use crate::io::input::{Header, ReadOptions, TableFile, Wanted};
+use crate::learn::Clusters;
 use crate::memory::join::UnionFind;
 use crate::memory::resolution::{Entities, Matching};
 
@@ -90,9 +91,6 @@ impl Score {
 fn share(part: u64, whole: u64) -> Option<f64> {
     (whole > 0).then(|| part as f64 / whole as f64)
 }
-
-/// The true entity of each row, where it is known.
-pub type Clusters = BTreeMap<TableId, Vec<Option<u32>>>;
 
 /// The columns called `name` in the tables that the rules match, or the one that `TABLE.COLUMN` names.
 fn columns_called(dataset: &Dataset, tables: &[TableId], name: &str) -> Result<Vec<ColumnId>> {

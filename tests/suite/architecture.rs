@@ -95,7 +95,7 @@ fn a_module_imports_only_from_those_above_it() {
     let folders: Vec<&str> = order.chunk_by(|one, other| one[0] == other[0]).map(|same| same[0][0]).collect();
     assert_eq!(
         folders,
-        ["base", "similarity", "compiler", "sqlite", "io", "memory", "engine", "jobs", "api", "cli", "python"]
+        ["base", "similarity", "compiler", "sqlite", "io", "memory", "engine", "learn", "jobs", "api", "cli", "python"]
     );
 }
 

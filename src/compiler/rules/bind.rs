@@ -51,7 +51,8 @@ pub(super) fn bind_pair(pair: &WrittenPair, schema: &Schema) -> Result<Pair> {
 fn orient(pair: Pair, tables: [TableId; 2], written: &WrittenPair, schema: &Schema) -> Result<Pair> {
     let fits = |pair: &Pair| [pair.left.table, pair.right.table] == tables;
     [pair, pair.flipped()].into_iter().find(fits).ok_or_else(|| {
-        let (start, end) = (&written[0].0.place, &written[1].1.place);
+        let start = &written[0].0.place;
+        let end = &written[1].1.place;
         let [left, right] = tables.map(|table| &schema.tables[table].name);
         Error::input(format!("this rule compares a row of `{left}` with a row of `{right}`, but this pair does not"))
             .at(&start.source.at(start.bytes.start..end.bytes.end + 1))
@@ -84,7 +85,8 @@ pub(super) fn refuse_changing_lists(rules: &[Rule], schema: &Schema) -> Result<(
 /// Merges the rules that have the same left side.
 pub(super) fn standard_form(written: Vec<Rule>) -> Vec<Rule> {
     let same_left = |a: &Rule, b: &Rule| {
-        a.conditions.len() == b.conditions.len() && a.conditions.iter().all(|one| b.conditions.contains(one))
+        a.conditions.len() == b.conditions.len()
+            && a.conditions.iter().all(|condition| b.conditions.contains(condition))
     };
     let mut rules: Vec<Rule> = Vec::new();
     for rule in written {

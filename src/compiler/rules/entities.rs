@@ -18,31 +18,36 @@ pub(super) fn bind_entity(written: &WrittenEntity, id: EntityId, schema: &Schema
     refuse_taken_names(&entity, schema)?;
 
     let tables = entity.tables();
-    let pairs = tables.iter().flat_map(|left| tables.iter().map(move |right| [*left, *right]));
-    let pairs: Vec<[TableId; 2]> =
-        pairs.filter(|[left, right]| left < right || (left == right && !written.is_across)).collect();
-    let alternative = |(alternative, number): (&WrittenAlternative, usize)| {
+    let mut table_pairs = Vec::new();
+    for &left in &tables {
+        for &right in &tables {
+            if left < right || (left == right && !written.is_across) {
+                table_pairs.push([left, right]);
+            }
+        }
+    }
+    let bind_alternative = |(alternative, number): (&WrittenAlternative, usize)| {
         let name =
             if written.alternatives.len() == 1 { entity.name.clone() } else { format!("{}.{number}", entity.name) };
-        let rule = |tables: [TableId; 2]| {
-            let in_table = |columns: &[ColumnId], side: usize| columns[entity.position(tables[side])];
-            let outputs =
-                entity.columns.iter().map(|columns| Pair { left: in_table(columns, 0), right: in_table(columns, 1) });
-            let mut rule = Rule {
-                entity: Some(id),
-                outputs: outputs.collect(),
-                ..Rule::new(name.clone(), alternative.place.clone())
-            };
-            add_alternative(&mut rule, alternative, tables, schema).map(|()| rule)
-        };
-        compared_tables(alternative, &pairs, schema)?.into_iter().map(rule).collect::<Result<Vec<Rule>>>()
+        let mut rules = Vec::new();
+        for tables in compared_tables(alternative, &table_pairs, schema)? {
+            let [left, right] = tables.map(|table| entity.position(table));
+            let mut rule = Rule::new(name.clone(), alternative.place.clone());
+            rule.entity = Some(id);
+            rule.outputs =
+                entity.columns.iter().map(|columns| Pair { left: columns[left], right: columns[right] }).collect();
+            add_alternative(&mut rule, alternative, tables, schema)?;
+            rules.push(rule);
+        }
+        Ok(rules)
     };
-    let rules = Error::gather(written.alternatives.iter().zip(1..).map(alternative))?.concat();
-    let is_compared = |table: TableId| rules.iter().any(|rule| rule.tables().contains(&table));
-    if let Some((_, (name, _))) = entity.members.iter().zip(&written.members).find(|(own, _)| !is_compared(own.table)) {
-        return Err(Error::input(format!("no alternative compares the rows of `{}`", name.text))
-            .at(&name.place)
-            .help("add one that does, or take the table off this list"));
+    let rules = Error::gather(written.alternatives.iter().zip(1..).map(bind_alternative))?.concat();
+    for (member, (name, _)) in entity.members.iter().zip(&written.members) {
+        if !rules.iter().any(|rule| rule.tables().contains(&member.table)) {
+            return Err(Error::input(format!("no alternative compares the rows of `{}`", name.text))
+                .at(&name.place)
+                .help("add one that does, or take the table off this list"));
+        }
     }
     Ok((entity, rules))
 }
@@ -70,7 +75,7 @@ fn column(table: TableId, name: &Name, schema: &Schema) -> Result<ColumnId> {
 
 /// Each listed column, in each of the tables.
 fn listed(written: &Columns, members: &[Member], schema: &Schema) -> Result<Vec<Vec<ColumnId>>> {
-    let is_key = |columns: &[ColumnId]| members.iter().zip(columns).any(|(member, own)| member.key == Some(*own));
+    let is_key = |columns: &[ColumnId]| members.iter().zip(columns).any(|(member, column)| member.key == Some(*column));
     let mut listed = Vec::new();
     match written {
         Columns::These(names) => {
@@ -86,7 +91,9 @@ fn listed(written: &Columns, members: &[Member], schema: &Schema) -> Result<Vec<
                         .at(&name.place)
                         .help("take it off this list; the entity's id is the same for all its rows"));
                 }
-                listed.extend((!listed.contains(&columns)).then_some(columns));
+                if !listed.contains(&columns) {
+                    listed.push(columns);
+                }
             }
         }
         Columns::AllExcept(names) => {
@@ -100,7 +107,7 @@ fn listed(written: &Columns, members: &[Member], schema: &Schema) -> Result<Vec<
             }
             let shared = |name: &str| members.iter().map(|member| find(member, name)).collect::<Option<Vec<_>>>();
             // A generated column follows the columns that it is computed from.
-            let is_free = |own: &ColumnId| !left_out.contains(own) && schema.field(*own).generated.is_none();
+            let is_free = |column: &ColumnId| !left_out.contains(column) && schema.field(*column).generated.is_none();
             let all = schema.tables[members[0].table].names().filter_map(shared);
             listed.extend(all.filter(|columns| !is_key(columns) && columns.iter().all(is_free)));
         }
@@ -109,7 +116,8 @@ fn listed(written: &Columns, members: &[Member], schema: &Schema) -> Result<Vec<
 }
 
 fn refuse_taken_names(entity: &Entity, schema: &Schema) -> Result<()> {
-    let (name, id) = (&entity.name, entity.id_name());
+    let name = &entity.name;
+    let id = entity.id_name();
     let taken = |message: String| Error::input(message).at(&entity.place);
     if position(schema.names(), name).is_some() {
         return Err(taken(format!("there is already a table `{name}`"))

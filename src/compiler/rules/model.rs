@@ -129,9 +129,13 @@ impl RuleSet {
     /// The columns that the rules equate, each set in ascending order: the paper's attribute closure.
     pub fn classes(&self) -> Vec<Vec<ColumnId>> {
         let mut classes = Sets::new([]);
-        self.rules.iter().flat_map(|rule| &rule.outputs).for_each(|pair| classes.join(pair.left, pair.right));
+        for pair in self.rules.iter().flat_map(|rule| &rule.outputs) {
+            classes.join(pair.left, pair.right);
+        }
         for columns in self.entities.iter().flat_map(|entity| &entity.columns) {
-            columns.iter().for_each(|column| classes.join(columns[0], *column));
+            for column in columns {
+                classes.join(columns[0], *column);
+            }
         }
         classes.into_lists()
     }
@@ -176,10 +180,10 @@ impl Pair {
 
     /// "people.phone", or "crm.phone <=> billing.tel".
     pub fn label(self, schema: &Schema, between: &str) -> String {
-        match self.is_one_column() {
-            true => schema.label(self.left),
-            false => format!("{} {between} {}", schema.label(self.left), schema.label(self.right)),
+        if self.is_one_column() {
+            return schema.label(self.left);
         }
+        format!("{} {between} {}", schema.label(self.left), schema.label(self.right))
     }
 }
 

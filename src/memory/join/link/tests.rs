@@ -76,7 +76,9 @@ fn unscored_case() -> impl Strategy<Value = Case> {
 }
 
 /// The weights of some terms on one condition.
-fn weights() -> impl Strategy<Value = Vec<(i64, Qualifier)>> {
+type TermWeights = Vec<(i64, Qualifier)>;
+
+fn weights() -> impl Strategy<Value = TermWeights> {
     let any_term = (-2..3i64, select(&QUALIFIERS[..]));
     (0..5i64, prop::collection::vec(any_term, 0..3))
         .prop_map(|(reward, others)| [vec![(reward, Qualifier::Plain)], others].concat())
@@ -120,7 +122,7 @@ struct TestRule {
 
 impl TestRule {
     /// Adds a score that weighs each case's own measure, and also the equality of its values.
-    fn add_score(&mut self, weighed: Vec<(Case, [Vec<(i64, Qualifier)>; 2])>, threshold: i64) {
+    fn add_score(&mut self, weighed: Vec<(Case, [TermWeights; 2])>, threshold: i64) {
         let mut terms = Vec::new();
         for (case, weights) in weighed {
             for (measure, weights) in [case.similarity.measure.clone(), Measure::Equal].into_iter().zip(weights) {

@@ -1,4 +1,4 @@
-//! Suggests an entity from the data alone.
+//! Learns an entity from columns in memory, with or without labels.
 //!
 //! | Step | Module | Finds |
 //! |---|---|---|
@@ -19,7 +19,7 @@ mod threshold;
 mod weighing;
 mod writing;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use self::fields::Field;
 use self::mixture::{Mixture, chance};
@@ -28,41 +28,41 @@ use self::profile::Shared;
 pub use self::remarks::ScoredPair;
 use self::weighing::Weighed;
 use self::writing::{Draft, comment};
-use super::quality::{BoundTruth, Truth};
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Setting, hint};
 use crate::base::missing::Missing;
 use crate::base::notice::{Notice, NoticeKind};
 use crate::base::schema::{ColumnId, Schema, TableId, position};
 use crate::base::source::Source;
+use crate::base::watch::Watch;
 use crate::base::words::{counted, listed};
-use crate::compiler::rules::{RECORDS, RuleFile, RuleSet, spelled_name};
-use crate::io::dataset::Dataset;
+use crate::compiler::rules::{RECORDS, Rule, RuleFile, RuleSet, spelled_name};
+use crate::io::dataset::Snapshot;
 use crate::memory::join::UNLINKED;
 use crate::memory::resolution::Matching;
-use crate::sqlite::catalog::CERTAIN_VIEWS;
 
 /// Each field has up to six terms, and a score has at most 100.
 const MOST_FIELDS: usize = 16;
 
-/// What kind of entity to suggest.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct SuggestOptions {
-    /// The entity's name, `thing` by default.
-    pub name: String,
-    /// The tables whose rows to match. If there are none, all are.
-    pub tables: Vec<String>,
+/// The entity that is wanted.
+pub struct Task<'a> {
+    pub name: &'a str,
+    pub tables: &'a [TableId],
     /// Whether to compare only rows of different tables.
     pub across: bool,
-    /// Which rows are truly the same thing, to tune against.
-    pub truth: Option<Truth>,
+    pub truth: Option<&'a dyn Labels>,
 }
 
-impl Default for SuggestOptions {
-    fn default() -> Self {
-        Self { name: "thing".to_owned(), tables: Vec::new(), across: false, truth: None }
-    }
+/// For each row of each table, the thing that it truly is, where that is known.
+pub type Clusters = BTreeMap<TableId, Vec<Option<u32>>>;
+
+/// What is known of the true matches. It is read only once the learner has found which values stand for missing.
+pub trait Labels {
+    /// The columns that give the truth away, and so must not be compared.
+    fn columns(&self) -> Vec<ColumnId>;
+    fn clusters(&self, matching: &Matching<'_>) -> Result<Clusters>;
+    /// How well the rules find those clusters.
+    fn f1(&self, clusters: &Clusters, rules: &[Rule], matching: &Matching<'_>) -> Result<Option<f64>>;
 }
 
 /// A suggested entity, with pairs of rows by which to judge it.
@@ -77,36 +77,29 @@ pub struct Suggested {
     pub near_misses: Vec<ScoredPair>,
 }
 
-pub fn suggest(dataset: &mut Dataset, options: &SuggestOptions) -> Result<Suggested> {
-    let tables = tables(&dataset.schema, options)?;
-    let truth = options.truth.as_ref().map(|truth| BoundTruth::new(truth, dataset, &tables)).transpose()?;
-    let mut telltale = Vec::from_iter(truth.iter().flat_map(BoundTruth::columns));
-    let shown = |table: &TableId| dataset.schema.columns(*table).take(dataset.schema.tables[*table].shown().len());
-    let columns = BTreeSet::from_iter(tables.iter().flat_map(shown).chain(telltale.iter().copied()));
-    dataset.watch.stage("reading the columns", 0);
-    dataset.load_plainly(columns.iter().copied().collect(), &Missing::default())?;
-    let (schema, watch) = (&dataset.schema, &dataset.watch);
-    let snapshot = dataset.snapshot(schema, &columns)?;
-
-    let mut shared = Shared::all(&tables, &telltale, schema, &snapshot);
+/// The snapshot has the columns of the task's tables, and those of its truth.
+pub fn entity(task: &Task<'_>, schema: &Schema, snapshot: &Snapshot, watch: &Watch) -> Result<Suggested> {
+    let Task { tables, truth, .. } = *task;
+    let mut telltale = truth.map_or_else(Vec::new, Labels::columns);
+    let mut shared = Shared::all(tables, &telltale, schema, snapshot);
     let placeholders =
         Vec::from_iter(shared.iter().flat_map(|own| own.placeholders().into_iter().map(|value| (own.name, value))));
     let missing = Missing::new(placeholders.iter().map(|(_, value)| value.clone()).collect());
-    let keys = Vec::from_iter(tables.iter().map(|table| profile::key(*table, schema, &snapshot, &missing)));
+    let keys = Vec::from_iter(tables.iter().map(|table| profile::key(*table, schema, snapshot, &missing)));
     let is_key = |name: &str| keys.iter().flatten().any(|key| schema.field(*key).name.eq_ignore_ascii_case(name));
     shared.retain(|own| !is_key(own.name) || own.links_tables());
-    let fields = fields(&shared, &missing, &tables)?;
+    let fields = fields(&shared, &missing, tables)?;
     watch.check()?;
 
-    let matching = Matching::new(schema, &snapshot, &missing, watch);
+    let matching = Matching::new(schema, snapshot, &missing, watch);
     let sizes = Vec::from_iter(tables.iter().map(|table| snapshot.rows(*table)));
-    let clusters = truth.as_ref().map(|truth| truth.clusters(&matching)).transpose()?;
+    let clusters = truth.map(|truth| truth.clusters(&matching)).transpose()?;
     let labels = clusters.as_ref().map(|clusters| {
         let label = |table: &TableId, row: usize| clusters.get(table).and_then(|own| own[row]).unwrap_or(UNLINKED);
         tables.iter().zip(&sizes).flat_map(|(table, size)| (0..*size).map(move |row| label(table, row))).collect()
     });
     let ends = (1..=sizes.len()).map(|count| sizes[..count].iter().sum::<usize>() as u32);
-    let scope = Scope { across: options.across.then(|| ends.collect()), truth: labels };
+    let scope = Scope { across: task.across.then(|| ends.collect()), truth: labels };
     watch.stage("learning the weights", 0);
     let sample = Sample::draw(&fields, &scope, sizes.iter().sum());
     watch.check()?;
@@ -127,8 +120,8 @@ pub fn suggest(dataset: &mut Dataset, options: &SuggestOptions) -> Result<Sugges
 
     telltale.retain(|column| !keys.contains(&Some(*column)));
     let draft = Draft {
-        head: head(options, &tables, &keys, schema),
-        excepted: excepted(&tables, &telltale, schema),
+        head: head(task, &keys, schema),
+        excepted: excepted(tables, &telltale, schema),
         placeholders: &placeholders,
         fields: &fields,
         echoes: &echoes,
@@ -153,16 +146,17 @@ pub fn suggest(dataset: &mut Dataset, options: &SuggestOptions) -> Result<Sugges
         "Weights are in bits. At {} a pair is as likely a match as not, and one wrong match joins two whole groups.",
         weighing::rounded(weighed.even)
     )];
-    if let Some((truth, clusters)) = truth.as_ref().zip(clusters.as_ref()) {
+    if let Some((truth, clusters)) = truth.zip(clusters.as_ref()) {
         let rules = bound(threshold)?.rules;
-        let best = truth.against(clusters, &rules)?.score(&rules, &matching)?.f1().unwrap_or(0.0);
+        let best = truth.f1(clusters, &rules, &matching)?.unwrap_or(0.0);
         remarks.push(format!("Against the truth that they were tuned on, these rules reach an F1 of {best:.4}."));
     }
     let is_used = |name: &str| {
         is_key(name) || weighed.terms.iter().any(|term| fields[term.field].source.name.eq_ignore_ascii_case(name))
     };
-    let unused =
-        BTreeSet::from_iter(columns.iter().map(|column| &*schema.field(*column).name).filter(|name| !is_used(name)));
+    let unused = BTreeSet::from_iter(
+        snapshot.columns.keys().map(|column| &*schema.field(*column).name).filter(|name| !is_used(name)),
+    );
     remarks.extend((!unused.is_empty()).then(|| format!("Not compared: {}.", listed(&unused))));
     let lone = Vec::from_iter(
         unused.iter().filter(|name| tables.iter().any(|table| position(schema.tables[*table].names(), name).is_none())),
@@ -200,19 +194,6 @@ fn no_signal(why: &str) -> Error {
     ])
 }
 
-fn tables(schema: &Schema, options: &SuggestOptions) -> Result<Vec<TableId>> {
-    let mut tables = Error::gather(options.tables.iter().map(|name| schema.table_called(name)))?;
-    if tables.is_empty() {
-        // The views of a stored closure show the same rows again, already cleaned.
-        tables.extend(schema.table_ids().filter(|table| !schema.tables[*table].name.starts_with(CERTAIN_VIEWS)));
-    }
-    if tables.len() <= usize::from(options.across) {
-        let message = if options.across { "matching across tables takes two or more" } else { "the data has no table" };
-        return Err(Error::usage(message).help(hint!["add ", Setting::Data]));
-    }
-    Ok(tables)
-}
-
 /// The columns to compare. Of very many, those are kept that have the most distinct values.
 fn fields<'a>(shared: &'a [Shared<'a>], missing: &Missing, tables: &[TableId]) -> Result<Vec<Field<'a>>> {
     let mut fields = Vec::new();
@@ -240,13 +221,13 @@ fn fields<'a>(shared: &'a [Shared<'a>], missing: &Missing, tables: &[TableId]) -
     }
 }
 
-fn head(options: &SuggestOptions, tables: &[TableId], keys: &[Option<ColumnId>], schema: &Schema) -> String {
+fn head(task: &Task<'_>, keys: &[Option<ColumnId>], schema: &Schema) -> String {
     let member = |(table, key): (&TableId, &Option<ColumnId>)| {
         let key = key.map_or(String::new(), |key| format!("({})", spelled_name(&schema.field(key).name)));
         spelled_name(&schema.tables[*table].name) + &key
     };
-    let members = Vec::from_iter(tables.iter().zip(keys).map(member)).join(", ");
-    format!("entity {} {} {members}", spelled_name(&options.name), if options.across { "across" } else { "on" })
+    let members = Vec::from_iter(task.tables.iter().zip(keys).map(member)).join(", ");
+    format!("entity {} {} {members}", spelled_name(task.name), if task.across { "across" } else { "on" })
 }
 
 /// The columns that hold the truth, and one whose name the entity's own table needs.
