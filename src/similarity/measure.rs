@@ -24,15 +24,14 @@ impl Measure {
         if a == b {
             return Ok(true);
         }
-        Ok(match (self, Edits::of(self)) {
-            (Self::JaroWinkler(threshold) | Self::Jaccard(threshold) | Self::Trigram(threshold), _) => {
-                self.score(a, b).is_some_and(|score| score >= *threshold)
-            }
-            (_, Some(edits)) => text_of(a).zip(text_of(b)).is_some_and(|(a, b)| match Characters::of(&a, &b) {
-                Characters::Ascii(a, b) => edits.hold(a, b),
-                Characters::Decoded(a, b) => edits.hold(&a, &b),
-            }),
-            _ => false,
+        if let Self::JaroWinkler(threshold) | Self::Jaccard(threshold) | Self::Trigram(threshold) = self {
+            return Ok(self.score(a, b).is_some_and(|score| score >= *threshold));
+        }
+        let Some(edits) = Edits::of(self) else { return Ok(false) };
+        let (Some(a), Some(b)) = (text_of(a), text_of(b)) else { return Ok(false) };
+        Ok(match Characters::of(&a, &b) {
+            Characters::Ascii(a, b) => edits.hold(a, b),
+            Characters::Decoded(a, b) => edits.hold(&a, &b),
         })
     }
 

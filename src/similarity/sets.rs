@@ -39,7 +39,10 @@ pub fn trigrams(text: &str) -> Vec<u64> {
 /// Of two sets in ascending order.
 #[inline]
 pub fn jaccard<T: Ord>(a: &[T], b: &[T]) -> f64 {
-    let (mut i, mut j, mut common) = (0, 0, 0);
+    let mut i = 0;
+    let mut j = 0;
+    let mut common = 0;
+    // A merge without branches, since which set is ahead cannot be predicted.
     while let (Some(x), Some(y)) = (a.get(i), b.get(j)) {
         let order = x.cmp(y);
         common += usize::from(order.is_eq());

@@ -21,7 +21,7 @@ use crate::compiler::plan::Plan;
 use crate::compiler::rules::{EntityId, Rule, RuleId};
 use crate::compiler::sql::{Atom, Dialect, Select, Sql, Statement, name};
 use crate::io::dataset::Doing;
-use crate::memory::join::UNLINKED;
+use crate::memory::join::{Sides, UNLINKED};
 use crate::memory::resolution::Matching;
 
 const TASK: &str = "update the stored closure";
@@ -183,7 +183,7 @@ impl Update<'_> {
         let others = Rows::read(layout, rule.reads_on(side), |_| may_match.clone())?;
         let mut snapshots = [&others.snapshot, &written.snapshot];
         snapshots.rotate_left(side);
-        let linked = matching.link_between(rule, snapshots, false)?;
+        let linked = matching.link(rule, Sides::two(snapshots[0], snapshots[1]))?;
         let partners = linked.sides[side].iter().enumerate().filter(|(_, label)| **label != UNLINKED);
         insert(
             layout,

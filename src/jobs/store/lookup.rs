@@ -3,6 +3,9 @@
 //! A key covers a rule's equalities and, under an edit distance of k, one of k + 1 pieces of the
 //! value: k edits leave some piece whole and within k places of where it was. Keys only propose
 //! rows, so collisions, and the keys that a row had before it was written, do no harm.
+//!
+//! This is the idea of `similarity::part_keys`, but not its keys. These are in users' databases, so how a text is cut
+//! and hashed here is part of the stored format: with other keys, an update would miss the rows stored before.
 
 use std::sync::Arc;
 

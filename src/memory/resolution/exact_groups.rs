@@ -13,7 +13,7 @@ use crate::base::value::ValueRef;
 use crate::compiler::analysis::{Analysis, Part, PartKind};
 use crate::compiler::rules::Rule;
 use crate::io::dataset::Snapshot;
-use crate::memory::join::UNLINKED;
+use crate::memory::join::{Sides, UNLINKED};
 
 /// The check for new matches gives up beyond this many versions of rows, besides the rows themselves.
 const MOST_VERSIONS: usize = 20_000_000;
@@ -140,7 +140,8 @@ fn new_match(
     let (Some(left), Some(right)) = (left, right) else {
         return Ok(Some(format!("here the ties are too many to check {} under each choice of winners", rule.title())));
     };
-    let linked = grouper.matching.link_between(rule, [&left.0, &right.0], rule.is_symmetric())?;
+    let rows = if rule.is_symmetric() { Sides::one(&left.0) } else { Sides::two(&left.0, &right.0) };
+    let linked = grouper.matching.link(rule, rows)?;
     for pair in &rule.outputs {
         let places = pair.columns().map(|column| grouper.analysis.slot_of_written(column));
         let groups = grouper.groups(grouper.analysis.classes[places[0].0].linkage)?;

@@ -26,7 +26,7 @@ const ROWS_PER_TASK: usize = 1 << 16;
 
 impl Linked {
     /// Runs the join.
-    pub fn by(join: Join<'_>) -> Result<Self> {
+    fn by(join: Join<'_>) -> Result<Self> {
         let is_self_join = join.scorer.is_self_join();
         let components = join.components()?;
         let left = Arc::new(components.left);
@@ -135,9 +135,9 @@ impl<'a> Matching<'a> {
         Ok(linked)
     }
 
-    /// Matches the left rows of one snapshot with the right rows of another.
-    pub fn link_between(&self, rule: &Rule, [left, right]: [&Snapshot; 2], symmetric: bool) -> Result<Linked> {
-        Linked::by(self.join(rule, if symmetric { Sides::one(left) } else { Sides::two(left, right) })?)
+    /// The components of a rule's matches among other rows.
+    pub fn link(&self, rule: &Rule, rows: Sides<&Snapshot>) -> Result<Linked> {
+        Linked::by(self.join(rule, rows)?)
     }
 
     /// The join of all the rows, which is a self-join if the rule allows that.

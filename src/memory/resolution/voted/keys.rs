@@ -59,8 +59,8 @@ impl<'r> Keys<'r> {
             normalisers: &similarity.normalisers,
         };
         let plain = || rule.required().filter(|condition| !condition.compares_text(schema));
-        let equalities: Vec<_> = plain().filter(|own| own.is_equality()).map(operand).collect();
-        let text = plain().find_map(|own| Some((operand(own), Parts::new(&own.similarity.measure)?)));
+        let equalities: Vec<_> = plain().filter(|condition| condition.is_equality()).map(operand).collect();
+        let text = plain().find_map(|condition| Some((operand(condition), Parts::new(&condition.similarity.measure)?)));
         Self { is_sharp: equalities.len() + usize::from(text.is_some()) == rule.conditions.len(), equalities, text }
     }
 

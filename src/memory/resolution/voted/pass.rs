@@ -24,7 +24,7 @@ use super::side::{LEFT, RIGHT, RuleSide, left_then_right, opposite};
 use super::versions::VersionExpander;
 use crate::base::error::Result;
 use crate::compiler::rules::Rule;
-use crate::memory::join::UNLINKED;
+use crate::memory::join::{Sides, UNLINKED};
 use crate::memory::resolution::Matching;
 
 /// A set of rows for each of a rule's [`distinct_sides`].
@@ -74,8 +74,8 @@ impl RulePass<'_, '_> {
     /// Joins all the rows whose values depend on no tie.
     fn join_fixed_rows(&mut self) -> Result<()> {
         let left = self.sides[LEFT].fixed_values();
-        let right = if self.rule.is_mirrored() { left.clone() } else { self.sides[RIGHT].fixed_values() };
-        let linked = self.matching.link_between(self.rule, [&left, &right], self.rule.is_mirrored())?;
+        let right = if self.rule.is_mirrored() { None } else { Some(self.sides[RIGHT].fixed_values()) };
+        let linked = self.matching.link(self.rule, Sides { left, right }.as_ref())?;
         self.outputs.unite_linked(&linked, self.rule);
         Ok(())
     }
@@ -171,8 +171,8 @@ impl RulePass<'_, '_> {
         if probes.origins.is_empty() || targets.origins.is_empty() {
             return Ok(Vec::new());
         }
-        let snapshots = left_then_right(probe_side, &probes.snapshot, &targets.snapshot);
-        let linked = self.matching.link_between(rule, snapshots, false)?;
+        let [left, right] = left_then_right(probe_side, &probes.snapshot, &targets.snapshot);
+        let linked = self.matching.link(rule, Sides::two(left, right))?;
         let mut matched = Vec::new();
         for (origin, label) in targets.origins.iter().zip(linked.sides[target_side].iter()) {
             if *label != UNLINKED {
