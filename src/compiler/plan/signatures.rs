@@ -1,5 +1,6 @@
 //! Candidate pairs in plain SQL: each leader gets *signatures*, hashes that include its block, such
-//! that similar leaders share one. They are the keys of `similarity::keys`, written out.
+//! that similar leaders share one. They follow the keys of `similarity::keys`, but cannot be those: an engine without
+//! our functions must compute them itself, with its own hash.
 //!
 //! | Measure | Signatures |
 //! |---|---|
