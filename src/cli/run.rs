@@ -3,7 +3,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 
 use super::args::{Inputs, QueryText};
-use super::output::RowFormat;
+use super::output::{RowFormat, destination};
 use crate::{AnswerKind, Closure, Result, RunOptions};
 
 /// Print the answers that hold however the duplicates are merged
@@ -34,6 +34,10 @@ pub struct Run {
     /// In Parquet output, give the columns that are passed through from Parquet the types that they have there
     #[arg(long)]
     keep_types: bool,
+
+    /// Run the query, but print which methods answered it in place of the answers
+    #[arg(long, conflicts_with_all = ["output", "format", "escape_formulas", "keep_types"])]
+    strategy: bool,
 
     /// Write to this file, whole or not at all
     #[arg(short, long, value_name = "FILE")]
@@ -89,6 +93,11 @@ impl Run {
         };
         options.one_instance = self.one_instance;
         options.exact = self.exact;
-        self.inputs.session().run_to(self.query.required()?, &options, self.rows.destination(self.output.as_deref()))
+        let mut session = self.inputs.session();
+        if self.strategy {
+            let report = session.strategy(self.query.required()?, &options)?;
+            return session.write_text(&report.to_string(), destination(None));
+        }
+        session.run_to(self.query.required()?, &options, self.rows.destination(self.output.as_deref()))
     }
 }
