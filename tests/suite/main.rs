@@ -13,6 +13,7 @@ mod errors;
 mod explain;
 mod faults;
 mod files;
+mod fingerprints;
 mod fixtures;
 mod growth;
 mod inputs;

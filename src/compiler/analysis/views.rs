@@ -12,6 +12,8 @@ use crate::compiler::rules::{RuleFile, WrittenView};
 pub struct View {
     pub table: TableId,
     pub relation: Relation,
+    /// Its query, as the rule file has it.
+    pub written: String,
     /// What the user should know about its query.
     pub notices: Vec<Notice>,
 }
@@ -37,7 +39,7 @@ pub fn declare_views(rules: &RuleFile, schema: &mut Schema) -> Result<Vec<View>>
         schema.tables.push(Table { rowid: None, is_of_rules: true, ..Table::with_rowid(&name.text, columns) });
         let in_view = |notice: Notice| notice.in_file(&format!("the view {}", name.text)).at(&name.place);
         let notices = notices.into_iter().map(in_view).collect();
-        Ok(View { table: TableId(schema.tables.len() - 1), relation, notices })
+        Ok(View { table: TableId(schema.tables.len() - 1), relation, written: query.place.text().to_owned(), notices })
     };
     rules.views.iter().map(declare).collect()
 }

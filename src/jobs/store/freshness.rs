@@ -2,6 +2,7 @@
 
 use rusqlite::Connection;
 
+use super::fingerprint::fingerprints;
 use super::layout::Layout;
 use super::revision;
 use crate::base::error::Result;
@@ -26,10 +27,9 @@ pub fn has_store(connection: &Connection) -> Result<bool> {
 }
 
 fn other_rules(layout: &Layout<'_>) -> Sql {
-    let ours = [
-        name("format").equals(Sql::integer(layout.format())),
-        name("fingerprint").equals(Sql::text(layout.fingerprint())),
-    ];
+    let is_ours = |fingerprint: String| name("fingerprint").equals(Sql::text(fingerprint));
+    let has_fingerprint = Sql::any(fingerprints(layout).into_iter().map(is_ours));
+    let ours = [name("format").equals(Sql::integer(layout.format())), has_fingerprint];
     !Sql::exists(Select::of("resolq_store").filter(Sql::all(ours)))
 }
 
@@ -160,12 +160,30 @@ pub fn take_census(layout: &Layout<'_>) -> Result<()> {
     Ok(())
 }
 
+/// Says which rules the closure is for. The marks of its revision stay.
+pub fn record_rules(layout: &Layout<'_>) -> Result<()> {
+    let connection = &layout.dataset.connection;
+    let current = fingerprints(layout);
+    let is_recorded = |fingerprint: &String| {
+        let lookup = "SELECT EXISTS (SELECT 1 FROM resolq_store WHERE fingerprint = ?1)";
+        connection.query_row(lookup, [fingerprint], |row| row.get(0)).unwrap_or(false)
+    };
+    // A closure that is up to date needs no write.
+    if current.iter().all(is_recorded) {
+        return Ok(());
+    }
+    let forget = "DELETE FROM resolq_store WHERE fingerprint NOT LIKE 'revision %'";
+    connection.execute_batch(forget).doing("store the closure")?;
+    for fingerprint in current {
+        let record = "INSERT INTO resolq_store VALUES (?1, ?2)";
+        connection.execute(record, (layout.format(), fingerprint)).doing("store the closure")?;
+    }
+    Ok(())
+}
+
 pub fn mark_fresh(layout: &Layout<'_>) -> Result<()> {
-    let mut script = format!(
-        "DELETE FROM resolq_store WHERE fingerprint NOT LIKE 'revision %'; INSERT INTO resolq_store VALUES ({}, '{}');",
-        layout.format(),
-        layout.fingerprint()
-    );
+    record_rules(layout)?;
+    let mut script = String::new();
     for (id, number) in &layout.watched {
         let table = &layout.schema.tables[*id];
         let [first, last] = ["min", "max"].map(|extreme| {

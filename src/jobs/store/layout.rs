@@ -3,14 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::lookup::keyed_sides;
-use crate::base::digest::Digest;
 use crate::base::error::{Error, Result};
 use crate::base::names::Names;
 use crate::base::schema::{ColumnId, Schema, TableId};
 use crate::compiler::analysis::{Analysis, ClassId, LinkageId, Part};
 use crate::compiler::compile::{Problem, Views};
 use crate::compiler::plan::{EntityIds, Membership, Outcomes, Voted, Winners};
-use crate::compiler::rules::{Cleaning, Criterion, EntityId, RuleId};
+use crate::compiler::rules::{Cleaning, EntityId, RuleId};
 use crate::compiler::sql::{Dialect, Select, Sql, Statement, column};
 use crate::io::dataset::{Dataset, Doing, Home};
 use crate::sqlite::catalog::CERTAIN_VIEWS;
@@ -178,44 +177,5 @@ impl<'a> Layout<'a> {
             winners: classes.iter().map(|class| (*class, Winners(self.ties(*class)))).collect(),
             ..Voted::default()
         }
-    }
-
-    /// Covers what the rules mean, which stored table each column's groups are in, and how rows are told apart.
-    /// Comments, spacing and the names of rules do not count.
-    pub fn fingerprint(&self) -> String {
-        let rules = self.analysis.rules.rules.iter().map(|rule| rule.label(self.schema));
-        let classes = self.analysis.classes.iter().flat_map(|class| {
-            class.columns.iter().map(|column| self.schema.label(*column)).chain([class.linkage.0.to_string()])
-        });
-        let collations =
-            self.watched.keys().flat_map(|table| self.dataset.keys(*table)).filter_map(|key| key.collation.clone());
-        let parts = rules.chain(self.analysis.rules.missing.words().iter().cloned()).chain(classes).chain(collations);
-        let parts = parts.chain((self.format() > 1).then(|| self.newer_parts()).into_iter().flatten());
-        parts.fold(Digest::EMPTY, |digest, part| digest.bytes(part.as_bytes()).bytes(&[0xff])).to_string()
-    }
-
-    /// What else the rules of format 2 can say.
-    fn newer_parts(&self) -> Vec<String> {
-        let rules = &self.analysis.rules;
-        let mut parts = vec![format!("{:?}", rules.cleaning)];
-        parts.extend(rules.rules.iter().map(|rule| rule.entity.map_or(0, |entity| entity.0 + 1).to_string()));
-        for entity in &rules.entities {
-            let members = entity.members.iter().map(|member| match member.key {
-                Some(key) => self.schema.label(key),
-                None => self.schema.tables[member.table].name.clone(),
-            });
-            let columns = entity.columns.iter().map(|columns| self.schema.label(columns[0]));
-            parts.extend([entity.name.clone()].into_iter().chain(members).chain(columns));
-        }
-        for class in self.analysis.class_ids() {
-            let criteria = self.analysis.criteria(class).map(|all| Vec::from_iter(all.iter().map(Criterion::label)));
-            parts.push(criteria.map_or("count".to_owned(), |labels| labels.join(", ")));
-        }
-        for table in self.copied.keys().map(|table| &self.schema.tables[*table]) {
-            let rows =
-                Statement::new(self.views.steps(Dialect::Sqlite).with, Select::of(&table.name).keep(table.names()));
-            parts.push(rows.pruned().text(Dialect::Sqlite));
-        }
-        parts
     }
 }

@@ -4,6 +4,7 @@
 mod affected;
 mod cost;
 mod dependence;
+mod fingerprint;
 mod freshness;
 mod insert;
 mod layout;
@@ -54,6 +55,7 @@ pub fn store(dataset: &Dataset, rules: &RuleFile) -> Result<StoreOutcome> {
     let state = freshness::state(&layout)?;
     if matches!(state, State::Fresh | State::RowsChanged) {
         objects::renew(&layout)?;
+        freshness::record_rules(&layout)?;
         revision::mark(&layout)?;
     }
     let updated = match state {
