@@ -19,6 +19,13 @@ const LARGE_TABLE: &str = "CREATE TABLE t (k INTEGER, v TEXT AS (k || printf('%.
     WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n LIMIT 20000) INSERT INTO t SELECT i FROM n;";
 
 #[test]
+fn a_sqlite_table_that_is_too_large_is_named() {
+    let folder = Case::new("rule on t: k -> v", LARGE_TABLE).folder();
+    let message = refusal_under_a_cap(&folder, "run -r case.rules -d data.db", "SELECT v FROM t");
+    assert!(message.contains("table `t` is too large"), "{message}");
+}
+
+#[test]
 fn a_step_that_exhausts_memory_leaves_no_file_behind() {
     let folder = Case::new("", LARGE_TABLE).folder();
     let message =

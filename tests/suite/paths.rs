@@ -106,3 +106,15 @@ fn an_address_is_named_without_its_password() {
         }
     }
 }
+
+#[test]
+fn a_partition_of_truth_values_is_a_condition_and_no_text() {
+    let folder = Folder::new();
+    for (partition, rows) in [("t/active=true", "id\n1\n"), ("t/active=false", "id\n2\n")] {
+        std::fs::create_dir_all(folder.path(partition)).unwrap();
+        folder.write(&format!("{partition}/part.csv"), rows);
+    }
+    let run = |query: &str| folder.write("r", "rule on t: id -> active").call("run -r r -d t", &[query]);
+    assert_eq!(run("SELECT id FROM t WHERE active").ok(), "id\n1\n");
+    assert!(run("SELECT id FROM t WHERE active = 'true'").stderr.contains("write TRUE without quotes"));
+}

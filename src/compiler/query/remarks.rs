@@ -30,6 +30,7 @@ impl Remarks {
     pub fn on_comparison(&mut self, how: Comparison, left: &Typed, right: &Typed) {
         for (operand, other) in [(left, right), (right, left)] {
             self.on_code(operand, &other.kind);
+            self.on_truth_word(operand, &other.kind);
             self.on_timestamp(operand, &other.kind);
             if !how.orders() {
                 self.on_equality(&operand.kind);
@@ -67,6 +68,17 @@ impl Remarks {
         if let Some(number) = number(text).filter(|_| is_code && other.is_numeric_column()) {
             let message = format!("'{}' is compared with a column of numbers, so it means {number}", clipped(text, 60));
             self.add(Notice::new(NoticeKind::Meaning, message).help("if the column holds codes, load it as text"));
+        }
+    }
+
+    /// For the constant `'true'`, which no value of a column of truth values is equal to, since those are 1 and 0.
+    fn on_truth_word(&mut self, constant: &Typed, other: &Type) {
+        let Term::Literal(Value::Text(text)) = &constant.term else { return };
+        let word = text.to_ascii_uppercase();
+        if ["TRUE", "FALSE"].contains(&word.as_str()) && other.is_numeric_column() {
+            let message =
+                format!("the text '{text}' is compared with a column of numbers, in which true is 1 and false is 0");
+            self.add(Notice::new(NoticeKind::Meaning, message).help(format!("write {word} without quotes")));
         }
     }
 

@@ -14,7 +14,7 @@ use crate::base::value::{Affinity, ValueRef};
 use crate::compiler::analysis::Analysis;
 use crate::compiler::plan::read;
 use crate::compiler::sql::{Order, Select, Sql, Statement};
-use crate::io::input::{Wanted, doubts};
+use crate::io::input::{Growth, Wanted, doubts};
 use crate::similarity::instants::has_iso_form;
 use crate::sqlite::vtab::{MemoryColumn, MemoryTable, expose_with_hidden};
 
@@ -162,11 +162,15 @@ impl Dataset {
         let order = identity.into_iter().map(|key| Order { key, descending: false, nulls_first: true }).collect();
         let statement =
             Statement { order, ..Statement::new(Vec::new(), Select::from(name, "t").columns(named).filter(filter)) };
+        let label = format!("table `{name}`");
+        let mut growth = Growth::default();
         self.each_row(&statement, |row| {
-            columns
-                .iter_mut()
-                .enumerate()
-                .for_each(|(position, column)| column.push(row.get_ref_unwrap(position).into()));
+            let mut footprint = 0;
+            for (position, column) in columns.iter_mut().enumerate() {
+                column.push(row.get_ref_unwrap(position).into());
+                footprint += column.footprint();
+            }
+            growth.reach(&label, footprint)?;
             Ok(true)
         })?;
         Ok(columns.into_iter().map(Arc::new).collect())

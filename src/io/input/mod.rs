@@ -53,6 +53,7 @@ pub use self::parquet::range_index::RangeIndex;
 pub use self::parquet::schema::nanos_in_arrow;
 use self::parts::Parts;
 use self::reader::Reader;
+pub use self::room::Growth;
 pub use self::stored::Nature;
 use self::stored::StoredTypes;
 use self::typing::Typing;
