@@ -4,6 +4,7 @@ use std::io::{Cursor, Read};
 
 use calamine::{Data, DataRef, Ods, Reader, SheetType, SheetVisible, Sheets, Xls, XlsOptions, Xlsb, Xlsx};
 
+use super::repeats::expanded_bytes;
 use super::sheet::Sheet;
 use crate::base::error::{Error, Result};
 use crate::base::watch::Watch;
@@ -94,6 +95,9 @@ fn inspect(zip: &mut Archive, label: &str, watch: &Watch) -> Result<bool> {
         } else if ["sharedstrings", "styles.", "workbook.", "content.xml"].iter().any(|kind| name.contains(kind)) {
             held = held.saturating_add(size.saturating_mul(OVERHEAD));
             ensure_room(label, held)?;
+        }
+        if name == "content.xml" {
+            ensure_room(label, expanded_bytes(&mut part, watch)?)?;
         }
         if name.ends_with("workbook.xml") {
             let mut xml = String::new();

@@ -2,6 +2,7 @@
 
 mod book;
 mod moments;
+mod repeats;
 mod sheet;
 
 use self::book::{Book, FORMAT};
