@@ -74,7 +74,7 @@ pub use base::source::Span;
 pub use base::value::{Value, ValueRef};
 pub use base::watch::{Canceller, Observer};
 pub use compiler::compile::{CompileOptions, Compiled, Rules};
-pub use compiler::rules::Cleaning;
+pub use compiler::rules::CleaningKind as Cleaning;
 pub use compiler::sql::Dialect;
 /// The version of rusqlite whose connections this library takes.
 pub use rusqlite;

@@ -11,7 +11,7 @@ use crate::base::error::{Error, Result};
 use crate::base::notice::{Notice, NoticeKind};
 use crate::base::source::Source;
 use crate::base::watch::{Canceller, Observer, Watch};
-use crate::compiler::rules::{Cleaning, RuleFile};
+use crate::compiler::rules::{CleaningKind, RuleFile};
 use crate::io::dataset::{Access, Dataset, Drift, Version};
 use crate::io::input::is_standard_stream;
 use crate::jobs::Workspace;
@@ -37,7 +37,7 @@ use crate::jobs::Workspace;
 pub struct Session {
     pub(super) data: Data,
     rule_text: Text,
-    cleaning: Option<Cleaning>,
+    cleaning: Option<CleaningKind>,
     rules: Option<RuleFile>,
     observer: Option<Arc<dyn Observer>>,
     canceller: Canceller,
@@ -58,7 +58,7 @@ impl Session {
     }
 
     /// Chooses the cleaning, whatever the rules say.
-    pub fn with_cleaning(self, cleaning: Cleaning) -> Self {
+    pub fn with_cleaning(self, cleaning: CleaningKind) -> Self {
         Self { cleaning: Some(cleaning), rules: None, open: None, ..self }
     }
 

@@ -34,7 +34,7 @@ pub struct QueryContext<'s> {
 
 impl<'s> QueryContext<'s> {
     pub(super) fn new(dataset: &'s Dataset, problem: Problem, options: &'s RunOptions, filled: Filled) -> Result<Self> {
-        let Filled { seam, steps: seam_steps, dependence, sources: columns } = filled;
+        let Filled { seam, steps: seam_steps, dependence, columns } = filled;
         let mut tied_classes = BTreeSet::new();
         for (class, winners) in &seam.winners {
             if holds(dataset, &seam_steps, Sql::exists(Select::of(&winners.0)))? {

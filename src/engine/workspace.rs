@@ -9,27 +9,27 @@ use std::collections::BTreeSet;
 use crate::base::error::Result;
 use crate::base::schema::{ColumnId, Schema};
 use crate::base::source::Source;
-use crate::compiler::analysis::{Analysis, ClassId, View, declare_views};
+use crate::compiler::analysis::{Analysis, View, declare_views};
 use crate::compiler::compile::{Analysed, Problem, analyse};
 use crate::compiler::plan::view_steps;
-use crate::compiler::rules::RuleFile;
+use crate::compiler::rules::{EntityId, RuleFile};
 use crate::compiler::sql::{Dialect, Select, Statement, identifier};
 use crate::io::dataset::{Dataset, Doing, Home, Snapshot};
-use crate::memory::resolution::{Grouper, KnownLinks, KnownVotes, Matching, check_keys, report_doubtful_values};
+use crate::memory::resolution::{Cleaning, Memo};
 
 pub struct Workspace {
     pub dataset: Dataset,
     pub rules: RuleFile,
-    kept: Kept,
+    kept: RefCell<Kept>,
 }
 
 /// What stays true for as long as the data does not change.
 #[derive(Default)]
 struct Kept {
     /// The columns that have been read from SQLite. The dataset itself keeps those of files.
-    columns: RefCell<Snapshot>,
-    links: KnownLinks,
-    votes: KnownVotes,
+    columns: Snapshot,
+    /// What the cleaning has found so far.
+    memo: Memo,
 }
 
 /// The rules with every column that they mention in memory.
@@ -37,25 +37,23 @@ pub struct Loaded {
     pub schema: Schema,
     pub analysis: Analysis,
     pub snapshot: Snapshot,
-    pub links: KnownLinks,
+    pub memo: Memo,
 }
 
 impl Loaded {
-    pub fn matching<'a>(&'a self, dataset: &'a Dataset) -> Matching<'a> {
-        Matching::new(&self.schema, &self.snapshot, &self.analysis.rules.missing, &dataset.watch).sharing(&self.links)
+    pub fn cleaning<'a>(&'a self, dataset: &'a Dataset) -> Cleaning<'a> {
+        Cleaning::new(&self.analysis, &self.schema, &self.snapshot, &dataset.watch).remembering(&self.memo)
     }
 }
 
 impl Workspace {
     pub fn new(dataset: Dataset, rules: RuleFile) -> Self {
-        Self { dataset, rules, kept: Kept::default() }
+        Self { dataset, rules, kept: RefCell::default() }
     }
 
     /// Drops all that was computed from the rows.
     pub fn forget(&self) {
-        self.kept.columns.take();
-        self.kept.votes.clear();
-        self.kept.links.clear();
+        self.kept.take();
     }
 
     /// Makes the rule file's views tables of the dataset, for the length of one job.
@@ -93,54 +91,41 @@ impl Workspace {
     pub fn load(&mut self, more: impl FnOnce(&Schema, &Analysis) -> Vec<ColumnId>) -> Result<Loaded> {
         let columns = load_rule_columns(&mut self.dataset, &self.rules, more)?;
         let Analysed { schema, analysis, notices, .. } = analyse(&self.rules, &self.dataset.schema)?;
-        let notices = notices.into_iter().chain(analysis.check_criteria(&columns, &schema)?);
-        notices.for_each(|notice| self.dataset.watch.notice(notice));
+        for notice in notices.into_iter().chain(analysis.check_criteria(&columns, &schema)?) {
+            self.dataset.watch.notice(notice);
+        }
         let snapshot = self.snapshot(&schema, &analysis, &columns)?;
-        let loaded = Loaded { snapshot, schema, analysis, links: self.kept.links.clone() };
-        loaded
-            .analysis
-            .rules
-            .entities
-            .iter()
-            .try_for_each(|entity| check_keys(entity, &loaded.matching(&self.dataset)))?;
+        let loaded = Loaded { snapshot, schema, analysis, memo: self.kept.borrow().memo.clone() };
+        loaded.cleaning(&self.dataset).check_keys(EntityId::all(&loaded.analysis.rules.entities))?;
         Ok(loaded)
     }
 
     /// These columns, read only if no earlier job has. It warns of values in them that may mislead the rules.
     pub fn snapshot(&self, schema: &Schema, analysis: &Analysis, columns: &BTreeSet<ColumnId>) -> Result<Snapshot> {
-        let is_in_file = |column: &ColumnId| matches!(self.dataset.homes[column.table], Home::File(_));
-        let is_new = |column: &ColumnId| !self.kept.columns.borrow().columns.contains_key(column);
+        let is_new = |column: &ColumnId| !self.kept.borrow().columns.columns.contains_key(column);
         // A view may list its rows in another order each time, so its columns must be read together.
         let adds_to_view = |column: &ColumnId| {
-            let has_rows_kept = self.kept.columns.borrow().rows(column.table) > 0;
+            let has_rows_kept = self.kept.borrow().columns.rows(column.table) > 0;
             is_new(column) && has_rows_kept && self.dataset.keys(column.table).is_empty()
         };
         if columns.iter().any(adds_to_view) {
             self.forget();
         }
         let mut snapshot = self.dataset.snapshot(schema, &columns.iter().copied().filter(is_new).collect())?;
-        let kept = &mut self.kept.columns.borrow_mut().columns;
-        for column in columns.iter().filter(|column| !is_in_file(column)) {
+        let is_in_sqlite = |column: &&ColumnId| !matches!(self.dataset.homes[column.table], Home::File(_));
+        for column in columns.iter().filter(is_in_sqlite) {
+            let kept = &mut self.kept.borrow_mut().columns.columns;
             let cells = kept.entry(*column).or_insert_with(|| snapshot.column(*column).clone());
             snapshot.columns.insert(*column, cells.clone());
         }
-        report_doubtful_values(&analysis.rules, &self.matching(schema, analysis, &snapshot))?;
+        self.cleaning(schema, analysis, &snapshot).report_doubtful_values()?;
         Ok(snapshot)
     }
 
-    /// `snapshot` must come from [`Workspace::snapshot`].
-    pub fn matching<'a>(&'a self, schema: &'a Schema, analysis: &'a Analysis, snapshot: &'a Snapshot) -> Matching<'a> {
-        Matching::new(schema, snapshot, &analysis.rules.missing, &self.dataset.watch).sharing(&self.kept.links)
-    }
-
-    /// A grouper for classes whose groups are exact, which counts a vote only if no earlier job has.
-    pub fn grouper<'a>(
-        &self,
-        analysis: &'a Analysis,
-        matching: &'a Matching<'a>,
-        of: &BTreeSet<ClassId>,
-    ) -> Grouper<'a> {
-        Grouper::new(analysis, matching).only(of).sharing(&self.kept.votes)
+    /// The rules applied to a [`Workspace::snapshot`], with all that earlier jobs have found.
+    /// `analysis` must be that of the rules as they are written.
+    pub fn cleaning<'a>(&'a self, schema: &'a Schema, analysis: &'a Analysis, snapshot: &'a Snapshot) -> Cleaning<'a> {
+        Cleaning::new(analysis, schema, snapshot, &self.dataset.watch).remembering(&self.kept.borrow().memo)
     }
 }
 

@@ -8,14 +8,14 @@ use crate::base::error::{Error, Result};
 use crate::base::schema::TableId;
 use crate::base::source::Source;
 use crate::base::words::{counted, listed};
-use crate::compiler::analysis::{Analysis, Part, Route, Stage};
+use crate::compiler::analysis::{Part, Route, Stage};
 use crate::compiler::compile::Problem;
 use crate::compiler::plan::check_stages;
-use crate::compiler::rules::{EntityId, Rule, RuleSet};
+use crate::compiler::rules::{EntityId, Rule};
 use crate::compiler::strategy::{AnswersWanted, Strategy};
 use crate::engine::workspace::{Loaded, Workspace};
 use crate::memory::join::UNLINKED;
-use crate::memory::resolution::{Entities, Grouper, Matching, is_exact};
+use crate::memory::resolution::{Cleaning, Entities};
 
 const LARGEST_SHOWN: usize = 3;
 
@@ -141,27 +141,26 @@ pub fn check(workspace: &mut Workspace, query: Option<&Source>, options: &CheckO
     let truth = options.truth.as_ref().map(bind).transpose()?;
     let loaded = workspace.load(|_, _| truth.iter().flat_map(BoundTruth::columns).collect())?;
     let rules = &loaded.analysis.rules;
-    let matching = loaded.matching(&workspace.dataset);
+    let cleaning = loaded.cleaning(&workspace.dataset);
     Ok(Checked {
-        rules: rules.rules.iter().map(|checked| rule(checked, rules, &matching)).collect::<Result<_>>()?,
+        rules: rules.rules.iter().map(|checked| rule(checked, &cleaning)).collect::<Result<_>>()?,
         entities: EntityId::all(&rules.entities)
-            .map(|id| tuning::entity(id, rules, &matching))
+            .map(|id| tuning::entity(id, rules, &cleaning.matching))
             .collect::<Result<_>>()?,
-        parts: parts(&loaded, &matching)?,
+        parts: parts(&loaded, &cleaning)?,
         stages: stages(&loaded),
         changeable: loaded.analysis.changeable().map(|column| loaded.schema.label(column)).collect(),
         query: problem.as_ref().map(self::query),
         has_rows: loaded.snapshot.columns.values().any(|column| column.len() > 0),
-        quality: truth.map(|truth| truth.judge(rules, &matching)).transpose()?,
+        quality: truth.map(|truth| truth.judge(rules, &cleaning.matching)).transpose()?,
     })
 }
 
-fn parts(loaded: &Loaded, matching: &Matching<'_>) -> Result<Vec<PartReport>> {
+fn parts(loaded: &Loaded, cleaning: &Cleaning<'_>) -> Result<Vec<PartReport>> {
     let Loaded { schema, analysis, .. } = loaded;
     let report = |part: &Part| {
         let has_rows = analysis.written_by(part).iter().any(|column| loaded.snapshot.rows(column.table) > 0);
-        let exact_here =
-            (has_rows && !part.is_always_exact()).then(|| is_exact(analysis, part, matching)).transpose()?;
+        let exact_here = (has_rows && !part.is_always_exact()).then(|| cleaning.is_exact(part)).transpose()?;
         Ok(PartReport {
             title: analysis.title(part),
             rules: analysis.rules_in(part).map(Rule::name).collect(),
@@ -214,17 +213,17 @@ fn promise_of_compile(problem: &Problem, strategy: &Strategy) -> String {
     }
 }
 
-pub fn rule(rule: &Rule, rules: &RuleSet, matching: &Matching<'_>) -> Result<RuleReport> {
-    let alone = Analysis::one_step(rules.with([rule.clone()]));
-    let grouper = Grouper::new(&alone, matching);
+pub fn rule(rule: &Rule, cleaning: &Cleaning<'_>) -> Result<RuleReport> {
+    let matching = &cleaning.matching;
+    let grouper = cleaning.one_step([rule]);
     let mut conflicts = 0;
     let mut ties = 0;
-    for class in alone.class_ids() {
+    for class in grouper.analysis().class_ids() {
         let vote = grouper.vote(class)?;
         conflicts += vote.conflicts.len();
         ties += vote.ties.len();
     }
-    grouper.warn_of_giants();
+    grouper.report_giants();
 
     let linked = matching.linked(rule)?;
     let mut sides = linked.sides[..rule.sides()].to_vec();
@@ -233,9 +232,9 @@ pub fn rule(rule: &Rule, rules: &RuleSet, matching: &Matching<'_>) -> Result<Rul
     if let ([left, right], 2) = (rule.tables(), sides.len())
         && left == right
     {
-        let entities = Entities::new(std::slice::from_ref(rule), matching)?;
-        count = entities.count;
-        sides = entities.labels.into_values().collect();
+        let entities = Entities::joined_by([rule], matching)?;
+        count = entities.count();
+        sides = vec![entities.labels(left).to_vec().into()];
     }
     // Each group's size and its first row.
     let mut groups = vec![(0, None); count as usize];

@@ -198,7 +198,8 @@ pub struct TruePairs<'a> {
 
 impl TruePairs<'_> {
     pub fn score(&self, rules: &[Rule], matching: &Matching<'_>) -> Result<Score> {
-        let (Self { clusters, scope, count }, entities) = (self, Entities::new(rules, matching)?);
+        let Self { clusters, scope, count } = self;
+        let entities = Entities::joined_by(rules, matching)?;
         let found = count_pairs(clusters, scope, |table, row, _| entities.of(table, row));
         let correct = count_pairs(clusters, scope, |table, row, cluster| Some((entities.of(table, row)?, cluster)));
         Ok(Score { truth: *count, found, correct })

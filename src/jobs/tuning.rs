@@ -75,7 +75,7 @@ pub fn entity(id: EntityId, set: &RuleSet, matching: &Matching<'_>) -> Result<En
     let rules = Vec::from_iter(set.of_entity(id).map(|(_, rule)| rule.clone()));
     let rows_of = |table: TableId| (0..matching.snapshot.rows(table)).map(move |row| (table, row));
     let rows = Vec::from_iter(set.entities[id].tables().into_iter().flat_map(rows_of));
-    let entities = Entities::new(&rules, matching)?;
+    let entities = Entities::joined_by(&rules, matching)?;
     let all = groups(&entities, &rows);
     let others = Vec::from_iter(all.iter().skip(1).map(|(size, _)| *size).take_while(|size| *size > 1));
     let usual = others.get(others.len() / 10).unwrap_or(&2);
@@ -88,7 +88,7 @@ pub fn entity(id: EntityId, set: &RuleSet, matching: &Matching<'_>) -> Result<En
     names.dedup();
     let (mut without, mut pieces) = (Vec::new(), Vec::new());
     for name in names {
-        let rest = Entities::new(&Vec::from_iter(rules.iter().filter(|rule| rule.name() != name).cloned()), matching)?;
+        let rest = Entities::joined_by(rules.iter().filter(|rule| rule.name() != name), matching)?;
         pieces.push((Grouping::of(&groups(&rest, &inside)).largest, name.clone()));
         without.push((name, Grouping::of(&groups(&rest, &rows))));
     }

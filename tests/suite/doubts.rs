@@ -97,3 +97,48 @@ fn a_space_that_trim_leaves_is_named_with_a_cure_that_works() {
         assert_eq!(said("entity e on t: name ~fold | trim", &[("t", &rows)]), "");
     }
 }
+
+const MOVED: &str = "id,email,street,unit,updated\n1,a,12 Alder Rd,Apt 4,2021-01-01\n2,a,98 Birch Ave,,2025-01-01\n";
+const NEWEST: &str =
+    "entity e on t(id): email -> street, unit, updated vote on t: street, unit, updated by max(updated)";
+
+#[test]
+fn a_merged_record_that_mixes_rows_is_named() {
+    let mixture = "no row holds street \"98 Birch Ave\" together with unit \"Apt 4\"";
+    for (command, last) in [
+        ("run", ["SELECT street, unit FROM e"].as_slice()),
+        ("run", &["SELECT street, unit FROM t"]),
+        ("run --one-instance", &["SELECT * FROM e"]),
+        ("resolve --merge", &[]),
+    ] {
+        let notice = said_by(command, NEWEST, &[("t", MOVED)], last);
+        assert!(notice.contains(mixture), "{command}: {notice}");
+    }
+    let swapped = [("t", "id,email,first,last\n1,a,Ana,Ruiz\n2,a,Ruiz,Ana\n")];
+    for rules in
+        ["entity e on t(id): email -> first, last", "entity e on t(id): email", "rule on t: email -> first, last"]
+    {
+        let notice = said_by("resolve --merge", rules, &swapped, &[]);
+        assert!(
+            notice.contains("first \"Ana\" together with last \"Ana\"") || notice.contains("last \"Ana\" together"),
+            "{notice}"
+        );
+    }
+}
+
+#[test]
+fn filling_a_gap_or_mending_a_typing_error_is_no_mixture() {
+    for rows in [MOVED.replace("12 Alder Rd", "98 Birch Ave"), MOVED.replace("12 Alder Rd", "98 Brich Ave")] {
+        assert_eq!(said_by("run", NEWEST, &[("t", &rows)], &["SELECT * FROM e"]), "");
+    }
+    assert!(!said_by("run", NEWEST, &[("t", MOVED)], &["SELECT street FROM e"]).contains("mixes"));
+}
+
+#[test]
+fn a_merged_record_with_the_date_of_a_losing_row_says_how_to_keep_the_winners() {
+    let rules = "entity e on t(id): email -> street vote on t: street by max(updated)";
+    let notice = said_by("resolve --merge", rules, &[("t", MOVED)], &[]);
+    assert!(notice.contains("\"2021-01-01\"") && notice.contains("vote on t: updated by max(updated)"), "{notice}");
+    let rules = format!("{rules} vote on t: updated by max(updated)");
+    assert!(!said_by("resolve --merge", &rules, &[("t", MOVED)], &[]).contains("vote on t: updated"));
+}

@@ -107,8 +107,10 @@ fn a_columns_type_is_the_same_for_every_query_and_for_explaining() {
     let folder = Folder::new();
     folder.write("t.rules", "rule on t: p -> x\nrule: t[p] = t[q] -> t[y] <=> t[y]");
     folder.write("t.csv", "id,p,q,x,y\n1,1.5,u,a,1\n2,1.50,v,b,2\n3,1.5,v,a,2\n");
-    assert_eq!(folder.call("run -r t.rules -d t.csv", &["SELECT x FROM t WHERE id = 2"]).ok(), "x\nb\n");
-    assert!(folder.call("explain -r t.rules -d t.csv t x --where id=2", &[]).ok().contains("It stays"));
+    assert_eq!(folder.call("run -r t.rules -d t.csv", &["SELECT x FROM t WHERE id = 2"]).ok(), "x\na\n");
+    // The second rule compares p with text, but to the first 1.5 and 1.50 are still one number.
+    let story = folder.call("explain -r t.rules -d t.csv t x --where id=2 --format json", &[]).json();
+    assert_eq!(story["group"]["count"], 3);
 }
 
 #[test]

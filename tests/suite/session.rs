@@ -51,6 +51,18 @@ fn a_second_query_neither_reads_nor_matches_nor_votes_again() {
 }
 
 #[test]
+fn every_job_uses_the_votes_that_another_has_counted() {
+    let stages = Arc::new(Stages::default());
+    let mut session = session().observed_by(stages.clone());
+    session.resolve(&resolq::ResolveOptions::default()).unwrap();
+    assert_eq!(stages.take().iter().filter(|stage| stage.starts_with("voting")).count(), 2);
+    answers(&mut session, "SELECT phone, city FROM t");
+    session.count_cleanings().unwrap();
+    let again = stages.take();
+    assert!(!again.iter().any(|stage| stage.starts_with("voting") || stage.starts_with("matching")), "{again:?}");
+}
+
+#[test]
 fn a_session_follows_changes_to_rows_schemas_and_files() {
     let folder = Case::new(RULES, SCRIPT).folder();
     folder.write("u.csv", "id\n1\n");

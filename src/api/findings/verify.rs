@@ -3,7 +3,7 @@
 use serde_json::{Value as Json, json};
 
 use crate::base::words::counted;
-use crate::compiler::rules::Cleaning;
+use crate::compiler::rules::CleaningKind;
 use crate::jobs::verify::{Faults, Judgement};
 
 /// Each question's key in JSON, its words, and its answer or why there is none.
@@ -13,8 +13,8 @@ fn questions(judgement: &Judgement) -> [(&str, &str, Result<&Faults, &String>); 
         ("paper", "Satisfies the rules under the paper's semantics", Ok(&judgement.paper)),
         ("stable", "Stable", Ok(&judgement.stable)),
         match judgement.cleaning {
-            Cleaning::Minimal => ("minimal", "Minimally resolved", judgement.minimal.as_ref()),
-            Cleaning::Voted => ("voted", "A voted cleaning", judgement.minimal.as_ref()),
+            CleaningKind::Minimal => ("minimal", "Minimally resolved", judgement.minimal.as_ref()),
+            CleaningKind::Voted => ("voted", "A voted cleaning", judgement.minimal.as_ref()),
         },
     ]
 }

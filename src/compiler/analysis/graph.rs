@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::base::schema::{ColumnId, Schema};
 use crate::base::words::printable;
-use crate::compiler::rules::{Cleaning, RuleId, RuleSet};
+use crate::compiler::rules::{CleaningKind, RuleId, RuleSet};
 
 #[derive(Debug, Clone)]
 pub struct Graph {
@@ -19,7 +19,7 @@ impl Graph {
         for (id, rule) in rules.iter().filter(|(_, rule)| rule.entity.is_none()) {
             rule.reads().for_each(|column| _ = readers.entry(column).or_default().insert(id));
         }
-        let classes = if rules.cleaning == Cleaning::Voted { rules.classes() } else { Vec::new() };
+        let classes = if rules.cleaning == CleaningKind::Voted { rules.classes() } else { Vec::new() };
         let mut arrows: BTreeMap<_, BTreeSet<ColumnId>> = BTreeMap::new();
         for (writer, rule) in rules.iter() {
             // In a voted cleaning, a rule changes every column of its columns' classes.

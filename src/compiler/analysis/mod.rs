@@ -36,7 +36,7 @@ pub use views::{View, declare_views};
 
 use crate::base::id::id;
 use crate::base::schema::{ColumnId, TableId};
-use crate::compiler::rules::{Cleaning, Criterion, EntityId, Pair, Rule, RuleId, RuleSet};
+use crate::compiler::rules::{CleaningKind, Criterion, EntityId, Pair, Rule, RuleId, RuleSet};
 
 id!(ClassId of Class);
 id!(LinkageId of Linkage);
@@ -102,7 +102,7 @@ impl Analysis {
     /// The groups of the voted cleanings, or those of the minimal ones in every part that is exact.
     pub fn new(rules: RuleSet) -> Self {
         let mut analysis = Self::unlinked(rules);
-        if analysis.rules.cleaning == Cleaning::Voted {
+        if analysis.rules.cleaning == CleaningKind::Voted {
             let (graph, links) = (Graph::new(&analysis.rules), own_links(&analysis.rules));
             analysis.stages = stages::stages(&analysis.rules, &graph);
             analysis.parts = parts::of_voted(&analysis.rules, &graph);

@@ -15,4 +15,4 @@ pub use criteria::{Criterion, KeyPrefixes, Ranking, VoteRule};
 pub use entities::RECORDS;
 pub use grammar::spelled_name;
 pub use model::{Condition, Entity, EntityId, Member, Pair, Rule, RuleId, RuleSet};
-pub use written::{Cleaning, Columns, EmbeddedSql, RuleFile, WrittenCriterion, WrittenView, WrittenVote};
+pub use written::{CleaningKind, Columns, EmbeddedSql, RuleFile, WrittenCriterion, WrittenView, WrittenVote};

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::criteria::{Criterion, VoteRule};
-use super::written::Cleaning;
+use super::written::CleaningKind;
 use crate::base::id::id;
 use crate::base::missing::Missing;
 use crate::base::schema::{ColumnId, Schema, TableId};
@@ -25,7 +25,7 @@ pub struct RuleSet {
     pub entities: Vec<Entity>,
     pub votes: Vec<VoteRule>,
     pub missing: Missing,
-    pub cleaning: Cleaning,
+    pub cleaning: CleaningKind,
 }
 
 id!(EntityId of Entity);

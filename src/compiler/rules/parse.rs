@@ -4,7 +4,7 @@ use pest::Parser;
 
 use super::grammar::{Grammar, Node, Rule, describe, example};
 use super::reader::Reader;
-use super::written::{Cleaning, RuleFile};
+use super::written::{CleaningKind, RuleFile};
 use crate::base::error::{Error, Result};
 use crate::base::hint::{Setting, hint};
 use crate::base::missing::Missing;
@@ -39,8 +39,8 @@ impl RuleFile {
     }
 
     /// The same rules under a cleaning that the caller chose.
-    pub fn under(self, cleaning: Cleaning) -> Result<Self> {
-        if cleaning == Cleaning::Minimal && !(self.entities.is_empty() && self.votes.is_empty()) {
+    pub fn under(self, cleaning: CleaningKind) -> Result<Self> {
+        if cleaning == CleaningKind::Minimal && !(self.entities.is_empty() && self.votes.is_empty()) {
             return Err(Error::usage("entities and votes have only voted cleanings")
                 .help(hint!["leave out ", Setting::Cleaning]));
         }

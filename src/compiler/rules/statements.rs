@@ -3,7 +3,7 @@
 use super::grammar::{Node, Rule};
 use super::reader::Reader;
 use super::written::{
-    Cleaning, Columns, Compared, EmbeddedSql, WrittenAlternative, WrittenCriterion, WrittenEntity, WrittenScore,
+    CleaningKind, Columns, Compared, EmbeddedSql, WrittenAlternative, WrittenCriterion, WrittenEntity, WrittenScore,
     WrittenTest, WrittenView, WrittenVote,
 };
 use crate::base::error::{Error, Result};
@@ -184,8 +184,8 @@ impl Reader<'_> {
     }
 
     /// The cleaning that the file asks for. One with an entity or a vote `must_vote`.
-    pub fn cleaning<'n>(&self, nodes: impl Iterator<Item = Node<'n>>, must_vote: bool) -> Result<Cleaning> {
-        let mut chosen = must_vote.then_some(Cleaning::Voted);
+    pub fn cleaning<'n>(&self, nodes: impl Iterator<Item = Node<'n>>, must_vote: bool) -> Result<CleaningKind> {
+        let mut chosen = must_vote.then_some(CleaningKind::Voted);
         for word in nodes.flat_map(|node| self.names(node)) {
             let cleaning = word.text.parse().map_err(|error: Error| Error::input(error.message()).at(&word.place))?;
             if *chosen.get_or_insert(cleaning) != cleaning {
@@ -199,7 +199,7 @@ impl Reader<'_> {
 }
 
 /// Reads `minimal` or `voted`.
-impl std::str::FromStr for Cleaning {
+impl std::str::FromStr for CleaningKind {
     type Err = Error;
 
     fn from_str(word: &str) -> Result<Self> {

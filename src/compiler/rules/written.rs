@@ -8,7 +8,7 @@ use crate::similarity::score::{Qualifier, Weight};
 /// Which cleanings count, and so what is certain.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Cleaning {
+pub enum CleaningKind {
     /// Those that change the fewest cells. Rules that feed each other often have no exact answers.
     #[default]
     Minimal,
@@ -23,7 +23,7 @@ pub struct RuleFile {
     pub votes: Vec<WrittenVote>,
     pub views: Vec<WrittenView>,
     pub missing: Missing,
-    pub cleaning: Cleaning,
+    pub cleaning: CleaningKind,
 }
 
 #[derive(Debug, Clone)]

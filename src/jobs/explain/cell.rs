@@ -10,7 +10,7 @@ use crate::compiler::rules::{Criterion, Rule};
 use crate::engine::workspace::Workspace;
 use crate::memory::evidence::{Ballot, Chain, Few, MatchGraph, RowName, ShortestPaths, VoteCount, chain, count_votes};
 use crate::memory::join::UNLINKED;
-use crate::memory::resolution::{ClassCells, Exactness, Grouper, History};
+use crate::memory::resolution::{ClassCells, Grouper, History, Located};
 
 /// A tie can have thousands of winners, and each chain takes several lines.
 const MOST_CHAINS: usize = 3;
@@ -72,9 +72,11 @@ pub fn cell(workspace: &mut Workspace, selector: &Selector<'_>, column: &str, li
         ))
         .help("explain those, or a query of this one"));
     }
-    let (row, matching) = (selector.row(dataset, &loaded, None)?, loaded.matching(dataset));
-    let (value, name) =
-        (loaded.snapshot.get(column, row), RowName::new((column.table, row), matching.schema, matching.snapshot));
+    let row = selector.row(dataset, &loaded, None)?;
+    let cleaning = loaded.cleaning(dataset);
+    let matching = &cleaning.matching;
+    let value = loaded.snapshot.get(column, row);
+    let name = RowName::new((column.table, row), matching.schema, matching.snapshot);
     let column_name = loaded.schema.field(column).name.clone();
     let alone = CellStory {
         group: Few { shown: vec![(name.clone(), column_name.clone())], total: 1 },
@@ -91,11 +93,12 @@ pub fn cell(workspace: &mut Workspace, selector: &Selector<'_>, column: &str, li
         membership: None,
         is_one_cleaning: false,
     };
-    let exactness = Exactness::require(&loaded.analysis, &matching, [column].into())?;
-    let Some((analysis, class, slot)) = exactness.locate(column) else { return Ok(alone) };
+    let survey = cleaning.survey_of([column].into())?;
+    let Some(Located { grouper, class, slot }) = survey.locate(column) else { return Ok(alone) };
 
-    let grouper = Grouper::new(analysis, &matching).only(&[class].into());
-    let (in_all, history) = (grouper.vote(class)?, History::new(&grouper)?);
+    let analysis = grouper.analysis();
+    let in_all = grouper.vote(class)?;
+    let history = grouper.history()?;
     let vote = history.staged.as_ref().map_or(&in_all, |staged| &staged.votes[&class]);
     let cell = vote.cells.groups.cell(slot, row);
     let members = match vote.cells.groups.labels[cell as usize] {
@@ -113,8 +116,8 @@ pub fn cell(workspace: &mut Workspace, selector: &Selector<'_>, column: &str, li
     };
     let VoteCount { ballots: votes, voters, deciding } = count_votes(&vote.cells, members, matching.missing, limit);
     let criteria: Option<Vec<String>> = analysis.criteria(class).map(|all| all.iter().map(Criterion::label).collect());
-    let (chains, membership) = Group { grouper: &grouper, history: &history, class, cells: &vote.cells, members }
-        .chains(cell, &wanted, limit)?;
+    let (chains, membership) =
+        Group { grouper, history: &history, class, cells: &vote.cells, members }.chains(cell, &wanted, limit)?;
     let named = |member: &u32| {
         let (column, row) = vote.cells.place(*member);
         (
@@ -151,7 +154,8 @@ struct Group<'a> {
 impl<'a> Group<'a> {
     /// The links of the class's closure, between the cells of this group.
     fn graph(&self) -> Result<MatchGraph<'a>> {
-        let Grouper { analysis, matching, .. } = self.grouper;
+        let analysis = self.grouper.analysis();
+        let matching = self.grouper.matching;
         let places: Vec<(usize, usize)> = self.members.iter().map(|cell| self.cells.groups.locate(*cell)).collect();
         let rows = places.iter().map(|(slot, row)| (self.cells.ids[*slot].table, *row)).collect();
         let mut graph = MatchGraph::new(rows);

@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use super::select::Selector;
 use crate::base::error::Result;
 use crate::base::schema::ColumnId;
-use crate::compiler::rules::Cleaning;
+use crate::compiler::rules::EntityId;
 use crate::engine::workspace::Workspace;
 use crate::memory::evidence::{Chain, Compared, Few, Known, MatchGraph, Row, RowName, ShortestPaths, chain};
-use crate::memory::resolution::{Entities, Exactness, Grouper, History, Matching, Moment};
+use crate::memory::resolution::{Entities, Located, Matching, Moment, Survey};
 
 /// Why two rows are joined, or why not.
 #[derive(Debug, Clone)]
@@ -36,13 +36,15 @@ pub fn pair(workspace: &mut Workspace, selectors: [&Selector<'_>; 2], limit: usi
     let first = selectors[0].row(dataset, &loaded, None)?;
     let second = selectors[1].row(dataset, &loaded, (selectors[0].table == selectors[1].table).then_some(first))?;
     let rows = [(selectors[0].table, first), (selectors[1].table, second)];
-    let (matching, rules) = (loaded.matching(dataset), &loaded.analysis.rules);
-    let grouper = Grouper::new(&loaded.analysis, &matching);
-    let history = History::new(&grouper)?;
+    let rules = &loaded.analysis.rules;
+    let cleaning = loaded.cleaning(dataset);
+    let matching = &cleaning.matching;
+    let grouper = cleaning.as_written();
+    let history = grouper.history()?;
     let moments = history.of(rules.ids());
-    let exactness = Exactness::survey(&loaded.analysis, &matching)?;
-    let chain = joining(rows, &moments, limit, &matching)?;
-    let shared = if chain.is_some() { shared(rows, &exactness, &grouper)? } else { Vec::new() };
+    let survey = cleaning.survey()?;
+    let chain = joining(rows, &moments, limit, matching)?;
+    let shared = if chain.is_some() { shared(rows, &survey, matching)? } else { Vec::new() };
     let mut is_one_cleaning = false;
     for class in
         loaded.analysis.classes_of(moments.iter().filter(|own| own.round.is_some()).flat_map(|own| own.rule.reads()))
@@ -53,11 +55,10 @@ pub fn pair(workspace: &mut Workspace, selectors: [&Selector<'_>; 2], limit: usi
         is_one_cleaning |= shared.is_empty() && (was_tied || !grouper.vote(class)?.ties.is_empty());
     }
     let mut entities = Vec::new();
-    for (entity, linkage) in rules.entities.iter().zip(&loaded.analysis.entity_linkages) {
-        if rows.iter().all(|(table, _)| entity.tables().contains(table)) {
-            let groups = grouper.groups(*linkage)?;
-            let [one, other] = rows.map(|(table, row)| groups.cell(entity.slot(table), row));
-            entities.extend(groups.together(one, other).then(|| entity.name.clone()));
+    for (id, entity) in EntityId::all(&rules.entities).zip(&rules.entities) {
+        let has_both_tables = rows.iter().all(|(table, _)| entity.tables().contains(table));
+        if has_both_tables && cleaning.entities(id)?.together(rows[0], rows[1]) {
+            entities.push(entity.name.clone());
         }
     }
     let is_direct = chain.as_ref().is_some_and(|chain| chain.total == 1);
@@ -65,37 +66,30 @@ pub fn pair(workspace: &mut Workspace, selectors: [&Selector<'_>; 2], limit: usi
         rows: rows.map(|row| RowName::new(row, matching.schema, matching.snapshot)),
         chain,
         shared: Few::of(shared.into_iter(), limit),
-        misses: if is_direct { Vec::new() } else { misses(rows, &moments, &matching)? },
-        inexact: exactness.inexact,
+        misses: if is_direct { Vec::new() } else { misses(rows, &moments, matching)? },
+        inexact: survey.inexact_parts.clone(),
         is_one_cleaning,
         entities,
     })
 }
 
 fn joining(ends: [Row; 2], moments: &[Moment<'_>], limit: usize, matching: &Matching<'_>) -> Result<Option<Chain>> {
-    let entities = Entities::over_time(moments, matching)?;
-    let entity = |(table, row): Row| entities.of(table, row);
-    if entity(ends[0]).is_none() || entity(ends[0]) != entity(ends[1]) {
+    let entities = Entities::joined_over_time(moments, matching)?;
+    let Some(label) = entities.of(ends[0].0, ends[0].1).filter(|_| entities.together(ends[0], ends[1])) else {
         return Ok(None);
-    }
-    let all = entities.labels.iter().flat_map(|(table, labels)| (0..labels.len()).map(|row| (*table, row)));
-    let graph =
-        MatchGraph::with_all_matches(all.filter(|row| entity(*row) == entity(ends[0])).collect(), moments, matching)?;
+    };
+    let graph = MatchGraph::with_all_matches(entities.rows_of(label).collect(), moments, matching)?;
     let [start, end] = ends.map(|end| graph.rows.partition_point(|row| *row < end) as u32);
     chain(&ShortestPaths::from(&graph, start, matching)?, Some(end), |_, _| false, limit, matching).map(Some)
 }
 
-fn shared([first, second]: [Row; 2], exactness: &Exactness, as_written: &Grouper<'_>) -> Result<Vec<String>> {
-    let matching = as_written.matching;
+fn shared([first, second]: [Row; 2], survey: &Survey<'_>, matching: &Matching<'_>) -> Result<Vec<String>> {
     let name = |column: ColumnId| &matching.schema.field(column).name;
     let mut shared = Vec::new();
-    for column in matching.schema.columns(first.0).filter(|column| exactness.is_exact(*column)) {
-        let Some((analysis, class, slot)) = exactness.locate(column) else { continue };
-        let class = &analysis.classes[class];
-        let groups = match analysis.rules.cleaning {
-            Cleaning::Voted => as_written.groups(class.linkage)?,
-            Cleaning::Minimal => Grouper::new(analysis, matching).groups(class.linkage)?,
-        };
+    for column in matching.schema.columns(first.0).filter(|column| survey.is_exact(*column)) {
+        let Some(Located { grouper, class, slot }) = survey.locate(column) else { continue };
+        let class = &grouper.analysis().classes[class];
+        let groups = grouper.groups(class.linkage)?;
         for (its_slot, other) in class.columns.iter().enumerate().filter(|(_, other)| other.table == second.0) {
             if groups.together(groups.cell(slot, first.1), groups.cell(its_slot, second.1)) {
                 let (one, other) = (name(column), name(*other));

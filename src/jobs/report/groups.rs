@@ -16,8 +16,8 @@ use crate::base::value::ValueRef;
 use crate::compiler::analysis::Part;
 use crate::compiler::rules::Rule;
 use crate::memory::evidence::{Bridge, Compared, Known, MatchGraph, Row, ShortestPaths, bridges, excerpts};
-use crate::memory::join::{Buckets, Sides};
-use crate::memory::resolution::{Entities, Grouper, History, Matching, Moment};
+use crate::memory::join::Sides;
+use crate::memory::resolution::{Entities, Grouper, Matching, Moment};
 
 const MOST_GROUPS: usize = 200;
 const MOST_VERTICES: usize = 40;
@@ -26,20 +26,21 @@ const MOST_COLUMNS: usize = 12;
 const MOST_TOLD: usize = 3;
 
 pub fn facts(grouper: &Grouper<'_>) -> Result<Json> {
-    let (Grouper { analysis, matching, .. }, history) = (grouper, History::new(grouper)?);
+    let matching = grouper.matching;
+    let history = grouper.history()?;
     let drawing = |part: &Part| Drawing::new(history.of(part.rules.iter().copied()), matching);
-    let drawings: Vec<Drawing> = analysis.parts.iter().map(drawing).collect();
+    let drawings: Vec<Drawing> = grouper.analysis().parts.iter().map(drawing).collect();
     let (mut sizes, mut largest) = (BTreeMap::new(), Vec::<(&Drawing, Vec<Row>)>::new());
     for drawing in &drawings {
-        let entities = Entities::over_time(&drawing.moments, matching)?;
-        let rows = entities.labels.iter().flat_map(|(table, labels)| {
-            labels.iter().enumerate().map(move |(row, label)| (*label as usize, (*table, row)))
-        });
-        let members = Buckets::<Row>::new(entities.count as usize, rows);
-        members.iter().for_each(|rows| *sizes.entry(rows.len()).or_default() += 1);
-        let mut own: Vec<&[Row]> = members.iter().filter(|rows| rows.len() > 1).collect();
-        own.sort_by_key(|rows| Reverse(rows.len()));
-        largest.extend(own.iter().take(MOST_GROUPS).map(|rows| (drawing, rows.to_vec())));
+        let entities = Entities::joined_over_time(&drawing.moments, matching)?;
+        let size_of = |label: &u32| entities.rows_of(*label).len();
+        for label in 0..entities.count() {
+            *sizes.entry(size_of(&label)).or_default() += 1;
+        }
+        let mut with_duplicates: Vec<u32> = (0..entities.count()).filter(|label| size_of(label) > 1).collect();
+        with_duplicates.sort_by_key(|label| Reverse(size_of(label)));
+        with_duplicates.truncate(MOST_GROUPS);
+        largest.extend(with_duplicates.into_iter().map(|label| (drawing, entities.rows_of(label).collect())));
         largest.sort_by_key(|(_, rows)| Reverse(rows.len()));
         largest.truncate(MOST_GROUPS);
     }

@@ -16,8 +16,8 @@ use crate::base::value::ValueRef;
 use crate::base::words::{clipped, listed, printable};
 use crate::compiler::analysis::Graph;
 use crate::compiler::rules::{Condition, Pair, Rule, RuleId};
-use crate::engine::workspace::{Loaded, Workspace};
-use crate::memory::resolution::{Exactness, Grouper, Matching};
+use crate::engine::workspace::Workspace;
+use crate::memory::resolution::{Cleaning, Matching};
 
 /// The bytes for each of the three short lists, and for each of the two long ones: ties and groups.
 const SHORT_LIST: usize = 200_000;
@@ -27,16 +27,16 @@ pub fn page(workspace: &mut Workspace) -> Result<String> {
     let loaded = workspace
         .load(|_, analysis| analysis.rules.tables().into_iter().map(|table| ColumnId { table, index: 0 }).collect())?;
     let dataset = &workspace.dataset;
-    let matching = loaded.matching(dataset);
-    let exactness = Exactness::survey(&loaded.analysis, &matching)?;
-    if !exactness.inexact.is_empty() {
-        let parts = listed(&exactness.inexact);
+    let cleaning = loaded.cleaning(dataset);
+    let survey = cleaning.survey()?;
+    if !survey.inexact_parts.is_empty() {
+        let parts = listed(&survey.inexact_parts);
         dataset.watch.notice(Notice::new(
             NoticeKind::Inexact,
             format!("no exact answer can be given under {parts}; the page shows the data as it stands"),
         ));
     }
-    let grouper = Grouper::new(&loaded.analysis, &matching);
+    let grouper = cleaning.as_written();
     if grouper.has_stages() {
         let message = "rules run in stages, so the page draws the groups of the one cleaning that `resolve` gives";
         dataset.watch.notice(Notice::new(NoticeKind::Outcome, message));
@@ -45,9 +45,9 @@ pub fn page(workspace: &mut Workspace) -> Result<String> {
     let facts = json!({
         "subject": phrase(&listed(tables.iter().map(|table| &loaded.schema.tables[*table].name))),
         "rows": tables.iter().map(|table| loaded.snapshot.rows(*table)).sum::<usize>(),
-        "inexact": (!exactness.inexact.is_empty()).then(|| sentence(&listed(&exactness.inexact))),
-        "rules": rules_of(&loaded, &matching)?,
-        "votes": ties::facts(&grouper, &exactness)?,
+        "inexact": (!survey.inexact_parts.is_empty()).then(|| sentence(&listed(&survey.inexact_parts))),
+        "rules": rules_of(&cleaning)?,
+        "votes": ties::facts(&cleaning, &survey)?,
         "groups": groups::facts(&grouper)?,
     });
     Ok(format!(
@@ -107,10 +107,11 @@ fn wording(rule: &Rule, schema: &Schema) -> String {
     format!("on {}: {}", schema.tables[rule.tables()[0]].name, rule.spelled(condition, name))
 }
 
-fn rules_of(loaded: &Loaded, matching: &Matching<'_>) -> Result<Json> {
-    let Loaded { schema, analysis, .. } = loaded;
+fn rules_of(cleaning: &Cleaning<'_>) -> Result<Json> {
+    let analysis = cleaning.analysis;
+    let schema = cleaning.matching.schema;
     let rule = |(id, rule): (RuleId, &Rule)| {
-        let report = check::rule(rule, &analysis.rules, matching)?;
+        let report = check::rule(rule, cleaning)?;
         let part = analysis.parts.iter().find(|part| part.rules.contains(&id));
         Ok(json!({
             "name": phrase(&report.name), "text": sentence(&wording(rule, schema)), "kind": part.map(|part| analysis.kind_description(part)),

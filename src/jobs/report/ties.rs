@@ -10,23 +10,20 @@ use crate::base::schema::ColumnId;
 use crate::base::words::listed;
 use crate::compiler::analysis::{Analysis, ClassId};
 use crate::memory::evidence::{Ballot, count_votes};
-use crate::memory::resolution::{Exactness, Grouper, Matching, Vote};
+use crate::memory::resolution::{Cleaning, Located, Matching, Survey, Vote};
 
 const MOST_TIES: usize = 2_000;
 const MOST_VALUES: usize = 6;
 
-pub fn facts(as_written: &Grouper<'_>, exactness: &Exactness) -> Result<Json> {
-    let Grouper { analysis, matching, .. } = as_written;
+pub fn facts(cleaning: &Cleaning<'_>, survey: &Survey<'_>) -> Result<Json> {
+    let Cleaning { analysis, matching, .. } = cleaning;
     let (mut columns, mut largest) = (Vec::new(), Vec::<(usize, Json)>::new());
     let (mut ties, mut changes) = (0, 0);
     for first in analysis.classes.iter().map(|class| class.columns[0]) {
-        let Some((analysis, class, _)) = exactness.locate(first) else { continue };
-        let vote = match analysis.classes[class].is_staged {
-            true => as_written.vote(class)?,
-            false => Grouper::new(analysis, matching).vote(class)?,
-        };
+        let Some(Located { grouper, class, .. }) = survey.locate(first) else { continue };
+        let vote = grouper.vote(class)?;
         let name = phrase(&listed(vote.cells.ids.iter().map(|column| matching.schema.label(*column))));
-        let is_exact = exactness.is_exact(first);
+        let is_exact = survey.is_exact(first);
         (ties, changes) = (ties + vote.ties.len(), changes + vote.changes());
         columns.push(json!({
             "name": name, "exact": is_exact,
@@ -37,7 +34,7 @@ pub fn facts(as_written: &Grouper<'_>, exactness: &Exactness) -> Result<Json> {
         let mut groups: Vec<&[u32]> = vote.ties.iter().map(|tie| vote.members(tie.group)).collect();
         groups.retain(|members| members.len() > least);
         groups.sort_by_key(|members| Reverse(members.len()));
-        let read = compared(analysis, class);
+        let read = compared(grouper.analysis(), class);
         largest.extend(groups.into_iter().take(MOST_TIES).map(|members| {
             let mut tie = tie(&vote, members, &read, matching);
             (tie["column"], tie["exact"]) = (json!(name), json!(is_exact));

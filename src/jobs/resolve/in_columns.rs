@@ -13,7 +13,7 @@ use crate::base::value::ValueRef;
 use crate::engine::workspace::Workspace;
 use crate::io::output::{Format, Holder};
 use crate::io::typed::{ColumnTyping, TypedColumn, TypedTable};
-use crate::memory::resolution::Asks;
+use crate::memory::resolution::Reasons;
 
 /// A table's values as SQL sees them, and the same with their types.
 pub struct InColumns {
@@ -39,8 +39,7 @@ pub type CleanedInColumns = (Vec<(String, InColumns)>, InColumns, CleaningSummar
 pub fn collect_columns(workspace: &mut Workspace, options: &ResolveOptions) -> Result<CleanedInColumns> {
     let selection = Selection::new(workspace, options)?;
     let mut loaded = load(workspace, &selection, Writing::Whole)?;
-    let asks = Asks { any_rules: options.one_instance, reasons: true };
-    let instance = one(&workspace.dataset, &mut loaded, &selection, asks)?;
+    let instance = one(&workspace.dataset, &mut loaded, &selection, options, reasons)?;
     let mut tables = Vec::new();
     for table in selection.tables.iter().copied() {
         let names = instance.names(table);

@@ -2,14 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use super::records::{Added, Records};
+use super::records::{Added, ColumnOrigins, Place, Records};
 use super::results::CleaningSummary;
 use crate::base::column::Column;
 use crate::base::error::Result;
 use crate::base::schema::{ColumnId, TableId};
 use crate::base::value::ValueRef;
 use crate::compiler::analysis::View;
-use crate::compiler::rules::Cleaning;
+use crate::compiler::rules::CleaningKind;
 use crate::engine::workspace::Loaded;
 use crate::io::dataset::Dataset;
 use crate::io::output::Kind;
@@ -25,34 +25,14 @@ pub struct Instance<'a> {
     pub dataset: &'a Dataset,
     pub loaded: &'a Loaded,
     pub classes: Vec<CleanedClass>,
-    /// Which rows are the same thing, if the output is to show that.
-    pub(super) records: Option<Records>,
-    /// The columns of ids that tables gain.
-    pub(super) added: Vec<(TableId, Added)>,
-    /// How many things the rows are, if the output shows that, and how many ties merging them broke.
-    pub(super) counted: (Option<usize>, Option<usize>),
+    /// What the output shows of the rows that are one thing.
+    pub(super) records: Records,
     /// Where the columns of entities' merged records come from.
-    pub(super) merged_columns: BTreeMap<ColumnId, MergedColumn>,
+    pub(super) merged_columns: BTreeMap<ColumnId, ColumnOrigins>,
     /// The views of the rule file, through which columns keep their types.
     pub(super) views: &'a [View],
     /// Each resolved column's class and slot.
     slots: BTreeMap<ColumnId, (usize, usize)>,
-}
-
-/// The position of a cell of the original data.
-#[derive(Clone, Copy)]
-pub struct Place {
-    pub column: ColumnId,
-    pub row: usize,
-}
-
-/// Where the cells of a column of merged records come from.
-#[derive(Default)]
-pub struct MergedColumn {
-    /// The columns of its name in the entity's tables. The id and the count of records have none.
-    pub shown: Vec<ColumnId>,
-    /// For each record. It is `None` if no table of the record has the column.
-    pub places: Vec<Option<Place>>,
 }
 
 /// A cell of the original data.
@@ -114,9 +94,7 @@ impl<'a> Instance<'a> {
             loaded,
             slots: slots.collect(),
             classes,
-            records: None,
-            added: Vec::new(),
-            counted: (None, None),
+            records: Records::default(),
             merged_columns: BTreeMap::new(),
             views: &[],
         }
@@ -128,7 +106,7 @@ impl<'a> Instance<'a> {
             id: column,
             own: self.loaded.snapshot.column(column),
             cleaned: self.slots.get(&column).map(|(class, slot)| (&self.classes[*class], *slot)),
-            merged: self.records.as_ref().and_then(|records| records.merged.get(&column)).map(Vec::as_slice),
+            merged: self.records.shown_rows.get(&column).map(Vec::as_slice),
         }
     }
 
@@ -146,9 +124,9 @@ impl<'a> Instance<'a> {
             changes: self.classes.iter().map(|class| class.changes().count()).sum(),
             ties: self.classes.iter().map(|class| class.ties).sum(),
             is_minimal: self.classes.iter().all(|class| class.minimal),
-            is_voted: self.loaded.analysis.rules.cleaning == Cleaning::Voted,
-            entities: self.counted.0,
-            merging_ties: self.counted.1,
+            is_voted: self.loaded.analysis.rules.cleaning == CleaningKind::Voted,
+            entities: self.records.entity_count,
+            merging_ties: self.records.merging_ties,
         }
     }
 
@@ -159,16 +137,15 @@ impl<'a> Instance<'a> {
     }
 
     pub(super) fn is_edited(&self, column: ColumnId) -> bool {
-        let is_merged = self.records.as_ref().is_some_and(|records| records.merged.contains_key(&column));
-        is_merged || self.slots.contains_key(&column)
+        self.records.shown_rows.contains_key(&column) || self.slots.contains_key(&column)
     }
 
     pub(super) fn keeps(&self, table: TableId, row: usize) -> bool {
-        self.records.as_ref().is_none_or(|records| records.keeps(table, row))
+        self.records.keeps(table, row)
     }
 
     pub(super) fn added_to(&self, table: TableId) -> impl Iterator<Item = &Added> {
-        self.added.iter().filter(move |(own, _)| *own == table).map(|(_, added)| added)
+        self.records.added.iter().filter(move |(own, _)| *own == table).map(|(_, added)| added)
     }
 
     pub fn names(&self, table: TableId) -> Vec<String> {

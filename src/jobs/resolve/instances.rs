@@ -12,7 +12,7 @@ use crate::compiler::analysis::ClassId;
 use crate::engine::workspace::Loaded;
 use crate::io::dataset::Dataset;
 use crate::memory::dependence::{Block, TieId};
-use crate::memory::resolution::{CleanedClass, Grouper, Vote, exact_analysis};
+use crate::memory::resolution::{CleanedClass, Vote};
 
 /// The outcomes of ties that hang on each other are listed only while they take fewer values than this.
 const MOST_LISTED: usize = 2_000_000;
@@ -53,11 +53,11 @@ impl Joint {
 
 impl Instances {
     pub fn new(dataset: &Dataset, loaded: &Loaded) -> Result<Self> {
-        let matching = loaded.matching(dataset);
-        let narrowed = exact_analysis(&loaded.analysis, &matching, &loaded.analysis.changeable().collect())?;
-        let grouper = Grouper::new(&narrowed, &matching);
-        let (votes, dependence) = (grouper.votes()?, grouper.dependence()?);
-        grouper.warn_of_giants();
+        let cleaning = loaded.cleaning(dataset);
+        let grouper = cleaning.exact(&loaded.analysis.changeable().collect())?;
+        let votes = grouper.votes()?;
+        let dependence = grouper.dependence()?;
+        grouper.report_giants();
         let blocks =
             dependence.approximated.is_empty().then(|| dependence.blocks(MOST_LISTED)).flatten().ok_or_else(|| {
                 Error::inexact("the cleanings cannot be listed or counted")

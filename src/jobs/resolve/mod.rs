@@ -5,7 +5,6 @@ mod files;
 mod in_columns;
 mod instance;
 mod instances;
-mod merged;
 mod records;
 mod results;
 mod selection;
@@ -22,8 +21,7 @@ use self::files::Stack;
 pub use self::in_columns::{InColumns, collect_all_columns, collect_columns};
 use self::instance::{CHANGE_COLUMNS, CHANGE_KINDS, Instance};
 use self::instances::Instances;
-use self::merged::{Merged, merge};
-use self::records::Records;
+use self::records::{MergedTable, Records};
 pub use self::results::{Cleaned, CleaningCount, CleaningSummary, Duplicates, ResolveOptions};
 use self::selection::Selection;
 use self::target::{Target, Writing};
@@ -40,13 +38,12 @@ use crate::engine::workspace::{Loaded, Workspace};
 use crate::io::dataset::Dataset;
 use crate::io::output::{Destination, Format, Output};
 use crate::io::typed::ColumnTyping;
-use crate::memory::resolution::{Asks, Entities, Grouper, History, clean, entity_ids};
+use crate::memory::resolution::{Inexact, Reasons};
 
 pub fn collect(workspace: &mut Workspace, options: &ResolveOptions) -> Result<Cleaned> {
     let selection = Selection::new(workspace, options)?;
     let (tables, mut loaded) = (&selection.tables, load(workspace, &selection, Writing::Whole)?);
-    let instance =
-        one(&workspace.dataset, &mut loaded, &selection, Asks { any_rules: options.one_instance, reasons: true })?;
+    let instance = one(&workspace.dataset, &mut loaded, &selection, options, Reasons::Noted)?;
     let frame = |table: &TableId| {
         let mut frame = Frame::new(&instance.loaded.schema.tables[*table].name, instance.names(*table), Vec::new());
         instance.each_values(*table, Format::Json, |row| add(&mut frame, row)).map(|()| frame)
@@ -79,8 +76,8 @@ pub fn write_one(
         return Err(Error::usage("a database gets every table").help(hint!["leave out ", Setting::Table]));
     }
     let mut loaded = load(workspace, &selection, target.writing(tables.len(), &to))?;
-    let asks = Asks { any_rules: options.one_instance, reasons: changes.is_some() };
-    let instance = one(&workspace.dataset, &mut loaded, &selection, asks)?;
+    let reasons = if changes.is_some() { Reasons::Noted } else { Reasons::Skipped };
+    let instance = one(&workspace.dataset, &mut loaded, &selection, options, reasons)?;
     let open_changes = |to| {
         let writer = Destination::open_rows(to, &CHANGE_COLUMNS.map(str::to_owned), inputs)?;
         writer.with_types(|| Ok(ColumnTyping::for_writer(CHANGE_KINDS.map(ColumnTyping::Plain).into())))
@@ -216,43 +213,32 @@ fn load(workspace: &mut Workspace, selection: &Selection, writing: Writing) -> R
 }
 
 /// The one instance that `resolve` gives. The merged records of entities are added to `loaded`.
-fn one<'a>(dataset: &'a Dataset, loaded: &'a mut Loaded, selection: &'a Selection, asks: Asks) -> Result<Instance<'a>> {
-    let (analysis, matching) = (&loaded.analysis, loaded.matching(dataset));
-    let mut instance =
-        Instance::new(dataset, loaded, clean(analysis, &matching, &analysis.changeable().collect(), asks)?);
-    let (grouper, merges) = (Grouper::new(analysis, &matching), selection.duplicates == Duplicates::Merge);
-    let mut merged = Vec::new();
-    for id in selection.entities.iter().copied() {
-        let entity = &analysis.rules.entities[id];
-        for (member, own) in entity.members.iter().zip(entity_ids(id, &grouper)?) {
-            *instance.counted.0.get_or_insert(0) += own.records.iter().filter(|records| !records.is_null()).count();
-            instance.added.push((member.table, (entity.id_field(&loaded.schema), own.ids)));
-        }
-        merged.extend(merges.then(|| merge(id, &instance, &grouper)).transpose()?);
-        instance.counted.1 = merges.then(|| merged.iter().map(|own| own.ties).sum());
+fn one<'a>(
+    dataset: &'a Dataset,
+    loaded: &'a mut Loaded,
+    selection: &'a Selection,
+    options: &ResolveOptions,
+    reasons: Reasons,
+) -> Result<Instance<'a>> {
+    let cleaning = loaded.cleaning(dataset);
+    let inexact = if options.one_instance { Inexact::Enforce } else { Inexact::Refuse };
+    let classes = cleaning.instance(&loaded.analysis.changeable().collect(), inexact, reasons)?;
+    let mut records = Records::find(selection, &cleaning, &classes)?;
+    // Merging has looked at whole records already.
+    if selection.duplicates != Duplicates::Merge {
+        cleaning.report_mixed_records(&classes);
     }
-    if selection.duplicates != Duplicates::Keep && selection.entities.is_empty() {
-        let history = History::new(&grouper)?;
-        let mut records =
-            Records::new(Entities::over_time(&history.of(selection.rules.iter().copied()), &matching)?, &matching);
-        if merges {
-            records = records.merged(&analysis.rules, &matching, |column| instance.resolved(column))?;
-        }
-        (instance.added, instance.counted) =
-            (records.id_columns(&loaded.schema), (Some(records.entities.count as usize), records.ties));
-        instance.records = Some(records);
-    }
-    let Instance { classes, records, added, counted, .. } = instance;
-    drop(grouper);
     let mut merged_columns = BTreeMap::new();
-    for Merged { table, columns, origins, .. } in merged {
+    for MergedTable { table, columns } in std::mem::take(&mut records.merged_tables) {
+        let id = TableId(loaded.schema.tables.len());
         loaded.schema.tables.push(table);
-        let table = TableId(loaded.schema.tables.len() - 1);
-        loaded.snapshot.columns.extend(loaded.schema.columns(table).zip(columns.into_iter().map(Arc::new)));
-        merged_columns.extend(loaded.schema.columns(table).zip(origins));
+        for (column, (cells, origins)) in loaded.schema.columns(id).zip(columns) {
+            loaded.snapshot.columns.insert(column, Arc::new(cells));
+            merged_columns.insert(column, origins);
+        }
     }
     let mut instance = Instance::new(dataset, loaded, classes);
-    (instance.records, instance.added, instance.counted) = (records, added, counted);
+    instance.records = records;
     instance.merged_columns = merged_columns;
     instance.views = &selection.views;
     Ok(instance)

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::instance::{Instance, Place};
+use super::instance::Instance;
+use super::records::Place;
 use crate::base::column::Column;
 use crate::base::error::Result;
 use crate::base::schema::{ColumnId, TableId};

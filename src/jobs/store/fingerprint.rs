@@ -13,7 +13,7 @@ use std::collections::BTreeSet;
 use super::layout::Layout;
 use crate::base::digest::Digest;
 use crate::base::schema::{ColumnId, Schema, Table};
-use crate::compiler::rules::{Cleaning, Condition, Criterion, Entity, Pair, Rule};
+use crate::compiler::rules::{CleaningKind, Condition, Criterion, Entity, Pair, Rule};
 use crate::compiler::sql::{Dialect, Select, Statement};
 use crate::similarity::score::{Qualifier, Score, Term, Weight};
 use crate::similarity::{DateOrder, Measure, Normaliser, Similarity};
@@ -58,8 +58,8 @@ fn parts_of_format_1(layout: &Layout<'_>) -> Vec<String> {
 fn parts_of_format_2(layout: &Layout<'_>) -> Vec<String> {
     let Layout { schema, analysis, .. } = layout;
     let cleaning = match analysis.rules.cleaning {
-        Cleaning::Minimal => "Minimal",
-        Cleaning::Voted => "Voted",
+        CleaningKind::Minimal => "Minimal",
+        CleaningKind::Voted => "Voted",
     };
     let mut parts = vec![cleaning.to_owned()];
     for rule in &analysis.rules.rules {

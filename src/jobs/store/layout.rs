@@ -9,7 +9,7 @@ use crate::base::schema::{ColumnId, Schema, TableId};
 use crate::compiler::analysis::{Analysis, ClassId, LinkageId, Part};
 use crate::compiler::compile::{Problem, Views};
 use crate::compiler::plan::{EntityIds, Membership, Outcomes, Voted, Winners};
-use crate::compiler::rules::{Cleaning, EntityId, RuleId};
+use crate::compiler::rules::{CleaningKind, EntityId, RuleId};
 use crate::compiler::sql::{Dialect, Select, Sql, Statement, column};
 use crate::io::dataset::{Dataset, Doing, Home};
 use crate::sqlite::catalog::CERTAIN_VIEWS;
@@ -68,7 +68,7 @@ impl<'a> Layout<'a> {
     }
 
     pub fn format(&self) -> i64 {
-        if self.analysis.rules.cleaning == Cleaning::Voted || !self.copied.is_empty() { NEWEST_FORMAT } else { 1 }
+        if self.analysis.rules.cleaning == CleaningKind::Voted || !self.copied.is_empty() { NEWEST_FORMAT } else { 1 }
     }
 
     /// Whether the groups of written rows can be made again without looking at all the others.

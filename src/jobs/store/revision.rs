@@ -101,7 +101,7 @@ fn any_criterion(
     rows: &Rows,
     test: fn(&Criterion, &Matching<'_>) -> Result<bool>,
 ) -> Result<bool> {
-    let matching = Matching::new(layout.schema, &rows.snapshot, &layout.analysis.rules.missing, &layout.dataset.watch);
+    let matching = rows.cleaning(layout).matching;
     let mut tested = Vec::new();
     // The columns of one vote share their criteria.
     for criterion in text_criteria(layout).filter(|criterion| is_loaded(criterion, &matching)) {

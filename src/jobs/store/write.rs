@@ -19,9 +19,7 @@ use crate::compiler::plan::read;
 use crate::compiler::rules::{EntityId, RuleId};
 use crate::compiler::sql::Sql;
 use crate::io::dataset::{Doing, Snapshot};
-use crate::memory::resolution::{
-    Grouper, Groups, Matching, Vote, check_keys, entity_ids, exact_analysis, report_doubtful_values,
-};
+use crate::memory::resolution::{Cleaning, Entities, Groups, Vote};
 
 const TASK: &str = "store the closure";
 
@@ -56,6 +54,11 @@ impl Rows {
         Ok(rows)
     }
 
+    /// The rules, applied to these rows alone.
+    pub fn cleaning<'a>(&'a self, layout: &Layout<'a>) -> Cleaning<'a> {
+        Cleaning::new(layout.analysis, layout.schema, &self.snapshot, &layout.dataset.watch)
+    }
+
     pub fn key(&self, table: TableId, row: usize) -> impl Iterator<Item = ValueRef<'_>> {
         self.keys[&table].iter().map(move |column| column.get(row))
     }
@@ -63,10 +66,10 @@ impl Rows {
 
 pub fn everything(layout: &Layout<'_>) -> Result<()> {
     let rows = Rows::read(layout, layout.analysis.rules.columns(), |_| Sql::all([]))?;
-    let Layout { dataset, schema, analysis, .. } = layout;
-    let matching = Matching::new(schema, &rows.snapshot, &analysis.rules.missing, &dataset.watch);
-    report_doubtful_values(&analysis.rules, &matching)?;
-    analysis.rules.entities.iter().try_for_each(|entity| check_keys(entity, &matching))?;
+    let analysis = layout.analysis;
+    let cleaning = rows.cleaning(layout);
+    cleaning.report_doubtful_values()?;
+    cleaning.check_keys(EntityId::all(&analysis.rules.entities))?;
     some(layout, &rows, &analysis.linkage_ids().collect(), &EntityId::all(&analysis.rules.entities).collect())
 }
 
@@ -85,14 +88,14 @@ pub fn some(
         .flat_map(|linkage| classes_of(*linkage))
         .map(|class| analysis.classes[class].columns[0])
         .collect();
-    let matching = Matching::new(schema, &rows.snapshot, &analysis.rules.missing, &dataset.watch);
-    let narrowed = exact_analysis(analysis, &matching, &columns)?;
-    let (as_written, grouper) = (Grouper::new(analysis, &matching), Grouper::new(&narrowed, &matching));
+    let cleaning = rows.cleaning(layout);
+    let grouper = cleaning.exact(&columns)?;
+    let narrowed = grouper.analysis();
     for entity in entities.iter().copied() {
-        for (member, made) in analysis.rules.entities[entity].members.iter().zip(entity_ids(entity, &grouper)?) {
-            let entry = |row: usize| rows.key(member.table, row).chain([made.ids.get(row), made.records.get(row)]);
-            let width = rows.keys[&member.table].len() + 2;
-            insert(layout, &layout.ids(entity, member.table), width, (0..made.ids.len()).flat_map(entry))?;
+        for made in Entities::declared(entity, &grouper)?.ids_by_key(&cleaning.matching)? {
+            let entry = |row: usize| rows.key(made.table, row).chain([made.ids.get(row), made.records.get(row)]);
+            let width = rows.keys[&made.table].len() + 2;
+            insert(layout, &layout.ids(entity, made.table), width, (0..made.ids.len()).flat_map(entry))?;
         }
     }
     if analysis.classes.iter().any(|class| class.is_staged) {
@@ -117,14 +120,14 @@ pub fn some(
                 vote.conflicts.iter().map(|conflict| conflict.group).filter(|group| vote.members(*group).len() == 1);
             changing.extend(lone);
         }
-        let groups = shared.map_or_else(|| as_written.groups(linkage), Ok)?;
+        let groups = shared.map_or_else(|| cleaning.as_written().groups(linkage), Ok)?;
         write_groups(layout, rows, linkage, (&groups, &changing), first)?;
     }
-    grouper.warn_of_giants();
+    grouper.report_giants();
     let rules: BTreeSet<RuleId> = linkages.iter().flat_map(|linkage| analysis.rules_of(*linkage)).collect();
     for (rule, side, table) in layout.lookups().filter(|(rule, ..)| rules.contains(rule)) {
         dataset.watch.stage("storing the keys", 0);
-        let keys = Keys::new(&analysis.rules.rules[rule], side, &matching)?;
+        let keys = Keys::new(&analysis.rules.rules[rule], side, &cleaning.matching)?;
         let own = |row: usize| keys.of(row, false).into_iter().map(move |digest| (digest, row as u32));
         let mut entries: Vec<(i32, u32)> = (0..rows.snapshot.rows(table)).into_par_iter().flat_map_iter(own).collect();
         entries.par_sort_unstable();

@@ -9,15 +9,15 @@ use std::sync::Arc;
 use foldhash::HashSet;
 
 use self::pairing::load_both;
-use crate::base::error::{Error, ErrorKind, Result};
+use crate::base::error::{Error, Result};
 use crate::base::schema::ColumnId;
 use crate::base::words::counted;
 use crate::compiler::analysis::{Analysis, ClassId};
-use crate::compiler::rules::{Cleaning, Rule, RuleFile};
+use crate::compiler::rules::{CleaningKind, Rule, RuleFile};
 use crate::engine::workspace::Loaded;
 use crate::io::dataset::Dataset;
 use crate::memory::join::{Nodes, Sides, UNLINKED};
-use crate::memory::resolution::{ClassCells, Grouper, Matching, Vote, exact_analysis, report_doubtful_values};
+use crate::memory::resolution::{ClassCells, Cleaning, Exactness, Matching, Vote};
 
 const MOST_SHOWN: usize = 10;
 
@@ -53,7 +53,7 @@ pub struct Judgement {
     /// It is one of the cleanings that count: minimal, or voted if the rules say so. Or else why that cannot be decided.
     pub minimal: Result<Faults, String>,
     /// Which cleanings count.
-    pub cleaning: Cleaning,
+    pub cleaning: CleaningKind,
     /// How many cells the cleaning changed.
     pub changes: usize,
 }
@@ -62,8 +62,8 @@ impl Judgement {
     /// Fails unless the cleaning is shown to be one of those that count.
     pub fn require_minimal(&self) -> Result<()> {
         let (kind, noun) = match self.cleaning {
-            Cleaning::Voted => ("voted", "a voted cleaning"),
-            Cleaning::Minimal => ("minimal", "a minimally resolved instance"),
+            CleaningKind::Voted => ("voted", "a voted cleaning"),
+            CleaningKind::Minimal => ("minimal", "a minimally resolved instance"),
         };
         match &self.minimal {
             Ok(Faults { count: 0, .. }) => Ok(()),
@@ -77,33 +77,33 @@ impl Judgement {
 
 pub fn verify(before: &mut Dataset, after: &mut Dataset, rules: &RuleFile) -> Result<Judgement> {
     let (old, new) = load_both(before, after, rules)?;
-    let was = old.matching(before);
-    report_doubtful_values(&old.analysis.rules, &was)?;
-    let judge = Judge { old: &old, was: &was, is: &was.over(&new) };
-    let step = Analysis::one_step(old.analysis.rules.clone());
-    let votes = |analysis: &Analysis, matching| Grouper::new(analysis, matching).votes();
-    let first_step = votes(&step, judge.was)?;
-    let mut paper = judge.disagreements(&first_step, "matched before");
+    let analysis = &old.analysis;
+    let of_old = old.cleaning(before);
+    let of_new = Cleaning::new(analysis, &old.schema, &new, &before.watch);
+    of_old.report_doubtful_values()?;
+    let judge = Judge { old: &old, was: &of_old.matching, is: &of_new.matching };
+    let first_step = of_old.one_step(&analysis.rules.rules);
+    let first_votes = first_step.votes()?;
+    let mut paper = judge.disagreements(&first_votes, "matched before");
     let mut fan = paper.clone();
     // An entity matches on the data as given, so its matches are never lost, and none is new.
-    let plain = || old.analysis.rules.rules.iter().filter(|rule| rule.entity.is_none());
-    plain().try_for_each(|rule| judge.lost_matches(rule, &mut fan))?;
-    judge.needless_changes(&step, &first_step, &mut paper);
-    let stable = judge.disagreements(&votes(&old.analysis.one_step_of(plain()), judge.is)?, "match now");
+    let plain_rules = || analysis.rules.rules.iter().filter(|rule| rule.entity.is_none());
+    plain_rules().try_for_each(|rule| judge.lost_matches(rule, &mut fan))?;
+    judge.needless_changes(first_step.analysis(), &first_votes, &mut paper);
+    let stable = judge.disagreements(&of_new.one_step(plain_rules()).votes()?, "match now");
 
-    let cleaning = old.analysis.rules.cleaning;
-    let minimal = match exact_analysis(&old.analysis, judge.was, &old.analysis.changeable().collect()) {
-        Ok(analysis) if cleaning == Cleaning::Voted => voted::judge(&judge, &analysis)?,
-        Ok(narrowed) => {
-            let votes = votes(&narrowed, judge.was)?;
+    let cleaning = analysis.rules.cleaning;
+    let minimal = match of_old.try_exact(&analysis.changeable().collect())? {
+        Exactness::Exact(grouper) if cleaning == CleaningKind::Voted => voted::judge(&judge, &grouper)?,
+        Exactness::Exact(grouper) => {
+            let votes = grouper.votes()?;
             let mut faults = judge.disagreements(&votes, "must agree in every resolved instance");
-            judge.needless_changes(&narrowed, &votes, &mut faults);
+            judge.needless_changes(grouper.analysis(), &votes, &mut faults);
             votes.iter().for_each(|vote| judge.losers(vote, &mut faults));
             Ok(faults)
         }
-        Err(error) if error.kind() != ErrorKind::Inexact => return Err(error),
-        Err(_) if stable.count > 0 => Ok(stable.clone()),
-        Err(error) => Err(error.message().to_owned()),
+        Exactness::Inexact(_) if stable.count > 0 => Ok(stable.clone()),
+        Exactness::Inexact(refusal) => Err(refusal.message().to_owned()),
     };
     Ok(Judgement { fan, paper, stable, minimal, cleaning, changes: judge.changed().count() })
 }

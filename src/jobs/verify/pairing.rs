@@ -86,5 +86,5 @@ pub fn load_both(before: &mut Dataset, after: &mut Dataset, rules: &RuleFile) ->
             }
         }
     }
-    Ok((Loaded { schema, analysis, snapshot: old, links: Default::default() }, new))
+    Ok((Loaded { schema, analysis, snapshot: old, memo: Default::default() }, new))
 }

@@ -3,14 +3,15 @@
 use super::{Faults, Judge};
 use crate::base::error::Result;
 use crate::base::words::listed_briefly;
-use crate::compiler::analysis::Analysis;
 use crate::memory::resolution::Grouper;
 use crate::memory::sat::{Decider, Formulas, independent_sets};
 
 /// What speaks against it, or why that cannot be decided.
-pub(super) fn judge(judge: &Judge<'_>, analysis: &Analysis) -> Result<Result<Faults, String>> {
-    let (grouper, watch) = (Grouper::new(analysis, judge.was), judge.was.watch);
-    let (votes, dependence) = (grouper.votes()?, grouper.dependence()?);
+pub(super) fn judge(judge: &Judge<'_>, grouper: &Grouper<'_>) -> Result<Result<Faults, String>> {
+    let analysis = grouper.analysis();
+    let watch = judge.was.watch;
+    let votes = grouper.votes()?;
+    let dependence = grouper.dependence()?;
     let mut faults = judge.disagreements(&votes, "are in one group in every voted cleaning");
     judge.needless_changes(analysis, &votes, &mut faults);
     let (mut formulas, mut fallen, mut places) = (Formulas::new(dependence.clone()), Vec::new(), Vec::new());

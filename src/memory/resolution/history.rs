@@ -1,6 +1,9 @@
-//! When each rule found its matches. Under stages that is in the rounds of one cleaning, and otherwise on the data as given.
+//! When each rule found its matches.
+//!
+//! Most rules match once, on the data as given. A rule in a later stage matches on cleaned values, in one round or
+//! several. Those values depend on how ties fall, so its history is that of the one cleaning that `resolve` gives.
 
-use super::grouper::Grouper;
+use super::grouper::{Grouper, Reasons};
 use super::voted::StagedOutcome;
 use crate::base::error::Result;
 use crate::compiler::analysis::Analysis;
@@ -24,27 +27,27 @@ pub struct History<'a> {
     pub staged: Option<StagedOutcome>,
 }
 
-impl<'a> History<'a> {
-    pub fn new(grouper: &Grouper<'a>) -> Result<Self> {
-        let staged = grouper.has_stages().then(|| grouper.one_cleaning(true)).transpose()?;
-        Ok(Self { analysis: grouper.analysis, given: grouper.matching.snapshot, staged })
+impl Grouper<'_> {
+    pub fn history(&self) -> Result<History<'_>> {
+        let staged = if self.has_stages() { Some(self.one_cleaning(Reasons::Noted)?) } else { None };
+        Ok(History { analysis: self.analysis(), given: self.matching.snapshot, staged })
     }
+}
 
+impl History<'_> {
     /// The moments of these rules, the earliest first.
     pub fn of(&self, rules: impl IntoIterator<Item = RuleId>) -> Vec<Moment<'_>> {
         let mut moments = Vec::new();
-        for (id, rule) in rules.into_iter().map(|id| (id, &self.analysis.rules.rules[id])) {
-            let given = Moment { id, rule, snapshot: self.given, round: None };
+        for id in rules {
+            let rule = &self.analysis.rules.rules[id];
             if !self.analysis.is_fed(id) {
-                moments.push(given);
+                moments.push(Moment { id, rule, snapshot: self.given, round: None });
                 continue;
             }
-            let rounds = self.staged.iter().flat_map(|staged| &staged.rounds).filter(|round| round.rules.contains(&id));
-            moments.extend(rounds.map(|round| Moment {
-                snapshot: &round.snapshot,
-                round: Some([round.stage, round.number]),
-                ..given
-            }));
+            let rounds = self.staged.iter().flat_map(|staged| &staged.rounds);
+            for round in rounds.filter(|round| round.rules.contains(&id)) {
+                moments.push(Moment { id, rule, snapshot: &round.snapshot, round: Some([round.stage, round.number]) });
+            }
         }
         moments.sort_by_key(|moment| moment.round);
         moments

@@ -92,10 +92,6 @@ impl KnownLinks {
     fn lock(&self) -> MutexGuard<'_, LinksByConditions> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
-
-    pub fn clear(&self) {
-        self.lock().clear();
-    }
 }
 
 /// The data in which rules look for matches.

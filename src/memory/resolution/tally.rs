@@ -1,4 +1,4 @@
-//! The one count of a group's votes: its distinct values, their marks under each criterion, and the winners.
+//! The count of one group's votes: its distinct values, their marks under each criterion, and the winners.
 
 use std::cmp::Ordering;
 
@@ -10,19 +10,13 @@ use crate::base::value::ValueRef;
 /// Up to this many values are found by comparing, and more by hashing.
 const FEW_VALUES: usize = 12;
 
-impl Criteria {
-    /// Whether the first value ranks above the second.
-    pub fn compare(&self, one: &Candidate<'_>, other: &Candidate<'_>) -> Ordering {
-        if self.is_plain_count() { one.votes.cmp(&other.votes) } else { one.marks.cmp(&other.marks) }
-    }
-}
-
 /// One of a group's distinct values.
 #[derive(Debug, Clone)]
 pub struct Candidate<'a> {
     pub value: ValueRef<'a>,
-    /// A cell that holds it, and how many do.
+    /// A cell that holds it.
     pub cell: u32,
+    /// How many cells hold it.
     pub votes: u32,
     /// One for each criterion. A plain count has none.
     pub marks: Vec<Mark<'a>>,
@@ -32,12 +26,15 @@ pub struct Candidate<'a> {
 pub struct Tally<'a> {
     criteria: &'a Criteria,
     candidates: Vec<Candidate<'a>>,
-    /// Filled once the candidates are more than a few.
+    /// Each value's place among the candidates. It is empty while they are few.
     positions: HashMap<ValueRef<'a>, usize>,
 }
 
-/// The most that some cells, which may or may not be in a group, can add to each value's marks and take from them.
-pub struct Sway<'a> {
+/// The most that some cells, which may or may not be in a group, can change each value's standing there.
+///
+/// Say a group has 5 votes for `a` and 2 for `b`, and two more `b` may join. Then `b` can reach 4 at best and `a` keeps 5
+/// at worst, so `a` wins whoever joins. Only a negative weight in a sum can lower a standing.
+pub struct Swing<'a> {
     gains: Tally<'a>,
     losses: Tally<'a>,
 }
@@ -49,12 +46,13 @@ impl<'a> Tally<'a> {
 
     pub fn clear(&mut self) {
         self.candidates.clear();
+        // Clearing a table that has once been large would cost its whole size for every later group.
         if !self.positions.is_empty() {
             self.positions = HashMap::default();
         }
     }
 
-    /// Counts a cell that is not missing. `place` gives its slot and its row.
+    /// Counts a cell that is not missing. `place` gives its slot and its row, which only criteria need.
     #[inline]
     pub fn add(&mut self, cell: u32, value: ValueRef<'a>, place: impl FnOnce() -> (usize, usize)) {
         let mut marks = Vec::new();
@@ -65,9 +63,16 @@ impl<'a> Tally<'a> {
         self.enter(Candidate { value, cell, votes: 1, marks });
     }
 
+    pub fn add_all(&mut self, other: &Self) {
+        for candidate in &other.candidates {
+            self.enter(candidate.clone());
+        }
+    }
+
+    /// Adds a candidate, or its votes and marks to the one that has its value.
     #[inline]
     fn enter(&mut self, new: Candidate<'a>) {
-        let Some(known) = self.position(new.value).map(|position| &mut self.candidates[position]) else {
+        let Some(position) = self.position(new.value) else {
             self.candidates.push(new);
             if self.candidates.len() > FEW_VALUES {
                 let unlisted = self.candidates.iter().enumerate().skip(self.positions.len());
@@ -75,66 +80,35 @@ impl<'a> Tally<'a> {
             }
             return;
         };
+        let known = &mut self.candidates[position];
         // Of 3 and 3.0 the integer stands for both, whichever row comes first.
         if matches!((known.value, new.value), (ValueRef::Real(_), ValueRef::Integer(_))) {
-            (known.value, known.cell) = (new.value, new.cell);
+            known.value = new.value;
+            known.cell = new.cell;
         }
         known.votes += new.votes;
-        known.marks.iter_mut().zip(new.marks).for_each(|(mark, more)| *mark = mark.and(more));
+        for (mark, added) in known.marks.iter_mut().zip(new.marks) {
+            *mark = mark.and(added);
+        }
     }
 
     #[inline]
     fn position(&self, value: ValueRef<'a>) -> Option<usize> {
-        match self.positions.is_empty() {
-            true => self.candidates.iter().position(|known| known.value == value),
-            false => self.positions.get(&value).copied(),
+        if self.positions.is_empty() {
+            self.candidates.iter().position(|candidate| candidate.value == value)
+        } else {
+            self.positions.get(&value).copied()
         }
+    }
+
+    /// `Greater` if the first ranks above the second.
+    #[inline]
+    fn compare(&self, first: &Candidate<'_>, second: &Candidate<'_>) -> Ordering {
+        if self.criteria.is_plain_count() { first.votes.cmp(&second.votes) } else { first.marks.cmp(&second.marks) }
     }
 
     pub fn votes_for(&self, value: ValueRef<'a>) -> u32 {
         self.position(value).map_or(0, |position| self.candidates[position].votes)
-    }
-
-    pub fn add_all(&mut self, other: &Self) {
-        other.candidates.iter().for_each(|candidate| self.enter(candidate.clone()));
-    }
-
-    /// Each of the `others` may join as a whole, or stay away.
-    pub fn sway<'t>(&self, others: impl Iterator<Item = &'t Self>) -> Sway<'a>
-    where
-        'a: 't,
-    {
-        let mut sway = Sway { gains: Self::new(self.criteria), losses: Self::new(self.criteria) };
-        for candidate in others.flat_map(|other| &other.candidates) {
-            let gain = |mark: &Mark<'a>| if let Mark::Sum(sum) = mark { Mark::Sum(0.max(*sum)) } else { *mark };
-            sway.gains.enter(Candidate { marks: candidate.marks.iter().map(gain).collect(), ..*candidate });
-            let loss = |mark: &Mark<'a>| if matches!(mark, Mark::Sum(..0)) { *mark } else { Mark::Null };
-            if candidate.marks.iter().any(|mark| loss(mark) != Mark::Null) {
-                sway.losses.enter(Candidate {
-                    marks: candidate.marks.iter().map(loss).collect(),
-                    votes: 0,
-                    ..*candidate
-                });
-            }
-        }
-        sway
-    }
-
-    /// A cell for each value that may rank first once others have joined. It lists some that cannot, but misses none.
-    pub fn contenders(&self, sway: &Sway<'a>) -> Vec<u32> {
-        let at_worst = |own: &Candidate<'a>| {
-            let mut worst = own.clone();
-            if let Some(losses) = sway.losses.position(own.value).map(|found| &sway.losses.candidates[found].marks) {
-                let sums = worst.marks.iter_mut().zip(losses).filter(|(mark, _)| **mark != Mark::Null);
-                sums.for_each(|(mark, loss)| *mark = mark.and(*loss));
-            }
-            worst
-        };
-        let bar = self.candidates.iter().map(at_worst).max_by(|one, other| self.criteria.compare(one, other));
-        let mut at_best = self.clone();
-        at_best.add_all(&sway.gains);
-        let may_win = |own: &&Candidate<'a>| bar.as_ref().is_none_or(|bar| self.criteria.compare(own, bar).is_ge());
-        at_best.candidates.iter().filter(may_win).map(|contender| contender.cell).collect()
     }
 
     /// In the order in which they were first counted.
@@ -145,14 +119,59 @@ impl<'a> Tally<'a> {
     /// The values that rank first, in no particular order.
     #[inline]
     pub fn winners(&self) -> impl Iterator<Item = &Candidate<'a>> {
-        let best = self.candidates.iter().max_by(|one, other| self.criteria.compare(one, other));
-        self.candidates.iter().filter(move |own| best.is_some_and(|best| self.criteria.compare(own, best).is_eq()))
+        let best = self.candidates.iter().max_by(|first, second| self.compare(first, second));
+        self.candidates.iter().filter(move |candidate| best.is_some_and(|best| self.compare(candidate, best).is_eq()))
     }
 
-    /// All the values, the best first, and equal ones in their own order.
+    /// All the values, the best first, and equal ones in the order of their values.
     pub fn ranked(mut self) -> Vec<Candidate<'a>> {
-        self.candidates
-            .sort_unstable_by(|one, other| self.criteria.compare(other, one).then(one.value.cmp(&other.value)));
-        self.candidates
+        let mut candidates = std::mem::take(&mut self.candidates);
+        candidates.sort_unstable_by(|first, second| self.compare(second, first).then(first.value.cmp(&second.value)));
+        candidates
+    }
+
+    /// What the `others` can change, if each of them may join as a whole or stay away.
+    pub fn swing<'t>(&self, others: impl Iterator<Item = &'t Self>) -> Swing<'a>
+    where
+        'a: 't,
+    {
+        let gain = |mark: &Mark<'a>| if let Mark::Sum(sum) = mark { Mark::Sum(0.max(*sum)) } else { *mark };
+        let is_loss = |mark: &Mark<'a>| matches!(mark, Mark::Sum(..0));
+        let loss = |mark: &Mark<'a>| if is_loss(mark) { *mark } else { Mark::Null };
+        let mut swing = Swing { gains: Self::new(self.criteria), losses: Self::new(self.criteria) };
+        for candidate in others.flat_map(|other| &other.candidates) {
+            swing.gains.enter(Candidate { marks: candidate.marks.iter().map(gain).collect(), ..*candidate });
+            if candidate.marks.iter().any(is_loss) {
+                let marks = candidate.marks.iter().map(loss).collect();
+                swing.losses.enter(Candidate { marks, votes: 0, ..*candidate });
+            }
+        }
+        swing
+    }
+
+    /// A cell for each value that may rank first once others have joined. It lists some that cannot, but misses none.
+    pub fn contenders(&self, swing: &Swing<'a>) -> Vec<u32> {
+        // Whoever joins, the winner will stand at least this high.
+        let at_worst = self.candidates.iter().map(|candidate| swing.at_worst(candidate));
+        let bar = at_worst.max_by(|first, second| self.compare(first, second));
+        let mut at_best = self.clone();
+        at_best.add_all(&swing.gains);
+        let may_win = |candidate: &&Candidate<'a>| bar.as_ref().is_none_or(|bar| self.compare(candidate, bar).is_ge());
+        at_best.candidates.iter().filter(may_win).map(|contender| contender.cell).collect()
+    }
+}
+
+impl<'a> Swing<'a> {
+    /// A candidate after all the losses that it can suffer.
+    fn at_worst(&self, candidate: &Candidate<'a>) -> Candidate<'a> {
+        let mut worst = candidate.clone();
+        let Some(position) = self.losses.position(candidate.value) else { return worst };
+        for (mark, loss) in worst.marks.iter_mut().zip(&self.losses.candidates[position].marks) {
+            // NULL ranks last already.
+            if *mark != Mark::Null {
+                *mark = mark.and(*loss);
+            }
+        }
+        worst
     }
 }

@@ -3,11 +3,15 @@
 mod compared;
 mod criteria;
 mod fillers;
+mod giants;
+mod mixing;
 mod placeholders;
 mod spaces;
 
 use std::collections::BTreeSet;
 
+pub use giants::report_giant;
+pub use mixing::{Winners, report_mixed_entities, report_mixed_record};
 pub use placeholders::is_placeholder;
 
 use super::matching::Matching;

@@ -27,7 +27,7 @@ use super::class::{CellVotes, StagedClass, VoteResult};
 use super::diagrams::{Diagram, Diagrams};
 use super::graph::{Adjacency, ConditionalNode, edges_compatible_with};
 use super::when::When;
-use crate::memory::resolution::tally::Sway;
+use crate::memory::resolution::tally::Swing;
 
 /// Copying this many nodes or values costs a step.
 const COPIES_PER_STEP: usize = 32;
@@ -56,7 +56,7 @@ pub struct Component<'c, 'a> {
     /// The values of the nodes that have been decided.
     decided: HashMap<u32, Diagram>,
     /// What all the nodes together can do for each value and against it, once that has been needed.
-    swing_of_all: Option<Sway<'a>>,
+    swing_of_all: Option<Swing<'a>>,
 }
 
 impl<'c, 'a> Component<'c, 'a> {
@@ -189,7 +189,7 @@ impl<'c, 'a> Component<'c, 'a> {
 
     /// The group's value, if that is the same whichever of the uncertain nodes join it.
     fn value_by_margin(&mut self, present: &CellVotes<'a>, uncertain: &[ConditionalNode]) -> Option<Diagram> {
-        let swing = present.tally.sway(uncertain.iter().map(|mate| &self.votes[&mate.node].tally));
+        let swing = present.tally.swing(uncertain.iter().map(|mate| &self.votes[&mate.node].tally));
         match present.tally.contenders(&swing)[..] {
             [] => Some(Diagram::MISSING),
             // Without a voter that is surely present, the group might also have no value at all.
@@ -275,10 +275,10 @@ impl<'c, 'a> Component<'c, 'a> {
         let votes = self.votes;
         let tally = &votes[&node].tally;
         let cells = match groupmates {
-            Some(groupmates) => tally.contenders(&tally.sway(groupmates.keys().map(|mate| &votes[mate].tally))),
+            Some(groupmates) => tally.contenders(&tally.swing(groupmates.keys().map(|mate| &votes[mate].tally))),
             None => {
                 let all_tallies = self.nodes.iter().map(|other| &votes[other].tally);
-                tally.contenders(self.swing_of_all.get_or_insert_with(|| tally.sway(all_tallies)))
+                tally.contenders(self.swing_of_all.get_or_insert_with(|| tally.swing(all_tallies)))
             }
         };
         cells.into_iter().map(|cell| self.class.current.leaf_of_cell(cell, self.diagrams)).collect()

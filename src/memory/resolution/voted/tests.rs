@@ -14,7 +14,7 @@ use crate::base::value::{Affinity, ValueRef};
 use crate::base::watch::Watch;
 use crate::compiler::compile::analyse;
 use crate::compiler::rules::RuleFile;
-use crate::memory::resolution::{Grouper, Matching};
+use crate::memory::resolution::Cleaning;
 
 const RULES: [&str; 8] = [
     "rule on t: a -> b  rule on t: b -> c  rule on t: c -> d",
@@ -50,8 +50,8 @@ fn outcomes_within<const N: usize>(
     let watch = Watch::default();
     let cells = |id: ColumnId| Arc::new(rows.iter().map(|row| ValueRef::Integer(row[id.index])).collect());
     let snapshot = Snapshot { columns: schema.columns(TableId(0)).map(|id| (id, cells(id))).collect() };
-    let matching = Matching::new(&schema, &snapshot, &analysis.rules.missing, &watch);
-    judge(runs.map(|(policy, limits)| Grouper::new(&analysis, &matching).in_stages(policy, limits).unwrap()));
+    let cleaning = Cleaning::new(&analysis, &schema, &snapshot, &watch);
+    judge(runs.map(|(policy, limits)| cleaning.as_written().in_stages(policy, limits).unwrap()));
 }
 
 /// Rules that read two columns which can both be tied.
