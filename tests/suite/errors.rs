@@ -2,7 +2,7 @@
 
 use resolq::{AnswerKind, Closure};
 
-use crate::support::{Case, Random, seeds};
+use crate::support::{Case, Random, assert_reached, seeds};
 
 const SCRIPT: &str = "CREATE TABLE people (id INTEGER, name TEXT, zip TEXT, phone TEXT, city TEXT);
                       CREATE TABLE cities (name TEXT); CREATE TABLE nicknames (a TEXT, b TEXT);
@@ -149,5 +149,5 @@ fn mangled_rules_and_queries_never_panic_or_leak_control_characters() {
             }
         }
     }
-    assert!(answered > 0);
+    assert_reached!(answered > 0);
 }

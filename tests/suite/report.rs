@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde_json::{Value as Json, json};
 
-use crate::support::{Folder, seeds};
+use crate::support::{Folder, assert_reached, seeds};
 
 fn page(rules: &str, csv: &str) -> String {
     let folder = Folder::new();
@@ -70,7 +70,7 @@ fn bridges_are_the_links_whose_removal_splits_a_group() {
             (bridges, others) = (bridges + told.len() / 2, others + links.len() - told.len() / 2);
         }
     }
-    assert!(bridges > 100 && others > 100, "{bridges} {others}");
+    assert_reached!(bridges > 100 && others > 100, "{bridges} {others}");
 }
 
 #[test]

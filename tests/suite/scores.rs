@@ -1,6 +1,6 @@
 //! `score(...) >= t` and `at least k of (...)`, against adding up the weights of every pair of rows.
 
-use crate::support::{Case, Lines, Random, lines, seeds, select};
+use crate::support::{Case, Lines, Random, assert_reached, lines, seeds, select};
 
 const COLUMNS: [&str; 3] = ["a", "b", "c"];
 const WORDS: [&str; 7] = ["ann", "anne", "anna", "bob", "rob", "ann bob", "cyril"];
@@ -110,7 +110,7 @@ fn every_way_to_compute_entities_agrees_with_all_pairs() {
             );
         }
     }
-    assert!(partly_joined > 12, "{partly_joined} of {tried}");
+    assert_reached!(partly_joined > 12, "{partly_joined} of {tried}");
 }
 
 const PEOPLE: &str = "

@@ -2,7 +2,7 @@
 
 use resolq::{Data, Session, StoreOutcome};
 
-use crate::support::{Case, Folder, lines, seeds, select, try_rows};
+use crate::support::{Case, Folder, assert_reached, lines, seeds, select, try_rows};
 
 const ROWS: &str = "INSERT INTO t (id, k, v, seen) VALUES (1, 'a', 'x', 1), (2, 'a', NULL, 2), (3, 'b', 1, 3);";
 
@@ -93,5 +93,5 @@ fn a_view_that_survives_random_updates_is_right() {
         let rebuilt = try_rows(&client, "SELECT * FROM resolq_certain_t ORDER BY id").unwrap();
         assert_eq!(format!("{kept:?}"), format!("{rebuilt:?}"), "{write}");
     }
-    assert!(survivals >= 5, "{survivals}");
+    assert_reached!(survivals >= 5, "{survivals}");
 }

@@ -206,8 +206,25 @@ impl Random {
     }
 }
 
-/// One generator for each of `count` seeds. `RESOLQ_TEST_EFFORT=50` tries fifty times as many.
-pub fn seeds(count: u64) -> impl Iterator<Item = Random> {
-    let effort = std::env::var("RESOLQ_TEST_EFFORT").map_or(1, |effort| effort.parse().unwrap());
-    (0..count * effort).map(Random)
+/// By default, a property test tries one in this many of its cases.
+const QUICK_SHARE: u64 = 5;
+
+/// `RESOLQ_TEST_EFFORT=1` tries every case, and `RESOLQ_TEST_EFFORT=50` fifty times as many.
+pub fn effort() -> Option<u64> {
+    std::env::var("RESOLQ_TEST_EFFORT").ok().map(|effort| effort.parse().unwrap())
 }
+
+/// One generator for each of `count` seeds, or for as many as the [`effort`] says.
+pub fn seeds(count: u64) -> impl Iterator<Item = Random> {
+    (0..effort().map_or(count.div_ceil(QUICK_SHARE), |effort| count * effort)).map(Random)
+}
+
+/// Asserts that a generator still reaches what it is meant to. Only all its cases together are sure to.
+macro_rules! assert_reached {
+    ($($assertion:tt)*) => {
+        if crate::support::effort().is_some() {
+            assert!($($assertion)*);
+        }
+    };
+}
+pub(crate) use assert_reached;

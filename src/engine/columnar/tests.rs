@@ -76,5 +76,5 @@ fn an_operator_gives_what_sqlite_gives() {
         Ok(())
     };
     runner.run(&(term(), prop::array::uniform4(prop::array::uniform3(value()))), compare).unwrap();
-    assert!(answered.get() > 3000, "{} were answered without SQLite", answered.get());
+    assert!(answered.get() > 2 * runner.config().cases as usize, "{} were answered without SQLite", answered.get());
 }

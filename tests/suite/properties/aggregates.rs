@@ -7,7 +7,7 @@ use resolq::{AnswerKind, Closure, Value};
 use super::{Did, agrees, mostly};
 use crate::oracle::queries::{Writer, grouped};
 use crate::oracle::{Solved, worlds};
-use crate::support::{Lines, Random, database, line, rows, seeds, set_of};
+use crate::support::{Lines, Random, assert_reached, database, line, rows, seeds, set_of};
 
 fn number(value: &Value) -> Option<f64> {
     value.to_string().parse().ok()
@@ -101,7 +101,7 @@ fn ranges_hold_every_instance_and_are_tight_unless_labelled() {
             }
         }
     }
-    assert!(tight > 40 && wide > 4, "{tight} tight ranges, {wide} of them wide");
+    assert_reached!(tight > 40 && wide > 4, "{tight} tight ranges, {wide} of them wide");
 }
 
 #[test]

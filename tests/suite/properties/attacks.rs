@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::support::{Case, seeds};
+use crate::support::{Case, assert_reached, seeds};
 
 type Variables = BTreeSet<usize>;
 
@@ -65,5 +65,5 @@ fn every_acyclic_query_under_keys_compiles_exactly() {
         assert!(has_cycle || case.compile(&query).unwrap().exact, "{}{query}", case.rules);
         *(if has_cycle { &mut cyclic } else { &mut acyclic }) += 1;
     }
-    assert!(acyclic > 200 && cyclic > 20, "{acyclic} and {cyclic}");
+    assert_reached!(acyclic > 200 && cyclic > 20, "{acyclic} and {cyclic}");
 }

@@ -6,7 +6,7 @@ use resolq::{Closure, Data, Rules, RunOptions, Value};
 
 use crate::oracle::queries::Writer;
 use crate::oracle::{Solved, scenes, worlds};
-use crate::support::{Case, Random, line, rows, seeds};
+use crate::support::{Case, Random, assert_reached, line, rows, seeds};
 
 /// The possible values of each cell.
 type Row = Vec<BTreeSet<String>>;
@@ -70,7 +70,7 @@ fn each_row_is_in_every_cleaning_each_value_is_possible_and_no_certain_answer_is
             assert!(found.contains(&decided), "{certain:?}\n{case}\n{query}");
         }
     }
-    assert!(undecided > 20, "{undecided}");
+    assert_reached!(undecided > 20, "{undecided}");
 }
 
 #[test]
@@ -101,5 +101,5 @@ fn a_row_with_a_key_comes_once_with_just_the_values_that_it_can_have() {
             undecided += expected.iter().flatten().filter(|values| values.len() > 1).count();
         }
     }
-    assert!(undecided > 100, "{undecided}");
+    assert_reached!(undecided > 100, "{undecided}");
 }

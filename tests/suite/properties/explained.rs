@@ -6,7 +6,7 @@ use serde_json::{Value as Json, json};
 
 use crate::oracle::queries::grouped;
 use crate::oracle::{COLUMNS, Instance, MISSING, Rule, TABLES, World, worlds};
-use crate::support::{Random, database, seeds, select};
+use crate::support::{Random, assert_reached, database, seeds, select};
 
 type Row = (usize, usize);
 
@@ -101,7 +101,7 @@ fn a_cell_has_the_solvers_values_and_true_chains_to_them() {
             }
         }
     }
-    assert!(chains > 100 && carried > 10 && shortest > 50, "{chains} {carried} {shortest}");
+    assert_reached!(chains > 100 && carried > 10 && shortest > 50, "{chains} {carried} {shortest}");
 }
 
 /// From a cell to the nearest with this value, through rules that write both cells of each link.
@@ -145,7 +145,7 @@ fn two_rows_get_a_shortest_chain_or_a_failed_condition_of_each_rule() {
             }
         }
     }
-    assert!(long > 20 && apart > 20, "{long} {apart}");
+    assert_reached!(long > 20 && apart > 20, "{long} {apart}");
 }
 
 #[test]
@@ -198,5 +198,5 @@ fn an_answer_disappears_and_holds_under_the_winners_that_are_named() {
             }
         }
     }
-    assert!(seen.len() == 8 && seen.values().all(|count| *count >= 4), "{seen:?}");
+    assert_reached!(seen.len() == 8 && seen.values().all(|count| *count >= 4), "{seen:?}");
 }

@@ -2,7 +2,7 @@
 
 use resolq::{AnswerKind, Closure, ErrorKind};
 
-use crate::support::{Case, Random, database, seeds, select, set_of};
+use crate::support::{Case, Random, assert_reached, database, seeds, select, set_of};
 
 const COLUMNS: [&str; 7] = ["t", "nocase", "padded", "i", "r", "n", "u"];
 const RULES: &str = "rule on p: k -> t, nocase, padded, i, r, n, u";
@@ -59,5 +59,5 @@ fn an_expression_means_what_it_means_in_sqlite() {
     }
     wrong.sort_by_key(String::len);
     assert!(wrong.is_empty(), "{} differ:\n{}", wrong.len(), wrong.join("\n"));
-    assert!(refused * 20 < compared, "{refused} of {compared} were refused");
+    assert_reached!(refused * 20 < compared, "{refused} of {compared} were refused");
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde_json::json;
 
 use crate::oracle::{COLUMNS, Instance, MISSING, TABLES, World, worlds};
-use crate::support::{Random, seeds};
+use crate::support::{Random, assert_reached, seeds};
 
 fn any_world(random: &mut Random) -> World {
     let length = 1 + random.below(3);
@@ -56,7 +56,7 @@ fn resolve_counts_lists_and_writes_the_minimal_instances() {
             world.case()
         );
     }
-    assert!(answered > 25, "{answered}");
+    assert_reached!(answered > 25, "{answered}");
 }
 
 #[test]
@@ -82,7 +82,7 @@ fn one_instance_always_ends_in_a_resolved_instance() {
         let from_clean = folder.call("run -r case.rules -d clean.db", &[sorted]).ok();
         assert_eq!(folder.on_case("run --one-instance", &[sorted]).ok(), from_clean, "{}", world.case());
     }
-    assert!(stepped > 20, "{stepped}");
+    assert_reached!(stepped > 20, "{stepped}");
 }
 
 #[test]

@@ -4,7 +4,7 @@ use resolq::{AnswerKind, Closure};
 
 use crate::oracle::queries::conjunctive;
 use crate::oracle::worlds;
-use crate::support::{Case, Lines, Random, seeds};
+use crate::support::{Case, Lines, Random, assert_reached, seeds};
 
 fn table(name: &str, columns: &str, rows: impl Iterator<Item = String>) -> String {
     let rows: Vec<String> = rows.map(|row| format!("({row})")).collect();
@@ -42,7 +42,7 @@ fn the_key_rewriting_agrees_with_the_search() {
             .collect();
         assert_eq!(case.certain(&sql), searched, "{case}\n{sql}");
     }
-    assert!(compared >= 10, "{compared}");
+    assert_reached!(compared >= 10, "{compared}");
 }
 
 fn dirty_text(random: &mut Random) -> String {

@@ -19,7 +19,7 @@ mod whole_sql;
 use resolq::{AnswerKind, Closure, ErrorKind, Value};
 
 use crate::oracle::Solved;
-use crate::support::{Case, Lines, database, line, set_of, try_rows};
+use crate::support::{Case, Lines, assert_reached, database, line, set_of, try_rows};
 
 /// What resolq did with a query.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -88,7 +88,9 @@ fn agrees_when_compiled(case: &Case, solved: &Solved, sql: &str, query: &str) ->
 #[track_caller]
 fn mostly(outcomes: &[Did], least: Did, share: f64) {
     let reached = outcomes.iter().filter(|did| **did >= least).count();
-    assert!(
+    // Where every case must get that far, a few cases show it too.
+    assert!(share < 1.0 || reached == outcomes.len(), "{reached} of {} were {least:?}", outcomes.len());
+    assert_reached!(
         outcomes.len() >= 20 && reached as f64 >= share * outcomes.len() as f64,
         "{reached} of {} were {least:?}",
         outcomes.len()

@@ -7,7 +7,7 @@ use resolq::{CompileOptions, Data, Rules};
 use super::larger::under_similarities;
 use crate::oracle::queries::{conjunctive, grouped};
 use crate::oracle::{scenes, worlds};
-use crate::support::{Case, database, seeds, try_rows};
+use crate::support::{Case, assert_reached, database, seeds, try_rows};
 
 /// Whether the short form had a closure, and gave rows.
 fn agrees(case: &Case, query: &str) -> bool {
@@ -47,7 +47,7 @@ fn it_agrees_under_rules_of_each_kind() {
         let other = if random.one_in(2) { grouped(&mut random) } else { conjunctive(&mut random, &[0, 1], true).0 };
         closed += ["SELECT * FROM R", &other].iter().filter(|query| agrees(&case, query)).count();
     }
-    assert!(closed >= 15, "{closed}");
+    assert_reached!(closed >= 15, "{closed}");
 }
 
 #[test]
@@ -58,7 +58,7 @@ fn it_agrees_under_entities_votes_and_stages() {
         let query = if scene.entity.is_some() { "SELECT * FROM thing" } else { "SELECT K, B, C FROM R" };
         closed += usize::from(agrees(&scene.case(), query));
     }
-    assert!(closed >= 8, "{closed}");
+    assert_reached!(closed >= 8, "{closed}");
 }
 
 #[test]
@@ -73,5 +73,5 @@ fn it_agrees_under_every_similarity_and_score() {
             closed += usize::from(agrees(&Case::new(&format!("{similarities}{entity}"), &case.script), query));
         }
     }
-    assert!(closed >= 30, "{closed}");
+    assert_reached!(closed >= 30, "{closed}");
 }

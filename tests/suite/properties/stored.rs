@@ -1,7 +1,7 @@
 //! A stored closure that is kept up to date through random writes, against computing afresh.
 
 use crate::oracle::{COLUMNS, TABLES, worlds};
-use crate::support::{Lines, Random, seeds, select};
+use crate::support::{Lines, Random, assert_reached, seeds, select};
 
 fn write(random: &mut Random) -> String {
     let (table, width) = random.pick(&TABLES);
@@ -49,5 +49,5 @@ fn updating_the_store_gives_what_computing_afresh_gives() {
             history += &format!("\nthen {writes}");
         }
     }
-    assert!(updates > 25, "{updates}");
+    assert_reached!(updates > 25, "{updates}");
 }

@@ -2,7 +2,7 @@
 
 use resolq::{AnswerKind, CheckOptions, CompileOptions, Data, ErrorKind, Rules, RunOptions, Session};
 
-use crate::support::{Random, seeds};
+use crate::support::{Random, assert_reached, seeds};
 
 /// Each with a number of pairs. Eighteen make too many ties to try all their choices, but are slow to clean in stages.
 const RULES: [(&str, usize); 4] = [
@@ -92,5 +92,5 @@ fn check_promises_only_what_run_and_compile_keep() {
             assert!(promise.compile.starts_with(expected), "{expected}{context}");
         }
     }
-    assert!(promised > 20 && fell_short > 10, "{promised} promised, {fell_short} fell short");
+    assert_reached!(promised > 20 && fell_short > 10, "{promised} promised, {fell_short} fell short");
 }

@@ -2,7 +2,7 @@
 
 use resolq::{AnswerKind, Closure, ErrorKind};
 
-use crate::support::{Case, Random, database, seeds, select, set_of};
+use crate::support::{Case, Random, assert_reached, database, seeds, select, set_of};
 
 const DIRTY: &str = "CREATE TABLE w0 (id, a, b, c);
     INSERT INTO w0 VALUES (1, 1, 9, 1), (2, 1, 3, 2), (3, 1, 3, 1), (4, 2, 5, 2), (5, 3, 4, 1);";
@@ -49,5 +49,5 @@ fn a_view_is_read_as_on_the_cleaned_data_or_refused() {
             }
         }
     }
-    assert!(compared * 2 > refused && refused > 0, "{compared} compared, {refused} refused");
+    assert_reached!(compared * 2 > refused && refused > 0, "{compared} compared, {refused} refused");
 }

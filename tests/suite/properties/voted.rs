@@ -9,7 +9,7 @@ use super::{Did, agrees_when_compiled, agrees_when_run, mostly};
 use crate::oracle::queries::{Writer, conjunctive, grouped};
 use crate::oracle::voted::Scene;
 use crate::oracle::{COLUMNS, Instance, MISSING, Solved, TABLES, scenes, worlds};
-use crate::support::{Lines, Random, database, rows, seeds, select, set_of};
+use crate::support::{Lines, Random, assert_reached, database, rows, seeds, select, set_of};
 
 fn queries(scene: &Scene, random: &mut Random) -> Vec<String> {
     let column = COLUMNS[random.below(4)];
@@ -63,7 +63,8 @@ fn chains_of_equalities_are_exact_and_compile_soundly() {
 
 #[test]
 fn any_rules_are_exact() {
-    assert!(try_scenes(30, scenes::any)[0].len() > 60);
+    let tried = try_scenes(30, scenes::any)[0].len();
+    assert_reached!(tried > 60, "{tried}");
 }
 
 /// Sound SQL could be sound by giving nothing.
@@ -88,7 +89,7 @@ fn compiled_chains_find_most_certain_cells_and_valid_ranges() {
             assert!(solved.0.iter().all(|one| is_within(number(&rows(one, query)[0][0]))), "{range:?}\n{case}");
         }
     }
-    assert!(found * 10 >= certain * 8 && certain > 50, "{found} of {certain}");
+    assert_reached!(found * 10 >= certain * 8 && certain > 50, "{found} of {certain}");
 }
 
 #[test]
@@ -109,7 +110,7 @@ fn voted_and_minimal_agree_on_non_interacting_rules_and_simple_cycles() {
         assert_eq!((certain, possible), solved.answers(query), "{case}");
         compared += 1;
     }
-    assert!(compared > 40, "{compared}");
+    assert_reached!(compared > 40, "{compared}");
 }
 
 fn value_in(json: &serde_json::Value) -> u8 {
@@ -245,7 +246,7 @@ fn the_store_gives_what_computing_afresh_gives_through_writes() {
             history += &format!("\nthen {writes}");
         }
     }
-    assert!(updates > 6, "{updates}");
+    assert_reached!(updates > 6, "{updates}");
 }
 
 #[test]
@@ -263,5 +264,5 @@ fn a_top_ten_and_a_range_follow_ties_that_hang_on_others() {
         assert_eq!([sums.first(), sums.last()], [Some(&number(&range[0])), Some(&number(&range[1]))], "{case}");
         wide += usize::from(sums.len() > 1);
     }
-    assert!(ran > 0 && wide > 2, "{ran} ran, and {wide} ranges were wide");
+    assert_reached!(ran > 0 && wide > 2, "{ran} ran, and {wide} ranges were wide");
 }

@@ -6,7 +6,7 @@ use resolq::{AnswerKind, Answers, Closure, Data, ErrorKind, Rules, RunOptions, V
 
 use super::{Did, agrees};
 use crate::oracle::{Solved, worlds};
-use crate::support::{Case, Lines, Random, database, line, rows, seeds, select};
+use crate::support::{Case, Lines, Random, assert_reached, database, line, rows, seeds, select};
 
 /// Each order is total, so that SQLite's own answer is the only right one.
 const FORMS: &[&str] = &[
@@ -40,7 +40,8 @@ fn every_form_is_exact_when_ties_are_few() {
         varying += usize::from(certain != possible);
         outcomes.push(agrees(&world.case(), &solved, sql, sql));
     }
-    assert!(!outcomes.contains(&Did::Declined) && outcomes.contains(&Did::CompiledSound) && varying > 10, "{varying}");
+    assert!(!outcomes.contains(&Did::Declined));
+    assert_reached!(outcomes.contains(&Did::CompiledSound) && varying > 10, "{varying}");
 }
 
 /// Too many to try all their choices at once.
@@ -144,7 +145,7 @@ fn rows_are_exact_or_labelled_when_ties_are_many() {
             }
         }
     }
-    assert!(labelled > 0);
+    assert_reached!(labelled > 0);
 }
 
 #[test]
@@ -186,7 +187,7 @@ fn ranges_are_valid_and_tight_unless_labelled_when_ties_are_many() {
             }
         }
     }
-    assert!(labelled > 0);
+    assert_reached!(labelled > 0);
 }
 
 #[test]
@@ -211,7 +212,7 @@ fn compiled_top_groups_are_certain() {
             found += kept.len();
         }
     }
-    assert!(found > 8, "{found}");
+    assert_reached!(found > 8, "{found}");
 }
 
 #[test]
