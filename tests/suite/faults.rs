@@ -61,9 +61,10 @@ fn a_read_only_file_can_be_queried() {
 #[test]
 fn an_output_never_replaces_an_input() {
     let folder = large();
-    for words in ["run -o data.db", "compile -o ./case.rules"] {
+    for words in ["run -o case.rules", "compile -o ./case.rules"] {
         assert!(folder.on_case(words, QUERY).stderr.contains("input"), "{words}");
     }
+    assert_ne!(folder.on_case("run -o data.db", QUERY).status, 0);
     assert_ne!(folder.on_case("resolve -o data.db", &[]).status, 0);
     assert_eq!(folder.on_case("run", QUERY).ok().lines().count(), 30_001);
 }

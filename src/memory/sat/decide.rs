@@ -9,7 +9,7 @@ use foldhash::HashMap;
 
 use super::formulas::{Formula, FormulaNode, Formulas};
 use super::instances::{Subformulas, TieChoices};
-use super::solver::solve;
+use super::solver::{GaveUp, solve};
 use crate::base::watch::Watch;
 use crate::memory::join::UnionFind;
 
@@ -22,10 +22,6 @@ const DEEPEST_SPLIT: usize = 8;
 /// What a brief decider may spend: starts of the solver, and conflicts in each.
 const BRIEF_SOLVES: u32 = 50;
 const BRIEF_CONFLICTS: i32 = 500;
-
-/// The job must stop, or a limited decider has spent what it may.
-#[derive(Debug, Clone, Copy)]
-pub struct GaveUp;
 
 struct SolverLimit {
     /// How many more times the solver may be started.

@@ -15,7 +15,8 @@ mod functions;
 mod instances;
 mod solver;
 
-pub use decide::{Decider, GaveUp, independent_sets};
+pub use decide::{Decider, independent_sets};
 pub use formulas::{Formula, Formulas};
 pub use functions::{SharedFormulas, register};
 pub use instances::ties_in;
+pub use solver::GaveUp;

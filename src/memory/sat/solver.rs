@@ -5,10 +5,13 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 
-use super::decide::GaveUp;
 use super::formulas::{Formula, FormulaNode};
 use super::instances::{Subformulas, TieChoices};
 use crate::base::watch::Watch;
+
+/// The job must stop, or a limited decider has spent what it may.
+#[derive(Debug, Clone, Copy)]
+pub struct GaveUp;
 
 /// A variable's number, from 1, which is negative if the variable is negated.
 type Literal = i32;
