@@ -88,13 +88,14 @@ pub enum Contents {
     Empty,
 }
 
+/// What a column's stored values are turned into.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Conversion {
-    ToText,
+    Text,
     /// For a column without a type: as if it were declared with its new affinity, so that '9' is 9.
-    ToNumber,
+    Number,
     /// For an empty column, whose words for a missing value become NULL as in any file's column of numbers.
-    ToNumberOrNull,
+    NumberOrNull,
 }
 
 /// A number must keep its spelling where it meets a text, so that the 9.5 which a file writes as `9.50` matches "9.50".
@@ -169,7 +170,7 @@ impl Field {
 
     /// Whether the stored values are not all text, but rules and queries read them as text.
     pub fn is_read_as_text(&self) -> bool {
-        self.conversion == Some(Conversion::ToText)
+        self.conversion == Some(Conversion::Text)
     }
 
     /// The column's name in a relation of ours. SQLite renames a subquery's column `true` or `false`.

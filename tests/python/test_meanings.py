@@ -149,6 +149,9 @@ def test_compiled_sql_finds_the_same_midnights():
     a, b = ways_to_hold_a_midnight()[:2]
     compiled = resolq.Session("", a=a, b=b).compile("SELECT a.id FROM a JOIN b USING (born)", dialect="duckdb")
     assert duckdb.sql(compiled.sql).fetchall() == [(0,)]
+    for constant in (f"{BORN:%Y-%m-%d}", f"{BORN:%Y-%m-%d} 00:00:00"):
+        compiled = resolq.Session("", a=a).compile(f"SELECT id FROM a WHERE born = '{constant}'", dialect="duckdb")
+        assert duckdb.sql(compiled.sql).fetchall() == [(0,)]
 
 
 def test_a_date_that_comes_back_as_its_midnight_is_no_change():

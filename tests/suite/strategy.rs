@@ -139,7 +139,9 @@ fn check_does_not_call_exact_what_run_can_refuse() {
 #[test]
 fn a_total_is_zero_where_its_group_is_absent() {
     let script = "CREATE TABLE t (id INTEGER, g TEXT, v INTEGER); INSERT INTO t VALUES (1, 'a', 4), (1, 'b', 4);";
-    for (aggregate, range) in [("SUM(v)", "0|8"), ("TOTAL(v)", "0.0|8.0"), ("COALESCE(SUM(v), 0)", "0|8")] {
+    for (aggregate, range) in
+        [("SUM(v)", "0|8"), ("TOTAL(v)", "0.0|8.0"), ("COALESCE(SUM(v), 0)", "0|8"), ("ROUND(SUM(v), 2)", "0.0|8.0")]
+    {
         let query = format!("SELECT {aggregate} FROM t WHERE g = 'a' GROUP BY g");
         let answers = Case::new(RULES, script).run(&query, AnswerKind::Possible, Closure::Native).unwrap();
         assert_eq!(set_of(&answers), lines(&[range]), "{aggregate}");

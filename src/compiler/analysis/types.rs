@@ -113,7 +113,7 @@ fn adopt(field: &mut Field, affinity: Affinity) {
         return;
     }
     let is_empty = field.contents == Contents::Empty;
-    field.conversion = Some(if is_empty { Conversion::ToNumberOrNull } else { Conversion::ToNumber });
+    field.conversion = Some(if is_empty { Conversion::NumberOrNull } else { Conversion::Number });
     field.affinity = affinity;
 }
 
@@ -124,5 +124,5 @@ fn convert_to_text(field: &mut Field, cause: &str) {
     let has_fractions = field.spelling.as_ref().is_some_and(|spelling| spelling.has_fractions);
     field.text_because = Some(WhyText { has_fractions, source: TextSource::Rules, ..WhyText::new(cause.to_owned()) });
     field.affinity = Affinity::Text;
-    field.conversion = Some(Conversion::ToText);
+    field.conversion = Some(Conversion::Text);
 }

@@ -1,11 +1,16 @@
 //! The last step: the answers as a set, named, ordered and limited.
 
 use super::lower::{Lower, output_names};
-use super::per_group::RangeEnd;
 use crate::base::names::Names;
 use crate::compiler::analysis::Route;
 use crate::compiler::query::{self, Grouping, Query, Relation};
 use crate::compiler::sql::{self, Cte, Order, Select, Sql, Statement, name};
+
+#[derive(Clone, Copy)]
+pub(super) enum RangeEnd {
+    Low,
+    High,
+}
 
 /// The columns of the answers.
 pub struct Shape<'q> {

@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::idioms::columns_of;
-use super::linking::GroupsStep;
+use super::linking::{GroupsStep, cell_number};
 use super::matches::{Matched, RowNumbers};
 use super::reading::TABLE;
 use super::seam::{Membership, Voted};
@@ -15,7 +15,7 @@ use super::{Plan, StatementPart};
 use crate::base::names::Names;
 use crate::base::schema::{ColumnId, TableId, by_table};
 use crate::base::words::listed;
-use crate::compiler::analysis::{Linkage, LinkageId, Matches};
+use crate::compiler::analysis::{LinkageId, Matches};
 use crate::compiler::rules::{EntityId, Rule, RuleId};
 use crate::compiler::sql::{Builtin, Select, Sql, column, name};
 
@@ -23,16 +23,6 @@ use crate::compiler::sql::{Builtin, Select, Sql, column, name};
 pub(super) struct GroupedRows {
     pub row_number: Sql,
     pub groups: Membership,
-}
-
-/// The number of the cell in a slot of a row. With two slots, row 7 has the cells 14 and 15.
-pub(super) fn cell_number(row_number: Sql, slot: usize, linkage: &Linkage) -> Sql {
-    let slot_count = linkage.tables.len();
-    if slot_count == 1 {
-        return row_number;
-    }
-    let first_cell = row_number.times(Sql::integer(slot_count));
-    if slot == 0 { first_cell } else { first_cell.plus(Sql::integer(slot)) }
 }
 
 /// Builds each rule's matches and each linkage once, however many columns need them.

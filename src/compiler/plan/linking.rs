@@ -5,13 +5,22 @@
 //! give it fewer edges, or do without it.
 
 use super::Plan;
-use super::groups::cell_number;
 use super::matches::{Matched, RowNumbers};
 use super::reading::TABLE;
 use crate::base::schema::TableId;
 use crate::base::value::Affinity;
 use crate::compiler::analysis::{Link, Linkage, Matches};
 use crate::compiler::sql::{Query, Select, Sql, column, name};
+
+/// The number of the cell in a slot of a row. With two slots, row 7 has the cells 14 and 15.
+pub(super) fn cell_number(row_number: Sql, slot: usize, linkage: &Linkage) -> Sql {
+    let slot_count = linkage.tables.len();
+    if slot_count == 1 {
+        return row_number;
+    }
+    let first_cell = row_number.times(Sql::integer(slot_count));
+    if slot == 0 { first_cell } else { first_cell.plus(Sql::integer(slot)) }
+}
 
 /// SQLite combines at most 500 selects at a time.
 const MOST_SELECTS_PER_UNION: usize = 400;

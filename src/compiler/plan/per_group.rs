@@ -1,17 +1,11 @@
 //! The last step of an aggregate query: its outputs and its HAVING, over groups whose aggregates are known.
 
-use super::answers::Shape;
+use super::answers::{RangeEnd, Shape};
 use super::idioms::{columns_of, flag};
 use super::lower::output_names;
 use super::numbered;
 use crate::compiler::query::{self, Grouping, Term};
 use crate::compiler::sql::{Query, Select, Sql, column};
-
-#[derive(Clone, Copy)]
-pub(super) enum RangeEnd {
-    Low,
-    High,
-}
 
 /// Groups under the alias `g`. Their column `sure` is 1 for one that has a row in every cleaning.
 pub(super) struct BoundedGroups {

@@ -14,9 +14,9 @@
 //! We sort the earliest and the latest places into one list, and count for each latest place the earliest ones up to
 //! it, its own included. Ames has one, and is certain. Boone has three, since Cary may overtake it, and is left out.
 
+use super::answers::RangeEnd;
 use super::answers::Shape;
 use super::lower::{Lower, output_names};
-use super::per_group::RangeEnd;
 use super::picks::uncollated;
 use super::{Plan, Seam, numbered};
 use crate::base::expr::{Aggregate, Expr, Op};

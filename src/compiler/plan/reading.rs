@@ -27,10 +27,10 @@ fn read_as(field: &Field, name: &str) -> Sql {
     let converted = || Op::Stored(field.affinity).of([stored.clone()]);
     let value = match field.conversion {
         None => stored,
-        Some(Conversion::ToText) if field.spelling.is_some() => stored,
-        Some(Conversion::ToText) => as_text(stored, Affinity::Any),
-        Some(Conversion::ToNumber) => converted(),
-        Some(Conversion::ToNumberOrNull) => {
+        Some(Conversion::Text) if field.spelling.is_some() => stored,
+        Some(Conversion::Text) => as_text(stored, Affinity::Any),
+        Some(Conversion::Number) => converted(),
+        Some(Conversion::NumberOrNull) => {
             let is_number = stored.clone().cast(Affinity::Numeric).equals(stored.clone());
             is_number.choose(converted(), Sql::NULL)
         }

@@ -13,7 +13,7 @@ pub fn in_form(term: Term, given: Option<Moments>, wanted: Option<Moments>) -> T
     match (&term, given, wanted) {
         (Term::Literal(Value::Text(text)), _, Some(wanted)) => respelled(text, wanted).map_or(term, Term::text),
         (_, Some(Moments::Dates), Some(Moments::Timestamps)) => {
-            // An engine that runs compiled SQL on a pandas frame sees its dates as timestamps already.
+            // A SQLite table that was loaded from a pandas frame holds its dates as timestamps already.
             let date = Op::Call("replace").of([term, Term::text(MIDNIGHT), Term::text("")]);
             Op::Concat.of([date, Term::text(MIDNIGHT)])
         }

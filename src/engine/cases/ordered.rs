@@ -165,7 +165,7 @@ impl OrderedSelect {
         if !may_be_empty || !bounds.has_values() || !is_zero_without_rows(term) {
             return [low, high];
         }
-        let is_real = matches!(term, Term::Apply(Op::Cast(Affinity::Real), _));
+        let is_real = matches!(term, Term::Apply(Op::Cast(Affinity::Real) | Op::Call("round"), _));
         let zero = if is_real { ValueRef::Real(0.0) } else { ValueRef::Integer(0) };
         [zero.min(low), high.max(zero)]
     }
@@ -184,6 +184,7 @@ fn is_zero_without_rows(term: &Term) -> bool {
         (Op::Arithmetic(Arithmetic::Multiply | Arithmetic::Divide), [left, right]) => {
             is_zero_without_rows(left) && is_number(right)
         }
+        (Op::Call("round" | "abs"), [operand, ..]) => is_zero_without_rows(operand),
         // TOTAL(x) is CAST(COALESCE(SUM(x), 0) AS REAL).
         (Op::Cast(Affinity::Real | Affinity::Integer) | Op::Unconverted, [operand]) => is_zero_without_rows(operand),
         (Op::Coalesce, [operand, Term::Literal(fallback)]) => {

@@ -61,8 +61,8 @@ impl Dataset {
     pub(super) fn cells_as_read(&self, column: ColumnId, schema: &Schema) -> Arc<Column> {
         let given = &self.loaded[&column].cells;
         match (schema.field(column).conversion, self.spelled.get(&column)) {
-            (Some(Conversion::ToText), Some(texts)) => texts.clone(),
-            (Some(Conversion::ToNumberOrNull), _) => Arc::new(respelled(given, |_| ValueRef::Null, given)),
+            (Some(Conversion::Text), Some(texts)) => texts.clone(),
+            (Some(Conversion::NumberOrNull), _) => Arc::new(respelled(given, |_| ValueRef::Null, given)),
             (_, Some(texts)) => Arc::new(respelled(given, |value| value, texts)),
             (_, None) => given.clone(),
         }

@@ -121,7 +121,7 @@ impl Dataset {
             let cells = match &self.homes[table] {
                 Home::File(_) => ids.iter().map(|id| self.cells_as_read(*id, schema)).collect(),
                 Home::Sqlite { .. } => {
-                    for id in ids.iter().filter(|id| schema.field(**id).conversion == Some(Conversion::ToNumber)) {
+                    for id in ids.iter().filter(|id| schema.field(**id).conversion == Some(Conversion::Number)) {
                         self.review_codes(*id, schema)?;
                     }
                     self.read_rows(table, ids.iter().map(|id| read(schema.field(*id))).collect(), Sql::all([]))?

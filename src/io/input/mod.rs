@@ -8,7 +8,6 @@ mod archive;
 mod arrow;
 mod content;
 mod csv;
-mod dates;
 pub mod doubts;
 mod encoding;
 mod extensions;

@@ -83,7 +83,7 @@ fn minds_types(layout: &Layout<'_>) -> bool {
 }
 
 fn adopts_a_type(layout: &Layout<'_>) -> bool {
-    layout.analysis.changeable().any(|column| layout.schema.field(column).conversion == Some(Conversion::ToNumber))
+    layout.analysis.changeable().any(|column| layout.schema.field(column).conversion == Some(Conversion::Number))
 }
 
 fn text_criteria<'l>(layout: &Layout<'l>) -> impl Iterator<Item = &'l Criterion> + use<'l> {

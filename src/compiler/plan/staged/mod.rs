@@ -23,8 +23,9 @@ mod winners;
 use std::collections::BTreeSet;
 
 use super::Plan;
-use super::groups::{GroupedRows, cell_number};
+use super::groups::GroupedRows;
 use super::idioms::{flag, names};
+use super::linking::cell_number;
 use super::reading::TABLE;
 use super::seam::{Membership, Voted};
 use super::versions::FedLink;

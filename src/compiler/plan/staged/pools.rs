@@ -7,8 +7,8 @@
 use super::any_per;
 use crate::base::expr::Aggregate::{Max, Min};
 use crate::compiler::analysis::ClassId;
-use crate::compiler::plan::groups::cell_number;
 use crate::compiler::plan::idioms::{flag, names};
+use crate::compiler::plan::linking::cell_number;
 use crate::compiler::plan::reading::TABLE;
 use crate::compiler::plan::versions::FedLink;
 use crate::compiler::plan::{Plan, key_names};

@@ -1,6 +1,7 @@
 //! The static types of the strict engines, and how a declared type is read.
 
 use crate::base::hint::Hint;
+use crate::base::natures::Moments;
 use crate::base::schema::{ColumnId, Conversion, Field, Schema, TextSource, WhyText};
 use crate::base::value::Affinity;
 use crate::compiler::sql::{Builtin, Dialect, Sql};
@@ -68,6 +69,8 @@ enum Reading {
     Through(Builtin),
     /// By way of text, so that a 4-byte 0.1 becomes the 8-byte 0.1.
     Widened,
+    /// As the text of its date. A frame's dates may be timestamps at midnight to the engine.
+    AsDay,
     /// A type that we know nothing of, such as an enum, an array or JSON.
     Foreign,
 }
@@ -107,6 +110,7 @@ impl Kind {
             Reading::AsIs => column,
             Reading::Through(cast) => cast.of([column]),
             Reading::Widened => Builtin::ToReal.of([Builtin::RealToText.of([column])]),
+            Reading::AsDay => Builtin::DateToText.of([Builtin::ToDate.of([column])]),
             Reading::Foreign if holds_reals(&field.declared) => Builtin::RealToText.of([column]),
             Reading::Foreign => Builtin::ToText.of([column]),
         };
@@ -134,10 +138,11 @@ fn stored(field: &Field) -> Option<(Kind, Reading)> {
     Some(match words.as_slice() {
         _ if declared.contains(['[', '<']) || words.contains(&"array") => (Kind::Text, Foreign),
         // The engine may have given an empty or untyped column any type at all.
-        [] if field.conversion == Some(Conversion::ToNumberOrNull) && field.affinity == Affinity::Integer => {
+        [] if field.conversion == Some(Conversion::NumberOrNull) && field.affinity == Affinity::Integer => {
             (Kind::Integer, Through(Builtin::ToInteger))
         }
-        [] if field.conversion == Some(Conversion::ToNumber) => (Kind::Mixed, Widened),
+        [] if field.conversion == Some(Conversion::Number) => (Kind::Mixed, Widened),
+        [] if field.moments == Some(Moments::Dates) => (Kind::Text, Reading::AsDay),
         // A file's column, which the engine may have loaded as some narrower type.
         [] | ["any"] => match field.affinity {
             Affinity::Text => (Kind::Text, Through(Builtin::ToText)),

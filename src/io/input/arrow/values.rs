@@ -8,7 +8,7 @@ use num_bigint::BigInt;
 use parquet::data_type::Decimal;
 use parquet::record::Field as Parquet;
 
-use crate::io::input::dates::{self, NANOS_PER_DAY};
+use crate::base::calendar::{self, NANOS_PER_DAY};
 use crate::io::input::parquet::schema::{Meaning, Sign, nanos_in_arrow};
 use crate::io::input::parquet::values::{interval, json, list, object, string};
 
@@ -86,7 +86,7 @@ fn extended(field: &Field, stored: Parquet, meaning: Meaning) -> Cell {
     match (field.extension_type_name(), stored) {
         (None, Parquet::Long(count)) if field.metadata().contains_key(DATES_KEY) => match meaning {
             Meaning::Timestamp(unit) if i128::from(count) * unit % NANOS_PER_DAY == 0 => {
-                Cell::Single(Parquet::Str(dates::date(i128::from(count) * unit / NANOS_PER_DAY)), Meaning::Plain)
+                Cell::Single(Parquet::Str(calendar::date(i128::from(count) * unit / NANOS_PER_DAY)), Meaning::Plain)
             }
             _ => Cell::Single(Parquet::Long(count), meaning),
         },
@@ -158,7 +158,7 @@ fn single(array: &dyn Array, row: usize) -> Parquet {
         DataType::FixedSizeBinary(_) => bytes(array.as_fixed_size_binary().value(row)),
 
         DataType::Date32 => Parquet::Date(value!(Date32Type)),
-        DataType::Date64 => Parquet::Str(dates::date(value!(Date64Type).div_euclid(MILLIS_PER_DAY).into())),
+        DataType::Date64 => Parquet::Str(calendar::date(value!(Date64Type).div_euclid(MILLIS_PER_DAY).into())),
         DataType::Timestamp(Second, _) => Parquet::Long(value!(TimestampSecondType)),
         DataType::Timestamp(Millisecond, _) => Parquet::Long(value!(TimestampMillisecondType)),
         DataType::Timestamp(Microsecond, _) => Parquet::Long(value!(TimestampMicrosecondType)),

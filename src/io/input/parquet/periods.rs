@@ -2,8 +2,8 @@
 
 use arrow_schema::Field;
 
+use crate::base::calendar;
 use crate::base::calendar::NANOS_PER_SECOND;
-use crate::io::input::dates;
 
 const WEEKDAYS: [&str; 7] = ["SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT"];
 /// 1970 began on a Thursday.
@@ -64,23 +64,23 @@ impl Frequency {
             Self::Month => format!("{}-{:02}", 1970 + count.div_euclid(12), count.rem_euclid(12) + 1),
             Self::Week(last_weekday) => {
                 let last_day = count * 7 + last_weekday - FIRST_WEEKDAY;
-                format!("{}/{}", dates::date(last_day - 6), dates::date(last_day))
+                format!("{}/{}", calendar::date(last_day - 6), calendar::date(last_day))
             }
             Self::BusinessDay => {
                 let days_after_monday = FIRST_WEEKDAY - 1;
                 let since_monday = count + days_after_monday;
-                dates::date(since_monday.div_euclid(5) * 7 + since_monday.rem_euclid(5) - days_after_monday)
+                calendar::date(since_monday.div_euclid(5) * 7 + since_monday.rem_euclid(5) - days_after_monday)
             }
-            Self::Day => dates::date(count),
+            Self::Day => calendar::date(count),
             Self::Minutes(seconds) => {
-                let mut text = dates::timestamp(count * seconds * NANOS_PER_SECOND);
+                let mut text = calendar::timestamp(count * seconds * NANOS_PER_SECOND);
                 text.truncate(text.len() - ":00".len());
                 text
             }
-            Self::Seconds(0) => dates::timestamp(count * NANOS_PER_SECOND),
+            Self::Seconds(0) => calendar::timestamp(count * NANOS_PER_SECOND),
             Self::Seconds(places) => {
                 let per_second = 10_i128.pow(places);
-                let whole = dates::timestamp(count.div_euclid(per_second) * NANOS_PER_SECOND);
+                let whole = calendar::timestamp(count.div_euclid(per_second) * NANOS_PER_SECOND);
                 format!("{whole}.{:0width$}", count.rem_euclid(per_second), width = places as usize)
             }
         }

@@ -6,11 +6,11 @@ use parquet::data_type::Decimal;
 use parquet::record::Field;
 
 use super::schema::{Meaning, Sign, nanos_in};
+use crate::base::calendar::{self, NANOS_PER_DAY};
 use crate::base::column::Column;
 use crate::base::hint::{Setting, hint};
 use crate::base::notice::{Notice, NoticeKind};
 use crate::base::value::ValueRef;
-use crate::io::input::dates::{self, NANOS_PER_DAY};
 use crate::io::input::grid::{push_decimal, push_truth};
 use crate::io::input::json::canonical;
 use crate::io::input::number::{self, Form};
@@ -72,11 +72,11 @@ fn nanos(count: i64, unit: &TimeUnit) -> i128 {
 /// The text of a time, a UUID or a JSON document.
 fn special(field: &Field, meaning: &Meaning) -> Option<String> {
     Some(match (field, meaning) {
-        (Field::Long(count), Meaning::Timestamp(unit)) => dates::timestamp(i128::from(*count) * unit),
-        (Field::Long(count), Meaning::Time(unit)) => dates::time(i128::from(*count) * unit),
+        (Field::Long(count), Meaning::Timestamp(unit)) => calendar::timestamp(i128::from(*count) * unit),
+        (Field::Long(count), Meaning::Time(unit)) => calendar::time(i128::from(*count) * unit),
         (Field::Bytes(bytes), Meaning::Uuid) => uuid(bytes.data()),
         (Field::Long(count), Meaning::Period(frequency)) => frequency.spell(*count),
-        (Field::Bytes(bytes), Meaning::Int96) => dates::timestamp(int96_nanos(bytes.data())?),
+        (Field::Bytes(bytes), Meaning::Int96) => calendar::timestamp(int96_nanos(bytes.data())?),
         (Field::Bytes(bytes), Meaning::Interval) => {
             let (months, days, nanos) = interval_parts(bytes.data())?;
             interval(months, days, nanos.into())
@@ -117,7 +117,7 @@ pub fn interval(months: i32, days: i32, nanos: i128) -> String {
     let calendar = [(months, "month"), (days, "day")].into_iter().filter(|part| part.0 != 0);
     let mut parts: Vec<String> = calendar.map(|(count, unit)| crate::base::words::counted(count, unit)).collect();
     if nanos != 0 || parts.is_empty() {
-        parts.push(dates::time(nanos));
+        parts.push(calendar::time(nanos));
     }
     parts.join(" ")
 }
@@ -129,11 +129,11 @@ fn uuid(bytes: &[u8]) -> String {
 
 fn moment(field: &Field) -> Option<String> {
     Some(match *field {
-        Field::Date(days) => dates::date(days.into()),
-        Field::TimeMillis(count) => dates::time(nanos(count.into(), &TimeUnit::MILLIS)),
-        Field::TimeMicros(count) => dates::time(nanos(count, &TimeUnit::MICROS)),
-        Field::TimestampMillis(count) => dates::timestamp(nanos(count, &TimeUnit::MILLIS)),
-        Field::TimestampMicros(count) => dates::timestamp(nanos(count, &TimeUnit::MICROS)),
+        Field::Date(days) => calendar::date(days.into()),
+        Field::TimeMillis(count) => calendar::time(nanos(count.into(), &TimeUnit::MILLIS)),
+        Field::TimeMicros(count) => calendar::time(nanos(count, &TimeUnit::MICROS)),
+        Field::TimestampMillis(count) => calendar::timestamp(nanos(count, &TimeUnit::MILLIS)),
+        Field::TimestampMicros(count) => calendar::timestamp(nanos(count, &TimeUnit::MICROS)),
         _ => return None,
     })
 }

@@ -2,7 +2,7 @@
 
 use calamine::{ExcelDateTime, ExcelDateTimeType};
 
-use crate::io::input::dates::{self, NANOS_PER_DAY};
+use crate::base::calendar::{self, NANOS_PER_DAY};
 
 const NANOS_PER_MILLI: i128 = 1_000_000;
 /// From 1970 back to 30 December 1899 and to 1 January 1904.
@@ -42,7 +42,7 @@ impl Company {
 pub fn spell(moment: &ExcelDateTime, company: Company) -> Option<String> {
     let (serial, is_1904) = (moment.as_f64(), is_1904(moment));
     if moment.is_duration() || (serial.abs() < 1.0 && !(is_1904 && company.has_dates)) {
-        return Some(dates::time(nanos(serial)));
+        return Some(calendar::time(nanos(serial)));
     }
     let (day, time) = (since_1970(moment).div_euclid(NANOS_PER_DAY), since_1970(moment).rem_euclid(NANOS_PER_DAY));
     // The last day of 9999 is the usual way to say "never".
@@ -51,11 +51,11 @@ pub fn spell(moment: &ExcelDateTime, company: Company) -> Option<String> {
     }
     // Excel believes in 29 February 1900.
     let date = match day - EPOCHS[0] {
-        1..60 if !is_1904 => dates::date(day + 1),
+        1..60 if !is_1904 => calendar::date(day + 1),
         60 if !is_1904 => "1900-02-29".to_owned(),
-        _ => dates::date(day),
+        _ => calendar::date(day),
     };
-    Some(if time == 0 { date } else { format!("{date} {}", dates::time(time)) })
+    Some(if time == 0 { date } else { format!("{date} {}", calendar::time(time)) })
 }
 
 /// `13:05:09` for `PT13H05M09S`, as an ods file writes times.
@@ -64,5 +64,5 @@ pub fn spell_duration(iso: &str) -> Option<String> {
     let (hours, rest) = size.strip_prefix("PT")?.strip_suffix('S')?.split_once('H')?;
     let (minutes, seconds) = rest.split_once('M')?;
     let add = |sum: f64, part: &str| Some(sum * 60.0 + part.parse::<f64>().ok()?);
-    Some(dates::time(nanos(sign * [hours, minutes, seconds].into_iter().try_fold(0.0, add)? / 86_400.0)))
+    Some(calendar::time(nanos(sign * [hours, minutes, seconds].into_iter().try_fold(0.0, add)? / 86_400.0)))
 }

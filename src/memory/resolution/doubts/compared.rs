@@ -37,7 +37,7 @@ pub fn notices(condition: &Condition, matching: &Matching<'_>) -> Vec<Notice> {
             Measure::Within(_) => {
                 compared.unreadable("numbers", "take signs and units off in a view, or with `replace`")
             }
-            Measure::Levenshtein(edits) | Measure::Damerau(edits) => compared.too_short(edits as usize),
+            Measure::Levenshtein(edits) | Measure::Damerau(edits) => compared.too_short(edits),
             _ => None,
         });
     }
