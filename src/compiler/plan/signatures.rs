@@ -107,8 +107,8 @@ impl Signer<'_, '_> {
         self.signed(Select::from(gaps, "n"), [Op::Concat.of([before, after])])
     }
 
-    /// The interval of this width that holds the number or the day, and the one before. Without a width, it is the number
-    /// alone. A value that is no number stands for itself.
+    /// The interval of this width that holds the number or the day, and the one before. Without a width, it is the
+    /// number alone. A value that is no number stands for itself.
     fn intervals(&self, side: usize, width: Option<&Sql>) -> Query {
         let number = || name(&feature_of(self.key));
         let numbers = || self.leaders(side).filter(number().not_null());
@@ -122,8 +122,8 @@ impl Signer<'_, '_> {
         Query::union_all([self.signed(numbers(), [start]), self.signed(numbers(), [previous_start]), other_values])
     }
 
-    /// For each `size` of text and each `part` of that, the `width` of the part and each `place` where it can lie in a text
-    /// whose length is `longer`. `unmoved` marks its place in the text itself.
+    /// For each `size` of text and each `part` of that, the `width` of the part and each `place` where it can lie in a
+    /// text whose length is `longer`. `unmoved` marks its place in the text itself.
     fn cuts(&self, edits: AllowedEdits) -> Select {
         let lengths = (0..self.join.rule.sides()).map(|side| self.leaders(side).column("size", self.length()));
         let sizes = Select::from(Query::union_all(lengths).distinct(), "lengths")
@@ -134,8 +134,8 @@ impl Signer<'_, '_> {
         let end = start_of(name("part").plus(Sql::integer(1)));
         let shifted_start = start.clone().plus(name("shift"));
 
-        // The other text is longer by `extra`, and the part lies `shift` further on in it. `similarity::segments` says why it
-        // is enough to allow one edit for each part before this one, and the rest after it.
+        // The other text is longer by `extra`, and the part lies `shift` further on in it. `similarity::segments` says
+        // why it is enough to allow one edit for each part before this one, and the rest after it.
         let most = edits.most() as i64;
         let shift_of_rest = name("extra").minus(name("shift"));
         let is_possible = Sql::all([

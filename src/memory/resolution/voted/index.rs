@@ -1,13 +1,14 @@
 //! The rows of one side of a rule by their keys, kept from round to round.
 //!
-//! A row that changes is filed again in a new level, and levels of like size merge (Bentley and Saxe 1980). Its old
-//! entries stay until then, so whoever finds a row must still look at its values.
+//! Building it anew in each round would cost as much as the join that it is there to spare. So it has *levels*, each a
+//! hash table that is built once. The rows that change go into a new level, and levels of like size merge (Bentley and
+//! Saxe 1980). A row's old entries stay until then, so whoever finds a row must still look at its values.
 
 use fixedbitset::FixedBitSet;
 use rayon::prelude::*;
 
 use super::diagrams::Diagrams;
-use super::keys::{Key, Keys};
+use super::keys::{MatchKey, MatchKeys};
 use super::side::RuleSide;
 use crate::memory::join::{BATCH, Buckets, bucket_of, prefetch};
 
@@ -15,117 +16,154 @@ use crate::memory::join::{BATCH, Buckets, bucket_of, prefetch};
 const ROWS_PER_PARTITION: usize = 1 << 13;
 const MOST_PARTITIONS: usize = 1 << 8;
 const ENTRIES_PER_BUCKET: usize = 3;
+/// A new level takes in each older one that has at most this many times its rows. So there are few levels.
+const MERGE_RATIO: usize = 2;
 
+/// One key of one row.
 #[derive(Clone, Copy, Default)]
-pub struct Entry {
-    /// The low half of the key's hash. The high half chose the partition.
+pub struct IndexEntry {
+    /// The low half of the key's hash, which chooses the bucket. The high half chose the partition.
     tag: u32,
     pub sketch: u32,
     pub row: u32,
 }
 
-struct Level {
+struct IndexLevel {
     rows: FixedBitSet,
-    count: usize,
-    partitions: Vec<Buckets<Entry>>,
+    row_count: usize,
+    partitions: Vec<Buckets<IndexEntry>>,
 }
 
-pub struct Index {
+pub struct RowIndex {
     /// The largest first.
-    levels: Vec<Level>,
-    /// The rows that have too many combinations of values to be filed.
-    pub wide: FixedBitSet,
+    levels: Vec<IndexLevel>,
+    /// The rows that have too many combinations of values, and so have no entries.
+    pub unindexed: FixedBitSet,
 }
 
-/// How the rows of one side get their keys.
-pub struct Filing<'f, 'a> {
-    pub side: &'f RuleSide<'f, 'a>,
-    /// 0 for the left side and 1 for the right.
-    pub number: usize,
-    pub keys: &'f Keys<'f>,
-    pub diagrams: &'f Diagrams,
-    /// A row with more combinations of values is wide.
+/// How the rows of one side get their entries.
+pub struct Indexer<'i, 'a> {
+    pub side: &'i RuleSide<'i, 'a>,
+    /// Which side that is.
+    pub side_number: usize,
+    pub keys: &'i MatchKeys<'i>,
+    pub diagrams: &'i Diagrams,
+    /// A row with more combinations of values gets none.
     pub most_combinations: usize,
 }
 
-impl Index {
-    pub fn of_all(filing: &Filing<'_, '_>) -> Self {
-        let wide = FixedBitSet::with_capacity(filing.side.row_count as usize);
-        let mut all = wide.clone();
-        all.insert_range(..);
-        let mut index = Self { levels: Vec::new(), wide };
-        index.file(all, filing);
+impl RowIndex {
+    pub fn of_all_rows(indexer: &Indexer<'_, '_>) -> Self {
+        let row_count = indexer.side.row_count as usize;
+        let mut all_rows = FixedBitSet::with_capacity(row_count);
+        all_rows.insert_range(..);
+        let mut index = Self { levels: Vec::new(), unindexed: FixedBitSet::with_capacity(row_count) };
+        index.insert(all_rows, indexer);
         index
     }
 
-    /// Files rows under the values that they have now.
-    pub fn file(&mut self, mut rows: FixedBitSet, filing: &Filing<'_, '_>) {
-        let mut count = rows.count_ones(..);
-        while let Some(level) = self.levels.pop_if(|level| level.count <= 2 * count) {
+    /// Enters rows under the values that they have now.
+    pub fn insert(&mut self, mut rows: FixedBitSet, indexer: &Indexer<'_, '_>) {
+        let mut row_count = rows.count_ones(..);
+        while let Some(level) = self.levels.pop_if(|level| level.row_count <= MERGE_RATIO * row_count) {
             rows.union_with(&level.rows);
-            count = rows.count_ones(..);
+            row_count = rows.count_ones(..);
         }
-        let partitions = count.div_ceil(ROWS_PER_PARTITION).clamp(1, MOST_PARTITIONS);
-        let tasks = rayon::current_num_threads().min(partitions);
-        let share = count.div_ceil(tasks);
-        let split = |task: usize| filing.split(rows.ones().skip(task * share).take(share), share, partitions);
-        let (shares, wide): (Vec<_>, Vec<_>) = (0..tasks).into_par_iter().map(split).unzip();
-        let mut parts: Vec<Vec<Vec<Entry>>> = vec![Vec::new(); partitions];
-        for share in shares {
-            parts.iter_mut().zip(share).for_each(|(parts, part)| parts.push(part));
+
+        // Each task makes the entries of some rows, for all partitions.
+        let partition_count = row_count.div_ceil(ROWS_PER_PARTITION).clamp(1, MOST_PARTITIONS);
+        let task_count = rayon::current_num_threads().min(partition_count);
+        let rows_per_task = row_count.div_ceil(task_count);
+        let results: Vec<PartitionedEntries> = (0..task_count)
+            .into_par_iter()
+            .map(|task| {
+                let rows_of_task = rows.ones().skip(task * rows_per_task).take(rows_per_task);
+                indexer.entries(rows_of_task, rows_per_task, partition_count)
+            })
+            .collect();
+
+        // Then each partition is built from what all the tasks have for it.
+        self.unindexed.difference_with(&rows);
+        let mut pieces_by_partition: Vec<Vec<Vec<IndexEntry>>> = vec![Vec::new(); partition_count];
+        for result in results {
+            self.unindexed.extend(result.left_out.into_iter().map(|row| row as usize));
+            for (pieces, piece) in pieces_by_partition.iter_mut().zip(result.by_partition) {
+                pieces.push(piece);
+            }
         }
-        let partition = |parts: Vec<Vec<Entry>>| {
-            let buckets = parts.iter().map(Vec::len).sum::<usize>() / ENTRIES_PER_BUCKET + 1;
-            Buckets::new(buckets, parts.iter().flatten().map(|entry| (bucket_of_tag(entry.tag, buckets), *entry)))
-        };
-        self.wide.difference_with(&rows);
-        self.wide.extend(wide.into_iter().flatten().map(|row| row as usize));
-        self.levels.push(Level { rows, count, partitions: parts.into_par_iter().map(partition).collect() });
+        let partitions = pieces_by_partition.into_par_iter().map(|pieces| hash_table(&pieces)).collect();
+        self.levels.push(IndexLevel { rows, row_count, partitions });
     }
 
-    /// The entries of the rows that have this key, or once had it.
+    /// The entries of the rows that have the key with this hash, or once had it.
     #[inline]
-    pub fn under(&self, hash: u64) -> impl Iterator<Item = &Entry> {
+    pub fn entries(&self, hash: u64) -> impl Iterator<Item = &IndexEntry> {
         self.levels.iter().flat_map(move |level| level.bucket(hash)).filter(move |entry| entry.tag == hash as u32)
     }
 
     /// These keys are about to be looked up.
-    pub fn prefetch(&self, keys: impl Iterator<Item = Key> + Clone) {
+    pub fn prefetch(&self, keys: impl Iterator<Item = MatchKey> + Clone) {
         for level in &self.levels {
-            let buckets = Vec::from_iter(keys.clone().map(|key| level.bucket(key.hash)));
-            prefetch(buckets.iter().map(|bucket| bucket.first().zip(bucket.last()).map_or(0, |(a, b)| a.tag ^ b.row)));
+            let buckets: Vec<&[IndexEntry]> = keys.clone().map(|key| level.bucket(key.hash)).collect();
+            // A bucket can lie across two cache lines, so both its ends are read.
+            let both_ends = buckets.iter().map(|bucket| bucket.first().zip(bucket.last()));
+            prefetch(both_ends.map(|ends| ends.map_or(0, |(first, last)| first.tag ^ last.row)));
         }
     }
 }
 
-impl Level {
+impl IndexLevel {
     #[inline]
-    fn bucket(&self, hash: u64) -> &[Entry] {
+    fn bucket(&self, hash: u64) -> &[IndexEntry] {
         let partition = &self.partitions[bucket_of(hash, self.partitions.len())];
         partition.get(bucket_of_tag(hash as u32, partition.count()))
     }
 }
 
-#[inline]
-fn bucket_of_tag(tag: u32, count: usize) -> usize {
-    bucket_of(u64::from(tag) << 32, count)
+fn hash_table(pieces: &[Vec<IndexEntry>]) -> Buckets<IndexEntry> {
+    let entry_count: usize = pieces.iter().map(Vec::len).sum();
+    let bucket_count = entry_count / ENTRIES_PER_BUCKET + 1;
+    Buckets::new(bucket_count, pieces.iter().flatten().map(|entry| (bucket_of_tag(entry.tag, bucket_count), *entry)))
 }
 
-impl Filing<'_, '_> {
-    /// The entries of about `count` rows in that many partitions, and the rows that are wide.
-    fn split(&self, rows: impl Iterator<Item = usize>, count: usize, partitions: usize) -> (Vec<Vec<Entry>>, Vec<u32>) {
-        let room = count / partitions * self.keys.per_row() * 5 / 4;
-        let mut entries: Vec<Vec<Entry>> = (0..partitions).map(|_| Vec::with_capacity(room)).collect();
-        let (mut rows, mut wide) = (rows.map(|row| row as u32), Vec::new());
-        while let batch @ [_, ..] = &Vec::from_iter(rows.by_ref().take(2 * BATCH))[..] {
-            let combinations = self.side.combinations(batch, self.most_combinations, self.diagrams);
+#[inline]
+fn bucket_of_tag(tag: u32, bucket_count: usize) -> usize {
+    bucket_of(u64::from(tag) << 32, bucket_count)
+}
+
+/// The entries of some rows.
+struct PartitionedEntries {
+    by_partition: Vec<Vec<IndexEntry>>,
+    /// The rows that have too many combinations of values.
+    left_out: Vec<u32>,
+}
+
+impl Indexer<'_, '_> {
+    /// There are about `row_count` rows.
+    fn entries(
+        &self,
+        rows: impl Iterator<Item = usize>,
+        row_count: usize,
+        partition_count: usize,
+    ) -> PartitionedEntries {
+        // With a quarter to spare, few partitions have to grow.
+        let capacity = row_count / partition_count * self.keys.usual_count_per_row() * 5 / 4;
+        let mut by_partition: Vec<Vec<IndexEntry>> =
+            (0..partition_count).map(|_| Vec::with_capacity(capacity)).collect();
+        let mut left_out = Vec::new();
+        let mut rows = rows.map(|row| row as u32);
+        loop {
+            let batch: Vec<u32> = rows.by_ref().take(2 * BATCH).collect();
+            if batch.is_empty() {
+                return PartitionedEntries { by_partition, left_out };
+            }
+            let combinations = self.side.combinations(&batch, self.most_combinations, self.diagrams);
             for (row, values) in combinations.iter() {
-                self.keys.each_own(self.number, values, |Key { hash, sketch }| {
-                    entries[bucket_of(hash, partitions)].push(Entry { tag: hash as u32, sketch, row });
+                self.keys.for_each_index_key(self.side_number, values, |MatchKey { hash, sketch }| {
+                    by_partition[bucket_of(hash, partition_count)].push(IndexEntry { tag: hash as u32, sketch, row });
                 });
             }
-            wide.extend(combinations.left_out);
+            left_out.extend(combinations.left_out);
         }
-        (entries, wide)
     }
 }

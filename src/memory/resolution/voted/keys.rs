@@ -1,10 +1,12 @@
-//! Keys for the rows of a rule, such that a row seeks one of the keys of each row that it matches.
+//! The keys under which the [index](super::index) holds the rows of a rule, and those that a probe looks up.
 //!
-//! A key stands for the rule's equalities, together with a part of a text that a few edits must leave intact.
+//! If two rows match, one of the probe keys of each is an index key of the other. Under `zip, name ~levenshtein(1)`, a
+//! row's index keys are its zip with each half of its name, since one edit leaves one half whole. Its probe keys are
+//! its zip with each piece of its name that could be such a half of another. Any other condition is left to the join.
 
 use std::ops::Range;
 
-use super::side::Side;
+use super::side::{LEFT, RIGHT, RuleSide};
 use crate::base::schema::Schema;
 use crate::base::value::ValueRef;
 use crate::compiler::rules::{Condition, Rule};
@@ -13,7 +15,7 @@ use crate::similarity::edits::Edits;
 use crate::similarity::hash::mix_value;
 use crate::similarity::part_keys::PartKeys;
 use crate::similarity::text::symbols_of;
-use crate::similarity::{Measure, Normaliser, normalise};
+use crate::similarity::{Normaliser, normalise};
 
 /// More edits leave parts that are too short to tell texts apart.
 const MOST_EDITS: usize = 3;
@@ -21,119 +23,138 @@ const MOST_EDITS: usize = 3;
 const LONGEST_USUAL: usize = 255;
 
 #[derive(Clone, Copy)]
-pub struct Key {
+pub struct MatchKey {
     pub hash: u64,
     /// Which kinds of symbol the rest of the text has. It turns away most rows that share no more than the part.
     pub sketch: u32,
 }
 
-impl Key {
-    fn plain(hash: u64) -> Self {
+impl MatchKey {
+    fn without_text(hash: u64) -> Self {
         Self { hash, sketch: 0 }
     }
 
     #[inline]
     fn of_part(hash: u64, text: &[u8], part: Range<usize>) -> Self {
-        let sketch = (sketch(&text[..part.start]) | sketch(&text[part.end..])) as u32;
-        Self { hash, sketch }
+        let before = sketch(&text[..part.start]);
+        let after = sketch(&text[part.end..]);
+        Self { hash, sketch: (before | after) as u32 }
     }
 }
 
-/// A condition's normalisers, and the position of its column among those of each side.
-struct Operand<'r> {
+/// How a condition reads its value from those of a row.
+struct KeyColumn<'r> {
+    /// The position of its column among those of each side.
     positions: [usize; 2],
     normalisers: &'r [Normaliser],
 }
 
-pub struct Keys<'r> {
-    equalities: Vec<Operand<'r>>,
-    text: Option<(Operand<'r>, Parts)>,
-    /// Whether they cover every condition, so that most rows which they find are matches.
-    pub is_sharp: bool,
-}
-
-impl<'r> Keys<'r> {
-    pub fn new(rule: &'r Rule, sides: &[Side<'_, '_>; 2], schema: &Schema) -> Self {
-        let operand = |Condition { pair, similarity, .. }: &'r Condition| Operand {
-            positions: [0, 1].map(|side| sides[side].columns.range(..pair.columns()[side]).count()),
-            normalisers: &similarity.normalisers,
-        };
-        let plain = || rule.required().filter(|condition| !condition.compares_text(schema));
-        let equalities: Vec<_> = plain().filter(|condition| condition.is_equality()).map(operand).collect();
-        let text = plain().find_map(|condition| Some((operand(condition), Parts::new(&condition.similarity.measure)?)));
-        Self { is_sharp: equalities.len() + usize::from(text.is_some()) == rule.conditions.len(), equalities, text }
-    }
-
-    /// How many keys a row mostly has.
-    pub fn per_row(&self) -> usize {
-        self.text.as_ref().map_or(1, |(_, parts)| parts.edits + 1)
-    }
-
-    /// Visits the keys of a row of this side that has these values.
-    #[inline]
-    pub fn each_own(&self, side: usize, values: &[ValueRef<'_>], visit: impl FnMut(Key)) {
-        self.each(side, values, visit, Parts::each_own);
-    }
-
-    /// Visits keys of which each row that it matches has one.
-    #[inline]
-    pub fn each_sought(&self, side: usize, values: &[ValueRef<'_>], visit: impl FnMut(Key)) {
-        self.each(side, values, visit, Parts::each_sought);
-    }
-
-    /// Whether rows with these sketches may match. An edit adds one kind of symbol at most, and removes one.
-    #[inline]
-    pub fn are_close(&self, one: u32, other: u32) -> bool {
-        let lacking = (one & !other).count_ones().max((other & !one).count_ones());
-        self.text.as_ref().is_none_or(|(_, parts)| lacking as usize <= parts.edits)
-    }
-
-    /// `cut` makes the keys of a text, given the hash of all that must be equal.
-    #[inline]
-    fn each<Visit: FnMut(Key)>(
-        &self,
-        side: usize,
-        values: &[ValueRef<'_>],
-        mut visit: Visit,
-        cut: impl FnOnce(&Parts, u64, &[u8], Visit),
-    ) {
-        let normalised = |operand: &Operand<'_>| normalise(operand.normalisers, values[operand.positions[side]]);
-        let block = self.equalities.iter().fold(0, |hash, operand| mix_value(hash, normalised(operand).value()));
-        let Some((operand, parts)) = &self.text else { return visit(Key::plain(block)) };
-        let normalised = normalised(operand);
-        match symbols_of(normalised.value()) {
-            Some(text) => cut(parts, block, &text, visit),
-            None => visit(Key::plain(mix_value(block, normalised.value()))),
-        }
+impl<'r> KeyColumn<'r> {
+    fn new(condition: &'r Condition, sides: &[RuleSide<'_, '_>; 2]) -> Self {
+        let columns = condition.pair.columns();
+        let positions = [LEFT, RIGHT].map(|side| sides[side].columns.range(..columns[side]).count());
+        Self { positions, normalisers: &condition.similarity.normalisers }
     }
 }
 
-/// The keys for a measure that allows only a few edits, and the number of those.
-struct Parts {
-    keys: PartKeys,
+/// A condition that allows only a few edits.
+struct EditedText<'r> {
+    column: KeyColumn<'r>,
     edits: usize,
+    part_keys: PartKeys,
 }
 
-impl Parts {
-    fn new(measure: &Measure) -> Option<Self> {
-        match Edits::of(measure)? {
-            kind @ (Edits::Levenshtein(edits) | Edits::Damerau(edits)) if edits <= MOST_EDITS => {
-                Some(Self { keys: PartKeys::prepared(kind, LONGEST_USUAL), edits })
+impl<'r> EditedText<'r> {
+    fn new(column: KeyColumn<'r>, kind: Edits) -> Option<Self> {
+        match kind {
+            Edits::Levenshtein(edits) | Edits::Damerau(edits) if edits <= MOST_EDITS => {
+                Some(Self { column, edits, part_keys: PartKeys::prepared(kind, LONGEST_USUAL) })
             }
             _ => None,
         }
     }
+}
 
-    #[inline]
-    fn each_own(&self, block: u64, text: &[u8], mut visit: impl FnMut(Key)) {
-        self.keys.each_index_key(block, text, |hash, part| visit(Key::of_part(hash, text, part)));
+#[derive(Clone, Copy)]
+enum KeyUse {
+    Index,
+    Probe,
+}
+
+/// How the rows of one rule get their keys.
+pub struct MatchKeys<'r> {
+    equalities: Vec<KeyColumn<'r>>,
+    text: Option<EditedText<'r>>,
+    /// If they do, most rows that they find are matches.
+    pub cover_all_conditions: bool,
+}
+
+impl<'r> MatchKeys<'r> {
+    pub fn new(rule: &'r Rule, sides: &[RuleSide<'_, '_>; 2], schema: &Schema) -> Self {
+        let mut equalities = Vec::new();
+        let mut text = None;
+        for condition in rule.required().filter(|condition| !condition.compares_text(schema)) {
+            let column = KeyColumn::new(condition, sides);
+            if condition.is_equality() {
+                equalities.push(column);
+            } else if text.is_none() {
+                text = Edits::of(&condition.similarity.measure).and_then(|kind| EditedText::new(column, kind));
+            }
+        }
+        let covered_count = equalities.len() + usize::from(text.is_some());
+        Self { equalities, text, cover_all_conditions: covered_count == rule.conditions.len() }
     }
 
-    /// The row that it matches may be shorter or longer.
+    /// How many index keys a row mostly has.
+    pub fn usual_count_per_row(&self) -> usize {
+        self.text.as_ref().map_or(1, |text| text.edits + 1)
+    }
+
+    /// Of a row of this side that has these values. There is at least one.
     #[inline]
-    fn each_sought(&self, block: u64, text: &[u8], mut visit: impl FnMut(Key)) {
-        let lengths = text.len().saturating_sub(self.edits)..=text.len() + self.edits;
-        self.keys.each_probe_key(block, text, lengths, |hash, part| visit(Key::of_part(hash, text, part)));
+    pub fn for_each_index_key(&self, side: usize, values: &[ValueRef<'_>], visit: impl FnMut(MatchKey)) {
+        self.for_each_key(KeyUse::Index, side, values, visit);
+    }
+
+    /// Each row that it matches has one of these among its index keys.
+    #[inline]
+    pub fn for_each_probe_key(&self, side: usize, values: &[ValueRef<'_>], visit: impl FnMut(MatchKey)) {
+        self.for_each_key(KeyUse::Probe, side, values, visit);
+    }
+
+    /// An edit adds one kind of symbol at most, and removes one. So neither text may have more kinds that the other
+    /// lacks than there are edits.
+    #[inline]
+    pub fn sketches_allow_match(&self, first: u32, second: u32) -> bool {
+        let only_in_first = (first & !second).count_ones();
+        let only_in_second = (second & !first).count_ones();
+        self.text.as_ref().is_none_or(|text| only_in_first.max(only_in_second) as usize <= text.edits)
+    }
+
+    #[inline(always)]
+    fn for_each_key(&self, key_use: KeyUse, side: usize, values: &[ValueRef<'_>], mut visit: impl FnMut(MatchKey)) {
+        let read = |column: &KeyColumn<'_>| normalise(column.normalisers, values[column.positions[side]]);
+        let block = self.equalities.iter().fold(0, |hash, column| mix_value(hash, read(column).value()));
+        let Some(EditedText { column, edits, part_keys }) = &self.text else {
+            visit(MatchKey::without_text(block));
+            return;
+        };
+        let normalised = read(column);
+        let Some(text) = symbols_of(normalised.value()) else {
+            // A value that is no text is similar only to itself.
+            visit(MatchKey::without_text(mix_value(block, normalised.value())));
+            return;
+        };
+        let text: &[u8] = &text;
+        let visit_part = |hash: u64, part: Range<usize>| visit(MatchKey::of_part(hash, text, part));
+        match key_use {
+            KeyUse::Index => part_keys.each_index_key(block, text, visit_part),
+            KeyUse::Probe => {
+                // The row that it matches may be shorter or longer.
+                let lengths = text.len().saturating_sub(*edits)..=text.len() + edits;
+                part_keys.each_probe_key(block, text, lengths, visit_part);
+            }
+        }
     }
 }
 
@@ -165,19 +186,22 @@ mod tests {
             middles in prop::collection::vec("[abBé-]{0,5}", 20),
         ) {
             let Similarity { normalisers, measure, .. } = &similarity.parse().unwrap();
-            let text = Some((Operand { positions: [0, 0], normalisers }, Parts::new(measure).unwrap()));
-            let keys = Keys { equalities: Vec::new(), text, is_sharp: true };
+            let text = EditedText::new(KeyColumn { positions: [0, 0], normalisers }, Edits::of(measure).unwrap());
+            prop_assert!(text.is_some());
+            let keys = MatchKeys { equalities: Vec::new(), text, cover_all_conditions: true };
             let texts = Vec::from_iter(middles.iter().map(|middle| format!("{}{middle}{end}", "x".repeat(start))));
             for probe in texts.iter().map(|text| ValueRef::text(text)) {
                 let mut sought = Vec::new();
-                keys.each_sought(0, &[probe], |key| sought.push(key));
+                keys.for_each_probe_key(LEFT, &[probe], |key| sought.push(key));
                 for target in texts.iter().map(|text| ValueRef::text(text)) {
                     let mut is_found = false;
-                    keys.each_own(1, &[target], |own| {
-                        is_found |= sought.iter().any(|key| key.hash == own.hash && keys.are_close(key.sketch, own.sketch));
+                    keys.for_each_index_key(RIGHT, &[target], |indexed| {
+                        is_found |= sought.iter().any(|key| {
+                            key.hash == indexed.hash && keys.sketches_allow_match(key.sketch, indexed.sketch)
+                        });
                     });
-                    let [one, other] = [probe, target].map(|value| normalise(normalisers, value));
-                    prop_assert!(is_found || !measure.holds(one.value(), other.value()).unwrap());
+                    let [probe, target] = [probe, target].map(|value| normalise(normalisers, value));
+                    prop_assert!(is_found || !measure.holds(probe.value(), target.value()).unwrap());
                 }
             }
         }

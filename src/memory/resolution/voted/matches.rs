@@ -1,75 +1,99 @@
 //! The matches among some rows, each in every version that the ties allow.
+//!
+//! The join first sorts the versions into *sets* that have the same compared values, and then finds the pairs of sets
+//! that match. So a thousand rows that may each have zip 10 are one set, and cost a thousand edges and not a million.
 
-use std::iter::once;
+use std::iter::{empty, once};
 
 use fixedbitset::FixedBitSet;
 
 use super::diagrams::Diagrams;
 use super::graph::{ConditionalNode, GroupGraph};
+use super::pass::RulePass;
 use super::side::{LEFT, RIGHT, RuleSide};
-use super::versions::{RowVersions, VersionExpander, VersionOrigin};
+use super::versions::{RowVersions, VersionOrigin};
 use super::when::When;
 use crate::base::error::Result;
 use crate::base::watch::Watch;
 use crate::compiler::rules::Rule;
 use crate::memory::join::{Buckets, Sides, UNLINKED};
-use crate::memory::resolution::Matching;
 
 /// Which rows are paired, and what a match of theirs shows.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub enum Pairing {
+#[derive(Clone, Copy, PartialEq)]
+pub enum MatchScope {
     /// The left rows with each other, under a short rule.
     OneSide,
-    #[default]
+    /// The left rows with the right ones.
     TwoSides,
-    /// The left rows with the right ones, by just a part of the rule.
-    Perhaps,
+    /// The same, by just one condition of the rule. Rows that meet it only perhaps match.
+    OneCondition,
 }
 
-#[derive(Default)]
-pub struct Matches {
-    pairing: Pairing,
-    /// The versions of rows, left and then right, that have the same compared values.
-    alike: Option<Buckets<u32>>,
+pub struct VersionMatches {
+    scope: MatchScope,
+    /// Of the left versions, and then of the right ones.
     origins: Vec<VersionOrigin>,
-    /// The sets of alike versions that match.
+    /// The versions in each set, by their positions among those.
+    sets: Buckets<u32>,
+    /// The sets that match.
     pairs: Vec<(u32, u32)>,
 }
 
-impl Matches {
-    pub fn among(
-        (rule, sides): (&Rule, &[RuleSide<'_, '_>; 2]),
+impl RulePass<'_, '_> {
+    /// Expands the left rows and the right ones, and joins their versions. The rule and its sides are those of this
+    /// pass, or a part of them.
+    pub(super) fn match_versions(
+        &mut self,
+        rule: &Rule,
+        sides: &[RuleSide<'_, '_>; 2],
         rows: &[Vec<u32>; 2],
-        pairing: Pairing,
-        expander: &mut VersionExpander<'_>,
-        matching: &Matching<'_>,
-    ) -> Result<Self> {
-        let is_short = pairing == Pairing::OneSide;
-        let left = expander.expand(&sides[0], &rows[0])?;
-        let right = if is_short { RowVersions::default() } else { expander.expand(&sides[1], &rows[1])? };
-        if left.origins.is_empty() || (!is_short && right.origins.is_empty()) {
-            return Ok(Self::default());
+        scope: MatchScope,
+    ) -> Result<VersionMatches> {
+        let left = self.expander.expand(&sides[LEFT], &rows[LEFT])?;
+        let right = match scope {
+            MatchScope::OneSide => None,
+            MatchScope::TwoSides | MatchScope::OneCondition => Some(self.expander.expand(&sides[RIGHT], &rows[RIGHT])?),
+        };
+        let is_empty = |versions: &RowVersions| versions.origins.is_empty();
+        if is_empty(&left) || right.as_ref().is_some_and(is_empty) {
+            return Ok(VersionMatches {
+                scope,
+                origins: Vec::new(),
+                sets: Buckets::new(0, empty()),
+                pairs: Vec::new(),
+            });
         }
-        let rows = if is_short { Sides::one(&left.snapshot) } else { Sides::two(&left.snapshot, &right.snapshot) };
-        let join = matching.join(rule, rows)?;
-        let pairs = join.links()?;
-        let nodes = join.nodes;
-        let placed = nodes.left.iter().chain(&nodes.right).zip(0..).filter(|(node, _)| **node != UNLINKED);
-        let alike = Buckets::new(nodes.count as usize, placed.map(|(node, version)| (*node as usize, version)));
-        let mut origins = [left.origins, right.origins].concat();
-        origins
-            .iter_mut()
-            .filter(|_| pairing == Pairing::Perhaps)
-            .for_each(|origin| origin.when = origin.when.upper_bound_only());
-        Ok(Self { pairing, alike: Some(alike), origins, pairs })
-    }
 
+        let tables = match &right {
+            None => Sides::one(&left.snapshot),
+            Some(right) => Sides::two(&left.snapshot, &right.snapshot),
+        };
+        let join = self.matching.join(rule, tables)?;
+        let pairs = join.links()?;
+        let set_of_each_version = join.nodes.left.iter().chain(&join.nodes.right).zip(0..);
+        let in_sets = set_of_each_version.filter(|(set, _)| **set != UNLINKED);
+        let sets = Buckets::new(join.nodes.count as usize, in_sets.map(|(set, version)| (*set as usize, version)));
+        drop(join);
+
+        let mut origins = left.origins;
+        if let Some(right) = right {
+            origins.extend(right.origins);
+        }
+        if scope == MatchScope::OneCondition {
+            for origin in &mut origins {
+                origin.when = origin.when.upper_bound_only();
+            }
+        }
+        Ok(VersionMatches { scope, origins, sets, pairs })
+    }
+}
+
+impl VersionMatches {
     /// Joins the cells of the matched rows. `first_cells` are those of row 0 of the left side and of the right one.
-    pub fn apply(&self, graph: &mut GroupGraph, first_cells: [u32; 2], diagrams: &mut Diagrams, watch: &Watch) {
-        let Some(alike) = &self.alike else { return };
-        let cells = CellsOfSets { sets: alike, origins: &self.origins, first_cells };
+    pub fn join_cells(&self, graph: &mut GroupGraph, first_cells: [u32; 2], diagrams: &mut Diagrams, watch: &Watch) {
+        let cells = CellsOfSets { sets: &self.sets, origins: &self.origins, first_cells };
         let pairs = self.pairs.iter().copied().take_while(|_| !watch.must_stop());
-        if self.pairing != Pairing::OneSide {
+        if self.scope != MatchScope::OneSide {
             for (left, right) in pairs {
                 diagrams.steps.allow_part(cells.count(left) + cells.count(right), self.origins.len());
                 graph.join_biclique(cells.of(left, LEFT), cells.of(right, RIGHT), diagrams);
@@ -123,7 +147,7 @@ impl Matches {
     }
 }
 
-/// The cells of each set of alike versions, in one pair of columns that the rule equates.
+/// The cells of each set of versions, in one pair of columns that the rule equates.
 struct CellsOfSets<'m> {
     sets: &'m Buckets<u32>,
     origins: &'m [VersionOrigin],

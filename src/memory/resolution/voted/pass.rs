@@ -5,8 +5,8 @@
 //! 1. A row is *pending* if the rule has yet to find the matches of its current values. Each new match has such a row.
 //!    In the first round, an ordinary join deals with all the rows that depend on no tie, and the others are pending.
 //!    In later rounds, the rows that the last vote changed are pending, unless they are so many that we start afresh.
-//! 2. The pending rows, as *probes*, look for *targets* in an index of the opposite side. That finds every row that they
-//!    may match, and a few more.
+//! 2. The pending rows, as *probes*, look for *targets* in an index of the opposite side. That finds every row that
+//!    they may match, and a few more.
 //! 3. Just those probes and targets are expanded into versions and joined. Each match becomes a union or an edge.
 
 use std::ops::Range;
@@ -15,10 +15,10 @@ use fixedbitset::FixedBitSet;
 use rayon::prelude::*;
 
 use super::Limits;
-use super::index::{Filing, Index};
-use super::keys::Keys;
-use super::matches::{Matches, Pairing};
-use super::near::Lookup;
+use super::index::{Indexer, RowIndex};
+use super::keys::MatchKeys;
+use super::lookup::{Prober, TwinSearch};
+use super::matches::{MatchScope, VersionMatches};
 use super::outputs::RuleOutputs;
 use super::side::{LEFT, RIGHT, RuleSide, left_then_right, opposite};
 use super::versions::VersionExpander;
@@ -46,7 +46,7 @@ pub struct RulePass<'p, 'a> {
 
 impl RulePass<'_, '_> {
     /// `changed` are the rows that have changed since the rule last ran, if it has. `indexes` are kept from then.
-    pub fn run(mut self, changed: Option<RowSets>, indexes: &mut Vec<Index>) -> Result<()> {
+    pub fn run(mut self, changed: Option<RowSets>, indexes: &mut Vec<RowIndex>) -> Result<()> {
         let pending = match changed {
             Some(changed) if changed.iter().all(|rows| self.are_few(rows)) => changed,
             _ => {
@@ -58,11 +58,11 @@ impl RulePass<'_, '_> {
         if pending.iter().all(FixedBitSet::is_clear) {
             return Ok(());
         }
-        let keys = Keys::new(self.rule, self.sides, self.matching.schema);
+        let keys = MatchKeys::new(self.rule, self.sides, self.matching.schema);
         self.update_indexes(&pending, &keys, indexes);
         let rows = self.rows_to_join(&pending, &keys, indexes)?;
-        let pairing = if self.rule.is_short() { Pairing::OneSide } else { Pairing::TwoSides };
-        let matches = Matches::among((self.rule, self.sides), &rows, pairing, &mut self.expander, self.matching)?;
+        let scope = if self.rule.is_short() { MatchScope::OneSide } else { MatchScope::TwoSides };
+        let matches = self.match_versions(self.rule, self.sides, &rows, scope)?;
         self.join_cells(&matches)
     }
 
@@ -81,53 +81,53 @@ impl RulePass<'_, '_> {
     }
 
     /// Enters the pending rows under their current values. A side that has no index yet gets one of all its rows.
-    fn update_indexes(&self, pending: &RowSets, keys: &Keys<'_>, indexes: &mut Vec<Index>) {
+    fn update_indexes(&self, pending: &RowSets, keys: &MatchKeys<'_>, indexes: &mut Vec<RowIndex>) {
         for (side, rows) in pending.iter().enumerate() {
-            let indexer = Filing {
+            let indexer = Indexer {
                 side: &self.sides[side],
-                number: side,
+                side_number: side,
                 keys,
                 diagrams: self.expander.diagrams,
                 most_combinations: self.limits.indexed_combinations,
             };
             match indexes.get_mut(side) {
-                Some(index) => index.file(rows.clone(), &indexer),
-                None => indexes.push(Index::of_all(&indexer)),
+                Some(index) => index.insert(rows.clone(), &indexer),
+                None => indexes.push(RowIndex::of_all_rows(&indexer)),
             }
         }
     }
 
     /// Joins the rows whose matches are plain without a comparison. Returns the rows of each side among which all the
     /// other new matches are.
-    fn rows_to_join(&mut self, pending: &RowSets, keys: &Keys<'_>, indexes: &[Index]) -> Result<[Vec<u32>; 2]> {
+    fn rows_to_join(&mut self, pending: &RowSets, keys: &MatchKeys<'_>, indexes: &[RowIndex]) -> Result<[Vec<u32>; 2]> {
         let mut rows = [Vec::new(), Vec::new()];
         for probe_side in distinct_sides(self.rule) {
             let target_side = if self.rule.is_short() { probe_side } else { opposite(probe_side) };
 
             // No lookup finds a row that is not in the index. So it is a probe in every round, pending or not, and it
             // always goes on to the join, where it meets the others of its kind.
-            let unindexed = &indexes[probe_side].wide;
+            let unindexed = &indexes[probe_side].unindexed;
             let expandable = self.join_oversized(unindexed, probe_side, &pending[probe_side], &pending[target_side])?;
             let mut probes = self.merge_twins(row_list(pending[probe_side].difference(unindexed)));
             probes.extend(&expandable);
 
-            let lookup = Lookup {
-                from: probe_side,
-                sides: self.sides,
+            let prober = Prober {
+                side: &self.sides[probe_side],
+                side_number: probe_side,
                 keys,
                 index: &indexes[target_side],
-                unsettled: self.twins_match().then_some(&pending[probe_side]),
+                twins: if self.twins_match() { TwinSearch::Except(&pending[probe_side]) } else { TwinSearch::Skip },
                 outputs: &self.outputs,
                 diagrams: self.expander.diagrams,
                 limits: self.limits,
             };
-            let found = lookup.near(&probes);
+            let found = prober.look_up(&probes);
             self.matching.watch.check()?;
-            self.outputs.unite_left_rows(&found.links);
+            self.outputs.unite_left_rows(&found.twin_pairs);
 
             let probes = sorted_distinct(found.probes);
             let mut targets = self.merge_twins(sorted_distinct(found.targets));
-            if !keys.is_sharp {
+            if !keys.cover_all_conditions {
                 // Many of the targets match no probe, and would only be compared with each other again.
                 targets = self.matched_targets(self.rule, self.sides, probe_side, &probes, &targets)?;
             }
@@ -183,10 +183,10 @@ impl RulePass<'_, '_> {
     }
 
     /// Joins the cells of the matched rows, in each pair of columns that the rule equates.
-    pub(super) fn join_cells(&mut self, matches: &Matches) -> Result<()> {
+    pub(super) fn join_cells(&mut self, matches: &VersionMatches) -> Result<()> {
         for class in &mut self.outputs.classes {
             for &first_cells in &class.first_cells {
-                matches.apply(class.graph, first_cells, self.expander.diagrams, self.matching.watch);
+                matches.join_cells(class.graph, first_cells, self.expander.diagrams, self.matching.watch);
             }
         }
         self.matching.watch.check()

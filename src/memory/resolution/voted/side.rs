@@ -313,5 +313,3 @@ impl Items for HashedRows<'_, '_, '_> {
         }
     }
 }
-
-pub use self::RuleSide as Side;

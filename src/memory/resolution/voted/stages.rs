@@ -10,7 +10,7 @@ use super::budget::Budget;
 use super::class::StagedClass;
 use super::current::CurrentValues;
 use super::diagrams::Diagrams;
-use super::index::Index;
+use super::index::RowIndex;
 use super::outcome::StagedOutcome;
 use super::outputs::{OutputClass, RuleOutputs};
 use super::pass::{RowSets, RulePass, distinct_sides};
@@ -119,7 +119,7 @@ impl<'a> StageRunner<'a> {
         }
         self.vote(&read)?;
 
-        let mut indexes_by_rule: Vec<Vec<Index>> = rules.iter().map(|_| Vec::new()).collect();
+        let mut indexes_by_rule: Vec<Vec<RowIndex>> = rules.iter().map(|_| Vec::new()).collect();
         let mut changed_in_last_round = None;
         for round in 1.. {
             self.matching.watch.stage(&format!("cleaning in stage {stage_number}, round {round}"), 0);
@@ -187,7 +187,7 @@ impl<'a> StageRunner<'a> {
 
     /// Finds the rule's new matches on the current values, and joins their cells. `changed` is `None` in the first
     /// round.
-    fn apply(&mut self, rule: &'a Rule, changed: Option<&ChangedRows>, indexes: &mut Vec<Index>) -> Result<()> {
+    fn apply(&mut self, rule: &'a Rule, changed: Option<&ChangedRows>, indexes: &mut Vec<RowIndex>) -> Result<()> {
         let (mut values_by_class, outputs) = values_and_outputs(&mut self.staged, rule, self.analysis);
         values_by_class.extend(self.unstaged.iter().map(|(class, current)| (*class, current)));
         let snapshot = self.matching.snapshot;

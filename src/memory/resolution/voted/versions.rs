@@ -34,7 +34,6 @@ pub const MOST_VERSIONS: usize = 20_000_000;
 const ROWS_PER_TASK: usize = 1024;
 
 /// Versions of rows, as a small table.
-#[derive(Default)]
 pub struct RowVersions {
     pub snapshot: Snapshot,
     /// For each row of that table.
