@@ -9,14 +9,14 @@ use fixedbitset::FixedBitSet;
 
 use super::diagrams::Diagrams;
 use super::graph::{ConditionalNode, GroupGraph};
-use super::pass::RulePass;
 use super::side::{LEFT, RIGHT, RuleSide};
-use super::versions::{RowVersions, VersionOrigin};
+use super::versions::{RowVersions, VersionExpander, VersionOrigin};
 use super::when::When;
 use crate::base::error::Result;
 use crate::base::watch::Watch;
 use crate::compiler::rules::Rule;
 use crate::memory::join::{Buckets, Sides, UNLINKED};
+use crate::memory::resolution::Matching;
 
 /// Which rows are paired, and what a match of theirs shows.
 #[derive(Clone, Copy, PartialEq)]
@@ -39,36 +39,31 @@ pub struct VersionMatches {
     pairs: Vec<(u32, u32)>,
 }
 
-impl RulePass<'_, '_> {
-    /// Expands the left rows and the right ones, and joins their versions. The rule and its sides are those of this
-    /// pass, or a part of them.
-    pub(super) fn match_versions(
-        &mut self,
+impl VersionMatches {
+    /// Expands the left rows and the right ones, and joins their versions.
+    pub fn find(
         rule: &Rule,
         sides: &[RuleSide<'_, '_>; 2],
         rows: &[Vec<u32>; 2],
         scope: MatchScope,
-    ) -> Result<VersionMatches> {
-        let left = self.expander.expand(&sides[LEFT], &rows[LEFT])?;
+        expander: &mut VersionExpander<'_>,
+        matching: &Matching<'_>,
+    ) -> Result<Self> {
+        let left = expander.expand(&sides[LEFT], &rows[LEFT])?;
         let right = match scope {
             MatchScope::OneSide => None,
-            MatchScope::TwoSides | MatchScope::OneCondition => Some(self.expander.expand(&sides[RIGHT], &rows[RIGHT])?),
+            MatchScope::TwoSides | MatchScope::OneCondition => Some(expander.expand(&sides[RIGHT], &rows[RIGHT])?),
         };
         let is_empty = |versions: &RowVersions| versions.origins.is_empty();
         if is_empty(&left) || right.as_ref().is_some_and(is_empty) {
-            return Ok(VersionMatches {
-                scope,
-                origins: Vec::new(),
-                sets: Buckets::new(0, empty()),
-                pairs: Vec::new(),
-            });
+            return Ok(Self { scope, origins: Vec::new(), sets: Buckets::new(0, empty()), pairs: Vec::new() });
         }
 
         let tables = match &right {
             None => Sides::one(&left.snapshot),
             Some(right) => Sides::two(&left.snapshot, &right.snapshot),
         };
-        let join = self.matching.join(rule, tables)?;
+        let join = matching.join(rule, tables)?;
         let pairs = join.links()?;
         let set_of_each_version = join.nodes.left.iter().chain(&join.nodes.right).zip(0..);
         let in_sets = set_of_each_version.filter(|(set, _)| **set != UNLINKED);
@@ -84,11 +79,9 @@ impl RulePass<'_, '_> {
                 origin.when = origin.when.upper_bound_only();
             }
         }
-        Ok(VersionMatches { scope, origins, sets, pairs })
+        Ok(Self { scope, origins, sets, pairs })
     }
-}
 
-impl VersionMatches {
     /// Joins the cells of the matched rows. `first_cells` are those of row 0 of the left side and of the right one.
     pub fn join_cells(&self, graph: &mut GroupGraph, first_cells: [u32; 2], diagrams: &mut Diagrams, watch: &Watch) {
         let cells = CellsOfSets { sets: &self.sets, origins: &self.origins, first_cells };

@@ -10,7 +10,7 @@
 
 use fixedbitset::FixedBitSet;
 
-use super::matches::MatchScope;
+use super::matches::{MatchScope, VersionMatches};
 use super::pass::{RulePass, row_list};
 use super::side::{LEFT, RIGHT, RuleSide, left_then_right};
 use super::versions::{MOST_VERSIONS, too_many_versions};
@@ -113,7 +113,8 @@ impl<'p, 'a> RulePass<'p, 'a> {
         };
         let Some(SingleCondition { rule, sides }) = conditions.iter().max_by_key(count_values) else { return Ok(()) };
         let rows = left_then_right(side, oversized, targets);
-        let matches = self.match_versions(rule, sides, &rows, MatchScope::OneCondition)?;
+        let matches =
+            VersionMatches::find(rule, sides, &rows, MatchScope::OneCondition, &mut self.expander, self.matching)?;
         self.join_cells(&matches)
     }
 

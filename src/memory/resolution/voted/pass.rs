@@ -62,7 +62,7 @@ impl RulePass<'_, '_> {
         self.update_indexes(&pending, &keys, indexes);
         let rows = self.rows_to_join(&pending, &keys, indexes)?;
         let scope = if self.rule.is_short() { MatchScope::OneSide } else { MatchScope::TwoSides };
-        let matches = self.match_versions(self.rule, self.sides, &rows, scope)?;
+        let matches = VersionMatches::find(self.rule, self.sides, &rows, scope, &mut self.expander, self.matching)?;
         self.join_cells(&matches)
     }
 
