@@ -135,6 +135,12 @@ fn filling_a_gap_or_mending_a_typing_error_is_no_mixture() {
 }
 
 #[test]
+fn the_number_of_one_row_beside_the_name_of_another_is_no_mixture() {
+    let rows = [("t", "id,email,name\nA1,a,Zoe\nB2,a,Ann\n")];
+    assert!(!said_by("resolve --merge", "rule on t: email -> name", &rows, &[]).contains("mixes"));
+}
+
+#[test]
 fn a_merged_record_with_the_date_of_a_losing_row_says_how_to_keep_the_winners() {
     let rules = "entity e on t(id): email -> street vote on t: street by max(updated)";
     let notice = said_by("resolve --merge", rules, &[("t", MOVED)], &[]);

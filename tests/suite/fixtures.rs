@@ -6,7 +6,7 @@ use resolq::{AnswerKind, Closure, ErrorKind};
 use serde_json::json;
 use toml::{Table, Value};
 
-use crate::support::{Case, Lines, set_of};
+use crate::support::{Case, Lines, QUICK_SHARE, effort, set_of};
 
 fn cases(file: &str) -> Vec<Table> {
     let text = std::fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join(file)).unwrap();
@@ -53,7 +53,8 @@ fn the_papers_examples_give_their_answers() {
 
 #[test]
 fn the_generated_cases_give_their_answers() {
-    cases("tests/cases/random.toml").iter().for_each(check);
+    let step = if effort().is_some() { 1 } else { QUICK_SHARE as usize };
+    cases("tests/cases/random.toml").iter().step_by(step).for_each(check);
 }
 
 #[test]

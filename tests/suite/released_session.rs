@@ -165,7 +165,8 @@ signatures! {
     Destination::format as fn(&Destination<'static>) -> Format;
     SqlFiles::files as fn(&SqlFiles) -> &[SqlFile];
     SqlFiles::orphans as fn(&SqlFiles) -> Result<Vec<PathBuf>>;
-    SqlFiles::differences as fn(&SqlFiles) -> Result<Vec<(PathBuf, String)>>;
+    type Difference = (PathBuf, String);
+    SqlFiles::differences as fn(&SqlFiles) -> Result<Vec<Difference>>;
     ValueRef::owned as fn(ValueRef<'static>) -> Value;
     ValueRef::spelled as fn(ValueRef<'static>) -> Cow<'static, str>;
     resolq::discard_pending_files as fn();

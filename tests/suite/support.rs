@@ -207,7 +207,7 @@ impl Random {
 }
 
 /// By default, a property test tries one in this many of its cases.
-const QUICK_SHARE: u64 = 5;
+pub const QUICK_SHARE: u64 = 5;
 
 /// `RESOLQ_TEST_EFFORT=1` tries every case, and `RESOLQ_TEST_EFFORT=50` fifty times as many.
 pub fn effort() -> Option<u64> {

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::tree::{Atom, Query, Sql, Statement, Table};
+use super::tree::{Atom, Cte, Query, Sql, Statement, Table};
 
 /// What a walk meets.
 enum Part<'a> {
@@ -10,20 +10,33 @@ enum Part<'a> {
     Node,
 }
 
-impl Statement {
-    pub fn pruned(mut self) -> Self {
-        let mut read = BTreeSet::new();
-        self.body.relations(&mut read);
-        let mut kept = Vec::new();
-        for step in self.with.into_iter().rev() {
-            if read.contains(&step.name) {
-                step.query.relations(&mut read);
-                kept.push(step);
-            }
+/// For each step, whether the body reads it, directly or through later steps.
+fn are_read(steps: &[Cte], body: &Query) -> Vec<bool> {
+    let mut read_names = BTreeSet::new();
+    body.relations(&mut read_names);
+    let mut is_read = vec![false; steps.len()];
+    for (position, step) in steps.iter().enumerate().rev() {
+        if read_names.contains(&step.name) {
+            step.query.relations(&mut read_names);
+            is_read[position] = true;
         }
-        kept.reverse();
-        self.with = kept;
+    }
+    is_read
+}
+
+impl Statement {
+    /// Without the steps that nothing reads.
+    pub fn pruned(mut self) -> Self {
+        let mut is_read = are_read(&self.with, &self.body).into_iter();
+        self.with.retain(|_| is_read.next() == Some(true));
         self
+    }
+
+    /// A statement with copies of only those steps that its body reads.
+    pub fn reading_from(steps: &[Cte], body: Query) -> Self {
+        let marked = steps.iter().zip(are_read(steps, &body));
+        let read_steps = marked.filter(|(_, is_read)| *is_read).map(|(step, _)| step.clone());
+        Self::new(read_steps.collect(), body)
     }
 
     /// How often the most-read table is mentioned once every mention of a step is replaced by a

@@ -62,7 +62,7 @@ fn store_steps(dataset: &Dataset, plan: &mut Plan<'_>) -> Result<()> {
         let statement = if step.recursive {
             Statement::new(vec![step.clone()], Select::of(&step.name).keep(&columns))
         } else {
-            Statement::new(inline.clone(), step.query).pruned()
+            Statement::reading_from(&inline, step.query)
         };
         let create = format!("CREATE TEMP TABLE {table} AS {}", statement.text(Dialect::Sqlite));
         dataset.connection.execute(&create, []).doing(TASK)?;

@@ -74,7 +74,9 @@ fn outcome(session: &mut Session, query: &str, options: &RunOptions, closure: Cl
     let mut options = options.clone();
     options.closure = closure;
     let answers = session.run(query, &options).map(|answers| set_of(&answers)).map_err(|error| error.kind());
-    format!("{answers:?} {:?}", session.notices().iter().map(|notice| notice.kind()).collect::<Vec<_>>())
+    // Only a job that counts the votes itself can see that a merged record mixes rows.
+    let notices = session.notices().iter().filter(|notice| !notice.to_string().contains("mixes different rows"));
+    format!("{answers:?} {:?}", notices.map(|notice| notice.kind()).collect::<Vec<_>>())
 }
 
 fn compare(random: &mut Random, rows: usize, queries: impl Iterator<Item = String>) {

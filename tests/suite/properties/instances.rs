@@ -122,5 +122,5 @@ fn verify_follows_the_definitions() {
             verdicts.insert((question, holds));
         }
     }
-    assert_eq!(verdicts.len(), 8, "{verdicts:?}");
+    assert_reached!(verdicts.len() == 8, "{verdicts:?}");
 }

@@ -11,6 +11,8 @@
 //! Filling a gap from a row that agrees otherwise is what merging is for, and so is mending a typing error. Here the
 //! only row with that unit has a quite different street.
 
+use std::collections::HashSet;
+
 use crate::base::notice::{Notice, NoticeKind};
 use crate::base::value::ValueRef;
 use crate::base::words::clipped;
@@ -24,6 +26,8 @@ const MOST_GROUPS: usize = 20_000;
 const LEAST_LIKENESS: f64 = 0.5;
 /// That is judged on this many characters.
 const MOST_CHARACTERS: usize = 60;
+/// Whether a column only numbers the rows is judged on this many of them.
+const MOST_ROWS: u32 = 1000;
 
 /// One column of the merged records.
 pub struct Winners<'a> {
@@ -46,14 +50,26 @@ pub fn report_mixed_entities(mut columns: Vec<Winners<'_>>, analysis: &Analysis,
 
 /// Warns of the first record that mixes rows. All the columns must have the same groups.
 pub fn report_mixed_record(columns: &[Winners<'_>], matching: &Matching<'_>) {
+    let columns: Vec<&Winners<'_>> = columns.iter().filter(|column| !numbers_the_rows(column.cells)).collect();
     if columns.len() < 2 {
         return;
     }
     let members = columns[0].cells.groups.members();
     let sampled = (0..members.count()).step_by(members.count() / MOST_GROUPS + 1).map(|group| members.get(group));
-    if let Some(notice) = sampled.filter(|cells| cells.len() > 1).find_map(|cells| mixture(columns, cells, matching)) {
+    if let Some(notice) = sampled.filter(|cells| cells.len() > 1).find_map(|cells| mixture(&columns, cells, matching)) {
         matching.watch.notice(notice);
     }
+}
+
+/// Whether each row has a code of its own, such as `17` or `A-17`. Duplicates always differ in such a column, and that
+/// says nothing about their other values.
+fn numbers_the_rows(cells: &ClassCells) -> bool {
+    let mut seen = HashSet::new();
+    (0..cells.len().min(MOST_ROWS)).all(|cell| {
+        let text = cells.get(cell).spelled();
+        let is_code = text.contains(|character: char| character.is_ascii_digit()) && !text.contains(' ');
+        is_code && seen.insert(text)
+    })
 }
 
 /// A column together with its winner in one group.
@@ -70,8 +86,8 @@ impl Won<'_> {
     }
 }
 
-fn mixture<'a>(columns: &[Winners<'a>], members: &[u32], matching: &Matching<'_>) -> Option<Notice> {
-    let won = |column: &Winners<'a>| {
+fn mixture<'a>(columns: &[&Winners<'a>], members: &[u32], matching: &Matching<'_>) -> Option<Notice> {
+    let won = |column: &&Winners<'a>| {
         Some(Won { name: column.name, cells: column.cells, value: (column.of_cell)(members[0])? })
     };
     let record: Vec<Won<'a>> =
