@@ -24,6 +24,9 @@ use resolq::{
 
 use crate::support::{Case, Folder};
 
+/// A file that is out of date, and its diff.
+type Difference = (PathBuf, String);
+
 /// Each type has these public fields, of exactly these types.
 macro_rules! fields {
     ($($owner:ty { $($field:ident: $kind:ty),* })*) => {
@@ -165,7 +168,6 @@ signatures! {
     Destination::format as fn(&Destination<'static>) -> Format;
     SqlFiles::files as fn(&SqlFiles) -> &[SqlFile];
     SqlFiles::orphans as fn(&SqlFiles) -> Result<Vec<PathBuf>>;
-    type Difference = (PathBuf, String);
     SqlFiles::differences as fn(&SqlFiles) -> Result<Vec<Difference>>;
     ValueRef::owned as fn(ValueRef<'static>) -> Value;
     ValueRef::spelled as fn(ValueRef<'static>) -> Cow<'static, str>;
