@@ -6,17 +6,22 @@
 //! A: Ames 1 ---- z = 10 ---- T: Ames 1 ---- z = 20 ---- B: Boone 3
 //! ```
 //!
-//! For each node, the largest first, we find when each other node is in its group, by a search that multiplies the
-//! conditions along a path. From B it reaches T if `z = 20`, and never A, since `z` cannot be both. Then there are
-//! three ways to the value, and each is tried only for the cleanings that the one before leaves.
+//! To *decide* a node is to find its value in every cleaning, as a diagram. The caller takes the nodes in descending
+//! order of their cells plus their edges: here B, T, A. For each we first find when each other node is in its group, by
+//! a search that joins conditions with "and" along a path and with "or" between paths. From B it reaches T if `z = 20`,
+//! and never A, since `z` cannot be both. Then there are three ways to the value, and each is tried only for the
+//! cleanings that the one before leaves.
 //!
 //! 1. **Copy it.** Wherever the group holds a node that has been decided, the value is that node's. So once B is
 //!    decided, T is Boone if `z = 20`.
 //! 2. **Decide it by its margin.** If only one value can win whichever nodes join, no cases are needed. B is Boone,
 //!    because T brings only one vote against its three.
-//! 3. **Split on a choice**, and vote again under each of its options. If T had four votes, B would need that.
+//! 3. **Split on a choice**, and vote again under each of its options. If B had only one vote, T would go first and
+//!    would need that: it is Ames if `z = 10`, and tied between Ames and Boone if `z = 20`. That tie is a new choice.
 //!
-//! If the budget runs out, the value is approximated by a free choice among all the values that could win.
+//! A condition is a [`When`], with a lower bound `surely` and an upper bound `perhaps`. It is *inexact* if they differ,
+//! and then even a split on every choice may leave open who is in the group. In that case, or if the budget runs out,
+//! the value is approximated by a free choice among all the values that could win.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -55,7 +60,8 @@ pub struct Component<'c, 'a> {
     pub diagrams: &'c mut Diagrams,
     /// The values of the nodes that have been decided.
     decided: HashMap<u32, Diagram>,
-    /// What all the nodes together can do for each value and against it, once that has been needed.
+    /// The most that each value can gain or lose if any of the component's nodes may join a group. It is the same for
+    /// every node, and is computed when the search for some node's groupmates first proves too hard.
     swing_of_all: Option<Swing<'a>>,
 }
 
@@ -70,11 +76,14 @@ impl<'c, 'a> Component<'c, 'a> {
         Self { nodes, adjacency, votes, class, diagrams, decided: HashMap::default(), swing_of_all: None }
     }
 
-    /// The node's value. It is approximated if following it takes more than its share of steps.
+    /// The node's value in each cleaning, which is also kept for later nodes to copy.
+    ///
+    /// `share` is how many of the budget's shared steps the node may spend. If the exact value takes more than the node
+    /// is allowed, or depends on an approximation, [`Self::approximate`] has the last word.
     pub fn decide(&mut self, node: u32, share: u64) -> Diagram {
         let edge_count = self.adjacency[&node].len();
         if self.borders_on_approximation(node) {
-            // Only its margin can then make it exact, and that needs few steps.
+            // Only its margin can then make it exact, and that needs few steps. So it gets none of the shared ones.
             self.diagrams.steps.allow_least(edge_count);
         } else {
             self.diagrams.steps.allow(share, edge_count);
@@ -84,6 +93,7 @@ impl<'c, 'a> Component<'c, 'a> {
         let value = match followed {
             Some(value) if !self.diagrams.is_approximate(value) => value,
             _ => {
+                // The first allowance may be spent, and the approximation may need another search.
                 self.diagrams.steps.allow_least(edge_count);
                 self.approximate(node, followed, groupmates.as_ref())
             }
@@ -100,7 +110,8 @@ impl<'c, 'a> Component<'c, 'a> {
         })
     }
 
-    /// When each other node is in the group of `start`. A node is visited again whenever a new path widens that.
+    /// For each other node, the cleanings in which it is in the group of `start`. The search is breadth first, and
+    /// visits a node again whenever a new path to it adds cleanings.
     fn groupmates(&mut self, start: u32, extent: SearchExtent) -> Result<Groupmates, TooHard> {
         let mut reached = BTreeMap::from([(start, When::ALWAYS)]);
         let mut queue = VecDeque::from([start]);
@@ -111,6 +122,7 @@ impl<'c, 'a> Component<'c, 'a> {
                     continue;
                 }
                 // What lies beyond still matters in the cleanings in which this node is only perhaps in the group.
+                // Where it surely is, its value is copied, so the paths through it need no lower bound.
                 when_reached = when_reached.upper_bound_only();
             }
             let edges = edges_compatible_with(&self.adjacency[&node], when_reached.perhaps, self.diagrams);
@@ -135,6 +147,7 @@ impl<'c, 'a> Component<'c, 'a> {
     /// The node's value in each cleaning: that of a decided node where one is surely in its group, and elsewhere a
     /// vote.
     fn follow(&mut self, node: u32, groupmates: &Groupmates) -> Result<Diagram, TooHard> {
+        // The cleanings in which no decided node is surely in the group. Only those need a vote.
         let mut without_decided = Diagram::ALWAYS;
         for (mate, when) in groupmates {
             if self.decided.contains_key(mate) {
@@ -155,8 +168,11 @@ impl<'c, 'a> Component<'c, 'a> {
         Ok(value)
     }
 
-    /// The value of a group that has the `present` cells, and each of the `mates` when that is there. It is right in
-    /// the cleanings `within`, and may be anything in the others. `splits` is the depth of the recursion.
+    /// The value of a group that always has the `present` cells, and has the cells of each of the `mates` in the
+    /// cleanings in which that mate's condition holds.
+    ///
+    /// The result is right in the cleanings that meet the condition `within`. It may be anything in the others, where
+    /// the caller does not use it. `splits` counts the choices that have been split on so far.
     fn vote(
         &mut self,
         mut present: CellVotes<'a>,
@@ -165,8 +181,10 @@ impl<'c, 'a> Component<'c, 'a> {
         splits: usize,
     ) -> Result<Diagram, TooHard> {
         if within == Diagram::NEVER {
+            // No cleaning uses the result, so any leaf will do.
             return Ok(Diagram::MISSING);
         }
+        // Within these cleanings a mate is in the group always, never, or uncertainly. Only the last kind stays open.
         let mut uncertain = Vec::new();
         for ConditionalNode { node, when } in mates {
             let surely = self.diagrams.and(when.surely, within)?;
@@ -190,6 +208,7 @@ impl<'c, 'a> Component<'c, 'a> {
     /// The group's value, if that is the same whichever of the uncertain nodes join it.
     fn value_by_margin(&mut self, present: &CellVotes<'a>, uncertain: &[ConditionalNode]) -> Option<Diagram> {
         let swing = present.tally.swing(uncertain.iter().map(|mate| &self.votes[&mate.node].tally));
+        // A contender is a value that may still win, and is given as a cell that holds it.
         match present.tally.contenders(&swing)[..] {
             [] => Some(Diagram::MISSING),
             // Without a voter that is surely present, the group might also have no value at all.
@@ -230,8 +249,13 @@ impl<'c, 'a> Component<'c, 'a> {
         self.diagrams.switch(choice, &cases)
     }
 
-    /// The value of a node whose vote was too hard, or whose `followed` value copies an approximation. The node's
-    /// margin may still leave only one value. `groupmates` is `None` if even the search for those was too hard.
+    /// The value of a node for which [`Self::follow`] found no exact one.
+    ///
+    /// `followed` is `None` if the vote was too hard. Otherwise it is the result, which depends on an approximation, as
+    /// when it copies a groupmate's. It is kept unless it has more leaves than the node has possible values. Failing
+    /// that, the node gets a free choice among those values, or the value itself if its margin leaves only one.
+    ///
+    /// `groupmates` is `None` if even the search for those was too hard.
     fn approximate(&mut self, node: u32, followed: Option<Diagram>, groupmates: Option<&Groupmates>) -> Diagram {
         let options = self.possible_values(node, groupmates);
         let votes = &self.votes[&node];
@@ -244,6 +268,7 @@ impl<'c, 'a> Component<'c, 'a> {
         }
         // One option of the copied approximation is to have no value, which cannot happen to a group with this node's
         // voters. That option stands for no real cleaning here, so any of the other values will do in its place.
+        // `MISSING` is the least leaf, so the greatest is one of those.
         let stand_in = self.diagrams.leaves(copy).max().unwrap_or(copy);
         let subdiagrams = self.diagrams.subdiagrams(copy);
         self.diagrams.map_leaves(&subdiagrams, |leaf| if leaf == Diagram::MISSING { stand_in } else { leaf })
@@ -258,8 +283,10 @@ impl<'c, 'a> Component<'c, 'a> {
             if values_of_mates.is_empty() { None } else { self.groupmates(node, SearchExtent::WholeGroup).ok() };
         let mut options = self.contenders(node, whole_group.as_ref().or(groupmates));
         if whole_group.is_none() {
+            // The votes beyond the decided nodes were not counted, so any value of such a node may win here too.
             options.extend(values_of_mates.iter().flat_map(|value| self.diagrams.leaves(*value)));
         }
+        // A group can end without a value only if none of its cells votes.
         options.retain(|option| *option != Diagram::MISSING);
         if !self.votes[&node].has_voters() {
             options.push(Diagram::MISSING);

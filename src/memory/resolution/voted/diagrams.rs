@@ -11,6 +11,9 @@
 //!
 //! Equal functions are the same diagram, so comparing them is free. Branches to `NEVER` are not stored, so that a
 //! condition on one option out of thousands is small.
+//!
+//! A diagram can grow exponentially with its choices. So the operations that combine diagrams spend steps from an
+//! [`Allowance`], and fail with [`TooHard`] when that is gone or when a path would test too many choices.
 
 use foldhash::{HashMap, HashSet};
 use hashbrown::HashTable;
@@ -35,17 +38,21 @@ impl Diagram {
     pub const NEVER: Self = Self(0);
     pub const ALWAYS: Self = Self(1);
     /// The value of a group in which no cell votes. Each cell then keeps its own missing value, be that NULL or "n/a".
+    ///
+    /// It is the same leaf as `NEVER`, so branches to it are not stored either. Nothing in a diagram says whether it is
+    /// a condition or a value: the caller must know.
     pub const MISSING: Self = Self::NEVER;
 }
 
 /// One free choice among values. The choices are independent of each other.
 pub struct Choice {
     pub class: ClassId,
-    /// A cell of the group that chooses.
+    /// A cell of the group whose value is chosen. If the choice approximates a node without cells, another cell of the
+    /// class stands in.
     pub cell: u32,
     /// How many cells that group has.
     pub cell_count: u32,
-    /// The leaves that it chooses among.
+    /// The leaves that it chooses among. An option's number is its position here.
     pub options: Vec<Diagram>,
     pub kind: ChoiceKind,
 }
@@ -54,7 +61,8 @@ pub struct Choice {
 pub enum ChoiceKind {
     /// The tie of this group of a class whose groups are the same in every cleaning.
     UnstagedTie { group: u32 },
-    /// The tie of one set of cells, in those cleanings in which that set is a group at some time.
+    /// The tie of one set of cells of a staged class. The set makes this same choice in every round and every cleaning
+    /// in which it is a group. In the other cleanings the choice has no effect.
     StagedTie,
     /// It stands in for a vote that was too hard to follow, and may offer too many values.
     Approximation,
@@ -77,9 +85,10 @@ struct DiagramNode {
     height: u16,
     /// Whether [`Diagram::MISSING`] is among its leaves.
     may_be_missing: bool,
-    /// Whether it is just the value that its choice falls to.
+    /// Whether it is the *value of its choice*: the diagram in which each option leads straight to that option's leaf.
     is_value_of_choice: bool,
-    /// The approximations that it depends on are all among this many first choices. It is 0 if there are none.
+    /// One more than the number of the latest [`ChoiceKind::Approximation`] that is tested here or below, or 0 if none
+    /// is.
     approximations_end: u32,
 }
 
@@ -111,6 +120,7 @@ pub struct Diagrams {
     cache: HashMap<[Diagram; 3], Diagram>,
     /// A stack with the branches of the diagrams that are being made, the innermost last.
     pending: Vec<OptionBranch>,
+    /// The steps that the work in hand may still spend. The caller grants them before each piece of work.
     pub steps: Allowance,
 }
 
@@ -168,13 +178,17 @@ impl Diagrams {
         self.node(diagram).approximations_end as usize > choice
     }
 
-    /// The choice that a condition tests first and the option to which that must fall, if only one will do.
+    /// The choice that a condition tests first and the option to which that must fall, if all others lead to `NEVER`.
+    ///
+    /// The condition may need more than that. If `y` comes before `z`, then "y = 1 and z = 0" gives `y` and 1, and
+    /// "y = 1 or z = 0" gives `None`.
     pub fn required_option(&self, condition: Diagram) -> Option<(u32, u32)> {
         let [only] = self.branches(condition) else { return None };
         Some((self.node(condition).choice, only.option))
     }
 
-    /// The diagram once the choice has fallen to this option. It must test no earlier choice.
+    /// What is left of the diagram once the choice has fallen to this option. Only the root is looked at, so the
+    /// diagram must test no choice that comes before this one.
     #[inline]
     pub fn restrict(&self, diagram: Diagram, choice: u32, option: usize) -> Diagram {
         if self.node(diagram).choice != choice {
@@ -193,7 +207,8 @@ impl Diagrams {
         }
     }
 
-    /// The diagram and all those below it, each after its branches.
+    /// The diagram and all those below it, leaves included, in ascending order. So each comes after its branches, and
+    /// the diagram itself is the last.
     pub fn subdiagrams(&self, diagram: Diagram) -> Vec<Diagram> {
         let children = |parent: Diagram| self.branches(parent).iter().map(|branch| branch.next);
         let mut found: Vec<Diagram> = children(diagram).collect();
@@ -217,7 +232,7 @@ impl Diagrams {
         found
     }
 
-    /// Each once, in no particular order.
+    /// The leaves that the diagram can come to, each once, in no particular order.
     #[inline]
     pub fn leaves(&self, diagram: Diagram) -> impl Iterator<Item = Diagram> + '_ {
         // Most values are just a choice, whose leaves can be listed without allocating. Only one of these is filled.
@@ -232,7 +247,8 @@ impl Diagrams {
         branches_to_leaves.iter().map(|branch| branch.next).chain(deeper_leaves)
     }
 
-    /// These diagrams are about to be read, down to the leaves that are their branches.
+    /// Brings these diagrams and the first stored branch of each into the processor's cache, since they are about to be
+    /// read.
     pub fn prefetch(&self, diagrams: impl Iterator<Item = Diagram> + Clone) {
         prefetch(diagrams.clone().map(|diagram| self.node(diagram).start));
         let first_branches = diagrams.filter_map(|diagram| self.branches(diagram).first());
@@ -350,13 +366,15 @@ impl Diagrams {
                 option_count
             }
         };
-        // The result is `NEVER` unless `otherwise` is not, or neither `condition` nor `then` is.
+        // An option can give something other than `NEVER` in two ways: `otherwise` has a branch for it, or both
+        // `condition` and `then` have. For the second way it is enough to go by the one that has fewer branches.
         let narrower =
             if options_other_than_never(condition) < options_other_than_never(then) { condition } else { then };
         if options_other_than_never(narrower) + options_other_than_never(otherwise) >= option_count {
             self.pending.extend((0..option_count as u32).map(|option| OptionBranch { option, next: Diagram::NEVER }));
             return;
         }
+        // Any other diagram would have counted for all the options, so each of these two is `NEVER` or tests `choice`.
         let mut branches = [self.branches(narrower), self.branches(otherwise)].concat();
         branches.sort_by_key(|branch| branch.option);
         branches.dedup_by_key(|branch| branch.option);
@@ -394,7 +412,8 @@ impl Diagrams {
         Ok(result)
     }
 
-    /// The diagram that has these [subdiagrams](Self::subdiagrams), with each leaf replaced.
+    /// A copy of a diagram in which each leaf is replaced. The diagram is given as the list that [`Self::subdiagrams`]
+    /// returns for it. This spends no steps.
     pub fn map_leaves(&mut self, subdiagrams: &[Diagram], replace: impl Fn(Diagram) -> Diagram) -> Diagram {
         // What has become of each subdiagram, in their order.
         let mut mapped: Vec<Diagram> = Vec::with_capacity(subdiagrams.len());

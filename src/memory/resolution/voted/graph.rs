@@ -12,6 +12,10 @@
 //!
 //! The two edges never hold together, so rows 1 and 2 are in one group in no cleaning.
 //!
+//! An edge's condition is a [`When`], which has two bounds: the edge holds in all the cleanings of `surely`, and in
+//! none outside `perhaps`. They are equal unless the condition was too hard to follow. [`When::UNKNOWN`] has the widest
+//! bounds, and says that the edge may or may not hold in any cleaning.
+//!
 //! A hundred rows that may each have zip 30 would need an edge for each pair. If some row surely has that zip, they
 //! each get one edge to its node. If none does, they each get one to a *hub*: an added node that has no cells.
 
@@ -24,7 +28,8 @@ use super::diagrams::{Diagram, Diagrams};
 use super::when::When;
 use crate::memory::join::{BATCH, Buckets, UnionFind, prefetch};
 
-/// A node that takes part in something, such as a match or a group, in some cleanings.
+/// A node, and the cleanings in which it *takes part* in a match, an edge or a group. In the example above, the node
+/// `{city 3, city 4}` takes part in the match of the rows with zip 10 when `z = 10`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct ConditionalNode {
     /// Where it is passed to the graph, any member of the node will do.
@@ -45,14 +50,15 @@ pub struct GroupGraph {
     next_member: Vec<u32>,
     /// By their two ends, the lesser first. An end may have been merged into another node since.
     edges: BTreeMap<(u32, u32), When>,
-    /// The nodes that [`When::UNKNOWN`] edges connect. One more such edge among them would say nothing, and is left
-    /// out.
+    /// The sets of nodes that [`When::UNKNOWN`] edges connect. Two nodes of one set are perhaps together in every
+    /// cleaning already, so one more such edge between them would change neither bound, and is left out.
     connected_by_unknown: UnionFind,
     /// The hub of each list of nodes that has needed one. Finding the same match again adds no hub, so the rounds end.
     hubs: HashMap<Vec<ConditionalNode>, u32>,
     /// The nodes that have gained members or edges since they were last voted on.
     changed: FixedBitSet,
-    /// The number of the first choice that was made in the running stage.
+    /// The choices with this number or a higher one were made in the running stage. It is `usize::MAX` until a stage
+    /// sets it, so that none counts as such.
     pub first_choice_of_stage: usize,
 }
 
@@ -81,7 +87,8 @@ impl GroupGraph {
         self.nodes.prefetch(members);
     }
 
-    /// The cells of each of a few nodes. It walks all their lists in step, so that the waits for memory overlap.
+    /// The cells of each of a few nodes: bucket `n` holds those of `nodes[n]`, without any hubs. It walks all their
+    /// lists in step, so that the waits for memory overlap.
     pub fn cells_of(&self, nodes: &[u32]) -> Buckets<u32> {
         // Each is a position in `nodes`, and a member of that node.
         let mut found: Vec<(u32, u32)> = (0..).zip(nodes.iter().copied()).collect();
@@ -123,14 +130,15 @@ impl GroupGraph {
         }
     }
 
-    /// Joins cells whose rows all match each other, each in the cleanings in which it takes part. Returns the node
-    /// through which they are joined.
+    /// Joins cells whose rows all match each other: any two are together in the cleanings in which both take part.
+    /// Each gets one edge to a *centre*, which is one of their nodes or a hub. Returns that centre.
     pub fn join_clique(&mut self, cells: impl Iterator<Item = ConditionalNode>, diagrams: &mut Diagrams) -> u32 {
         let nodes = self.distinct_nodes(cells, diagrams);
         self.join_as_star(&nodes, natural_centre(&nodes), diagrams)
     }
 
-    /// Does the same, and also works out when that node stands for any of them.
+    /// Like [`Self::join_clique`], but returns the centre with the cleanings in which at least one of the cells takes
+    /// part. To join something with the whole clique, it is then enough to join it with that result.
     pub fn join_clique_as_one(
         &mut self,
         cells: impl Iterator<Item = ConditionalNode>,
@@ -142,7 +150,10 @@ impl GroupGraph {
         ConditionalNode { node: centre, when }
     }
 
-    /// Joins each left cell with each right one. Two cells of one side are so joined only if the other side has any.
+    /// Joins each left cell with each right one, in the cleanings in which both take part.
+    ///
+    /// The cells of one side do not match each other, and are together only by way of the other side. So a cell's edge
+    /// to the centre holds when the cell takes part and some cell of the other side does too.
     pub fn join_biclique(
         &mut self,
         left: impl Iterator<Item = ConditionalNode>,
@@ -163,7 +174,8 @@ impl GroupGraph {
         self.join_as_star(&matched, centre, diagrams);
     }
 
-    /// The nodes of these members, each once. Those that always take part come first.
+    /// The nodes of these members, each once. A node takes part when any of its members does, with the bounds loosened
+    /// by [`Self::without_recent_approximations`]. Those that always take part come first, for [`natural_centre`].
     fn distinct_nodes(
         &self,
         members: impl Iterator<Item = ConditionalNode>,
@@ -307,7 +319,10 @@ impl GroupGraph {
     }
 }
 
-/// One of these distinct nodes that takes part whenever any of them does, if that is plain to see.
+/// A node that can be the centre of a star, so that no hub is needed: one that always takes part, or the only one.
+///
+/// A centre must take part whenever any of the others does, or their edges would join it in cleanings in which it
+/// matches none of them. The nodes must be in the order of [`GroupGraph::distinct_nodes`].
 fn natural_centre(nodes: &[ConditionalNode]) -> Option<u32> {
     let first = nodes.first()?;
     if first.when == When::ALWAYS || nodes.len() == 1 { Some(first.node) } else { None }
@@ -321,6 +336,9 @@ fn when_any(nodes: &[ConditionalNode], diagrams: &mut Diagrams) -> When {
 ///
 /// A row whose zip `z` is tied among a thousand has a thousand edges. A search that has come to it by `z = 10` can
 /// leave by none of the others, and this finds that out without a look at each.
+///
+/// The edges must be sorted as in an [`Adjacency`]. Those that remain are three stretches of that list, to be read one
+/// after another. Only each [`Diagrams::required_option`] is compared, so some may still contradict the condition.
 pub fn edges_compatible_with<'e>(
     edges: &'e [ConditionalNode],
     condition: Diagram,
@@ -330,6 +348,7 @@ pub fn edges_compatible_with<'e>(
     let first_from = |choice: u32, option: u32| {
         edges.partition_point(|edge| diagrams.required_option(edge.when.perhaps) < Some((choice, option)))
     };
+    // The edges that require no option sort first, and so are in this stretch.
     let before_this_choice = &edges[..first_from(choice, 0)];
     let with_this_option = &edges[first_from(choice, option)..first_from(choice, option + 1)];
     let after_this_choice = &edges[first_from(choice + 1, 0)..];
