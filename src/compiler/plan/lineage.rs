@@ -11,8 +11,14 @@
 //! ```
 //!
 //! A join takes the conjunction of its rows' lineages, and DISTINCT or UNION the disjunction of those of equal rows.
-//! [`conditions`](super::conditions) deals with subqueries, and [`cases`](super::cases) with aggregates. SQL handles
-//! formulas by number, through the functions named here.
+//! [`conditions`](super::conditions) deals with subqueries, and [`cases`](super::cases) with aggregates.
+//!
+//! This file only writes the SQL, as methods of [`Lower`], which turns one query into SQL. When that runs, a lineage is
+//! an integer: the number of a formula that the connection keeps. The SQL builds formulas by calling the functions
+//! named in [`function`].
+//!
+//! A [`Cell`] here is a column of one table of the query. It is *expanded* if a row in which it is tied comes once for
+//! each winner, as Ann's does. A tied cell that is not expanded reads as NULL.
 
 use std::collections::BTreeSet;
 
@@ -34,11 +40,13 @@ pub mod function {
     pub const NOT: &str = "resolq_lineage_not";
     /// An aggregate over formulas, which gives the formula "at least one of these holds".
     pub const ANY: &str = "resolq_lineage_any";
-    /// An aggregate over formulas, which gives a JSON array with a formula for each set of them that can hold alone.
+    /// An aggregate over formulas, which gives a JSON array with a formula for each *case*: each way in which some of
+    /// them can hold while the others fail. Ann's two lineages have two cases, since just one of them holds at a time.
     pub const CASES: &str = "resolq_lineage_cases";
     /// `HOLDS(formula, case)` says whether a formula that went into `CASES` holds in one of its cases.
     pub const HOLDS: &str = "resolq_lineage_holds";
-    /// `UNKNOWN(question, value)` is a formula that may hold or not in any instance, for all that we know.
+    /// `UNKNOWN(question, value)` is a formula that may hold or not in any instance, for all that we know. The same
+    /// question about the same value gives the same formula. The question is a text that serves only as a name.
     pub const UNKNOWN: &str = "resolq_lineage_unknown";
 }
 
@@ -92,6 +100,7 @@ pub(super) struct JoinedRows {
     pub factors: Vec<Sql>,
 }
 
+/// Which witnesses the caller needs: all, or just those that have a tied cell.
 #[derive(Clone, Copy, PartialEq)]
 enum WitnessFilter {
     All,
@@ -107,6 +116,7 @@ impl Lower<'_, '_> {
     /// The rows that the relation has in any instance, with a last column `lineage`.
     pub fn lineage(&mut self, relation: &Relation) -> Query {
         let outputs = output_names(relation.width());
+        // A relation that reads no table with ties has the same rows in every instance.
         if !self.ties.within(relation) {
             return Select::from(self.plain(relation), "fixed").keep(&outputs).column(LINEAGE, always()).into();
         }
@@ -126,6 +136,7 @@ impl Lower<'_, '_> {
     /// A row of an INTERSECT exists where it is in every arm, and one of an EXCEPT where it is in the first and no
     /// other.
     fn lineage_across_arms(&mut self, how: Combine, arms: &[Relation], outputs: &[String]) -> Select {
+        // The rows of all arms are tagged with their arm's position, and grouped by their values.
         let mut tagged_arms = Vec::new();
         let mut factors = Vec::new();
         for (position, arm) in arms.iter().enumerate() {
@@ -155,6 +166,8 @@ impl Lower<'_, '_> {
             }
             Relation::Select(select) if self.ties.within(relation) => {
                 let mut rows = self.lineage_of_select(select);
+                // In a conjunctive select, ties reach a row only through its own cells, and not through a subquery or
+                // a left join. So a row without a tied cell is always there.
                 if filter == WitnessFilter::Tied && self.ties.is_conjunctive(select) {
                     rows = rows.filter(self.any_is_tied(self.ties.of_select(select).into_iter().map(|(cell, _)| cell)));
                 }
@@ -164,8 +177,12 @@ impl Lower<'_, '_> {
         }
     }
 
-    /// Like [`Lower::witnesses`], but a tied cell that is not `expanded` stays NULL. After the lineage come the ties of
-    /// the cells `marked`. If some cells are `needed`, it gives just the rows in which one of those is tied.
+    /// Like [`Lower::witnesses`], but a tied cell that is not `expanded` stays NULL. After the lineage comes a column
+    /// for each cell in `marked`, with the number of its tie, or NULL where it is untied. If some cells are `needed`,
+    /// it gives just the rows in which one of those is tied.
+    ///
+    /// With `city` marked and not expanded, Ann comes once, as (Ann, NULL, always, her tie), and Bob as
+    /// (Bob, Cary, always, NULL).
     pub fn marked_witnesses(
         &mut self,
         select: &query::Select,
@@ -187,6 +204,7 @@ impl Lower<'_, '_> {
         Sql::any(cells.map(|cell| self.tie(cell).not_null()))
     }
 
+    /// The select's rows with their lineage, before DISTINCT merges equal ones.
     fn lineage_of_select(&mut self, select: &query::Select) -> Select {
         if select.grouping.is_some() || select.has_window() {
             return self.case_by_case(select, Vec::new());
@@ -201,7 +219,8 @@ impl Lower<'_, '_> {
         for used in &select.uses {
             rows = self.join_with_lineage(rows, select, used, expanded);
         }
-        // Subqueries run once for each row, so they must read stored, indexable results.
+        // An expanded table need not be stored if it is the outer loop. From here on only the subqueries of filters and
+        // outputs can read one. They run once for each row, so they must read stored, indexable results.
         self.outer_loop_is_taken = true;
 
         let mut other_filters = Vec::new();
@@ -212,9 +231,12 @@ impl Lower<'_, '_> {
                 None => other_filters.push(filter.clone()),
             }
         }
+        // A condition with a tied subquery becomes a factor of the lineage. Any other is an ordinary SQL filter.
         let conditions = self.split_conditions(&other_filters);
         rows.factors.extend(conditions.factors);
 
+        // A row comes once for each value of a tied scalar subquery in its outputs. `known_scalars` makes the subquery
+        // stand for that value, and must do so only while these outputs are written.
         let outer_scalar_count = self.known_scalars.len();
         let rows = self.join_scalars(rows, &select.outputs);
         let outputs = self.outputs(&select.outputs);
@@ -242,7 +264,12 @@ impl Lower<'_, '_> {
             return rows;
         }
 
-        // Each left row comes twice: with each partner that may exist, and padded with NULLs in case none does.
+        // Ties decide whether a left row has a partner, so it is joined with the two rows of `copies`:
+        //
+        // - Its paired copy (`side` 0) comes once for each candidate, and exists where that is its partner.
+        // - Its padded copy (`side` 1) joins nothing and so has NULLs. It exists where no candidate is its partner.
+        //
+        // A candidate is a right row that passes the SQL filters of ON. It is a partner where `is_partner` holds.
         let mut conditions = self.split_conditions(on);
         conditions.factors.push(row_lineage);
         let is_partner = conjunction(conditions.factors);
@@ -276,6 +303,7 @@ impl Lower<'_, '_> {
         let mut factors = Vec::new();
         for (cell, tied) in self.ties.of_table(used).filter(|(cell, _)| expanded.contains(cell)) {
             let arguments = [Sql::integer(tied.class.0), self.tie(cell), self.value(cell), self.winner_count(cell)];
+            // CASE WHEN the cell is untied THEN always ELSE "its tie falls to the winner in this copy of the row".
             factors.push(self.tie(cell).null().choose(always(), Sql::call(function::CHOICE, arguments)));
         }
         (self.expand_ties(select, used, expanded), conjunction(factors))
@@ -307,7 +335,8 @@ impl Lower<'_, '_> {
         self.stored_unless_correlated(query, relation)
     }
 
-    /// A query that is made from the relation, as a step if that reads no enclosing row.
+    /// `query`, which is made from `relation`, as a table to select from. It becomes a named step of the plan, unless
+    /// the relation reads a row of an enclosing query and so must stay in place.
     pub(super) fn stored_unless_correlated(&mut self, query: impl Into<Query>, relation: &Relation) -> Table {
         if relation.free_cells().is_empty() {
             Table::Named(self.plan.step("subquery", "", query))

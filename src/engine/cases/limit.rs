@@ -1,14 +1,25 @@
 //! Narrows each row's lineage to the cleanings in which ORDER BY and LIMIT keep it.
 //!
-//! Take `ORDER BY age DESC LIMIT 1`, where Ann is 50 and Bo is 40 or 60.
+//! Take `SELECT name FROM people ORDER BY age DESC LIMIT 1`, where Ann is 50 and Bo's age is tied between 40 and 60.
+//! A [`BoundedRow`] is a row or group that may be an answer, with bounds on its values. An [`ExactRow`] is one set of
+//! values that it can have, such as (Bo, 60). Both hold the *returned* values first, and then the sort keys.
 //!
-//! **By counting**, if all values are known. It goes through them in order, with a formula for "at least n rows have
-//! come". (Bo, 60) is kept if the tie falls to 60. (Ann, 50) is kept unless one row has come, so if it does not. By
-//! (Bo, 40), one row has come in every cleaning, and it stops. This is exact.
+//! A row's *place* is the number of rows before it. The limit counts different answers, so rows that return the same
+//! values share one place, that of the first. Rows with equal sort keys are ordered by their returned values.
+//!
+//! **By counting**, if all values are known. We go through the exact rows in order, with a formula for "at least n rows
+//! have come". A row *comes* in the cleanings in which its lineage holds. This is exact:
+//!
+//! | Exact row | One row has come before it | It is kept |
+//! |---|---|---|
+//! | (Bo, 60) | never | if the tie falls to 60 |
+//! | (Ann, 50) | if the tie falls to 60 | if the tie does not fall to 60 |
+//! | (Bo, 40) | always, so the counting stops | never |
 //!
 //! **By places**, if some values have only bounds, or if those formulas grow too large. A row's earliest place counts
 //! the certain rows that must come before it, and its latest place all rows that can. If the limit falls between the
-//! two, as it does for Ann, her lineage gains an unknown.
+//! two, the row's lineage gains an unknown. If we knew only that Bo is from 40 to 60, Ann's place would be 0 or 1.
+//! The limit keeps just place 0, so her lineage would gain one.
 
 use std::cmp::Ordering;
 use std::ops::Range;
@@ -29,6 +40,7 @@ const MOST_CONFLICTS: i32 = 5_000;
 /// The most nodes times rows that need the solver, since it is given all the nodes for each.
 const MOST_SOLVER_WORK: usize = 500_000;
 
+/// The listed rows, all of them and in the same order. Each lineage now also says that LIMIT and OFFSET keep the row.
 pub fn apply(context: &QueryContext<'_>, select: &OrderedSelect, listed: ListedRows) -> Result<Vec<BoundedRow>> {
     let ListedRows { mut rows, exact_rows } = listed;
     let Some(kept) = &select.kept else { return Ok(rows) };
@@ -68,7 +80,9 @@ impl RunningCount {
         }
     }
 
-    /// Counts one more row where the formula holds. Nobody will ask for more than `most`.
+    /// Counts one more row in the cleanings in which `row_comes` holds. Formulas for counts above `most` are dropped.
+    ///
+    /// After rows that come under `a` and under `b`, `at_least_more` is `[a OR b, a AND b]`.
     fn add(&mut self, row_comes: Formula, most: u64, formulas: &mut Formulas) {
         if row_comes == Formula::ALWAYS {
             self.certain += 1;
@@ -86,7 +100,8 @@ impl RunningCount {
     }
 }
 
-/// What has become of one returned row. It can come at several places, by different sort keys, and the first counts.
+/// What has become of one returned row so far. Bo can come as (Bo, 60) or as (Bo, 40), and both share one fate. In a
+/// cleaning in which several such exact rows come, the first decides whether it is kept.
 #[derive(Clone, Copy)]
 struct Fate {
     has_come: Formula,
@@ -95,6 +110,7 @@ struct Fate {
 
 struct LimitCounter<'a> {
     select: &'a OrderedSelect,
+    /// The places that are kept, counted from 0. For `LIMIT 3 OFFSET 2` they are `2..5`.
     kept: &'a Range<u64>,
     formulas: &'a mut Formulas,
     decider: Decider,
@@ -103,7 +119,7 @@ struct LimitCounter<'a> {
 }
 
 impl LimitCounter<'_> {
-    /// The new lineage of each of so many bounded rows.
+    /// The new lineage of each bounded row, by its position. `bounded_rows` is how many there are.
     fn attempt(self, exact_rows: Option<Vec<ExactRow>>, bounded_rows: usize) -> Attempt<Vec<Formula>> {
         let Some(exact_rows) = exact_rows else {
             return Attempt::Declined("some values are known only by their bounds".to_owned());
@@ -119,6 +135,7 @@ impl LimitCounter<'_> {
         let (returned_rows, mut fates) = self.count(&exact_rows)?;
         self.simplify(&mut fates)?;
 
+        // A bounded row is an answer where it has the values of one of its exact rows, and what that returns is kept.
         let mut lineages = vec![Formula::NEVER; bounded_rows];
         for row in &exact_rows {
             if let Some(position) = returned_rows.position(&self.returned_values(row)) {
@@ -140,7 +157,7 @@ impl LimitCounter<'_> {
     /// The different returned rows up to where the limit is sure to be full, and the fate of each.
     fn count(&mut self, sorted: &[ExactRow]) -> Result<(RowSet, Vec<Fate>), GaveUp> {
         let kept = self.kept;
-        // If there are too few rows to fill the limit, only the offset needs counting.
+        // If there are so few rows that even the last is within the limit, only the offset needs counting.
         let can_fill_limit = kept.end < sorted.len() as u64;
         let most_counted = if can_fill_limit { kept.end } else { kept.start };
 
@@ -154,7 +171,8 @@ impl LimitCounter<'_> {
                 break;
             }
             if self.formulas.seems_certain(is_full) {
-                // Asking the solver at every row would cost more than counting a few rows too many.
+                // The limit is full in all the sample cleanings, but only the solver can tell that it always is.
+                // Asking it at every row would cost more than counting a few rows too many.
                 rows_since_seemingly_full += 1;
                 if rows_since_seemingly_full.is_power_of_two() && self.decider.is_certain(self.formulas, is_full)? {
                     break;
@@ -176,8 +194,12 @@ impl LimitCounter<'_> {
         Ok((returned_rows, fates))
     }
 
-    /// Finds the rows that are always kept or never, within the budget. The later search has none.
+    /// Replaces `is_kept` by a constant for the rows that are always kept or never.
+    ///
+    /// The search that later decides the answers has no budget of solver calls. Asking here, within one, lets a formula
+    /// that is too hard give way to the method by places.
     fn simplify(&mut self, fates: &mut [Fate]) -> Result<(), GaveUp> {
+        // A formula that holds in some sample cleanings and fails in others is known to be neither.
         let needs_solver = |formula: Formula| {
             let is_constant = formula == Formula::ALWAYS || formula == Formula::NEVER;
             !is_constant && (self.formulas.seems_certain(formula) || self.formulas.seems_certain(!formula))
@@ -202,7 +224,8 @@ enum RowPlacing {
     Latest,
 }
 
-/// The values within a row's bounds that put it first, or last.
+/// The values within a row's bounds that put it first, or last. Under `ORDER BY age DESC`, an age from 40 to 60 is 60
+/// at the earliest and 40 at the latest.
 fn placed<'r>(select: &OrderedSelect, row: &'r BoundedRow, placing: RowPlacing) -> Vec<ValueRef<'r>> {
     let mut values = vec![ValueRef::Null; row.values.len()];
     for (output, order) in select.full_order() {
@@ -223,6 +246,8 @@ fn compare(select: &OrderedSelect, first: &[ValueRef<'_>], second: &[ValueRef<'_
     select.compare_by(|output| (first[output], second[output]))
 }
 
+/// The new lineage of each row, from its earliest and its latest place. `kept` has the places that LIMIT and OFFSET
+/// keep. A row is taken for certain only if the decider can show that within its budget.
 fn lineages_by_places(
     select: &OrderedSelect,
     kept: &Range<u64>,
@@ -236,7 +261,8 @@ fn lineages_by_places(
     all_at_earliest.sort_by(|first, second| compare(select, first, second));
     certain_at_latest.sort_by(|first, second| compare(select, first, second));
 
-    // The limit counts different rows, and only rows that differ outside their ranges are sure to be different.
+    // The limit counts different answers. A row's *identity* is its returned values that are not ranges. Two rows with
+    // the same identity may turn out equal, so only the first of them counts as sure to take a place.
     let identifying_outputs: Vec<usize> = (0..select.returned()).filter(|output| !select.is_range[*output]).collect();
     let identity =
         |values: &[ValueRef<'_>]| Vec::from_iter(identifying_outputs.iter().map(|output| values[*output].owned()));
@@ -257,7 +283,7 @@ fn lineages_by_places(
         let earliest = certain_at_latest.partition_point(|other| compare(select, other, &at_earliest).is_lt()) as u64;
         // The row itself is among those that this counts.
         let latest = all_at_earliest.partition_point(|other| compare(select, other, &at_latest).is_le()) as u64 - 1;
-        // Another row with the same values could bring it before the offset.
+        // Another row with the same identity could give the same answer earlier, at a place that OFFSET skips.
         let position = identities.position(&borrowed(&identity(&at_earliest)));
         let is_unique = position.is_some_and(|position| rows_per_identity[position] == 1);
         let is_past_offset = kept.start == 0 || (is_unique && earliest >= kept.start);

@@ -1,7 +1,17 @@
 //! One table of a query, after its own filters.
 //!
+//! Each tied column that matters to the scan has a [`Treatment`]. To find all possible rows of
+//! `SELECT city FROM people WHERE phone LIKE '555%'`:
+//!
+//! - `city` is *expanded*, because its value is needed. A row in which it is tied comes once for each winner.
+//! - `phone` is *tested*, because only conditions on it alone read it. Each tie's winners have been tried beforehand,
+//!   so the scan just looks up whether all of them pass, some or none.
+//!
+//! To find only the certain rows, `city` *must be untied* instead: a row in which it is tied is left out.
+//!
 //! A row that passes in every cleaning, with the same values, keeps its number. The few others are split into
-//! *versions*, which are numbered after the rows. Each holds one winner in its expanded columns.
+//! *versions*, which are numbered after the rows. Each holds one winner in each of its expanded columns, and has a
+//! lineage, which [`VersionLineages`] makes.
 //!
 //! Take a table of three rows, where `city` is expanded and is tied in row 1:
 //!
@@ -35,13 +45,13 @@ const MOST_VERSIONS_PER_ROW: usize = 8;
 const SPARE_VERSIONS: usize = 1 << 16;
 
 pub struct TableScan {
-    /// The table's position in a batch.
+    /// The table's position in a [`Batch`], which holds one list of numbers for each table of the select.
     position: usize,
     /// The number of tables in a batch.
     tables: usize,
     /// How many rows the table has. A number from here on is a version's.
     pub rows: u32,
-    /// As in [`ResolvedTable`].
+    /// If there is one, the table has only the rows in which it is not NULL.
     row_mask: Option<Arc<dyn Cells>>,
     pub tied_columns: Vec<TiedColumn>,
     /// The numbers of the rows and versions that pass, in the order of the rows.
@@ -52,15 +62,16 @@ pub struct TableScan {
 #[derive(Clone, Copy)]
 pub struct RowVersion {
     pub row: u32,
-    /// Which winners its expanded columns hold, as the digits of one number. If the first has 2 winners and the second
-    /// 3, choice 5 is winner 5 % 2 of the first with winner 5 / 2 of the second.
+    /// Which winners its tied expanded columns hold, as the digits of one number. If the first has 2 winners and the
+    /// second 3, choice 5 is winner 5 % 2 of the first with winner 5 / 2 of the second.
     pub choice: u32,
-    /// How many such numbers the row has.
+    /// How many choices the row has: the product of those counts of winners, which is 6 in that example.
     pub choices: u32,
 }
 
 /// The conditions on one table alone, apart from those on its tested columns.
 pub struct Filters {
+    /// Those that read no expanded column, and so can be applied before any row is split.
     pub on_rows: Vec<Predicate>,
     /// Those that read an expanded column.
     pub on_versions: Vec<Predicate>,
@@ -108,7 +119,8 @@ impl TableScan {
         }
     }
 
-    /// Selects the rows, and binds the table's cells to read versions too.
+    /// Fills `selected`, or declines if there would be too many versions. It also changes the evaluator, so that each
+    /// column of this table can be read by a version's number as well as by a row's.
     pub fn filtered(mut self, filters: &Filters, evaluator: &mut Evaluator) -> EvaluationResult<Attempt<Self>> {
         let starts = (0..self.rows).into_par_iter().step_by(ROWS_PER_BATCH);
         let batches: Vec<FilteredBatch> =
@@ -137,7 +149,7 @@ impl TableScan {
         Ok(Attempt::Done(self))
     }
 
-    /// Those of these rows that the table has.
+    /// The rows in this range that the row mask does not hide.
     pub fn existing_rows(&self, rows: Range<u32>) -> Vec<u32> {
         match &self.row_mask {
             Some(mask) => rows.filter(|row| !mask.get(*row as usize).is_null()).collect(),
@@ -145,6 +157,7 @@ impl TableScan {
         }
     }
 
+    /// A batch of these rows or versions, with no other table joined yet.
     pub fn batch(&self, numbers: Vec<u32>) -> Batch {
         Batch::of(self.position, numbers, self.tables)
     }
@@ -155,7 +168,7 @@ impl TableScan {
         number.checked_sub(self.rows).map(|position| self.versions[position as usize])
     }
 
-    /// Whether some winner of a tested column would not pass.
+    /// Whether the row has a tie in a tested column of which some winners pass and some do not.
     #[inline]
     pub fn may_fail(&self, row: u32) -> bool {
         self.tied_columns.iter().any(|column| column.passing(row) == Some(Passing::Some))
@@ -166,6 +179,7 @@ impl TableScan {
         unused_numbers.min(MOST_VERSIONS_PER_ROW * self.rows as usize + SPARE_VERSIONS)
     }
 
+    /// Filters the batch of rows from `start` on by all but `on_versions`, and notes which of those left must be split.
     fn filter_batch(&self, start: u32, filters: &Filters, evaluator: &Evaluator) -> EvaluationResult<FilteredBatch> {
         let mut rows = self.existing_rows(start..self.rows.min(start + ROWS_PER_BATCH as u32));
         for column in &self.tied_columns {
@@ -179,7 +193,8 @@ impl TableScan {
         let keeps_possible = filters.rows_kept == RowsKept::Possible;
         for column in &self.tied_columns {
             let Treatment::Tested(tested) = &column.treatment else { continue };
-            // A tied cell reads as NULL, so what this says of its row is replaced by what its winners did.
+            // The predicates decide the rows in which the column is untied. A tied cell reads as NULL, so the result
+            // for its row is then replaced by that for its tie's winners.
             let mut passes = evaluator.passes(&tested.predicates, &batch)?;
             for (row_passes, row) in passes.iter_mut().zip(&batch.rows_by_table[self.position]) {
                 if let Some(passing) = column.passing(*row) {
@@ -227,6 +242,7 @@ impl TableScan {
         expanded.filter_map(move |column| Some((column, column.tie(row)?)))
     }
 
+    /// Decodes the version's `choice` into one winner for each expanded column that is tied in its row.
     fn chosen_winners(&self, version: RowVersion) -> impl Iterator<Item = ChosenWinner<'_>> {
         let mut digits = version.choice;
         self.expanded_ties(version.row).map(move |(column, tie)| {
@@ -237,7 +253,8 @@ impl TableScan {
         })
     }
 
-    /// Makes each of the table's cells readable by a version's number.
+    /// Replaces each of the table's columns in the evaluator by one that has the versions after the rows. A [`Cell`]
+    /// here is a column of one table of the query, and not a value in one row.
     fn bind_versions(&self, evaluator: &mut Evaluator) {
         if self.versions.is_empty() {
             return;
@@ -253,7 +270,7 @@ impl TableScan {
         });
     }
 
-    /// `rows` has the cell's value in each row.
+    /// The version's value in one column: its chosen winner if it has one there, and otherwise its row's, from `rows`.
     fn value_in<'a>(&'a self, version: RowVersion, cell: Cell, rows: &'a dyn Cells) -> ValueRef<'a> {
         if self.tied_columns.iter().any(|column| column.cell == cell)
             && let Some(chosen) = self.chosen_winners(version).find(|chosen| chosen.column.cell == cell)
@@ -290,6 +307,7 @@ impl<'s> VersionLineages<'s> {
         for chosen in scan.chosen_winners(version) {
             conditions.push(chosen.column.falls_to(chosen.tie, chosen.winner, formulas));
         }
+        // Each tested tie must fall to a winner that passes. For a column that is not tested, this adds `ALWAYS`.
         for column in &scan.tied_columns {
             if let Some(tie) = column.tie(version.row) {
                 let passes = self.tie_passes.entry((column.cell, tie));

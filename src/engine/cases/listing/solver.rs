@@ -1,17 +1,25 @@
 //! Finds the ranges and the lineage of one group: case by case where few ties reach it, and otherwise by bounds.
 //!
-//! Take `SELECT city, AVG(age) ... GROUP BY city HAVING COUNT(*) > 1`. Oslo has Ann, who is 30, and Bo, who is 40, if
-//! his tied city falls that way. A *case* says which of the group's lineages hold, so there are two:
+//! Take `SELECT city, AVG(age) ... GROUP BY city HAVING COUNT(*) > 1`. Oslo always has Ann, who is 30. It also has Bo,
+//! who is 40, if his tied city falls that way. In the [`ListedGroup`], certain rows like Ann are already aggregated in
+//! `certain_parts`, and `lineages` has the different lineages of the others. A *case* says which of those hold. Here
+//! there is just Bo's, so there are two cases:
 //!
 //! | Case | `AVG(age)` | HAVING |
 //! |---|---|---|
 //! | without Bo | 30 | fails |
 //! | with Bo | 35 | holds |
 //!
-//! The range is 30 to 35, and the group is an answer when Bo's tie falls to Oslo.
+//! The range is 30 to 35: it covers every case in which the group has a row, even one that fails HAVING. The group is
+//! an answer when Bo's tie falls to Oslo.
 //!
 //! With thousands like Bo, the lineages are split into units that share no tie, and [`ranges`](crate::engine::ranges)
-//! bounds each aggregate. A condition of HAVING that the bounds leave open then becomes an unknown.
+//! bounds each aggregate. A condition of HAVING that the bounds leave open then becomes an unknown, unless it only
+//! asks for a least count, for which we can often write the exact formula.
+//!
+//! Either way, the outputs and HAVING are calculated from *inputs*: the bounds of the group's keys and other shared
+//! values, of its aggregates, and of subqueries. A range is *tight* if some cleaning is sure to reach each of its ends.
+//! Otherwise it may be too wide, and its row is *loose*.
 
 use super::members::ListedGroup;
 use super::plan::{CalculationInput, GroupPlan};
@@ -38,7 +46,7 @@ const MOST_CHOICES: u64 = 256;
 pub struct GroupSolver<'a> {
     context: &'a QueryContext<'a>,
     select: &'a Select,
-    /// How many of the outputs are returned.
+    /// How many of the outputs are returned. They come first, and the rest are sort keys.
     returned: usize,
     plan: &'a GroupPlan,
     calculator: Calculator<'a>,
@@ -55,7 +63,8 @@ impl<'a> GroupSolver<'a> {
         Self { context, select, returned, plan, calculator: Calculator::new(&context.dataset.connection) }
     }
 
-    /// Its row will have this `position` among the listed ones.
+    /// `position` is where the caller will put the group's row among the listed ones. Its exact rows refer to it by
+    /// that. This declines if an output has no bounds, or is returned, is no range, and has several values.
     pub fn solve(&self, group: &ListedGroup, position: usize) -> Result<Attempt<SolvedGroup>> {
         let mut formulas = self.context.formulas.lock();
         match formulas.cases(&group.lineages, MOST_CHOICES) {
@@ -64,6 +73,8 @@ impl<'a> GroupSolver<'a> {
         }
     }
 
+    /// Each case has a flag for each of the group's lineages, which says whether it holds. Every cleaning is in just
+    /// one of the cases.
     fn solve_by_cases(
         &self,
         group: &ListedGroup,
@@ -107,7 +118,7 @@ impl<'a> GroupSolver<'a> {
 
         let always_passes = passing_cases.len() == cases.len() && !has_unknown(&passing_cases, formulas);
         row.lineage = if always_passes { Formula::ALWAYS } else { formulas.any(passing_cases) };
-        // An unknown makes up cases that no cleaning may have.
+        // The cases try each unknown both ways, so the end of a range may come from a case that no cleaning has.
         row.is_loose |= has_unknown(&group.lineages, formulas) && self.has_wide_range(&row);
         Ok(Attempt::Done(SolvedGroup { row, exact_rows }))
     }
@@ -149,6 +160,7 @@ impl<'a> GroupSolver<'a> {
         }
     }
 
+    /// The bounds of each output, sort keys included.
     fn outputs(&self, inputs: &[Bounds]) -> Result<Attempt<Vec<Bounds>>> {
         let mut outputs = Vec::new();
         for calculation in &self.plan.outputs {
@@ -165,11 +177,14 @@ impl<'a> GroupSolver<'a> {
         Ok(Attempt::Done(outputs))
     }
 
+    /// For each condition of HAVING, whether it may hold and whether it always does.
     fn having(&self, inputs: &[Bounds]) -> Result<Vec<TruthBounds>> {
         let truth = |condition| Ok(TruthBounds::of(self.calculator.bounds(condition, inputs)?.as_ref()));
         self.plan.having.iter().map(truth).collect()
     }
 
+    /// Whether some returned range may span more than one value. In a group that may be absent, any range is taken to,
+    /// because a count or a sum is then shown as reaching 0.
     fn has_wide_range(&self, row: &BoundedRow) -> bool {
         let is_wide = |output: usize| row.may_be_absent || row.values[output].only().is_none();
         (0..self.returned).any(|output| self.select.outputs[output].is_range() && is_wide(output))
@@ -181,7 +196,8 @@ impl<'a> GroupSolver<'a> {
             return true;
         }
         let calculation = &self.plan.outputs[output];
-        // The bounds of a count include the cleanings without the group, in which no expression over it is computed.
+        // An output that is just one input is as tight as that. An expression is not if the group may be absent: the
+        // bounds of `COUNT(*)` then start at 0, and those of `COUNT(*) + 1` at 1, which no cleaning gives.
         let follows_its_input =
             matches!(calculation, Expr::Leaf(_)) || (!row.may_be_absent && keeps_bounds_tight(calculation, inputs));
         let is_tight_input = |input: &usize| match self.plan.inputs[*input] {
@@ -192,7 +208,10 @@ impl<'a> GroupSolver<'a> {
         follows_its_input && calculation.leaves().into_iter().all(is_tight_input)
     }
 
-    /// The exact formula for a condition `COUNT(...) > n`. `None` for any other, and if the formula is too large.
+    /// The exact formula for a condition `COUNT(...) > n` or `COUNT(...) >= n`. `None` for any other, and if the
+    /// formula is too large. `calculation` is the same condition, written over the inputs.
+    ///
+    /// For `COUNT(*) > 2` in a group with one certain row, the formula says that at least two of the others exist.
     fn count_is_reached(
         &self,
         group: &ListedGroup,
@@ -219,6 +238,7 @@ fn has_unknown(lineages: &[Formula], formulas: &Formulas) -> bool {
     lineages.iter().any(|lineage| formulas.mentions_unknown(*lineage))
 }
 
+/// The one value of each aggregate, over the certain rows and those whose lineage holds in the case.
 fn aggregates_in_case(group: &ListedGroup, case: &[bool]) -> Vec<Bounds> {
     let value_of = |aggregate: usize| {
         let holding = (0..case.len()).filter(|lineage| case[*lineage]);
@@ -231,7 +251,10 @@ fn aggregates_in_case(group: &ListedGroup, case: &[bool]) -> Vec<Bounds> {
 /// The positions of the lineages that hold in one outcome of a unit.
 type HoldingLineages = Vec<usize>;
 
-/// A group's lineages, in sets that share no tie.
+/// A group's lineages, in *units*: sets that share no tie. An *outcome* is a case of one unit alone.
+///
+/// If lineage 0 is Bo's and lineage 1 is Cy's, and each has a tie of his own, there are two units. The outcomes of the
+/// first are `[]` and `[0]`, and those of the second `[]` and `[1]`.
 struct GroupUnits {
     /// For each unit, its outcomes.
     units: Vec<Vec<HoldingLineages>>,
@@ -240,7 +263,8 @@ struct GroupUnits {
 }
 
 impl GroupUnits {
-    /// Where a set has too many outcomes, each of its lineages is taken to come and go alone.
+    /// Where a set has too many choices to try, each of its lineages becomes a unit by itself. That allows combinations
+    /// that no cleaning may have, so the bounds still hold but need not be tight.
     fn new(lineages: &[Formula], formulas: &Formulas) -> Self {
         let outcomes_of = |set: &[usize]| -> Option<Vec<HoldingLineages>> {
             let of_set: Vec<Formula> = set.iter().map(|position| lineages[*position]).collect();
