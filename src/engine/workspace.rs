@@ -62,27 +62,36 @@ impl Workspace {
         if rules.views.is_empty() {
             return Ok(());
         }
-        let inputs: BTreeSet<ColumnId> =
-            declare_views(rules, &mut dataset.schema)?.iter().flat_map(View::inputs).collect();
-        let view = || Home::Sqlite { database: "temp".to_owned(), identity: Vec::new() };
-        dataset.homes.resize_with(dataset.schema.tables.len(), view);
+        let untyped_views = declare_views(rules, &mut dataset.schema)?;
+        let inputs: BTreeSet<ColumnId> = untyped_views.iter().flat_map(View::inputs).collect();
+        let home_of_view = || Home::Sqlite { database: "temp".to_owned(), identity: Vec::new() };
+        dataset.homes.resize_with(dataset.schema.tables.len(), home_of_view);
         dataset.load_plainly(inputs.iter().copied().collect(), &rules.missing)?;
+
+        // Now that their inputs have been read, the views' columns get their types.
         let views = declare_views(rules, &mut dataset.schema)?;
         dataset.expose_files()?;
         let steps = view_steps(&views, &dataset.schema, Dialect::Sqlite);
-        views.iter().map(|view| &dataset.schema.tables[view.table]).try_for_each(|view| {
-            let rows = Statement::new(steps.with.clone(), Select::of(&view.name).keep(view.names())).pruned();
-            let create = format!("CREATE TEMP VIEW {} AS {}", identifier(&view.name), rows.text(Dialect::Sqlite));
-            dataset.connection.execute_batch(&create).doing(format_args!("make the view {}", view.name))
-        })
+        for view in &views {
+            let table = &dataset.schema.tables[view.table];
+            let rows = Statement::reading_from(&steps.with, Select::of(&table.name).keep(table.names()));
+            let create = format!("CREATE TEMP VIEW {} AS {}", identifier(&table.name), rows.text(Dialect::Sqlite));
+            dataset.connection.execute_batch(&create).doing(format_args!("make the view {}", table.name))?;
+        }
+        Ok(())
     }
 
+    /// Binds the rules and the query, after reading the columns of files whose types they need.
     pub fn problem(&mut self, query: &Source) -> Result<Problem> {
-        if self.dataset.homes.iter().any(|home| matches!(home, Home::File(_))) {
+        let has_files = self.dataset.homes.iter().any(|home| matches!(home, Home::File(_)));
+        if has_files {
             let untyped = Problem::untyped(&self.rules, query, &self.dataset.schema)?;
-            let read = untyped.analysis.in_members(untyped.query.relation.columns_giving_rows());
-            let stored = read.into_iter().filter(|column| untyped.analysis.entity_adding(*column).is_none());
-            self.dataset.load_files(&stored.chain(untyped.inputs()).collect(), &untyped.analysis)?;
+            let analysis = &untyped.analysis;
+            let mut columns = BTreeSet::from_iter(analysis.in_members(untyped.query.relation.columns_giving_rows()));
+            // A column that an entity adds, such as its id, is in no file.
+            columns.retain(|column| analysis.entity_adding(*column).is_none());
+            columns.extend(untyped.inputs());
+            self.dataset.load_files(&columns, analysis)?;
         }
         Problem::new(&self.rules, query, &self.dataset.schema)
     }
@@ -111,7 +120,10 @@ impl Workspace {
         if columns.iter().any(adds_to_view) {
             self.forget();
         }
-        let mut snapshot = self.dataset.snapshot(schema, &columns.iter().copied().filter(is_new).collect())?;
+        let new_columns = columns.iter().copied().filter(is_new).collect();
+        let mut snapshot = self.dataset.snapshot(schema, &new_columns)?;
+
+        // Keep the columns that were just read from SQLite, and add those that were kept before.
         let is_in_sqlite = |column: &&ColumnId| !matches!(self.dataset.homes[column.table], Home::File(_));
         for column in columns.iter().filter(is_in_sqlite) {
             let kept = &mut self.kept.borrow_mut().columns.columns;

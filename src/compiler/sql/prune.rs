@@ -33,7 +33,8 @@ impl Statement {
     }
 
     /// A statement with copies of only those steps that its body reads.
-    pub fn reading_from(steps: &[Cte], body: Query) -> Self {
+    pub fn reading_from(steps: &[Cte], body: impl Into<Query>) -> Self {
+        let body = body.into();
         let marked = steps.iter().zip(are_read(steps, &body));
         let read_steps = marked.filter(|(_, is_read)| *is_read).map(|(step, _)| step.clone());
         Self::new(read_steps.collect(), body)
