@@ -102,6 +102,6 @@ fn holds(dataset: &Dataset, steps: &Steps, condition: Sql) -> Result<bool> {
 }
 
 fn integer(dataset: &Dataset, steps: &Steps, select: Select) -> Result<i64> {
-    let sql = Statement::new(steps.with.clone(), select).pruned().text(Dialect::Sqlite);
+    let sql = Statement::reading_from(&steps.with, select).text(Dialect::Sqlite);
     dataset.connection.query_row(&sql, [], |row| row.get(0)).doing("run the query")
 }

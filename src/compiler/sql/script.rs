@@ -24,7 +24,7 @@ impl Statement {
         let mut script = Script { printer, inline: Vec::new(), statements: Vec::new() };
         if let Some(guard) = guard.filter(|guard| self.with.iter().any(|step| step.name == *guard)) {
             // A guard can read the views of the rule file.
-            let check = Self::new(self.with.clone(), Select::of(guard).keep(["failures"])).pruned();
+            let check = Self::reading_from(&self.with, Select::of(guard).keep(["failures"]));
             script.statements.push(script.printer.statement(&check));
         }
         for step in &self.with {
@@ -71,7 +71,7 @@ fn block(statements: &[String]) -> String {
 
 impl Script<'_> {
     fn query(&mut self, query: &Query) -> String {
-        self.printer.statement(&Statement::new(self.inline.clone(), query.clone()).pruned())
+        self.printer.statement(&Statement::reading_from(&self.inline, query.clone()))
     }
 
     fn create(&mut self, step: &Cte, limit: &str) {
