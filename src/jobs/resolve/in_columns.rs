@@ -39,7 +39,7 @@ pub type CleanedInColumns = (Vec<(String, InColumns)>, InColumns, CleaningSummar
 pub fn collect_columns(workspace: &mut Workspace, options: &ResolveOptions) -> Result<CleanedInColumns> {
     let selection = Selection::new(workspace, options)?;
     let mut loaded = load(workspace, &selection, Writing::Whole)?;
-    let instance = one(&workspace.dataset, &mut loaded, &selection, options, reasons)?;
+    let instance = one(&workspace.dataset, &mut loaded, &selection, options, Reasons::Noted)?;
     let mut tables = Vec::new();
     for table in selection.tables.iter().copied() {
         let names = instance.names(table);
