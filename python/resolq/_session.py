@@ -116,6 +116,19 @@ class Session:
         """
         return Table(*self._ruled.run(locals()), has_undecided=answers == "cells", originals=self._originals)
 
+    def strategy(
+        self,
+        query: Text,
+        *,
+        answers: Literal["certain", "cells", "possible", "all"] = "certain",
+        closure: Literal["auto", "sql", "native", "stored"] = "auto",
+        one_instance: bool = False,
+        exact: bool = False,
+        timeout: float | None = None,
+    ) -> str:
+        """Runs the query as `run` does, but drops the answers, and says which methods found them."""
+        return self._ruled.strategy({**locals(), "keep_types": False})[0]
+
     def compile(
         self,
         query: Text,

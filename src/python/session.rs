@@ -52,6 +52,12 @@ impl Engine {
         })
     }
 
+    fn strategy(&self, py: Python<'_>, given: Keywords<'_>) -> PyResult<Noticed<String>> {
+        let query = given.query()?;
+        let options = given.run()?;
+        self.0.run(py, options.timeout, move |session| Ok(session.strategy(query, &options)?.to_string()))
+    }
+
     fn compile(&self, py: Python<'_>, given: Keywords<'_>) -> PyResult<Noticed<(String, bool)>> {
         let (query, options) = (given.query()?, given.compile()?);
         self.0.run(py, given.timeout()?, move |session| {

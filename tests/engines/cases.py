@@ -27,7 +27,7 @@ class Case:
 
 
 def fixtures() -> Iterator[Case]:
-    for path in sorted([*ROOT.glob("fixtures/*.toml"), *ROOT.glob("tests/cases/*.toml")]):
+    for path in [ROOT / "fixtures/engines.toml", ROOT / "fixtures/paper.toml", ROOT / "tests/cases/random.toml"]:
         file = tomllib.loads(path.read_text())
         for case in file["case"]:
             known = {key: case[key] for key in ("name", "data", "rules", "certain")}

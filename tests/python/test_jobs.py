@@ -35,6 +35,7 @@ def test_every_command_is_a_method_and_every_flag_an_argument():
         "and",
         "answer_json",
         "graph",
+        "strategy",
         "drop",
         "count",
         "all",
@@ -61,6 +62,10 @@ def test_run_on_a_frame(answers, closure):
     )
     expected = printed("run", *PEOPLE, "--answers", answers, QUERY)
     assert records(session.run(QUERY, answers=answers, closure=closure)) == expected
+
+
+def test_strategy(people):
+    assert people.strategy(QUERY).splitlines() == command("run", *PEOPLE, "--strategy", QUERY).stdout.splitlines()
 
 
 def test_run_on_one_instance_says_that_it_is_not_certain(people):
