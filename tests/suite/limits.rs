@@ -28,10 +28,12 @@ fn a_sqlite_table_that_is_too_large_is_named() {
 #[test]
 fn a_step_that_exhausts_memory_leaves_no_file_behind() {
     let folder = Case::new("", LARGE_TABLE).folder();
-    let message =
-        refusal_under_a_cap(&folder, "run -r case.rules -d data.db -o out.csv --format table", "SELECT v FROM t");
-    assert!(message.contains("memory"), "{message}");
-    assert_eq!(folder.names().len(), 2);
+    for output in ["-o out.csv --format table", "-o out.parquet"] {
+        let words = format!("run -r case.rules -d data.db {output}");
+        let message = refusal_under_a_cap(&folder, &words, "SELECT v FROM t");
+        assert!(message.contains("memory"), "{message}");
+        assert_eq!(folder.names().len(), 2);
+    }
 }
 
 #[test]
